@@ -1,0 +1,1 @@
+"""Nowcast and forecast a slow series from many faster ones."""

@@ -1,0 +1,1 @@
+"""From YAML to frozen settings, with line numbers in errors."""

@@ -1,0 +1,1 @@
+"""From a Panel to the arrays that estimators take."""

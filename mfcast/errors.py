@@ -1,0 +1,77 @@
+"""The errors that users can mend. Any other exception is a bug and keeps its traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+# A place in the config, such as ("models", "sg", "lags") or ("data", "sources", 0).
+KeyPath = tuple[str | int, ...]
+
+
+class MfcastError(Exception):
+    """A cause, with where it lies and how to mend it.
+
+    Code that finds fault with a setting but cannot see the config file gives `key`; the
+    config then fills in `file` and `line`.
+    """
+
+    exit_status = 1
+
+    def __init__(
+        self,
+        cause: str,
+        *,
+        fix: str | None = None,
+        file: object = None,
+        line: int | None = None,
+        key: KeyPath = (),
+    ) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.fix = fix
+        self.file = None if file is None else str(file)
+        self.line = line
+        self.key = key
+
+    def __str__(self) -> str:
+        place = ":".join(str(part) for part in (self.file, self.line) if part is not None)
+        text = f"{place}: {self.cause}" if place else self.cause
+        return f"{text}\n  fix: {self.fix}" if self.fix else text
+
+
+class ConfigError(MfcastError):
+    """A bad setting or option."""
+
+    exit_status = 2
+
+
+class DataError(MfcastError):
+    """Data that cannot be read or transformed."""
+
+    exit_status = 2
+
+
+class OutputError(MfcastError):
+    """Results that cannot be written."""
+
+
+class FitError(MfcastError):
+    """One model cannot forecast from one origin. The cause becomes that row's `status`."""
+
+    exit_status = 3
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Join names for a message, counting those beyond the first `most`."""
+    texts = [str(name) for name in names]
+    shown = ", ".join(texts[:most])
+    return f"{shown} and {len(texts) - most} more" if len(texts) > most else shown
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """A fix for a misspelt word: the nearest valid one, or else the choices."""
+    choices = list(valid)
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)
+    if nearest:
+        return f"did you mean `{by_folded[nearest[0]]}`?"
+    return f"use one of: {listing(choices, most=25)}."

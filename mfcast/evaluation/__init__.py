@@ -1,0 +1,1 @@
+"""From a forecasts table to scores and tests."""

@@ -1,0 +1,1 @@
+"""One module per kind of model, and what the kinds share."""

@@ -1,0 +1,1 @@
+"""Periods, transforms, the store of releases and its cut by date."""

@@ -1,0 +1,38 @@
+"""The cut by date: all that a model may see."""
+
+from collections.abc import Iterator, Mapping
+
+from mfcast.panel.releases import Releases
+from mfcast.panel.series import Series
+
+
+class Panel(Mapping[str, Series]):
+    """Each series as known on `day`, transformed, with the target hidden from `period` on.
+
+    A series is cut when it is first asked for, so a model pays only for those that it reads.
+    """
+
+    def __init__(self, releases: Releases, day: int, target: str, period: int) -> None:
+        self._releases = releases
+        self._cuts: dict[str, Series] = {}
+        self.day = day
+        self.target = target
+        self.period = period
+
+    def __getitem__(self, name: str) -> Series:
+        if name not in self._cuts:
+            hidden_from = self.period if name == self.target else None
+            self._cuts[name] = self._releases[name].as_of(self.day, before=hidden_from)
+        return self._cuts[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._releases)
+
+    def __len__(self) -> int:
+        return len(self._releases)
+
+    def rewind(self, day: int, period: int) -> "Panel":
+        """The Panel of an earlier origin. There is no way forward."""
+        if day > self.day or period > self.period:
+            raise ValueError("a Panel can only be rewound to an earlier day and period")
+        return Panel(self._releases, day, self.target, period)

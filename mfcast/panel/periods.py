@@ -1,0 +1,240 @@
+"""Days and periods as integers, and the calendars that link them.
+
+A day counts from 1970-01-01. A period is an ordinal in its series' calendar, so the period
+before `p` is always `p - 1`.
+"""
+
+import re
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from datetime import date
+from enum import StrEnum
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from mfcast.arrays import Ints
+
+IntOrInts = TypeVar("IntOrInts", int, Ints)
+
+_EPOCH = date(1970, 1, 1).toordinal()
+_EPOCH_WEEKDAY = 3  # a Thursday, with Monday as 0
+
+
+class Frequency(StrEnum):
+    ANNUAL = "annual"
+    QUARTERLY = "quarterly"
+    MONTHLY = "monthly"
+    WEEKLY = "weekly"
+    DAILY = "daily"
+
+    @property
+    def per_year(self) -> int:
+        """The usual number of observations a year; daily series count trading days."""
+        return {"annual": 1, "quarterly": 4, "monthly": 12, "weekly": 52, "daily": 252}[self]
+
+    @property
+    def noun(self) -> str:
+        return "year" if self == "annual" else "day" if self == "daily" else self[:-2]
+
+    def per(self, slower: "Frequency") -> int:
+        """The usual number of observations in one period of `slower`; at least 1."""
+        return max(1, round(self.per_year / slower.per_year))
+
+
+def day_of(when: date) -> int:
+    return when.toordinal() - _EPOCH
+
+
+def day_label(day: int) -> str:
+    return str(np.datetime64(int(day), "D"))
+
+
+def today() -> int:
+    return day_of(date.today())
+
+
+def weekday(day: IntOrInts) -> IntOrInts:
+    """Monday is 0."""
+    return (day + _EPOCH_WEEKDAY) % 7
+
+
+def _recount(count: IntOrInts, unit: str, new_unit: str) -> IntOrInts:
+    counts = np.asarray(count).astype(f"M8[{unit}]").astype(f"M8[{new_unit}]").astype(np.int64)
+    return counts if isinstance(count, np.ndarray) else int(counts)
+
+
+def month_of(day: IntOrInts) -> IntOrInts:
+    """The month that holds a day, counted from January 1970."""
+    return _recount(day, "D", "M")
+
+
+def month_end(month: IntOrInts) -> IntOrInts:
+    return _recount(month + 1, "M", "D") - 1
+
+
+def months_before(day: IntOrInts, months: int) -> IntOrInts:
+    """The same day of an earlier month, or that month's last day if it is shorter."""
+    month = month_of(day)
+    same_day = month_end(month - months - 1) + (day - month_end(month - 1))
+    earlier = np.minimum(same_day, month_end(month - months))
+    return earlier if isinstance(day, np.ndarray) else int(earlier)
+
+
+def period_span(text: str) -> tuple[int, int]:
+    """The first and last day of 2019, 2019Q4, 2019-11 or 2019-11-15."""
+    match = re.fullmatch(r"(\d{4})(?:-?[Qq]([1-4])|-(\d\d?)(?:-(\d\d?))?)?", text.strip())
+    try:
+        if match is None:
+            raise ValueError
+        year, quarter, month, day = (int(part) if part else None for part in match.groups())
+        first_month = 3 * quarter - 2 if quarter else 1 if month is None else month
+        first = day_of(date(year or 0, first_month, 1 if day is None else day))
+    except ValueError:
+        raise ValueError(f"`{text}` is not a period.") from None
+    if day:
+        return first, first
+    return first, month_end(month_of(first) + (2 if quarter else 0 if month else 11))
+
+
+class Calendar(ABC):
+    """Which days belong to which period of one series."""
+
+    frequency: Frequency
+
+    @abstractmethod
+    def end(self, period: IntOrInts) -> IntOrInts:
+        """A period's last day."""
+
+    @abstractmethod
+    def containing(self, day: IntOrInts) -> IntOrInts:
+        """The first period that ends on or after a day."""
+
+    def last_ended(self, day: IntOrInts) -> IntOrInts:
+        """The last period that ends on or before a day."""
+        return self.containing(day + 1) - 1
+
+    def label(self, period: int) -> str:
+        return day_label(self.end(period))
+
+    def periods_in(self, text: str) -> range:
+        """The periods that a written period overlaps: 2019 is four quarters."""
+        first, last = period_span(text)
+        return range(self.containing(first), self.containing(last) + 1)
+
+
+@dataclass(frozen=True)
+class MonthCalendar(Calendar):
+    """Years, quarters or months."""
+
+    frequency: Frequency
+
+    @cached_property
+    def months(self) -> int:
+        return 12 // self.frequency.per_year
+
+    def end(self, period: IntOrInts) -> IntOrInts:
+        return month_end((period + 1) * self.months - 1)
+
+    def containing(self, day: IntOrInts) -> IntOrInts:
+        return month_of(day) // self.months
+
+    def label(self, period: int) -> str:
+        years, within = divmod(period, self.frequency.per_year)
+        suffix = {12: "", 3: f"Q{within + 1}", 1: f"-{within + 1:02}"}[self.months]
+        return f"{1970 + years}{suffix}"
+
+
+class _DatedCalendar(Calendar):
+    """Periods that are named by their last day."""
+
+    def periods_in(self, text: str) -> range:
+        first, last = period_span(text)
+        if first == last:
+            return super().periods_in(text)
+        # A week belongs to the month in which it ends.
+        return range(self.containing(first), self.last_ended(last) + 1)
+
+
+@dataclass(frozen=True)
+class WeekCalendar(_DatedCalendar):
+    """Weeks that end on one weekday (Monday is 0)."""
+
+    last_weekday: int
+    frequency: Frequency = Frequency.WEEKLY
+
+    def end(self, period: IntOrInts) -> IntOrInts:
+        return 7 * period + self.last_weekday - _EPOCH_WEEKDAY
+
+    def containing(self, day: IntOrInts) -> IntOrInts:
+        return -((self.end(0) - day) // 7)
+
+
+@dataclass(frozen=True, eq=False)
+class DayCalendar(_DatedCalendar):
+    """The days on which a series is observed, so a holiday is not a hole.
+
+    Period 0 is `days[0]`. Outside `days`, every weekday that the series usually has counts.
+    """
+
+    days: Ints
+    frequency: Frequency = Frequency.DAILY
+
+    @cached_property
+    def _weekmask(self) -> list[bool]:
+        counts = np.bincount(weekday(self.days[-70:]), minlength=7)
+        usual = 2 * counts >= counts.max()
+        if self.days.size < 10:
+            usual[:5] = True
+        return usual.tolist()
+
+    def end(self, period: IntOrInts) -> IntOrInts:
+        periods = np.atleast_1d(period)
+        inside = periods.clip(0, self.days.size - 1)
+        days, beyond = self.days[inside], periods - inside
+        for outside, roll in ((beyond > 0, "backward"), (beyond < 0, "forward")):
+            if outside.any():
+                edge = days[outside].astype("M8[D]")
+                moved = np.busday_offset(edge, beyond[outside], roll, self._weekmask)  # type: ignore[call-overload]
+                days[outside] = moved.astype(np.int64)
+        return days if isinstance(period, np.ndarray) else int(days[0])
+
+    def containing(self, day: IntOrInts) -> IntOrInts:
+        days = np.atleast_1d(day)
+        periods = np.searchsorted(self.days, days)
+        before, after = days < self.days[0], days > self.days[-1]
+        if before.any():
+            periods[before] -= self._count(days[before], self.days[:1])
+        if after.any():
+            periods[after] += self._count(self.days[-1:] + 1, days[after])
+        return periods if isinstance(day, np.ndarray) else int(periods[0])
+
+    def _count(self, start: Ints, stop: Ints) -> Ints:
+        return np.busday_count(start.astype("M8[D]"), stop.astype("M8[D]"), self._weekmask)
+
+
+def calendar_for(frequency: Frequency, days: Ints) -> Calendar:
+    """The calendar of a series whose observations are dated on `days`."""
+    if frequency is Frequency.DAILY:
+        return DayCalendar(np.unique(days))
+    if frequency is Frequency.WEEKLY:
+        return WeekCalendar(int(np.bincount(weekday(days)).argmax()))
+    return MonthCalendar(frequency)
+
+
+def same_distance(calendar: Calendar, period: int, day: int, others: IntOrInts) -> IntOrInts:
+    """The days that lie as far from the ends of `others` as `day` does from the end of `period`.
+
+    Month ends map to month ends, and for a daily calendar the distance is in trading days.
+    """
+    if isinstance(calendar, DayCalendar):
+        latest = calendar.last_ended(day)
+        matching = others + (latest - period)
+        # A Saturday has no counterpart after a Tuesday.
+        spare_days = day - calendar.end(latest)
+        days = np.minimum(calendar.end(matching) + spare_days, calendar.end(matching + 1) - 1)
+        return days if isinstance(others, np.ndarray) else int(days)
+    if isinstance(calendar, MonthCalendar) and day == month_end(month_of(day)):
+        return month_end(month_of(day) + (others - period) * calendar.months)
+    return calendar.end(others) - (calendar.end(period) - day)

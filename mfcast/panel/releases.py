@@ -1,0 +1,143 @@
+"""The one store of data: series, period, day published, value."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mfcast.arrays import Floats, Ints
+from mfcast.panel.periods import Calendar, DayCalendar
+from mfcast.panel.series import Series, SeriesInfo
+from mfcast.panel.transforms import apply_transform
+
+END_OF_TIME = 10**7  # a day after every release
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesReleases:
+    """Every value ever published for one series, untransformed.
+
+    Rows are sorted by period, then by day, and no pair repeats. NaN withdraws a value.
+    Without true vintages there is one row per period, dated by the release lag.
+    """
+
+    info: SeriesInfo
+    calendar: Calendar
+    periods: Ints
+    published: Ints
+    values: Floats
+    has_vintages: bool = False
+
+    @classmethod
+    def from_rows(
+        cls,
+        info: SeriesInfo,
+        calendar: Calendar,
+        periods: Ints,
+        published: Ints,
+        values: Floats,
+        has_vintages: bool = False,
+    ) -> "SeriesReleases":
+        """Sort the rows, and drop those that only repeat the value before them."""
+        order = np.lexsort((published, periods))
+        periods, published, values = periods[order], published[order], values[order]
+        new_period = np.diff(periods, prepend=periods[:1] - 1) != 0
+        previous = np.where(new_period, np.nan, np.roll(values, 1))
+        news = (values != previous) & ~(np.isnan(values) & np.isnan(previous))
+        return cls(info, calendar, periods[news], published[news], values[news], has_vintages)
+
+    @cached_property
+    def _superseded(self) -> Ints:
+        """The day on which each row is replaced by a revision."""
+        revised = self.periods[1:] == self.periods[:-1]
+        return np.append(np.where(revised, self.published[1:], END_OF_TIME + 1), END_OF_TIME + 1)
+
+    def levels_as_of(self, day: int, before: int | None = None) -> Series:
+        """The stored values as they stood at the end of a day.
+
+        `before` hides that period and later ones. Only then does a daily series keep its whole
+        calendar, in which that period is counted; otherwise later trading days are hidden too.
+        """
+        known = (self.published <= day) & (day < self._superseded) & ~np.isnan(self.values)
+        if before is not None:
+            known &= self.periods < before
+        periods, values = self.periods[known], self.values[known]
+        if periods.size == 0:
+            return Series(self.info, self.calendar, 0, values)
+        if isinstance(self.calendar, DayCalendar) and before is None:
+            return Series(self.info, DayCalendar(self.calendar.end(periods)), 0, values)
+        levels = np.full(periods[-1] - periods[0] + 1, np.nan)
+        levels[periods - periods[0]] = values
+        return Series(self.info, self.calendar, int(periods[0]), levels)
+
+    def as_of(self, day: int, before: int | None = None) -> Series:
+        """Cut first and transform second, so that growth never spans two vintages."""
+        cut = self.levels_as_of(day, before)
+        values = apply_transform(self.info.transform, cut.values, cut.first, cut.calendar, cut.name)
+        return Series.trimmed(self.info, cut.calendar, cut.first, values)
+
+    def actuals(self, periods: Ints, release: int | None = None) -> Floats:
+        """Outcomes in their first (1), second (2) ... or latest (None) release; NaN if not out.
+
+        A release that confirms a value leaves no row of its own. So a period's releases are the
+        days on which that period, or a later one, was published or revised.
+        """
+        if release is None or not self.has_vintages:
+            return self.as_of(END_OF_TIME, before=int(periods.max()) + 1).at(periods)
+        outcomes = np.full(periods.size, np.nan)
+        for i, period in enumerate(periods):
+            start = np.searchsorted(self.periods, period)
+            if start == self.periods.size or self.periods[start] != period:
+                continue
+            days = np.unique(self.published[start:])
+            days = days[days >= self.published[start]]
+            if release <= days.size:
+                vintage = self.as_of(int(days[release - 1]), before=period + 1)
+                outcomes[i] = vintage.at(periods[i : i + 1])[0]
+        return outcomes
+
+    def usual_lag(self) -> int:
+        """The median days from a period's end to its first release, over the newest periods."""
+        periods, first_rows = np.unique(self.periods, return_index=True)
+        days = self.published[first_rows]
+        # The earliest vintage is a snapshot of history: only its newest period was fresh.
+        fresh = (days > days.min()) | (periods == periods[-1])
+        return int(np.median((days - self.calendar.end(periods))[fresh][-24:]))
+
+    def until(self, day: int) -> "SeriesReleases":
+        """Without the rows published after a day."""
+        kept = self.published <= day
+        return replace(
+            self,
+            periods=self.periods[kept],
+            published=self.published[kept],
+            values=self.values[kept],
+        )
+
+    def digest(self) -> str:
+        """SHA-256 of the rows, whatever file they came from."""
+        rows = (self.calendar.end(self.periods), self.published, self.values)
+        return hashlib.sha256(b"".join(column.tobytes() for column in rows)).hexdigest()
+
+
+class Releases(Mapping[str, SeriesReleases]):
+    """The releases of every series, by name, in the order of their sources."""
+
+    def __init__(self, series: Iterable[SeriesReleases]) -> None:
+        self._series = {one.info.name: one for one in series}
+
+    def __getitem__(self, name: str) -> SeriesReleases:
+        return self._series[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._series)
+
+    def __len__(self) -> int:
+        return len(self._series)
+
+    @property
+    def newest_day(self) -> int:
+        """The day on which the newest value became known."""
+        return max(int(one.published.max()) for one in self.values())

@@ -1,0 +1,80 @@
+"""One series as it was known on one day."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfcast.arrays import Floats, Ints
+from mfcast.panel.periods import Calendar, Frequency
+from mfcast.panel.transforms import Transform
+
+
+@dataclass(frozen=True)
+class SeriesInfo:
+    """What the catalog and the config say of a series. `unit` is that of the stored values."""
+
+    name: str
+    transform: Transform = Transform.LEVEL
+    category: str = ""
+    description: str = ""
+    unit: str = ""
+
+    @property
+    def transformed_unit(self) -> str:
+        return self.transform.unit(self.unit)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Values for consecutive periods from `first`. NaN marks a hole; both ends are known."""
+
+    info: SeriesInfo
+    calendar: Calendar
+    first: int
+    values: Floats
+
+    @classmethod
+    def trimmed(cls, info: SeriesInfo, calendar: Calendar, first: int, values: Floats) -> "Series":
+        known = np.flatnonzero(~np.isnan(values))
+        start, stop = (int(known[0]), int(known[-1]) + 1) if known.size else (0, 0)
+        values = values[start:stop]
+        values.flags.writeable = False  # the models at one origin share it
+        return cls(info, calendar, first + start, values)
+
+    @property
+    def name(self) -> str:
+        return self.info.name
+
+    @property
+    def frequency(self) -> Frequency:
+        return self.calendar.frequency
+
+    @property
+    def is_empty(self) -> bool:
+        return self.values.size == 0
+
+    @property
+    def last(self) -> int:
+        """The newest known period."""
+        return self.first + self.values.size - 1
+
+    @property
+    def periods(self) -> Ints:
+        return np.arange(self.first, self.last + 1)
+
+    def at(self, periods: Ints) -> Floats:
+        """The values for an array of periods of any shape; NaN where unknown."""
+        padded = np.concatenate(([np.nan], self.values, [np.nan]))
+        return padded.take(periods - (self.first - 1), mode="clip")
+
+    def before(self, period: int) -> "Series":
+        kept = self.values[: max(period - self.first, 0)]
+        return Series.trimmed(self.info, self.calendar, self.first, kept)
+
+    def interpolated(self) -> "Series":
+        """With each hole filled on the straight line between its known neighbours."""
+        holes = np.isnan(self.values)
+        if not holes.any():
+            return self
+        filled = np.interp(np.arange(holes.size), np.flatnonzero(~holes), self.values[~holes])
+        return replace(self, values=filled)

@@ -1,0 +1,99 @@
+"""Transforms of one series, as known on one day."""
+
+from enum import StrEnum
+
+import numpy as np
+
+from mfcast.arrays import Bools, Floats
+from mfcast.errors import DataError
+from mfcast.panel.periods import Calendar, DayCalendar, months_before, weekday
+
+
+class Transform(StrEnum):
+    """The first seven are FRED-MD's codes 1 to 7, in order."""
+
+    LEVEL = "level"
+    DIFF = "diff"
+    DIFF2 = "diff2"
+    LOG = "log"
+    LOG_DIFF = "log_diff"
+    LOG_DIFF2 = "log_diff2"
+    PCT_DIFF = "pct_diff"
+    PCT = "pct"
+    PCT_ANNUALIZED = "pct_annualized"
+    YOY = "yoy"
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Transform | None":
+        text = str(value).strip().lower().removesuffix(".0")
+        codes = {str(code): member for code, member in enumerate(list(cls)[:7], start=1)}
+        return codes.get(text) or {member.value: member for member in cls}.get(text)
+
+    def unit(self, level_unit: str) -> str:
+        """The unit of the transformed values, given that of the stored ones."""
+        suffix = f", {level_unit}" if level_unit else ""
+        return {
+            "level": level_unit,
+            "diff": f"change{suffix}",
+            "diff2": f"second difference{suffix}",
+            "log": f"log{suffix}",
+            "log_diff": "log difference",
+            "log_diff2": "second log difference",
+            "pct_diff": "change in the growth rate",
+            "pct": "% change on the period before",
+            "pct_annualized": "% change, annual rate",
+            "yoy": "% change on a year earlier",
+        }[self]
+
+
+def apply_transform(
+    transform: Transform, levels: Floats, first: int, calendar: Calendar, name: str
+) -> Floats:
+    """Transform the values of consecutive periods from `first`; NaN where an input is missing."""
+
+    def refuse(values: Bools, need: str) -> None:
+        if values.any():
+            at = int(values.argmax())
+            raise DataError(
+                f"{name} is {levels[at]:g} in {calendar.label(first + at)}, "
+                f"but the transform `{transform}` needs {need}.",
+                fix=f"correct that value, or set data.series.{name}.transform to diff or level.",
+            )
+
+    if transform in (Transform.LEVEL, Transform.DIFF, Transform.DIFF2):
+        return _difference(levels, ("level", "diff", "diff2").index(transform))
+    if transform in (Transform.LOG, Transform.LOG_DIFF, Transform.LOG_DIFF2):
+        refuse(levels <= 0, "positive values")
+        return _difference(np.log(levels), ("log", "log_diff", "log_diff2").index(transform))
+    if transform is Transform.PCT_ANNUALIZED:
+        refuse(levels <= 0, "positive values")
+        return 100 * ((levels / _lagged(levels, 1)) ** _periods_a_year(calendar) - 1)
+    refuse(levels[:-1] == 0, "values other than zero")
+    if transform is Transform.YOY:
+        return 100 * (levels / _year_earlier(levels, first, calendar) - 1)
+    growth = levels / _lagged(levels, 1) - 1
+    return 100 * growth if transform is Transform.PCT else _difference(growth, 1)
+
+
+def _lagged(values: Floats, periods: int) -> Floats:
+    return np.concatenate((np.full(periods, np.nan), values))[: values.size]
+
+
+def _difference(values: Floats, times: int) -> Floats:
+    for _ in range(times):
+        values = values - _lagged(values, 1)
+    return values
+
+
+def _periods_a_year(calendar: Calendar) -> int:
+    if isinstance(calendar, DayCalendar) and np.unique(weekday(calendar.days[:7])).size == 7:
+        return 365
+    return calendar.frequency.per_year
+
+
+def _year_earlier(levels: Floats, first: int, calendar: Calendar) -> Floats:
+    if not isinstance(calendar, DayCalendar):
+        return _lagged(levels, calendar.frequency.per_year)
+    days = calendar.end(np.arange(first, first + levels.size))
+    earlier = calendar.last_ended(months_before(days, 12)) - first
+    return np.where(earlier >= 0, levels[earlier.clip(0)], np.nan)

@@ -1,0 +1,1 @@
+"""fit, nowcast and backtest: origins, workers and result files."""
