@@ -1,0 +1,126 @@
+"""A catalog: one row of settings per series."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+from mfcast.errors import listing, suggest
+from mfcast.panel.periods import Frequency
+from mfcast.panel.transforms import Transform
+from mfcast.sources.grid import Grid, header_word, quoted
+from mfcast.sources.numbers import is_missing
+from mfcast.sources.settings import LONGEST_LAG
+
+# The headers of each setting; the first that is filled in wins.
+_HEADERS = {
+    "transform": ("transform", "tcode"),
+    "release_lag": ("release_lag", "publication_lag_days"),
+    "frequency": ("frequency",),
+    "category": ("category",),
+    "description": ("description",),
+    "unit": ("unit",),
+}
+
+
+@dataclass(frozen=True)
+class CatalogEntry:
+    """None where the catalog is silent."""
+
+    transform: Transform | None = None
+    release_lag: int | None = None
+    frequency: Frequency | None = None
+    category: str | None = None
+    description: str | None = None
+    unit: str | None = None
+
+
+def _read_transform(text: str) -> Transform:
+    return Transform(re.sub(r"[.,]0+$", "", text))
+
+
+def _read_lag(text: str) -> int:
+    days = int(re.sub(r"[.,]00?$", "", text).replace("\u2212", "-"))
+    if abs(days) > LONGEST_LAG:
+        raise ValueError(text)
+    return days
+
+
+def _read_frequency(text: str) -> Frequency:
+    by_initial = {frequency[0]: frequency for frequency in Frequency}
+    return by_initial.get(text.lower()) or Frequency(text.lower())
+
+
+_READERS: dict[str, Callable[[str], Any]] = {
+    "transform": _read_transform,
+    "release_lag": _read_lag,
+    "frequency": _read_frequency,
+}
+
+
+def read_catalog(grid: Grid, names: Collection[str] | None = None) -> dict[str, CatalogEntry]:
+    """The entries for these series, or for all. Other rows and columns are not looked at."""
+    header_row, words = _find_header(grid)
+    entries: dict[str, CatalogEntry] = {}
+    lines: dict[str, int] = {}
+    for row in range(header_row + 1, len(grid)):
+        cells = dict(zip(words, grid.cells[row].tolist(), strict=True))
+        name = " ".join(cells["id"].split())
+        if names is not None and name not in names:
+            continue
+        if grid.cells[row, grid.widths[header_row] :].any():
+            raise grid.fault(
+                row,
+                f"this row has {grid.widths[row]} cells, "
+                f"but the header has {grid.widths[header_row]}.",
+                f"put quotes around any cell that holds {grid.separator!r}.",
+            )
+        entry = _read_entry(grid, row, cells)
+        if entries.setdefault(name, entry) != entry:
+            raise grid.fault(
+                row,
+                f"{name} has two different entries, on lines {lines[name]} and {grid.lines[row]}.",
+                "delete one of the two lines.",
+            )
+        lines.setdefault(name, int(grid.lines[row]))
+    return entries
+
+
+def _find_header(grid: Grid) -> tuple[int, list[str]]:
+    for row, cells in enumerate(grid.cells):
+        words = [header_word(cell) for cell in cells]
+        if "id" not in words:
+            continue
+        for word in ("id", *(word for headers in _HEADERS.values() for word in headers)):
+            if words.count(word) > 1:
+                raise grid.fault(row, f"two columns are named `{word}`.", "remove one.")
+        return row, words
+    raise grid.fault(
+        0,
+        f"the catalog has no column `id`; its first row is {listing(map(quoted, grid.cells[0]))}.",
+        "put `id` above the names of the series.",
+    )
+
+
+def _read_entry(grid: Grid, row: int, cells: dict[str, str]) -> CatalogEntry:
+    settings = {}
+    for setting, headers in _HEADERS.items():
+        texts = [" ".join(cells.get(header, "").split()) for header in headers]
+        if setting not in _READERS:
+            settings[setting] = texts[0] or None
+        elif text := next((text for text in texts if not is_missing(text)), ""):
+            try:
+                settings[setting] = _READERS[setting](text)
+            except ValueError:
+                raise grid.fault(
+                    row,
+                    f"{quoted(text)} is not a {setting.replace('_', ' ')}, for {cells['id']}.",
+                    _fix(setting, text),
+                ) from None
+    return CatalogEntry(**settings)  # type: ignore[arg-type]
+
+
+def _fix(setting: str, text: str) -> str:
+    if setting == "release_lag":
+        return "write whole days after the period's end, such as 28."
+    return suggest(text, Transform if setting == "transform" else Frequency)

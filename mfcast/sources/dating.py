@@ -1,0 +1,107 @@
+"""Observations to releases: each value gets its period and the day on which it was published."""
+
+import numpy as np
+
+from mfcast.arrays import Bools, Ints
+from mfcast.notices import Notice
+from mfcast.panel.periods import Calendar, Frequency, calendar_for, day_label, today
+from mfcast.panel.releases import SeriesReleases
+from mfcast.panel.series import SeriesInfo
+from mfcast.sources.frequency import periods_of
+from mfcast.sources.observations import Observations
+
+# Days after a period's end. They err on the late side: too short a lag would be look-ahead.
+CAUTIOUS_LAGS = {
+    Frequency.ANNUAL: 180,
+    Frequency.QUARTERLY: 60,
+    Frequency.MONTHLY: 45,
+    Frequency.WEEKLY: 7,
+    Frequency.DAILY: 1,
+}
+_LONGEST_HOLIDAY = 14  # days
+
+
+def date_releases(
+    series: Observations,
+    info: SeriesInfo,
+    frequency: Frequency,
+    release_lag: int,
+    notices: list[Notice],
+) -> SeriesReleases:
+    """`release_lag` is used only where the file has no vintages."""
+    known_days = np.unique(series.days[series.known])
+    # In a table of vintages, an empty cell withdraws a value that an earlier one gave.
+    series = series.rows(
+        series.known if series.published is None else np.isin(series.days, known_days)
+    )
+    calendar = calendar_for(frequency, known_days)
+    periods = periods_of(calendar, series.days)
+    if series.published is None:
+        published = _lagged_days(series, calendar.end(periods), release_lag)
+    else:
+        published = series.published
+        _refuse_early_releases(series, calendar, periods, published)
+    kept = _without_duplicates(series, calendar, periods)
+    if frequency is Frequency.DAILY and (np.diff(known_days) > _LONGEST_HOLIDAY).any():
+        text = f"daily values lie over {_LONGEST_HOLIDAY} days apart, yet count as consecutive"
+        after = day_label(known_days[np.diff(known_days).argmax()])
+        notices.append(Notice("gap", text, f"{series.name} (after {after})"))
+    return SeriesReleases.from_rows(
+        info,
+        calendar,
+        periods[kept],
+        published[kept],
+        series.values[kept],
+        has_vintages=series.published is not None,
+    )
+
+
+def _lagged_days(series: Observations, ends: Ints, release_lag: int) -> Ints:
+    published = ends + release_lag
+    # Only a weekly date that a holiday put off lies after its period's end.
+    published = np.where(series.days > ends, np.maximum(published, series.days), published)
+    return np.minimum(published, today())
+
+
+def _refuse_early_releases(
+    series: Observations, calendar: Calendar, periods: Ints, published: Ints
+) -> None:
+    early = series.known & (published <= calendar.end(periods - 1))
+    if early.any():
+        row = early.argmax()
+        raise series.fault(
+            row,
+            f"the value of {series.name} for {calendar.label(int(periods[row]))} is published on "
+            f"{day_label(published[row])}, before that {calendar.frequency.noun} began.",
+            "correct the dates on this line, or check that day and month are not swapped.",
+        )
+
+
+def _without_duplicates(series: Observations, calendar: Calendar, periods: Ints) -> Bools:
+    """Which rows to keep: one of those that agree. Rows that disagree are an error."""
+    vintages = np.zeros_like(periods) if series.published is None else series.published
+    order = np.lexsort((vintages, periods))
+    earlier, later = order[:-1], order[1:]
+    repeats = (periods[earlier] == periods[later]) & (vintages[earlier] == vintages[later])
+    earlier, later = earlier[repeats], later[repeats]
+    known = series.known
+    conflicts = (series.values[earlier] != series.values[later]) & (known[earlier] | known[later])
+    if conflicts.any():
+        first, second = earlier[conflicts.argmax()], later[conflicts.argmax()]
+        vintage = "" if series.published is None else f" on {day_label(vintages[first])}"
+        both = " and ".join(
+            f"{f'{series.values[row]:.15g}' if known[row] else 'none'} on line {series.lines[row]}"
+            for row in (first, second)
+        )
+        fix = "delete or correct one of the two lines"
+        if series.days[first] != series.days[second]:
+            fix += f"; if the series is not {calendar.frequency}, set its `frequency`"
+        raise series.fault(
+            second,
+            f"{series.name} has two values for {calendar.label(int(periods[first]))}{vintage}: "
+            f"{both}.",
+            f"{fix}.",
+        )
+    kept = np.ones(periods.size, bool)
+    kept[later] = False
+    return kept

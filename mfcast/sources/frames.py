@@ -1,0 +1,58 @@
+"""A DataFrame to a grid, so that it is read by the same rules as a file."""
+
+import numpy as np
+import pandas as pd
+
+from mfcast.errors import DataError
+from mfcast.sources.grid import Cells, Grid
+
+_CALENDAR_PERIODS = ("Y-DEC", "Q-DEC", "M")
+
+
+def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
+    """Floats are written so that they read back exactly. Line n is the n-th row of values."""
+    if frame.empty:
+        raise DataError("it is empty.", fix="give it dates and values.", file=name)
+    columns = [
+        *_index_columns(frame),
+        *((_header(label), frame.iloc[:, at]) for at, label in enumerate(frame.columns)),
+    ]
+    cells = np.empty((len(frame) + 1, len(columns)), dtype=object)
+    for at, (header, column) in enumerate(columns):
+        cells[0, at], cells[1:, at] = header, _texts(pd.Index(column))
+    widths = np.full(len(cells), len(columns))
+    return Grid(name, cells, np.arange(len(cells)), widths).without_empty_rows()
+
+
+def _index_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Index]]:
+    """The levels of the index that say something: not row numbers, nor copies of columns."""
+    columns = []
+    for at, label in enumerate(frame.index.names):
+        level = frame.index.get_level_values(at)
+        if label is None and pd.api.types.is_integer_dtype(level) and not _are_years(frame, level):
+            continue
+        if label is None or label not in list(frame.columns):
+            columns.append(("" if label is None else _header(label), level))
+    return columns
+
+
+def _are_years(frame: pd.DataFrame, level: pd.Index) -> bool:
+    """Row numbers that look like years are left by filtering a table with dates in a column."""
+    only_numbers = all(pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes)
+    return only_numbers and level.min() >= 1600 and level.max() <= 2200
+
+
+def _header(label: object) -> str:
+    parts = label if isinstance(label, tuple) else (label,)
+    return ".".join(filter(None, (str(part).strip() for part in parts)))
+
+
+def _texts(column: pd.Index) -> Cells:
+    codes, values = pd.factorize(column)
+    if isinstance(values, pd.PeriodIndex) and values.freqstr not in _CALENDAR_PERIODS:
+        # Weeks and fiscal periods are named by their last day.
+        values = values.end_time
+    if isinstance(values, pd.DatetimeIndex):
+        values = values.strftime("%Y-%m-%d")
+    texts = [str(int(one) if isinstance(one, bool) else one).strip() for one in values.tolist()]
+    return np.array([*texts, ""], dtype=object)[codes]  # a missing value has code -1

@@ -1,0 +1,103 @@
+"""A series' frequency, from its own dates."""
+
+import numpy as np
+
+from mfcast.arrays import Ints
+from mfcast.notices import Notice
+from mfcast.panel.periods import Calendar, Frequency, calendar_for, month_of, weekday
+from mfcast.sources.observations import Observations
+
+_BY_MONTHS = {12: Frequency.ANNUAL, 3: Frequency.QUARTERLY, 1: Frequency.MONTHLY}
+# With fewer dates, uneven spacing may be nothing but a hole.
+_ENOUGH_DATES = 5
+_SET_FREQUENCY = "set `frequency` in the source or its catalog"
+
+
+def settle_frequency(
+    series: Observations, stated: Frequency | None, notices: list[Notice]
+) -> tuple[Observations, Frequency]:
+    """The series' frequency, and its rows without those written at another."""
+    series = _one_spelling(series, stated, notices)
+    written = _BY_MONTHS.get(int(series.months[series.known].min()))
+    if stated is not None:
+        if written is not None and stated.per_year > written.per_year:
+            raise series.fault(
+                series.known.argmax(),
+                f"{series.name} is said to be {stated}, but is dated by {written.noun}.",
+                "correct `frequency` in the source or its catalog.",
+            )
+        return series, stated
+
+    days = np.unique(series.days[series.known])
+    if days.size == 1:
+        # The dates of its empty cells are all that is left to go by.
+        frequency = written or _nearest_frequency(np.unique(series.days))
+    else:
+        frequency = _nearest_frequency(days)
+    if frequency is not None and (_is_regular(days, frequency) or frequency is written):
+        return series, frequency
+    if frequency is None:
+        raise series.fault(
+            series.known.argmax(),
+            f"{series.name} has only one date, which does not show its frequency.",
+            f"{_SET_FREQUENCY}, or write the period as 2019Q4 or 2019-11.",
+        )
+    if days.size >= _ENOUGH_DATES:
+        raise series.fault(
+            series.known.argmax(),
+            f"the dates of {series.name} fit no frequency: "
+            f"they are typically {np.median(np.diff(days)):.0f} days apart, "
+            f"and seldom in consecutive {frequency.noun}s.",
+            f"look for a mistyped date, or {_SET_FREQUENCY}.",
+        )
+    text = f"too few values to be sure of the frequency, so read as {frequency} ({_SET_FREQUENCY})"
+    notices.append(Notice("frequency", text, series.name))
+    return series, frequency
+
+
+def periods_of(calendar: Calendar, days: Ints) -> Ints:
+    """The period of each date. A weekly date that a holiday moved goes to the nearest week."""
+    return calendar.containing(days - 3 if calendar.frequency is Frequency.WEEKLY else days)
+
+
+def _one_spelling(
+    series: Observations, stated: Frequency | None, notices: list[Notice]
+) -> Observations:
+    """Of years, quarters and months under one name, keep the stated ones, else the shortest."""
+    lengths = np.maximum(series.months, 1)
+    present = np.unique(lengths[series.known]).tolist()
+    kept = next((length for length in present if _BY_MONTHS[length] is stated), present[0])
+    for length in present:
+        if length != kept:
+            text = (
+                f"dated at several frequencies, so the {_BY_MONTHS[length]} values are left out "
+                f"({_SET_FREQUENCY} to choose)"
+            )
+            notices.append(Notice("frequency", text, series.name))
+    return series.rows(lengths == kept)
+
+
+def _nearest_frequency(days: Ints) -> Frequency | None:
+    if days.size < 2:
+        return None
+    # The lower quartile, because holes only ever lengthen a gap.
+    gaps = np.sort(np.diff(days))
+    short_gap = gaps[gaps.size // 4]
+    if short_gap <= 4:
+        return Frequency.DAILY
+    if short_gap <= 24:
+        return Frequency.WEEKLY
+    step = np.gcd.reduce(np.diff(month_of(days)))
+    return next(name for months, name in _BY_MONTHS.items() if (step or 1) % months == 0)
+
+
+def _is_regular(days: Ints, frequency: Frequency) -> bool:
+    """Whether enough of the dates fall in consecutive periods."""
+    if days.size < 2:
+        return False
+    if frequency is Frequency.DAILY:
+        return bool(np.mean(np.diff(days) == 1) >= 0.2)
+    if frequency is Frequency.WEEKLY and 2 * np.bincount(weekday(days)).max() < days.size:
+        return False
+    steps = np.diff(periods_of(calendar_for(frequency, days), days))
+    return bool(np.mean(steps == 1) >= 0.2)

@@ -1,0 +1,133 @@
+"""Text to a grid of cells that remember their lines."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mfcast.arrays import Bools, Ints
+from mfcast.errors import DataError
+
+Cells = NDArray[np.object_]
+
+# In order of preference: a comma may also be a decimal mark or part of a name.
+_SEPARATORS = "\t;|,"
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_LIKE_DATE_OR_NUMBER = re.compile(r"[-+]?\d[-+\d.,/: eEQM]*")
+_SAMPLE_LINES = 200
+_MOST_CELLS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Trimmed text in rows and columns, without empty rows. Short rows are padded with "".
+
+    `lines` is where each row starts, and `widths` is how many cells it was written with.
+    `separator` is empty where the cells did not come from text.
+    """
+
+    file: str
+    cells: Cells
+    lines: Ints
+    widths: Ints
+    separator: str = ""
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def rows(self, which: Bools | slice) -> "Grid":
+        return replace(
+            self, cells=self.cells[which], lines=self.lines[which], widths=self.widths[which]
+        )
+
+    def without_empty_rows(self) -> "Grid":
+        filled = np.count_nonzero(self.cells, axis=1) > 0
+        return self if filled.all() else self.rows(filled)
+
+    def fault(self, row: int | np.integer, cause: str, fix: str) -> DataError:
+        return DataError(cause, fix=fix, file=self.file, line=int(self.lines[row]))
+
+
+def read_grid(text: str, file: str) -> Grid:
+    """Split delimited text, finding its separator."""
+    declared = _DECLARED_SEPARATOR.match(text)
+    if declared and declared[1] in _SEPARATORS:
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _find_separator(text)
+    flat, row_widths, last_lines = _split(text, separator, file)
+    if not any(flat):
+        raise DataError("the file is empty.", fix="give a table with a header row.", file=file)
+    widths = np.array(row_widths)
+    if widths.size * widths.max() > _MOST_CELLS:
+        raise DataError(
+            f"{widths.size:,} rows of up to {widths.max():,} cells are too many to read.",
+            fix="split the file, or remove what you do not need.",
+            file=file,
+        )
+    cells = np.full((widths.size, widths.max()), "", dtype=object)
+    cells[np.arange(widths.max()) < widths[:, None]] = np.array(flat, dtype=object)
+    return Grid(file, cells, np.array(last_lines[:-1]) + 1, widths, separator).without_empty_rows()
+
+
+def _split(text: str, separator: str, file: str) -> tuple[list[str], list[int], list[int]]:
+    """All cells in one list (a list per row would keep the garbage collector busy)."""
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
+    )
+    flat: list[str] = []
+    widths, last_lines = [], [0]
+    try:
+        for row in reader:
+            flat += row
+            widths.append(len(row))
+            last_lines.append(reader.line_num)
+    except csv.Error as error:
+        raise DataError(
+            f"this row cannot be split into cells ({error}).",
+            fix='look for a stray quote; inside a quoted cell, write a quote as "".',
+            file=file,
+            line=last_lines[-1] + 1,
+        ) from None
+    return list(map(str.strip, flat)), widths, last_lines
+
+
+def _find_separator(text: str) -> str:
+    """Of the marks that split most lines, the one that leaves most dates and numbers whole."""
+    lines = list(islice(io.StringIO(text[:200_000], newline=""), _SAMPLE_LINES))
+    split_rows, whole_cells = {}, {}
+    for separator in _SEPARATORS:
+        try:
+            rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            rows = []
+        rows = [row for row in rows if len(row) > 1]
+        split_rows[separator] = len(rows)
+        whole_cells[separator] = sum(
+            bool(_LIKE_DATE_OR_NUMBER.fullmatch(cell)) for row in rows for cell in row[:20]
+        )
+    enough = max(1, 0.7 * max(split_rows.values()))
+    likely = [separator for separator in _SEPARATORS if split_rows[separator] >= enough]
+    return max(likely, key=whole_cells.__getitem__, default=",")
+
+
+def distinct(cells: Cells) -> tuple[list[str], Ints]:
+    """The different texts of a column in order of appearance, and each cell's place among them."""
+    texts = cells.tolist()
+    places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+    return list(places), np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
+
+
+def header_word(cell: str) -> str:
+    """A header as compared with known names: `Release lag` is `release_lag`."""
+    return re.sub(r"[\s_-]+", "_", cell.casefold()).strip("_:#")
+
+
+def quoted(cell: str) -> str:
+    """A cell for a message: on one line, and cut short if it is long."""
+    text = "".join(char if char.isprintable() else " " for char in cell[:41])
+    return f"`{text[:40]}...`" if len(text) > 40 else f"`{text}`"

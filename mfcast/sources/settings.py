@@ -1,0 +1,163 @@
+"""The `data` section of a config."""
+
+import codecs
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from mfcast.errors import suggest
+from mfcast.panel.periods import Frequency
+from mfcast.panel.transforms import Transform
+from mfcast.settings import Settings, Several, invalid
+
+LONGEST_LAG = 3650  # days; anything longer is a date or a value in the wrong place
+
+
+def _is_frame(given: object) -> bool:
+    """Whether this is a pandas DataFrame, without the cost of importing pandas."""
+    return any(
+        kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas")
+        for kind in type(given).__mro__
+    )
+
+
+def _as_text_path(given: Any) -> Any:
+    return fspath(given) if isinstance(given, PathLike) else given
+
+
+def _as_transform(given: Any) -> Transform:
+    try:
+        return Transform(given)
+    except ValueError:
+        raise invalid(f"`{given}` is not a transform.", suggest(str(given), Transform)) from None
+
+
+def _as_frequency(given: Any) -> Frequency:
+    try:
+        return Frequency(str(given).lower())
+    except ValueError:
+        raise invalid(f"`{given}` is not a frequency.", suggest(str(given), Frequency)) from None
+
+
+PathText = Annotated[str, BeforeValidator(_as_text_path)]
+TransformName = Annotated[Transform, BeforeValidator(_as_transform)]
+FrequencyName = Annotated[Frequency, BeforeValidator(_as_frequency)]
+ReleaseLag = Annotated[int, Field(ge=-LONGEST_LAG, le=LONGEST_LAG)]
+
+
+class SeriesOverride(Settings):
+    """Settings for one series, which win over its source's and its catalog's."""
+
+    transform: TransformName | None = Field(None, description="A name, or a FRED-MD code 1 to 7.")
+    release_lag: ReleaseLag | None = Field(
+        None, description="Days from a period's end to its release; unused with vintages."
+    )
+    category: str | None = Field(None, description="The group that the series belongs to.")
+    description: str | None = Field(None, description="What the series is, in plain words.")
+    unit: str | None = Field(None, description="The unit of the stored values.")
+
+
+class Source(Settings):
+    """One file or DataFrame."""
+
+    path: PathText = Field("", description="A CSV file, plain or gzipped; - is standard input.")
+    frame: SkipJsonSchema[Any] = Field(
+        None, repr=False, description="A pandas DataFrame in place of a file, from Python."
+    )
+    catalog: PathText = Field("", description="A CSV file with a row of settings per series.")
+    series: Several[str] | None = Field(None, description="The series to read; omitted: all.")
+    transform: TransformName | None = Field(
+        None, description="For every series of this source; omitted: the catalog's, else level."
+    )
+    release_lag: ReleaseLag | None = Field(
+        None, description="Days from a period's end to its release; unused with vintages."
+    )
+    frequency: FrequencyName | None = Field(
+        None, description="Of every series of this source; omitted: detected from the dates."
+    )
+    date_column: str | None = Field(None, description="The header of the column of periods.")
+    date_format: str | None = Field(None, description="A strptime pattern, such as %d/%m/%Y.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    encoding: str | None = Field(None, description="The text encoding, such as cp1250.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_bare(cls, given: Any) -> Any:
+        if isinstance(given, str | PathLike) or _is_frame(given):
+            given = {"path": given}
+        if isinstance(given, Mapping) and _is_frame(given.get("path")):
+            return {**given, "path": "", "frame": given["path"]}
+        if not isinstance(given, Mapping | cls):
+            raise invalid(
+                f"a source must be a path, a map of settings or a DataFrame, "
+                f"not {type(given).__name__}.",
+                "write `- path: FILE`.",
+            )
+        return given
+
+    @model_validator(mode="after")
+    def _check_one_origin(self) -> Self:
+        if self.frame is None and not self.path:
+            raise invalid("this source names no file.", "add `path: FILE`.")
+        if self.frame is not None and self.path:
+            raise invalid("this source has both `path` and `frame`.", "remove one.", ("frame",))
+        return self
+
+    @field_validator("frame")
+    @classmethod
+    def _check_frame(cls, frame: Any) -> Any:
+        if frame is not None and not _is_frame(frame):
+            raise invalid("`frame` takes a pandas DataFrame.", "name a file with `path`.")
+        return frame
+
+    @field_validator("series")
+    @classmethod
+    def _check_series(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if names == ():
+            raise invalid("`series` is empty.", "name some series, or remove the key to read all.")
+        return names
+
+    @field_validator("date_format")
+    @classmethod
+    def _check_date_format(cls, pattern: str | None) -> str | None:
+        if pattern is not None and "%y" not in pattern.lower():
+            raise invalid(
+                f"the date format `{pattern}` has no year.",
+                'write it with %Y, %m and %d, in quotes: "%d/%m/%Y".',
+            )
+        return pattern
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        if name is not None:
+            try:
+                "a".encode(codecs.lookup(name).name)
+            except (LookupError, ValueError):
+                raise invalid(
+                    f"`{name}` is not a text encoding.", "use a name such as utf-8 or cp1252."
+                ) from None
+        return name
+
+    @field_serializer("frame", when_used="json-unless-none")
+    def _describe_frame(self, frame: Any) -> str:
+        return f"DataFrame of {frame.shape[0]} rows and {frame.shape[1]} columns"
+
+
+class DataSettings(Settings):
+    """Where the series come from, and how each is treated."""
+
+    sources: Several[Source] = Field(description="Files or DataFrames; at least one.")
+    series: dict[str, SeriesOverride] = Field(
+        default_factory=dict, description="Settings by series, over the source and the catalog."
+    )
+
+    @field_validator("sources")
+    @classmethod
+    def _check_sources(cls, sources: tuple[Source, ...]) -> tuple[Source, ...]:
+        if not sources:
+            raise invalid("there are no sources.", "add one, such as `- path: data.csv`.")
+        return sources

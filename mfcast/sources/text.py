@@ -1,0 +1,96 @@
+"""Bytes to text: compression and encodings."""
+
+import codecs
+import gzip
+import zlib
+
+from mfcast.errors import DataError
+from mfcast.notices import Notice
+
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"PAR1": "a Parquet file",
+    b"%PDF": "a PDF document",
+    b"\xfd7zXZ": "an xz archive",
+    b"<!DOCTYPE": "a web page",
+    b"<!doctype": "a web page",
+    b"<html": "a web page",
+    b"<?xml": "an XML document",
+    b"version https://git-lfs": "a Git LFS pointer",
+}
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+# Byte-order marks, zero-width spaces and the end-of-file mark of DOS.
+_INVISIBLE = "\ufeff\u200b\x1a"
+
+
+def decode(content: bytes, file: str, encoding: str | None, notices: list[Notice]) -> str:
+    """The text of a file, plain or gzipped, whatever its name ends in."""
+    content = _unpack(content, file)
+    for start, what in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise DataError(f"this is {what}, not CSV.", fix="save the table as CSV.", file=file)
+    encoding = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        text = _decode_legacy(content, file, encoding, line)
+        notices.append(
+            Notice("encoding", "not UTF-8, so read as cp1252 (set `encoding` for another)", file)
+        )
+    for mark in _INVISIBLE:
+        text = text.replace(mark, "")
+    text = text.rstrip("\0")
+    if "\0" in text:
+        raise DataError(
+            "this is not text: it holds NUL bytes.",
+            fix="save the table as CSV in UTF-8.",
+            file=file,
+            line=text.count("\n", 0, text.index("\0")) + 1,
+        )
+    return text
+
+
+def _unpack(content: bytes, file: str) -> bytes:
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    try:
+        return gzip.decompress(content)
+    except (OSError, EOFError, zlib.error):
+        raise DataError(
+            "the gzip data is damaged or cut short.", fix="copy or download it again.", file=file
+        ) from None
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # In UTF-16, every other byte of a digit or a Latin letter is NUL.
+    start = content[:200]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if 4 * abs(odd - even) > len(start):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_legacy(content: bytes, file: str, encoding: str | None, line: int) -> str:
+    if encoding is None:
+        try:
+            return content.decode("cp1252")
+        except UnicodeError:
+            pass
+    raise DataError(
+        f"the text is not valid {encoding or 'UTF-8 or cp1252'}.",
+        fix="set the source's `encoding`, or save the file as UTF-8.",
+        file=file,
+        line=line,
+    )
