@@ -38,12 +38,14 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
+    def _check_keys(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
             allowed = cls.keys_allowed()
             for key in given:
                 if key not in allowed and key not in cls.model_fields:
                     raise invalid(f"unknown key `{key}`.", suggest(str(key), allowed), (key,))
+            # A key left empty takes its default.
+            return {key: value for key, value in given.items() if value is not None}
         return given
 
 

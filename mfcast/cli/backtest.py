@@ -1,0 +1,19 @@
+from mfcast.cli import options
+from mfcast.cli.running import run_verb
+
+
+def backtest(
+    config: options.ConfigFile = "config.yaml",
+    models: options.Models = None,
+    overrides: options.Set = None,
+    output: options.Output = None,
+    jobs: options.Jobs = None,
+    output_format: options.OutputFormat = options.Format.TABLE,
+    quiet: options.Quiet = False,
+    strict: options.Strict = False,
+) -> None:
+    """Forecast from each past origin with what was known then, and score.
+
+    Example: mfcast backtest demo/config.yaml --jobs 4
+    """
+    run_verb(**locals(), verb="backtest")

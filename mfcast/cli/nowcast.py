@@ -1,0 +1,21 @@
+from mfcast.cli import options
+from mfcast.cli.running import run_verb
+
+
+def nowcast(
+    config: options.ConfigFile = "config.yaml",
+    vintage: options.Vintage = None,
+    period: options.Period = None,
+    models: options.Models = None,
+    overrides: options.Set = None,
+    output: options.Output = None,
+    jobs: options.Jobs = None,
+    output_format: options.OutputFormat = options.Format.TABLE,
+    quiet: options.Quiet = False,
+    strict: options.Strict = False,
+) -> None:
+    """Forecast each unpublished period up to the vintage's own.
+
+    Example: mfcast nowcast demo/config.yaml --vintage 2019-11-15
+    """
+    run_verb(**locals(), verb="nowcast")

@@ -1,0 +1,153 @@
+"""Reading a config, applying overrides, and explaining what is wrong with it."""
+
+import codecs
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from mfcast.config.schema import Config, Provenance, spell_out_models
+from mfcast.config.yaml_text import parse_yaml
+from mfcast.errors import ConfigError, KeyPath, suggest
+from mfcast.models.registry import RECOMMENDED
+from mfcast.settings import Settings
+
+ConfigLike = Config | Mapping[str, Any] | str | PathLike[str]
+Overrides = Mapping[str, Any] | Sequence[str]
+
+_LARGEST_FILE = 5_000_000
+
+
+def load_config(config: ConfigLike = "config.yaml", overrides: Overrides = ()) -> Config:
+    """Read a YAML file (`-` is standard input), or a dict of the same shape.
+
+    `overrides` are texts such as ``"sample.window=40"``, or a dict from dotted keys to values.
+    """
+    if isinstance(config, Config):
+        if not overrides:
+            return config
+        tree = {**config.model_dump(exclude={"data"}), "data": dict(config.data)}
+        provenance = config._provenance
+    elif isinstance(config, Mapping):
+        tree, provenance = dict(config), Provenance()
+    else:
+        tree, provenance = _read_file(Path(config))
+
+    overridden = {}
+    for key, value, option in _parse_overrides(overrides):
+        if key.startswith("models."):
+            tree["models"] = spell_out_models(tree.get("models") or RECOMMENDED)
+        tree, path = _with_value(tree, key.split("."), value, option)
+        overridden[path] = option
+    provenance = replace(provenance, overridden=overridden)
+    try:
+        loaded = Config.model_validate(tree)
+    except ValidationError as error:
+        raise _explain(error.errors()[0], provenance) from None
+    loaded._provenance = provenance
+    return loaded
+
+
+def _read_file(path: Path) -> tuple[dict[str, Any], Provenance]:
+    piped = str(path) == "-"
+    file = "standard input" if piped else str(path)
+    try:
+        with sys.stdin.buffer if piped else path.expanduser().open("rb") as stream:
+            content = stream.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        fix = "name a YAML file, or write one with `mfcast init`."
+        raise ConfigError(f"cannot read it: {error.strerror}.", fix=fix, file=file) from None
+    not_a_config = "a config has the keys `data` and `target`; `mfcast init` writes an example."
+    if len(content) > _LARGEST_FILE:
+        raise ConfigError("this is too large for a config.", fix=not_a_config, file=file)
+    tree, lines = parse_yaml(_decode(content), file)
+    if not isinstance(tree, dict):
+        raise ConfigError("this holds no keys and values.", fix=not_a_config, file=file, line=1)
+    if piped:
+        return tree, Provenance(file, lines=lines)
+    return tree, Provenance(file, path.expanduser().absolute().parent, path.stem, lines)
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def _parse_overrides(overrides: Overrides) -> list[tuple[str, Any, str]]:
+    """Each override's dotted key, its value, and how to name it in an error."""
+    if isinstance(overrides, Mapping):
+        return [(key, value, f"override {key}") for key, value in overrides.items()]
+    parsed = []
+    for text in [overrides] if isinstance(overrides, str) else overrides:
+        key, equals, value = text.partition("=")
+        option = f"--set {text}"
+        if not equals or not key.strip():
+            fix = "write it like sample.window=40."
+            raise ConfigError("this needs a key, `=` and a value.", fix=fix, file=option)
+        parsed.append((key.strip(), parse_yaml(value, option)[0], option))
+    return parsed
+
+
+def _with_value(tree: Any, keys: list[str], value: Any, option: str) -> tuple[Any, KeyPath]:
+    """A copy of `tree` with one value set, and that value's path."""
+    if not keys:
+        return value, ()
+    if isinstance(tree, list | tuple):
+        if not keys[0].isdecimal() or int(keys[0]) >= len(tree):
+            fix = f"use a position from 0 to {len(tree) - 1}."
+            raise ConfigError(f"`{keys[0]}` is not a position in that list.", fix=fix, file=option)
+        items, position = list(tree), int(keys[0])
+        items[position], path = _with_value(items[position], keys[1:], value, option)
+        return items, (position, *path)
+    entries = dict(tree) if isinstance(tree, Mapping | Settings) else {}
+    # A name may hold dots itself, as series from long files do.
+    used = next((n for n in range(len(keys), 1, -1) if ".".join(keys[:n]) in entries), 1)
+    key = ".".join(keys[:used])
+    entries[key], path = _with_value(entries.get(key), keys[used:], value, option)
+    return entries, (key, *path)
+
+
+def _explain(details: ErrorDetails, provenance: Provenance) -> ConfigError:
+    key: KeyPath = tuple(part for part in details["loc"] if part not in ("<one>", "<map>"))
+    context, given = details.get("ctx", {}), details["input"]
+    name = ".".join(map(str, key))
+    if details["type"] == "mfcast":
+        key = (*key, *context["key"])
+        cause, fix = context["cause"], context["fix"]
+        cause = f"{name}: {cause}" if name else cause
+    elif details["type"] == "missing":
+        cause, fix = f"`{name}` is missing.", f"add `{key[-1]}:` and its value."
+    elif details["type"] in ("literal_error", "enum"):
+        choices = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        cause, fix = f"{name} cannot be `{given}`.", suggest(str(given), choices)
+    else:
+        shown = f"`{given}`" if isinstance(given, str | int | float) else "what is written there"
+        cause, fix = f"{name} cannot be {shown}.", _requirement(details)
+    file, line = provenance.place(key)
+    return ConfigError(cause, fix=fix, file=file, line=line, key=key)
+
+
+def _requirement(details: ErrorDetails) -> str:
+    """Pydantic's complaint, in the terms of a YAML file."""
+    plain = {
+        "int": "give a whole number.",
+        "float": "give a number, with a point for decimals.",
+        "bool": "give true or false.",
+        "string": "give a single piece of text.",
+        "path": "give a path.",
+        "model": "give keys and values, indented below it or as {key: value}.",
+        "dict": "give keys and values, indented below it or as {key: value}.",
+        "tuple": "give a list, as [a, b].",
+        "too_short": "give at least one item.",
+    }
+    matching = (fix for kind, fix in plain.items() if details["type"].startswith(kind))
+    return next(matching, details["msg"].replace("Input should", "it must") + ".")

@@ -1,0 +1,194 @@
+"""The config's keys. Each model's own are in its module."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    SerializeAsAny,
+    model_validator,
+)
+
+from mfcast.config.yaml_text import Lines
+from mfcast.design.sample import PeriodText, Sample
+from mfcast.errors import KeyPath, MfcastError, suggest
+from mfcast.models.base import Model
+from mfcast.models.registry import KINDS, RECOMMENDED, model_class
+from mfcast.panel.horizons import Horizon
+from mfcast.panel.periods import period_span
+from mfcast.settings import Settings, Several, invalid
+from mfcast.sources.settings import DataSettings
+
+
+def _check_horizon(text: str) -> str:
+    try:
+        return str(Horizon.parse(text))
+    except ValueError as error:
+        fix = "write a number and d, w, m, q or p, such as 2m, 0d or -25d."
+        raise invalid(str(error), fix) from None
+
+
+def _distinct(items: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(items))
+
+
+def _as_model(given: Any) -> Any:
+    if not isinstance(given, Mapping):
+        return given
+    if given.get("kind") is None:
+        raise invalid("this model has no `kind`.", f"add one of: {', '.join(KINDS)}.")
+    kind = str(given["kind"])
+    if kind not in KINDS:
+        raise invalid(f"there is no kind `{kind}`.", suggest(kind, KINDS), ("kind",))
+    return model_class(kind).model_validate(given)
+
+
+def spell_out_models(given: Any) -> Any:
+    """Expand the short forms `[ar, mean]`, `name: kind` and `ar: {order: 2}`."""
+    if isinstance(given, str):
+        given = [given]
+    if isinstance(given, list) and all(isinstance(kind, str) for kind in given):
+        given = {kind: kind for kind in given}
+    if not isinstance(given, Mapping):
+        return given
+    models = {}
+    for name, model in given.items():
+        settings = {"kind": model} if isinstance(model, str) else {} if model is None else model
+        named_by_kind = name in KINDS and isinstance(settings, Mapping)
+        models[name] = {"kind": name, **settings} if named_by_kind else settings
+    return models
+
+
+Horizons = Annotated[
+    Several[Annotated[str, AfterValidator(_check_horizon)]], AfterValidator(_distinct)
+]
+Models = Annotated[
+    dict[str, Annotated[SerializeAsAny[Model], BeforeValidator(_as_model)]],
+    BeforeValidator(spell_out_models),
+]
+
+
+class BacktestSettings(Settings):
+    first: PeriodText | None = Field(
+        None,
+        description="The first period forecast. Omitted: the last third of the target's history, "
+        "at most 40 periods (250 days), and none before the first vintage.",
+    )
+    last: PeriodText | None = Field(
+        None, description="The last period forecast. Omitted: the newest with an outcome."
+    )
+    horizons: Horizons | None = Field(
+        None,
+        min_length=1,
+        description="How long before each period's last day to forecast. Omitted: 2m, 1m, 0d "
+        "(quarterly); 2q, 1q, 0d (annual); 1m, 0d (monthly); 1p (weekly, daily).",
+    )
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.first and self.last and period_span(self.first)[0] > period_span(self.last)[1]:
+            cause = f"the backtest's first period, {self.first}, is after its last, {self.last}."
+            raise invalid(cause, "swap them.", ("first",))
+        return self
+
+
+class EvaluationSettings(Settings):
+    benchmark: str | None = Field(
+        None,
+        description="The model that the others are compared with. Omitted: the first of kind "
+        "`ar`, or else the first.",
+    )
+    actual: Literal["first", "second", "third", "latest"] = Field(
+        "latest", description="Which release of the target is the outcome."
+    )
+    mcs_level: float = Field(
+        0.9, gt=0, lt=1, description="The confidence level of the model confidence set."
+    )
+    mcs_draws: int = Field(5000, ge=100, le=100_000, description="Its bootstrap draws.")
+
+    @property
+    def release(self) -> int | None:
+        return {"first": 1, "second": 2, "third": 3, "latest": None}[self.actual]
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a config came from, for relative paths and for errors."""
+
+    file: str | None = None
+    folder: Path = field(default_factory=Path.cwd)
+    name: str = "config"
+    lines: Lines = field(default_factory=dict)
+    overridden: Mapping[KeyPath, str] = field(default_factory=dict)
+
+    def place(self, key: KeyPath) -> tuple[str | None, int | None]:
+        """The file and line of a key or its nearest parent, or the option that set it."""
+        for path, option in self.overridden.items():
+            if key and key[: len(path)] == path[: len(key)] and key not in self.lines:
+                return option, None
+            if key[: len(path)] == path:
+                return option, None
+        parents = (key[:length] for length in range(len(key), -1, -1))
+        return self.file, next((self.lines[path] for path in parents if path in self.lines), None)
+
+
+class Config(Settings):
+    """One run, as `load_config` returns it."""
+
+    data: DataSettings
+    target: Annotated[Several[str], AfterValidator(_distinct)] = Field(
+        min_length=1, description="The series to forecast, or a list."
+    )
+    sample: Sample = Sample()
+    models: Models = Field(
+        default_factory=lambda: {name: _as_model(model) for name, model in RECOMMENDED.items()},
+        min_length=1,
+        description="A name and settings for each model. Omitted: the recommended set.",
+    )
+    backtest: BacktestSettings = BacktestSettings()
+    evaluation: EvaluationSettings = EvaluationSettings()
+    output: Path | None = Field(
+        None, description="The results folder. Omitted: `results/<config name>` beside the config."
+    )
+    seed: int = Field(1, ge=0, description="Seeds every random draw.")
+
+    _provenance: Provenance = PrivateAttr(default_factory=Provenance)
+
+    @model_validator(mode="after")
+    def _benchmark_is_a_model(self) -> Self:
+        name = self.evaluation.benchmark
+        if name is not None and name not in self.models:
+            cause = f"the benchmark `{name}` is not one of the models."
+            raise invalid(cause, suggest(name, self.models), ("evaluation", "benchmark"))
+        return self
+
+    @property
+    def benchmark(self) -> str:
+        autoregressions = (name for name, model in self.models.items() if model.kind == "ar")
+        return self.evaluation.benchmark or next(autoregressions, next(iter(self.models)))
+
+    @property
+    def folder(self) -> Path:
+        """What relative paths start from."""
+        return self._provenance.folder
+
+    @property
+    def output_folder(self) -> Path:
+        output = self.output or Path("results", self._provenance.name)
+        return self.folder / output.expanduser()
+
+    @contextmanager
+    def locating_errors(self) -> Iterator[None]:
+        """Give an error about a key the file and line of that key."""
+        try:
+            yield
+        except MfcastError as error:
+            if error.key and error.file is None:
+                error.file, error.line = self._provenance.place(error.key)
+            raise

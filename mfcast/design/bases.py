@@ -1,0 +1,44 @@
+"""Bases that turn many lags into a few columns."""
+
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mfcast.arrays import Floats
+
+Basis = Literal["legendre", "jacobi", "gegenbauer", "chebyshev", "almon", "triangular", "none"]
+
+
+@cache
+def basis_weights(
+    basis: Basis, lags: int, degree: int, jacobi: tuple[float, float], gegenbauer: float
+) -> Floats:
+    """W, of shape (lags, columns), newest lag first: a series enters as its lags times W."""
+    weights = _weights(basis, lags, degree, jacobi, gegenbauer).astype(np.float64)
+    weights.flags.writeable = False
+    return weights
+
+
+def _weights(
+    basis: Basis, lags: int, degree: int, jacobi: tuple[float, float], gegenbauer: float
+) -> NDArray[np.floating]:
+    if basis == "triangular":
+        rising = np.arange(1.0, lags + 1)
+        return np.minimum(rising, rising[::-1])[:, None]
+    if basis == "none" or lags <= degree + 1:
+        return np.eye(lags)
+    position, degrees = np.linspace(0, 1, lags), np.arange(degree + 1)
+    if basis == "almon":
+        return position[:, None] ** degrees
+    if basis == "legendre":
+        return np.polynomial.legendre.legvander(2 * position - 1, degree) * np.sqrt(2 * degrees + 1)
+    if basis == "chebyshev":
+        return np.polynomial.chebyshev.chebvander(2 * position - 1, degree)
+
+    from scipy.special import eval_jacobi
+
+    # Gegenbauer's polynomials are Jacobi's up to a factor, which standardising removes.
+    a, b = jacobi if basis == "jacobi" else (gegenbauer - 0.5, gegenbauer - 0.5)
+    return eval_jacobi(degrees, a, b, 2 * position[:, None] - 1)

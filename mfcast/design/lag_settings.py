@@ -1,0 +1,78 @@
+"""The settings of the lag design that every regression shares."""
+
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from mfcast.arrays import Floats
+from mfcast.design.bases import Basis, basis_weights
+from mfcast.errors import KeyPath
+from mfcast.panel.periods import Frequency
+from mfcast.settings import PerSeries, Settings, Several, for_series
+
+LagCount = Annotated[int, Field(ge=1, le=5000)]
+Degree = Annotated[int, Field(ge=0, le=20)]
+JacobiExponent = Annotated[float, Field(gt=-1)]
+
+_USUAL_LAGS = {"annual": 2, "quarterly": 4, "monthly": 12, "weekly": 13, "daily": 20}
+
+
+class Predictors(Settings):
+    """For a Model with predictors; list it before Model among the bases."""
+
+    predictors: Several[str] | None = Field(
+        None, description="The series to use. Omitted: all. `[]`: the target's own lags only."
+    )
+
+    def predictor_names(self, available: Iterable[str], target: str) -> list[str]:
+        names = available if self.predictors is None else dict.fromkeys(self.predictors)
+        return [name for name in names if name != target]
+
+    def series_named(self) -> Iterator[tuple[KeyPath, str]]:
+        for position, name in enumerate(self.predictors or ()):
+            yield ("predictors", position), name
+        for key, setting in self:
+            if isinstance(setting, dict):
+                names = (name for name in setting if name not in (*Frequency, "default"))
+                yield from (((key, name), name) for name in names)
+
+
+class LagSettings(Predictors):
+    lags: PerSeries[LagCount] | None = Field(
+        None,
+        description="Lags per predictor, in its own frequency. Omitted: 2 annual, 4 quarterly, "
+        "12 monthly, 13 weekly or 20 daily, and at least one target period's worth.",
+    )
+    target_lags: int = Field(1, ge=0, le=5000, description="The number of the target's own lags.")
+    basis: PerSeries[Basis] = Field("legendre", description="How a series' lags become columns.")
+    degree: PerSeries[Degree] = Field(3, description="The highest degree of a polynomial basis.")
+    jacobi: tuple[JacobiExponent, JacobiExponent] = Field(
+        (1.0, 0.0), description="The exponents (a, b) of the `jacobi` basis."
+    )
+    gegenbauer: float = Field(1.0, gt=-0.5, description="The parameter of the `gegenbauer` basis.")
+    ragged_edge: Literal["shift", "forecast"] = Field(
+        "shift",
+        description="`shift`: lags start at the newest known value. `forecast`: each series is "
+        "first extended to the end of the period by its own autoregression.",
+    )
+    edge_order: int = Field(3, ge=1, le=100, description="The order of that autoregression.")
+
+    def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
+        usual = max(_USUAL_LAGS[frequency], frequency.per(target))
+        if self._basis(name, frequency) == "triangular":
+            usual = 2 * frequency.per(target) - 1
+        return for_series(self.lags, name, frequency, usual)
+
+    def weights(self, name: str, frequency: Frequency, target: Frequency) -> Floats:
+        """One series' basis, of shape (lags, columns)."""
+        return basis_weights(
+            self._basis(name, frequency),
+            self.lag_count(name, frequency, target),
+            for_series(self.degree, name, frequency, type(self).model_fields["degree"].default),
+            self.jacobi,
+            self.gegenbauer,
+        )
+
+    def _basis(self, name: str, frequency: Frequency) -> Basis:
+        return for_series(self.basis, name, frequency, type(self).model_fields["basis"].default)

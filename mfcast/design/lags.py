@@ -1,0 +1,243 @@
+"""The lag design: one row per target period, one block of columns per series."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mfcast.arrays import Bools, Floats, Ints
+from mfcast.design.edge import Autoregression, bridged_lags, closing_periods, newest_usable
+from mfcast.design.lag_settings import LagSettings
+from mfcast.design.sample import Sample
+from mfcast.errors import FitError
+from mfcast.notices import Notice
+from mfcast.panel.panel import Panel
+from mfcast.panel.periods import Calendar, Frequency
+from mfcast.panel.series import Series, SeriesInfo
+
+_FEWEST_ROWS_OF_A_SERIES = 8
+_ROUNDING = 1e-10  # variation below this share of a series' size is noise in the last digits
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One series in a design: its columns are its lags times `weights` (lags, columns)."""
+
+    info: SeriesInfo
+    frequency: Frequency
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Training rows and the row to forecast from, standardised on the training rows.
+
+    Attributes
+    ----------
+    periods, y : shape (n,)
+    X : shape (n, p)
+    X_seen : shape (n, p)
+        The rows as they would have looked at this distance from their periods' ends. It differs
+        from `X` only with a forecast edge, where it gives errors their honest size.
+    x_now, centre, scale : shape (p,)
+    blocks
+        The target's own lags come first, if there are any.
+    steps
+        Periods from the newest known value of the target to the one being forecast.
+    """
+
+    target: str
+    calendar: Calendar
+    periods: Ints
+    y: Floats
+    X: Floats
+    X_seen: Floats
+    x_now: Floats
+    centre: Floats
+    scale: Floats
+    blocks: tuple[Block, ...]
+    steps: int
+    notices: tuple[Notice, ...]
+
+    @cached_property
+    def block_ptr(self) -> Ints:
+        """The columns of block b are ``block_ptr[b]:block_ptr[b + 1]``."""
+        return np.cumsum([0, *(block.weights.shape[1] for block in self.blocks)])
+
+
+@dataclass(frozen=True, eq=False)
+class _Lags:
+    """A block's lags; the last row is the one to forecast from."""
+
+    block: Block
+    known: Floats
+    seen: Floats
+
+
+def training_periods(panel: Panel, sample: Sample, fewest: int) -> Ints:
+    """The target periods to estimate on; a FitError if there are too few, or they never vary."""
+    target = panel[panel.target]
+    periods = sample.periods(target)
+    _require_rows(panel.target, periods.size, fewest)
+    values = target.at(periods)
+    if np.ptp(values) <= _ROUNDING * np.abs(values).max():
+        raise FitError(f"{panel.target} is constant in the sample")
+    return periods
+
+
+def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_rows: int) -> Design:
+    """Align the target's own lags and its predictors by date, behind the Panel's cut."""
+    target = panel[panel.target]
+    rows = np.append(training_periods(panel, sample, fewest_rows), panel.period)
+    aligner = _Aligner(target.calendar, rows, sample, settings)
+    names = settings.predictor_names(panel, panel.target)
+    series_lags = [aligner.predictor(panel[name]) for name in names]
+    if settings.target_lags:
+        series_lags.insert(0, aligner.own(target))
+    series_lags, notices = _drop_short(series_lags)
+    used = _usable_rows(series_lags, panel.target, rows.size)
+    _require_rows(panel.target, int(used.sum()) - 1, fewest_rows)
+
+    known = _columns([lags.known for lags in series_lags], series_lags, used)
+    present = np.maximum((~np.isnan(known[:-1])).sum(axis=0), 1)
+    centre = np.nansum(known[:-1], axis=0) / present
+    scale = np.sqrt(np.nansum((known[:-1] - centre) ** 2, axis=0) / present)
+    blocks, varying, constant = _drop_constant(series_lags, centre, scale)
+    centre, scale = centre[varying], scale[varying]
+
+    def standardised(columns: Floats) -> Floats:
+        values = (columns[:, varying] - centre) / scale
+        values[np.isnan(values)] = 0.0  # a late starter sits at its mean until it starts
+        return values
+
+    X = X_seen = standardised(known)
+    if settings.ragged_edge == "forecast":
+        X_seen = standardised(_columns([lags.seen for lags in series_lags], series_lags, used))
+    periods, training = rows[used][:-1], X[:-1]
+    return Design(
+        target=panel.target,
+        calendar=target.calendar,
+        periods=periods,
+        y=target.at(periods),
+        X=training,
+        X_seen=training if X_seen is X else X_seen[:-1],
+        x_now=X[-1],
+        centre=centre,
+        scale=scale,
+        blocks=blocks,
+        steps=panel.period - target.last,
+        notices=(*notices, *constant),
+    )
+
+
+class _Aligner:
+    """Gives any series' lags for one set of rows."""
+
+    def __init__(self, target: Calendar, rows: Ints, sample: Sample, settings: LagSettings) -> None:
+        self._target, self._rows, self._sample, self._settings = target, rows, sample, settings
+        self._usable: dict[tuple[Calendar, int], Ints] = {}  # most series share their edge
+
+    def own(self, target: Series) -> _Lags:
+        count = self._settings.target_lags
+        periods = (self._rows - (self._rows[-1] - target.last))[:, None] - np.arange(count)
+        lags = target.interpolated().at(periods)
+        lags[:-1][self._sample.excluded(target.calendar, periods[:-1])] = np.nan
+        return _Lags(Block(target.info, target.frequency, np.eye(count)), lags, lags)
+
+    def predictor(self, series: Series) -> _Lags:
+        weights = self._settings.weights(series.name, series.frequency, self._target.frequency)
+        block, count = Block(series.info, series.frequency, weights), len(weights)
+        if series.is_empty:
+            unknown = np.full((self._rows.size, count), np.nan)
+            return _Lags(block, unknown, unknown)
+        series = series.interpolated()
+        edge = (series.calendar, series.last)
+        if edge not in self._usable:
+            self._usable[edge] = newest_usable(*edge, self._target, self._rows)
+        newest = usable = self._usable[edge]
+        if self._settings.ragged_edge == "shift":
+            known = seen = series.at(usable[:, None] - np.arange(count))
+        else:
+            newest = closing_periods(series.calendar, self._target, self._rows)
+            model = self._autoregression(series, int(newest[0]) - count + 1, int(usable[-1]))
+            known, seen = bridged_lags(series, model, newest, usable, count)
+        if self._sample.exclude:
+            periods = newest[:-1, None] - np.arange(count)
+            self._neutralise(self._sample.excluded(series.calendar, periods), known, seen)
+        return _Lags(block, known, seen)
+
+    def _autoregression(self, series: Series, first: int, last: int) -> Autoregression:
+        periods = np.arange(max(first, series.first), last + 1)
+        values = series.at(periods)
+        values[self._sample.excluded(series.calendar, periods)] = np.nan
+        if np.isnan(values).all():  # it stopped before the window, and will be dropped as constant
+            values = series.values[-1:]
+        return Autoregression.fit(values, self._settings.edge_order)
+
+    @staticmethod
+    def _neutralise(excluded: Bools, known: Floats, seen: Floats) -> None:
+        """Put the series' mean where a training row's lag falls in an excluded period."""
+        others = known[:-1][~excluded & ~np.isnan(known[:-1])]
+        known[:-1][excluded] = seen[:-1][excluded] = others.mean() if others.size else np.nan
+
+
+def _require_rows(target: str, rows: int, fewest: int) -> None:
+    if rows < fewest:
+        raise FitError(f"too little history: {rows} usable periods of {target}, {fewest} needed")
+
+
+def _complete(lags: _Lags) -> Bools:
+    # Holes are filled by now, so a predictor can lack only its oldest lags; the target, any.
+    return ~np.isnan(lags.known @ np.ones(lags.known.shape[1]))
+
+
+def _drop_short(series_lags: list[_Lags]) -> tuple[list[_Lags], list[Notice]]:
+    kept, notices = [], []
+    for lags in series_lags:
+        complete = _complete(lags)
+        if complete[-1] and complete[:-1].sum() >= min(
+            _FEWEST_ROWS_OF_A_SERIES, complete.size // 2
+        ):
+            kept.append(lags)
+        else:
+            text = "dropped, as too short in the sample for their lags"
+            notices.append(Notice("dropped", text, lags.block.info.name))
+    return kept, notices
+
+
+def _usable_rows(series_lags: list[_Lags], target: str, n_rows: int) -> Bools:
+    """The rows that some predictor covers or, with no predictors, that the own lags cover."""
+    covering = [lags for lags in series_lags if lags.block.info.name != target] or series_lags
+    used = np.full(n_rows, not covering)
+    for lags in covering:
+        used |= _complete(lags)
+        if used.all():
+            break
+    return used
+
+
+def _columns(values: list[Floats], series_lags: list[_Lags], used: Bools) -> Floats:
+    blocks = [one @ lags.block.weights for one, lags in zip(values, series_lags, strict=True)]
+    return np.hstack([np.empty((used.size, 0)), *blocks])[used]
+
+
+def _drop_constant(
+    series_lags: list[_Lags], centre: Floats, scale: Floats
+) -> tuple[tuple[Block, ...], Bools, list[Notice]]:
+    """The blocks without their constant columns, which columns stay, and what went whole."""
+    blocks = tuple(lags.block for lags in series_lags)
+    if not blocks:
+        return blocks, np.ones(0, dtype=bool), []
+    widths = [block.weights.shape[1] for block in blocks]
+    starts = np.cumsum([0, *widths[:-1]])
+    size = np.maximum.reduceat(np.abs(centre) + scale, starts)
+    varying = scale > _ROUNDING * size.repeat(widths)
+    if varying.all():
+        return blocks, varying, []
+    kept, notices = [], []
+    for block, columns in zip(blocks, np.split(varying, starts[1:]), strict=True):
+        if columns.any():
+            kept.append(replace(block, weights=block.weights[:, columns]))
+        else:
+            notices.append(Notice("dropped", "dropped, as constant in the sample", block.info.name))
+    return tuple(kept), varying, notices

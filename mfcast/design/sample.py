@@ -1,0 +1,75 @@
+"""Which periods a model is estimated on."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from mfcast.arrays import Bools, Ints
+from mfcast.panel.periods import Calendar, period_span
+from mfcast.panel.series import Series
+from mfcast.settings import Settings, Several, invalid
+
+PERIOD_FORMS = "write it as 2019, 2019Q4, 2019-11 or 2019-11-15."
+
+
+def _check_period(text: str) -> str:
+    try:
+        period_span(text)
+    except ValueError as error:
+        raise invalid(str(error), PERIOD_FORMS) from None
+    return text
+
+
+def _check_range(text: str) -> str:
+    first, last = (_check_period(end) for end in _ends(text))
+    if period_span(first)[0] > period_span(last)[1]:
+        raise invalid(f"`{text}` ends before it starts.", f"write {last}..{first}.")
+    return text
+
+
+def _ends(text: str) -> tuple[str, str]:
+    first, dots, last = text.partition("..")
+    return first, last if dots else first
+
+
+def periods_in_range(calendar: Calendar, text: str) -> range:
+    """The periods of `2020Q1..2021Q2`, or of a single written period."""
+    first, last = _ends(text)
+    return range(calendar.periods_in(first).start, calendar.periods_in(last).stop)
+
+
+PeriodText = Annotated[str, BeforeValidator(str), AfterValidator(_check_period)]
+PeriodRange = Annotated[str, BeforeValidator(str), AfterValidator(_check_range)]
+
+
+class Sample(Settings):
+    start: PeriodText | None = Field(
+        None, description="First target period used in estimation; lags may reach further back."
+    )
+    window: int | None = Field(
+        None,
+        ge=2,
+        description="Use only this many target periods, up to the newest known. Omitted: all.",
+    )
+    exclude: Several[PeriodRange] = Field(
+        (), description="Periods or ranges (`2020Q1..2021Q2`) left out of estimation, still scored."
+    )
+
+    def periods(self, target: Series) -> Ints:
+        """The target periods to estimate on: in the window, known and not excluded."""
+        first = target.first
+        if self.start is not None:
+            first = max(first, target.calendar.periods_in(self.start).start)
+        if self.window is not None:
+            first = max(first, target.last - self.window + 1)
+        periods = np.arange(first, target.last + 1)
+        return periods[~np.isnan(target.at(periods)) & ~self.excluded(target.calendar, periods)]
+
+    def excluded(self, calendar: Calendar, periods: Ints) -> Bools:
+        """Which of any series' periods, in an array of any shape, `exclude` covers."""
+        covered = np.zeros(periods.shape, dtype=bool)
+        for text in self.exclude:
+            span = periods_in_range(calendar, text)
+            covered |= (periods >= span.start) & (periods < span.stop)
+        return covered

@@ -1,0 +1,52 @@
+"""Hansen, Lunde and Nason's model confidence set."""
+
+import numpy as np
+import pandas as pd
+
+from mfcast.evaluation.comparisons import contests
+from mfcast.evaluation.diebold_mariano import NotTestableError, same_losses
+
+FEWEST_PERIODS = 10
+LEAST_COVERAGE = 0.8  # of the periods of the best-covered model
+COLUMNS = ["model", "target", "horizon", "pvalue", "included", "n", "method", "note"]
+
+
+def mcs_table(forecasts: pd.DataFrame, level: float, draws: int, seed: int) -> pd.DataFrame:
+    records = []
+    for contest in contests(forecasts):
+        losses = contest.losses()
+        covered = losses.count()
+        enough = covered >= max(LEAST_COVERAGE * covered.max(), 1)
+        common = losses.loc[:, enough].dropna()
+        try:
+            pvalues, note = mcs_pvalues(common, contest.steps, draws, seed), ""
+        except NotTestableError as reason:
+            pvalues, note = {}, f"no MCS: {reason}"
+        for model in contest.models:
+            record = contest.keys(model) | {"n": len(common), "method": "R", "note": note}
+            if model in pvalues:
+                record |= {"pvalue": pvalues[model], "included": pvalues[model] > 1 - level}
+            elif not note:
+                record["note"] = f"left out of the MCS: covers {covered[model]} of {len(losses)}"
+            records.append(record)
+    return pd.DataFrame(records, columns=COLUMNS).astype({"included": "boolean"})
+
+
+def mcs_pvalues(losses: pd.DataFrame, steps: int, draws: int, seed: int) -> dict[str, float]:
+    """By the range statistic and a stationary bootstrap. Models with equal losses share one."""
+    if losses.shape[1] < 2:
+        raise NotTestableError("needs two models")
+    if len(losses) < FEWEST_PERIODS:
+        raise NotTestableError(f"needs {FEWEST_PERIODS} common periods, has {len(losses)}")
+    values = {model: losses[model].to_numpy() for model in losses}
+    twin = {m: next(n for n in values if same_losses(values[m], values[n])) for m in values}
+    distinct = list(dict.fromkeys(twin.values()))
+    if len(distinct) == 1:
+        return dict.fromkeys(twin, 1.0)
+
+    from arch.bootstrap import MCS
+
+    block = max(steps, int(np.sqrt(len(losses))))
+    test = MCS(losses[distinct], size=0.1, reps=draws, block_size=block, method="R", seed=seed)
+    test.compute()
+    return {model: float(test.pvalues["Pvalue"][twin[model]]) for model in twin}

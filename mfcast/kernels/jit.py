@@ -1,0 +1,47 @@
+"""How every kernel is compiled."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba import njit
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+}
+
+
+class _SayOnce(event.Listener):  # type: ignore[misc]
+    """Explains the pause of a first run."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith(__package__):
+            self.said = True
+            logging.getLogger("mfcast").info("Compiling the solvers; later runs skip this step.")
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing to add."""
+
+
+event.register("numba:compile", _SayOnce())
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, and keep the machine code on disk where a folder is writable."""
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # the package and the home folder are both read-only
+        return njit(**_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A step of an inner loop, compiled into its callers: a call would count references."""
+    return njit(inline="always", **_OPTIONS)(function)

@@ -1,0 +1,109 @@
+"""What a model is given, and what every model returns."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, TypeVar
+
+from numpy.typing import NDArray
+
+from mfcast.design.sample import Sample
+from mfcast.errors import KeyPath
+from mfcast.models.distributions import Distribution
+from mfcast.notices import Notice
+from mfcast.panel.panel import Panel
+from mfcast.panel.periods import same_distance
+from mfcast.settings import Settings
+
+T = TypeVar("T")
+
+# Columns of equal length, by name.
+Table = Mapping[str, Sequence[Any] | NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """One model's answer for one period, from one origin.
+
+    Attributes
+    ----------
+    coefficients
+        The columns equation, series, lag and coefficient, and any of the model's own. In the
+        data's units, non-zero rows only; lag 0 is the newest value used.
+    baseline, contributions
+        Together they add up to the distribution's mean. `baseline` is None if the kind cannot
+        split its forecast by series.
+    diagnostics
+        Numbers and short texts, which become columns of diagnostics.csv.
+    tables
+        Further results; each becomes NAME.csv.
+    findings
+        Sentences that `fit` prints.
+    """
+
+    distribution: Distribution
+    coefficients: Table = field(default_factory=dict)
+    baseline: float | None = None
+    contributions: Mapping[str, float] = field(default_factory=dict)
+    diagnostics: Mapping[str, float | int | str | bool] = field(default_factory=dict)
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    findings: Sequence[str] = ()
+    notices: Sequence[Notice] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Forecast `panel.target` for `panel.period` from what was known on `panel.day`.
+
+    `detailed` asks for the tables and findings that only `fit` shows. It never changes the
+    forecast.
+    """
+
+    panel: Panel
+    sample: Sample
+    model_name: str
+    seed: int
+    detailed: bool = False
+    _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    def earlier(self, periods: int) -> "Task":
+        """The task of an earlier period, at the same distance from that period's end."""
+        panel, period = self.panel, self.panel.period - periods
+        day = same_distance(panel[panel.target].calendar, panel.period, panel.day, period)
+        return replace(self, panel=panel.rewind(day, period))
+
+    def anchor(self, every: int) -> "Task":
+        """The task at the latest period whose ordinal is a multiple of `every`.
+
+        Counting on the calendar makes periodic work independent of where a backtest began.
+        """
+        offset = self.panel.period % every
+        return self.earlier(offset) if offset else self
+
+    def remember(self, what: Hashable, compute: Callable[["Task"], T]) -> T:
+        """`compute(self)`, unless a neighbouring task has done `what` for this very origin."""
+        key = (what, self.panel.target, self.panel.period, self.panel.day, self.detailed)
+        if key not in self._memo:
+            self._memo[key] = compute(self)
+        return self._memo[key]
+
+
+class Model(Settings):
+    """A kind of model: its fields are its YAML settings, and its docstring is its help."""
+
+    gives_coefficients: ClassVar[bool] = True
+    gives_contributions: ClassVar[bool] = True
+
+    kind: str
+
+    @abstractmethod
+    def forecast(self, task: Task) -> Forecast:
+        """Estimate and forecast, or raise FitError with a reason that a user can act on."""
+
+    def predictor_names(self, available: Iterable[str], target: str) -> list[str]:
+        """The series that this model reads, besides the target."""
+        return []
+
+    def series_named(self) -> Iterator[tuple[KeyPath, str]]:
+        """Each series that the settings mention, so that a misspelt one is caught early."""
+        return iter(())

@@ -1,0 +1,26 @@
+"""The kinds of model. A kind's module is imported only when a config names it."""
+
+from importlib import import_module
+
+from mfcast.models.base import Model
+
+KINDS = {
+    "sg_lasso": "sg_lasso.SgLasso",
+    "lasso": "elastic_net.Lasso",
+    "elastic_net": "elastic_net.ElasticNet",
+    "ridge": "ridge.Ridge",
+    "ar": "ar.Ar",
+    "random_walk": "naive.RandomWalk",
+    "mean": "naive.Mean",
+}
+
+# What runs when a config has no `models`.
+RECOMMENDED: dict[str, dict[str, object]] = {
+    "ar": {"kind": "ar"},
+    "sg_lasso": {"kind": "sg_lasso"},
+}
+
+
+def model_class(kind: str) -> type[Model]:
+    module, name = KINDS[kind].rsplit(".", 1)
+    return getattr(import_module(f"mfcast.models.{module}"), name)

@@ -1,0 +1,151 @@
+"""Choosing penalties inside the training window, for any estimator with a grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+from pydantic import Field
+
+from mfcast.arrays import Bools, Floats, Ints
+from mfcast.design.lags import Design
+from mfcast.errors import FitError
+from mfcast.models.base import Table
+from mfcast.models.linear import root_mean_square
+from mfcast.settings import Settings
+
+
+class Solutions(NamedTuple):
+    """One row per grid point."""
+
+    slopes: Floats
+    df: Floats
+    converged: Bools
+
+
+class Estimator(Protocol):
+    """A penalised regression without intercept, for centred X and y."""
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the grid's columns. The last is the strength of the penalty."""
+
+    def grid(self, X: Floats, y: Floats) -> Floats:
+        """The candidates, one per row, in the order in which they are best solved."""
+
+    def solve(self, X: Floats, y: Floats, grid: Floats, *, precise: bool) -> Solutions:
+        """Only the final fit is `precise`; ranking candidates takes fewer digits."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The chosen grid point, its out-of-sample error, and the score of every point."""
+
+    point: Floats
+    error_sd: float
+    converged: bool
+    curve: Table
+
+
+class _HeldOut(NamedTuple):
+    split_losses: Floats  # (splits, grid points)
+    split_sizes: Ints
+    seen_errors: Floats  # (rows held out, grid points)
+    converged: Bools
+
+
+class Tuning(Settings):
+    tuning: Literal["folds", "rolling", "aic", "aicc", "bic"] = Field(
+        "folds",
+        description="How penalties are chosen: folds of adjacent periods, rolling one-step "
+        "validation, or an information criterion.",
+    )
+    folds: int = Field(5, ge=2, description="The number of folds.")
+    validation_periods: int = Field(
+        20, ge=2, description="Periods that `rolling` forecasts; at most half of the window."
+    )
+    rule: Literal["min", "one_se"] = Field(
+        "min",
+        description="Take the lowest validation error, or the strongest penalty within one "
+        "standard error of it.",
+    )
+    max_df_share: float = Field(
+        0.5,
+        gt=0,
+        le=1,
+        description="An information criterion rules out fits whose degrees of freedom reach this "
+        "share of the periods, where it would reward a perfect fit.",
+    )
+    retune_every: int = Field(
+        1, ge=1, description="Tune only in periods whose ordinal is a multiple of this."
+    )
+
+    def splits(self, n: int, steps: int) -> Iterator[tuple[Ints, Ints]]:
+        """Rows to fit on and rows to forecast; never shuffled."""
+        rows = np.arange(n)
+        if self.tuning != "rolling":
+            for fold in np.array_split(rows, min(self.folds, n)):
+                yield np.delete(rows, fold), fold
+            return
+        first = n - min(self.validation_periods, n // 2)
+        length = first - steps + 1  # the outcomes of the last steps - 1 periods were not yet out
+        if length < 3:
+            raise FitError(f"too little history for rolling validation {steps} periods ahead")
+        for row in range(first, n):
+            yield rows[row - first : row - first + length], rows[row : row + 1]
+
+    def choose(self, estimator: Estimator, design: Design) -> Choice:
+        y = design.y - design.y.mean()
+        grid = estimator.grid(design.X, y)
+        if self.tuning in ("folds", "rolling"):
+            held_out = self._hold_out(estimator, design, grid)
+            scores = np.average(held_out.split_losses, axis=0, weights=held_out.split_sizes)
+            best = at = self._apply_rule(grid, scores, held_out.split_losses)
+        else:
+            scores = self.criterion(design.X, y, estimator.solve(design.X, y, grid, precise=False))
+            best, at = int(scores.argmin()), 0
+            held_out = self._hold_out(estimator, design, grid[best : best + 1])
+        curve = {
+            **dict(zip(estimator.parameters, grid.T, strict=True)),
+            "score": np.where(np.isfinite(scores), scores, np.nan),
+            "chosen": np.arange(len(grid)) == best,
+        }
+        error_sd = root_mean_square(held_out.seen_errors[:, at])
+        return Choice(grid[best], error_sd, bool(held_out.converged[at]), curve)
+
+    def criterion(self, X: Floats, y: Floats, solutions: Solutions) -> Floats:
+        """log(SSR / n) + price * df / n; infinite where df is ruled out."""
+        n, df = y.size, solutions.df
+        price = {
+            "aic": 2.0,
+            "aicc": 2.0 * n / np.maximum(n - df - 1, 1e-12),
+            "bic": np.log(n),
+        }[self.tuning]
+        variance = np.mean((y[:, None] - X @ solutions.slopes.T) ** 2, axis=0)
+        scores = np.log(np.maximum(variance, 1e-300)) + price * df / n
+        return np.where((df < self.max_df_share * n) | (df == df.min()), scores, np.inf)
+
+    def _hold_out(self, estimator: Estimator, design: Design, grid: Floats) -> _HeldOut:
+        losses, seen_errors, converged = [], [], np.ones(len(grid), dtype=bool)
+        for train, test in self.splits(design.y.size, design.steps):
+            X, level = design.X[train], design.y[train].mean()
+            centre = X.mean(axis=0)
+            solutions = estimator.solve(X - centre, design.y[train] - level, grid, precise=False)
+            outcomes = (design.y[test] - level)[:, None]
+            errors = outcomes - (design.X[test] - centre) @ solutions.slopes.T
+            losses.append(np.mean(errors**2, axis=0))
+            if design.X_seen is not design.X:
+                errors = outcomes - (design.X_seen[test] - centre) @ solutions.slopes.T
+            seen_errors.append(errors)
+            converged &= solutions.converged
+        sizes = np.array([len(errors) for errors in seen_errors])
+        return _HeldOut(np.array(losses), sizes, np.vstack(seen_errors), converged)
+
+    def _apply_rule(self, grid: Floats, scores: Floats, split_losses: Floats) -> int:
+        best = int(scores.argmin())
+        if self.rule == "min":
+            return best
+        standard_error = split_losses[:, best].std(ddof=1) / np.sqrt(len(split_losses))
+        same_path = (grid[:, :-1] == grid[best, :-1]).all(axis=1)
+        close = same_path & (scores <= scores[best] + standard_error)
+        return int(np.where(close, grid[:, -1], -np.inf).argmax())

@@ -1,0 +1,52 @@
+"""Warnings about the data itself: series that have stopped, and values far out."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mfcast.design.sample import Sample
+from mfcast.notices import Notice
+from mfcast.panel.periods import day_label
+from mfcast.panel.releases import SeriesReleases
+
+_DAYS_OF_GRACE = 14
+_FAR_OUT = 20  # standard deviations, estimated from the interquartile range
+_IQR_OF_A_NORMAL = 1.349
+
+
+def stale_notices(series: Iterable[SeriesReleases], day: int, judged_on: int) -> list[Notice]:
+    """A series is stale when its next two periods were due, by its usual lag, but are not out."""
+    found = []
+    for one in series:
+        known = one.until(day)
+        if known.periods.size == 0:
+            continue
+        calendar, last = known.calendar, int(known.periods[-1])
+        awaited = max(calendar.end(last + 2), calendar.end(last) + _DAYS_OF_GRACE)
+        if judged_on > awaited + known.usual_lag():
+            found.append((calendar.end(last), f"{one.info.name} (ends {calendar.label(last)})"))
+    text = f"stale on {day_label(judged_on)}"
+    return [Notice("stale", text, subject) for _, subject in sorted(found, key=lambda f: f[0])]
+
+
+def outlier_notices(
+    series: Iterable[SeriesReleases], day: int, first_day: int, sample: Sample
+) -> list[Notice]:
+    """Each series' farthest value since `first_day`, if it is far out; the farthest first."""
+    found = []
+    for one in series:
+        cut = one.as_of(day)
+        used = cut.periods >= cut.calendar.containing(first_day)
+        used &= ~np.isnan(cut.values) & ~sample.excluded(cut.calendar, cut.periods)
+        periods, values = cut.periods[used], cut.values[used]
+        if values.size < 10:
+            continue
+        low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
+        if high > low:
+            distances = np.abs(values - middle) * _IQR_OF_A_NORMAL / (high - low)
+            at = distances.argmax()
+            label = cut.calendar.label(int(periods[at]))
+            found.append((distances[at], f"{cut.name} in {label} ({values[at]:.3g})"))
+    text = f"over {_FAR_OUT} standard deviations out, and used as they are"
+    farthest_first = sorted(found, reverse=True)
+    return [Notice("outlier", text, what) for far, what in farthest_first if far > _FAR_OUT]

@@ -1,0 +1,48 @@
+"""The kinds of model and their settings, as tables."""
+
+import inspect
+import json
+from enum import Enum
+from typing import Any, Literal, get_args, get_origin
+
+import pandas as pd
+from pydantic_core import to_jsonable_python
+
+from mfcast.errors import ConfigError, suggest
+from mfcast.models.registry import KINDS, model_class
+from mfcast.settings import Settings
+
+
+def kinds(kind: str | None = None) -> pd.DataFrame:
+    """Every kind with a line about it or, given one, its settings."""
+    if kind is not None:
+        explain_kind(kind)
+        return settings_table(model_class(kind))
+    summaries = [(name, explain_kind(name).splitlines()[0]) for name in KINDS]
+    return pd.DataFrame(summaries, columns=["kind", "description"])
+
+
+def explain_kind(kind: str) -> str:
+    if kind not in KINDS:
+        raise ConfigError(f"there is no kind `{kind}`.", fix=suggest(kind, KINDS))
+    return inspect.cleandoc(model_class(kind).__doc__ or "")
+
+
+def settings_table(settings: type[Settings]) -> pd.DataFrame:
+    """The fields that have a description, with defaults written as YAML."""
+    rows = []
+    for name, field in settings.model_fields.items():
+        if field.description:
+            unset = field.is_required() or field.default_factory or field.default is None
+            default = "" if unset else json.dumps(to_jsonable_python(field.default))
+            choices = ", ".join(dict.fromkeys(_choices(field.annotation)))
+            rows.append((field.alias or name, default.replace('"', ""), choices, field.description))
+    return pd.DataFrame(rows, columns=["setting", "default", "choices", "description"])
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [str(choice) for choice in get_args(annotation)]
+    if isinstance(annotation, type) and issubclass(annotation, Enum):
+        return [str(member.value) for member in annotation]
+    return [choice for part in get_args(annotation) for choice in _choices(part)]

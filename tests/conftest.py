@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of reference problems and real data, which is not part of the project."""
+    folder = os.environ.get("MFCAST_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("MFCAST_REFERENCE_DATA is not set")
+    return Path(folder)
