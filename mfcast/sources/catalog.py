@@ -8,7 +8,7 @@ from typing import Any
 from mfcast.errors import listing, suggest
 from mfcast.panel.periods import Frequency
 from mfcast.panel.transforms import Transform
-from mfcast.sources.grid import Grid, header_word, quoted
+from mfcast.sources.grid import Grid, header_word, quoted, tidy
 from mfcast.sources.numbers import is_missing
 from mfcast.sources.settings import LONGEST_LAG
 
@@ -40,10 +40,10 @@ def _read_transform(text: str) -> Transform:
 
 
 def _read_lag(text: str) -> int:
-    days = int(re.sub(r"[.,]00?$", "", text).replace("\u2212", "-"))
-    if abs(days) > LONGEST_LAG:
+    days = float(re.sub(r",00?$", "", text).replace("\u2212", "-"))
+    if not days.is_integer() or abs(days) > LONGEST_LAG:
         raise ValueError(text)
-    return days
+    return int(days)
 
 
 def _read_frequency(text: str) -> Frequency:
@@ -65,7 +65,7 @@ def read_catalog(grid: Grid, names: Collection[str] | None = None) -> dict[str, 
     lines: dict[str, int] = {}
     for row in range(header_row + 1, len(grid)):
         cells = dict(zip(words, grid.cells[row].tolist(), strict=True))
-        name = " ".join(cells["id"].split())
+        name = tidy(cells["id"])
         if names is not None and name not in names:
             continue
         if grid.cells[row, grid.widths[header_row] :].any():
@@ -103,9 +103,9 @@ def _find_header(grid: Grid) -> tuple[int, list[str]]:
 
 
 def _read_entry(grid: Grid, row: int, cells: dict[str, str]) -> CatalogEntry:
-    settings = {}
+    settings: dict[str, Any] = {}
     for setting, headers in _HEADERS.items():
-        texts = [" ".join(cells.get(header, "").split()) for header in headers]
+        texts = [tidy(cells.get(header, "")) for header in headers]
         if setting not in _READERS:
             settings[setting] = texts[0] or None
         elif text := next((text for text in texts if not is_missing(text)), ""):
@@ -117,7 +117,7 @@ def _read_entry(grid: Grid, row: int, cells: dict[str, str]) -> CatalogEntry:
                     f"{quoted(text)} is not a {setting.replace('_', ' ')}, for {cells['id']}.",
                     _fix(setting, text),
                 ) from None
-    return CatalogEntry(**settings)  # type: ignore[arg-type]
+    return CatalogEntry(**settings)
 
 
 def _fix(setting: str, text: str) -> str:

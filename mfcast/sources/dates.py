@@ -48,7 +48,7 @@ _SPELLINGS = [
         r"NAME DAY,? YEARTIME",
     )
 ]
-_SPREADSHEET_SERIAL = re.compile(r"[1-7]\d{4}(?:\.0+)?", re.ASCII)
+SPREADSHEET_SERIAL = re.compile(r"[1-7]\d{4}(?:\.0+)?", re.ASCII)
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 
 
@@ -90,7 +90,7 @@ def parse_date(text: str, date_format: str | None = None) -> WrittenDate | None:
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(text):
             return _from_fields(match.groupdict())
-    if _SPREADSHEET_SERIAL.fullmatch(text):
+    if SPREADSHEET_SERIAL.fullmatch(text):
         when = date.fromordinal(_SPREADSHEET_EPOCH + int(text[:5]))
         return WrittenDate(when.year, when.month, when.day)
     return None

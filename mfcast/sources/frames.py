@@ -19,7 +19,7 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
     ]
     cells = np.empty((len(frame) + 1, len(columns)), dtype=object)
     for at, (header, column) in enumerate(columns):
-        cells[0, at], cells[1:, at] = header, _texts(pd.Index(column))
+        cells[0, at], cells[1:, at] = header, _texts(column)
     widths = np.full(len(cells), len(columns))
     return Grid(name, cells, np.arange(len(cells)), widths).without_empty_rows()
 
@@ -32,8 +32,16 @@ def _index_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Index]]:
         if label is None and pd.api.types.is_integer_dtype(level) and not _are_years(frame, level):
             continue
         if label is None or label not in list(frame.columns):
-            columns.append(("" if label is None else _header(label), level))
+            columns.append((_index_header(frame, level), level))
     return columns
+
+
+def _index_header(frame: pd.DataFrame, level: pd.Index) -> str:
+    if level.name is not None:
+        return _header(level.name)
+    # By this name it wins over a column such as `year`.
+    is_dates = isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
+    return "date" if is_dates and "date" not in list(frame.columns) else ""
 
 
 def _are_years(frame: pd.DataFrame, level: pd.Index) -> bool:
@@ -47,8 +55,11 @@ def _header(label: object) -> str:
     return ".".join(filter(None, (str(part).strip() for part in parts)))
 
 
-def _texts(column: pd.Index) -> Cells:
-    codes, values = pd.factorize(column)
+def _texts(column: pd.Index | pd.Series) -> Cells:
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # cells that are lists or maps
+        codes, values = pd.factorize(column.map(str))
     if isinstance(values, pd.PeriodIndex) and values.freqstr not in _CALENDAR_PERIODS:
         # Weeks and fiscal periods are named by their last day.
         values = values.end_time

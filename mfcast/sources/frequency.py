@@ -40,7 +40,7 @@ def settle_frequency(
         raise series.fault(
             series.known.argmax(),
             f"{series.name} has only one date, which does not show its frequency.",
-            f"{_SET_FREQUENCY}, or write the period as 2019Q4 or 2019-11.",
+            f"check its name, write the period as 2019Q4 or 2019-11, or {_SET_FREQUENCY}.",
         )
     if days.size >= _ENOUGH_DATES:
         raise series.fault(

@@ -18,6 +18,7 @@ Cells = NDArray[np.object_]
 _SEPARATORS = "\t;|,"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _LIKE_DATE_OR_NUMBER = re.compile(r"[-+]?\d[-+\d.,/: eEQM]*")
+_CONTROL_CODE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")
 _SAMPLE_LINES = 200
 _MOST_CELLS = 200_000_000
 
@@ -49,7 +50,7 @@ class Grid:
         return self if filled.all() else self.rows(filled)
 
     def fault(self, row: int | np.integer, cause: str, fix: str) -> DataError:
-        return DataError(cause, fix=fix, file=self.file, line=int(self.lines[row]))
+        return DataError(cause, fix=fix, file=self.file, line=int(self.lines[row]) or None)
 
 
 def read_grid(text: str, file: str) -> Grid:
@@ -127,7 +128,12 @@ def header_word(cell: str) -> str:
     return re.sub(r"[\s_-]+", "_", cell.casefold()).strip("_:#")
 
 
+def tidy(cell: str) -> str:
+    """A name or a label on one line, without codes that would steer a terminal."""
+    return " ".join(_CONTROL_CODE.sub(" ", cell).split())
+
+
 def quoted(cell: str) -> str:
     """A cell for a message: on one line, and cut short if it is long."""
-    text = "".join(char if char.isprintable() else " " for char in cell[:41])
+    text = tidy(cell)
     return f"`{text[:40]}...`" if len(text) > 40 else f"`{text}`"

@@ -45,7 +45,7 @@ def find_layout(table: Table) -> Layout:
     for column in columns:
         if column == published:
             continue
-        if any(map(is_number, cells[:, column])):
+        if _has_numbers(cells[:, column]):
             numeric.append(column)
         elif all(map(is_missing, cells[:, column])):
             unused[column] = "it is empty"
@@ -57,8 +57,8 @@ def find_layout(table: Table) -> Layout:
 
     # Beside a column of values, names may look like numbers or missing marks.
     named = _first_named(_SERIES_HEADERS, words, textual if value is None else columns)
-    if named is None and "series" in words and words.index("series") in columns:
-        named = words.index("series")
+    if named is None and len(numeric) > 1:
+        named = _first_named(("series",), words, columns)
     dated_by = [table.date_column, *([] if published is None else [published])]
     candidates = [
         column
@@ -101,6 +101,11 @@ def _refuse_split_dates(table: Table, words: list[str], labels: list[int]) -> No
             "the year and the month or quarter are in separate columns.",
             "write each period in one column of dates, as 2019-11 or 2019Q4.",
         )
+
+
+def _has_numbers(cells: Cells) -> bool:
+    # A long column of names has few different ones, and a column of numbers starts with one.
+    return is_number(cells[0]) or any(map(is_number, set(cells.tolist())))
 
 
 def _is_row_numbers(table: Table) -> bool:

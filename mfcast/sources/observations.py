@@ -9,7 +9,7 @@ from mfcast.arrays import Bools, Floats, Ints
 from mfcast.errors import DataError
 from mfcast.notices import Notice
 from mfcast.sources.dates import read_dates
-from mfcast.sources.grid import quoted
+from mfcast.sources.grid import quoted, tidy
 from mfcast.sources.layout import Layout, group_rows
 from mfcast.sources.numbers import find_decimal, read_numbers
 from mfcast.sources.settings import Source
@@ -69,7 +69,7 @@ def find_series(table: Table, layout: Layout) -> list[Place]:
     members = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
     places = []
     for rows in sorted(members, key=lambda rows: rows[0]):
-        parts = [" ".join(cell.split()) for cell in cells[rows[0], layout.keys]]
+        parts = [tidy(cell) for cell in cells[rows[0], layout.keys]]
         if not all(parts):
             raise table.body.fault(
                 rows[0], "this row names no series.", "write the name on every row."
@@ -95,7 +95,7 @@ def read_observations(
     dates, *vintages = read_dates(body, dated_by, source.date_format, notices)
     # A vintage written as a month is surely known only by that month's end.
     published = vintages[0].last_days if vintages else None
-    decimal = source.decimal or (find_decimal(table.body, layout.values) if body.separator else ".")
+    decimal = source.decimal or find_decimal(table.body, layout.values)
     columns = {
         column: Observations(
             table.headers[column],

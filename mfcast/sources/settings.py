@@ -81,7 +81,7 @@ class Source(Settings):
     date_column: str | None = Field(None, description="The header of the column of periods.")
     date_format: str | None = Field(None, description="A strptime pattern, such as %d/%m/%Y.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
-    encoding: str | None = Field(None, description="The text encoding, such as cp1250.")
+    encoding: str | None = Field(None, description="For text that is not Unicode, such as cp1250.")
 
     @model_validator(mode="before")
     @classmethod

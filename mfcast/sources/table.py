@@ -1,13 +1,14 @@
 """A grid to a table: its header, its column of dates, and its rows without titles and notes."""
 
 from dataclasses import dataclass
+from string import digits
 
 import numpy as np
 
 from mfcast.errors import DataError, listing, suggest
 from mfcast.notices import Notice
-from mfcast.sources.dates import not_a_date, parse_date
-from mfcast.sources.grid import Cells, Grid, distinct, header_word, quoted
+from mfcast.sources.dates import SPREADSHEET_SERIAL, not_a_date, parse_date
+from mfcast.sources.grid import Cells, Grid, distinct, header_word, quoted, tidy
 from mfcast.sources.numbers import is_missing, is_number
 from mfcast.sources.settings import Source
 
@@ -42,7 +43,7 @@ def find_table(grid: Grid, source: Source, notices: list[Notice]) -> Table:
     sample = grid.rows(slice(_SAMPLE_ROWS))
     found = _by_header(sample, source) or _by_content(sample, source.date_format)
     header_row, date_column = found or _by_header_alone(sample)
-    headers = [" ".join(cell.split()) for cell in grid.cells[header_row]]
+    headers = [tidy(cell) for cell in grid.cells[header_row]]
     body = _dated_rows(grid, header_row, date_column, source.date_format, notices)
     _check_widths(body, headers, int(grid.widths[header_row]), notices)
     return Table(headers, int(grid.lines[header_row]), body, date_column)
@@ -53,7 +54,7 @@ def _named_places(sample: Grid, wanted: tuple[str, ...]) -> list[tuple[int, int]
     places = []
     for row, cells in enumerate(sample.cells.tolist()):
         for column, cell in enumerate(cells):
-            if cell and not cell[0].isdigit() and (word := header_word(cell)) in wanted:
+            if cell[-1:] not in digits and (word := header_word(cell)) in wanted:
                 places.append((wanted.index(word), row, column))
     return [(row, column) for _, row, column in sorted(places)]
 
@@ -125,9 +126,7 @@ def _by_content(sample: Grid, date_format: str | None) -> tuple[int, int] | None
 
 def _are_periods(cells: Cells) -> bool:
     """Five digits are a spreadsheet's date only under a header that says so."""
-    return not any(
-        cell[:5].isdigit() and not cell[5:6].isdigit() and len(cell) >= 5 for cell in cells
-    )
+    return not any(map(SPREADSHEET_SERIAL.fullmatch, cells))
 
 
 def _by_header_alone(sample: Grid) -> tuple[int, int]:

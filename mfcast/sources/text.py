@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import unicodedata
 import zlib
 
 from mfcast.errors import DataError
@@ -32,20 +33,17 @@ _INVISIBLE = "\ufeff\u200b\x1a"
 
 
 def decode(content: bytes, file: str, encoding: str | None, notices: list[Notice]) -> str:
-    """The text of a file, plain or gzipped, whatever its name ends in."""
+    """The text of a file, plain or gzipped, whatever its name ends in.
+
+    `encoding` is for text that is neither UTF-8 nor marked, so that it can serve a source and
+    its catalog though only one of them needs it.
+    """
     content = _unpack(content, file)
     for start, what in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise DataError(f"this is {what}, not CSV.", fix="save the table as CSV.", file=file)
-    encoding = encoding or _marked_encoding(content)
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        text = _decode_legacy(content, file, encoding, line)
-        notices.append(
-            Notice("encoding", "not UTF-8, so read as cp1252 (set `encoding` for another)", file)
-        )
+    # macOS may write an accent apart from its letter; a name must match either way.
+    text = unicodedata.normalize("NFC", _decode_text(content, file, encoding, notices))
     for mark in _INVISIBLE:
         text = text.replace(mark, "")
     text = text.rstrip("\0")
@@ -82,14 +80,26 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _decode_legacy(content: bytes, file: str, encoding: str | None, line: int) -> str:
-    if encoding is None:
+def _decode_text(content: bytes, file: str, encoding: str | None, notices: list[Notice]) -> str:
+    marked = _marked_encoding(content)
+    attempts = [marked or "utf-8"]
+    if encoding:
+        attempts.append(encoding)
+    elif not marked and content.decode("utf-8", "ignore").isascii():
+        # Were there any UTF-8 letters, this would be damaged UTF-8, and cp1252 would garble them.
+        attempts.append("cp1252")
+    for attempt in attempts:
         try:
-            return content.decode("cp1252")
-        except UnicodeError:
-            pass
+            text = content.decode(attempt)
+        except UnicodeError as error:
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            continue
+        if attempt == "cp1252" and not encoding:
+            guess = "not UTF-8, so read as cp1252 (set `encoding` for another)"
+            notices.append(Notice("encoding", guess, file))
+        return text
     raise DataError(
-        f"the text is not valid {encoding or 'UTF-8 or cp1252'}.",
+        f"the text is not valid {' or '.join(dict.fromkeys(attempts))}.",
         fix="set the source's `encoding`, or save the file as UTF-8.",
         file=file,
         line=line,
