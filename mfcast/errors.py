@@ -1,7 +1,7 @@
 """The errors that users can mend. Any other exception is a bug and keeps its traceback."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 # A place in the config, such as ("models", "sg", "lags") or ("data", "sources", 0).
 KeyPath = tuple[str | int, ...]
@@ -71,7 +71,9 @@ def suggest(word: str, valid: Iterable[str]) -> str:
     """A fix for a misspelt word: the nearest valid one, or else the choices."""
     choices = list(valid)
     by_folded = {choice.casefold(): choice for choice in choices}
-    nearest = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)
-    if nearest:
-        return f"did you mean `{by_folded[nearest[0]]}`?"
+    folded = word.casefold()
+    if close := get_close_matches(folded, by_folded, n=5, cutoff=0.5):
+        # Among those, go by shared letters in any order: swapped letters are the commonest slip.
+        nearest = max(close, key=lambda choice: SequenceMatcher(None, folded, choice).quick_ratio())
+        return f"did you mean `{by_folded[nearest]}`?"
     return f"use one of: {listing(choices, most=25)}."

@@ -12,7 +12,7 @@ def backtest(
     quiet: options.Quiet = False,
     strict: options.Strict = False,
 ) -> None:
-    """Forecast from each past origin with what was known then, and score.
+    """Forecast from each past origin, and score the models.
 
     Example: mfcast backtest demo/config.yaml --jobs 4
     """

@@ -10,7 +10,7 @@ from mfcast.errors import ConfigError
 
 def data(
     source: Annotated[
-        str, typer.Argument(metavar="[FILE_OR_CONFIG]", help="A data file, a YAML file, or -.")
+        str, typer.Argument(metavar="FILE_OR_CONFIG", help="A data file, a YAML file, or -.")
     ] = "config.yaml",
     values: Annotated[
         bool, typer.Option("--values", help="Print every value, as CSV unless told otherwise.")

@@ -7,7 +7,7 @@ from mfcast.cli.messages import printable
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(),
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")] = Path(),
 ) -> None:
     """Write a runnable config.yaml for US GDP, and its data.
 

@@ -6,7 +6,7 @@ from mfcast.cli import options
 
 
 def models(
-    kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help="A kind to explain.")] = None,
+    kind: Annotated[str | None, typer.Argument(metavar="KIND", help="A kind to explain.")] = None,
     output_format: options.OutputFormat = options.Format.TABLE,
 ) -> None:
     """List the kinds of model, or one kind's settings.

@@ -13,9 +13,7 @@ class Format(StrEnum):
     JSON = "json"
 
 
-ConfigFile = Annotated[
-    str, Argument(metavar="[CONFIG]", help="The YAML file; - is standard input.")
-]
+ConfigFile = Annotated[str, Argument(metavar="CONFIG", help="The YAML file; - is standard input.")]
 Vintage = Annotated[
     str | None, Option(metavar="DATE", help="Use only what was published by this day, or `today`.")
 ]

@@ -1,6 +1,7 @@
 """Reading a config, applying overrides, and explaining what is wrong with it."""
 
 import codecs
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -21,6 +22,8 @@ ConfigLike = Config | Mapping[str, Any] | str | PathLike[str]
 Overrides = Mapping[str, Any] | Sequence[str]
 
 _LARGEST_FILE = 5_000_000
+# Text copied from a web page has no-break spaces where YAML needs plain ones.
+_PASTED_SPACES = re.compile(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+")
 
 
 def load_config(config: ConfigLike = "config.yaml", overrides: Overrides = ()) -> Config:
@@ -65,7 +68,9 @@ def _read_file(path: Path) -> tuple[dict[str, Any], Provenance]:
     not_a_config = "a config has the keys `data` and `target`; `mfcast init` writes an example."
     if len(content) > _LARGEST_FILE:
         raise ConfigError("this is too large for a config.", fix=not_a_config, file=file)
-    tree, lines = parse_yaml(_decode(content), file)
+    tree, lines = parse_yaml(
+        _PASTED_SPACES.sub(lambda run: " " * len(run[0]), _decode(content)), file
+    )
     if not isinstance(tree, dict):
         raise ConfigError("this holds no keys and values.", fix=not_a_config, file=file, line=1)
     if piped:

@@ -130,9 +130,8 @@ class Provenance:
     def place(self, key: KeyPath) -> tuple[str | None, int | None]:
         """The file and line of a key or its nearest parent, or the option that set it."""
         for path, option in self.overridden.items():
-            if key and key[: len(path)] == path[: len(key)] and key not in self.lines:
-                return option, None
-            if key[: len(path)] == path:
+            made_on_the_way = key and path[: len(key)] == key and key not in self.lines
+            if made_on_the_way or key[: len(path)] == path:
                 return option, None
         parents = (key[:length] for length in range(len(key), -1, -1))
         return self.file, next((self.lines[path] for path in parents if path in self.lines), None)

@@ -1,6 +1,6 @@
 """The settings of the lag design that every regression shares."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -57,6 +57,11 @@ class LagSettings(Predictors):
         "first extended to the end of the period by its own autoregression.",
     )
     edge_order: int = Field(3, ge=1, le=100, description="The order of that autoregression.")
+
+    def design_key(self) -> Hashable:
+        """Equal for two models only if their designs are. Extend it with any setting of yours."""
+        values = repr([getattr(self, name) for name in LagSettings.model_fields])
+        return values, type(self).lag_count, type(self).weights
 
     def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
         usual = max(_USUAL_LAGS[frequency], frequency.per(target))

@@ -177,6 +177,8 @@ class _Aligner:
     @staticmethod
     def _neutralise(excluded: Bools, known: Floats, seen: Floats) -> None:
         """Put the series' mean where a training row's lag falls in an excluded period."""
+        if not excluded.any():
+            return
         others = known[:-1][~excluded & ~np.isnan(known[:-1])]
         known[:-1][excluded] = seen[:-1][excluded] = others.mean() if others.size else np.nan
 

@@ -1,5 +1,6 @@
 """Which periods a model is estimated on."""
 
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
@@ -33,6 +34,7 @@ def _ends(text: str) -> tuple[str, str]:
     return first, last if dots else first
 
 
+@lru_cache(maxsize=256)
 def periods_in_range(calendar: Calendar, text: str) -> range:
     """The periods of `2020Q1..2021Q2`, or of a single written period."""
     first, last = _ends(text)

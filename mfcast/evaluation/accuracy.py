@@ -20,13 +20,13 @@ def accuracy_table(forecasts: pd.DataFrame, benchmark: str) -> pd.DataFrame:
         losses = contest.losses()
         for model in contest.models:
             rows = contest.rows[contest.rows["model"] == model]
-            record = contest.keys(model)
+            record = contest.keys(model) | {"note": ""}
             if rows.empty:
                 records.append(record | {"n": 0, "note": "no forecast with an outcome"})
             else:
                 compared = _against_benchmark(contest, losses, model, benchmark)
                 records.append(record | _scores(rows) | compared)
-    return pd.DataFrame(records, columns=COLUMNS).fillna({"note": ""})
+    return pd.DataFrame(records, columns=COLUMNS)
 
 
 def _scores(rows: pd.DataFrame) -> dict[str, Any]:

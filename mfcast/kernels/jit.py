@@ -23,7 +23,7 @@ class _SayOnce(event.Listener):  # type: ignore[misc]
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith(__package__):
+        if not self.said and str(started.data["dispatcher"].__module__).startswith("mfcast."):
             self.said = True
             logging.getLogger("mfcast").info("Compiling the solvers; later runs skip this step.")
 

@@ -6,7 +6,6 @@ from typing import Literal
 from pydantic import Field
 
 from mfcast.design.lag_settings import LagSettings
-from mfcast.design.lags import build_design
 from mfcast.errors import FitError
 from mfcast.models.base import Forecast, Model, Task
 from mfcast.models.linear import least_squares_forecast
@@ -23,7 +22,7 @@ class Ar(Model):
     order: int = Field(1, ge=1, le=5000, description="The number of lags.")
 
     def forecast(self, task: Task) -> Forecast:
-        design = build_design(task.panel, task.sample, _own_lags(self.order), fewest_rows=4)
+        design = task.design(_own_lags(self.order), fewest_rows=4)
         if not design.blocks:
             raise FitError(f"too little history for {self.order} lags of {design.target}")
         return least_squares_forecast(design)

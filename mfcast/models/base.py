@@ -7,6 +7,8 @@ from typing import Any, ClassVar, TypeVar
 
 from numpy.typing import NDArray
 
+from mfcast.design.lag_settings import LagSettings
+from mfcast.design.lags import Design, build_design
 from mfcast.design.sample import Sample
 from mfcast.errors import KeyPath
 from mfcast.models.distributions import Distribution
@@ -65,12 +67,13 @@ class Task:
     seed: int
     detailed: bool = False
     _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     def earlier(self, periods: int) -> "Task":
         """The task of an earlier period, at the same distance from that period's end."""
         panel, period = self.panel, self.panel.period - periods
         day = same_distance(panel[panel.target].calendar, panel.period, panel.day, period)
-        return replace(self, panel=panel.rewind(day, period))
+        return replace(self, panel=panel.rewind(day, period), _shared={})
 
     def anchor(self, every: int) -> "Task":
         """The task at the latest period whose ordinal is a multiple of `every`.
@@ -79,6 +82,13 @@ class Task:
         """
         offset = self.panel.period % every
         return self.earlier(offset) if offset else self
+
+    def design(self, settings: LagSettings, fewest_rows: int) -> Design:
+        """The lag design, built once for all the models at this origin that ask for the same."""
+        key = (settings.design_key(), fewest_rows)
+        if key not in self._shared:
+            self._shared[key] = build_design(self.panel, self.sample, settings, fewest_rows)
+        return self._shared[key]
 
     def remember(self, what: Hashable, compute: Callable[["Task"], T]) -> T:
         """`compute(self)`, unless a neighbouring task has done `what` for this very origin."""

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from mfcast.arrays import Floats
 from mfcast.design.lag_settings import LagSettings
-from mfcast.design.lags import Design, build_design
+from mfcast.design.lags import Design
 from mfcast.errors import FitError
 from mfcast.models.base import Forecast, Model, Task
 from mfcast.models.linear import linear_forecast
@@ -54,7 +54,7 @@ class PenalisedRegression(Tuning, LagSettings, Model):
     def estimator(self, design: Design) -> Estimator: ...
 
     def design(self, task: Task) -> Design:
-        design = build_design(task.panel, task.sample, self, _FEWEST_ROWS)
+        design = task.design(self, _FEWEST_ROWS)
         if not design.blocks:
             raise FitError("no usable predictor and no lag of the target")
         return design

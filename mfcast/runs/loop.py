@@ -61,8 +61,9 @@ def forecast_batch(study: Study, origins: Sequence[Origin]) -> list[Outcome]:
     with threadpool_limits(1):
         for origin in origins:
             panel = Panel(study.releases, origin.day, origin.target, origin.period)
+            shared: dict[Hashable, Any] = {}
             for name, model in study.models.items():
-                task = Task(panel, study.sample, name, study.seed, study.detailed, memo)
+                task = Task(panel, study.sample, name, study.seed, study.detailed, memo, shared)
                 started = time.perf_counter()
                 forecast, status = _attempt(model, task)
                 outcomes.append(

@@ -10,6 +10,7 @@ from mfcast.runs.results import Results
 from mfcast.runs.tables import BASELINE, KEYS
 
 _MOST_SERIES = 10
+_COUNTS = ["n_series", "n_selected"]
 _SAMPLE = ["sample_start", "sample_end", "n_periods"]
 
 
@@ -37,6 +38,9 @@ def _show_model(results: Results, fit: Any) -> None:
     for facts in _rows_of(results, "diagnostics", fit).dropna(axis=1).to_dict("records"):
         if all(key in facts for key in _SAMPLE):
             print_line("Sample: {} to {}, {} periods".format(*map(facts.pop, _SAMPLE)))
+        if facts.get("n_series", 0) > 1:
+            print_line("Series: {n_selected} selected of {n_series}".format(**facts))
+        facts = {key: value for key, value in facts.items() if key not in _COUNTS}
         shown = (f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in facts.items())
         if facts:
             print_line(", ".join(shown))
@@ -51,14 +55,15 @@ def _show_contributions(results: Results, fit: Any) -> None:
         return
     coefficients = _rows_of(results, "coefficients", fit)
     own = (coefficients["equation"] == fit.target) & (coefficients["series"] != INTERCEPT)
-    sums = coefficients[own].groupby("series")["coefficient"].sum()
+    largest = coefficients[own].sort_values("coefficient", key=abs).groupby("series").last()
+    peaks = {row.Index: f"{row.coefficient:.3g} at lag {row.lag}" for row in largest.itertuples()}
     by_size = contributions.iloc[1:].sort_values("contribution", key=abs, ascending=False)
     number = number_format(fit.sd)
     cells = [
         (
             name,
             results.run["series"].get(name, {}).get("description", ""),
-            f"{sums[name]:.3g}" if name in sums else "",
+            peaks.get(name, ""),
             number(contribution),
         )
         for name, contribution in by_size.head(_MOST_SERIES).itertuples(index=False)
@@ -67,4 +72,4 @@ def _show_contributions(results: Results, fit: Any) -> None:
         rest = by_size["contribution"].iloc[_MOST_SERIES:]
         cells.append((f"{len(rest)} more", "", "", number(rest.sum())))
     cells.append((BASELINE, "", "", number(contributions["contribution"].iloc[0])))
-    print_table(["series", "description", "sum of lags", "contribution"], cells, "lwrr")
+    print_table(["series", "description", "largest slope", "contribution"], cells, "lwrr")

@@ -1,0 +1,33 @@
+"""Run the named benchmarks, or all, each in a process of its own so that its memory shows."""
+
+import pkgutil
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from pathlib import Path
+
+
+def _run(name: str) -> None:
+    print(name)
+    for row in import_module(f"scripts.benchmarks.{name}").run():
+        line = f"  {row.work}: {row.seconds:.3g} s"
+        if row.peer_seconds is not None:
+            line += f"; {row.peer} {row.peer_seconds:.3g} s, {row.peer_seconds / row.seconds:.0f} x"
+        print(f"{line} ({row.note})" if row.note else line, flush=True)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(f"  peak memory, with the peer: {peak / 1024 ** (1 + (sys.platform == 'darwin')):.0f} MB")
+
+
+def main(wanted: list[str]) -> None:
+    modules = (module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]))
+    names = [name for name in modules if name != "timing" and not name.startswith("_")]
+    if not set(wanted) <= set(names):
+        sys.exit(f"error: the benchmarks are {', '.join(names)}.")
+    for name in wanted or names:
+        with ProcessPoolExecutor(1) as process:
+            process.submit(_run, name).result()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

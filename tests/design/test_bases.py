@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special
+
+from mfcast.design.lag_settings import LagSettings
+from mfcast.panel.periods import Frequency
+
+U = np.linspace(0, 1, 12)[:, None]
+X, DEGREES = 2 * U - 1, np.arange(4)
+
+
+def weights(name="x", frequency=Frequency.MONTHLY, **settings):
+    return LagSettings(**settings).weights(name, frequency, Frequency.QUARTERLY)
+
+
+def test_legendre_is_its_closed_form():
+    plain = np.hstack([X**0, X, (3 * X**2 - 1) / 2, (5 * X**3 - 3 * X) / 2])
+
+    assert_allclose(weights(), plain * np.sqrt([1, 3, 5, 7]), atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"basis": "chebyshev"}, np.cos(DEGREES * np.arccos(X))),
+        ({"basis": "almon"}, np.hstack([U**0, U, U * U, U * U * U])),
+        ({"basis": "gegenbauer", "gegenbauer": 1.5}, special.eval_gegenbauer(DEGREES, 1.5, X)),
+        ({"basis": "jacobi", "jacobi": (0, 0)}, special.eval_legendre(DEGREES, X)),
+        ({"basis": "jacobi", "jacobi": (2, 1), "degree": 1}, np.hstack([X**0, 1 + 5 * X])),
+    ],
+)
+def test_other_polynomials_up_to_scale(settings, expected):
+    ours = weights(**settings)
+
+    assert_allclose(ours / ours[-1], expected / expected[-1], atol=1e-12)
+
+
+def test_triangular_weights_make_a_quarter_of_five_months():
+    assert weights(basis="triangular").ravel().tolist() == [1, 2, 3, 2, 1]
+
+
+def test_few_lags_are_used_as_they_are():
+    assert_allclose(weights(lags=4), np.eye(4))
+
+
+def test_a_series_own_setting_wins_over_its_frequency():
+    settings = {"lags": {"monthly": 9, "x": 7}, "degree": {"x": 1, "default": 2}}
+
+    assert weights("x", **settings).shape == (7, 2)
+    assert weights("z", **settings).shape == (9, 3)
+    assert weights("z", Frequency.DAILY, **settings).shape == (63, 3)

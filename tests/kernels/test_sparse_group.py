@@ -1,0 +1,85 @@
+from itertools import pairwise
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+
+from mfcast.kernels.sparse_group import Penalty, SparseGroupSolver, lambda_max
+
+
+def objective(X, y, penalty, lam, b):
+    norms = [np.linalg.norm(b[start:stop]) for start, stop in pairwise(penalty.group_ptr)]
+    size = penalty.l1 * np.abs(b).sum() + penalty.l2 * b @ b / 2 + penalty.group_weights @ norms
+    return np.mean((y - X @ b) ** 2) / 2 + lam * size
+
+
+def random_problem(seed):
+    rng = np.random.default_rng(seed)
+    n, sizes = rng.integers(12, 70), rng.integers(1, 10, size=rng.integers(2, 9))
+    X = rng.normal(size=(n, sizes.sum())) + rng.normal(size=(n, 1))
+    X *= rng.uniform(0.3, 3, size=sizes.sum())
+    y = X[:, :2] @ rng.normal(size=2) + rng.normal(size=n)
+    alpha, l2 = [0.0, 0.3, 0.7, 1.0][seed % 4], [0.0, 0.0, 0.5][seed % 3]
+    weights = (1 - alpha) * rng.uniform(0.5, 3, size=sizes.size)
+    return X, y, Penalty(np.append(0, sizes.cumsum()), weights, alpha, l2)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_path_matches_a_conic_solver(seed):
+    X, y, penalty = random_problem(seed)
+    lambdas = lambda_max(X, y, penalty) * np.array([0.8, 0.3, 0.05, 0.005])
+
+    path, converged = SparseGroupSolver(X, y, penalty.group_ptr).path(penalty, lambdas, 1e-7)
+
+    assert converged.all()
+    b = cp.Variable(X.shape[1])
+    norms = cp.hstack([cp.norm2(b[start:stop]) for start, stop in pairwise(penalty.group_ptr)])
+    size = penalty.l1 * cp.norm1(b) + penalty.l2 * cp.sum_squares(b) / 2
+    for lam, ours in zip(lambdas, path, strict=True):
+        loss = cp.sum_squares(y - X @ b) / (2 * y.size)
+        cp.Problem(cp.Minimize(loss + lam * (size + penalty.group_weights @ norms))).solve(
+            "CLARABEL"
+        )
+        theirs = objective(X, y, penalty, lam, b.value)
+        assert objective(X, y, penalty, lam, ours) == pytest.approx(theirs, rel=1e-7)
+        np.testing.assert_allclose(ours, b.value, atol=2e-3)  # the oracle stops at a 1e-8 gap
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_lambda_max_is_where_the_first_slope_enters(seed):
+    X, y, penalty = random_problem(seed)
+    lambdas = lambda_max(X, y, penalty) * np.array([1 + 1e-8, 1 - 1e-6])
+
+    path, _ = SparseGroupSolver(X, y, penalty.group_ptr).path(penalty, lambdas, 1e-10)
+
+    assert not path[0].any()
+    assert path[1].any()
+
+
+def test_a_sweep_limit_is_reported():
+    X, y, penalty = random_problem(1)
+    solver = SparseGroupSolver(X, y, penalty.group_ptr)
+
+    _, converged = solver.path(penalty, np.array([1e-3]), 1e-9, max_sweeps=3)
+
+    assert not converged[0]
+
+
+@pytest.mark.parametrize(
+    ("periods", "lam", "expected", "non_zero"),
+    [
+        (60, 0.1, 0.2779669173, 49),
+        (60, 0.01, 0.0445454421, 104),
+        (160, 0.1, 0.2959565560, 34),
+        (160, 0.01, 0.0829174106, 189),
+    ],
+)
+def test_reference_objectives(reference_data, periods, lam, expected, non_zero):
+    table = pd.read_csv(reference_data / f"reference/sg-lasso-{periods}.csv.gz").to_numpy()
+    X, y, penalty = table[:, 1:], table[:, 0], Penalty(np.arange(0, 473, 4), np.ones(118), 0.5)
+
+    (b,), _ = SparseGroupSolver(X, y, penalty.group_ptr).path(penalty, np.array([lam]), 1e-7)
+
+    assert objective(X, y, penalty, lam, b) == pytest.approx(expected, rel=1e-7)
+    assert np.count_nonzero(b) == non_zero

@@ -1,0 +1,10 @@
+"""Lighter settings for slow kinds, from quick/KIND.yaml, for the tests over all kinds."""
+
+from pathlib import Path
+
+import yaml
+
+
+def quick_settings(kind):
+    file = Path(__file__).with_name("quick") / f"{kind}.yaml"
+    return {"kind": kind, **(yaml.safe_load(file.read_text()) if file.exists() else {})}
