@@ -15,3 +15,8 @@ def reference_data():
     if not folder:
         pytest.skip("MFCAST_REFERENCE_DATA is not set")
     return Path(folder)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of test names: gzip stamps the time, so workers would disagree on them."""
+    return argname if isinstance(val, bytes) else None
