@@ -13,15 +13,19 @@ if TYPE_CHECKING:
     from mfcast.runs.data import data as data
     from mfcast.runs.init import init as init
     from mfcast.runs.kinds import kinds as kinds
+    from mfcast.runs.maintenance import cache as cache
     from mfcast.runs.nowcast import fit as fit
     from mfcast.runs.nowcast import nowcast as nowcast
     from mfcast.runs.results import Results as Results
+    from mfcast.runs.writing import load_results as load_results
 
 # Imported on first use, so that `mfcast --help` answers at once.
 _HOMES = {
     "Config": "config.schema",
     "Results": "runs.results",
     "backtest": "runs.backtest",
+    "cache": "runs.maintenance",
+    "load_results": "runs.writing",
     "data": "runs.data",
     "fit": "runs.nowcast",
     "init": "runs.init",

@@ -31,7 +31,7 @@ class NoticeGroup:
 
     def __str__(self) -> str:
         line = f"{self.text}: {listing(self.subjects)}" if self.subjects else self.text
-        return f"{line} (in up to {self.count} fits)" if self.count > 1 else line
+        return f"{line} (at up to {self.count} origins)" if self.count > 1 else line
 
 
 def group_notices(notices: Iterable[Notice]) -> list[NoticeGroup]:

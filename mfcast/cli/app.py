@@ -1,12 +1,14 @@
 """The entry point. Commands import the library inside their bodies, so --help is instant."""
 
+import errno
 import os
+import signal
 import sys
 from typing import Annotated
 
 import typer
 
-from mfcast.cli import backtest, data, fit, init, models, nowcast
+from mfcast.cli import backtest, cache, data, fit, init, models, nowcast
 from mfcast.cli.messages import say
 from mfcast.errors import MfcastError
 from mfcast.version import __version__
@@ -20,6 +22,7 @@ app = typer.Typer(
 )
 for command in (init.init, data.data, fit.fit, nowcast.nowcast, backtest.backtest, models.models):
     app.command()(command)
+app.command()(cache.cache)
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,11 +44,30 @@ def mfcast(
     """
 
 
+class _Stopped(BaseException):
+    """Raised by a signal, so that workers stop and locks are freed on the way out."""
+
+
+def _stop(number: int, frame: object) -> None:
+    signal.signal(number, signal.SIG_DFL)  # a second one does not wait
+    raise _Stopped(number)
+
+
 def main() -> None:
     # Every fit runs on one thread, so starting more would only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGINT, _stop)
+    signal.signal(signal.SIGTERM, _stop)
     try:
         app(prog_name="mfcast")
     except MfcastError as error:
         say(f"error: {error}")
         sys.exit(error.exit_status)
+    except _Stopped as stop:
+        say("Stopped. Earlier results are untouched, and finished fits are in the cache.")
+        sys.exit(128 + stop.args[0])
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        say(f"error: cannot write {error.filename or 'the output'}: {error.strerror}.")
+        os._exit(1)  # leaving in order would try to flush it again

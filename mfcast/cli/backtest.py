@@ -8,6 +8,8 @@ def backtest(
     overrides: options.Set = None,
     output: options.Output = None,
     jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    no_cache: options.NoCache = False,
     output_format: options.OutputFormat = options.Format.TABLE,
     quiet: options.Quiet = False,
     strict: options.Strict = False,

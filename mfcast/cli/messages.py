@@ -4,7 +4,7 @@ import logging
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 # Control characters, with which a name in a data file could drive the terminal.
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -15,7 +15,9 @@ def printable(text: object) -> str:
 
 
 def say(text: object) -> None:
-    print(printable(text), file=sys.stderr)
+    if sys.stderr is not None:  # closed, as by 2>&-; print would then write to standard output
+        with suppress(OSError):
+            print(printable(text), file=sys.stderr)
 
 
 class _SayHandler(logging.Handler):
@@ -25,11 +27,11 @@ class _SayHandler(logging.Handler):
 
 @contextmanager
 def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None] | None]:
-    """Pass on the library's notes and, on a terminal, show origins done and the time left."""
+    """Pass on the library's notes and, on a terminal, show the fits done and the time left."""
     logger = logging.getLogger("mfcast")
     logger.handlers, logger.propagate = [_SayHandler()], False
     logger.setLevel(logging.ERROR if quiet else logging.INFO)
-    if quiet or not sys.stderr.isatty():
+    if quiet or not (sys.stderr and sys.stderr.isatty()):
         yield None
         return
 

@@ -10,6 +10,7 @@ def nowcast(
     overrides: options.Set = None,
     output: options.Output = None,
     jobs: options.Jobs = None,
+    no_cache: options.NoCache = False,
     output_format: options.OutputFormat = options.Format.TABLE,
     quiet: options.Quiet = False,
     strict: options.Strict = False,

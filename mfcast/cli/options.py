@@ -36,6 +36,12 @@ OutputFormat = Annotated[Format, Option("--format", help="How to print the resul
 Quiet = Annotated[
     bool, Option("--quiet", "-q", help="No progress or notes; warnings and errors remain.")
 ]
+NoCache = Annotated[
+    bool, Option("--no-cache", help="Compute every fit anew, and store none of them.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
 Strict = Annotated[
     bool, Option("--strict", help="Fail on stale data, dropped series and unconverged solvers.")
 ]

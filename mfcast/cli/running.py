@@ -26,6 +26,7 @@ def run_verb(
     output_format: Format,
     quiet: bool,
     strict: bool,
+    no_cache: bool,
     **arguments: Any,
 ) -> None:
     """`arguments` go to the verb. Its view is `show_VERB` in views/VERB.py."""
@@ -34,7 +35,9 @@ def run_verb(
     loaded = mfcast.load_config(config, overrides or ())
     folder = output or loaded.output_folder
     with progress_bar(quiet) as progress:
-        results = getattr(mfcast, verb)(loaded, output=folder, progress=progress, **arguments)
+        results = getattr(mfcast, verb)(
+            loaded, output=folder, cache=not no_cache, progress=progress, **arguments
+        )
     show = getattr(import_module(f"mfcast.cli.views.{verb}"), f"show_{verb}")
     print_results(results, output_format, show)
     if not quiet:

@@ -53,6 +53,11 @@ class Forecast:
     notices: Sequence[Notice] = ()
 
 
+# A combination's members by name, None where one failed. Row k is for k periods earlier, from
+# the same distance to that period's end.
+MemberForecasts = Sequence[Mapping[str, Forecast | None]]
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     """Forecast `panel.target` for `panel.period` from what was known on `panel.day`.
@@ -66,8 +71,17 @@ class Task:
     model_name: str
     seed: int
     detailed: bool = False
+    members: MemberForecasts = ()
     _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def at(cls, panel: Panel, sample: Sample, memo: dict[Hashable, Any]) -> "Task":
+        """What the models at one origin share; `memo` is shared with other origins too."""
+        return cls(panel, sample, "", 0, _memo=memo)
+
+    def for_model(self, name: str, seed: int, detailed: bool) -> "Task":
+        return replace(self, model_name=name, seed=seed, detailed=detailed)
 
     def earlier(self, periods: int) -> "Task":
         """The task of an earlier period, at the same distance from that period's end."""
@@ -113,6 +127,14 @@ class Model(Settings):
     def predictor_names(self, available: Iterable[str], target: str) -> list[str]:
         """The series that this model reads, besides the target."""
         return []
+
+    def member_names(self) -> Sequence[str]:
+        """The other models whose forecasts this one is given, in `Task.members`."""
+        return ()
+
+    def past_periods(self) -> int:
+        """For how many earlier periods it is given them too."""
+        return 0
 
     def series_named(self) -> Iterator[tuple[KeyPath, str]]:
         """Each series that the settings mention, so that a misspelt one is caught early."""

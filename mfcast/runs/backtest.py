@@ -1,32 +1,31 @@
 """backtest: the loop at many past days, then the scores."""
 
+from typing import Unpack
+
 from mfcast.config.load import ConfigLike
 from mfcast.evaluation.accuracy import accuracy_table
 from mfcast.evaluation.mcs import mcs_table
-from mfcast.runs.loop import Progress
 from mfcast.runs.origins import backtest_origins
 from mfcast.runs.results import Results
-from mfcast.runs.run import Folder, Names, Run
+from mfcast.runs.run import Execution, Names, Run
 
 
 def backtest(
     config: ConfigLike = "config.yaml",
     *,
     models: Names | None = None,
-    jobs: int | None = None,
-    output: Folder | None = None,
-    progress: Progress | None = None,
+    **execution: Unpack[Execution],
 ) -> Results:
     """Forecast from each past origin with what was known then; returns the accuracy table.
 
     Files are written only if `output` is given.
     """
-    run = Run("backtest", config, models)
-    settings, evaluation = run.config.backtest, run.config.evaluation
-    with run.config.locating_errors():
-        origins = [origin for one in run.targets for origin in backtest_origins(one, settings)]
-    run.forecast(origins, jobs, progress, stale_on=max(origin.day for origin in origins))
-    forecasts, seed = run.tables["forecasts"], run.config.seed
-    run.tables["accuracy"] = accuracy_table(forecasts, run.config.benchmark)
-    run.tables["mcs"] = mcs_table(forecasts, evaluation.mcs_level, evaluation.mcs_draws, seed)
-    return run.finish("accuracy", output, benchmark=run.config.benchmark)
+    with Run("backtest", config, models, execution) as run:
+        settings, evaluation = run.config.backtest, run.config.evaluation
+        with run.config.locating_errors():
+            origins = [origin for one in run.targets for origin in backtest_origins(one, settings)]
+        run.forecast(origins, stale_on=max(origin.day for origin in origins))
+        forecasts, seed = run.tables["forecasts"], run.config.seed
+        run.tables["accuracy"] = accuracy_table(forecasts, run.config.benchmark)
+        run.tables["mcs"] = mcs_table(forecasts, evaluation.mcs_level, evaluation.mcs_draws, seed)
+        return run.finish(benchmark=run.config.benchmark)

@@ -1,115 +1,159 @@
-"""The one loop: every model at each origin, in this process or in workers."""
+"""The one loop: each fit comes from the cache, from this process, or from workers."""
 
 import math
-import time
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from mfcast.design.sample import Sample
-from mfcast.errors import FitError
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import MemberForecasts, Task
 from mfcast.panel.panel import Panel
-from mfcast.panel.releases import Releases
+from mfcast.panel.periods import same_distance
+from mfcast.runs.cache import Cache
+from mfcast.runs.encoding import DamagedError, decode
+from mfcast.runs.fingerprints import fit_keys
+from mfcast.runs.fitting import Finished, finish, fit_batch
+from mfcast.runs.study import Attempt, Fit, Origin, Outcome, Study
+from mfcast.runs.workers import Batch, Pool, local_pool
 
-# Called with the origins done and their total.
+# Called with the fits done and their total.
 Progress = Callable[[int, int], None]
 
 _BATCHES_PER_WORKER = 16  # enough to balance the load and to move a progress bar
+_SECONDS_PER_BATCH = 2.0  # the most work that an interruption should cost
 _SECONDS_WORTH_WORKERS = 3.0
+_NEVER_STORED = b""  # in place of the key of a fit that a dead worker spoilt
 
 
-@dataclass(frozen=True)
-class Origin:
-    """One forecast to make: of which period, and on which day."""
+class Loop:
+    """Forecasts for one study. Without `jobs`, a long run takes every core."""
 
-    target: str
-    period: int
-    day: int
-    horizon: str
+    def __init__(
+        self,
+        study: Study,
+        cache: Cache | None = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self._study, self._cache = study, cache or Cache(None)
+        self._jobs, self._scheduler, self._progress = jobs, scheduler, progress
+        self._keys: dict[Fit, bytes] = {}
+        self.attempts: dict[Fit, Attempt] = {}
+        self.n_cached = 0
+
+    def outcomes(self, origins: Sequence[Origin], models: Iterable[str]) -> list[Outcome]:
+        names = list(models)
+        wanted = [(o, Fit(name, o.target, o.period, o.day)) for o in origins for name in names]
+        self._settle([fit for _, fit in wanted])
+        attempts = ((origin, fit, self.attempts[fit]) for origin, fit in wanted)
+        return [Outcome(f.model, o, a.forecast, a.status, a.seconds) for o, f, a in attempts]
+
+    def _settle(self, fits: list[Fit]) -> None:
+        """Give each fit its Attempt: first the members that a combination needs, then itself."""
+        plain: list[Fit] = []
+        combined: list[Fit] = []
+        while fits := self._not_in_cache(fits):
+            with_members = [fit for fit in fits if self._study.models[fit.model].member_names()]
+            plain += [fit for fit in fits if not self._study.models[fit.model].member_names()]
+            combined += with_members
+            fits = [one for fit in with_members for row in self._needs(fit) for one in row]
+        by_origin: dict[tuple[str, int, int], list[Fit]] = {}
+        for fit in plain:
+            by_origin.setdefault(fit[1:], []).append(fit)
+        self._compute(list(by_origin.values()))
+        for fit in combined:
+            self._combine(fit)
+
+    def _not_in_cache(self, fits: list[Fit]) -> list[Fit]:
+        """Of the fits not yet asked for, take what the cache has and return the rest."""
+        keys = fit_keys(self._study, dict.fromkeys(f for f in fits if f not in self._keys))
+        self._keys |= keys
+        stored = self._cache.get(list(keys.values()))
+        for fit, key in keys.items():
+            if key in stored:
+                try:
+                    self.attempts[fit] = decode(stored.pop(key))
+                    self.n_cached += 1
+                except DamagedError:
+                    self._cache.report_damage()
+        return [fit for fit in dict.fromkeys(fits) if fit in keys and fit not in self.attempts]
+
+    def _needs(self, fit: Fit) -> list[list[Fit]]:
+        """A combination's members, at its own origin and at the same distance in past periods."""
+        model, calendar = self._study.models[fit.model], self._study.releases[fit.target].calendar
+        periods = fit.period - np.arange(model.past_periods() + 1)
+        days = same_distance(calendar, fit.period, fit.day, periods)
+        return [
+            [Fit(member, fit.target, period, day) for member in model.member_names()]
+            for period, day in zip(periods.tolist(), days.tolist(), strict=True)
+        ]
+
+    def _combine(self, fit: Fit) -> None:
+        if fit in self.attempts:
+            return
+        rows = self._needs(fit)
+        for member in (member for row in rows for member in row):
+            self._combine(member)
+        members: MemberForecasts = [
+            {member.model: self.attempts[member].forecast for member in row} for row in rows
+        ]
+        study = self._study
+        first = Task.at(Panel(study.releases, fit.day, fit.target, fit.period), study.sample, {})
+        task = replace(first.for_model(fit.model, study.seed, study.detailed), members=members)
+        whole = not any(self._keys[member] is _NEVER_STORED for row in rows for member in row)
+        if not whole:  # another run may get the lost member
+            self._keys[fit] = _NEVER_STORED
+        self._keep([finish(fit, study.models[fit.model], task)])
+
+    def _compute(self, origins: list[list[Fit]]) -> None:
+        seconds_each = 0.0
+        if self._scheduler is None:
+            # The first origin compiles the kernels, once for all workers; the second times them.
+            for fits in origins[:2]:
+                self._keep(fit_batch(self._study, fits))
+                seconds_each = sum(self.attempts[fit].seconds for fit in fits)
+            origins = origins[2:]
+        if not origins:
+            return
+        opening = self._pool(len(origins), seconds_each)
+        if opening is None:
+            for batch in _batches(origins, 1, seconds_each):
+                self._keep(fit_batch(self._study, batch))
+            return
+        with opening as pool:
+            pool.run(_batches(origins, pool.size, seconds_each), self._keep, self._lose)
+
+    def _pool(self, n_origins: int, seconds_each: float) -> AbstractContextManager[Pool] | None:
+        if self._scheduler is not None:
+            from mfcast.runs.cluster import cluster_pool
+
+            return cluster_pool(self._study, self._scheduler)
+        jobs = self._jobs
+        if jobs is None and n_origins * seconds_each > _SECONDS_WORTH_WORKERS:
+            from joblib import cpu_count
+
+            jobs = cpu_count()
+        jobs = min(jobs or 1, n_origins)
+        return local_pool(self._study, jobs) if jobs > 1 else None
+
+    def _keep(self, finished: list[Finished]) -> None:
+        keyed = ((self._keys[fit], encoded) for fit, encoded, _ in finished)
+        self._cache.put(entry for entry in keyed if entry[0] is not _NEVER_STORED)
+        for fit, encoded, seconds in finished:
+            self.attempts[fit] = replace(decode(encoded), seconds=seconds)
+        if self._progress:
+            self._progress(len(self.attempts) - self.n_cached, len(self._keys) - self.n_cached)
+
+    def _lose(self, fit: Fit) -> None:
+        self._keys[fit] = _NEVER_STORED
+        self.attempts[fit] = Attempt(None, "its worker died, perhaps for lack of memory")
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
-    """With an Origin, all that determines a forecast."""
-
-    releases: Releases
-    models: Mapping[str, Model]
-    sample: Sample
-    seed: int
-    detailed: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A forecast, or in `status` the reason why there is none."""
-
-    model: str
-    origin: Origin
-    forecast: Forecast | None
-    status: str
-    seconds: float
-
-
-def forecast_batch(study: Study, origins: Sequence[Origin]) -> list[Outcome]:
-    outcomes = []
-    memo: dict[Hashable, Any] = {}
-    # One BLAS thread everywhere, so that the last digits do not depend on the workers.
-    with threadpool_limits(1):
-        for origin in origins:
-            panel = Panel(study.releases, origin.day, origin.target, origin.period)
-            shared: dict[Hashable, Any] = {}
-            for name, model in study.models.items():
-                task = Task(panel, study.sample, name, study.seed, study.detailed, memo, shared)
-                started = time.perf_counter()
-                forecast, status = _attempt(model, task)
-                outcomes.append(
-                    Outcome(name, origin, forecast, status, time.perf_counter() - started)
-                )
-    return outcomes
-
-
-def _attempt(model: Model, task: Task) -> tuple[Forecast | None, str]:
-    try:
-        forecast = model.forecast(task)
-    except FitError as error:
-        return None, error.cause
-    except np.linalg.LinAlgError as error:
-        return None, f"the linear algebra failed: {error}"
-    if not math.isfinite(forecast.distribution.mean):
-        return None, "the forecast is not finite"
-    return forecast, "ok"
-
-
-def forecast_all(
-    study: Study, origins: Sequence[Origin], jobs: int | None, progress: Progress | None = None
-) -> list[Outcome]:
-    """Outcomes in the order of `origins`. Without `jobs`, a long run takes every core."""
-    outcomes: list[Outcome] = []
-
-    def collect(batches: Iterable[list[Outcome]]) -> None:
-        for batch in batches:
-            outcomes.extend(batch)
-            if progress:
-                progress(len(outcomes) // len(study.models), len(origins))
-
-    # The first origin compiles the kernels, once for all workers; the second times a fit.
-    collect(forecast_batch(study, [origin]) for origin in origins[:2])
-    rest = origins[2:]
-    if not rest:
-        return outcomes
-
-    from joblib import Parallel, cpu_count, delayed
-
-    if jobs is None:
-        seconds = len(rest) * sum(outcome.seconds for outcome in outcomes[-len(study.models) :])
-        jobs = cpu_count() if seconds > _SECONDS_WORTH_WORKERS else 1
-    jobs = min(jobs, len(rest))
-    size = math.ceil(len(rest) / (jobs * _BATCHES_PER_WORKER))
-    batches = (rest[start : start + size] for start in range(0, len(rest), size))
-    workers = Parallel(n_jobs=jobs, return_as="generator", max_nbytes=None, batch_size=1)
-    collect(workers(delayed(forecast_batch)(study, batch) for batch in batches))
-    return outcomes
+def _batches(origins: list[list[Fit]], workers: int, seconds_each: float) -> list[Batch]:
+    size = math.ceil(len(origins) / (workers * _BATCHES_PER_WORKER))
+    if seconds_each:
+        size = min(size, math.ceil(_SECONDS_PER_BATCH / seconds_each))
+    starts = range(0, len(origins), size)
+    return [[fit for fits in origins[start : start + size] for fit in fits] for start in starts]

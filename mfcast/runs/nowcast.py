@@ -1,16 +1,18 @@
 """fit and nowcast: the loop at one day."""
 
 from datetime import date
+from typing import Unpack
 
 import pandas as pd
 
 from mfcast.config.load import ConfigLike
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import day_label, today
-from mfcast.runs.loop import Origin, Progress
+from mfcast.runs import history
 from mfcast.runs.origins import nowcast_origins, vintage_day
 from mfcast.runs.results import Results
-from mfcast.runs.run import Folder, Names, Run
+from mfcast.runs.run import Execution, Names, Run
+from mfcast.runs.study import Origin
 
 
 def nowcast(
@@ -19,21 +21,27 @@ def nowcast(
     vintage: str | date | None = None,
     period: str | None = None,
     models: Names | None = None,
-    jobs: int | None = None,
-    output: Folder | None = None,
-    progress: Progress | None = None,
+    **execution: Unpack[Execution],
 ) -> Results:
     """Forecast each unpublished period up to the vintage's own; returns the forecasts table.
 
     Without `vintage`, the day is that on which the newest value became known. Files are written
     only if `output` is given.
     """
-    run = Run("nowcast", config, models)
-    day, stale_on = _days(run, vintage)
-    origins = [origin for target in run.targets for origin in nowcast_origins(target, day, period)]
-    run.forecast(origins, jobs, progress, stale_on)
-    run.tables["edge"] = _edge_table(run, origins)
-    return run.finish("forecasts", output, vintage=day_label(day))
+    with Run("nowcast", config, models, execution) as run:
+        day, stale_on = _days(run, vintage)
+        origins = [origin for one in run.targets for origin in nowcast_origins(one, day, period)]
+        recorded = history.read_history(run.output)
+        run.forecast(origins, stale_on)
+        run.tables["edge"] = _edge_table(run, origins)
+        rows = history.history_rows(run.study, run.tables["forecasts"])
+        earlier = history.path_so_far(recorded, rows)
+        run.tables["forecasts"] = run.tables["forecasts"].join(history.changes(earlier, rows))
+        run.tables["earlier"] = earlier.drop(columns=["format_version", "settings"])
+        results = run.finish(vintage=day_label(day))
+        if run.output is not None:
+            history.record(run.output, recorded, rows)
+        return results
 
 
 def fit(
@@ -42,20 +50,20 @@ def fit(
     vintage: str | date | None = None,
     period: str | None = None,
     models: Names | None = None,
-    jobs: int | None = None,
-    output: Folder | None = None,
-    progress: Progress | None = None,
+    **execution: Unpack[Execution],
 ) -> Results:
     """Estimate each model for the first unpublished period; returns the coefficients table.
 
     The arguments are those of `nowcast`.
     """
-    run = Run("fit", config, models)
-    day, stale_on = _days(run, vintage)
-    origins = [origin for one in run.targets for origin in nowcast_origins(one, day, period)[:1]]
-    run.forecast(origins, jobs, progress, stale_on, detailed=True)
-    run.tables["edge"] = _edge_table(run, origins)
-    return run.finish("coefficients", output, vintage=day_label(day))
+    with Run("fit", config, models, execution) as run:
+        day, stale_on = _days(run, vintage)
+        origins = [
+            origin for one in run.targets for origin in nowcast_origins(one, day, period)[:1]
+        ]
+        run.forecast(origins, stale_on)
+        run.tables["edge"] = _edge_table(run, origins)
+        return run.finish(vintage=day_label(day))
 
 
 def _days(run: Run, vintage: str | date | None) -> tuple[int, int]:
@@ -67,12 +75,12 @@ def _days(run: Run, vintage: str | date | None) -> tuple[int, int]:
 
 def _edge_table(run: Run, origins: list[Origin]) -> pd.DataFrame:
     """How far each predictor reaches into each period being forecast."""
-    rows, used = [], [series.info.name for series in run.series_used]
+    rows = []
     for origin in origins:
         panel = Panel(run.releases, origin.day, origin.target, origin.period)
         calendar = run.releases[origin.target].calendar
-        names = {n for m in run.models.values() for n in m.predictor_names(used, origin.target)}
-        for series in (panel[name] for name in used if name in names):
+        names = {n for model in run.models for n in run.study.series_read(model, origin.target)[1:]}
+        for series in (panel[name] for name in run.releases if name in names):
             before, closing = (
                 series.calendar.last_ended(calendar.end(origin.period - back)) for back in (1, 0)
             )

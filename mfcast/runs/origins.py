@@ -8,7 +8,7 @@ from mfcast.errors import ConfigError, DataError
 from mfcast.panel.horizons import Horizon
 from mfcast.panel.periods import Frequency, day_label, day_of, period_span, today
 from mfcast.panel.releases import SeriesReleases
-from mfcast.runs.loop import Origin
+from mfcast.runs.study import Origin
 
 _USUAL_HORIZONS = {
     Frequency.ANNUAL: ("2q", "1q", "0d"),

@@ -4,11 +4,11 @@ import platform
 import time
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import asdict
-from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Self, TypedDict
 
 import pandas as pd
 
@@ -18,11 +18,15 @@ from mfcast.errors import ConfigError, KeyPath, suggest
 from mfcast.models.base import Model
 from mfcast.notices import Notice, NoticeGroup, group_notices
 from mfcast.panel.releases import Releases, SeriesReleases
+from mfcast.runs.cache import CACHE_FILE, Cache
+from mfcast.runs.fingerprints import package_versions
+from mfcast.runs.folders import locked
 from mfcast.runs.health import outlier_notices, stale_notices
-from mfcast.runs.loop import Origin, Progress, Study, forecast_all
+from mfcast.runs.loop import Loop, Progress
 from mfcast.runs.results import Results
+from mfcast.runs.study import Origin, Outcome, Study
 from mfcast.runs.tables import result_tables
-from mfcast.runs.writing import RESULTS_FORMAT, write_results
+from mfcast.runs.writing import MAIN_TABLES, RESULTS_FORMAT, write_results
 from mfcast.sources.load import load_releases
 from mfcast.version import __version__
 
@@ -44,17 +48,58 @@ def load_data(config: Config) -> tuple[Releases, list[Notice]]:
     return releases, notices
 
 
-class Run:
-    """One command's work: load, forecast, and gather tables, warnings and timings."""
+class Execution(TypedDict, total=False):
+    """How a verb runs; none of this changes a forecast.
 
-    def __init__(self, command: str, config: ConfigLike, models: Names | None) -> None:
+    output
+        The results folder, which also holds the cache. Without it nothing is written.
+    cache
+        False neither reads nor writes the cache.
+    jobs, scheduler
+        The number of worker processes, or the address of a Dask scheduler.
+    progress
+        Called with the fits done and their total.
+    """
+
+    output: Folder | None
+    cache: bool
+    jobs: int | None
+    scheduler: str | None
+    progress: Progress | None
+
+
+class Run(ExitStack):
+    """One command's work. As a context, it holds the results folder against other runs."""
+
+    def __init__(
+        self, command: str, config: ConfigLike, models: Names | None, execution: Execution
+    ) -> None:
+        super().__init__()
         self._started = time.perf_counter()
-        self.command = command
+        for name in execution.keys() - Execution.__optional_keys__:
+            raise TypeError(f"{command}() got an unexpected keyword argument {name!r}")
+        if (jobs := execution.get("jobs")) is not None and jobs < 1:
+            raise ConfigError(f"`jobs` cannot be {jobs}.", fix="give 1 or more, or leave it out.")
+        self.command, self._execution = command, execution
+        self.output = Path(output) if (output := execution.get("output")) is not None else None
         self.config = load_config(config)
         self.models = _chosen_models(self.config, models)
         self.releases, self.notices = load_data(self.config)
+        detailed = command == "fit"
+        self.study = Study(
+            self.releases, self.config.models, self.config.sample, self.config.seed, detailed
+        )
+        cached = self.output is not None and execution.get("cache", True)
+        self.cache = Cache(self.output / CACHE_FILE if self.output and cached else None)
         self.tables: dict[str, pd.DataFrame] = {}
         self._timings: dict[str, Any] = {"load": time.perf_counter() - self._started}
+        self._fits: Counter[str] = Counter()
+
+    def __enter__(self) -> Self:
+        if self.output is not None:
+            self.enter_context(locked(self.output / self.command))
+        self.callback(self.cache.close)
+        return self
 
     @property
     def targets(self) -> list[SeriesReleases]:
@@ -62,51 +107,57 @@ class Run:
 
     @property
     def series_used(self) -> list[SeriesReleases]:
-        names = set(self.config.target)
-        for model in self.models.values():
-            names.update(model.predictor_names(self.releases, self.config.target[0]))
+        first = self.config.target[0]
+        read = (self.study.series_read(model, first) for model in self.models)
+        names = set(self.config.target).union(*read)
         return [series for name, series in self.releases.items() if name in names]
 
-    def forecast(
-        self,
-        origins: Sequence[Origin],
-        jobs: int | None,
-        progress: Progress | None,
-        stale_on: int,
-        detailed: bool = False,
-    ) -> None:
-        if jobs is not None and jobs < 1:
-            raise ConfigError(f"`jobs` cannot be {jobs}.", fix="give 1 or more, or leave it out.")
+    def outcomes(self, origins: Sequence[Origin], study: Study | None = None) -> list[Outcome]:
+        """The chosen models' forecasts, from the run's own data or from another `study`."""
+        started, how = time.perf_counter(), self._execution
+        loop = Loop(
+            study or self.study,
+            self.cache,
+            how.get("jobs"),
+            how.get("scheduler"),
+            how.get("progress"),
+        )
+        outcomes = loop.outcomes(origins, self.models)
+        self._fits.update(computed=len(loop.attempts) - loop.n_cached, cached=loop.n_cached)
+        self._timings["forecast"] = self._timings.get("forecast", 0) + time.perf_counter() - started
+        seconds = self._timings.setdefault("models", {})
+        for fit, attempt in loop.attempts.items():
+            seconds[fit.model] = seconds.get(fit.model, 0.0) + attempt.seconds
+        return outcomes
+
+    def forecast(self, origins: Sequence[Origin], stale_on: int) -> None:
+        """Fill in the tables and the warnings."""
         config, last_day = self.config, max(origin.day for origin in origins)
         self.notices += stale_notices(self.series_used, last_day, stale_on)
         self.notices += outlier_notices(
             self.series_used, last_day, self._first_day_used(origins), config.sample
         )
-        started = time.perf_counter()
-        study = Study(self.releases, self.models, config.sample, config.seed, detailed)
-        outcomes = forecast_all(study, origins, jobs, progress)
-        self._timings["forecast"] = time.perf_counter() - started
-        seconds = self._timings["models"] = dict.fromkeys(self.models, 0.0)
-        failures: Counter[str] = Counter()
-        first_reasons: dict[str, str] = {}
+        outcomes = self.outcomes(origins)
+        reasons: dict[str, list[str]] = {}
         for outcome in outcomes:
-            seconds[outcome.model] += outcome.seconds
             if outcome.forecast is None:
-                failures[outcome.model] += 1
-                first_reasons.setdefault(outcome.model, outcome.status)
-            else:
-                self.notices += outcome.forecast.notices
-        for model, reason in first_reasons.items():
-            text = f"{model} failed in {failures[model]} of {len(origins)} fits ({reason})"
+                reasons.setdefault(outcome.model, []).append(outcome.status)
+        # A warning counts once an origin, however many models raise it.
+        raised = ((o.origin, n) for o in outcomes if o.forecast for n in o.forecast.notices)
+        self.notices += [notice for _, notice in dict.fromkeys(raised)]
+        for model, failed in reasons.items():
+            text = f"{model} failed in {len(failed)} of {len(origins)} fits ({failed[0]})"
             self.notices.append(Notice("failed", text))
+        self._fits["failed"] = sum(map(len, reasons.values()))
         self.tables |= result_tables(outcomes, self.releases, config.evaluation.release)
 
-    def finish(self, main: str, output: Folder | None, **facts: Any) -> Results:
-        """The Results, also written below `output` if that is given. `facts` join run.json."""
-        warnings = group_notices(self.notices)
-        results = Results.of(main, self.tables, warnings, self._record(warnings) | facts)
-        if output is not None:
-            write_results(results, Path(output, self.command))
+    def finish(self, **facts: Any) -> Results:
+        """The Results, also written if there is an output folder. `facts` join run.json."""
+        warnings = group_notices([*self.notices, *self.cache.notices])
+        record = self._record(warnings) | facts
+        results = Results.of(MAIN_TABLES[self.command], self.tables, warnings, record)
+        if self.output is not None:
+            write_results(results, self.output / self.command)
         return results
 
     def _first_day_used(self, origins: Sequence[Origin]) -> int:
@@ -117,7 +168,7 @@ class Run:
         return target.calendar.end(int(periods[0] if periods.size else earliest.period) - 1) + 1
 
     def _record(self, warnings: list[NoticeGroup]) -> dict[str, Any]:
-        packages = {name: version(name) for name in ("numpy", "scipy", "pandas", "numba", "arch")}
+        packages = package_versions()
         return {
             "format_version": RESULTS_FORMAT,
             "command": self.command,
@@ -134,6 +185,7 @@ class Run:
                 }
                 for one in self.series_used
             },
+            "fits": dict(self._fits),
             "timings": self._timings | {"total": time.perf_counter() - self._started},
             "warnings": [{**asdict(warning), "message": str(warning)} for warning in warnings],
         }

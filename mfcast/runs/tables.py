@@ -11,7 +11,7 @@ from mfcast.models.base import Table
 from mfcast.models.distributions import Distribution
 from mfcast.panel.periods import day_label
 from mfcast.panel.releases import Releases
-from mfcast.runs.loop import Origin, Outcome
+from mfcast.runs.study import Origin, Outcome
 
 KEYS = ["model", "target", "period", "horizon", "origin"]
 QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}

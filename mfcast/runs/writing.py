@@ -1,39 +1,70 @@
-"""Writing a command's results folder."""
+"""A command's results folder: writing it whole, and opening it again."""
 
 import json
+from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from mfcast.errors import OutputError
-from mfcast.runs.formats import csv_text
+from mfcast.errors import DataError, OutputError
+from mfcast.notices import NoticeGroup
+from mfcast.runs.folders import explaining, replace_files
+from mfcast.runs.formats import csv_text, read_csv
 from mfcast.runs.results import Results
 
 RESULTS_FORMAT = 1
+MAIN_TABLES = {"fit": "coefficients", "nowcast": "forecasts", "backtest": "accuracy"}
 
 
-def write_results(results: Results, folder: Path) -> None:
-    """Replace the files of the last run, and no others. run.json comes last and lists them."""
-    texts = {f"{name}.csv": csv_text(table) for name, table in results.tables.items()}
-    results.run["files"] = list(texts)
-    texts["run.json"] = json.dumps(results.run, indent=1) + "\n"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        outdated = _files_of_last_run(folder) - set(texts)
-        for name, text in texts.items():
-            (folder / f".{name}.part").write_text(text, encoding="utf-8", newline="")
-        for name in texts:
-            (folder / f".{name}.part").replace(folder / name)
-        for name in outdated:
-            (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise OutputError(
-            f"cannot write the results: {error.strerror}.",
-            fix="choose another folder with --output.",
-            file=folder,
-        ) from None
+def write_results(results: Results, folder: Path, extras: Mapping[str, bytes] = {}) -> None:
+    """Replace the files of the last run, which its run.json lists, and no others."""
+    files = {f"{name}.csv": csv_text(table).encode() for name, table in results.tables.items()}
+    write_files(folder, results.run, files | dict(extras))
+
+
+def write_files(
+    folder: Path, run: dict[str, Any], files: Mapping[str, bytes], keep: bool = False
+) -> None:
+    """Write `files` with a run.json that lists them. With `keep`, the last run's files stay."""
+    with explaining(folder):
+        before = _files_of_last_run(folder)
+        for name in [*files, "run.json"]:
+            if name not in before and (folder / name).exists():
+                fix = "move it away, or choose another folder with --output."
+                cause = "mfcast did not write this file, and will not replace it."
+                raise OutputError(cause, fix=fix, file=folder / name)
+        run["files"] = list(dict.fromkeys([*(run["files"] if keep else []), *files]))
+        record = {"run.json": (json.dumps(run, indent=1) + "\n").encode()}
+        replace_files(folder, {**files, **record}, outdated=() if keep else before)
 
 
 def _files_of_last_run(folder: Path) -> set[str]:
     try:
-        return {Path(name).name for name in json.loads((folder / "run.json").read_bytes())["files"]}
-    except (OSError, ValueError, KeyError, TypeError):
+        run = json.loads((folder / "run.json").read_bytes())
+        return {"run.json", *run["files"]} if "mfcast" in run["versions"] else set()
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         return set()
+
+
+def load_results(folder: str | PathLike[str]) -> Results:
+    """Open a results folder, such as `results/us_gdp/backtest`, of this or an earlier release."""
+    record = Path(folder, "run.json")
+    try:
+        run = json.loads(record.read_bytes())
+        if run["format_version"] > RESULTS_FORMAT:
+            raise DataError("a later mfcast wrote it.", fix="upgrade mfcast.", file=record)
+        names = [name for name in run["files"] if name.endswith(".csv")]
+        tables = {Path(name).stem: read_csv(Path(folder, name)) for name in names}
+        warnings = [
+            NoticeGroup(one["topic"], one["text"], tuple(one["subjects"]), one["count"])
+            for one in run["warnings"]
+        ]
+        return Results.of(MAIN_TABLES[run["command"]], tables, warnings, run)
+    except OSError as error:
+        fix = "run `mfcast fit`, `nowcast` or `backtest` first."
+        raise DataError(
+            f"cannot read it: {error.strerror}.", fix=fix, file=error.filename
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        fix = "run the command again."
+        raise DataError("these results are damaged.", fix=fix, file=folder) from None

@@ -39,7 +39,15 @@ def _show_forecasts(rows: pd.DataFrame) -> None:
         )
         for row, repeated in zip(rows.itertuples(), rows["period"].duplicated(), strict=True)
     ]
-    print_table(_HEADERS, cells, "llrrrr")
+    if rows["change"].isna().all():
+        print_table(_HEADERS, cells, "llrrrr")
+    else:
+        moves = [f"{'+' * (change > 0)}{number(change)}" for change in rows["change"]]
+        cells = [(*cell[:3], move, *cell[3:]) for cell, move in zip(cells, moves, strict=True)]
+        print_table([*_HEADERS[:3], "change", *_HEADERS[3:]], cells, "llrrrrr")
+        print_line(
+            f"change: since the nowcast of {listing(rows['previous_origin'].dropna().unique())}."
+        )
     for row in rows.dropna(subset="actual").drop_duplicates("period").itertuples():
         print_line(f"The outcome for {row.period} was {number(row.actual)}.")
 

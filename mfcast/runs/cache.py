@@ -1,0 +1,116 @@
+"""The store of finished work, in SQLite. Trouble with it never stops a run."""
+
+import sqlite3
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from mfcast.notices import Notice
+from mfcast.panel.periods import today
+
+T = TypeVar("T")
+
+CACHE_FORMAT = 1
+CACHE_FILE = "cache.sqlite"
+_KEYS_PER_QUERY = 900  # below the limit of any SQLite
+_SCHEMA = "CREATE TABLE IF NOT EXISTS entries (key BLOB PRIMARY KEY, used INTEGER, value BLOB)"
+
+
+class Cache:
+    """Bytes by key. Without a path it holds nothing."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.notices: list[Notice] = []
+        self._path = path
+        self._connection: sqlite3.Connection | None = None
+
+    def get(self, keys: Sequence[bytes]) -> dict[bytes, bytes]:
+        def read(database: sqlite3.Connection) -> dict[bytes, bytes]:
+            found: dict[bytes, bytes] = {}
+            for start in range(0, len(keys), _KEYS_PER_QUERY):
+                some = keys[start : start + _KEYS_PER_QUERY]
+                among = f"key IN ({','.join('?' * len(some))})"
+                found.update(
+                    database.execute(f"SELECT key, value FROM entries WHERE {among}", some)
+                )
+                touch = f"UPDATE entries SET used = ? WHERE used < ? AND {among}"
+                database.execute(touch, [today(), today(), *some])
+            return found
+
+        return self._transact(read) or {}
+
+    def put(self, entries: Iterable[tuple[bytes, bytes]]) -> None:
+        day = today()
+        rows = [(key, day, value) for key, value in entries]
+        self._transact(lambda db: db.executemany("REPLACE INTO entries VALUES (?, ?, ?)", rows))
+
+    def count(self) -> int:
+        counted = self._transact(lambda db: db.execute("SELECT count(*) FROM entries").fetchone())
+        return counted[0] if counted else 0
+
+    def prune(self, days: int) -> None:
+        """Remove what was last used `days` or more days ago, and give the space back."""
+        self._transact(
+            lambda db: db.execute("DELETE FROM entries WHERE used <= ?", [today() - days])
+        )
+        self._transact(lambda db: db.execute("VACUUM"))
+
+    def report_damage(self) -> None:
+        self._warn("the cache was damaged, and is being rebuilt")
+
+    def close(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+            self._connection = None
+
+    def _transact(self, work: Callable[[sqlite3.Connection], T]) -> T | None:
+        for may_rebuild in (True, False):
+            if self._path is None:
+                break
+            try:
+                self._connection = self._connection or _connect(self._path)
+                with self._connection:
+                    return work(self._connection)
+            except (sqlite3.DatabaseError, _NewerFormatError) as error:
+                self.close()
+                if may_rebuild and _is_damage(error):
+                    self.report_damage()
+                    with suppress(OSError):
+                        self._path.unlink()
+                else:
+                    self._warn(f"going on without the cache ({error})")
+                    self._path = None
+        return None
+
+    def _warn(self, text: str) -> None:
+        notice = Notice("cache", text, str(self._path))
+        if notice not in self.notices:
+            self.notices.append(notice)
+
+
+class _NewerFormatError(Exception):
+    pass
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    database = sqlite3.connect(path, timeout=60)
+    try:
+        (stored,) = database.execute("PRAGMA user_version").fetchone()
+        if stored > CACHE_FORMAT:
+            raise _NewerFormatError("a later mfcast wrote it")
+        # A power cut may then cost the cache, which is rebuilt; a killed process cannot.
+        database.execute("PRAGMA synchronous = OFF")
+        if stored < CACHE_FORMAT:
+            database.execute(_SCHEMA)
+            database.execute(f"PRAGMA user_version = {CACHE_FORMAT}")
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def _is_damage(error: Exception) -> bool:
+    """Unlike a full disk or a lock, which leave the file sound."""
+    name = getattr(error, "sqlite_errorname", "")
+    return name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR"))
