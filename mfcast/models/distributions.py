@@ -1,11 +1,21 @@
 """Predictive distributions, with the scores that need the whole density."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Protocol
 
+import numpy as np
+
+from mfcast.arrays import Floats
+
 _STANDARD = NormalDist()
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+_REACH = 9.0  # in sds; a normal has 1e-19 of its mass beyond
+
+# Draws merge if their means share a cell of this many sds and their log sds one of this width.
+_MEAN_CELL, _LOG_SD_CELL = 0.4, 0.04
 
 
 class Distribution(Protocol):
@@ -43,3 +53,100 @@ class Normal:
     def crps(self, value: float) -> float:
         z = (value - self.mean) / self.sd
         return self.sd * (z * (2 * self.cdf(value) - 1) + 2 * _STANDARD.pdf(z) - math.pi**-0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class NormalMixture:
+    """sum_i weights[i] N(means[i], sds[i]^2). The weights add up to 1 and the sds are positive."""
+
+    weights: Floats
+    means: Floats
+    sds: Floats
+
+    @classmethod
+    def from_draws(cls, means: Floats, sds: Floats, mean: float | None = None) -> "NormalMixture":
+        """The equal mixture of one normal per draw, in a few hundred components.
+
+        Draws that are nearly alike merge, keeping their mean and variance; a draw far out stays
+        alone, and so the tails survive. `mean` recentres it on a better estimate than the draws'.
+        """
+        centre, log_sds = means.mean(), np.log(sds.ravel())
+        offsets, typical = means.ravel() - centre, log_sds.mean()
+        row = np.rint((log_sds - typical) / _LOG_SD_CELL)
+        column = np.rint(offsets / (_MEAN_CELL * np.exp(typical + row * _LOG_SD_CELL)))
+        cell = np.unique(column * (np.ptp(row) + 1) + row, return_inverse=True)[1]
+        counts = np.bincount(cell)
+        merged = np.bincount(cell, offsets) / counts
+        variances = np.bincount(cell, sds.ravel() ** 2 + (offsets - merged[cell]) ** 2) / counts
+        merged += centre if mean is None else mean
+        return cls(counts / cell.size, merged, np.sqrt(variances))
+
+    @property
+    def mean(self) -> float:
+        return float(self.weights @ self.means)
+
+    @property
+    def sd(self) -> float:
+        return math.sqrt(self.weights @ (self.sds**2 + (self.means - self.mean) ** 2))
+
+    def quantile(self, probability: float) -> float:
+        """Newton's method, kept inside a bracket that starts at the components' own quantiles."""
+        z, sd = _STANDARD.inv_cdf(probability), self.sd
+        own = self.means + z * self.sds
+        low, high = float(own.min()), float(own.max())
+        value = min(max(self.mean + z * sd, low), high)
+        for _ in range(200):
+            excess = self.cdf(value) - probability
+            if abs(excess) <= 1e-13 * probability:
+                break
+            low, high = (low, value) if excess > 0 else (value, high)
+            newton = value - excess / max(math.exp(self.log_density(value)), 1e-300)
+            previous, value = value, newton if low < newton < high else (low + high) / 2
+            if value == previous:
+                break
+        return value
+
+    def cdf(self, value: float) -> float:
+        return min(float(self.weights @ _normal_cdf((value - self.means) / self.sds)), 1.0)
+
+    def log_density(self, value: float) -> float:
+        with np.errstate(divide="ignore"):  # a weight may be zero
+            terms = np.log(self.weights / self.sds) - 0.5 * ((value - self.means) / self.sds) ** 2
+        largest = terms.max()
+        return float(largest + math.log(np.exp(terms - largest).sum() / _ROOT_TWO_PI))
+
+    def crps(self, value: float) -> float:
+        return float(self.weights @ _mean_distance(value - self.means, self.sds)) - self._spread()
+
+    def _spread(self) -> float:
+        """E|X - X'| / 2 for independent X and X', which is the integral of F (1 - F)."""
+        weights, means, sds = self.weights, self.means - self.mean, self.sds
+        # At this step the trapezoid rule is exact to rounding: its error is about exp(-4 pi^2).
+        step = float(sds.min()) / 2
+        low, high = (means - _REACH * sds).min(), (means + _REACH * sds).max()
+        if (high - low) / step < means.size:
+            nodes = np.arange(low, high, step)[:, None]
+            F = self._averaged(len(nodes), lambda rows: _normal_cdf((nodes[rows] - means) / sds))
+            return float(F @ (1 - F)) * step
+        distances = self._averaged(
+            means.size,
+            lambda rows: _mean_distance(means[rows, None] - means, np.hypot(sds[rows, None], sds)),
+        )
+        return float(weights @ distances) / 2
+
+    def _averaged(self, n_rows: int, block: Callable[[slice], Floats]) -> Floats:
+        """A matrix with a column per component, times the weights, a few rows at a time."""
+        starts = range(0, n_rows, 64)
+        return np.concatenate([block(slice(start, start + 64)) @ self.weights for start in starts])
+
+
+def _normal_cdf(z: Floats) -> Floats:
+    from scipy.special import ndtr
+
+    return ndtr(z)
+
+
+def _mean_distance(means: Floats, sds: Floats) -> Floats:
+    """E|X| for X ~ N(mean, sd^2)."""
+    z = means / sds
+    return means * (2 * _normal_cdf(z) - 1) + 2 * sds * np.exp(-0.5 * z * z) / _ROOT_TWO_PI

@@ -1,0 +1,104 @@
+"""Whether chains ran long enough: R-hat, effective sample size and Monte Carlo error.
+
+The definitions are those of Stan and ArviZ, whose import alone takes longer than most fits.
+Every trace has the shape (chains, draws); chains are split in halves, so one is enough.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfcast.arrays import Floats
+from mfcast.notices import Notice
+
+MOST_RHAT, FEWEST_EFFECTIVE, MOST_ERROR_SHARE = 1.05, 100, 0.02
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """`mc_error` is the standard error of the forecast; `sd` is the predictive sd."""
+
+    rhat: float
+    ess: float
+    mc_error: float
+    sd: float
+
+    @classmethod
+    def of(cls, forecasts: Floats, *others: Floats, sd: float) -> "Convergence":
+        """From the trace whose mean is the forecast, and any others that must have settled."""
+        traces = (forecasts, *others)
+        sizes = [effective_size(trace) for trace in traces]
+        error = float(forecasts.std(ddof=1)) / math.sqrt(sizes[0])
+        if len(forecasts) > 1:  # chains that tune themselves can differ for good
+            between = forecasts.mean(axis=1).std(ddof=1) / math.sqrt(len(forecasts))
+            error = max(error, float(between))
+        return cls(max(map(rhat, traces)), min(sizes), error, sd)
+
+    @property
+    def converged(self) -> bool:
+        precise = self.mc_error <= MOST_ERROR_SHARE * self.sd
+        return precise and self.rhat <= MOST_RHAT and self.ess >= FEWEST_EFFECTIVE
+
+    def diagnostics(self) -> dict[str, float | bool]:
+        return {
+            "rhat": self.rhat,
+            "ess": self.ess,
+            "mc_error": self.mc_error,
+            "converged": self.converged,
+        }
+
+    def notices(self, model_name: str) -> list[Notice]:
+        text = "more draws are needed (see diagnostics.csv); raise `draws` or `chains` of"
+        return [] if self.converged else [Notice("unconverged", text, model_name)]
+
+
+def rhat(trace: Floats) -> float:
+    """Split R-hat on normal scores: the larger of those for location and for spread."""
+    if _is_constant(trace):
+        return 1.0
+    halves = _halves(trace)
+    ratios = [1.0]
+    for values in (halves, np.abs(halves - np.median(halves))):
+        within, total = _variances(_normal_scores(values))
+        if total > 0:
+            ratios.append(total / max(within, 1e-12))
+    return math.sqrt(max(ratios))
+
+
+def effective_size(trace: Floats) -> float:
+    """How many independent draws would give as precise a mean, by Geyer's monotone sequence."""
+    halves = _halves(trace)
+    if _is_constant(halves):
+        return float(trace.size)
+    n = halves.shape[1]
+    spectrum = np.fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * n)
+    covariances = np.fft.irfft((np.abs(spectrum) ** 2).mean(axis=0))[:n] / n
+    within, total = _variances(halves)
+    correlations = np.append(1.0, 1 - (within - covariances[1:]) / total)
+    pairs = correlations[: n - n % 2].reshape(-1, 2).sum(axis=1)
+    time = 2 * np.minimum.accumulate(pairs).clip(0).sum() - 1
+    return float(halves.size / max(time, 1 / math.log10(halves.size)))
+
+
+def _is_constant(trace: Floats) -> bool:
+    return bool(np.ptp(trace) <= 1e-12 * np.abs(trace).max())
+
+
+def _halves(trace: Floats) -> Floats:
+    half = trace.shape[1] // 2
+    return np.vstack([trace[:, :half], trace[:, -half:]])
+
+
+def _variances(chains: Floats) -> tuple[float, float]:
+    """Within the chains, and in all."""
+    within = float(chains.var(axis=1, ddof=1).mean())
+    return within, within * (1 - 1 / chains.shape[1]) + float(chains.mean(axis=1).var(ddof=1))
+
+
+def _normal_scores(values: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    _, index, ties = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = ties.cumsum() - (ties - 1) / 2
+    return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[index].reshape(values.shape)
