@@ -107,6 +107,11 @@ class EvaluationSettings(Settings):
     actual: Literal["first", "second", "third", "latest"] = Field(
         "latest", description="Which release of the target is the outcome."
     )
+    loss: Literal["squared", "absolute", "qlike"] = Field(
+        "squared",
+        description="What the Diebold-Mariano test and the model confidence set compare. `qlike` "
+        "is for a target that is the logarithm of a variance.",
+    )
     mcs_level: float = Field(
         0.9, gt=0, lt=1, description="The confidence level of the model confidence set."
     )

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from mfcast.arrays import Floats
@@ -61,7 +62,15 @@ class LagSettings(Predictors):
     def design_key(self) -> Hashable:
         """Equal for two models only if their designs are. Extend it with any setting of yours."""
         values = repr([getattr(self, name) for name in LagSettings.model_fields])
-        return values, type(self).lag_count, type(self).weights
+        own = type(self)
+        return values, own.lag_count, own.weights, own.target_lag_count, own.target_weights
+
+    def target_lag_count(self, frequency: Frequency) -> int:
+        return self.target_lags
+
+    def target_weights(self, frequency: Frequency) -> Floats:
+        """What the target's own lags are multiplied by, of shape (lags, columns)."""
+        return np.eye(self.target_lag_count(frequency))
 
     def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
         usual = max(_USUAL_LAGS[frequency], frequency.per(target))

@@ -1,7 +1,9 @@
 """The lag design: one row per target period, one block of columns per series."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import Calendar, Frequency
 from mfcast.panel.series import Series, SeriesInfo
+
+T = TypeVar("T")
 
 _FEWEST_ROWS_OF_A_SERIES = 8
 _ROUNDING = 1e-10  # variation below this share of a series' size is noise in the last digits
@@ -64,6 +68,16 @@ class Design:
         """The columns of block b are ``block_ptr[b]:block_ptr[b + 1]``."""
         return np.cumsum([0, *(block.weights.shape[1] for block in self.blocks)])
 
+    @cached_property
+    def memo(self) -> dict[Hashable, Any]:
+        """Work that the models on this design share; it is dropped with the design."""
+        return {}
+
+    def remember(self, what: Hashable, compute: Callable[[], T]) -> T:
+        if what not in self.memo:
+            self.memo[what] = compute()
+        return self.memo[what]
+
 
 @dataclass(frozen=True, eq=False)
 class _Lags:
@@ -92,7 +106,7 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
     aligner = _Aligner(target.calendar, rows, sample, settings)
     names = settings.predictor_names(panel, panel.target)
     series_lags = [aligner.predictor(panel[name]) for name in names]
-    if settings.target_lags:
+    if settings.target_lag_count(target.frequency):
         series_lags.insert(0, aligner.own(target))
     series_lags, notices = _drop_short(series_lags)
     used = _usable_rows(series_lags, panel.target, rows.size)
@@ -138,11 +152,13 @@ class _Aligner:
         self._usable: dict[tuple[Calendar, int], Ints] = {}  # most series share their edge
 
     def own(self, target: Series) -> _Lags:
-        count = self._settings.target_lags
+        weights = self._settings.target_weights(target.frequency)
+        count = len(weights)
         periods = (self._rows - (self._rows[-1] - target.last))[:, None] - np.arange(count)
         lags = target.interpolated().at(periods)
-        lags[:-1][self._sample.excluded(target.calendar, periods[:-1])] = np.nan
-        return _Lags(Block(target.info, target.frequency, np.eye(count)), lags, lags)
+        if self._sample.exclude:
+            lags[:-1][self._sample.excluded(target.calendar, periods[:-1])] = np.nan
+        return _Lags(Block(target.info, target.frequency, weights), lags, lags)
 
     def predictor(self, series: Series) -> _Lags:
         weights = self._settings.weights(series.name, series.frequency, self._target.frequency)

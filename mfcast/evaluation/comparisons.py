@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mfcast.evaluation.losses import Loss, loss_of
+
 
 @dataclass(frozen=True, eq=False)
 class Contest:
@@ -26,10 +28,11 @@ class Contest:
         """The start of a model's row in a table of scores."""
         return {"model": model, "target": self.target, "horizon": self.horizon}
 
-    def losses(self) -> pd.DataFrame:
-        """Squared errors: periods in order, by models; NaN where a model has no forecast."""
+    def losses(self, loss: Loss = "squared") -> pd.DataFrame:
+        """Periods in order, by models; NaN where a model has no forecast."""
         errors = self.rows.pivot(index="period", columns="model", values="error")
-        return errors.sort_index().reindex(columns=self.models) ** 2
+        errors = errors.sort_index().reindex(columns=self.models)
+        return pd.DataFrame(loss_of(errors.to_numpy(float), loss), errors.index, errors.columns)
 
 
 def contests(forecasts: pd.DataFrame) -> Iterator[Contest]:

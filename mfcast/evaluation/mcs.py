@@ -5,16 +5,19 @@ import pandas as pd
 
 from mfcast.evaluation.comparisons import contests
 from mfcast.evaluation.diebold_mariano import NotTestableError, same_losses
+from mfcast.evaluation.losses import Loss
 
 FEWEST_PERIODS = 10
 LEAST_COVERAGE = 0.8  # of the periods of the best-covered model
 COLUMNS = ["model", "target", "horizon", "pvalue", "included", "n", "method", "note"]
 
 
-def mcs_table(forecasts: pd.DataFrame, level: float, draws: int, seed: int) -> pd.DataFrame:
+def mcs_table(
+    forecasts: pd.DataFrame, level: float, draws: int, seed: int, loss: Loss = "squared"
+) -> pd.DataFrame:
     records = []
     for contest in contests(forecasts):
-        losses = contest.losses()
+        losses = contest.losses(loss)
         covered = losses.count()
         enough = covered >= max(LEAST_COVERAGE * covered.max(), 1)
         common = losses.loc[:, enough].dropna()

@@ -59,6 +59,10 @@ class PenalisedRegression(Tuning, LagSettings, Model):
             raise FitError("no usable predictor and no lag of the target")
         return design
 
+    def report(self, task: Task, design: Design, slopes: Floats, sd: float) -> Forecast:
+        """Extend it to add a kind's own tables and findings."""
+        return linear_forecast(design, slopes, sd)
+
     def forecast(self, task: Task) -> Forecast:
         design = self.design(task)
         estimator = self.estimator(design)
@@ -66,7 +70,7 @@ class PenalisedRegression(Tuning, LagSettings, Model):
         y = design.y - design.y.mean()
         solution = estimator.solve(design.X, y, choice.point[None], precise=True)
         converged = choice.converged and bool(solution.converged[0])
-        forecast = linear_forecast(design, solution.slopes[0], choice.error_sd)
+        forecast = self.report(task, design, solution.slopes[0], choice.error_sd)
         warning = Notice("unconverged", "the solver stopped at its limit", task.model_name)
         return replace(
             forecast,
@@ -77,7 +81,7 @@ class PenalisedRegression(Tuning, LagSettings, Model):
                 "tuned_at": design.calendar.label(tuned_at),
                 "converged": converged,
             },
-            tables={"tuning": choice.curve} if task.detailed else {},
+            tables={**forecast.tables, **({"tuning": choice.curve} if task.detailed else {})},
             notices=(*forecast.notices, *([] if converged else [warning])),
         )
 

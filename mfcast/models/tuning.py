@@ -14,6 +14,11 @@ from mfcast.models.base import Table
 from mfcast.models.linear import root_mean_square
 from mfcast.settings import Settings
 
+Validation = Literal["folds", "rolling"]
+Criterion = Literal["aic", "aicc", "bic"]
+
+_TIE = 1e-10  # scores this close differ by rounding alone
+
 
 class Solutions(NamedTuple):
     """One row per grid point."""
@@ -54,8 +59,17 @@ class _HeldOut(NamedTuple):
     converged: Bools
 
 
+def _residual_variance(X: Floats, y: Floats, slopes: Floats) -> Floats:
+    n, p = X.shape
+    if n < 4 * p or len(slopes) < p:
+        return np.mean((y[:, None] - X @ slopes.T) ** 2, axis=0)
+    # In a long window the Gram matrix is far smaller than the residuals of a whole grid.
+    explained = ((2 * (y @ X) - slopes @ (X.T @ X)) * slopes).sum(axis=1)
+    return np.maximum(y @ y - explained, 1e-14 * (y @ y)) / n
+
+
 class Tuning(Settings):
-    tuning: Literal["folds", "rolling", "aic", "aicc", "bic"] = Field(
+    tuning: Literal[Validation, Criterion] = Field(
         "folds",
         description="How penalties are chosen: folds of adjacent periods, rolling one-step "
         "validation, or an information criterion.",
@@ -103,7 +117,7 @@ class Tuning(Settings):
             best = at = self._apply_rule(grid, scores, held_out.split_losses)
         else:
             scores = self.criterion(design.X, y, estimator.solve(design.X, y, grid, precise=False))
-            best, at = int(scores.argmin()), 0
+            best, at = int((scores <= scores.min() + _TIE).argmax()), 0
             held_out = self._hold_out(estimator, design, grid[best : best + 1])
         curve = {
             **dict(zip(estimator.parameters, grid.T, strict=True)),
@@ -121,7 +135,7 @@ class Tuning(Settings):
             "aicc": 2.0 * n / np.maximum(n - df - 1, 1e-12),
             "bic": np.log(n),
         }[self.tuning]
-        variance = np.mean((y[:, None] - X @ solutions.slopes.T) ** 2, axis=0)
+        variance = _residual_variance(X, y, solutions.slopes)
         scores = np.log(np.maximum(variance, 1e-300)) + price * df / n
         return np.where((df < self.max_df_share * n) | (df == df.min()), scores, np.inf)
 
@@ -142,7 +156,7 @@ class Tuning(Settings):
         return _HeldOut(np.array(losses), sizes, np.vstack(seen_errors), converged)
 
     def _apply_rule(self, grid: Floats, scores: Floats, split_losses: Floats) -> int:
-        best = int(scores.argmin())
+        best = int((scores <= scores.min() * (1 + _TIE)).argmax())
         if self.rule == "min":
             return best
         standard_error = split_losses[:, best].std(ddof=1) / np.sqrt(len(split_losses))

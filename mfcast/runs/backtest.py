@@ -3,6 +3,10 @@
 from mfcast.config.load import ConfigLike
 from mfcast.evaluation.accuracy import accuracy_table
 from mfcast.evaluation.mcs import mcs_table
+from mfcast.evaluation.summary import summary_table
+from mfcast.notices import Notice
+from mfcast.panel.releases import SeriesReleases
+from mfcast.panel.transforms import Transform
 from mfcast.runs.loop import Progress
 from mfcast.runs.origins import backtest_origins
 from mfcast.runs.results import Results
@@ -27,6 +31,20 @@ def backtest(
         origins = [origin for one in run.targets for origin in backtest_origins(one, settings)]
     run.forecast(origins, jobs, progress, stale_on=max(origin.day for origin in origins))
     forecasts, seed = run.tables["forecasts"], run.config.seed
-    run.tables["accuracy"] = accuracy_table(forecasts, run.config.benchmark)
-    run.tables["mcs"] = mcs_table(forecasts, evaluation.mcs_level, evaluation.mcs_draws, seed)
+    accuracy = accuracy_table(forecasts, run.config.benchmark, evaluation.loss)
+    mcs = mcs_table(forecasts, evaluation.mcs_level, evaluation.mcs_draws, seed, evaluation.loss)
+    run.tables |= {"accuracy": accuracy, "mcs": mcs}
+    if len(run.targets) > 1:
+        run.tables["summary"] = summary_table(accuracy, mcs)
+    if evaluation.loss == "qlike":
+        run.notices += _unlogged_variances(run.targets)
     return run.finish("accuracy", output, benchmark=run.config.benchmark)
+
+
+def _unlogged_variances(targets: list[SeriesReleases]) -> list[Notice]:
+    text = "qlike needs the logarithm of a variance; set `transform: log` if these are variances"
+    return [
+        Notice("loss", text, one.info.name)
+        for one in targets
+        if one.info.transform is Transform.LEVEL and not (one.values < 0).any()
+    ]

@@ -1,0 +1,26 @@
+"""One row per model and horizon, across many targets."""
+
+import pandas as pd
+
+DM_LEVEL = 0.05
+
+
+def summary_table(accuracy: pd.DataFrame, mcs: pd.DataFrame) -> pd.DataFrame:
+    """Medians over the targets that a model covers, and rates over those with that test."""
+    keys = ["model", "target", "horizon"]
+    rows = accuracy.merge(mcs[[*keys, "included"]], on=keys)
+    tested, significant = rows["dm_pvalue"].notna(), rows["dm_pvalue"] < DM_LEVEL
+    rows = rows.assign(
+        win=(significant & (rows["dm_statistic"] < 0)).astype(float).where(tested),
+        defeat=(significant & (rows["dm_statistic"] > 0)).astype(float).where(tested),
+        included=rows["included"].astype(float),
+    )
+    summary = rows.groupby(["model", "horizon", "loss"], sort=False).agg(
+        n_targets=("mean_loss", "count"),
+        median_loss=("mean_loss", "median"),
+        median_relative_loss=("relative_loss", "median"),
+        dm_win_rate=("win", "mean"),
+        dm_loss_rate=("defeat", "mean"),
+        mcs_rate=("included", "mean"),
+    )
+    return summary.reset_index()
