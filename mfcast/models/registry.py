@@ -6,6 +6,9 @@ from mfcast.models.base import Model
 
 KINDS = {
     "sg_lasso": "sg_lasso.SgLasso",
+    "hier_mfvar": "hier_mfvar.HierMfvar",
+    "var": "var.Var",
+    "bvar": "bvar.Bvar",
     "lasso": "elastic_net.Lasso",
     "elastic_net": "elastic_net.ElasticNet",
     "ridge": "ridge.Ridge",

@@ -1,0 +1,27 @@
+# The small system of Hecq, Ternes and Wilms: GDP and 7 monthly series, 22 columns.
+# Their sample ends in 2018: `mfcast fit configs/hier_mfvar_small.yaml --vintage 2019-02-15`.
+data:
+  sources:
+    - path: ../data/us_macro.csv.gz
+      catalog: ../data/us_macro_series.csv
+      series: [GDPC1, HOUST, INDPRO, CUMFNS, UNRATE, PAYEMS, USFIRE, CPIAUCSL]
+target: GDPC1
+sample:
+  start: 1988Q1              # its lag is the first row, 1987Q4
+  exclude: [2020Q1..2021Q2]
+models:
+  ar: {kind: ar, order: 1}
+  hier_mfvar: {kind: hier_mfvar}
+  indicator: {kind: hier_mfvar, nowcast: indicator}
+  ols: {kind: var, max_predictors: 7}
+  ridge: {kind: var, penalty: ridge, max_predictors: 7}
+  lasso: {kind: var, penalty: lasso, max_predictors: 7}
+  quarterly: {kind: var, aggregate: true, max_predictors: 7}
+  bvar: {kind: bvar}
+backtest:
+  first: 2002Q1
+  last: 2019Q4
+  horizons: [2m, 1m, 0d]
+evaluation:
+  benchmark: ar
+output: ../results/hier_mfvar_small
