@@ -172,6 +172,33 @@ class Config(Settings):
             raise invalid(cause, suggest(name, self.models), ("evaluation", "benchmark"))
         return self
 
+    @model_validator(mode="after")
+    def _members_are_models(self) -> Self:
+        models = self.models_and_members
+
+        def visit(name: str, path: tuple[str, ...]) -> None:
+            for position, member in enumerate(models[name].member_names()):
+                key = ("models", name, "members", position)
+                if member not in models:
+                    raise invalid(
+                        f"there is no model `{member}`.", suggest(member, self.models), key
+                    )
+                if member in path:
+                    raise invalid(f"`{member}` would be a member of itself.", "remove it.", key)
+                visit(member, (*path, member))
+
+        for name in models:
+            visit(name, (name,))
+        return self
+
+    @property
+    def models_and_members(self) -> dict[str, Model]:
+        """The models, and the kinds that a combination names without the config defining them."""
+        models = {name: model.among(self.models) for name, model in self.models.items()}
+        named = [member for model in models.values() for member in model.member_names()]
+        plain = [kind for kind in KINDS if kind not in ("combination", "external")]
+        return models | {n: _as_model({"kind": n}) for n in named if n in plain and n not in models}
+
     @property
     def benchmark(self) -> str:
         autoregressions = (name for name, model in self.models.items() if model.kind == "ar")

@@ -58,6 +58,11 @@ class LagSettings(Predictors):
         "first extended to the end of the period by its own autoregression.",
     )
     edge_order: int = Field(3, ge=1, le=100, description="The order of that autoregression.")
+    pool: Literal["mean", "median", "trimmed_mean", "inverse_msfe"] | None = Field(
+        None,
+        description="Run one regression per predictor, and pool their forecasts this way. "
+        "`inverse_msfe` goes by each one's validation error.",
+    )
 
     def design_key(self) -> Hashable:
         """Equal for two models only if their designs are. Extend it with any setting of yours."""

@@ -1,7 +1,7 @@
 """Which periods a model is estimated on."""
 
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -56,6 +56,14 @@ class Sample(Settings):
     )
     exclude: Several[PeriodRange] = Field(
         (), description="Periods or ranges (`2020Q1..2021Q2`) left out of estimation, still scored."
+    )
+    outliers: Literal["treat", "keep"] = Field(
+        "treat",
+        description="`treat` leaves outcomes that are far out of the estimation, and clips "
+        "predictors. `keep` uses every value as it is.",
+    )
+    outlier_sds: float = Field(
+        8.0, ge=2, description="How far out that is, in robust standard deviations."
     )
 
     def periods(self, target: Series) -> Ints:

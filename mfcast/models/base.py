@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from numpy.typing import NDArray
 
 from mfcast.design.lag_settings import LagSettings
 from mfcast.design.lags import Design, build_design
+from mfcast.design.outliers import Treated, treat_outliers
 from mfcast.design.sample import Sample
 from mfcast.errors import KeyPath
 from mfcast.models.distributions import Distribution
@@ -53,9 +54,9 @@ class Forecast:
     notices: Sequence[Notice] = ()
 
 
-# A combination's members by name, None where one failed. Row k is for k periods earlier, from
-# the same distance to that period's end.
-MemberForecasts = Sequence[Mapping[str, Forecast | None]]
+# A combination's members by name, with the reason where one has no forecast. Row k is for k
+# periods earlier, from the same point in that period.
+MemberForecasts = Sequence[Mapping[str, Forecast | str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,20 +75,28 @@ class Task:
     members: MemberForecasts = ()
     _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    _untreated: tuple[Sample, tuple[str, ...]] | None = field(default=None, repr=False)
 
     @classmethod
-    def at(cls, panel: Panel, sample: Sample, memo: dict[Hashable, Any]) -> "Task":
-        """What the models at one origin share; `memo` is shared with other origins too."""
-        return cls(panel, sample, "", 0, _memo=memo)
-
-    def for_model(self, name: str, seed: int, detailed: bool) -> "Task":
-        return replace(self, model_name=name, seed=seed, detailed=detailed)
+    def treating_outliers(
+        cls, panel: Panel, sample: Sample, predictors: tuple[str, ...], memo: dict[Hashable, Any]
+    ) -> tuple["Task", Treated]:
+        """What the models with these predictors share; `memo` is shared with other origins too."""
+        treated = treat_outliers(panel, sample, predictors)
+        task = cls(
+            treated.panel, treated.sample, "", 0, _memo=memo, _untreated=(sample, predictors)
+        )
+        return task, treated
 
     def earlier(self, periods: int) -> "Task":
         """The task of an earlier period, at the same distance from that period's end."""
         panel, period = self.panel, self.panel.period - periods
         day = same_distance(panel[panel.target].calendar, panel.period, panel.day, period)
-        return replace(self, panel=panel.rewind(day, period), _shared={})
+        then = replace(self, panel=panel.rewind(day, period), _shared={})
+        if self._untreated is None:
+            return then
+        treated = treat_outliers(then.panel, *self._untreated)
+        return replace(then, panel=treated.panel, sample=treated.sample)
 
     def anchor(self, every: int) -> "Task":
         """The task at the latest period whose ordinal is a multiple of `every`.
@@ -127,6 +136,10 @@ class Model(Settings):
     def predictor_names(self, available: Iterable[str], target: str) -> list[str]:
         """The series that this model reads, besides the target."""
         return []
+
+    def among(self, models: Mapping[str, "Model"]) -> Self:
+        """With the settings filled in that depend on the config's other models."""
+        return self
 
     def member_names(self) -> Sequence[str]:
         """The other models whose forecasts this one is given, in `Task.members`."""

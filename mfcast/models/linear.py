@@ -62,19 +62,39 @@ def linear_forecast(design: Design, slopes: Floats, sd: float) -> Forecast:
     )
 
 
-def least_squares_forecast(design: Design) -> Forecast:
-    """OLS, with a predictive sd from the errors of leaving out each period in turn."""
-    n, p = design.X.shape
+def least_squares_forecast(design: Design, regressors: Floats | None = None) -> Forecast:
+    """OLS on the design's columns, or on their combinations in the columns of `regressors`.
+
+    The predictive sd comes from the errors of leaving out each period in turn.
+    """
+    n, p = design.y.size, (design.X if regressors is None else regressors).shape[1]
     if n < p + 3:
-        raise FitError(f"least squares needs more periods than columns: {n} periods, {p} columns")
-    y = design.y - design.y.mean()
-    U, singular, Vt = np.linalg.svd(design.X, full_matrices=False)
+        predictors = sum(block.info.name != design.target for block in design.blocks)
+        counts = f"{n} periods, {p} columns" + f" from {predictors} predictors" * (predictors > 1)
+        raise FitError(f"least squares needs more periods than columns: {counts}")
+    basis = _orthonormal(design, regressors)
+    slopes = basis[1] @ (basis[0].T @ (design.y - design.y.mean()))
+    return linear_forecast(design, slopes, root_mean_square(_left_out(design, *basis, slopes)))
+
+
+def left_out_errors(design: Design, regressors: Floats, slopes: Floats) -> Floats:
+    """The errors of leaving out each period, for `slopes` that are OLS on `regressors`."""
+    return _left_out(design, *_orthonormal(design, regressors), slopes)
+
+
+def _orthonormal(design: Design, regressors: Floats | None) -> tuple[Floats, Floats]:
+    """An orthonormal basis U of the regressors, and the map M with X M = U."""
+    Z = design.X if regressors is None else design.X @ regressors
+    U, singular, Vt = np.linalg.svd(Z, full_matrices=False)
     independent = singular > 1e-10 * singular[:1]
-    U, to_slopes = U[:, independent], Vt[independent].T / singular[independent]
-    slopes = to_slopes @ (U.T @ y)
-    leverage = 1 / n + (U**2).sum(axis=1)
+    to_slopes = Vt[independent].T / singular[independent]
+    return U[:, independent], to_slopes if regressors is None else regressors @ to_slopes
+
+
+def _left_out(design: Design, U: Floats, to_slopes: Floats, slopes: Floats) -> Floats:
+    y = design.y - design.y.mean()
+    leverage = 1 / y.size + (U**2).sum(axis=1)
     left_out = (y - design.X @ slopes) / np.maximum(1 - leverage, 1e-8)
     # Leaving out row i moves the fit along that row's own direction, by its left-out error.
-    overlap = 1 / n + ((design.X_seen @ to_slopes) * U).sum(axis=1)
-    errors = y - design.X_seen @ slopes + overlap * left_out
-    return linear_forecast(design, slopes, root_mean_square(errors))
+    overlap = 1 / y.size + ((design.X_seen @ to_slopes) * U).sum(axis=1)
+    return y - design.X_seen @ slopes + overlap * left_out

@@ -14,9 +14,14 @@ KINDS = {
     "lasso": "elastic_net.Lasso",
     "elastic_net": "elastic_net.ElasticNet",
     "ridge": "ridge.Ridge",
+    "umidas": "umidas.Umidas",
+    "midas": "midas.Midas",
+    "pca": "pca.Pca",
+    "dfm": "dfm.Dfm",
     "ar": "ar.Ar",
     "random_walk": "naive.RandomWalk",
     "mean": "naive.Mean",
+    "combination": "combination.Combination",
 }
 
 # What runs when a config has no `models`.

@@ -3,14 +3,18 @@
 import math
 import time
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from mfcast.design.outliers import Treated
 from mfcast.errors import FitError
-from mfcast.models.base import Model, Task
+from mfcast.models.base import Forecast, MemberForecasts, Task
+from mfcast.models.pooling import forecast_of
+from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
 from mfcast.runs.encoding import encode
 from mfcast.runs.study import Attempt, Fit, Study
@@ -26,25 +30,54 @@ def fit_batch(study: Study, fits: Sequence[Fit]) -> list[Finished]:
     # One BLAS thread everywhere, so that the last digits do not depend on the workers.
     with threadpool_limits(1):
         for (target, period, day), at_origin in groupby(fits, key=lambda fit: fit[1:]):
-            first = Task.at(Panel(study.releases, day, target, period), study.sample, memo)
-            for fit in at_origin:
-                task = first.for_model(fit.model, study.seed, study.detailed)
-                finished.append(finish(fit, study.models[fit.model], task))
+            desk = Desk(study, Panel(study.releases, day, target, period), memo)
+            finished += [desk.finish(fit) for fit in at_origin]
     return finished
 
 
-def finish(fit: Fit, model: Model, task: Task) -> Finished:
-    started = time.perf_counter()
-    return fit, encode(attempt(model, task)), time.perf_counter() - started
+class Desk:
+    """The fits of one origin. Models with the same predictors share their treated data."""
+
+    def __init__(self, study: Study, panel: Panel, memo: dict[Hashable, Any]) -> None:
+        self._study, self._panel, self._memo = study, panel, memo
+        self._tasks: dict[tuple[str, ...], tuple[Task, Treated]] = {}
+
+    def finish(self, fit: Fit, members: MemberForecasts = ()) -> Finished:
+        started = time.perf_counter()
+        return fit, encode(self.attempt(fit.model, members)), time.perf_counter() - started
+
+    def attempt(self, name: str, members: MemberForecasts = ()) -> Attempt:
+        study, panel, model = self._study, self._panel, self._study.models[name]
+        predictors = tuple(model.predictor_names(panel, panel.target))
+        if predictors not in self._tasks:
+            shared = Task.treating_outliers(panel, study.sample, predictors, self._memo)
+            self._tasks[predictors] = shared
+        task, treated = self._tasks[predictors]
+        task = replace(
+            task, model_name=name, seed=study.seed, detailed=study.detailed, members=members
+        )
+        try:
+            forecast = forecast_of(model, task)
+        except FitError as error:
+            return Attempt(None, error.cause)
+        except np.linalg.LinAlgError as error:
+            return Attempt(None, f"the linear algebra failed: {error}")
+        if not math.isfinite(forecast.distribution.mean):
+            return Attempt(None, "the forecast is not finite")
+        return Attempt(_with_treatment(forecast, treated), "ok")
 
 
-def attempt(model: Model, task: Task) -> Attempt:
-    try:
-        forecast = model.forecast(task)
-    except FitError as error:
-        return Attempt(None, error.cause)
-    except np.linalg.LinAlgError as error:
-        return Attempt(None, f"the linear algebra failed: {error}")
-    if not math.isfinite(forecast.distribution.mean):
-        return Attempt(None, "the forecast is not finite")
-    return Attempt(forecast, "ok")
+def _with_treatment(forecast: Forecast, treated: Treated) -> Forecast:
+    if not treated.left_out and not treated.clipped:
+        return forecast
+    done: dict[str, str | int] = {
+        "outliers_left_out": " ".join(treated.left_out),
+        "values_clipped": treated.clipped,
+    }
+    text = "left out of estimation, as far out (see sample.outliers)"
+    notices = [Notice("outlier", text, f"{treated.panel.target} in {r}") for r in treated.left_out]
+    return replace(
+        forecast,
+        diagnostics={**forecast.diagnostics, **{name: v for name, v in done.items() if v}},
+        notices=[*forecast.notices, *notices],
+    )

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from mfcast.design.outliers import centre_and_spread
 from mfcast.design.sample import Sample
 from mfcast.notices import Notice
 from mfcast.panel.periods import day_label
@@ -11,7 +12,6 @@ from mfcast.panel.releases import SeriesReleases
 
 _DAYS_OF_GRACE = 14
 _FAR_OUT = 20  # standard deviations, estimated from the interquartile range
-_IQR_OF_A_NORMAL = 1.349
 
 
 def stale_notices(series: Iterable[SeriesReleases], day: int, judged_on: int) -> list[Notice]:
@@ -39,14 +39,13 @@ def outlier_notices(
         used = cut.periods >= cut.calendar.containing(first_day)
         used &= ~np.isnan(cut.values) & ~sample.excluded(cut.calendar, cut.periods)
         periods, values = cut.periods[used], cut.values[used]
-        if values.size < 10:
-            continue
-        low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
-        if high > low:
-            distances = np.abs(values - middle) * _IQR_OF_A_NORMAL / (high - low)
+        centre, spread = centre_and_spread(values)
+        if np.isfinite(spread):
+            distances = np.abs(values - centre) / spread
             at = distances.argmax()
             label = cut.calendar.label(int(periods[at]))
             found.append((distances[at], f"{cut.name} in {label} ({values[at]:.3g})"))
-    text = f"over {_FAR_OUT} standard deviations out, and used as they are"
+    fate = "used as they are" if sample.outliers == "keep" else "treated as outliers"
+    text = f"over {_FAR_OUT} standard deviations out, and {fate}"
     farthest_first = sorted(found, reverse=True)
     return [Notice("outlier", text, what) for far, what in farthest_first if far > _FAR_OUT]

@@ -7,13 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfcast.models.base import MemberForecasts, Task
 from mfcast.panel.panel import Panel
-from mfcast.panel.periods import same_distance
+from mfcast.panel.periods import MonthCalendar, month_end, month_of, same_distance
 from mfcast.runs.cache import Cache
 from mfcast.runs.encoding import DamagedError, decode
 from mfcast.runs.fingerprints import fit_keys
-from mfcast.runs.fitting import Finished, finish, fit_batch
+from mfcast.runs.fitting import Desk, Finished, fit_batch
 from mfcast.runs.study import Attempt, Fit, Origin, Outcome, Study
 from mfcast.runs.workers import Batch, Pool, local_pool
 
@@ -58,7 +57,9 @@ class Loop:
             with_members = [fit for fit in fits if self._study.models[fit.model].member_names()]
             plain += [fit for fit in fits if not self._study.models[fit.model].member_names()]
             combined += with_members
-            fits = [one for fit in with_members for row in self._needs(fit) for one in row]
+            fits = [
+                one for fit in with_members for row in member_fits(self._study, fit) for one in row
+            ]
         by_origin: dict[tuple[str, int, int], list[Fit]] = {}
         for fit in plain:
             by_origin.setdefault(fit[1:], []).append(fit)
@@ -80,32 +81,18 @@ class Loop:
                     self._cache.report_damage()
         return [fit for fit in dict.fromkeys(fits) if fit in keys and fit not in self.attempts]
 
-    def _needs(self, fit: Fit) -> list[list[Fit]]:
-        """A combination's members, at its own origin and at the same distance in past periods."""
-        model, calendar = self._study.models[fit.model], self._study.releases[fit.target].calendar
-        periods = fit.period - np.arange(model.past_periods() + 1)
-        days = same_distance(calendar, fit.period, fit.day, periods)
-        return [
-            [Fit(member, fit.target, period, day) for member in model.member_names()]
-            for period, day in zip(periods.tolist(), days.tolist(), strict=True)
-        ]
-
     def _combine(self, fit: Fit) -> None:
         if fit in self.attempts:
             return
-        rows = self._needs(fit)
+        rows = member_fits(self._study, fit)
         for member in (member for row in rows for member in row):
             self._combine(member)
-        members: MemberForecasts = [
-            {member.model: self.attempts[member].forecast for member in row} for row in rows
-        ]
-        study = self._study
-        first = Task.at(Panel(study.releases, fit.day, fit.target, fit.period), study.sample, {})
-        task = replace(first.for_model(fit.model, study.seed, study.detailed), members=members)
-        whole = not any(self._keys[member] is _NEVER_STORED for row in rows for member in row)
-        if not whole:  # another run may get the lost member
-            self._keys[fit] = _NEVER_STORED
-        self._keep([finish(fit, study.models[fit.model], task)])
+            if self._keys[member] is _NEVER_STORED:  # another run may get the lost member
+                self._keys[fit] = _NEVER_STORED
+        attempts = [{member.model: self.attempts[member] for member in row} for row in rows]
+        members = [{name: a.forecast or a.status for name, a in row.items()} for row in attempts]
+        panel = Panel(self._study.releases, fit.day, fit.target, fit.period)
+        self._keep([Desk(self._study, panel, {}).finish(fit, members)])
 
     def _compute(self, origins: list[list[Fit]]) -> None:
         seconds_each = 0.0
@@ -149,6 +136,22 @@ class Loop:
     def _lose(self, fit: Fit) -> None:
         self._keys[fit] = _NEVER_STORED
         self.attempts[fit] = Attempt(None, "its worker died, perhaps for lack of memory")
+
+
+def member_fits(study: Study, fit: Fit) -> list[list[Fit]]:
+    """A combination's members at its own origin, then at the same point of each earlier period.
+
+    For a monthly or slower target that point is the latest month's end. So the past is computed
+    once a month, not once a day, and a day without releases moves nothing.
+    """
+    model, calendar = study.models[fit.model], study.releases[fit.target].calendar
+    day = month_end(month_of(fit.day + 1) - 1) if isinstance(calendar, MonthCalendar) else fit.day
+    periods = fit.period - np.arange(model.past_periods() + 1)
+    days = [fit.day, *same_distance(calendar, fit.period, day, periods[1:]).tolist()]
+    return [
+        [Fit(member, fit.target, period, day) for member in model.member_names()]
+        for period, day in zip(periods.tolist(), days, strict=True)
+    ]
 
 
 def _batches(origins: list[list[Fit]], workers: int, seconds_each: float) -> list[Batch]:

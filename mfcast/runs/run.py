@@ -87,7 +87,11 @@ class Run(ExitStack):
         self.releases, self.notices = load_data(self.config)
         detailed = command == "fit"
         self.study = Study(
-            self.releases, self.config.models, self.config.sample, self.config.seed, detailed
+            self.releases,
+            self.config.models_and_members,
+            self.config.sample,
+            self.config.seed,
+            detailed,
         )
         cached = self.output is not None and execution.get("cache", True)
         self.cache = Cache(self.output / CACHE_FILE if self.output and cached else None)

@@ -1,0 +1,3 @@
+members: [ar, ridge]
+method: inverse_msfe
+past: 6
