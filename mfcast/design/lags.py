@@ -113,14 +113,13 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
     _require_rows(panel.target, int(used.sum()) - 1, fewest_rows)
 
     known = _columns([lags.known for lags in series_lags], series_lags, used)
-    present = np.maximum((~np.isnan(known[:-1])).sum(axis=0), 1)
-    centre = np.nansum(known[:-1], axis=0) / present
-    scale = np.sqrt(np.nansum((known[:-1] - centre) ** 2, axis=0) / present)
+    centre, scale = _moments(known[:-1])
     blocks, varying, constant = _drop_constant(series_lags, centre, scale)
     centre, scale = centre[varying], scale[varying]
 
     def standardised(columns: Floats) -> Floats:
-        values = (columns[:, varying] - centre) / scale
+        values = (columns if varying.all() else columns.compress(varying, axis=1)) - centre
+        values /= scale
         values[np.isnan(values)] = 0.0  # a late starter sits at its mean until it starts
         return values
 
@@ -236,7 +235,19 @@ def _usable_rows(series_lags: list[_Lags], target: str, n_rows: int) -> Bools:
 
 def _columns(values: list[Floats], series_lags: list[_Lags], used: Bools) -> Floats:
     blocks = [one @ lags.block.weights for one, lags in zip(values, series_lags, strict=True)]
-    return np.hstack([np.empty((used.size, 0)), *blocks])[used]
+    columns = blocks[0] if len(blocks) == 1 else np.hstack([np.empty((used.size, 0)), *blocks])
+    return columns if used.all() else columns[used]
+
+
+def _moments(columns: Floats) -> tuple[Floats, Floats]:
+    """Each column's mean and standard deviation, over the rows that it has."""
+    missing = np.isnan(columns)
+    present = np.maximum(len(columns) - missing.sum(axis=0), 1) if missing.any() else len(columns)
+    deviations = np.where(missing, 0.0, columns)
+    centre = np.einsum("ij->j", deviations) / present
+    deviations -= centre
+    deviations[missing] = 0.0
+    return centre, np.sqrt(np.einsum("ij,ij->j", deviations, deviations) / present)
 
 
 def _drop_constant(

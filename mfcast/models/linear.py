@@ -27,14 +27,14 @@ def describe_sample(calendar: Calendar, periods: Ints) -> dict[str, int | str]:
 
 def coefficient_table(equation: str, by_series: list[tuple[str, Floats]]) -> Table:
     """The non-zero coefficients of one equation, given each series' with its newest lag first."""
-    counts = [slopes.size for _, slopes in by_series]
-    values = np.concatenate([slopes for _, slopes in by_series])
-    kept = values != 0
+    lags = [slopes.nonzero()[0] for _, slopes in by_series]
+    counts = [kept.size for kept in lags]
     return {
-        "equation": np.full(kept.sum(), equation, dtype=object),
-        "series": np.array([name for name, _ in by_series], dtype=object).repeat(counts)[kept],
-        "lag": np.concatenate([np.arange(count) for count in counts])[kept],
-        "coefficient": values[kept],
+        # np.full would copy the text once per row.
+        "equation": np.array([equation], dtype=object).repeat(sum(counts)),
+        "series": np.array([name for name, _ in by_series], dtype=object).repeat(counts),
+        "lag": np.concatenate(lags),
+        "coefficient": np.concatenate([slopes[slopes != 0] for _, slopes in by_series]),
     }
 
 
@@ -44,7 +44,8 @@ def linear_forecast(design: Design, slopes: Floats, sd: float) -> Forecast:
     raw, terms = slopes / design.scale, slopes * design.x_now
     by_series = [(INTERCEPT, np.array([baseline - raw @ design.centre]))]
     contributions = {}
-    for b in np.unique(np.searchsorted(design.block_ptr, np.flatnonzero(slopes), "right") - 1):
+    selected = design.block_ptr.searchsorted(slopes.nonzero()[0], "right") - 1
+    for b in dict.fromkeys(selected.tolist()):
         block, columns = design.blocks[b], slice(design.block_ptr[b], design.block_ptr[b + 1])
         by_series.append((block.info.name, block.weights @ raw[columns]))
         contributions[block.info.name] = float(terms[columns].sum())

@@ -127,7 +127,10 @@ class TreeEstimator:
     def _problem(self, X: Floats, y: Floats) -> "TreeLasso":
         from mfcast.kernels.tree_lasso import TreeLasso
 
-        def build() -> TreeLasso:
-            return TreeLasso(X, y / self._target_sd, self.forest)
+        def build() -> tuple[TreeLasso, Floats]:
+            # Holding on to X keeps its id from being reused.
+            return TreeLasso(X, y / self._target_sd, self.forest), X
 
-        return self.design.remember((self.key, "problem"), build) if X is self.design.X else build()
+        if X is not self.design.X and X.shape[0] < X.shape[1]:
+            return build()[0]  # the Gram matrices of wide folds are too large to keep
+        return self.design.remember((self.key, id(X)), build)[0]

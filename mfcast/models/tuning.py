@@ -52,6 +52,16 @@ class Choice:
     curve: Table
 
 
+class _Split(NamedTuple):
+    """Rows to fit on and rows to forecast, all centred on the former."""
+
+    X: Floats
+    y: Floats
+    X_test: Floats
+    X_seen: Floats
+    outcomes: Floats
+
+
 class _HeldOut(NamedTuple):
     split_losses: Floats  # (splits, grid points)
     split_sizes: Ints
@@ -141,19 +151,28 @@ class Tuning(Settings):
 
     def _hold_out(self, estimator: Estimator, design: Design, grid: Floats) -> _HeldOut:
         losses, seen_errors, converged = [], [], np.ones(len(grid), dtype=bool)
-        for train, test in self.splits(design.y.size, design.steps):
-            X, level = design.X[train], design.y[train].mean()
-            centre = X.mean(axis=0)
-            solutions = estimator.solve(X - centre, design.y[train] - level, grid, precise=False)
-            outcomes = (design.y[test] - level)[:, None]
-            errors = outcomes - (design.X[test] - centre) @ solutions.slopes.T
-            losses.append(np.mean(errors**2, axis=0))
-            if design.X_seen is not design.X:
-                errors = outcomes - (design.X_seen[test] - centre) @ solutions.slopes.T
+        key = (type(self).splits, self.tuning == "rolling", self.folds, self.validation_periods)
+        for split in design.remember(key, lambda: list(self._centred_splits(design))):
+            solutions = estimator.solve(split.X, split.y, grid, precise=False)
+            errors = split.outcomes[:, None] - split.X_test @ solutions.slopes.T
+            losses.append(np.einsum("ij,ij->j", errors, errors) / len(errors))
+            if split.X_seen is not split.X_test:
+                errors = split.outcomes[:, None] - split.X_seen @ solutions.slopes.T
             seen_errors.append(errors)
             converged &= solutions.converged
         sizes = np.array([len(errors) for errors in seen_errors])
         return _HeldOut(np.array(losses), sizes, np.vstack(seen_errors), converged)
+
+    def _centred_splits(self, design: Design) -> Iterator[_Split]:
+        for train, test in self.splits(design.y.size, design.steps):
+            X, y = design.X.take(train, axis=0), design.y[train]
+            shares = np.full(train.size, 1 / train.size)
+            centre, level = shares @ X, shares @ y
+            X -= centre
+            X_test = X_seen = design.X.take(test, axis=0) - centre
+            if design.X_seen is not design.X:
+                X_seen = design.X_seen[test] - centre
+            yield _Split(X, y - level, X_test, X_seen, design.y[test] - level)
 
     def _apply_rule(self, grid: Floats, scores: Floats, split_losses: Floats) -> int:
         best = int((scores <= scores.min() * (1 + _TIE)).argmax())

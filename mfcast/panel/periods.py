@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -48,7 +48,13 @@ def day_of(when: date) -> int:
 
 
 def day_label(day: int) -> str:
-    return str(np.datetime64(int(day), "D"))
+    return _day_label(int(day))
+
+
+@lru_cache(maxsize=1 << 14)
+def _day_label(day: int) -> str:
+    """Cached, so that the many rows of a daily backtest share their text."""
+    return str(np.datetime64(day, "D"))
 
 
 def today() -> int:
@@ -190,6 +196,8 @@ class DayCalendar(_DatedCalendar):
         return usual.tolist()
 
     def end(self, period: IntOrInts) -> IntOrInts:
+        if isinstance(period, int) and 0 <= period < self.days.size:
+            return int(self.days[period])
         periods = np.atleast_1d(period)
         inside = periods.clip(0, self.days.size - 1)
         days, beyond = self.days[inside], periods - inside

@@ -41,7 +41,8 @@ def result_tables(
                 parts[name].append((position, table))
     columns = [*KEYS[:-1], "days_to_end", "origin", *SUMMARY, "status"]
     forecasts = pd.DataFrame(rows, columns=columns)
-    stacked = {name: _stack(forecasts[KEYS], name, tables) for name, tables in parts.items()}
+    rows.clear()  # a long backtest's peak of memory is here
+    stacked = {name: _stack(forecasts[KEYS], name, parts.pop(name)) for name in list(parts)}
     return {"forecasts": forecasts, **stacked}
 
 
@@ -85,7 +86,7 @@ def _tables_of(outcome: Outcome) -> Mapping[str, Table]:
     forecast = outcome.forecast
     assert forecast is not None
     tables = {"coefficients": forecast.coefficients, **forecast.tables}
-    tables["diagnostics"] = {name: [value] for name, value in forecast.diagnostics.items()}
+    tables["diagnostics"] = {name: (value,) for name, value in forecast.diagnostics.items()}
     if forecast.findings:
         tables["findings"] = {"finding": forecast.findings}
     if forecast.baseline is not None:
@@ -105,10 +106,19 @@ def _stack(keys: pd.DataFrame, name: str, tables: list[tuple[int, Table]]) -> pd
     stacked = keys.iloc[np.repeat([at for at, _ in tables], lengths)].reset_index(drop=True)
     own_columns = (column for _, table in tables for column in table)
     for column in dict.fromkeys([*_ALWAYS_WRITTEN.get(name, []), *own_columns]):
-        values: list[Any] = []
-        for (_, table), length in zip(tables, lengths, strict=True):
-            part = table.get(column, [None] * length)
-            values += part.tolist() if isinstance(part, np.ndarray) else part
-        whole_numbers = None in values and all(type(v) is int for v in values if v is not None)
-        stacked[column] = pd.Series(values, dtype="Int64" if whole_numbers else None)
+        parts = [table.get(column) for _, table in tables]
+        stacked[column] = _column(parts, lengths)
     return stacked
+
+
+def _column(parts: list[Any], lengths: list[int]) -> pd.Series:
+    """A part is None where a table lacks this column."""
+    dtypes = {getattr(part, "dtype", None) for part in parts}
+    if len(dtypes) == 1 and isinstance(parts[0], np.ndarray) and parts[0].dtype.char in "dl":
+        return pd.Series(np.concatenate(parts))  # millions of numbers need not become objects
+    values: list[Any] = []
+    for part, length in zip(parts, lengths, strict=True):
+        given = [None] * length if part is None else part
+        values += given.tolist() if isinstance(given, np.ndarray) else given
+    whole_numbers = None in values and all(type(v) is int for v in values if v is not None)
+    return pd.Series(values, dtype="Int64" if whole_numbers else None)

@@ -1,0 +1,1 @@
+"""One module per paper, which reruns its simulations and its application."""

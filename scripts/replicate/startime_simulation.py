@@ -1,0 +1,134 @@
+"""The simulations of the StarTime paper, and the recovery of a HAR process."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import lfilter
+
+import mfcast
+from mfcast.arrays import Floats
+from mfcast.design.lags import Block, Design
+from mfcast.models.startime import StarTime
+from scripts.replicate.startime_designs import block_of, rescaled
+
+BURN_IN = 200
+HAR = np.repeat([0.35 + 0.35 / 5 + 0.2 / 20, 0.35 / 5 + 0.2 / 20, 0.2 / 20], [1, 4, 15])
+AUTOREGRESSIONS = {
+    "AR 1": np.repeat([0.3, -0.2, 0.02, 0.01], [1, 4, 10, 5]),
+    "AR 2": np.repeat([0.5, -0.1, 0.0], [1, 4, 15]),
+    "AR 3": np.array([0.5, -0.1, 0.2, 0.05, -0.3, *[0.0] * 15]),
+}
+OWN_LAGS = np.array([0.3, 0.01, 0.0, 0.0])
+
+# X, y, the series' blocks and the true slopes.
+Draw = tuple[Floats, Floats, tuple[Block, ...], Floats]
+
+
+def _filtered(slopes: Floats, shocks: Floats) -> Floats:
+    return lfilter([1.0], np.append(1, -slopes), shocks)
+
+
+def _lags(values: Floats, count: int) -> Floats:
+    """Row t holds the `count` values before values[count + t], newest first."""
+    return sliding_window_view(values[:-1], count)[:, ::-1]
+
+
+def _autoregression(slopes: Floats, periods: int, rng: np.random.Generator) -> Draw:
+    y = _filtered(slopes, rng.normal(size=BURN_IN + periods))[BURN_IN:]
+    return _lags(y, 20), y[20:], (block_of("y", "daily", 20),), slopes
+
+
+def _mixed(number: int, periods: int, rng: np.random.Generator) -> Draw:
+    """As in the authors' code, each period has 12 new values of each predictor."""
+    grid = np.linspace(0, 1, 12)
+    shapes = [grid ** (a - 1) * (1 - grid) ** (b - 1) for a, b in ((1, 3), (2, 3), (2, 2))]
+    weights = [shape / shape.sum() for shape in shapes] + [np.zeros(12)] * (7 if number == 2 else 0)
+    if number == 3:
+        weights = [np.full(12, total / 12) for total in (5, 10, 15)]
+    months = _filtered(np.array([0.2]), rng.normal(size=(len(weights), 12 * (BURN_IN + periods))))
+    X = np.hstack([one.reshape(-1, 12)[:, ::-1] for one in months])
+    y = _filtered(OWN_LAGS, X @ np.concatenate(weights) + rng.normal(size=len(X)))[BURN_IN:]
+    predictors = (block_of(f"x{i}", "monthly", 12) for i in range(len(weights)))
+    blocks = (block_of("y", "quarterly", 4), *predictors)
+    return np.hstack([_lags(y, 4), X[BURN_IN + 4 :]]), y[4:], blocks, np.append(OWN_LAGS, weights)
+
+
+def adjusted_rand_index(first: Floats, second: Floats) -> float:
+    """Hubert and Arabie's, for the partitions into equal values."""
+    pairs = np.triu_indices(first.size, 1)
+    a, b = ((values[:, None] == values)[pairs] for values in (first, second))
+    expected, most = a.mean() * b.sum(), (a.sum() + b.sum()) / 2
+    return 1.0 if most == expected else float(((a & b).sum() - expected) / (most - expected))
+
+
+def _by_bic(model: StarTime, design: Design) -> Floats:
+    estimator, y = model.estimator(design), design.y - design.y.mean()
+    solutions = estimator.solve(design.X, y, estimator.grid(design.X, y), precise=True)
+    return solutions.slopes[model.criterion(design.X, y, solutions).argmin()]
+
+
+def _scores(slopes: Floats, scale: Floats, truth: Floats) -> tuple[float, float, float]:
+    found, real = slopes != 0, truth != 0
+    f1 = 2 * (found & real).sum() / (found.sum() + real.sum())
+    return 1000 * np.mean((slopes / scale - truth) ** 2), adjusted_rand_index(slopes, truth), f1
+
+
+def simulation(runs: int) -> Iterator[dict[str, Any]]:
+    """The paper shows these scores only as charts, beside the lasso and least squares."""
+    processes: dict[str, Callable[[int, np.random.Generator], Draw]] = {
+        **{name: partial(_autoregression, slopes) for name, slopes in AUTOREGRESSIONS.items()},
+        **{f"mixed {number}": partial(_mixed, number) for number in (1, 2, 3)},
+    }
+    for seed, (name, draw) in enumerate(processes.items()):
+        for periods in (100, 200):
+            share = 0.5 if (name, periods) == ("mixed 2", 100) else 1.0
+            post = StarTime(max_df_share=share, refine=False)
+            simple = post.model_copy(update={"variant": "simple"})
+            lasso = simple.model_copy(update={"lambda1": (0.0,)})
+            rng, scores = np.random.default_rng([seed, periods]), defaultdict(list)
+            for _ in range(runs):
+                X, y, blocks, truth = draw(periods, rng)
+                design = rescaled(X, y, blocks)
+                for label, model in {"post": post, "simple": simple, "lasso": lasso}.items():
+                    scores[label].append(_scores(_by_bic(model, design), design.scale, truth))
+                if y.size > truth.size:
+                    slopes = np.linalg.lstsq(design.X, y - y.mean())[0]
+                    scores["OLS"].append(_scores(slopes, design.scale, truth))
+            for label, rows in scores.items():
+                means, errors = np.mean(rows, axis=0), np.std(rows, axis=0, ddof=1) / np.sqrt(runs)
+                cells = (f"{m:.3f} ({e:.3f})" for m, e in zip(means, errors, strict=True))
+                named = dict(zip(("MSE x 1000", "ARI", "F1"), cells, strict=True))
+                yield {"process": name, "T": periods, "model": label, **named}
+
+
+def har_recovery(runs: int) -> Iterator[dict[str, Any]]:
+    """Through `mfcast.fit`: how often the groups are day 1, days 2-5 and days 6-20.
+
+    `three groups` asks for three distinct non-zero slopes, `same partition` for an adjusted Rand
+    index of 1, and `exact` for that with none of the groups dropped.
+    """
+    paths = _filtered(HAR, np.random.default_rng(0).normal(size=(runs, BURN_IN + 1000)))
+    days = pd.bdate_range("2000-01-03", periods=1000, name="date")
+    frame = pd.DataFrame(paths[:, BURN_IN:].T, days, [f"run{run}" for run in range(runs)])
+    post = {"kind": "startime", "predictors": [], "max_df_share": 1, "refine": False}
+    config = {
+        "data": {"sources": [{"frame": frame, "release_lag": 0}]},
+        "target": list(frame),
+        "models": {"the paper's grid": post, "lambda2: 0": post | {"lambda2": 0}},
+    }
+    table = mfcast.fit(config, jobs=1).query("series == target")
+    for model, rows in table.groupby("model", sort=False):
+        wide = rows.pivot(index="target", columns="lag", values="coefficient")
+        slopes = wide.reindex(index=list(frame), columns=range(20)).fillna(0).to_numpy()
+        same = np.isclose([adjusted_rand_index(one, HAR) for one in slopes], 1)
+        shares = {
+            "three groups": np.mean([np.unique(one[one != 0]).size == 3 for one in slopes]),
+            "same partition": same.mean(),
+            "exact": np.mean(same & slopes.all(axis=1)),
+        }
+        yield {"model": model, "runs": runs, **shares, "error at most": 0.5 / np.sqrt(runs)}

@@ -1,0 +1,59 @@
+"""Write the simulated examples' data; data/simulated/README.md describes the processes."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from mfcast.arrays import Floats
+
+FOLDER = Path(__file__).parents[1] / "data/simulated"
+_BURN_IN = 500
+
+
+def _autoregression(rng: np.random.Generator, slopes: Floats | list[float], size: int) -> Floats:
+    shocks = rng.normal(size=_BURN_IN + size)
+    return lfilter([1.0], np.append(1, np.negative(slopes)), shocks)[_BURN_IN:]
+
+
+def economy() -> dict[str, pd.DataFrame]:
+    rng = np.random.default_rng(1)
+
+    def table(step: str, **persistence: float) -> pd.DataFrame:
+        dates = pd.date_range("1984-10-01", "2024-12-31", freq=step, name="date")
+        columns = {name: _autoregression(rng, [p], len(dates)) for name, p in persistence.items()}
+        return pd.DataFrame(columns, dates)
+
+    daily = table("B", returns=0.0, spread=0.9)
+    weekly = table("W-SAT", claims=0.3, fuel=0.3)
+    monthly = table("ME", output=0.3, sales=0.3, permits=0.3)
+    ends = pd.date_range("1985-01-01", "2024-09-30", freq="QE", name="date")
+
+    def newest(series: pd.Series, count: int) -> pd.Series:
+        return series.rolling(count).sum().asof(ends)
+
+    growth = 2 + 0.15 * newest(daily["returns"], 60) - 0.4 * newest(weekly["claims"], 4)
+    growth += 0.6 * newest(monthly["output"], 3) + 0.8 * newest(monthly["sales"], 1)
+    quarterly = (growth + rng.normal(size=len(ends))).to_frame("gdp")
+    return {"daily": daily, "weekly": weekly, "monthly": monthly, "quarterly": quarterly}
+
+
+def variances() -> pd.DataFrame:
+    rng = np.random.default_rng(2)
+    days = pd.bdate_range("2019-01-01", "2024-12-31", name="date")
+    slopes = np.repeat([0.35 + 0.35 / 5 + 0.2 / 20, 0.35 / 5 + 0.2 / 20, 0.2 / 20], [1, 4, 15])
+    logs = {
+        f"stock_{name}": -9 + 0.5 * _autoregression(rng, slopes, len(days)) for name in "abcdef"
+    }
+    return np.exp(pd.DataFrame(logs, days))
+
+
+def tables() -> dict[str, pd.DataFrame]:
+    return {**economy(), "variances": variances()}
+
+
+if __name__ == "__main__":
+    for name, frame in tables().items():
+        compression = {"method": "gzip", "mtime": 0}
+        frame.to_csv(FOLDER / f"{name}.csv.gz", float_format="%.4g", compression=compression)

@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import mfcast
+from mfcast.evaluation.accuracy import accuracy_table
+from mfcast.evaluation.mcs import mcs_table
+from mfcast.evaluation.summary import summary_table
+from tests.economy import config_for, daily_series
+from tests.evaluation.test_scores import BAD, GOOD, forecasts
+
+
+def test_mean_losses_follow_their_definitions():
+    ratios = np.exp(GOOD)
+    expected = {"squared": GOOD**2, "absolute": abs(GOOD), "qlike": ratios - np.log(ratios) - 1}
+
+    for loss, values in expected.items():
+        row = accuracy_table(forecasts({"m": GOOD}), "m", loss).iloc[0]
+        assert (row["mean_loss"], row["msfe"]) == pytest.approx((values.mean(), np.mean(GOOD**2)))
+
+
+def test_the_loss_decides_the_tests():
+    # QLIKE forgives too high a variance sooner than too low a one.
+    table = forecasts({"low": 1.5 + 0.1 * GOOD, "high": -2 + 0.03 * BAD})
+
+    for loss, winner in {"squared": "low", "qlike": "high"}.items():
+        high = accuracy_table(table, "low", loss).iloc[1]
+        assert high["dm_pvalue"] < 0.01
+        assert (high["dm_statistic"] < 0) == (high["relative_loss"] < 1) == (winner == "high")
+        assert high["relative_rmsfe"] > 1
+        assert mcs_table(table, 0.9, 200, 1, loss).query("included")["model"].tolist() == [winner]
+
+
+def test_the_summary_counts_wins_losses_and_inclusion_over_the_targets_tested():
+    contests = {
+        "won": (BAD, GOOD),
+        "won again": (2 * BAD, GOOD),
+        "lost": (GOOD, BAD),
+        "drawn": (GOOD, GOOD[::-1]),
+        "too short": (GOOD[:2], 2 * GOOD[:2]),
+    }
+    table = pd.concat(
+        forecasts({"ar": ar, "m": m}).assign(target=name) for name, (ar, m) in contests.items()
+    )
+
+    ar, m = summary_table(accuracy_table(table, "ar"), mcs_table(table, 0.9, 200, 1)).itertuples()
+
+    assert (m.n_targets, m.dm_win_rate, m.dm_loss_rate, m.mcs_rate) == (5, 0.5, 0.25, 0.75)
+    assert m.median_loss == pytest.approx(np.median([np.mean(e**2) for _, e in contests.values()]))
+    assert m.median_relative_loss == pytest.approx(1)
+    assert np.isnan(ar.dm_win_rate)
+
+
+def test_qlike_warns_of_a_variance_that_is_not_logged():
+    keys = {"backtest": {"first": "2019-12-27"}, "evaluation": {"loss": "qlike"}}
+    logs = daily_series("2019", name="y")
+
+    for frame, warned in ((np.exp(logs), True), (logs, False)):
+        results = mfcast.backtest(config_for(frame, ["ar"], "y", lag=0, **keys), jobs=1)
+        assert any(warning.topic == "loss" for warning in results.warnings) == warned
