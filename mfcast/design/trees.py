@@ -47,7 +47,8 @@ def lag_tree(lags: int, branching: Branching) -> Tree:
     """A level's last node may be short. What the levels leave apart is joined in the root."""
     nodes: list[Tree] = list(range(lags))
     for sizes in branching:
-        level, start = [], 0
+        level: list[Tree] = []
+        start = 0
         while start < len(nodes):
             size = sizes[min(len(level), len(sizes) - 1)]
             level.append(_joined(nodes[start : start + size]))

@@ -88,7 +88,7 @@ def descend_pattern(
     parent, leaf = forest.parent, forest.leaf
     nodes, p = parent.size, leaf.size
     label, group = np.empty(nodes + 1, np.int64), np.empty(p, np.int64)
-    k = np.int64(0)  # a literal would compile the callees twice
+    k = 0
     label[nodes] = -1
     for node in range(nodes - 1, -1, -1):
         if values[node] == 0:
@@ -118,7 +118,7 @@ def descend_pattern(
         g = group[j] = label[leaf[j]]
         pull[g] -= lambda2 if level[g] > 0 else -lambda2
 
-    rows, U, right = sum_groups(gram, xy, group, k)
+    rows, U, right = sum_groups(gram, xy, group, level.size - 1)
     for j in range(p):
         gradient[j] = values[leaf[j]]
     for g in range(k):

@@ -26,8 +26,8 @@ _USUAL_SPANS = {
 class Har(Model):
     """Heterogeneous autoregression (HAR): least squares on trailing means of the target.
 
-    For a daily target these are the newest known day and the means of the newest 5 and 20. Like
-    `ar`, it forecasts each horizon directly.
+    For a daily target these are the newest known day and the means of the newest
+    5 and 20. Like `ar`, it forecasts each horizon directly.
     """
 
     kind: Literal["har"] = "har"

@@ -1,6 +1,5 @@
 """StarTime: sparse tree-based aggregation of lags."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import Annotated, Literal, Self
 
@@ -34,9 +33,9 @@ Levels = Annotated[Several[Several[LagCount]], AfterValidator(_check_branching)]
 class StarTime(TreeGrid, PenalisedRegression):
     """StarTime: the data chooses which lags to keep, and which to add up.
 
-    Each series has a tree over its lags, such as days in weeks in months. Every node has a
-    gamma, and a lag's slope is the sum of those from its leaf to the root: b = A gamma. On T
-    periods of standardised X and y, it minimises
+    Each series has a tree over its lags, such as days in weeks in months. Every
+    node has a gamma, and a lag's slope is the sum of those from its leaf to the
+    root: b = A gamma. On T periods of standardised X and y, it minimises
 
         ||y - X b||^2 / (2T) + lambda1 |gamma|_1 + lambda2 |b|_1.
     """
@@ -105,7 +104,7 @@ class StarTime(TreeGrid, PenalisedRegression):
         trees = tuple(self._tree_of(block) for block in design.blocks)
         grid = [getattr(self, name) for name in TreeGrid.model_fields]
         # Not the variant: Simple and Post are read off the same solutions.
-        key: Hashable = (trees, *grid, self.max_df_share)
+        key = (trees, *grid, self.max_df_share)
         most_df = self.max_df_share * design.y.size
         return TreeEstimator(design, forest_of(trees), self, most_df, self.variant == "post", key)
 

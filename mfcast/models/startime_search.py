@@ -60,7 +60,7 @@ class TreeGrid(Settings):
                 break
             steps = _weakest(allowed.reshape(first.size, second.size))
             ratios **= np.maximum(steps, 1) / (self.n_lambdas - 1)
-        return pairs[allowed], fits._make(part[allowed] for part in fits)
+        return pairs[allowed], type(fits)(*(part[allowed] for part in fits))
 
     def _path(self, given: tuple[float, ...] | None, largest: float, ratio: float) -> Floats:
         if given is not None:
@@ -68,12 +68,12 @@ class TreeGrid(Settings):
         return largest * ratio ** (np.arange(self.n_lambdas) / (self.n_lambdas - 1))
 
 
-def _weakest(allowed: Bools) -> tuple[int, int]:
+def _weakest(allowed: Bools) -> list[int]:
     """The steps down each path to the allowed pair with the smallest lambda1 * lambda2.
 
     Products tie along a diagonal of the grid; the pair with the most even steps wins.
     """
-    steps = map(tuple, np.argwhere(allowed).tolist())
+    steps = np.argwhere(allowed).tolist()
     return max(steps, key=lambda pair: (sum(pair), min(pair)))
 
 

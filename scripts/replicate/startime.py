@@ -50,7 +50,8 @@ def on_the_papers_matrix(folder: Path, quick: bool) -> Iterator[dict[str, Any]]:
         for variant in VARIANTS:
             model = StarTime.model_validate({"variant": variant})
             errors = y[window:] - [_nowcast(model, design) for design in designs]
-            yield _row(window, variant, errors.size, np.mean(errors**2), PAPER[window][variant])
+            mse = float(np.mean(errors**2))
+            yield _row(window, variant, errors.size, mse, PAPER[window][variant])
 
 
 def dated_config(folder: Path, window: int) -> dict[str, Any]:
