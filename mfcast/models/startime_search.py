@@ -60,7 +60,7 @@ class TreeGrid(Settings):
                 break
             steps = _weakest(allowed.reshape(first.size, second.size))
             ratios **= np.maximum(steps, 1) / (self.n_lambdas - 1)
-        return pairs[allowed], fits._make(part[allowed] for part in fits)
+        return pairs[allowed], type(fits)(*(part[allowed] for part in fits))
 
     def _path(self, given: tuple[float, ...] | None, largest: float, ratio: float) -> Floats:
         if given is not None:
@@ -68,12 +68,12 @@ class TreeGrid(Settings):
         return largest * ratio ** (np.arange(self.n_lambdas) / (self.n_lambdas - 1))
 
 
-def _weakest(allowed: Bools) -> tuple[int, int]:
+def _weakest(allowed: Bools) -> list[int]:
     """The steps down each path to the allowed pair with the smallest lambda1 * lambda2.
 
     Products tie along a diagonal of the grid; the pair with the most even steps wins.
     """
-    steps = map(tuple, np.argwhere(allowed).tolist())
+    steps = np.argwhere(allowed).tolist()
     return max(steps, key=lambda pair: (sum(pair), min(pair)))
 
 
@@ -127,7 +127,10 @@ class TreeEstimator:
     def _problem(self, X: Floats, y: Floats) -> "TreeLasso":
         from mfcast.kernels.tree_lasso import TreeLasso
 
-        def build() -> TreeLasso:
-            return TreeLasso(X, y / self._target_sd, self.forest)
+        def build() -> tuple[TreeLasso, Floats]:
+            # Holding on to X keeps its id from being reused.
+            return TreeLasso(X, y / self._target_sd, self.forest), X
 
-        return self.design.remember((self.key, "problem"), build) if X is self.design.X else build()
+        if X is not self.design.X and X.shape[0] < X.shape[1]:
+            return build()[0]  # the Gram matrices of wide folds are too large to keep
+        return self.design.remember((self.key, id(X)), build)[0]
