@@ -21,6 +21,20 @@ def basis_weights(
     return weights
 
 
+@cache
+def restricted_almon(lags: int, degree: int, restrictions: int) -> Floats:
+    """Almon polynomials that end at zero (1 restriction), and with a zero slope too (2)."""
+    position = np.linspace(0, 1, lags)[:, None]
+    degrees = np.arange(restrictions, degree + 1)
+    weights = position**degrees
+    if restrictions >= 1:
+        weights -= 1
+    if restrictions == 2:
+        weights -= degrees * (position - 1)
+    weights.flags.writeable = False
+    return weights
+
+
 def _weights(
     basis: Basis, lags: int, degree: int, jacobi: tuple[float, float], gegenbauer: float
 ) -> NDArray[np.floating]:

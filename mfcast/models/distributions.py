@@ -16,6 +16,7 @@ _REACH = 9.0  # in sds; a normal has 1e-19 of its mass beyond
 
 # Draws merge if their means share a cell of this many sds and their log sds one of this width.
 _MEAN_CELL, _LOG_SD_CELL = 0.4, 0.04
+_KEPT_APART = 16  # the widest draws decide the log score of an outcome far out
 
 
 class Distribution(Protocol):
@@ -74,7 +75,10 @@ class NormalMixture:
         offsets, typical = means.ravel() - centre, log_sds.mean()
         row = np.rint((log_sds - typical) / _LOG_SD_CELL)
         column = np.rint(offsets / (_MEAN_CELL * np.exp(typical + row * _LOG_SD_CELL)))
-        cell = np.unique(column * (np.ptp(row) + 1) + row, return_inverse=True)[1]
+        key = column * (np.ptp(row) + 1) + row
+        widest = np.argsort(log_sds)[-_KEPT_APART:]
+        key[widest] = key.max() + 1 + np.arange(widest.size)
+        cell = np.unique(key, return_inverse=True)[1]
         counts = np.bincount(cell)
         merged = np.bincount(cell, offsets) / counts
         variances = np.bincount(cell, sds.ravel() ** 2 + (offsets - merged[cell]) ** 2) / counts

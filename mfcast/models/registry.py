@@ -6,6 +6,8 @@ from mfcast.models.base import Model
 
 KINDS = {
     "sg_lasso": "sg_lasso.SgLasso",
+    "bayes_midas": "bayes_midas.BayesMidas",
+    "bma": "bma.Bma",
     "lasso": "elastic_net.Lasso",
     "elastic_net": "elastic_net.ElasticNet",
     "ridge": "ridge.Ridge",

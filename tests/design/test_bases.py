@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
+from mfcast.design.almon_lags import AlmonLags
 from mfcast.design.lag_settings import LagSettings
 from mfcast.panel.periods import Frequency
 
@@ -50,3 +51,24 @@ def test_a_series_own_setting_wins_over_its_frequency():
     assert weights("x", **settings).shape == (7, 2)
     assert weights("z", **settings).shape == (9, 3)
     assert weights("z", Frequency.DAILY, **settings).shape == (63, 3)
+
+
+def almon(**settings):
+    return AlmonLags(**settings).weights("x", Frequency.MONTHLY, Frequency.QUARTERLY)
+
+
+def test_restricted_almon_polynomials_are_their_closed_forms():
+    assert_allclose(almon(), np.hstack([(1 - U) ** 2, (1 - U) ** 2 * (U + 2)]), atol=1e-14)
+    assert_allclose(almon().sum(axis=0), [4.181818, 9.272727], atol=1e-6)
+    assert_allclose(almon(restrictions=1), U ** DEGREES[1:] - 1)
+    assert_allclose(almon(restrictions=0), U**DEGREES)
+    assert_allclose(almon(degree=1), U - 1)
+
+
+def test_restrictions_leave_other_bases_and_few_lags_alone():
+    assert_allclose(almon(basis="legendre"), weights())
+    assert_allclose(almon(lags=3), np.eye(3))
+
+
+def test_restrictions_are_part_of_a_designs_key():
+    assert AlmonLags(restrictions=1).design_key() != AlmonLags(restrictions=2).design_key()
