@@ -17,10 +17,11 @@ from mfcast.arrays import Bools, Floats
 from mfcast.kernels.grouped import Moments, Readouts, Schedule, Tally, record
 from mfcast.kernels.histograms import Histograms
 from mfcast.kernels.jit import kernel
-from mfcast.kernels.variates import gamma, normal, uniform
+from mfcast.kernels.variates import fill_normals, gamma, uniform
 
 _LEAST_LAMBDA, _MOST_LAMBDA = math.exp(-5), math.exp(10)
 _REFRESH_EVERY = 1000  # sweeps; rounding errors would build up in the running residual
+_LANES = 16  # a loop over a multiple of this is all vector instructions
 
 
 class Prior(NamedTuple):
@@ -68,9 +69,20 @@ def run_chain(
     theta, included, tau2, lambdas = state.theta, state.included, state.tau2, state.lambdas
     variance, share = state.variance[0], state.share[0]
     p, groups = m.size, tau2.size
-    d, norms = np.empty(p), np.empty(groups)  # m - M theta, and each |theta_j|^2
-    means, inverses = np.empty(p), np.empty(p)  # of the slab's conditional; its precisions'
+    padded = (p + _LANES - 1) // _LANES * _LANES
+    rows, d = np.zeros((p, padded)), np.zeros(padded)  # M, and m - M theta
+    # Per column: M_ii, and of its conditional in the slab, the prior variance over sigma^2, the
+    # variance over sigma^2, and a draw less the mean.
+    diagonal, slabs, variances, shocks = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
+    sizes, squares, noise = np.empty(groups), np.empty(groups), np.empty(p + groups)
+    for i in range(p):
+        diagonal[i] = M[i, i]
+        for k in range(p):
+            rows[i, k] = M[i, k]
+    for j in range(groups):
+        sizes[j] = group_ptr[j + 1] - group_ptr[j]
 
+    # Only the loop that draws theta is sequential. All else is kept out of it, to vectorise.
     for sweep in range(schedule.burn_in + schedule.draws):
         at = schedule.seed + sweep * (p + 3 * groups + 3)
         kept = sweep + 1 - schedule.burn_in
@@ -79,64 +91,70 @@ def run_chain(
                 d[i] = m[i]
                 for k in range(p):
                     d[i] -= M[i, k] * theta[k]
+        fill_normals(at, noise)
+        at += p + groups
+        for j in range(groups):
+            for i in range(np.uint64(group_ptr[j]), np.uint64(group_ptr[j + 1])):
+                slabs[i] = tau2[j]
+        for i in range(p):
+            variances[i] = slabs[i] / (1 + slabs[i] * diagonal[i])
+            shocks[i] = math.sqrt(variance * variances[i]) * noise[i]
 
-        sigma, half_precision, prior_odds = math.sqrt(variance), 0.5 / variance, 1 / share - 1
+        half_precision, prior_odds = 0.5 / variance, 1 / share - 1
         weight = 1.0 if kept > 0 else 0.0
         for j in range(groups):
             start, stop = np.uint64(group_ptr[j]), np.uint64(group_ptr[j + 1])
-            fit, determinant, spilled = 0.0, 1.0, 0.0
-            for i in range(start, stop):
-                inflation, pull = 1 + tau2[j] * M[i, i], d[i] + M[i, i] * theta[i]
-                inverses[i] = tau2[j] / inflation
-                means[i] = pull * inverses[i]
-                fit += pull * means[i]
-                determinant *= inflation
-                if determinant > 1e200:  # a wide group would overflow it
-                    determinant, spilled = determinant * 1e-200, spilled + 100 * math.log(10)
-            probability, was_in = 1.0, included[j]
+            probability, is_in, was_in = 1.0, True, included[j]
             if prior.spike_slab:
-                evidence = math.sqrt(determinant) * math.exp(spilled - fit * half_precision)
-                probability = 1 / (1 + prior_odds * evidence)
-            is_in = included[j] = not prior.spike_slab or uniform(at + p + j) < probability
+                fit, determinant, spilled = 0.0, 1.0, 0.0
+                for i in range(start, stop):
+                    fit += variances[i] * (d[i] + diagonal[i] * theta[i]) ** 2
+                    determinant *= 1 + slabs[i] * diagonal[i]
+                    if determinant > 1e200:  # a wide group would overflow it
+                        determinant, spilled = determinant * 1e-200, spilled + 100 * math.log(10)
+                against = math.sqrt(determinant) * math.exp(spilled - fit * half_precision)
+                probability = 1 / (1 + prior_odds * against)
+                is_in = uniform(at + j) < probability
             tally.inclusion[j] += weight * probability
-            norm = 0.0
+            square = 0.0
             for i in range(start, stop):
-                tally.theta[i] += weight * probability * means[i]
+                mean = variances[i] * (d[i] + diagonal[i] * theta[i])
+                tally.theta[i] += weight * probability * mean
+                new = mean + shocks[i] if is_in else 0.0
+                square += new * new if is_in else noise[i] * noise[i]
                 if is_in or was_in:
-                    noise = sigma * math.sqrt(inverses[i]) * normal(at + np.int64(i))
-                    new = means[i] + noise if is_in else 0.0
                     change, theta[i] = new - theta[i], new
-                    norm += new * new
-                    for k in range(p):
-                        d[k] -= change * M[i, k]
-            norms[j] = norm
+                    for k in range(padded):
+                        d[k] -= change * rows[i, k]
+            included[j], squares[j] = is_in, square
 
         # No group's tau^2 or lambda enters another's conditional, so they can wait until here.
-        at += p + groups
+        at += groups
         step = (sweep + 101.0) ** -0.8 if prior.tune else 0.0
-        active, columns, penalty = 0, 0, 0.0
+        least, most = (_LEAST_LAMBDA, _MOST_LAMBDA) if prior.tune else (0.0, math.inf)
+        active, columns, penalty = 0.0, 0.0, 0.0
         for j in range(groups):
-            size, lam = group_ptr[j + 1] - group_ptr[j], lambdas[j]
-            if not included[j]:
-                tau2[j] = gamma(at + 2 * j, (size + 1) / 2) * 2 / (lam * lam)
-                continue
-            length = math.sqrt(norms[j]) / sigma
-            tau2[j] = _slab_variance(at + 2 * j, length, lam)
-            active, columns, penalty = active + 1, columns + size, penalty + norms[j] / tau2[j]
-            if prior.tune:
-                # The gradient of the marginal likelihood in log lambda, with tau^2 averaged out.
-                move = min(max(step * (size - lam * length), -1.0), 1.0)
-                lambdas[j] = min(max(lam * math.exp(move), _LEAST_LAMBDA), _MOST_LAMBDA)
+            lam, extra, on = lambdas[j], noise[np.uint64(p + j)], 1.0 if included[j] else 0.0
+            length = math.sqrt(2 * half_precision * squares[j])
+            slab = _slab_variance(length, lam, extra, uniform(at + j))
+            # Outside, lambda^2 tau^2 is chi-squared on g + 1 normals, g of which theta left unused.
+            drawn = tau2[j] = slab if on else (squares[j] + extra * extra) / (lam * lam)
+            active += on
+            columns += on * sizes[j]
+            penalty += on * squares[j] / drawn
+            # The gradient of the marginal likelihood in log lambda, with tau^2 averaged out.
+            move = min(max(on * step * (sizes[j] - lam * length), -1.0), 1.0)
+            lambdas[j] = min(max(lam * _small_exp(move), least), most)
 
-        at += 2 * groups
+        at += groups
         explained = 0.0
         for i in range(p):
             explained += theta[i] * (m[i] + d[i])
         scale = prior.scale + (max(yy - explained, 0.0) + penalty) / 2
         variance = scale / gamma(at, prior.shape + (n + columns) / 2)
         if prior.spike_slab:
-            ins = gamma(at + 1, 1.0 + active)
-            share = ins / (ins + gamma(at + 2, 2.0 * groups - active))
+            ins = gamma(at + 1, 1 + active)
+            share = ins / (ins + gamma(at + 2, 2 * groups - active))
 
         if kept > 0 and kept % schedule.thin == 0:
             slot = kept // schedule.thin - 1
@@ -145,12 +163,19 @@ def run_chain(
 
 
 @kernel
-def _slab_variance(at: int, length: float, lam: float) -> float:
+def _slab_variance(length: float, lam: float, normal: float, uniform: float) -> float:
     """tau^2, whose inverse is inverse Gaussian with mean lam / length and shape lam^2.
 
     The usual formula for that inverse cancels when `length` is tiny; this one only adds.
     """
-    inverse, noise = 1 / lam, normal(at)
-    a, f = length * inverse, 0.5 * (noise * inverse) ** 2
+    inverse = 1 / lam
+    a, f = length * inverse, 0.5 * (normal * inverse) ** 2
     t = a + f + math.sqrt(f * (f + 2 * a))
-    return t if uniform(at + 1) * (t + a) < t else a * a / t
+    return t if uniform * (t + a) < t else a * a / t
+
+
+@kernel
+def _small_exp(x: float) -> float:
+    """exp(x) for |x| <= 1, to a relative x^7 / 90,000. Unlike a call to exp, it vectorises."""
+    even, odd = 120 + 12 * x * x, x * (60 + x * x)
+    return (even + odd) / (even - odd)

@@ -27,10 +27,11 @@ class Histograms(NamedTuple):
 
     def quantiles(self, probabilities: tuple[float, ...], draws: int) -> Floats:
         """Of shape (probabilities, quantities), out of `draws` draws with the zeros."""
-        rows, width = np.arange(self.low.size), np.where(self.width > 0, self.width, 1.0)
+        rows = np.arange(self.low.size)
         through = self.counts.cumsum(axis=1)
         before, zeros = through - self.counts, draws - through[:, -1]
-        position = np.clip(-self.low / width, 0, _BINS)
+        position = np.where(self.low < 0, float(_BINS), 0.0)  # where zero lies, in bins
+        position = np.divide(-self.low, self.width, position, where=self.width > 0).clip(0, _BINS)
         at = np.minimum(position.astype(np.int64), _BINS - 1)
         negative = before[rows, at] + (position - at) * self.counts[rows, at]
         result = np.empty((len(probabilities), rows.size))
@@ -49,12 +50,16 @@ def count(histograms: Histograms, first: int, values: Floats, size: int) -> None
     """Count `values[:size]` as one draw each of the quantities from `first` on."""
     counts, low, width = histograms
     for i in range(size):
-        row, value = first + i, values[i]
+        row, value = np.uint64(first + i), values[i]
         if not 0 < abs(value) < np.inf:
             continue
-        if width[row] == 0:
-            width[row] = abs(value) * 1e-9
-            low[row] = value - 0.5 * width[row]
+        if width[row] == 0:  # `low` holds the one value so far; the next sets the first width
+            if low[row] == 0 or low[row] == value:
+                low[row] = value
+                counts[row, _BINS // 2] += 1
+                continue
+            width[row] = abs(value - low[row]) / (_BINS // 4)
+            low[row] -= (_BINS + 1) / 2 * width[row]
         position = (value - low[row]) / width[row]
         while not 0 <= position < _BINS:
             # Merge neighbours into the half of the row that is further from the value.
@@ -67,4 +72,4 @@ def count(histograms: Histograms, first: int, values: Floats, size: int) -> None
                 low[row] -= _BINS * width[row]
             width[row] *= 2
             position = (value - low[row]) / width[row]
-        counts[row, int(position)] += 1
+        counts[row, np.uint64(position)] += 1

@@ -58,6 +58,18 @@ def normal(at: int) -> float:
 
 
 @kernel
+def fill_normals(at: int, out: Floats) -> None:
+    """Set out[i] to `normal(at + i)`, with the usual case in a loop that vectorises."""
+    for i in range(out.size):
+        word = bits(at + i)
+        x = (word >> 11) * 2.0**-52 * _WIDTHS[word & 255]
+        out[i] = x if abs(x) < _WIDTHS[(word & 255) + 1] else 0.0
+    for i in range(out.size):
+        if out[i] == 0:
+            out[i] = normal(at + i)
+
+
+@kernel
 def _normal_at_the_edge(at: int, layer: int, x: float) -> float:
     """The 1.5% of points that do not lie under the next layer."""
     while abs(x) >= _WIDTHS[layer + 1]:

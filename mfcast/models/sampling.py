@@ -10,7 +10,7 @@ from pydantic import Field
 from mfcast.models.base import Task
 from mfcast.settings import Settings
 
-_MOST_RECORDED = 3000  # per chain
+_MOST_RECORDED = 1500  # per chain
 
 # A kind sets its own default with `draws: Draws = 4000`.
 Draws = Annotated[int, Field(ge=20, le=10**9, description="Sweeps per chain after the burn-in.")]

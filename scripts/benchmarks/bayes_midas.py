@@ -10,10 +10,12 @@ from mfcast.design.bases import restricted_almon
 from mfcast.kernels.group_lasso_gibbs import Prior, State, run_chain
 from mfcast.kernels.grouped import Moments, Readouts, Schedule, Tally
 from mfcast.kernels.histograms import Histograms
+from mfcast.models.sampling import Sampling
 from scripts.benchmarks.timing import Timing, cpu_seconds
 from scripts.replicate.bayes_midas import LAGS, QUARTERS, simulate
 
-SWEEPS, THIN = 20_000, 5  # the first quarter of them is burn-in, as by default
+DEFAULTS = Sampling()
+SWEEPS = DEFAULTS.burn_in + DEFAULTS.draws
 PEER_GROUP_DRAWS = 18_000
 
 
@@ -32,8 +34,8 @@ def _problem(predictors: int) -> tuple[Moments, Readouts]:
 
 def _ours(moments: Moments, readouts: Readouts, spike_slab: bool) -> Floats:
     """With all that a fit keeps: means, traces and a histogram for every lag."""
-    schedule = Schedule(1, SWEEPS // 4, SWEEPS - SWEEPS // 4, THIN)
-    tally = Tally.empty(readouts, schedule.draws // THIN)
+    schedule = Schedule(1, DEFAULTS.burn_in, DEFAULTS.draws, DEFAULTS.thin)
+    tally = Tally.empty(readouts, schedule.draws // schedule.thin)
     histograms, prior = Histograms.empty(int(readouts.lag_ptr[-1])), Prior(spike_slab, tune=True)
     run_chain(moments, readouts, schedule, tally, histograms, prior, State.start(moments))
     return tally.theta / schedule.draws

@@ -74,7 +74,9 @@ def test_sweeps_and_fresh_data_keep_the_joint_distribution(spike_slab):
 
 @pytest.mark.parametrize("length", [0.7, 1e-10])
 def test_slab_variances_are_inverse_gaussian_even_for_tiny_coefficients(length):
-    draws = [_slab_variance(2 * i, length, 2.0) for i in range(20_000)]
+    rng = np.random.default_rng(0)
+
+    draws = [_slab_variance(length, 2.0, rng.normal(), rng.random()) for _ in range(20_000)]
 
     precision = stats.invgauss(2.0 / length / 4.0, scale=4.0)
     assert stats.kstest(1 / np.array(draws), precision.cdf).pvalue > 1e-3

@@ -7,9 +7,9 @@ from mfcast.kernels.histograms import Histograms, count
 def test_running_quantiles_match_those_of_all_the_draws():
     rng = np.random.default_rng(0)
     z, u = rng.normal(size=20_000), rng.random(20_000)
-    slabs = [(z + 1) * (u < 0.4), (z - 3) * (u < 0.9), z * (u < 0.01)]
+    slabs = [(z + 1) * (u < 0.4), (z - 3) * (u < 0.9), z * (u < 0.01), -0.3 * (u < 0.2)]
     draws = np.column_stack([z, 1e6 + z, 1e-9 * rng.laplace(size=z.size), *slabs, 0 * z])
-    histograms, probabilities = Histograms.empty(7), (0.025, 0.5, 0.975)
+    histograms, probabilities = Histograms.empty(8), (0.025, 0.5, 0.975)
 
     for row in draws:
         count(histograms, 0, row, row.size)

@@ -3,7 +3,7 @@ import pytest
 from numba import njit
 from scipy import stats
 
-from mfcast.kernels.variates import bits, gamma, normal, uniform
+from mfcast.kernels.variates import bits, fill_normals, gamma, normal, uniform
 
 
 @njit
@@ -45,3 +45,11 @@ def test_neighbouring_addresses_are_uncorrelated():
     correlations = np.corrcoef(np.vstack([draws[:, 1:], draws[:, :-1]]))
 
     assert np.abs(correlations - np.eye(6)).max() < 4 / np.sqrt(200_000)
+
+
+def test_filling_gives_the_same_normals():
+    filled = np.empty(5000)
+
+    fill_normals(77, filled)
+
+    assert filled == pytest.approx([normal(77 + i) for i in range(5000)], rel=1e-15)
