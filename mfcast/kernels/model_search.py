@@ -163,7 +163,7 @@ def _factor(
                     entry = L[a, b] = entry * L[b, b]
                     rest -= entry * entry
                     pull -= entry * v[b]
-                if rest <= _COLLINEAR * M[i, i]:
+                if rest <= _COLLINEAR * max(M[i, i], 1.0):
                     return -1, 0.0
                 L[a, a] = 1 / math.sqrt(rest)
                 v[a], columns[a] = pull * L[a, a], i

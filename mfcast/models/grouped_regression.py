@@ -123,6 +123,9 @@ def _rotation(X: Floats, partial: Floats, scaling: Scaling) -> Floats:
         R = np.diag(1 / X.std(axis=0, ddof=1))
     scaled = partial @ R
     values, vectors = np.linalg.eigh(scaled.T @ scaled)
+    if scaling == "orthonormal":  # leave out what only repeats the target's own lags
+        new = values >= min(_NEGLIGIBLE * periods, values[-1])
+        values, vectors = values[new], vectors[:, new]
     R, probe = R @ vectors, np.sqrt(np.arange(1.0, width + 1))
     cuts = np.flatnonzero(np.diff(values) > _TIED * values[-1]) + 1
     for tied in np.split(R, cuts, axis=1):

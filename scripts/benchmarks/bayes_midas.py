@@ -60,9 +60,10 @@ def plain_numpy(moments: Moments, spike_slab: bool, sweeps: int) -> Floats:
                 included = rng.logistic() < log_odds
             if included:
                 new = np.linalg.solve(L.T, v + sigma * rng.standard_normal(size))
-                length = np.linalg.norm(new) / sigma
+                length = np.sqrt(new @ new) / sigma
                 tau2[j] = 1 / rng.wald(lam / length, lam**2)
-                active, columns, penalty = active + 1, columns + size, penalty + new @ new / tau2[j]
+                active, columns = active + 1, columns + size
+                penalty += float(new @ new) / tau2[j]
                 move = min(max((sweep + 101) ** -0.8 * (size - lam * length), -1), 1)
                 omega[j] = min(max(omega[j] + move, -5), 10)
             else:
@@ -70,7 +71,7 @@ def plain_numpy(moments: Moments, spike_slab: bool, sweeps: int) -> Floats:
             if included or theta[own].any():
                 d -= (new - theta[own]) @ M[own]
                 theta[own] = new
-        scale = 0.001 + (yy - theta @ (m + d) + penalty) / 2
+        scale = 0.001 + (yy - float(theta @ (m + d)) + penalty) / 2
         variance = scale / rng.gamma(0.001 + (n + columns) / 2)
         share = rng.beta(1 + active, 2 * groups - active)
         if sweep >= sweeps // 4:

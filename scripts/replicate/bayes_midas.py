@@ -133,6 +133,7 @@ def application(first: str, sampling: dict[str, int]) -> pd.DataFrame:
     noise = ((rows["forecast"] - rows["actual"]) * rows["mc_error"]) ** 2
     share = noise.groupby(rows["model"]).sum() ** 0.5 / (accuracy["n"] * accuracy["msfe"])
     ours = accuracy["relative_rmsfe"]
+    share[["BMS", "AR(1)"]] = np.nan  # closed forms, once the series are chosen
     table = {"paper": PAPER_APPLICATION, "ours": ours, "error": ours * share}
     return pd.DataFrame(table, index=list(PAPER_APPLICATION))
 
@@ -150,7 +151,7 @@ def main(arguments: list[str] | None = None) -> None:
         first = "2016Q1" if options.quick else "2000Q1"
         print(f"US GDP, {first} to 2017Q4, {len(INDICATORS)} series: RMSFE over a random walk's")
         table = application(first, {"draws": 1000, "burn_in": 500} if options.quick else {})
-        print(table.to_string(float_format="{:.3f}".format))
+        print(table.to_string(float_format="{:.3f}".format, na_rep="-"))
 
 
 if __name__ == "__main__":

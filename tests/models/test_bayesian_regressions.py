@@ -200,6 +200,16 @@ def test_a_forecast_edge_widens_the_density():
     assert early.forecasts["sd"][0] > 1.5 * late.forecasts["sd"][0]
 
 
+@pytest.mark.parametrize("lags", [1, 2])
+def test_a_copy_of_the_target_does_not_upset_its_own_lag(lags):
+    frame = economy()
+    model = {"kind": "bma", "basis": "none", "lags": {"copy": lags, "default": 3}}
+
+    results = fit(frame.assign(copy=frame["gdp"]), model, **SAMPLE)
+
+    assert results[["lower", "upper"]].abs().max().max() < 3
+
+
 def test_more_lags_than_periods_still_fit():
     results = fit(economy(), {"kind": "bayes_midas", **RAW, "lags": 30}, sample={"window": 20})
 
