@@ -11,6 +11,8 @@ KINDS = {
     "hier_mfvar": "hier_mfvar.HierMfvar",
     "var": "var.Var",
     "bvar": "bvar.Bvar",
+    "bayes_midas": "bayes_midas.BayesMidas",
+    "bma": "bma.Bma",
     "lasso": "elastic_net.Lasso",
     "elastic_net": "elastic_net.ElasticNet",
     "ridge": "ridge.Ridge",

@@ -1,0 +1,181 @@
+"""The Gibbs sampler of the Bayesian adaptive group lasso, with or without spike and slab.
+
+    y ~ N(Z theta, sigma^2 I)                       sigma^2 ~ InvGamma(shape, scale)
+    theta_j ~ N(0, sigma^2 tau_j^2 I) if included   tau_j^2 ~ Gamma((g_j + 1) / 2, lambda_j^2 / 2)
+    included_j ~ Bernoulli(pi)                      pi ~ Beta(1, groups)
+
+Each group's own block of M must be diagonal. The prior is the same in every direction of a group,
+so the caller can rotate it there, and no sweep needs a factorisation.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mfcast.arrays import Bools, Floats
+from mfcast.kernels.grouped import Moments, Readouts, Schedule, Tally, record
+from mfcast.kernels.histograms import Histograms
+from mfcast.kernels.jit import kernel
+from mfcast.kernels.variates import fill_normals, gamma, uniform
+
+_LEAST_LAMBDA, _MOST_LAMBDA = math.exp(-5), math.exp(10)
+_REFRESH_EVERY = 1000  # sweeps; rounding errors would build up in the running residual
+_LANES = 16  # a loop over a multiple of this is all vector instructions
+
+
+class Prior(NamedTuple):
+    spike_slab: bool
+    tune: bool
+    shape: float = 0.001
+    scale: float = 0.001
+
+
+class State(NamedTuple):
+    """Where a chain stands. `variance` and `share` hold sigma^2 and pi."""
+
+    theta: Floats
+    included: Bools
+    tau2: Floats
+    lambdas: Floats
+    variance: Floats
+    share: Floats
+
+    @classmethod
+    def start(cls, moments: Moments, lambdas: float | Floats = 1.0) -> "State":
+        groups = moments.group_ptr.size - 1
+        return cls(
+            theta=np.zeros(moments.m.size),
+            included=np.zeros(groups, dtype=bool),
+            tau2=np.ones(groups),
+            lambdas=np.ones(groups) * lambdas,
+            variance=np.array([moments.yy / moments.n]),
+            share=np.array([0.5]),
+        )
+
+
+@kernel
+def run_chain(
+    moments: Moments,
+    readouts: Readouts,
+    schedule: Schedule,
+    tally: Tally,
+    histograms: Histograms,
+    prior: Prior,
+    state: State,
+) -> None:
+    """Advance `state`, adding the sweeps after the burn-in to `tally` and `histograms`."""
+    M, m, yy, n, group_ptr = moments
+    theta, included, tau2, lambdas = state.theta, state.included, state.tau2, state.lambdas
+    variance, share = state.variance[0], state.share[0]
+    p, groups = m.size, tau2.size
+    padded = (p + _LANES - 1) // _LANES * _LANES
+    rows, d = np.zeros((p, padded)), np.zeros(padded)  # M, and m - M theta
+    # Per column: M_ii, and of its conditional in the slab, the prior variance over sigma^2, the
+    # variance over sigma^2, and a draw less the mean.
+    diagonal, slabs, variances, shocks = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
+    sizes, squares, noise = np.empty(groups), np.empty(groups), np.empty(p + groups)
+    for i in range(p):
+        diagonal[i] = M[i, i]
+        for k in range(p):
+            rows[i, k] = M[i, k]
+    for j in range(groups):
+        sizes[j] = group_ptr[j + 1] - group_ptr[j]
+
+    # Only the loop that draws theta is sequential. All else is kept out of it, to vectorise.
+    for sweep in range(schedule.burn_in + schedule.draws):
+        at = schedule.seed + sweep * (p + 3 * groups + 3)
+        kept = sweep + 1 - schedule.burn_in
+        if sweep % _REFRESH_EVERY == 0:
+            for i in range(p):
+                d[i] = m[i]
+                for k in range(p):
+                    d[i] -= M[i, k] * theta[k]
+        fill_normals(at, noise)
+        at += p + groups
+        for j in range(groups):
+            for i in range(np.uint64(group_ptr[j]), np.uint64(group_ptr[j + 1])):
+                slabs[i] = tau2[j]
+        for i in range(p):
+            variances[i] = slabs[i] / (1 + slabs[i] * diagonal[i])
+            shocks[i] = math.sqrt(variance * variances[i]) * noise[i]
+
+        half_precision, prior_odds = 0.5 / variance, 1 / share - 1
+        weight = 1.0 if kept > 0 else 0.0
+        for j in range(groups):
+            start, stop = np.uint64(group_ptr[j]), np.uint64(group_ptr[j + 1])
+            probability, is_in, was_in = 1.0, True, included[j]
+            if prior.spike_slab:
+                fit, determinant, spilled = 0.0, 1.0, 0.0
+                for i in range(start, stop):
+                    fit += variances[i] * (d[i] + diagonal[i] * theta[i]) ** 2
+                    determinant *= 1 + slabs[i] * diagonal[i]
+                    if determinant > 1e200:  # a wide group would overflow it
+                        determinant, spilled = determinant * 1e-200, spilled + 100 * math.log(10)
+                against = math.sqrt(determinant) * math.exp(spilled - fit * half_precision)
+                probability = 1 / (1 + prior_odds * against)
+                is_in = uniform(at + j) < probability
+            tally.inclusion[j] += weight * probability
+            square = 0.0
+            for i in range(start, stop):
+                mean = variances[i] * (d[i] + diagonal[i] * theta[i])
+                tally.theta[i] += weight * probability * mean
+                new = mean + shocks[i] if is_in else 0.0
+                square += new * new if is_in else noise[i] * noise[i]
+                if is_in or was_in:
+                    change, theta[i] = new - theta[i], new
+                    for k in range(padded):
+                        d[k] -= change * rows[i, k]
+            included[j], squares[j] = is_in, square
+
+        # No group's tau^2 or lambda enters another's conditional, so they can wait until here.
+        at += groups
+        step = (sweep + 101.0) ** -0.8 if prior.tune else 0.0
+        least, most = (_LEAST_LAMBDA, _MOST_LAMBDA) if prior.tune else (0.0, math.inf)
+        active, columns, penalty = 0.0, 0.0, 0.0
+        for j in range(groups):
+            lam, extra, on = lambdas[j], noise[np.uint64(p + j)], 1.0 if included[j] else 0.0
+            length = math.sqrt(2 * half_precision * squares[j])
+            slab = _slab_variance(length, lam, extra, uniform(at + j))
+            # Outside, lambda^2 tau^2 is chi-squared on g + 1 normals, g of which theta left unused.
+            drawn = tau2[j] = slab if on else (squares[j] + extra * extra) / (lam * lam)
+            active += on
+            columns += on * sizes[j]
+            penalty += on * squares[j] / drawn
+            # The gradient of the marginal likelihood in log lambda, with tau^2 averaged out.
+            move = min(max(on * step * (sizes[j] - lam * length), -1.0), 1.0)
+            lambdas[j] = min(max(lam * _small_exp(move), least), most)
+
+        at += groups
+        explained = 0.0
+        for i in range(p):
+            explained += theta[i] * (m[i] + d[i])
+        scale = prior.scale + (max(yy - explained, 0.0) + penalty) / 2
+        variance = scale / gamma(at, prior.shape + (n + columns) / 2)
+        if prior.spike_slab:
+            ins = gamma(at + 1, 1 + active)
+            share = ins / (ins + gamma(at + 2, 2 * groups - active))
+
+        if kept > 0 and kept % schedule.thin == 0:
+            slot = kept // schedule.thin - 1
+            record(tally, histograms, readouts, group_ptr, slot, theta, included, variance)
+    state.variance[0], state.share[0] = variance, share
+
+
+@kernel
+def _slab_variance(length: float, lam: float, normal: float, uniform: float) -> float:
+    """tau^2, whose inverse is inverse Gaussian with mean lam / length and shape lam^2.
+
+    The usual formula for that inverse cancels when `length` is tiny; this one only adds.
+    """
+    inverse = 1 / lam
+    a, f = length * inverse, 0.5 * (normal * inverse) ** 2
+    t = a + f + math.sqrt(f * (f + 2 * a))
+    return t if uniform * (t + a) < t else a * a / t
+
+
+@kernel
+def _small_exp(x: float) -> float:
+    """exp(x) for |x| <= 1, to a relative x^7 / 90,000. Unlike a call to exp, it vectorises."""
+    even, odd = 120 + 12 * x * x, x * (60 + x * x)
+    return (even + odd) / (even - odd)
