@@ -10,12 +10,13 @@ from mfcast.arrays import Floats
 from mfcast.design.stack import Stack
 from mfcast.errors import listing
 from mfcast.models.base import Forecast, Task
-from mfcast.models.var_covariance import residual_covariance, sparse_covariance
 from mfcast.models.var_indicator import Indicators, Relations
 from mfcast.models.var_penalised import PenalisedVar
 from mfcast.models.var_results import stack_forecast
 from mfcast.models.var_tuning import PRECISE, Estimator, PathSolver
 from mfcast.settings import Several, invalid
+
+_FIRST_STAGE = 1e-5  # the tolerance of the fit whose errors only weight the GLS loss
 
 
 class HierMfvar(PenalisedVar):
@@ -79,12 +80,9 @@ class HierMfvar(PenalisedVar):
         if not self.gls:
             return self.solver
         position = self.choose_penalty(self.solver, stack).position
-        threshold = self.choose_threshold(self.solver, stack, position)[0]
 
         def weighted(stack: Stack, *, target_only: bool = False) -> PathSolver:
-            first = self.fit_at(self.solver, stack, position, PRECISE)
-            sample = residual_covariance(stack, first.B)
-            covariance = sparse_covariance(sample, stack.layout.series_of_column, threshold)
+            covariance = self.fit_at(self.solver, stack, position, _FIRST_STAGE).covariance
             return self.solver(stack, precision=np.asarray(np.linalg.inv(covariance), dtype=float))
 
         return weighted

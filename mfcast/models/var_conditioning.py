@@ -13,13 +13,14 @@ class Conditional:
 
     Attributes
     ----------
-    terms : shape of `recent`
-        Each known entry times its weight in the mean, so they add up to it.
+    weights, terms : shape of `recent`
+        Each known entry's weight in the mean, and that times the entry; zero for the unknown.
     n_known, surprise
         The number of entries conditioned on, and their squared Mahalanobis distance from
         their own forecasts.
     """
 
+    weights: Floats
     terms: Floats
     variance: float
     n_known: int
@@ -43,7 +44,7 @@ class Outlook:
 
     def __init__(self, B: Floats, recent: Floats) -> None:
         K = len(B)
-        self._recent, self._lags = recent, B.shape[1] // K
+        self._recent, self._lags = np.nan_to_num(recent), B.shape[1] // K
         lags = self._lags
         rows, columns = np.nonzero(~np.isnan(recent[lags:]))
         self._known = rows + lags, columns
@@ -63,9 +64,10 @@ class Outlook:
         joint = weighted @ self._on_shocks.reshape(size, -1).T
         sides = np.column_stack((joint[:-1, -1], self._news))
         gain, scaled_news = np.linalg.solve(joint[:-1, :-1], sides).T
-        terms = np.zeros(self._recent.shape)
-        terms[self._known] = gain * self._recent[self._known]
-        on_start = self._on_start[-1] - gain @ self._on_start[:-1]
-        terms[:lags] = on_start.reshape(lags, -1) * self._recent[:lags]
+        weights = np.zeros(self._recent.shape)
+        weights[self._known] = gain
+        weights[:lags] = (self._on_start[-1] - gain @ self._on_start[:-1]).reshape(lags, -1)
         variance = max(float(joint[-1, -1] - gain @ joint[:-1, -1]), 0.0)
-        return Conditional(terms, variance, size - 1, float(self._news @ scaled_news))
+        return Conditional(
+            weights, weights * self._recent, variance, size - 1, float(self._news @ scaled_news)
+        )

@@ -7,18 +7,43 @@ from mfcast.design.stack import Stack
 
 SMALLEST_EIGENVALUE = 0.005
 
+_FOLDS = 5
+_THRESHOLD_SHARES = np.append(np.geomspace(1, 0.01, 15), 0.0)  # of the largest covariance
 _MOST_STEPS = 2000
 _RELAXATION = 1.6
 _RHO = 2.0
 
 
-def residual_covariance(stack: Stack, B: Floats) -> Floats:
-    residuals = stack.Y - stack.Z @ B.T
-    return residuals.T @ residuals / len(residuals)
+def residuals(stack: Stack, B: Floats) -> Floats:
+    return stack.Y - stack.Z @ B.T
+
+
+def sample_covariance(errors: Floats) -> Floats:
+    return errors.T @ errors / len(errors)
+
+
+def soft_threshold(values: Floats, cuts: Floats | float) -> Floats:
+    return values - np.minimum(np.maximum(values, -cuts), cuts)
+
+
+def validated_threshold(errors: Floats, series_of_column: Ints) -> float:
+    """The threshold whose estimate is nearest to the covariance of held-out folds of rows.
+
+    This is Bickel and Levina's rule, with folds of adjacent periods.
+    """
+    between = series_of_column[:, None] < series_of_column
+    n, total = len(errors), (errors.T @ errors)[between]
+    thresholds = np.abs(total).max(initial=0.0) / n * _THRESHOLD_SHARES
+    losses = np.zeros(thresholds.size)
+    for fold in np.array_split(errors, min(_FOLDS, n)):
+        held = (fold.T @ fold)[between]
+        estimates = soft_threshold((total - held) / (n - len(fold)), thresholds[:, None])
+        losses += ((estimates - held / len(fold)) ** 2).sum(axis=1)
+    return float(thresholds[losses.argmin()])
 
 
 def sparse_covariance(
-    sample: Floats, series_of_column: Ints, threshold: float, tolerance: float = 1e-6
+    sample: Floats, series_of_column: Ints, threshold: float, tolerance: float = 1e-7
 ) -> Floats:
     """Minimise ||S - sample||^2 / 2 + threshold * sum |S_ij| over columns of different series.
 
@@ -26,7 +51,7 @@ def sparse_covariance(
     bound binds; then ADMM alternates it with raising the eigenvalues.
     """
     cuts = threshold * (series_of_column[:, None] != series_of_column)
-    sparse = sample - sample.clip(-cuts, cuts)
+    sparse = soft_threshold(sample, cuts)
     identity = np.eye(len(sample))
     if _is_positive_definite(sparse - SMALLEST_EIGENVALUE * identity):
         return sparse
@@ -36,19 +61,13 @@ def sparse_covariance(
         bounded = (vectors * eigenvalues.clip(SMALLEST_EIGENVALUE)) @ vectors.T
         relaxed = sparse + _RELAXATION * (bounded - sparse)
         pulled = sample + _RHO * (relaxed - dual)
-        previous, sparse = sparse, (pulled - pulled.clip(-cuts, cuts)) / (1 + _RHO)
+        previous, sparse = sparse, soft_threshold(pulled, cuts) / (1 + _RHO)
         dual += sparse - relaxed
         if max(np.abs(sparse - bounded).max(), np.abs(sparse - previous).max()) <= tolerance:
             break
     # The sparse half has the exact zeros; what it lacks of the bound goes on its diagonal.
     sparse = (sparse + sparse.T) / 2
     return sparse + max(SMALLEST_EIGENVALUE - np.linalg.eigvalsh(sparse)[0], 0.0) * identity
-
-
-def useful_thresholds(sample: Floats, most: int) -> Floats:
-    """Falling thresholds, at each of which more columns covary with the target; zero is last."""
-    sizes = np.append(np.sort(np.abs(sample[0, 1:]))[::-1], 0.0)
-    return sizes[np.linspace(0, sizes.size - 1, min(most, sizes.size)).round().astype(int)]
 
 
 def _is_positive_definite(matrix: Floats) -> bool:

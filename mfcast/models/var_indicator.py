@@ -9,7 +9,7 @@ from mfcast.arrays import Bools, Floats
 from mfcast.design.stack import Stack, with_lags
 from mfcast.models.base import Table
 from mfcast.models.linear import root_mean_square
-from mfcast.models.var_covariance import residual_covariance, useful_thresholds
+from mfcast.models.var_covariance import residuals, soft_threshold
 from mfcast.panel.periods import MonthCalendar
 
 _MOST_THRESHOLDS = 64
@@ -27,6 +27,13 @@ class Relations:
     @property
     def selected(self) -> Bools:
         return self.covariances != 0
+
+
+def _useful_thresholds(covariances: Floats) -> list[float]:
+    """The thresholds at which the selection changes, or as many as are worth the time."""
+    sizes = np.sort(np.abs(covariances))
+    places = np.linspace(0, sizes.size - 1, min(_MOST_THRESHOLDS, sizes.size))
+    return sizes[places.round().astype(int)].tolist()
 
 
 class Indicators:
@@ -70,10 +77,10 @@ class Indicators:
         """The lambda and threshold of the largest correlation; the fewest columns on ties."""
         candidates = []
         for lam, B in zip(lambdas.tolist(), path, strict=True):
-            sample = residual_covariance(self._stack, B)
-            own = np.append(0.0, sample[0, 1:])
-            cuts = useful_thresholds(sample, _MOST_THRESHOLDS) if threshold is None else [threshold]
-            candidates += [Relations(own - own.clip(-cut, cut), lam, float(cut)) for cut in cuts]
+            errors = residuals(self._stack, B)
+            own = np.append(0.0, errors[:, 0] @ errors[:, 1:] / len(errors))
+            cuts = _useful_thresholds(own) if threshold is None else [threshold]
+            candidates += [Relations(soft_threshold(own, cut), lam, cut) for cut in cuts]
         scores = np.array([self.correlation(relations.selected) for relations in candidates])
         tied = np.flatnonzero(scores >= scores.max() - _TIE)
         return min((candidates[i] for i in tied), key=lambda one: int(one.selected.sum()))

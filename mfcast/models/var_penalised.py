@@ -12,8 +12,6 @@ from mfcast.design.stack import Stack, build_stack
 from mfcast.design.stack_settings import StackSettings
 from mfcast.errors import FitError
 from mfcast.models.base import Forecast, Model, Task
-from mfcast.models.var_conditioning import Outlook
-from mfcast.models.var_covariance import residual_covariance, sparse_covariance
 from mfcast.models.var_results import extended, stack_forecast
 from mfcast.models.var_tuning import PRECISE, Estimator, PenaltyChoice, VarTuning
 from mfcast.notices import Notice
@@ -25,7 +23,6 @@ class _Plan:
 
     estimator: Estimator
     penalty: PenaltyChoice
-    threshold: float
     error_sd: float
     period: int
 
@@ -53,15 +50,13 @@ class PenalisedVar(VarTuning, StackSettings, Model):
     def _forecast(self, task: Task, stack: Stack) -> Forecast:
         plan = self._plan(task, stack)
         fit = self.fit_at(plan.estimator, stack, plan.penalty.position, PRECISE)
-        sample = residual_covariance(stack, fit.B)
-        covariance = sparse_covariance(sample, stack.layout.series_of_column, plan.threshold)
-        outcome = Outlook(fit.B, stack.recent).given(covariance)
+        outcome = self.condition(fit, stack.recent)
         # The model's own variance ignores estimation error; validation may cover only calm times.
         sd = max(float(outcome.variance**0.5 * stack.scale[0]), plan.error_sd)
         forecast = self.report(task, stack, fit.B, outcome.terms, sd)
         diagnostics: dict[str, float | str] = {
             "lambda": fit.lam,
-            "threshold": plan.threshold,
+            "threshold": fit.threshold,
             "n_conditions": outcome.n_known,
             "tuned_at": stack.calendar.label(plan.period),
             "converged": fit.converged,
@@ -76,8 +71,8 @@ class PenalisedVar(VarTuning, StackSettings, Model):
             known = stack if at is task else self.stack(at)
             estimator = self.estimator(known)
             penalty = self.choose_penalty(estimator, known)
-            threshold, error_sd = self.choose_threshold(estimator, known, penalty.position)
-            return _Plan(estimator, penalty, threshold, error_sd, at.panel.period)
+            error_sd = self.validation_error(estimator, known, penalty.position)
+            return _Plan(estimator, penalty, error_sd, at.panel.period)
 
         if self.retune_every > 1:
             with suppress(FitError):  # the anchor may lie before the data is long enough

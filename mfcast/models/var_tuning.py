@@ -1,4 +1,4 @@
-"""Rolling validation of a stacked VAR: its penalty, its covariance's threshold and its error."""
+"""Rolling validation of a stacked VAR: its penalty, and the error of its forecasts."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,14 +10,18 @@ from pydantic import Field
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.stack import Stack
 from mfcast.models.base import Table
-from mfcast.models.penalised import LambdaGrid
-from mfcast.models.var_conditioning import Outlook
-from mfcast.models.var_covariance import residual_covariance, sparse_covariance, useful_thresholds
+from mfcast.models.linear import root_mean_square
+from mfcast.models.penalised import LambdaGrid, Share
+from mfcast.models.var_conditioning import Conditional, Outlook
+from mfcast.models.var_covariance import (
+    residuals,
+    sample_covariance,
+    sparse_covariance,
+    validated_threshold,
+)
 
 PRECISE = 1e-7
 ROUGH = 1e-3  # ranking candidates takes fewer digits
-
-_N_THRESHOLDS = 6
 
 
 class PathSolver(Protocol):
@@ -36,6 +40,8 @@ class VarFit(NamedTuple):
     B: Floats
     lam: float
     converged: bool
+    covariance: Floats
+    threshold: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +77,11 @@ class VarTuning(LambdaGrid):
         description="The soft threshold on the covariances between standardised errors of "
         "different series. Omitted: chosen from the data.",
     )
+    covariance_shrinkage: Share = Field(
+        0.25,
+        description="The share by which every error correlation is shrunk before conditioning, "
+        "which steadies the weights on collinear releases.",
+    )
     retune_every: int = Field(
         1, ge=1, description="Tune only in periods whose ordinal is a multiple of this."
     )
@@ -86,7 +97,15 @@ class VarTuning(LambdaGrid):
         solver = estimator(stack)
         lambdas = self.grid(solver)[position : position + 1]
         slopes, converged = solver.path(lambdas, tolerance)
-        return VarFit(slopes[0], float(lambdas[0]), bool(converged[0]))
+        errors, series = residuals(stack, slopes[0]), stack.layout.series_of_column
+        cut = validated_threshold(errors, series) if self.threshold is None else self.threshold
+        covariance = sparse_covariance(sample_covariance(errors), series, cut, tolerance)
+        return VarFit(slopes[0], float(lambdas[0]), bool(converged[0]), covariance, cut)
+
+    def condition(self, fit: VarFit, recent: Floats) -> Conditional:
+        shrunk = (1 - self.covariance_shrinkage) * fit.covariance
+        np.fill_diagonal(shrunk, fit.covariance.diagonal())
+        return Outlook(fit.B, recent).given(shrunk)
 
     def choose_penalty(self, estimator: Estimator, stack: Stack) -> PenaltyChoice:
         """By one-step forecasts, each window on the path from its own lambda_max."""
@@ -111,38 +130,16 @@ class VarTuning(LambdaGrid):
         chosen = np.arange(lambdas.size) == best
         return PenaltyChoice(best, {"lambda": lambdas, "score": scores, "chosen": chosen})
 
-    def choose_threshold(
-        self, estimator: Estimator, stack: Stack, position: int
-    ) -> tuple[float, float]:
-        """The threshold whose past forecasts, at today's ragged edge, were best, and their RMSE.
-
-        The error is zero if the forecast lies further ahead than validation reaches.
-        """
-        if self.threshold is None:
-            B = self.fit_at(estimator, stack, position, ROUGH).B
-            thresholds = useful_thresholds(residual_covariance(stack, B), _N_THRESHOLDS)
-        else:
-            thresholds = np.array([self.threshold])
-        if np.isnan(stack.recent[stack.lags :]).all():  # then no covariance moves the mean
-            thresholds = thresholds[-1:]
+    def validation_error(self, estimator: Estimator, stack: Stack, position: int) -> float:
+        """The RMSE of past forecasts at today's ragged edge; zero if none reached as far ahead."""
         errors = []
         for window, later in self._windows(stack):
             row = int(window.rows[-1]) + stack.steps
-            if row not in later:
-                continue
-            B = self.fit_at(estimator, window, position, ROUGH).B
-            outlook, sample = Outlook(B, window.as_seen(row)), residual_covariance(window, B)
-            means = [
-                outlook.given(
-                    sparse_covariance(sample, stack.layout.series_of_column, t, ROUGH)
-                ).mean
-                for t in thresholds
-            ]
-            errors.append((window.history[row, 0] - np.array(means)) * window.scale[0])
-        if not errors:
-            return float(thresholds[thresholds.size // 2]), 0.0
-        scores = np.sqrt(np.mean(np.square(errors), axis=0))
-        return float(thresholds[scores.argmin()]), float(scores.min())
+            if row in later:
+                fit = self.fit_at(estimator, window, position, ROUGH)
+                mean = self.condition(fit, window.as_seen(row)).mean
+                errors.append((window.history[row, 0] - mean) * window.scale[0])
+        return root_mean_square(np.array(errors)) if errors else 0.0
 
     def _windows(self, stack: Stack) -> Iterator[tuple[Stack, Ints]]:
         """Each window, and the training rows after it."""
