@@ -167,7 +167,7 @@ class HierarchicalSolver:
             pull = pull @ U
         self._bases = V.copy(), V.T.copy(), U.copy(), U.T.copy()
         self._curvature, self._pull = np.outer(eigenvalues, error_weights).ravel(), pull.ravel()
-        self._typical = eigenvalues.sum() / Z.shape[1] * np.exp(np.log(error_weights).mean())
+        self._typical = eigenvalues.sum() / Z.shape[1] * error_weights.mean()
 
     def path(self, lambdas: Floats, tolerance: float) -> tuple[Floats, Bools]:
         """Slopes (lambdas, equations, lags * K) for falling `lambdas`, and which converged.

@@ -11,8 +11,6 @@ from mfcast.arrays import Floats, Ints
 # Unsigned, so that compiled loops need no check for negative indices and can vectorise.
 Offsets = NDArray[np.uint64]
 
-BLOCK_KINDS = frozenset({"own", "higher_on_lower", "lower_on_higher"})
-
 
 class NestedGroups(NamedTuple):
     """The coefficients in an order in which blocks of one shape lie side by side.

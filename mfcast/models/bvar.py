@@ -75,7 +75,8 @@ class Bvar(StackSettings, Model):
             "log_evidence": float(evidence[i, j]),
             "n_conditions": outcome.n_known,
         }
-        return extended(stack_forecast(task, stack, B, outcome.terms, sd), task, curve, diagnostics)
+        forecast = stack_forecast(task, stack, B, outcome.terms, sd)
+        return extended(forecast, diagnostics, {"tuning": curve} if task.detailed else {})
 
     def _prior_mean(self, stack: Stack) -> Floats:
         """Each column follows the newest value of its series in the previous row."""

@@ -12,7 +12,7 @@ from mfcast.errors import listing
 from mfcast.models.base import Forecast, Task
 from mfcast.models.var_indicator import Indicators, Relations
 from mfcast.models.var_penalised import PenalisedVar
-from mfcast.models.var_results import stack_forecast
+from mfcast.models.var_results import extended, stack_forecast
 from mfcast.models.var_tuning import PRECISE, Estimator, PathSolver
 from mfcast.settings import Several, invalid
 
@@ -76,6 +76,10 @@ class HierMfvar(PenalisedVar):
         Y = stack.Y[:, :1] if target_only else stack.Y
         return HierarchicalSolver(stack.Z, Y, groups, precision)
 
+    def grid(self, solver: PathSolver) -> Floats:
+        # Under GLS the best-fitting equation sets lambda_max, far above what the others need.
+        return self.lambda_path(solver.lambda_max, 1e-3 if self.gls else 1e-2)
+
     def estimator(self, stack: Stack) -> Estimator:
         if not self.gls:
             return self.solver
@@ -102,7 +106,7 @@ class HierMfvar(PenalisedVar):
         forecast = stack_forecast(task, stack, B, terms, sd)
         if self.nowcast == "indicator":
             source = {"nowcast": "indicator" if from_indicator else "condition"}
-            forecast = replace(forecast, diagnostics={**forecast.diagnostics, **source})
+            forecast = extended(forecast, source, {})
         if not task.detailed:
             return forecast
         return replace(

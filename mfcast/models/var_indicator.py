@@ -107,6 +107,8 @@ class Indicators:
                 "column": [layout.labels[column] for column in columns],
                 "covariance": relations.covariances[columns],
                 "weight": self.weights(selected)[columns],
+                "lambda": np.full(columns.size, relations.lam),
+                "threshold": np.full(columns.size, relations.threshold),
             },
         }
 

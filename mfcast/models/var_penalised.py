@@ -12,7 +12,7 @@ from mfcast.design.stack import Stack, build_stack
 from mfcast.design.stack_settings import StackSettings
 from mfcast.errors import FitError
 from mfcast.models.base import Forecast, Model, Task
-from mfcast.models.var_results import extended, stack_forecast
+from mfcast.models.var_results import covariance_table, extended, stack_forecast
 from mfcast.models.var_tuning import PRECISE, Estimator, PenaltyChoice, VarTuning
 from mfcast.notices import Notice
 
@@ -64,7 +64,11 @@ class PenalisedVar(VarTuning, StackSettings, Model):
         if not fit.converged:
             warning = Notice("unconverged", "the solver stopped at its limit", task.model_name)
             forecast = replace(forecast, notices=(*forecast.notices, warning))
-        return extended(forecast, task, plan.penalty.curve, diagnostics)
+        if not task.detailed:
+            return extended(forecast, diagnostics, {})
+        covariances = covariance_table(stack.layout, fit.covariance)
+        tables = {"tuning": plan.penalty.curve, "error_covariance": covariances}
+        return extended(forecast, diagnostics, tables)
 
     def _plan(self, task: Task, stack: Stack) -> _Plan:
         def tune(at: Task) -> _Plan:

@@ -49,11 +49,14 @@ def stack_forecast(task: Task, stack: Stack, B: Floats, terms: Floats, sd: float
 
 
 def extended(
-    forecast: Forecast, task: Task, tuning: Table, diagnostics: Mapping[str, float | str]
+    forecast: Forecast, diagnostics: Mapping[str, float | str], tables: Mapping[str, Table]
 ) -> Forecast:
-    """With a kind's own diagnostics and, for `fit`, the scores of its candidates."""
-    tables = {**forecast.tables, "tuning": tuning} if task.detailed else forecast.tables
-    return replace(forecast, diagnostics={**forecast.diagnostics, **diagnostics}, tables=tables)
+    """With a kind's own diagnostics and tables."""
+    return replace(
+        forecast,
+        diagnostics={**forecast.diagnostics, **diagnostics},
+        tables={**forecast.tables, **tables},
+    )
 
 
 def _screening_notices(task: Task, stack: Stack) -> list[Notice]:
@@ -103,6 +106,13 @@ def network_table(layout: Layout, B: Floats) -> Table:
         "from_series": names[source],
         "to_series": names[to],
     }
+
+
+def covariance_table(layout: Layout, covariance: Floats) -> Table:
+    """The non-zero covariances of the standardised errors, each pair once."""
+    i, j = np.nonzero(np.triu(covariance))
+    labels = np.array(layout.labels, dtype=object)
+    return {"column": labels[i], "other": labels[j], "covariance": covariance[i, j]}
 
 
 def category_links(layout: Layout, B: Floats) -> Table:

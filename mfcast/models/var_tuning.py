@@ -58,7 +58,7 @@ class VarTuning(LambdaGrid):
         None,
         gt=0,
         lt=1,
-        description="Its last value over its first. Omitted: 1e-2 (ridge: 1e-4).",
+        description="Its last value over its first. Omitted: 1e-2 (`gls`: 1e-3; ridge: 1e-4).",
     )
     validation_periods: int = Field(
         20, ge=2, description="Periods that rolling validation forecasts; at most half the window."
