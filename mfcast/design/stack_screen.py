@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
-from mfcast.design.stack_settings import MOST_SCREENED_COLUMNS
+from mfcast.design.stack_settings import COLUMNS_PER_PREDICTOR
 
 _NEAR_COPY = 0.9
 
@@ -25,7 +25,7 @@ def screen(y: Floats, blocks: Sequence[Floats], rows: Ints, most: int) -> list[i
         The training rows of the blocks; none is the first.
     """
     widths = np.array([block.shape[1] for block in blocks])
-    if len(blocks) <= most and widths.sum() <= MOST_SCREENED_COLUMNS:
+    if len(blocks) <= most and widths.sum() <= most * COLUMNS_PER_PREDICTOR:
         return list(range(len(blocks)))
     signals = np.array([_unit(_growth_over_period(block, rows)) for block in blocks])
     waiting = np.argsort(-np.abs(signals @ _unit(y)), kind="stable")
@@ -35,7 +35,7 @@ def screen(y: Floats, blocks: Sequence[Floats], rows: Ints, most: int) -> list[i
         best = int(waiting[np.argmax(likeness[waiting] < _NEAR_COPY)])
         kept.append(best)
         likeness = np.maximum(likeness, np.abs(signals @ signals[best]))
-        room = MOST_SCREENED_COLUMNS - widths[kept].sum()
+        room = most * COLUMNS_PER_PREDICTOR - widths[kept].sum()
         waiting = waiting[(waiting != best) & (widths[waiting] <= room)]
     return sorted(kept)
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from mfcast.design.lag_settings import Predictors
 from mfcast.settings import Several
 
-MOST_SCREENED_COLUMNS = 200
+COLUMNS_PER_PREDICTOR = 20
 
 
 class ScreenedPredictors(Predictors):
@@ -19,8 +19,8 @@ class ScreenedPredictors(Predictors):
     max_predictors: int = Field(
         10,
         ge=1,
-        description="Without `predictors`, keep at most this many series, with at most "
-        f"{MOST_SCREENED_COLUMNS} columns between them unless one alone has more.",
+        description="Without `predictors`, keep at most this many series, and at most "
+        f"{COLUMNS_PER_PREDICTOR} times as many columns unless one series alone has more.",
     )
 
 

@@ -17,6 +17,7 @@ _MOST_STEPS = 20_000
 _RELAXATION = 1.8
 _SMALLEST_SHARE = 1e-5  # of lambda_max; below it, lambda no longer sets the scale of the residuals
 _BISECTIONS = 44
+_MONTHLY_LEVELS = 5  # of a monthly-on-monthly block at one lag
 
 
 @kernel
@@ -151,6 +152,7 @@ class HierarchicalSolver:
         self, Z: Floats, Y: Floats, groups: NestedGroups, precision: Floats | None = None
     ) -> None:
         self._groups = groups
+        self._depth = max(np.diff(groups.level_ptr).max() / _MONTHLY_LEVELS, 1.0)
         cross = Z.T @ Y if precision is None else Z.T @ Y @ precision
         self._shape = cross.shape
         self._gradient = cross.ravel()[groups.positions]
@@ -197,11 +199,12 @@ class HierarchicalSolver:
         """The step's stiffness, which sets the speed but not the solution.
 
         The weaker the penalty, the flatter the directions in which the solution moves; the more
-        so when Z'Z is singular. The constants are the fastest found on macroeconomic data.
+        so when Z'Z is singular. Deep hierarchies curve the penalty, and want stiffer steps. The
+        constants are the fastest found on macroeconomic data.
         """
         singular = self._pull.size < self._gradient.size
         factor, power = (4.0, 0.7) if singular else (3.0, 0.5)
-        return factor * self._typical * (lam / self.lambda_max) ** power
+        return factor * self._depth**0.4 * self._typical * (lam / self.lambda_max) ** power
 
 
 def _spectrum(Z: Floats) -> tuple[Floats, Floats]:
