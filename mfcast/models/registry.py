@@ -6,6 +6,8 @@ from mfcast.models.base import Model
 
 KINDS = {
     "sg_lasso": "sg_lasso.SgLasso",
+    "bayes_mfvar": "bayes_mfvar.BayesMfvar",
+    "latent_bvar": "latent_bvar.LatentBvar",
     "lasso": "elastic_net.Lasso",
     "elastic_net": "elastic_net.ElasticNet",
     "ridge": "ridge.Ridge",
