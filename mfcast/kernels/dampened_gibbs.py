@@ -1,0 +1,357 @@
+"""One Gibbs sweep of the sparse mixed-frequency VAR with dampened sub-periods.
+
+There are k series in P columns. Series i has m_i of them, newest first, and M is the largest m_i.
+With v = (1, theta, theta^2, ...) and u its reverse, x holds v'y for each series at each lag, and
+
+    y_i = u (a_i'x) + e_i,   e_i ~ N(0, O_i^-1),   O_i ~ Wishart(degrees_i, I / scale_i),
+    a_ij = 0 with probability 1 - q, otherwise N(0, slab_variance / w_i),   w_i = u'O_i u.
+
+A has the shape (k, K), with K = lags * k. No step depends on the number of periods.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mfcast.arrays import Floats, Ints
+from mfcast.kernels.jit import kernel
+from mfcast.kernels.triangular import cholesky, divide_rows
+from mfcast.kernels.variates import bits, gamma, normal, uniform
+
+# The log odds below which a uniform with these leading 8 bits cannot include a coefficient.
+_LOWEST_LOG_ODDS = np.append(-np.inf, np.log(np.arange(1, 256) / np.arange(255, 0, -1)))
+
+
+class Moments(NamedTuple):
+    """The data's cross-products, as coefficients of the powers of theta.
+
+    Attributes
+    ----------
+    series_ptr : shape (k + 1,)
+    gram : shape (2 M - 1, K, K)
+        Of x with itself.
+    cross : shape (P, M, K)
+        Of each column with x.
+    own : shape (P, M)
+        Of each column with the columns of its own series.
+    """
+
+    n: int
+    series_ptr: Ints
+    gram: Floats
+    cross: Floats
+    own: Floats
+
+    @classmethod
+    def of(cls, Y: Floats, Z: Floats, series_ptr: Ints) -> "Moments":
+        """From the rows Y (n, P) and their lags Z (n, lags * P)."""
+        (n, P), widths = Y.shape, np.diff(series_ptr)
+        ages = np.arange(widths.max())[:, None]
+        columns, exists = np.minimum(series_ptr[:-1] + ages, P - 1), ages < widths
+        by_age = (Z.reshape(n, -1, P)[:, :, columns] * exists).transpose(2, 0, 1, 3)
+        by_age = by_age.reshape(ages.size, n, -1)
+        gram = np.zeros((2 * ages.size - 1, by_age.shape[2], by_age.shape[2]))
+        for age, regressors in enumerate(by_age):
+            gram[age : age + ages.size] += regressors.T @ by_age
+        siblings = np.repeat(columns.T, widths, axis=0)
+        own = np.take_along_axis(Y.T @ Y, siblings, axis=1)
+        cross = (Y.T @ by_age).transpose(1, 0, 2)
+        return cls(n, series_ptr, gram, np.ascontiguousarray(cross), np.ascontiguousarray(own))
+
+
+class Prior(NamedTuple):
+    """`degrees` and `scale` have one entry per series. What is not learned keeps its start."""
+
+    slab_variance: float
+    degrees: Floats
+    scale: Floats
+    learn_theta: bool
+    learn_q: bool
+
+
+class State(NamedTuple):
+    """One chain's current draw.
+
+    Attributes
+    ----------
+    precision : shape (P, M)
+        The O_i, one under another.
+    theta, q : shape (1,)
+    sizes, active : shapes (k,) and (k, K)
+        Row i of A is non-zero at ``active[i, :sizes[i]]``.
+    expected : shape (k, K)
+        At those entries, the mean of A given which they are, theta and the O_i.
+    powers : shape (2 M - 1,)
+        Of theta, as it was when A was drawn.
+    """
+
+    A: Floats
+    precision: Floats
+    theta: Floats
+    q: Floats
+    sizes: Ints
+    active: Ints
+    expected: Floats
+    powers: Floats
+
+    @classmethod
+    def start(cls, moments: Moments, theta: float, q: float) -> "State":
+        widths, (degrees, K, _) = np.diff(moments.series_ptr), moments.gram.shape
+        k, identity = widths.size, np.eye(widths.max())
+        return cls(
+            A=np.zeros((k, K)),
+            precision=np.vstack([identity[:width] for width in widths]),
+            theta=np.array([theta]),
+            q=np.array([q]),
+            sizes=np.zeros(k, dtype=np.int64),
+            active=np.zeros((k, K), dtype=np.int64),
+            expected=np.zeros((k, K)),
+            powers=np.ones(degrees),
+        )
+
+
+class Scratch(NamedTuple):
+    """Arrays that one step of a sweep leaves for the next, or that it would have to allocate.
+
+    Attributes
+    ----------
+    G : shape (K, K)
+        x'x at the current theta.
+    fitted, squares, w : shapes (P, M), (k, 2 M - 1) and (k, 2 M - 1)
+        As polynomials in theta: each column's product with a_i'x, the sum of squares of a_i'x
+        plus |a_i|^2 / slab_variance, and w_i.
+    log_density : shape (4 M - 3,)
+        The polynomial part of the log density of theta.
+    """
+
+    G: Floats
+    fitted: Floats
+    squares: Floats
+    w: Floats
+    log_density: Floats
+    vectors: Floats
+    factor: Floats
+    solved: Floats
+
+    @classmethod
+    def empty(cls, moments: Moments) -> "Scratch":
+        (P, M, K), k = moments.cross.shape, moments.series_ptr.size - 1
+        side, terms = max(K, M, 2), 2 * M - 1
+        shapes = (K, K), (P, M), (k, terms), (k, terms), 4 * M - 3, (4, K), *[(side, side)] * 2
+        return cls(*map(np.zeros, shapes))
+
+
+@kernel
+def draw_coefficients(
+    at: int, moments: Moments, prior: Prior, state: State, scratch: Scratch
+) -> None:
+    """Draw each entry of A in turn, then each row's non-zero entries together."""
+    _, ptr, gram, cross, _ = moments
+    A, precision, theta, q, sizes, active, expected, powers = state
+    G, vectors, factor, solved = scratch.G, scratch.vectors, scratch.factor, scratch.solved
+    b, residual, spread, base = vectors[0], vectors[1], vectors[2], vectors[3]
+    (k, K), ridge = A.shape, 1 / prior.slab_variance
+    for d in range(1, powers.size):
+        powers[d] = powers[d - 1] * theta[0]
+    flat, flat_gram = G.reshape(K * K), gram.reshape(powers.size, K * K)
+    for j in range(K * K):
+        flat[j] = flat_gram[0, j]
+    for d in range(1, powers.size):
+        power = powers[d]
+        for j in range(K * K):
+            flat[j] += power * flat_gram[d, j]
+    prior_odds = math.log(q[0] / (1 - q[0]))
+    for j in range(K):
+        spread[j] = 1 / (G[j, j] + ridge)
+        base[j] = prior_odds + 0.5 * math.log(ridge * spread[j])
+
+    for i in range(k):
+        first, m, w = ptr[i], ptr[i + 1] - ptr[i], 0.0
+        for j in range(K):
+            b[j] = 0.0
+        for s in range(m):
+            loading = 0.0
+            for r in range(m):
+                loading += precision[first + s, r] * powers[m - 1 - r]
+            w += loading * powers[m - 1 - s]
+            for age in range(cross.shape[1]):
+                weight = loading * powers[age]
+                for j in range(K):
+                    b[j] += weight * cross[first + s, age, j]
+        variance = 1 / w
+        for j in range(K):
+            b[j] *= variance
+            residual[j] = b[j]
+        for c in range(sizes[i]):
+            source = active[i, c]
+            value = A[i, source]
+            for j in range(K):
+                residual[j] -= value * G[source, j]
+
+        size, row_at = 0, at + 3 * K * i
+        for j in range(K):
+            old, new = A[i, j], 0.0
+            rho = residual[j] if old == 0 else residual[j] + G[j, j] * old
+            log_odds = base[j] + 0.5 * w * rho * rho * spread[j]
+            # The table rules out most entries without an exponential.
+            possible = log_odds > _LOWEST_LOG_ODDS[np.uint64((bits(row_at + j) >> 56) + 128)]
+            if possible and uniform(row_at + j) * (1 + math.exp(-log_odds)) < 1:
+                new = rho * spread[j] + normal(row_at + K + j) * math.sqrt(variance * spread[j])
+                active[i, size] = j
+                size += 1
+            if new != old:
+                A[i, j] = new
+                for other in range(K):
+                    residual[other] -= (new - old) * G[j, other]
+        sizes[i] = size
+
+        for c in range(size):
+            for e in range(c + 1):
+                factor[c, e] = G[active[i, c], active[i, e]]
+            factor[c, c] += ridge
+        cholesky(factor, size)
+        sd = math.sqrt(variance)
+        for c in range(size):
+            rest = b[active[i, c]]
+            for e in range(c):
+                rest -= factor[c, e] * solved[0, e]
+            solved[0, c] = rest / factor[c, c]
+            solved[1, c] = solved[0, c] + sd * normal(row_at + 2 * K + active[i, c])
+        divide_rows(solved, np.int64(2), factor, size)
+        for c in range(size):
+            expected[i, active[i, c]], A[i, active[i, c]] = solved[0, c], solved[1, c]
+
+
+@kernel
+def draw_the_rest(at: int, moments: Moments, prior: Prior, state: State, scratch: Scratch) -> None:
+    """Given A, draw theta, then the O_i, then q."""
+    _expand_in_theta(moments, prior, state, scratch)
+    if prior.learn_theta:
+        state.theta[0] = _slice_theta(bits(at), state.theta[0], state.sizes, scratch)
+    _draw_precisions(bits(at + 1), moments, prior, state, scratch)
+    if prior.learn_q:
+        links = 0
+        for size in state.sizes:
+            links += size
+        included = gamma(at + 2, 1.0 + links)
+        state.q[0] = included / (included + gamma(at + 3, 1.0 + state.A.size - links))
+
+
+@kernel
+def _expand_in_theta(moments: Moments, prior: Prior, state: State, scratch: Scratch) -> None:
+    """Fill the polynomials of `scratch`, from the non-zero entries of A alone."""
+    _, ptr, gram, cross, _ = moments
+    A, precision, sizes, active = state.A, state.precision, state.sizes, state.active
+    fitted, squares, w, total = scratch.fitted, scratch.squares, scratch.w, scratch.log_density
+    for d in range(total.size):
+        total[d] = 0.0
+    for i in range(sizes.size):
+        first, m = ptr[i], ptr[i + 1] - ptr[i]
+        for d in range(gram.shape[0]):
+            squares[i, d] = w[i, d] = 0.0
+        for s in range(m):
+            for age in range(cross.shape[1]):
+                fitted[first + s, age] = 0.0
+        for c in range(sizes[i]):
+            j = active[i, c]
+            value = A[i, j]
+            squares[i, 0] += value * value / prior.slab_variance
+            for e in range(c + 1):
+                other = active[i, e]
+                product = value * A[i, other] * (2 if e < c else 1)
+                for d in range(gram.shape[0]):
+                    squares[i, d] += product * gram[d, j, other]
+            for s in range(m):
+                for age in range(cross.shape[1]):
+                    fitted[first + s, age] += value * cross[first + s, age, j]
+        for s in range(m):
+            for r in range(m):
+                entry = precision[first + s, r]
+                w[i, 2 * m - 2 - s - r] += entry
+                for age in range(cross.shape[1]):
+                    total[m - 1 - s + age] += entry * fitted[first + r, age]
+        for e in range(2 * m - 1):
+            for d in range(gram.shape[0]):
+                total[e + d] -= 0.5 * w[i, e] * squares[i, d]
+
+
+@kernel
+def _slice_theta(at: int, theta: float, sizes: Ints, scratch: Scratch) -> float:
+    """Neal's slice sampler, shrinking from the whole of (0, 1)."""
+    polynomial, w = scratch.log_density, scratch.w
+    low, high, level, trial = 0.0, 1.0, 0.0, theta
+    for attempt in range(200):  # by then the interval has closed on theta
+        log_density = 0.0
+        for d in range(polynomial.size - 1, -1, -1):
+            log_density = log_density * trial + polynomial[d]
+        for i in range(sizes.size):
+            if sizes[i]:
+                row_precision = 0.0
+                for d in range(w.shape[1] - 1, -1, -1):
+                    row_precision = row_precision * trial + w[i, d]
+                log_density += 0.5 * sizes[i] * math.log(row_precision)
+        if attempt == 0:
+            level = log_density + math.log(uniform(at))
+        elif log_density > level:
+            return trial
+        elif trial < theta:
+            low = trial
+        else:
+            high = trial
+        trial = low + (high - low) * uniform(at + 1 + attempt)
+    return theta
+
+
+@kernel
+def _draw_precisions(
+    at: int, moments: Moments, prior: Prior, state: State, scratch: Scratch
+) -> None:
+    """Draw each O_i from a Wishart density times w_i^(sizes[i] / 2).
+
+    The contrasts e_s - u_s e_oldest and e_oldest have a precision whose last entry is w_i. So in
+    its Bartlett decomposition, the extra factor only adds degrees of freedom to the last row.
+    """
+    n, ptr, _, _, own = moments
+    precision, sizes, theta = state.precision, state.sizes, state.theta[0]
+    fitted, squares, D, root = scratch.fitted, scratch.squares, scratch.factor, scratch.solved
+    M, u = own.shape[1], scratch.log_density  # which has served its turn
+    for i in range(sizes.size):
+        first, m = ptr[i], ptr[i + 1] - ptr[i]
+        last, explained, oldest_fit = m - 1, 0.0, 0.0
+        u[last] = 1.0
+        for s in range(last - 1, -1, -1):
+            u[s] = u[s + 1] * theta
+        for d in range(2 * M - 2, -1, -1):
+            explained = explained * theta + squares[i, d]
+        for age in range(M - 1, -1, -1):
+            oldest_fit = oldest_fit * theta + fitted[first + last, age]
+        oldest = own[first + last, last] + prior.scale[i]
+        D[last, last] = oldest - 2 * oldest_fit + explained
+        for s in range(last):
+            fit = 0.0
+            for age in range(M - 1, -1, -1):
+                fit = fit * theta + fitted[first + s, age]
+            with_oldest = own[first + s, last] - u[s] * oldest
+            D[last, s] = with_oldest - (fit - u[s] * oldest_fit)
+            for r in range(s + 1):
+                D[s, r] = own[first + s, r] - u[r] * with_oldest - u[s] * own[first + r, last]
+            D[s, s] += prior.scale[i]
+        cholesky(D, m)
+
+        for s in range(m):
+            row_at = at + (first + s) * M
+            degrees = n + prior.degrees[i] + (sizes[i] if s == last else s - last)
+            for r in range(m):
+                root[s, r] = normal(row_at + r) if r < s else 0.0
+            root[s, s] = math.sqrt(2 * gamma(row_at + s, degrees / 2))
+        divide_rows(root, m, D, m)
+        for s in range(m):
+            for r in range(last):
+                root[s, last] -= u[r] * root[s, r]
+        for s in range(m):
+            for r in range(s + 1):
+                entry = 0.0
+                for c in range(m):
+                    entry += root[c, s] * root[c, r]
+                precision[first + s, r] = precision[first + r, s] = entry

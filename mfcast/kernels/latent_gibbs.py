@@ -1,0 +1,246 @@
+"""The Gibbs sampler of a VAR with unknown entries and a conjugate prior.
+
+The VAR y = B x + e, with e ~ N(0, Sigma), is held whitened: `root` (N, C) times an equation's row
+(x, y) is standard normal, and its last N columns are lower triangular.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mfcast.arrays import Floats
+from mfcast.kernels.histograms import Histograms, count
+from mfcast.kernels.jit import kernel
+from mfcast.kernels.latent_window import START_VARIANCE, Window, factorise, solve
+from mfcast.kernels.triangular import cholesky, divide_rows
+from mfcast.kernels.variates import bits, gamma, normal
+
+FORECAST, VARIANCE = range(2)
+
+
+class Prior(NamedTuple):
+    """Normal-inverse-Wishart, as the cross-products (C, C) of dummy rows."""
+
+    scatter: Floats
+    degrees: float
+
+    @classmethod
+    def of(cls, mean: Floats, variances: Floats, scale: Floats, degrees: float) -> "Prior":
+        """Sigma ~ IW(diag(scale), degrees), and column j of B ~ N(mean, variances[j] Sigma)."""
+        rows = np.hstack([np.eye(variances.size), mean.T]) / np.sqrt(variances)[:, None]
+        return cls(rows.T @ rows + np.diag(np.append(np.zeros(variances.size), scale)), degrees)
+
+
+class State(NamedTuple):
+    """`z` holds the unknown entries, by the window's `places`."""
+
+    root: Floats
+    z: Floats
+
+    @classmethod
+    def start(cls, window: Window) -> "State":
+        """White noise."""
+        N, C = window.places.shape[1], window.known.shape[1]
+        return cls(np.eye(N, C, C - N), np.zeros(window.first.size))
+
+
+class Tally(NamedTuple):
+    """Sums and traces over every `thin`-th sweep of all chains.
+
+    Attributes
+    ----------
+    from_columns, from_averages
+        The parts of the forecast that come from each column of the recent window's `known`, and
+        from each of its constraints.
+    traces : shape (2, chains, records)
+        The mean and the variance of the forecast, given a draw.
+    B_histograms, z_histograms
+        For as many of B's rows as they have room for; and for all of z, or none.
+    """
+
+    thin: int
+    B: Floats
+    z: Floats
+    from_columns: Floats
+    from_averages: Floats
+    traces: Floats
+    B_histograms: Histograms
+    z_histograms: Histograms
+
+    @classmethod
+    def empty(
+        cls, sample: Window, recent: Window, chains: int, records: int, thin: int, detailed: bool
+    ) -> "Tally":
+        N, C, size = sample.places.shape[1], sample.known.shape[1], sample.first.size
+        shapes = (N, C - N), size, C, recent.first.size, (2, chains, records)
+        B, z, from_columns, from_averages, traces = map(np.zeros, shapes)
+        of_B, of_z = map(Histograms.empty, (B.size, size) if detailed else (C - N, 0))
+        return cls(thin, B, z, from_columns, from_averages, traces, of_B, of_z)
+
+
+def run_chain(
+    seed: int,
+    sweeps: range,
+    sample: Window,
+    prior: Prior,
+    state: State,
+    recent: Window,
+    readout: Floats,
+    tally: Tally,
+    chain: int,
+) -> None:
+    """Advance `state` on `sample`, and forecast `readout` times the unknowns of `recent`.
+
+    Sweeps are numbered from the end of the burn-in.
+    """
+    fixed = Prior(prior.scatter + sample.known.T @ sample.known, prior.degrees + len(sample.known))
+    work = (np.zeros_like(a) for a in (fixed.scatter, fixed.scatter, sample.band, recent.band))
+    _run(
+        seed, sweeps.start, sweeps.stop, sample, fixed, state, recent, readout, tally, chain, *work
+    )
+
+
+@kernel
+def _run(
+    seed: int,
+    start: int,
+    stop: int,
+    sample: Window,
+    fixed: Prior,
+    state: State,
+    recent: Window,
+    readout: Floats,
+    tally: Tally,
+    chain: int,
+    quadratic: Floats,
+    scatter: Floats,
+    band: Floats,
+    recent_band: Floats,
+) -> None:
+    root, z = state
+    _square(root, quadratic)
+    for sweep in range(start, stop):
+        _draw_unknowns(bits(seed + 2 * sweep), sample, root, quadratic, band, z)
+        _draw_var(bits(seed + 2 * sweep + 1), sample, fixed, z, scatter, root)
+        _square(root, quadratic)
+        record = sweep // tally.thin
+        if sweep % tally.thin == 0 and 0 <= record < tally.traces.shape[2]:
+            mean, variance = _forecast(recent, readout, quadratic, recent_band, tally)
+            tally.traces[FORECAST, chain, record] = mean
+            tally.traces[VARIANCE, chain, record] = variance
+            _add_draw(root, z, scatter, tally)
+
+
+@kernel
+def _square(root: Floats, quadratic: Floats) -> None:
+    N, C = root.shape
+    for a in range(C):
+        for b in range(C):
+            quadratic[a, b] = 0.0
+        for i in range(N):
+            weight = root[i, a]
+            for b in range(C):
+                quadratic[a, b] += weight * root[i, b]
+
+
+@kernel
+def _draw_unknowns(
+    at: int, window: Window, root: Floats, quadratic: Floats, band: Floats, z: Floats
+) -> None:
+    """The mean, after every equation has been given a standard normal error, is an exact draw."""
+    known, ptr, column, position, first, fixed, observed, _, _ = window
+    N, C = root.shape
+    shocks = np.empty(N)
+    for r in range(z.size):
+        z[r] = observed[r]
+        if fixed[r, r - first[r]]:
+            z[r] = normal(at - 1 - r) / math.sqrt(START_VARIANCE)
+    for e in range(len(known)):
+        for i in range(N):
+            shocks[i] = normal(at + e * N + i)
+        for a in range(ptr[e], ptr[e + 1]):
+            pull, source = 0.0, column[a]
+            for c in range(C):
+                pull -= quadratic[source, c] * known[e, c]
+            for i in range(N):
+                pull += root[i, source] * shocks[i]
+            z[position[a]] += pull
+    factorise(window, quadratic, band)
+    solve(first, band, z)
+
+
+@kernel
+def _draw_var(
+    at: int, window: Window, fixed: Prior, z: Floats, scatter: Floats, root: Floats
+) -> None:
+    """With L L' the posterior's cross-products, root L is normal beside a Bartlett factor."""
+    known, ptr, column, position = window.known, window.ptr, window.column, window.position
+    N, C = root.shape
+    for a in range(C):
+        for b in range(C):
+            scatter[a, b] = 0.0
+    # Half of what the unknowns add; its transpose is the other half.
+    for e in range(len(known)):
+        for a in range(ptr[e], ptr[e + 1]):
+            value, source = z[position[a]], column[a]
+            for c in range(C):
+                scatter[source, c] += value * known[e, c]
+            for b in range(ptr[e], ptr[e + 1]):
+                scatter[source, column[b]] += 0.5 * value * z[position[b]]
+    for a in range(C):
+        for b in range(a + 1):
+            scatter[a, b] += scatter[b, a] + fixed.scatter[a, b]
+    cholesky(scatter, C)
+    for i in range(N):
+        own = C - N + i
+        for c in range(C):
+            root[i, c] = normal(at + i * C + c) if c < own else 0.0
+        root[i, own] = math.sqrt(2 * gamma(at + i * C + own, (fixed.degrees - N + 1 + i) / 2))
+    divide_rows(root, N, scatter, C)
+
+
+@kernel
+def _forecast(
+    window: Window, readout: Floats, quadratic: Floats, band: Floats, tally: Tally
+) -> tuple[float, float]:
+    """Solving for the readout, not for the data, gives each known number's weight in the mean."""
+    known, ptr, column, position, first, _, observed, _, _ = window
+    weights, from_columns = np.empty(readout.size), tally.from_columns
+    for r in range(weights.size):
+        weights[r] = readout[r]
+    factorise(window, quadratic, band)
+    solve(first, band, weights)
+    mean = variance = 0.0
+    for r in range(weights.size):
+        variance += weights[r] * readout[r]
+        mean += weights[r] * observed[r]
+        tally.from_averages[r] += weights[r] * observed[r]
+    for e in range(len(known)):
+        for a in range(ptr[e], ptr[e + 1]):
+            weight, source = weights[position[a]], column[a]
+            for c in range(known.shape[1]):
+                term = -weight * quadratic[source, c] * known[e, c]
+                from_columns[c] += term
+                mean += term
+    return mean, variance
+
+
+@kernel
+def _add_draw(root: Floats, z: Floats, B: Floats, tally: Tally) -> None:
+    """`B` is overwritten with the draw's coefficients."""
+    N, K = tally.B.shape
+    for i in range(N):
+        for c in range(K):
+            B[i, c] = -root[i, c] / root[i, K + i]
+        for j in range(i):
+            ratio = root[i, K + j] / root[i, K + i]
+            for c in range(K):
+                B[i, c] -= ratio * B[j, c]
+        for c in range(K):
+            tally.B[i, c] += B[i, c]
+        if i * K < tally.B_histograms.low.size:
+            count(tally.B_histograms, i * K, B[i], K)
+    for r in range(z.size):
+        tally.z[r] += z[r]
+    count(tally.z_histograms, np.int64(0), z, tally.z_histograms.low.size)
