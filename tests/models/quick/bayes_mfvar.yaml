@@ -1,0 +1,3 @@
+draws: 100
+burn_in: 40
+chains: 2
