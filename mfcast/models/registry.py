@@ -8,6 +8,8 @@ KINDS = {
     "sg_lasso": "sg_lasso.SgLasso",
     "startime": "startime.StarTime",
     "har": "har.Har",
+    "bayes_mfvar": "bayes_mfvar.BayesMfvar",
+    "latent_bvar": "latent_bvar.LatentBvar",
     "hier_mfvar": "hier_mfvar.HierMfvar",
     "var": "var.Var",
     "bvar": "bvar.Bvar",
