@@ -5,7 +5,6 @@ import typer
 from mfcast.cli import options
 from mfcast.cli.options import Format
 from mfcast.cli.running import print_results
-from mfcast.errors import ConfigError
 
 
 def data(
@@ -24,15 +23,13 @@ def data(
 ) -> None:
     """Show how the data was read: frequency, span, gaps, ragged edge.
 
+    With a data file, --set gives a source's key: --set sheet=Monthly.
+
     Example: mfcast data demo/config.yaml --vintage 2019-11-15
     """
     import mfcast
     from mfcast.cli.views.data import show_series, show_values
-    from mfcast.runs.data import names_a_config
 
-    if overrides and not names_a_config(source):
-        raise ConfigError("--set changes a config, not a data file.", fix="name a YAML file.")
-    loaded = mfcast.load_config(source, overrides) if overrides else source
-    results = mfcast.data(loaded, values=values, vintage=vintage)
+    results = mfcast.data(source, values=values, vintage=vintage, overrides=overrides or ())
     usual_format, show = (Format.CSV, show_values) if values else (Format.TABLE, show_series)
     print_results(results, output_format or usual_format, show)

@@ -17,6 +17,7 @@ from mfcast.config.yaml_text import parse_yaml
 from mfcast.errors import ConfigError, KeyPath, suggest
 from mfcast.models.registry import RECOMMENDED
 from mfcast.settings import Settings
+from mfcast.sources.settings import Source
 
 ConfigLike = Config | Mapping[str, Any] | str | PathLike[str]
 Overrides = Mapping[str, Any] | Sequence[str]
@@ -54,6 +55,18 @@ def load_config(config: ConfigLike = "config.yaml", overrides: Overrides = ()) -
         raise _explain(error.errors()[0], provenance) from None
     loaded._provenance = provenance
     return loaded
+
+
+def load_source(path: object, overrides: Overrides = ()) -> Source:
+    """A lone file or DataFrame as a source, with overrides such as ``"sheet=Monthly"``."""
+    tree, overridden = {"path": path}, {}
+    for key, value, option in _parse_overrides(overrides):
+        tree, key_path = _with_value(tree, key.split(".", 1), value, option)
+        overridden[key_path] = option
+    try:
+        return Source.model_validate(tree)
+    except ValidationError as error:
+        raise _explain(error.errors()[0], Provenance(overridden=overridden)) from None
 
 
 def _read_file(path: Path) -> tuple[dict[str, Any], Provenance]:
@@ -98,7 +111,9 @@ def _parse_overrides(overrides: Overrides) -> list[tuple[str, Any, str]]:
         if not equals or not key.strip():
             fix = "write it like sample.window=40."
             raise ConfigError("this needs a key, `=` and a value.", fix=fix, file=option)
-        parsed.append((key.strip(), parse_yaml(value, option)[0], option))
+        # YAML would want quotes around a date format or a decimal comma.
+        is_text = value.startswith(("%", ",", "*"))
+        parsed.append((key.strip(), value if is_text else parse_yaml(value, option)[0], option))
     return parsed
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mfcast.arrays import Floats, Ints
 from mfcast.panel.periods import Calendar, DayCalendar
+from mfcast.panel.seasonal import seasonally_adjusted
 from mfcast.panel.series import Series, SeriesInfo
 from mfcast.panel.transforms import apply_transform
 
@@ -73,9 +74,12 @@ class SeriesReleases:
         return Series(self.info, self.calendar, int(periods[0]), levels)
 
     def as_of(self, day: int, before: int | None = None) -> Series:
-        """Cut first and transform second, so that growth never spans two vintages."""
+        """Cut first, then adjust and transform, so that growth never spans two vintages."""
         cut = self.levels_as_of(day, before)
-        values = apply_transform(self.info.transform, cut.values, cut.first, cut.calendar, cut.name)
+        levels = cut.values
+        if self.info.adjust == "stl":
+            levels = seasonally_adjusted(levels, cut.frequency)
+        values = apply_transform(self.info.transform, levels, cut.first, cut.calendar, cut.name)
         return Series.trimmed(self.info, cut.calendar, cut.first, values)
 
     def actuals(self, periods: Ints, release: int | None = None) -> Floats:
@@ -85,7 +89,9 @@ class SeriesReleases:
         days on which that period, or a later one, was published or revised.
         """
         if release is None or not self.has_vintages:
-            return self.as_of(END_OF_TIME, before=int(periods.max()) + 1).at(periods)
+            # Seasons are estimated on everything, whichever periods are asked for.
+            before = None if self.info.adjust == "stl" else int(periods.max()) + 1
+            return self.as_of(END_OF_TIME, before).at(periods)
         outcomes = np.full(periods.size, np.nan)
         for i, period in enumerate(periods):
             start = np.searchsorted(self.periods, period)

@@ -1,12 +1,15 @@
 """One series as it was known on one day."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
 from mfcast.panel.periods import Calendar, Frequency
 from mfcast.panel.transforms import Transform
+
+Adjustment = Literal["stl", "none"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class SeriesInfo:
     category: str = ""
     description: str = ""
     unit: str = ""
+    adjust: Adjustment = "none"
 
     @property
     def transformed_unit(self) -> str:

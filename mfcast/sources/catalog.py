@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from mfcast.errors import listing, suggest
 from mfcast.panel.periods import Frequency
+from mfcast.panel.series import Adjustment
 from mfcast.panel.transforms import Transform
 from mfcast.sources.grid import Grid, header_word, quoted, tidy
 from mfcast.sources.numbers import is_missing
@@ -17,6 +18,7 @@ _HEADERS = {
     "transform": ("transform", "tcode"),
     "release_lag": ("release_lag", "publication_lag_days"),
     "frequency": ("frequency",),
+    "adjust": ("adjust",),
     "category": ("category",),
     "description": ("description",),
     "unit": ("unit",),
@@ -33,6 +35,7 @@ class CatalogEntry:
     category: str | None = None
     description: str | None = None
     unit: str | None = None
+    adjust: Adjustment | None = None
 
 
 def _read_transform(text: str) -> Transform:
@@ -51,10 +54,17 @@ def _read_frequency(text: str) -> Frequency:
     return by_initial.get(text.lower()) or Frequency(text.lower())
 
 
+def _read_adjustment(text: str) -> str:
+    if text.lower() not in get_args(Adjustment):
+        raise ValueError(text)
+    return text.lower()
+
+
 _READERS: dict[str, Callable[[str], Any]] = {
     "transform": _read_transform,
     "release_lag": _read_lag,
     "frequency": _read_frequency,
+    "adjust": _read_adjustment,
 }
 
 
@@ -108,19 +118,29 @@ def _read_entry(grid: Grid, row: int, cells: dict[str, str]) -> CatalogEntry:
         texts = [tidy(cells.get(header, "")) for header in headers]
         if setting not in _READERS:
             settings[setting] = texts[0] or None
-        elif text := next((text for text in texts if not is_missing(text)), ""):
+        elif text := next((text for text in texts if _is_given(setting, text)), ""):
             try:
                 settings[setting] = _READERS[setting](text)
             except ValueError:
                 raise grid.fault(
                     row,
-                    f"{quoted(text)} is not a {setting.replace('_', ' ')}, for {cells['id']}.",
+                    f"{quoted(text)} is not {_noun(setting)}, for {cells['id']}.",
                     _fix(setting, text),
                 ) from None
     return CatalogEntry(**settings)
 
 
+def _noun(setting: str) -> str:
+    return "an adjustment" if setting == "adjust" else f"a {setting.replace('_', ' ')}"
+
+
+def _is_given(setting: str, text: str) -> bool:
+    return not is_missing(text) or (setting, text.lower()) == ("adjust", "none")
+
+
 def _fix(setting: str, text: str) -> str:
     if setting == "release_lag":
         return "write whole days after the period's end, such as 28."
+    if setting == "adjust":
+        return "write stl or none."
     return suggest(text, Transform if setting == "transform" else Frequency)

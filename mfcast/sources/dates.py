@@ -12,42 +12,46 @@ from mfcast.arrays import Ints
 from mfcast.notices import Notice
 from mfcast.panel.periods import day_label, day_of, month_end, month_of, today
 from mfcast.sources.grid import Grid, distinct, quoted
-
-_MONTH_NAMES = (
-    *("january", "february", "march", "april", "may", "june", "july"),
-    *("august", "september", "october", "november", "december"),
-)
-MONTH_NUMBERS = {
-    spelling: number
-    for number, name in enumerate(_MONTH_NAMES, start=1)
-    for spelling in (name, name[:3])
-} | {"sept": 9}
+from mfcast.sources.seasons import MONTH_NUMBERS, folded, part_of_year
 
 _FIELDS = {
     "YEAR": r"(?P<year>(?:1[6-9]|2[01])\d\d)",
     "YY": r"(?P<year>(?:1[6-9]|2[01])?\d\d)",
-    "NAME": r"(?P<name>[a-z]{3,9})\.?",
-    "DAY": r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?",
-    "TIME": r"(?:(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|gmt|[-+][\d:]{2,5})?)?",
+    "NAME": r"(?P<name>[a-z]{3,11})\.?",
+    "DAY": r"(?P<day>\d\d?)(?:st|nd|rd|th|er|\.)?",
+    "TIME": r"(?:(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)?ZONE)?".replace(
+        "ZONE", r" ?(?:z|[a-z]{1,3}t|utc|uhr)?(?:[-+][\d:]{1,5})?"
+    ),
 }
 _SPELLINGS = [
     re.compile(re.sub("|".join(_FIELDS), lambda field: _FIELDS[field[0]], spelling), re.ASCII)
     for spelling in (
-        r"YEAR[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)TIME",
-        r"YEAR(?:[-/]|[- :]?m)(?P<month>\d\d?)",
+        r"YEAR(?:[-/]|\. ?)(?P<month>\d\d?)(?:[-/]|\. ?)(?P<day>\d\d?)\.?TIME",
+        r"YEAR(?:[-/:]|[- :]?m)(?P<month>\d\d?)",
         r"YEAR[-/ :.]?q(?P<quarter>[1-4])",
-        r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)YYTIME",
+        r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?YYTIME",
         r"YEAR(?:(?P<month>\d\d)(?P<day>\d\d)?)?",
         r"YEAR\.(?P<month>\d\d)",
         r"(?P<month>\d\d?)[-/.]YEAR",
-        r"q(?P<quarter>[1-4])[-/ :]?YY",
-        r"(?P<quarter>[1-4])q[- ]?YY",
-        r"YEAR[- ]?NAME(?:[- ]DAY)?",
-        r"NAME[-/ ]?YY",
-        r"DAY[-/ ]?NAME[-/ ,]*YYTIME",
-        r"NAME DAY,? YEARTIME",
+        r"[qt](?P<quarter>[1-4])[-/ :']{0,2}YY",
+        r"(?P<quarter>[1-4])[qt][- ']?YY",
+        r"(?P<year>\d\d)[-: ]?q(?P<quarter>[1-4])",
+        r"YEAR[-/ ]?NAME(?:[-/ ]DAY)?",
+        r"NAME(?:[-/ ']{0,2}| de )YY",
+        r"DAY(?:[-/ ]?| de )NAME(?:[-/ ,]{0,2}| de )YYTIME",
+        r"NAME[- ]DAY,?[- ]YEARTIME",
+        r"YEAR[- ]?w(?P<week>\d\d?)",
+        r"YEARm(?P<month>\d\d)d(?P<day>\d\d)",
     )
 ]
+_YEAR_AND_PART = re.compile(rf"{_FIELDS['YEAR']}[-/ :._,]{{0,3}}(?P<part>.+)", re.ASCII)
+_PART_AND_YEAR = re.compile(rf"(?P<part>.+?)(?: de)?[-/ :._,]{{0,3}}{_FIELDS['YEAR']}", re.ASCII)
+# A weekday before a date, and a flag or a footnote's mark after it.
+_TRIMMINGS = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |(?: ?[(\[][\w ]{1,8}[)\]]| ?\*+| [pre]| \d\))$"
+)
+_MIDNIGHT_IN_EUROPE = re.compile(r".{10}[T ](2[23]):00(?::00(?:\.0+)?)? ?(?:Z|UTC|\+00:?00)")
+_LONGEST_DATE = 60  # characters
 SPREADSHEET_SERIAL = re.compile(r"[1-7]\d{4}(?:\.0+)?", re.ASCII)
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 
@@ -86,10 +90,15 @@ def parse_date(text: str, date_format: str | None = None) -> WrittenDate | None:
         # A column of vintages may be in ISO form beside periods in another.
         if formatted or not _SPELLINGS[0].fullmatch(text):
             return formatted
-    text = " ".join(text.lower().split())
+    if not 3 < len(text) < _LONGEST_DATE:
+        return None
+    text = _TRIMMINGS.sub("", folded(text))
     for spelling in _SPELLINGS:
-        if match := spelling.fullmatch(text):
-            return _from_fields(match.groupdict())
+        if (match := spelling.fullmatch(text)) and (written := _from_fields(match.groupdict())):
+            return written
+    for spelling in (_YEAR_AND_PART, _PART_AND_YEAR):
+        if (match := spelling.fullmatch(text)) and (part := part_of_year(match["part"])):
+            return WrittenDate(int(match["year"]), part[0], 1, part[1])
     if SPREADSHEET_SERIAL.fullmatch(text):
         when = date.fromordinal(_SPREADSHEET_EPOCH + int(text[:5]))
         return WrittenDate(when.year, when.month, when.day)
@@ -100,6 +109,12 @@ def _from_fields(fields: dict[str, str]) -> WrittenDate | None:
     year = int(fields["year"])
     if "mark" in fields:
         return WrittenDate(year, int(fields["first"]), int(fields["second"]), mark=fields["mark"])
+    if "week" in fields:
+        try:
+            sunday = date.fromisocalendar(year, int(fields["week"]), 7)
+        except ValueError:
+            return None
+        return WrittenDate(sunday.year, sunday.month, sunday.day)
     if "quarter" in fields:
         return WrittenDate(year, 3 * int(fields["quarter"]) - 2, 1, months=3)
     if "name" not in fields and not fields["month"]:
@@ -148,11 +163,9 @@ def read_dates(
             "and no other date settles it.",
             f'set the source\'s `date_format`: "{pattern}" if the day is first.',
         )
-    next_year = 1971 + month_of(today()) // 12
     days = np.empty(len(texts), np.int64)
     for place, (year, month, day, _, mark) in enumerate(written):
-        if year < 100:
-            year = next_year - (next_year - year) % 100
+        year = full_year(year)
         try:
             days[place] = day_of(
                 date(year, day, month) if mark and day_first else date(year, month, day)
@@ -164,15 +177,32 @@ def read_dates(
                 f"{quoted(texts[place])} is not a date that exists{order}.",
                 "correct it, or set the source's `date_format`.",
             ) from None
+    if _are_local_midnights(texts):
+        days += 1
+        text = "times of 22:00 and 23:00 UTC are read as midnight in Europe, so as the next day"
+        notices.append(Notice("dates", text, body.place))
     if any(one.year < 100 for one in written):
         span = f"{day_label(days.min())} to {day_label(days.max())}"
         notices.append(
             Notice(
-                "dates", f"two-digit years are read so that the dates run from {span}", body.file
+                "dates", f"two-digit years are read so that the dates run from {span}", body.place
             )
         )
     months = np.array([one.months for one in written], np.int64)
     return [Dates(days[at], months[at]) for at in places.reshape(-1, len(columns)).T]
+
+
+def full_year(year: int) -> int:
+    """Two digits are the latest such year up to next year."""
+    if year >= 100:
+        return year
+    next_year = 1971 + month_of(today()) // 12
+    return next_year - (next_year - year) % 100
+
+
+def _are_local_midnights(texts: list[str]) -> bool:
+    matches = map(_MIDNIGHT_IN_EUROPE.fullmatch, texts)
+    return {match and match[1] for match in matches} in ({"23"}, {"22", "23"})
 
 
 def not_a_date(text: str, date_format: str | None) -> tuple[str, str]:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from mfcast.arrays import Bools, Ints
+from mfcast.arrays import Bools, Floats, Ints
 from mfcast.notices import Notice
 from mfcast.panel.periods import Calendar, Frequency, calendar_for, day_label, today
 from mfcast.panel.releases import SeriesReleases
 from mfcast.panel.series import SeriesInfo
-from mfcast.sources.frequency import periods_of
+from mfcast.sources.frequency import periods_of, settle_frequency
+from mfcast.sources.history import BY_LAG, History
 from mfcast.sources.observations import Observations
 
 # Days after a period's end. They err on the late side: too short a lag would be look-ahead.
@@ -36,44 +37,55 @@ def date_releases(
     )
     calendar = calendar_for(frequency, known_days)
     periods = periods_of(calendar, series.days)
-    if series.published is None:
-        published = _lagged_days(series, calendar.end(periods), release_lag)
-    else:
-        published = series.published
-        _refuse_early_releases(series, calendar, periods, published)
+    if series.published is not None:
+        _refuse_early_releases(series, calendar, periods, series.published)
     kept = _without_duplicates(series, calendar, periods)
+    series, periods = series.rows(kept), periods[kept]
+    published = np.full(periods.size, BY_LAG) if series.published is None else series.published
+    rows, by_lag = History(periods, published, series.values), published == BY_LAG
+    if by_lag.any():
+        lagged = _lagged_days(series, calendar.end(periods), release_lag)
+        # A change that was fetched on the day of the first download replaces its value.
+        rows = History(periods, np.where(by_lag, lagged, published), series.values)
+        rows = rows.rows(np.argsort(~by_lag, kind="stable")).changes()
     if frequency is Frequency.DAILY and (np.diff(known_days) > _LONGEST_HOLIDAY).any():
         text = f"daily values lie over {_LONGEST_HOLIDAY} days apart, yet count as consecutive"
         after = day_label(known_days[np.diff(known_days).argmax()])
         notices.append(Notice("gap", text, f"{series.name} (after {after})"))
     return SeriesReleases.from_rows(
-        info,
-        calendar,
-        periods[kept],
-        published[kept],
-        series.values[kept],
-        has_vintages=series.published is not None,
+        info, calendar, rows.days, rows.published, rows.values, has_vintages=not by_lag.all()
     )
+
+
+def period_ends(
+    series: Observations, stated: Frequency | None, notices: list[Notice]
+) -> tuple[Ints, Floats, Frequency]:
+    """A snapshot's values by their periods' last days, however it spells its dates."""
+    series, frequency = settle_frequency(series, stated, notices)
+    dated = date_releases(series, SeriesInfo(series.name), frequency, 0, notices)
+    return dated.calendar.end(dated.periods), dated.values, frequency
 
 
 def _lagged_days(series: Observations, ends: Ints, release_lag: int) -> Ints:
     published = ends + release_lag
     # Only a weekly date that a holiday put off lies after its period's end.
     published = np.where(series.days > ends, np.maximum(published, series.days), published)
-    return np.minimum(published, today())
+    return np.minimum(published, min(today(), series.first_fetched))
 
 
 def _refuse_early_releases(
     series: Observations, calendar: Calendar, periods: Ints, published: Ints
 ) -> None:
-    early = series.known & (published <= calendar.end(periods - 1))
+    # Only a day that is written on a line can be mistyped.
+    early = series.known & (series.lines > 0) & (published <= calendar.end(periods - 1))
     if early.any():
         row = early.argmax()
         raise series.fault(
             row,
             f"the value of {series.name} for {calendar.label(int(periods[row]))} is published on "
             f"{day_label(published[row])}, before that {calendar.frequency.noun} began.",
-            "correct the dates on this line, or check that day and month are not swapped.",
+            "correct the dates on this line, or check that day and month are not swapped. "
+            "If the columns are series and not vintages, set `layout: wide`.",
         )
 
 

@@ -1,10 +1,13 @@
-"""A DataFrame to a grid, so that it is read by the same rules as a file."""
+"""A DataFrame or a Parquet file to a grid, so that it is read by the same rules as text."""
+
+import io
 
 import numpy as np
 import pandas as pd
 
 from mfcast.errors import DataError
-from mfcast.sources.grid import Cells, Grid
+from mfcast.sources.grid import Cells, Grid, tidy
+from mfcast.sources.limits import check_limit
 
 _CALENDAR_PERIODS = ("Y-DEC", "Q-DEC", "M")
 
@@ -22,6 +25,25 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
         cells[0, at], cells[1:, at] = header, _texts(column)
     widths = np.full(len(cells), len(columns))
     return Grid(name, cells, np.arange(len(cells)), widths).without_empty_rows()
+
+
+def parquet_grid(content: bytes, file: str) -> Grid:
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        fix = "install it: pip install 'mfcast[parquet]'."
+        raise DataError("reading Parquet needs pyarrow.", fix=fix, file=file) from None
+    try:
+        table = parquet.ParquetFile(io.BytesIO(content))
+        facts = table.metadata
+        check_limit(facts.num_rows * facts.num_columns, "cells", file)
+        groups = map(facts.row_group, range(facts.num_row_groups))
+        check_limit(sum(group.total_byte_size for group in groups), "bytes", file)
+        frame = table.read(use_threads=False).to_pandas(use_threads=False)
+    except (ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        cause = f"the Parquet data is damaged or cut short ({tidy(str(error))[:80]})."
+        raise DataError(cause, fix="copy or download it again.", file=file) from None
+    return frame_grid(frame, file)
 
 
 def _index_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Index]]:

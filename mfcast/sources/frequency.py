@@ -55,6 +55,12 @@ def settle_frequency(
     return series, frequency
 
 
+def each_frequency(series: Observations) -> list[Observations]:
+    """The rows written as days or months, as quarters and as years, apart."""
+    lengths = np.maximum(series.months, 1)
+    return [series.rows(lengths == length) for length in np.unique(lengths[series.known])]
+
+
 def periods_of(calendar: Calendar, days: Ints) -> Ints:
     """The period of each date. A weekly date that a holiday moved goes to the nearest week."""
     return calendar.containing(days - 3 if calendar.frequency is Frequency.WEEKLY else days)
@@ -68,7 +74,7 @@ def _one_spelling(
     present = np.unique(lengths[series.known]).tolist()
     kept = next((length for length in present if _BY_MONTHS[length] is stated), present[0])
     for length in present:
-        if length != kept:
+        if length != kept and _BY_MONTHS[kept] is not stated:
             text = (
                 f"dated at several frequencies, so the {_BY_MONTHS[length]} values are left out "
                 f"({_SET_FREQUENCY} to choose)"

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 
 from mfcast.arrays import Bools, Ints
 from mfcast.errors import DataError
+from mfcast.sources.limits import check_limit
+from mfcast.sources.seasons import folded
 
 Cells = NDArray[np.object_]
 
@@ -20,7 +23,6 @@ _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _LIKE_DATE_OR_NUMBER = re.compile(r"[-+]?\d[-+\d.,/: eEQM]*")
 _CONTROL_CODE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")
 _SAMPLE_LINES = 200
-_MOST_CELLS = 200_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,8 @@ class Grid:
     """Trimmed text in rows and columns, without empty rows. Short rows are padded with "".
 
     `lines` is where each row starts, and `widths` is how many cells it was written with.
-    `separator` is empty where the cells did not come from text.
+    `separator` is empty where the cells did not come from text, and `sheet` where the file
+    has only one.
     """
 
     file: str
@@ -36,6 +39,11 @@ class Grid:
     lines: Ints
     widths: Ints
     separator: str = ""
+    sheet: str = ""
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}[{self.sheet}]" if self.sheet else self.file
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -50,7 +58,7 @@ class Grid:
         return self if filled.all() else self.rows(filled)
 
     def fault(self, row: int | np.integer, cause: str, fix: str) -> DataError:
-        return DataError(cause, fix=fix, file=self.file, line=int(self.lines[row]) or None)
+        return DataError(cause, fix=fix, file=self.place, line=int(self.lines[row]) or None)
 
 
 def read_grid(text: str, file: str) -> Grid:
@@ -58,18 +66,16 @@ def read_grid(text: str, file: str) -> Grid:
     declared = _DECLARED_SEPARATOR.match(text)
     if declared and declared[1] in _SEPARATORS:
         separator, text = declared[1], text[declared.end() :]
+    elif gap := _gap_between_columns(text):
+        separator, text = "\t", re.sub(rf"(?m)(?<=\S){gap}(?=\S)", "\t", text)
     else:
         separator = _find_separator(text)
+    check_limit(text.count(separator) + text.count("\n"), "cells", file)
     flat, row_widths, last_lines = _split(text, separator, file)
     if not any(flat):
         raise DataError("the file is empty.", fix="give a table with a header row.", file=file)
     widths = np.array(row_widths)
-    if widths.size * widths.max() > _MOST_CELLS:
-        raise DataError(
-            f"{widths.size:,} rows of up to {widths.max():,} cells are too many to read.",
-            fix="split the file, or remove what you do not need.",
-            file=file,
-        )
+    check_limit(int(widths.size * widths.max()), "cells", file)
     cells = np.full((widths.size, widths.max()), "", dtype=object)
     cells[np.arange(widths.max()) < widths[:, None]] = np.array(flat, dtype=object)
     return Grid(file, cells, np.array(last_lines[:-1]) + 1, widths, separator).without_empty_rows()
@@ -95,6 +101,15 @@ def _split(text: str, separator: str, file: str) -> tuple[list[str], list[int], 
             line=last_lines[-1] + 1,
         ) from None
     return list(map(str.strip, flat)), widths, last_lines
+
+
+def _gap_between_columns(text: str) -> str | None:
+    """The pattern that parts the columns, where rows of figures have spaces and no separator."""
+    lines = text[:20_000].splitlines()[:_SAMPLE_LINES]
+    rows = [line.strip() for line in lines if line.lstrip()[:1].isdigit()]
+    if 2 * len(rows) < len(lines) or any(set(row) & set(_SEPARATORS) for row in rows):
+        return None
+    return next((gap for gap in ("  +", " +") if rows and re.search(gap, rows[0])), None)
 
 
 def _find_separator(text: str) -> str:
@@ -123,9 +138,30 @@ def distinct(cells: Cells) -> tuple[list[str], Ints]:
     return list(places), np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
 
 
+def group_rows(cells: Cells, columns: Iterable[int]) -> Ints:
+    """Number the rows from 0, so that rows which agree in these columns share a number."""
+    groups = np.zeros(len(cells), np.int64)
+    for column in columns:
+        groups = refine_groups(groups, cells[:, column])
+    return groups
+
+
+def refine_groups(groups: Ints, column: Cells) -> Ints:
+    texts, places = distinct(column)
+    if not groups.any():
+        return places
+    return np.unique(groups * len(texts) + places, return_inverse=True)[1]
+
+
+def filled_forward(cells: Cells) -> Cells:
+    """With each empty cell taking the text before it, along the first axis."""
+    rows = np.indices(cells.shape)[0] * cells.astype(bool)
+    return np.take_along_axis(cells, np.maximum.accumulate(rows, axis=0), axis=0)
+
+
 def header_word(cell: str) -> str:
     """A header as compared with known names: `Release lag` is `release_lag`."""
-    return re.sub(r"[\s_-]+", "_", cell.casefold()).strip("_:#")
+    return re.sub(r"[\s_-]+", "_", folded(cell)).strip("_:#")
 
 
 def tidy(cell: str) -> str:

@@ -4,48 +4,50 @@ Wide, long and vintage tables are one layout with more or fewer of those columns
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from mfcast.arrays import Ints
-from mfcast.sources.dates import MONTH_NUMBERS
-from mfcast.sources.grid import Cells, distinct, header_word, quoted
+from mfcast.sources import headers
+from mfcast.sources.dates import parse_date
+from mfcast.sources.grid import Cells, group_rows, header_word, quoted, refine_groups
+from mfcast.sources.locate import SAMPLE_ROWS, is_spelt_date
 from mfcast.sources.numbers import is_missing, is_number
-from mfcast.sources.table import PUBLISHED_HEADERS, Table
+from mfcast.sources.seasons import part_of_year
+from mfcast.sources.table import Table
 
-# In order of preference.
-_SERIES_HEADERS = (
-    *("series", "series_id", "series_name", "variable", "unique_id", "ticker", "symbol"),
-    *("mnemonic", "id", "code", "name"),
-)
-_VALUE_HEADERS = ("value", "obs_value", "values")
-_REMARK_HEADER = re.compile(r"flag|status|note|comment|^freq|^realtime_end")
-_PARTS_OF_YEAR = {*MONTH_NUMBERS, "q1", "q2", "q3", "q4"}
+_REMARK_HEADER = re.compile(r"flag|status|note|comment|^last_update")
+_PARTS_OF_DATES = {*headers.YEAR, *headers.QUARTER, *headers.MONTH, *headers.DAY}
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Columns by role. `unused` says why each of the others is left out."""
+    """Columns by role. `unused` says why each of the others is left out.
+
+    `remarks` are those of the unused columns that nobody would take for a series.
+    """
 
     keys: list[int]
     published: int | None
+    replaced: int | None
     values: list[int]
     unused: dict[int, str]
+    remarks: set[int]
 
 
-def find_layout(table: Table) -> Layout:
+def find_layout(table: Table, stated: str | None) -> Layout:
     words = [header_word(header) for header in table.headers]
     cells = table.body.cells
     columns = [column for column in range(len(words)) if column != table.date_column]
-    published = _first_named(PUBLISHED_HEADERS, words, columns)
-    value = _first_named(_VALUE_HEADERS, words, columns)
-    numeric, textual, unused = [], [], {}
+    published = _first_named(headers.PUBLISHED, words, columns)
+    replaced = None if published is None else _first_named(headers.REPLACED, words, columns)
+    columns = [column for column in columns if column not in (published, replaced)]
+    value = None if stated == "wide" else _first_named(headers.VALUE, words, columns)
+    numeric, textual, unused, remarks = [], [], {}, set()
     for column in columns:
-        if column == published:
-            continue
-        if _has_numbers(cells[:, column]):
+        if column != value and _repeats_dates(table, column, words[column]):
+            unused[column] = "it repeats the dates"
+            remarks.add(column)
+        elif _has_numbers(cells[:, column], is_label=value not in (None, column)):
             numeric.append(column)
         elif all(map(is_missing, cells[:, column])):
             unused[column] = "it is empty"
@@ -55,57 +57,95 @@ def find_layout(table: Table) -> Layout:
     if numeric and numeric[0] == 0 and _is_row_numbers(table):
         unused[numeric.pop(0)] = "it numbers the rows"
 
-    # Beside a column of values, names may look like numbers or missing marks.
-    named = _first_named(_SERIES_HEADERS, words, textual if value is None else columns)
-    if named is None and len(numeric) > 1:
-        named = _first_named(("series",), words, columns)
-    dated_by = [table.date_column, *([] if published is None else [published])]
-    candidates = [
-        column
-        for column in textual
-        if cells[:, column].all() and not _REMARK_HEADER.search(words[column])
-    ]
-    _refuse_split_dates(table, words, candidates)
-    # Labels that come before the dates or the values name series, even if no two share a date.
-    leading = [column for column in candidates if column < max(table.date_column, value or 0)]
-    if candidates or named is not None or value is not None:
-        candidates += [
-            column
-            for column in numeric
-            if column < table.date_column and column != value and _is_code(cells[:, column])
-        ]
-    keys = _find_keys(cells, dated_by, named, candidates, leading)
-
+    keys = (
+        [] if stated == "wide" else _key_columns(table, words, numeric, textual, published, value)
+    )
     values = [column for column in numeric if column not in keys]
-    if keys and value is not None:
+    if value is not None and (keys or _are_attributes(cells, words, values, value)):
         unused |= dict.fromkeys(values, f"the values are in {quoted(table.headers[value])}")
         values = [value]
+        remarks.update(column for column in columns if words[value] == "obs_value")
     for column in values:
         if not table.headers[column]:
             raise table.fault(f"column {column + 1} has values but no name.", "give it a header.")
     unused = {column: why for column, why in unused.items() if column not in (*keys, *values)}
-    return Layout(keys, published, values, unused)
+    remarks.update(
+        column
+        for column in unused
+        if _REMARK_HEADER.search(words[column])
+        or (column in textual and _are_flags(cells[:, column]))
+    )
+    return Layout(keys, published, replaced, values, unused, remarks)
+
+
+def _key_columns(
+    table: Table,
+    words: list[str],
+    numeric: list[int],
+    textual: list[int],
+    published: int | None,
+    value: int | None,
+) -> list[int]:
+    cells = table.body.cells
+    others = [column for column in range(len(words)) if column != table.date_column]
+    # Beside a column of values, names may look like numbers or missing marks.
+    named = _first_named(headers.SERIES, words, textual if value is None else others)
+    if named is None and len(numeric) > 1:
+        named = _first_named(("series",), words, others)
+    candidates = [
+        column
+        for column in textual
+        if column != named and cells[:, column].all() and not _REMARK_HEADER.search(words[column])
+    ]
+    # Labels that come before the dates or the values name series, even if no two share a date.
+    before = max(table.date_column, value or 0)
+    leading = [at for at in candidates if at < before and not words[at].startswith("freq")]
+    if candidates or named is not None or value is not None:
+        candidates += [
+            at for at in numeric if at < before and at != value and _is_code(cells[:, at])
+        ]
+    dated_by = [table.date_column, *([] if published is None else [published])]
+    return _find_keys(cells, dated_by, named, candidates, leading)
 
 
 def _first_named(wanted: Sequence[str], words: list[str], columns: list[int]) -> int | None:
     return next((column for word in wanted for column in columns if words[column] == word), None)
 
 
-def _refuse_split_dates(table: Table, words: list[str], labels: list[int]) -> None:
-    """Such tables would otherwise pass for annual series."""
-    by_year = words[table.date_column] == "year" and {"month", "quarter"}.intersection(words)
-    texts = [words, *(map(str.lower, set(table.body.cells[:, column])) for column in labels)]
-    in_years = len(table.body.cells[0, table.date_column]) == 4
-    if by_year or (in_years and any(len(_PARTS_OF_YEAR.intersection(one)) >= 4 for one in texts)):
-        raise table.fault(
-            "the year and the month or quarter are in separate columns.",
-            "write each period in one column of dates, as 2019-11 or 2019Q4.",
-        )
+def _repeats_dates(table: Table, column: int, word: str) -> bool:
+    """A second spelling of the periods, a code such as 19841, or their year or month alone."""
+    rows = table.body.cells[:SAMPLE_ROWS]
+    if word in _PARTS_OF_DATES and all(
+        one.isdigit() or part_of_year(one) for one in rows[:, column]
+    ):
+        return True
+    for cell, text in zip(rows[:, column], rows[:, table.date_column], strict=True):
+        written = parse_date(text)
+        is_code = cell.isdigit() and len(rows) > 3
+        if not written or str(written.year) not in cell or not (is_code or is_spelt_date(cell)):
+            return False
+    return True
 
 
-def _has_numbers(cells: Cells) -> bool:
+def _has_numbers(cells: Cells, is_label: bool) -> bool:
+    """A column that is likely to hold labels must hold nothing else."""
+    if is_label:
+        texts = [text for text in set(cells.tolist()) if not is_missing(text)]
+        return bool(texts) and all(map(is_number, texts))
     # A long column of names has few different ones, and a column of numbers starts with one.
     return is_number(cells[0]) or any(map(is_number, set(cells.tolist())))
+
+
+def _are_attributes(cells: Cells, words: list[str], columns: list[int], value: int) -> bool:
+    """Whether the other numbers only describe the values, as a count of decimals does."""
+    others = [column for column in columns if column != value]
+    constant = len(cells) > 3 and all(len(set(cells[:, column])) == 1 for column in others)
+    return words[value] == "obs_value" or constant
+
+
+def _are_flags(cells: Cells) -> bool:
+    texts = set(cells.tolist())
+    return len(texts) == 1 < len(cells) or max(map(len, texts)) <= 2
 
 
 def _is_row_numbers(table: Table) -> bool:
@@ -128,23 +168,14 @@ def _find_keys(
         return keys
     series, observations = group_rows(cells, keys), group_rows(cells, [*dated_by, *keys])
     for column in candidates:
-        new_series = _refine(series, cells[:, column])
-        new_observations = _refine(observations, cells[:, column])
-        is_label = column in leading and series.max() < new_series.max() < len(cells) / 2
+        new_series = refine_groups(series, cells[:, column])
+        new_observations = refine_groups(observations, cells[:, column])
+        # A label for a code says nothing new, but a unit that differs between series does.
+        own = group_rows(cells, [column])
+        is_new = own.any() and not any((own == group_rows(cells, [key])).all() for key in keys)
+        splits = series.max() < new_series.max() or (named is None and is_new)
+        is_label = column in leading and splits and new_series.max() < len(cells) / 2
         if is_label or new_observations.max() > observations.max():
             keys.append(column)
             series, observations = new_series, new_observations
     return sorted(keys)
-
-
-def group_rows(cells: Cells, columns: Iterable[int]) -> Ints:
-    """Number the rows from 0, so that rows which agree in these columns share a number."""
-    groups = np.zeros(len(cells), np.int64)
-    for column in columns:
-        groups = _refine(groups, cells[:, column])
-    return groups
-
-
-def _refine(groups: Ints, column: Cells) -> Ints:
-    texts, places = distinct(column)
-    return np.unique(groups * len(texts) + places, return_inverse=True)[1]

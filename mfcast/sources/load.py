@@ -1,62 +1,101 @@
-"""The sources of a config to Releases.
+"""The sources of a config to Releases."""
 
-Each source passes through these modules in turn: text, grid (or frames), table, layout,
-observations, frequency and dating.
-"""
-
-import os
-import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from mfcast.errors import ConfigError, KeyPath, listing, suggest
 from mfcast.notices import Notice
 from mfcast.panel.periods import Frequency
-from mfcast.panel.releases import Releases, SeriesReleases
+from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
+from mfcast.panel.seasonal import SEASONAL_FREQUENCIES, is_plainly_seasonal
 from mfcast.panel.series import SeriesInfo
 from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry, read_catalog
 from mfcast.sources.dating import CAUTIOUS_LAGS, date_releases
-from mfcast.sources.frequency import settle_frequency
-from mfcast.sources.grid import Grid, quoted, read_grid
-from mfcast.sources.layout import Layout, find_layout
-from mfcast.sources.observations import Observations, Place, find_series, read_observations
+from mfcast.sources.frequency import each_frequency, settle_frequency
+from mfcast.sources.observations import Observations
+from mfcast.sources.paths import read_bytes, read_path
+from mfcast.sources.reading import Reading, read_table
 from mfcast.sources.settings import DataSettings, SeriesOverride, Source
-from mfcast.sources.table import Table, find_table
-from mfcast.sources.text import decode
+from mfcast.sources.unpack import read_grids
 
 T = TypeVar("T")
 
 
 def load_releases(data: DataSettings, folder: Path) -> tuple[Releases, list[Notice]]:
     """Read every source. Relative paths start from `folder`, and `-` is standard input."""
+    loaded, notices = load_series(data, folder)
+    return Releases(loaded), notices
+
+
+def load_series(
+    data: DataSettings, folder: Path, every_frequency: bool = False
+) -> tuple[list[SeriesReleases], list[Notice]]:
+    """With `every_frequency`, a name comes once for each frequency at which it is given."""
     notices: list[Notice] = []
     loaded: list[SeriesReleases] = []
     without_lag: dict[str, Frequency] = {}
-    for series, source, entry in _all_series(data, folder, notices):
-        override = data.series.get(series.name, SeriesOverride())
-        series, frequency = settle_frequency(series, source.frequency or entry.frequency, notices)
-        lag = _first_given(override.release_lag, source.release_lag, entry.release_lag)
-        if lag is None:
-            lag = CAUTIOUS_LAGS[frequency]
-            if series.published is None:
-                without_lag[series.name] = frequency
-        info = SeriesInfo(
-            series.name,
-            override.transform or source.transform or entry.transform or Transform.LEVEL,
-            category=_first_given(override.category, entry.category) or "",
-            description=_first_given(override.description, entry.description) or "",
-            unit=_first_given(override.unit, entry.unit) or "",
-        )
-        loaded.append(date_releases(series, info, frequency, lag, notices))
+    for whole, source, entry in _all_series(data, folder, notices):
+        override = data.series.get(whole.name, SeriesOverride())
+        stated = source.frequency or entry.frequency or whole.said.frequency
+        for part in each_frequency(whole) if every_frequency and not stated else [whole]:
+            series, frequency = settle_frequency(part, stated, notices)
+            lag = _first_given(override.release_lag, source.release_lag, entry.release_lag)
+            if lag is None:
+                lag = CAUTIOUS_LAGS[frequency]
+                if series.needs_lag:
+                    without_lag[series.name] = frequency
+            info = _describe(series, frequency, override, source, entry)
+            loaded.append(date_releases(series, info, frequency, lag, notices))
+            if not (override.adjust or source.adjust or entry.adjust):
+                notices += _seasonal_notices(loaded[-1])
     if without_lag:
         notices.append(_assumed_lags(without_lag))
-    return Releases(loaded), notices
+    return loaded, notices
 
 
 def _first_given(*settings: T | None) -> T | None:
     return next((setting for setting in settings if setting is not None), None)
+
+
+def _describe(
+    series: Observations,
+    frequency: Frequency,
+    override: SeriesOverride,
+    source: Source,
+    entry: CatalogEntry,
+) -> SeriesInfo:
+    adjust = override.adjust or source.adjust or entry.adjust or "none"
+    if frequency not in SEASONAL_FREQUENCIES:
+        if override.adjust == "stl":
+            raise ConfigError(
+                f"{series.name} is {frequency}, and `stl` adjusts quarters, months and weeks.",
+                fix="remove `adjust`; for a daily series, the transform `yoy` removes seasons.",
+                key=("data", "series", series.name, "adjust"),
+            )
+        adjust = "none"
+    said = series.said
+    transform = override.transform or source.transform or entry.transform or said.transform
+    return SeriesInfo(
+        series.name,
+        transform or Transform.LEVEL,
+        category=_first_given(override.category, entry.category) or "",
+        description=_first_given(override.description, entry.description, said.description) or "",
+        unit=_first_given(override.unit, entry.unit) or "",
+        adjust=adjust,
+    )
+
+
+def _seasonal_notices(series: SeriesReleases) -> list[Notice]:
+    frequency = series.calendar.frequency
+    if series.info.transform is Transform.YOY or frequency not in SEASONAL_FREQUENCIES:
+        return []
+    if not is_plainly_seasonal(series.levels_as_of(END_OF_TIME).values, frequency):
+        return []
+    text = "plainly seasonal (set `adjust: stl`, or `adjust: none` to keep the seasons)"
+    return [Notice("seasonal", text, series.info.name)]
 
 
 def _assumed_lags(without_lag: dict[str, Frequency]) -> Notice:
@@ -80,14 +119,16 @@ def _all_series(
     left_out: set[str] = set()
     for number, source in enumerate(data.sources):
         key = ("data", "sources", number)
-        found, empty = _read_source(source, folder, key, notices)
-        left_out.update(empty)
+        reading = _read_source(data, number, folder, notices)
+        found = _chosen_and_renamed(reading, source, key)
+        left_out.update(source.rename.get(name, name) for name in reading.left_out)
         catalog = _read_catalog(source, [series.name for series in found], folder, key, notices)
         for series in found:
             if series.name in files:
                 raise ConfigError(
                     f"{series.name} is in two sources: {files[series.name]} and {series.file}.",
-                    fix="list the series to read from each with `series: [...]`.",
+                    fix="list the series to read from each with `series: [...]`, or give one "
+                    "another name with `rename: {old: new}`.",
                     key=key,
                 )
             files[series.name] = series.file
@@ -101,61 +142,38 @@ def _all_series(
             )
 
 
-def _read_source(
-    source: Source, folder: Path, key: tuple[str, str, int], notices: list[Notice]
-) -> tuple[list[Observations], list[str]]:
-    """The series with values, and the names of those left out for having none."""
-    if source.frame is None:
-        grid = _read_file(source.path, folder, source.encoding, (*key, "path"), notices)
-    else:
+def _read_source(data: DataSettings, number: int, folder: Path, notices: list[Notice]) -> Reading:
+    source = data.sources[number]
+    if source.path:
+        return read_path(source, folder, ("data", "sources", number, "path"), notices)
+    if source.frame is not None:
         from mfcast.sources.frames import frame_grid  # files are read without importing pandas
 
-        grid = frame_grid(source.frame, f"<DataFrame {key[-1] + 1}>")
-    table = find_table(grid, source, notices)
-    layout = find_layout(table)
-    places = find_series(table, layout)
-    left_out = {table.headers[column]: why for column, why in layout.unused.items()}
-    if source.series is not None:
-        places = _choose(places, source.series, left_out, grid.file, (*key, "series"))
-        left_out = {}
-    found = read_observations(table, layout, places, source, notices) if places else []
-    left_out |= {series.name: "it is empty" for series in found if not series.known.any()}
-    found = [series for series in found if series.known.any()]
-    if not found:
-        _refuse_no_values(table, layout)
-    notices.extend(
-        Notice("dropped", f"left out of {grid.file}, as {why}", name or "an unnamed column")
-        for name, why in left_out.items()
-        if name or why != "it is empty"
-    )
-    return found, list(left_out)
+        grid = frame_grid(source.frame, f"<DataFrame {number + 1}>")
+        return read_table(grid, "value", source, notices)
+    from mfcast.sources.services.fetching import read_stored
+
+    return read_stored(data, number, folder, notices)
 
 
-def _refuse_no_values(table: Table, layout: Layout) -> None:
-    cells = table.body.cells[0, list(layout.unused)]
-    example = next((f", only text such as {quoted(cell)}" for cell in cells if cell), "")
-    raise table.fault(
-        f"there are no values beside the dates{example}.",
-        "give each series a column of plain numbers.",
-    )
+def _chosen_and_renamed(reading: Reading, source: Source, key: KeyPath) -> list[Observations]:
+    def check(name: str, *place: str | int) -> None:
+        if name in reading.names:
+            return
+        cause, fix = f"{reading.file} has no series `{name}`.", suggest(name, reading.names)
+        if name in reading.left_out:
+            why = reading.left_out[name]
+            cause = f"the column `{name}` of {reading.file} is no series, as {why}."
+            fix = f"remove it from `{place[0]}`."
+        raise ConfigError(cause, fix=fix, key=(*key, *place))
 
-
-def _choose(
-    places: list[Place], names: tuple[str, ...], left_out: dict[str, str], file: str, key: KeyPath
-) -> list[Place]:
-    by_name: dict[str, list[Place]] = {}
-    for place in places:
-        by_name.setdefault(place.name, []).append(place)
-    for number, name in enumerate(names):
-        if name in by_name:
-            continue
-        if name in left_out:
-            cause = f"the column `{name}` of {file} is no series, as {left_out[name]}."
-            raise ConfigError(cause, fix="remove it from `series`.", key=(*key, number))
-        raise ConfigError(
-            f"{file} has no series `{name}`.", fix=suggest(name, by_name), key=(*key, number)
-        )
-    return [place for name in dict.fromkeys(names) for place in by_name[name]]
+    for name in source.rename:
+        check(name, "rename", name)
+    for number, name in enumerate(source.series or ()):
+        check(source.old_name(name), "series", number)
+    by_name = {series.name: series for series in reading.series}
+    names = [name for name in source.names_wanted or by_name if name in by_name]
+    return [replace(by_name[name], name=source.rename.get(name, name)) for name in names]
 
 
 def _read_catalog(
@@ -163,42 +181,15 @@ def _read_catalog(
 ) -> dict[str, CatalogEntry]:
     if not source.catalog:
         return {}
-    grid = _read_file(source.catalog, folder, source.encoding, (*key, "catalog"), notices)
-    catalog = read_catalog(grid, set(names))
+    content, file = read_bytes(source.catalog, folder, (*key, "catalog"))
+    grids = read_grids(content, file, Source(path=file, encoding=source.encoding), notices)
+    if not grids:
+        raise ConfigError(f"{file} is empty.", fix="remove `catalog`.", key=(*key, "catalog"))
+    entries = read_catalog(grids[0], {*names, *source.rename})
+    catalog = {source.rename.get(name, name): entry for name, entry in entries.items()}
     notices.extend(
-        Notice("catalog", f"not in the catalog {grid.file}", name)
+        Notice("catalog", f"not in the catalog {file}", name)
         for name in names
         if name not in catalog
     )
     return catalog
-
-
-def _read_file(
-    path: str, folder: Path, encoding: str | None, key: KeyPath, notices: list[Notice]
-) -> Grid:
-    if path == "-":
-        file, content = "<stdin>", sys.stdin.buffer.read()
-    else:
-        full_path = folder / os.path.expanduser(path)  # noqa: PTH111 (it never raises)
-        file = os.path.normpath(full_path)
-        try:
-            content = full_path.read_bytes()
-        except FileNotFoundError:
-            raise ConfigError(
-                f"there is no file {file}.", fix=_missing_file_fix(full_path), key=key
-            ) from None
-        except (OSError, ValueError) as error:
-            reason = getattr(error, "strerror", None) or str(error)
-            raise ConfigError(
-                f"cannot read {file}: {reason.lower()}.",
-                fix="name a CSV file that you may read.",
-                key=key,
-            ) from None
-    return read_grid(decode(content, file, encoding, notices), file)
-
-
-def _missing_file_fix(path: Path) -> str:
-    neighbours = sorted(neighbour.name for neighbour in path.parent.glob("*.[ct]sv*"))
-    if neighbours:
-        return suggest(path.name, neighbours)
-    return "correct the path; in a config, a relative path starts from the config's folder."

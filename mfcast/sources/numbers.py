@@ -1,4 +1,4 @@
-"""Cells to numbers: decimal marks, thousands marks and missing marks."""
+"""Cells to numbers: decimal marks, thousands marks, missing marks and flags."""
 
 import re
 from collections.abc import Sequence
@@ -11,9 +11,23 @@ from mfcast.sources.grid import Cells, Grid, distinct, quoted
 _MISSING_MARKS = frozenset(
     {"", ".", "..", "...", ":", "-", "--", "\u2013", "\u2014", "\u2026"}
     | {"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nd", "null", "none"}
+    | {"n.a", "n.d.", "n.v.", "(na)", "x", "/", "---", "....", "*", "#n/a n/a", "nat"}
+    # A spreadsheet's "not available" in other languages, and its failed formulas.
+    | {"#nv", "#n/d", "#n/b", "#div/0!", "#value!", "#num!"}
 )
+_FLAGGED_AS_MISSING = re.compile(r": ?@?[a-z]{1,3}|\[[a-z]\]|\([a-z]\)")
+_CURRENCY = r"[$\u20ac\u00a3\u00a5]"
+_DECORATED = re.compile(
+    rf"(?P<sign>[-+]?) ?(?:{_CURRENCY} ?)?(?P<digits>[-+]?[\d.,][\d.,' ]*?)"
+    rf"(?:(?P<scale>[KMB])| ?%| ?{_CURRENCY})?"
+    r"(?: [bcdefinprsuz]{1,3}| ?[preEPR]| ?\([a-zA-Z]{1,2}\)| ?\[[a-zA-Z]{1,2}\]| ?\*+)?"
+)
+_EXPONENTS = {"K": "e3", "M": "e6", "B": "e9", None: ""}
+_LONGEST_NUMBER = 400  # characters
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
-_USUAL_SIGNS = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
+_USUAL_SIGNS = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2009": " ", "\u00a0": " ", "\u202f": " ", "\u2019": "'"}
+)
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -26,18 +40,26 @@ _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 def is_missing(text: str) -> bool:
-    return text.casefold() in _MISSING_MARKS
+    text = text.casefold()
+    return text in _MISSING_MARKS or _FLAGGED_AS_MISSING.fullmatch(text) is not None
 
 
 def is_number(text: str) -> bool:
     """With either decimal mark."""
-    return any(_number(text, decimal) is not None for decimal in _NUMBERS)
+    return bool(text) and (_number(text, ".") is not None or _number(text, ",") is not None)
 
 
 def _number(text: str, decimal: str) -> float | None:
+    if len(text) > _LONGEST_NUMBER:
+        return None
     if not text.isascii():
         text = text.translate(_USUAL_SIGNS)
     match = _NUMBERS[decimal].fullmatch(text)
+    if match is None and (parts := _DECORATED.fullmatch(text)):
+        if parts["scale"] == "M" and parts["digits"].isdigit():
+            return None  # 3M is a maturity
+        text = parts["sign"] + parts["digits"] + _EXPONENTS[parts["scale"]]
+        match = _NUMBERS[decimal].fullmatch(text)
     if match is None:
         return None
     if match["mark"]:

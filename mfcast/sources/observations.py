@@ -1,26 +1,35 @@
 """A table and its layout to dated values, series by series."""
 
+import re
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.errors import DataError
 from mfcast.notices import Notice
+from mfcast.panel.releases import END_OF_TIME
+from mfcast.panel.transforms import Transform
+from mfcast.sources.catalog import CatalogEntry
 from mfcast.sources.dates import read_dates
-from mfcast.sources.grid import quoted, tidy
-from mfcast.sources.layout import Layout, group_rows
-from mfcast.sources.numbers import find_decimal, read_numbers
+from mfcast.sources.grid import Grid, group_rows, quoted, tidy
+from mfcast.sources.history import BY_LAG, History
+from mfcast.sources.layout import Layout
+from mfcast.sources.numbers import find_decimal, is_missing, read_numbers
 from mfcast.sources.settings import Source
 from mfcast.sources.table import Table
+from mfcast.sources.vintages import lapsed_rows, vintage_headers
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
     """One series' rows in the order of its file, before they have a frequency.
 
-    `days` and `months` are as in `Dates`. `published` is None without vintages.
+    `days` and `months` are as in `Dates`. `published` is None without vintages. `said`
+    is what the file says of the series. Rows that come from a history have the line 0, and those
+    published `BY_LAG` were known by `first_fetched`.
     """
 
     name: str
@@ -30,6 +39,19 @@ class Observations:
     months: Ints
     published: Ints | None
     values: Floats
+    said: CatalogEntry = field(default_factory=CatalogEntry)
+    first_fetched: int = END_OF_TIME
+
+    @classmethod
+    def of_history(
+        cls, name: str, file: str, history: History, said: CatalogEntry
+    ) -> "Observations":
+        zeros = np.zeros_like(history.days)
+        return cls(name, file, zeros, history.days, zeros, history.published, history.values, said)
+
+    @property
+    def needs_lag(self) -> bool:
+        return self.published is None or bool((self.published == BY_LAG).any())
 
     def rows(self, which: Bools | Ints) -> "Observations":
         return replace(
@@ -46,24 +68,34 @@ class Observations:
         return ~np.isnan(self.values)
 
     def fault(self, row: int | np.integer, cause: str, fix: str) -> DataError:
-        return DataError(cause, fix=fix, file=self.file, line=int(self.lines[row]))
+        return DataError(cause, fix=fix, file=self.file, line=int(self.lines[row]) or None)
 
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """Where a series lies in its table."""
+    """Where a series lies in its table, or one vintage of it."""
 
     name: str
     rows: Ints
     column: int
+    vintage: int | None = None
 
 
-def find_series(table: Table, layout: Layout) -> list[Place]:
+def find_series(table: Table, layout: Layout, stem: str, stated: str | None) -> list[Place]:
     """Name every series, without reading its values."""
     cells = table.body.cells
     if not layout.keys:
         rows = np.arange(len(cells))
-        return [Place(table.headers[column], rows, column) for column in layout.values]
+        names = [table.headers[column] for column in layout.values]
+        may_be_vintages = stated in (None, "vintages") and layout.published is None
+        vintages = vintage_headers(names, stem) if may_be_vintages else None
+        if stated == "vintages" and layout.published is None and vintages is None:
+            raise table.fault(
+                "not every header names a vintage, as `layout: vintages` needs.",
+                "write them as GDP_20240125, GDP24Q1 or 2024-01-25.",
+            )
+        pairs = zip(vintages or [(name, None) for name in names], layout.values, strict=True)
+        return [Place(name, rows, column, day) for (name, day), column in pairs]
     groups = group_rows(cells, layout.keys)
     order = np.argsort(groups, kind="stable")
     members = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
@@ -86,8 +118,8 @@ def read_observations(
     """Read these series alone, so that a fault in another does not stand in their way."""
     _refuse_repeated_names(table, places)
     wanted = np.zeros(len(table.body), bool)
-    for place in places:
-        wanted[place.rows] = True
+    for rows in {id(place.rows): place.rows for place in places}.values():
+        wanted[rows] = True
     body = table.body if wanted.all() else table.body.rows(wanted)
     new_rows = np.cumsum(wanted) - 1
 
@@ -99,25 +131,69 @@ def read_observations(
     columns = {
         column: Observations(
             table.headers[column],
-            body.file,
+            body.place,
             body.lines,
             dates.days,
             dates.months,
             published,
             read_numbers(body, column, table.headers[column], decimal),
+            _said_of(table, column),
         )
         for column in dict.fromkeys(place.column for place in places)
     }
-    return [
-        replace(columns[place.column].rows(new_rows[place.rows]), name=place.name)
-        for place in places
-    ]
+    ends = None if layout.replaced is None else _last_valid_days(body, layout.replaced, source)
+    parts: dict[str, list[Observations]] = {}
+    for place in places:
+        rows = new_rows[place.rows]
+        series = replace(columns[place.column].rows(rows), name=place.name)
+        if place.vintage is not None:
+            series = replace(series, published=np.full(rows.size, place.vintage))
+        parts.setdefault(place.name, []).append(series)
+        if ends is not None and series.published is not None:
+            # The last end in a file is the edge of the download, not a withdrawal.
+            gone = lapsed_rows(series.days, series.published, ends[rows], int(ends.max()))
+            nothing = np.full(gone.size, np.nan)
+            withdrawn = replace(series.rows(gone), published=ends[rows][gone] + 1, values=nothing)
+            parts[place.name].append(withdrawn)
+    return [_joined(one) for one in parts.values()]
+
+
+def _joined(parts: list[Observations]) -> Observations:
+    if len(parts) == 1:
+        return parts[0]
+    names = ("lines", "days", "months", "published", "values")
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in names
+    }
+    return replace(parts[0], **columns)
+
+
+def _last_valid_days(body: Grid, column: int, source: Source) -> Ints:
+    cells = body.cells[:, column]
+    still_valid = {text for text in set(cells) if is_missing(text) or "9999" in text}
+    closed = np.array([cell not in still_valid for cell in cells])
+    ends = np.full(len(body), END_OF_TIME)
+    if closed.any():
+        ends[closed] = read_dates(body.rows(closed), [column], source.date_format, [])[0].last_days
+    return ends
+
+
+def _said_of(table: Table, column: int) -> CatalogEntry:
+    code = table.transforms[column]
+    try:
+        transform = None if is_missing(code) else Transform(re.sub(r"[.,]0+$", "", code))
+    except ValueError:
+        raise table.fault(
+            f"{quoted(code)} is no transform, for {quoted(table.headers[column])}.",
+            "write a code from 1 to 7 in the row of transforms, or delete that row.",
+        ) from None
+    return CatalogEntry(transform, description=table.descriptions[column] or None)
 
 
 def _refuse_repeated_names(table: Table, places: Collection[Place]) -> None:
     columns: dict[str, int] = {}
     for place in places:
-        if place.name in columns:
+        if place.name in columns and place.vintage is None:
             first, second = columns[place.name] + 1, place.column + 1
             where = f", in columns {first} and {second}" if first != second else ""
             raise table.fault(

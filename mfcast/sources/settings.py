@@ -1,6 +1,7 @@
 """The `data` section of a config."""
 
 import codecs
+import re
 from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
@@ -10,10 +11,21 @@ from pydantic.json_schema import SkipJsonSchema
 
 from mfcast.errors import suggest
 from mfcast.panel.periods import Frequency
+from mfcast.panel.series import Adjustment
 from mfcast.panel.transforms import Transform
 from mfcast.settings import Settings, Several, invalid
 
 LONGEST_LAG = 3650  # days; anything longer is a date or a value in the wrong place
+# The form of each service's identifiers, and an example.
+_IDENTIFIERS = {
+    "fred": (r"[\w.-]+", "GDPC1"),
+    "sdmx": (
+        r"(?i:ECB|Eurostat|OECD)/\w[\w.,@-]*/[\w.+@$-]*\w[\w.+@$-]*",
+        "ECB/EXR/M.USD.EUR.SP00.A",
+    ),
+    "dbnomics": (r"\w[\w.-]*/\w[^/\s]*/\w\S*", "Eurostat/une_rt_m/M.SA.TOTAL.PC_ACT.T.DE"),
+}
+_ORIGINS = ("path", "frame", "url", *_IDENTIFIERS)
 
 
 def _is_frame(given: object) -> bool:
@@ -55,22 +67,43 @@ class SeriesOverride(Settings):
     release_lag: ReleaseLag | None = Field(
         None, description="Days from a period's end to its release; unused with vintages."
     )
+    adjust: Adjustment | None = Field(None, description="Seasonal adjustment.")
     category: str | None = Field(None, description="The group that the series belongs to.")
     description: str | None = Field(None, description="What the series is, in plain words.")
     unit: str | None = Field(None, description="The unit of the stored values.")
 
 
 class Source(Settings):
-    """One file or DataFrame."""
+    """One file, folder of snapshots, DataFrame or service."""
 
-    path: PathText = Field("", description="A CSV file, plain or gzipped; - is standard input.")
+    path: PathText = Field(
+        "", description="A file, a folder or pattern of files, or - for standard input."
+    )
     frame: SkipJsonSchema[Any] = Field(
         None, repr=False, description="A pandas DataFrame in place of a file, from Python."
     )
-    catalog: PathText = Field("", description="A CSV file with a row of settings per series.")
+    url: str = Field("", description="The address of a file to download.")
+    fred: Several[str] = Field((), description="Series of FRED and ALFRED, by id.")
+    sdmx: Several[str] = Field(
+        (), description="Series of the ECB, Eurostat or the OECD, as PROVIDER/FLOW/KEY."
+    )
+    dbnomics: Several[str] = Field((), description="Series of DBnomics, as PROVIDER/DATASET/CODE.")
+    vintages: bool = Field(
+        True,
+        description="Whether to ask FRED and the ECB for past vintages, or for current values.",
+    )
+    catalog: PathText = Field("", description="A table with a row of settings per series.")
     series: Several[str] | None = Field(None, description="The series to read; omitted: all.")
+    rename: dict[str, str] = Field(
+        default_factory=dict, description="New names for series, as {old: new}."
+    )
     transform: TransformName | None = Field(
-        None, description="For every series of this source; omitted: the catalog's, else level."
+        None,
+        description="For every series of this source; omitted: the catalog's, else the file's "
+        "own code, else level.",
+    )
+    adjust: Adjustment | None = Field(
+        None, description="Seasonal adjustment of every quarterly, monthly and weekly series."
     )
     release_lag: ReleaseLag | None = Field(
         None, description="Days from a period's end to its release; unused with vintages."
@@ -78,10 +111,24 @@ class Source(Settings):
     frequency: FrequencyName | None = Field(
         None, description="Of every series of this source; omitted: detected from the dates."
     )
+    sheet: str | None = Field(
+        None, description="A sheet's name or number, or a file in a zip archive; omitted: all."
+    )
+    layout: Literal["wide", "long", "across", "grid", "vintages"] | None = Field(
+        None, description="The table's shape; omitted: detected."
+    )
     date_column: str | None = Field(None, description="The header of the column of periods.")
     date_format: str | None = Field(None, description="A strptime pattern, such as %d/%m/%Y.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
     encoding: str | None = Field(None, description="For text that is not Unicode, such as cp1250.")
+
+    @property
+    def names_wanted(self) -> dict[str, None] | None:
+        """`series` by the names that they have before `rename`."""
+        return None if self.series is None else dict.fromkeys(map(self.old_name, self.series))
+
+    def old_name(self, name: str) -> str:
+        return next((old for old, new in self.rename.items() if new == name), name)
 
     @model_validator(mode="before")
     @classmethod
@@ -100,11 +147,33 @@ class Source(Settings):
 
     @model_validator(mode="after")
     def _check_one_origin(self) -> Self:
-        if self.frame is None and not self.path:
-            raise invalid("this source names no file.", "add `path: FILE`.")
-        if self.frame is not None and self.path:
-            raise invalid("this source has both `path` and `frame`.", "remove one.", ("frame",))
+        given = [key for key in _ORIGINS if key != "frame" and getattr(self, key)]
+        given += [] if self.frame is None else ["frame"]
+        if not given:
+            fix = "add `path: FILE`, or one of `url`, `fred`, `sdmx` and `dbnomics`."
+            raise invalid("this source names no file.", fix)
+        if len(given) > 1:
+            cause = f"this source has both `{given[0]}` and `{given[1]}`."
+            raise invalid(cause, "make it two sources, each starting with `- `.", (given[1],))
+        if re.match("https?://", self.path):
+            raise invalid("`path` holds an address.", "write it as `- url: ...`.", ("path",))
+        if self.url and not re.fullmatch(r"https?://[^/\s]+.*", self.url):
+            raise invalid("`url` is no web address.", "start it with https://.", ("url",))
+        for service, (form, example) in _IDENTIFIERS.items():
+            for number, text in enumerate(getattr(self, service)):
+                if not re.fullmatch(form, text, re.ASCII):
+                    fix = f"write it like {example}, in quotes if it holds a comma."
+                    raise invalid(
+                        f"`{text}` names no series of `{service}`.", fix, (service, number)
+                    )
         return self
+
+    @field_validator("rename")
+    @classmethod
+    def _check_rename(cls, names: dict[str, str]) -> dict[str, str]:
+        if len(set(names.values()) - {""}) < len(names):
+            raise invalid("the new names are not all different.", "give each series its own.")
+        return names
 
     @field_validator("frame")
     @classmethod
@@ -150,10 +219,15 @@ class Source(Settings):
 class DataSettings(Settings):
     """Where the series come from, and how each is treated."""
 
-    sources: Several[Source] = Field(description="Files or DataFrames; at least one.")
+    sources: Several[Source] = Field(description="Files, services or DataFrames; at least one.")
     series: dict[str, SeriesOverride] = Field(
         default_factory=dict, description="Settings by series, over the source and the catalog."
     )
+    store: PathText = Field("downloads", description="The folder that keeps what was fetched.")
+    timeout: float = Field(
+        180, gt=0, le=3600, description="Seconds for which a service may stay silent."
+    )
+    retries: int = Field(5, ge=0, le=20, description="Further tries of a request that fails.")
 
     @field_validator("sources")
     @classmethod

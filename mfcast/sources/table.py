@@ -1,151 +1,118 @@
-"""A grid to a table: its header, its column of dates, and its rows without titles and notes."""
+"""A grid to tables: headers, a column of dates, and rows without titles and notes."""
 
-from dataclasses import dataclass
-from string import digits
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfcast.errors import DataError, listing, suggest
+from mfcast.errors import DataError, listing
 from mfcast.notices import Notice
-from mfcast.sources.dates import SPREADSHEET_SERIAL, not_a_date, parse_date
-from mfcast.sources.grid import Cells, Grid, distinct, header_word, quoted, tidy
+from mfcast.sources import headers
+from mfcast.sources.dates import not_a_date, parse_date
+from mfcast.sources.grid import Cells, Grid, distinct, filled_forward, header_word, tidy
+from mfcast.sources.locate import SAMPLE_ROWS, Corner, find_corner, is_spelt_date, likeliest_header
 from mfcast.sources.numbers import is_missing, is_number
 from mfcast.sources.settings import Source
 
-# In order of preference.
-_DATE_HEADERS = (
-    *("date", "observation_date", "sasdate", "period", "time_period", "time"),
-    *("datetime", "timestamp", "day", "week", "month", "quarter", "year"),
-)
-PUBLISHED_HEADERS = (
-    *("realtime_start", "realtime_start_date", "published", "release_date"),
-    *("vintage", "vintage_date"),
-)
-# Rows of numbers that FRED-MD and FRED-QD put between the header and the data.
-_CODE_ROWS = ("transform", "tcode", "factors")
-_SAMPLE_ROWS = 200
+_TITLE_AND_KEY = re.compile(r"(.+) \(([A-Z0-9_]+(?:\.[A-Z0-9_]+){3,})\)")
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Every row of `body` has something shaped like a date in `date_column`."""
+    """Every row of `body` has something shaped like a date in `date_column`.
+
+    `transforms` and `descriptions` are what the rows above the data say of each column.
+    """
 
     headers: list[str]
     header_line: int
     body: Grid
     date_column: int
+    transforms: list[str]
+    descriptions: list[str]
 
     def fault(self, cause: str, fix: str) -> DataError:
-        return DataError(cause, fix=fix, file=self.body.file, line=self.header_line or None)
+        return DataError(cause, fix=fix, file=self.body.place, line=self.header_line or None)
 
 
-def find_table(grid: Grid, source: Source, notices: list[Notice]) -> Table:
-    sample = grid.rows(slice(_SAMPLE_ROWS))
-    found = _by_header(sample, source) or _by_content(sample, source.date_format)
-    header_row, date_column = found or _by_header_alone(sample)
-    headers = [tidy(cell) for cell in grid.cells[header_row]]
-    body = _dated_rows(grid, header_row, date_column, source.date_format, notices)
-    _check_widths(body, headers, int(grid.widths[header_row]), notices)
-    return Table(headers, int(grid.lines[header_row]), body, date_column)
+def find_tables(grid: Grid, source: Source, notices: list[Notice]) -> list[Table]:
+    """One table, or several side by side, each with its own column of dates."""
+    corner = find_corner(grid, source)
+    starts = _repeated_date_columns(grid, corner)
+    if not starts:
+        return [_table(grid, corner, source, notices)]
+    tables = []
+    for start, stop in zip([0, *starts], [*starts, None], strict=True):
+        cells = grid.cells[:, start:stop]
+        block = replace(grid, cells=cells, widths=np.full(len(grid), cells.shape[1]))
+        block = block.without_empty_rows()
+        tables.append(_table(block, find_corner(block, source), source, notices))
+    return tables
 
 
-def _named_places(sample: Grid, wanted: tuple[str, ...]) -> list[tuple[int, int]]:
-    """The cells that hold one of the wanted headers, the likeliest first."""
-    places = []
-    for row, cells in enumerate(sample.cells.tolist()):
-        for column, cell in enumerate(cells):
-            if cell[-1:] not in digits and (word := header_word(cell)) in wanted:
-                places.append((wanted.index(word), row, column))
-    return [(row, column) for _, row, column in sorted(places)]
+def _repeated_date_columns(grid: Grid, corner: Corner) -> list[int]:
+    names, starts = grid.cells[corner.header_row], []
+    for column in range(corner.date_column + 2, len(names) - 1):
+        word = header_word(names[column]).rstrip("0123456789._")
+        if word in ("", "date", "dates", header_word(names[corner.date_column])):
+            below = grid.cells[corner.header_row + 1 : SAMPLE_ROWS, column]
+            if 2 * sum(map(is_spelt_date, below)) > np.count_nonzero(below):
+                starts.append(column)
+    return starts
 
 
-def _by_header(sample: Grid, source: Source) -> tuple[int, int] | None:
-    """The header row and date column, where that column's name gives it away."""
-    if source.date_column is not None:
-        for row, column in np.argwhere(sample.cells == source.date_column):
-            return int(row), int(column)
-        widest = sample.cells[sample.cells.astype(bool).sum(axis=1).argmax()]
-        raise DataError(
-            f"there is no column `{source.date_column}`, which the source's `date_column` names.",
-            fix=suggest(source.date_column, filter(None, widest)),
-            file=sample.file,
-        )
-    places = [
-        (row, column)
-        for row, column in _named_places(sample, _DATE_HEADERS)
-        if _mostly_dates(sample.cells[row + 1 :, column], source.date_format)
-        # A title such as "Date: 2024-03-01" is no header.
-        and not any(_is_spelt_date(cell) for cell in sample.cells[row, column + 1 : column + 2])
-    ]
-    return places[0] if places else None
+def _table(grid: Grid, corner: Corner, source: Source, notices: list[Notice]) -> Table:
+    body = _dated_rows(grid, corner, source.date_format, notices)
+    above = grid.rows(slice(int(np.searchsorted(grid.lines, body.lines[0]))))
+    if len(above) <= corner.header_row:  # rows made by reshaping may share a line
+        above = grid.rows(slice(corner.header_row + 1))
+    labels = [header_word(row[corner.date_column] or row[0]) for row in above.cells]
+
+    def labelled(words: tuple[str, ...]) -> list[str]:
+        rows = [at for at, label in enumerate(labels) if label in words and at != header_row]
+        return [tidy(cell) for cell in above.cells[rows[-1]]] if rows else [""] * len(names)
+
+    header_row = corner.header_row
+    if not np.delete(above.cells[header_row], corner.date_column).any():
+        header_row = likeliest_header(grid.rows(slice(SAMPLE_ROWS)), corner.date_column, len(above))
+    names = [tidy(cell) for cell in above.cells[header_row]]
+    _check_widths(body, names, int(above.widths[header_row]), notices)
+    descriptions = labelled(headers.DESCRIPTION)
+    valued = [
+        column
+        for column in range(len(names))
+        if column != corner.date_column and any(map(is_number, body.cells[:, column]))
+    ] if len(above) > 1 else []  # fmt: skip
+    codes = labelled(headers.CODE)
+    if all(codes[column] for column in valued):
+        for column in valued:
+            descriptions[column] = descriptions[column] or names[column]
+            names[column] = codes[column]
+    _tell_apart(names, valued, above.cells, header_row)
+    for column, name in enumerate(names):
+        if match := _TITLE_AND_KEY.fullmatch(name):
+            descriptions[column], names[column] = match.groups()
+    line = int(above.lines[header_row])
+    return Table(names, line, body, corner.date_column, labelled(headers.TRANSFORM), descriptions)
 
 
-def _is_spelt_date(cell: str) -> bool:
-    written = parse_date(cell)
-    return written is not None and written.months == 0 and not is_number(cell)
+def _tell_apart(names: list[str], columns: list[int], above: Cells, header_row: int) -> None:
+    """Where headers repeat, join them with the nearest row that makes them differ."""
+    if len({names[column] for column in columns}) == len(columns):
+        return
+    for row in sorted(range(len(above)), key=lambda row: abs(row - header_row)):
+        # A header that is merged over several columns is written in the first alone.
+        groups = [tidy(cell) for cell in filled_forward(above[row])]
+        joined = {column: f"{groups[column]}.{names[column]}".strip(".") for column in columns}
+        if len(set(joined.values())) == len(columns) and not is_number(groups[columns[0]]):
+            for column in columns:
+                names[column] = joined[column]
+            return
 
 
-def _mostly_dates(cells: Cells, date_format: str | None) -> bool:
-    filled = [cell for cell in cells if cell]
-    dates = sum(parse_date(cell, date_format) is not None for cell in filled)
-    return dates > 0 and 2 * dates >= len(filled)
-
-
-def _by_content(sample: Grid, date_format: str | None) -> tuple[int, int] | None:
-    """The same from the cells. Beyond the first column, a number such as 2019 is a value."""
-    vintages = {column for _, column in _named_places(sample, PUBLISHED_HEADERS)}
-    filled = np.flatnonzero(sample.cells.astype(bool).any(axis=0)).tolist()
-    columns = []
-    for column in filled:
-        cells = sample.cells[:, column]
-        if column in vintages or not _mostly_dates(cells, date_format):
-            continue
-        if column == filled[0] and _are_periods(cells):
-            columns = [column]
-            break
-        if 2 * sum(map(is_number, cells)) < np.count_nonzero(cells):
-            columns.append(column)
-    if not columns:
-        return None
-    first = next(
-        row for row, cell in enumerate(sample.cells[:, columns[0]]) if parse_date(cell, date_format)
-    )
-    if first == 0:
-        raise sample.fault(0, "the table has no header.", "add a first row that names the columns.")
-    # The header is the first of the fullest rows: titles are shorter, and units come after it.
-    others = np.delete(sample.cells[:first], columns[0], axis=1)
-    header_row = int(others.astype(bool).sum(axis=1).argmax())
-    if len(columns) > 1:
-        raise sample.fault(
-            header_row,
-            f"several columns hold dates: {listing(sample.cells[header_row, columns])}.",
-            "set the source's `date_column` to the one that holds the periods.",
-        )
-    return header_row, columns[0]
-
-
-def _are_periods(cells: Cells) -> bool:
-    """Five digits are a spreadsheet's date only under a header that says so."""
-    return not any(map(SPREADSHEET_SERIAL.fullmatch, cells))
-
-
-def _by_header_alone(sample: Grid) -> tuple[int, int]:
-    """A column named as dates whose cells are not, so that the fault is shown at its line."""
-    places = _named_places(sample, _DATE_HEADERS)
-    if not places:
-        raise sample.fault(
-            0,
-            f"no column holds dates; the first row is {listing(map(quoted, sample.cells[0]), 4)}.",
-            "put the periods down a column named `date`, with commas, semicolons or tabs between "
-            "the cells; or set the source's `date_column` and `date_format`.",
-        )
-    return places[0]
-
-
-def _dated_rows(
-    grid: Grid, header_row: int, column: int, date_format: str | None, notices: list[Notice]
-) -> Grid:
+def _dated_rows(grid: Grid, corner: Corner, date_format: str | None, notices: list[Notice]) -> Grid:
     """Leave out notes, but never a row that may hold data."""
+    header_row, column = corner.header_row, corner.date_column
     body = grid.rows(slice(header_row + 1, None))
     if len(body) == 0:
         raise grid.fault(header_row, "there are no rows below the header.", "add the data.")
@@ -156,22 +123,29 @@ def _dated_rows(
     if dated.all():
         return body
     first, last = np.flatnonzero(dated)[[0, -1]]
+    doubtful = []
     for row in np.flatnonzero(~dated):
         cells = body.cells[row].tolist()
-        label = cells[column]
+        label = cells[column] or (cells[0] if row < first else "")
         others = [cell for at, cell in enumerate(cells) if at != column and not is_missing(cell)]
-        is_codes = row < first and header_word(label) in _CODE_ROWS
+        has_numbers, inside = any(map(is_number, others)), first < row < last
+        # A label with several digits may be a mistyped date.
+        is_wordy = any(map(str.isalpha, label)) and sum(map(str.isdigit, label)) < 2
         is_comment = cells[0].startswith("#") and not cells[0][1:2].isupper()
+        if is_comment or cells == grid.cells[header_row].tolist():
+            continue
         # Within the table, a row of other headers could change what the columns mean.
-        is_note = not any(map(is_number, others)) and (not first < row < last or len(others) < 2)
-        if not (is_codes or is_comment or is_note or cells == grid.cells[header_row].tolist()):
+        if (has_numbers or sum(map(bool, cells)) > 2) if inside else (has_numbers and not is_wordy):
             raise body.fault(row, *not_a_date(label, date_format))
-    lines = listing(body.lines[~dated])
-    notices.append(Notice("skipped", "lines without a date are skipped", f"{grid.file} ({lines})"))
+        if inside or (has_numbers and row > last):
+            doubtful.append(body.lines[row])
+    if doubtful:
+        subject = f"{grid.place} ({listing(doubtful)})"
+        notices.append(Notice("skipped", "lines without a date are skipped", subject))
     return body.rows(dated)
 
 
-def _check_widths(body: Grid, headers: list[str], width: int, notices: list[Notice]) -> None:
+def _check_widths(body: Grid, names: list[str], width: int, notices: list[Notice]) -> None:
     beyond = body.cells[:, width:].astype(bool).any(axis=1)
     if beyond.any():
         row = beyond.argmax()
@@ -180,8 +154,8 @@ def _check_widths(body: Grid, headers: list[str], width: int, notices: list[Noti
             f"this row has {body.widths[row]} cells, but the header has {width}.",
             f"name every column, and put quotes around any cell that holds {body.separator!r}.",
         )
-    named = max((at + 1 for at, header in enumerate(headers) if header), default=0)
+    named = max((at + 1 for at, name in enumerate(names) if name), default=0)
     if (body.widths < named).any():
         lines = listing(body.lines[body.widths < named])
         text = "lines shorter than the header are read as missing their last values"
-        notices.append(Notice("short_rows", text, f"{body.file} ({lines})"))
+        notices.append(Notice("short_rows", text, f"{body.place} ({lines})"))

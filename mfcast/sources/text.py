@@ -1,19 +1,16 @@
-"""Bytes to text: compression and encodings."""
+"""Bytes to text."""
 
 import codecs
-import gzip
 import unicodedata
-import zlib
 
 from mfcast.errors import DataError
 from mfcast.notices import Notice
 
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or a workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
     b"%PDF": "a PDF document",
-    b"\xfd7zXZ": "an xz archive",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b'{"': "a JSON document",
+    b"<table": "a web page",
     b"<!DOCTYPE": "a web page",
     b"<!doctype": "a web page",
     b"<html": "a web page",
@@ -33,15 +30,15 @@ _INVISIBLE = "\ufeff\u200b\x1a"
 
 
 def decode(content: bytes, file: str, encoding: str | None, notices: list[Notice]) -> str:
-    """The text of a file, plain or gzipped, whatever its name ends in.
+    """The text of a file.
 
     `encoding` is for text that is neither UTF-8 nor marked, so that it can serve a source and
     its catalog though only one of them needs it.
     """
-    content = _unpack(content, file)
     for start, what in _OTHER_FORMATS.items():
-        if content.startswith(start):
-            raise DataError(f"this is {what}, not CSV.", fix="save the table as CSV.", file=file)
+        if content[:200].removeprefix(codecs.BOM_UTF8).lstrip().startswith(start):
+            fix = "save the table as CSV or as a workbook."
+            raise DataError(f"this is {what}, not a table.", fix=fix, file=file)
     # macOS may write an accent apart from its letter; a name must match either way.
     text = unicodedata.normalize("NFC", _decode_text(content, file, encoding, notices))
     for mark in _INVISIBLE:
@@ -55,17 +52,6 @@ def decode(content: bytes, file: str, encoding: str | None, notices: list[Notice
             line=text.count("\n", 0, text.index("\0")) + 1,
         )
     return text
-
-
-def _unpack(content: bytes, file: str) -> bytes:
-    if not content.startswith(b"\x1f\x8b"):
-        return content
-    try:
-        return gzip.decompress(content)
-    except (OSError, EOFError, zlib.error):
-        raise DataError(
-            "the gzip data is damaged or cut short.", fix="copy or download it again.", file=file
-        ) from None
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -75,7 +75,9 @@ def test_a_dash_is_standard_input(monkeypatch):
     ("sources", "series", "key", "message"),
     [
         (["dta.csv"], {}, ("sources", 0, "path"), "did you mean `data.csv`"),
-        (["."], {}, ("sources", 0, "path"), "cannot read"),
+        (["data.csv/x"], {}, ("sources", 0, "path"), "cannot read"),
+        (["*.xls"], {}, ("sources", 0, "path"), "no data file matches"),
+        ([{"path": "data.csv", "rename": {"A": "c"}}], {}, ("sources", 0, "rename", "A"), "`a`"),
         ([{"path": "data.csv", "catalog": "x"}], {}, ("sources", 0, "catalog"), "there is no file"),
         ([{"path": "data.csv", "series": ["a", "B"]}], {}, ("sources", 0, "series", 1), "mean `b`"),
         (["data.csv", "data.csv"], {}, ("sources", 1), "a is in two sources"),

@@ -1,10 +1,13 @@
 """Real files, against pandas' reading of their cells."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+import mfcast
 from tests.sources.reading import load
 
 
@@ -16,7 +19,7 @@ def test_true_vintages(reference_data, folder):
     rows = pd.read_csv(folder / "vintages.csv.gz", dtype=str)
     known = rows[rows.realtime_start <= "2018-07-27"].sort_values(["date", "realtime_start"])
 
-    assert notices == []
+    assert [notice for notice in notices if notice.topic != "seasonal"] == []
     assert {name: one.calendar.frequency for name, one in releases.items()} == dict(
         catalog.frequency
     )
@@ -64,3 +67,68 @@ def test_wide_files(reference_data, pattern, frequency):
 def test_a_table_with_several_keys_and_several_values(reference_data):
     releases, _ = load(reference_data / "data/startime-macro/predictions.csv")
     assert releases["nowcast.reduced.66.actual"].values.size == 65
+
+
+# Where mfcast's name is the code within the publisher's label, or the file's stem.
+WILD_NAMES = {
+    "PAYEMS_CHG_20210604": "PAYEMS_CHG",
+    "ROUTPUT09Q1": "ROUTPUT",
+    "M,RCH_A,CP00,BG": "BG",
+    "M,RCH_A,CP00,AL": "AL",
+    "geo=Austria": "Austria",
+    "LOCATION=DEU,INDICATOR=QGDP,SUBJECT=TOT,MEASURE=PC_CHGPY,FREQUENCY=Q": "DEU.PC_CHGPY",
+    "Euro area 10-year Government Benchmark bond yield - Yield (FM.M.U2.EUR.4F.BB.U2_10Y.YLD)": (
+        "FM.M.U2.EUR.4F.BB.U2_10Y.YLD"
+    ),
+}
+
+
+def test_downloads_as_found(reference_data):
+    folder = reference_data / "data/wild"
+    files = json.loads((folder / "expected.json").read_text())
+    assert len(files) == 25
+    for file, facts in files.items():
+        table = mfcast.data(folder / file, values=True, vintage=facts.get("vintage"))
+        for wanted in (facts, *facts.get("also", [])):
+            names = WILD_NAMES | {"the whole grid": file.split(".")[0]}
+            name = names.get(wanted["series"], wanted["series"])
+            rows = table[(table.series == name) & (table.frequency == wanted["frequency"])]
+            values = dict(zip(rows.period, rows.value, strict=True))
+
+            assert len(rows) == wanted["n_obs"], file
+            assert (min(values), max(values)) == (
+                wanted["first"]["period"],
+                wanted["last"]["period"],
+            )
+            for point in (wanted["first"], wanted["last"], *wanted["interior"]):
+                assert values[point["period"]] == pytest.approx(point["value"], rel=1e-12), file
+
+
+def test_fred_md_gives_its_transform_codes(reference_data):
+    for path in (reference_data / "data/fred-md").iterdir():
+        cells = pd.read_csv(path, index_col=0)
+        codes = cells.loc["transform" if "qd" in path.name else "Transform:"]
+        order = ["level", "diff", "diff2", "log", "log_diff", "log_diff2", "pct_diff"]
+        assert [one.info.transform for one in load(path)[0].values()] == [
+            order[int(code) - 1] for code in codes
+        ]
+
+
+def test_a_folder_of_workbooks_gives_each_back_on_its_day(reference_data):
+    folder = reference_data / "data/nyfed-vintages"
+    releases, _ = load(folder / "*.xls")
+    paths = list(folder.glob("20*.xls"))
+    assert len(paths) == 4
+    for path in paths:
+        cells = pd.read_excel(path, index_col=0, engine="calamine")
+        alone, _ = load(path)
+        assert list(releases) == list(alone) == list(cells)
+        for name, series in releases.items():
+            cut, raw = (
+                series.levels_as_of(np.datetime64(path.stem).astype(int)),
+                cells[name].dropna(),
+            )
+            assert_array_equal(cut.values[~np.isnan(cut.values)], raw)
+            assert_array_equal(alone[name].values, raw)
+            last = pd.Period(raw.index[-1], series.calendar.frequency[0].upper())
+            assert cut.calendar.label(cut.last) == str(last)

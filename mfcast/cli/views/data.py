@@ -7,10 +7,13 @@ from mfcast.cli.terminal import fixed, print_line, print_table
 
 def show_series(table: pd.DataFrame) -> None:
     shown = table[["series", "frequency", "first", "last", "n", "gaps", "transform"]].assign(
-        lag=[fixed(lag, ".0f") for lag in table["release_lag"]], vintages=table["vintages"]
+        adjust=table["adjust"],
+        lag=[fixed(lag, ".0f") for lag in table["release_lag"]],
+        vintages=table["vintages"],
     )
     idle = {
         "transform": table["transform"].isna().all(),
+        "adjust": table["adjust"].isna().all(),
         "lag": table["release_lag"].isna().all(),
         "vintages": (table["vintages"] == 1).all(),
     }

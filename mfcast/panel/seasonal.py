@@ -1,0 +1,54 @@
+"""Seasonal adjustment of one series as known on one day, and a test of whether it is needed."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from mfcast.arrays import Floats
+from mfcast.panel.periods import Frequency
+
+# Where the Kruskal-Wallis statistic has a p-value of 0.0001.
+_CRITICAL_VALUES = {Frequency.QUARTERLY: 21.1, Frequency.MONTHLY: 37.4, Frequency.WEEKLY: 97.3}
+SEASONAL_FREQUENCIES = tuple(_CRITICAL_VALUES)
+_FEWEST_YEARS = 3
+_YEARS_TESTED = 10
+
+
+def seasonally_adjusted(levels: Floats, frequency: Frequency) -> Floats:
+    """Without the seasons that robust STL finds: as factors if all values are positive.
+
+    Under three years cannot tell seasons from noise, and give only NaN.
+    """
+    if np.count_nonzero(~np.isnan(levels)) < _FEWEST_YEARS * frequency.per_year:
+        return np.full(levels.size, np.nan)
+    return _adjusted(levels.tobytes(), frequency.per_year).copy()
+
+
+@lru_cache(maxsize=4096)  # most origins see the same values as some other
+def _adjusted(content: bytes, per_year: int) -> Floats:
+    from statsmodels.tsa.seasonal import STL
+
+    levels = np.frombuffer(content)
+    known = np.flatnonzero(~np.isnan(levels))
+    positive = levels[known].min() > 0
+    scaled = np.log(levels[known]) if positive else levels[known]
+    filled = np.interp(np.arange(levels.size), known, scaled)
+    # Seasons that are locally constant over 13 years stay steady at the end of the sample.
+    seasons = STL(filled, per_year, seasonal=13, seasonal_deg=0, robust=True).fit().seasonal
+    return levels / np.exp(seasons) if positive else levels - seasons
+
+
+def is_plainly_seasonal(levels: Floats, frequency: Frequency) -> bool:
+    """Whether the season explains, beyond doubt, half of the variance of the changes' ranks."""
+    changes = np.diff(
+        levels[-_YEARS_TESTED * frequency.per_year - 1 :] / 2
+    )  # halves can't overflow
+    known = np.flatnonzero(~np.isnan(changes))
+    _, places, ties = np.unique(changes[known], return_inverse=True, return_counts=True)
+    if known.size < _FEWEST_YEARS * frequency.per_year or ties.size < 2:
+        return False
+    ranks = (np.cumsum(ties) - ties / 2)[places] - known.size / 2
+    seasons = known % frequency.per_year
+    between = np.sum(np.bincount(seasons, ranks) ** 2 / np.bincount(seasons).clip(1))
+    share = between / np.sum(ranks**2)
+    return bool(share > 0.5 and (known.size - 1) * share > _CRITICAL_VALUES[frequency])

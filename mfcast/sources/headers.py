@@ -1,0 +1,26 @@
+"""The headers that give away a column's or a row's role, each list in order of preference."""
+
+YEAR = ("year", "yr", "yyyy", "jahr", "annee", "ano", "anno", "jaar", "ar", "rok")
+QUARTER = ("quarter", "qtr", "quartal", "trimestre", "kwartaal", "kvartal")
+MONTH = ("month", "mon", "mm", "monat", "mois", "mes", "mese", "maand", "manad")
+DAY = ("day", "dd", "tag", "jour", "dia", "giorno", "dag")
+DATE = (
+    *("date", "observation_date", "sasdate", "period_start_date", "ref_date", "time_period"),
+    *("period", "time", "dates", "datetime", "timestamp", "datum", "fecha", "data", "dato"),
+    *("periode", "periodo", "zeit", "zeitraum", *DAY, "week", *MONTH, *QUARTER, *YEAR),
+)
+PUBLISHED = (
+    *("realtime_start", "realtime_start_date", "published", "release_date"),
+    *("vintage", "vintage_date"),
+)
+REPLACED = ("realtime_end", "realtime_end_date")
+CODE = (
+    *("series_id", "series_code", "series_key", "unique_id", "cdid", "idbank", "vector"),
+    *("ticker", "symbol", "mnemonic", "key", "id", "code"),
+)
+SERIES = ("series", "series_id", "series_name", "variable", *CODE, "name")
+VALUE = ("value", "obs_value", "values", "wert", "valeur", "valor", "valore")
+
+# Labels of the rows that some publishers put above the data.
+TRANSFORM = ("transform", "tcode")
+DESCRIPTION = ("title", "description", ".desc", "libelle")

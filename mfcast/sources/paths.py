@@ -1,0 +1,124 @@
+"""A source's path to its series: one file, or many, which are snapshots if named by date."""
+
+import glob
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mfcast.errors import ConfigError, DataError, KeyPath, suggest
+from mfcast.notices import Notice
+from mfcast.sources.dating import period_ends
+from mfcast.sources.history import History
+from mfcast.sources.limits import MOST, check_limit
+from mfcast.sources.observations import Observations
+from mfcast.sources.reading import Reading, read_content
+from mfcast.sources.settings import Source
+from mfcast.sources.unpack import TABLE_NAME, file_stem
+from mfcast.sources.vintages import day_in_name
+
+
+def read_path(source: Source, folder: Path, key: KeyPath, notices: list[Notice]) -> Reading:
+    paths = _matching_files(source.path, folder, key)
+    if paths is None:
+        content, file = read_bytes(source.path, folder, key)
+        return read_content(content, file, file_stem(file), source, notices)
+    whole = os.path.normpath(folder / source.path)
+    check_limit(len(paths), "files", whole)
+    days = {path: day for path in paths if (day := day_in_name(path.name)) is not None}
+    if days:
+        text = "left out of the snapshots, as the name holds no date"
+        notices.extend(Notice("skipped", text, path.name) for path in paths if path not in days)
+        return _read_snapshots(days, whole, source, key, notices)
+    reading = Reading(whole)
+    for path in paths:
+        content, file = read_bytes(str(path), Path(), key)
+        reading.add(read_content(content, file, file_stem(file), source, notices))
+    return reading
+
+
+def _matching_files(pattern: str, folder: Path, key: KeyPath) -> list[Path] | None:
+    """None for a path that is neither a folder nor a pattern."""
+    pattern = os.path.expanduser(pattern)  # noqa: PTH111 (it never raises)
+    if os.path.isdir(folder / pattern):  # noqa: PTH112 (nor does this)
+        pattern = f"{glob.escape(pattern)}/*"
+    elif not set("*?") & set(pattern) or "\0" in pattern:
+        return None
+    paths = [folder / name for name in sorted(glob.glob(pattern, root_dir=folder))]  # noqa: PTH207
+    # Excel keeps a file named ~$... beside each open workbook.
+    paths = [path for path in paths if path.is_file() and not path.name.startswith("~$")]
+    if pattern.endswith("*"):
+        paths = [path for path in paths if TABLE_NAME.search(path.name)]
+    if not paths:
+        cause = f"no data file matches {os.path.normpath(folder / pattern)}."
+        raise ConfigError(cause, fix=_RELATIVE_PATHS, key=key)
+    return paths
+
+
+def _read_snapshots(
+    days: dict[Path, int], whole: str, source: Source, key: KeyPath, notices: list[Notice]
+) -> Reading:
+    """Only changes are kept, so memory does not grow with what the snapshots repeat."""
+    paths = sorted(days, key=days.__getitem__)
+    stem = Path(whole).absolute().parent.name if set("*?") & set(whole) else Path(whole).name
+    newest: dict[str, Observations] = {}
+    states: dict[str, History] = {}
+    changes: dict[str, list[History]] = {}
+    given_by: dict[tuple[str, int], str] = {}
+    reading = Reading(whole)
+    for path in paths:
+        content, file = read_bytes(str(path), Path(), key)
+        own: list[Notice] = []
+        snapshot = read_content(content, file, stem, source, own)
+        for series in snapshot.series:
+            name, day = series.name, days[path]
+            if series.published is not None:
+                cause = "this file has vintages of its own, so it is no snapshot."
+                raise DataError(cause, fix="name it alone in `path`.", file=file)
+            if given_by.setdefault((name, day), file) != file:
+                cause = f"this and {given_by[name, day]} are snapshots of {name} on the same day."
+                raise DataError(cause, fix="remove one, or narrow `path`.", file=file)
+            ends, values, frequency = period_ends(series, source.frequency, own)
+            news = states.get(name, History()).news_in(ends, values, day)
+            changes.setdefault(name, []).append(news)
+            states[name] = History(ends, np.full(ends.size, day), values)
+            newest[name] = replace(series, said=replace(series.said, frequency=frequency))
+        reading.names |= snapshot.names
+        reading.left_out |= snapshot.left_out
+        # An empty column in one snapshot is usual: the series had not begun.
+        notices += [one for one in own if one.topic != "dropped" and one not in notices]
+    for name, parts in changes.items():
+        columns = zip(*((part.days, part.published, part.values) for part in parts), strict=True)
+        history = History(*map(np.concatenate, columns))
+        reading.series.append(Observations.of_history(name, whole, history, newest[name].said))
+    return reading
+
+
+_RELATIVE_PATHS = "correct the path; in a config, a relative path starts from the config's folder."
+
+
+def read_bytes(path: str, folder: Path, key: KeyPath) -> tuple[bytes, str]:
+    """A file's content, and its name for messages. `-` is standard input."""
+    if path == "-":
+        content = sys.stdin.buffer.read(MOST["bytes"] + 1)
+        check_limit(len(content), "bytes", "<stdin>")
+        return content, "<stdin>"
+    full_path = folder / os.path.expanduser(path)  # noqa: PTH111
+    file = os.path.normpath(full_path)
+    try:
+        with full_path.open("rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            check_limit(size, "bytes", file)
+            content = stream.read(size or MOST["bytes"] + 1)  # a pipe has no size
+    except FileNotFoundError:
+        neighbours = [one.name for one in full_path.parent.glob("*") if TABLE_NAME.search(one.name)]
+        fix = suggest(full_path.name, sorted(neighbours)) if neighbours else _RELATIVE_PATHS
+        raise ConfigError(f"there is no file {file}.", fix=fix, key=key) from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or str(error)
+        cause = f"cannot read {file}: {reason.lower()}."
+        raise ConfigError(cause, fix="name a data file that you may read.", key=key) from None
+    check_limit(len(content), "bytes", file)
+    return content, file

@@ -1,0 +1,140 @@
+"""One file to its series.
+
+It passes through these modules in turn: unpack, text and grid (or workbook, or frames), reshape,
+table, layout and observations.
+"""
+
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from mfcast.errors import DataError
+from mfcast.notices import Notice
+from mfcast.sources.grid import Grid, quoted
+from mfcast.sources.layout import find_layout
+from mfcast.sources.limits import check_limit
+from mfcast.sources.locate import SAMPLE_ROWS, is_spelt_date
+from mfcast.sources.numbers import is_number
+from mfcast.sources.observations import Observations, find_series, read_observations
+from mfcast.sources.reshape import upright
+from mfcast.sources.settings import Source
+from mfcast.sources.split_dates import year_in
+from mfcast.sources.table import Table, find_tables
+from mfcast.sources.unpack import read_grids
+
+# A sheet with fewer numbers, beside one with more, is a cover or a page of notes.
+_FEWEST_NUMBERS = 12
+
+
+@dataclass
+class Reading:
+    """`series` are those asked for, `names` are all, and `left_out` says why others are none."""
+
+    file: str
+    series: list[Observations] = field(default_factory=list)
+    names: dict[str, None] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
+
+    def add(self, other: "Reading", fix: str = "narrow `path`, or rename one.") -> None:
+        files = {series.name: series.file for series in self.series}
+        for series in other.series:
+            if series.name in files:
+                cause = f"a series {quoted(series.name)} is here and in {files[series.name]}."
+                raise DataError(cause, fix=fix, file=series.file)
+        self.series += other.series
+        self.names |= other.names
+        self.left_out |= other.left_out
+
+
+def read_content(
+    content: bytes, file: str, stem: str, source: Source, notices: list[Notice]
+) -> Reading:
+    """Every sheet that holds a table is read. `stem` names a series that the file does not."""
+    grids = read_grids(content, file, source, notices)
+    if not grids:
+        raise DataError("the file is empty.", fix="give a table with a header row.", file=file)
+    if len(grids) == 1:
+        return read_table(grids[0], stem, source, notices)
+    counts = [_count_numbers(grid) for grid in grids]
+    reading, faults = Reading(file), []
+    for grid in (grid for grid, count in zip(grids, counts, strict=True) if count == max(counts)):
+        own: list[Notice] = []
+        try:
+            found = read_table(grid, stem, source, own)
+        except DataError as error:
+            faults.append(error)
+            if _holds_dates(grid):
+                error.fix = f"{error.fix} To read another sheet alone, set the source's `sheet`."
+                raise
+            own = [Notice("skipped", "passed over, as it holds no dates", grid.place)]
+        else:
+            reading.add(found, "set the source's `sheet` to the one to read.")
+        notices += own
+    if faults and not reading.names:
+        raise faults[0]
+    for grid in (grid for grid, count in zip(grids, counts, strict=True) if count < max(counts)):
+        _add_small_table(reading, grid, stem, source, notices)
+    return reading
+
+
+def _add_small_table(
+    reading: Reading, grid: Grid, stem: str, source: Source, notices: list[Notice]
+) -> None:
+    own: list[Notice] = []
+    try:
+        found = read_table(grid, stem, source, own)
+    except DataError:
+        return
+    if any(series.known.sum() > 2 for series in found.series):
+        reading.add(found, "set the source's `sheet` to the one to read.")
+        notices += own
+
+
+def _holds_dates(grid: Grid) -> bool:
+    """Whether some row or column has enough dates for a fault to be worth stopping for."""
+    corner = grid.cells[:SAMPLE_ROWS, :SAMPLE_ROWS]
+    dated = np.vectorize(lambda cell: bool(year_in(cell)) or is_spelt_date(cell))(corner)
+    numeric = np.vectorize(is_number)(corner) & ~dated
+    down = (dated & numeric.any(axis=1, keepdims=True)).sum(axis=0) / len(corner)
+    across = (dated & numeric.any(axis=0)).sum(axis=1) / corner.shape[1]
+    return bool(down[:3].max() > 0.5 or across.max() > 0.5)
+
+
+def _count_numbers(grid: Grid) -> int:
+    return len(list(islice(filter(is_number, grid.cells.flat), _FEWEST_NUMBERS)))
+
+
+def read_table(grid: Grid, stem: str, source: Source, notices: list[Notice]) -> Reading:
+    reading = Reading(grid.place)
+    for table in find_tables(upright(grid, source, stem), source, notices):
+        reading.add(_read_series(table, stem, source, notices), "rename or remove one.")
+    return reading
+
+
+def _read_series(table: Table, stem: str, source: Source, notices: list[Notice]) -> Reading:
+    file = table.body.place
+    layout = find_layout(table, source.layout)
+    places = find_series(table, layout, stem, source.layout)
+    names = dict.fromkeys(place.name for place in places)
+    check_limit(len(names), "series", file)
+    left_out = {table.headers[column]: why for column, why in layout.unused.items()}
+    wanted = source.names_wanted
+    chosen = [place for place in places if wanted is None or place.name in wanted]
+    found = read_observations(table, layout, chosen, source, notices) if chosen else []
+    empty = {series.name: "it is empty" for series in found if not series.known.any()}
+    found = [series for series in found if series.known.any()]
+    if not places or (chosen and not found):
+        cells = table.body.cells[0, list(layout.unused)]
+        example = next((f", only text such as {quoted(cell)}" for cell in cells if cell), "")
+        raise table.fault(
+            f"there are no values beside the dates{example}.",
+            "give each series a column of plain numbers.",
+        )
+    said = {table.headers[at]: why for at, why in layout.unused.items() if at not in layout.remarks}
+    notices.extend(
+        Notice("dropped", f"left out of {file}, as {why}", name or "an unnamed column")
+        for name, why in ((said if wanted is None else {}) | empty).items()
+        if name or why != "it is empty"
+    )
+    return Reading(file, found, names, left_out | empty)
