@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from mfcast.cli import options
+from mfcast.cli.notes import notes
 from mfcast.cli.options import Format
 from mfcast.cli.running import print_results
 
@@ -30,6 +31,7 @@ def data(
     import mfcast
     from mfcast.cli.views.data import show_series, show_values
 
-    results = mfcast.data(source, values=values, vintage=vintage, overrides=overrides or ())
+    with notes(quiet):
+        results = mfcast.data(source, values=values, vintage=vintage, overrides=overrides or ())
     usual_format, show = (Format.CSV, show_values) if values else (Format.TABLE, show_series)
     print_results(results, output_format or usual_format, show)

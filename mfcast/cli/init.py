@@ -4,19 +4,52 @@ from typing import Annotated
 import typer
 
 from mfcast.cli.messages import printable
+from mfcast.cli.notes import notes
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")] = Path(),
+    places: Annotated[
+        list[str] | None, typer.Argument(metavar="[DIR]", help="Where to write. Default: here.")
+    ] = None,
+    files: Annotated[
+        list[str] | None,
+        typer.Option("--from", metavar="FILE...", help="Write a config for these data files."),
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --from, the series to forecast.")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A key for each source: decimal=,"),
+    ] = None,
 ) -> None:
-    """Write a runnable config.yaml for US GDP, and its data.
+    """Write a runnable config.yaml: for US GDP, with its data, or for your own files.
 
-    Example: mfcast init demo
+    Example: mfcast init demo, or mfcast init --from gdp.xlsx monthly.csv --target GDP
     """
     import shlex
 
     import mfcast
 
-    config = shlex.quote(str(mfcast.init(folder)))
-    print(printable(f"Wrote {config} and its data. Next:"))
+    # An option takes one value, so the other files after --from arrive as arguments.
+    more = [place for place in places or [] if files and _names_a_file(place)]
+    folders = [place for place in places or [] if place not in more] or ["."]
+    if len(folders) > 1:
+        raise mfcast.ConfigError(
+            f"`{folders[0]}` and `{folders[1]}` both look like the folder to write to.",
+            fix="name one, and put --from before each folder of snapshots.",
+        )
+    with notes(quiet=False):
+        path = mfcast.init(
+            folders[0], files=[*(files or []), *more], target=target, overrides=overrides or ()
+        )
+    config = shlex.quote(str(path))
+    done = ". Check its transforms and release lags." if files else " and its data."
+    print(printable(f"Wrote {config}{done} Next:"))
     print(printable(f"  mfcast nowcast {config}\n  mfcast backtest {config}"))
+
+
+def _names_a_file(place: str) -> bool:
+    from mfcast.sources.unpack import TABLE_NAME
+
+    return Path(place).is_file() or "*" in place or TABLE_NAME.search(place) is not None

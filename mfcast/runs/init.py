@@ -1,24 +1,46 @@
-"""init: a runnable config and its data, from the copy that ships with mfcast."""
+"""init: a runnable config, for the user's files or for the data that ships with mfcast."""
 
 import re
-from os import PathLike
+from collections.abc import Mapping, Sequence
+from os import PathLike, fspath
 from pathlib import Path
+from typing import Any
 
 from mfcast.errors import ConfigError, OutputError
 
 _DATA_FILES = ("us_macro.csv.gz", "us_macro_series.csv", "README.md")
+File = str | PathLike[str]
 
 
-def init(folder: str | PathLike[str] = ".") -> Path:
-    """Write `config.yaml` and `data/` into a folder, and return the config's path."""
+def init(
+    folder: File = ".",
+    *,
+    files: File | Sequence[File] = (),
+    target: str | None = None,
+    overrides: Mapping[str, Any] | Sequence[str] = (),
+) -> Path:
+    """Write `config.yaml` into a folder, and return its path.
+
+    With `files`, it is a config for them, and `overrides` are keys for each source. Without, it is
+    the example for US GDP, and its data is written too.
+    """
+    config = Path(folder, "config.yaml")
+    if files:
+        from mfcast.runs.proposal import proposed_config
+
+        paths = [files] if isinstance(files, str | PathLike) else files
+        text = proposed_config([fspath(path) for path in paths], target, Path(folder), overrides)
+        write_new_files({config: text.encode()})
+        return config
+    if target or overrides:
+        raise ConfigError("--target and --set go with --from.", fix="add --from FILE.")
     package = Path(__file__).parents[1]
     # A wheel carries the files inside the package; a checkout has them beside it.
     bundle = package / "bundled" if (package / "bundled").is_dir() else package.parent
     example = (bundle / "configs" / "us_gdp.yaml").read_text(encoding="utf-8")
     example = re.sub(r"(?m)^output:.*\n", "", example.replace("../data/", "data/"))
-    files = {Path(folder, "data", n): (bundle / "data" / n).read_bytes() for n in _DATA_FILES}
-    config = Path(folder, "config.yaml")
-    write_new_files(files | {config: example.encode()})
+    data = {Path(folder, "data", n): (bundle / "data" / n).read_bytes() for n in _DATA_FILES}
+    write_new_files(data | {config: example.encode()})
     return config
 
 

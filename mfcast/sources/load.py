@@ -157,20 +157,10 @@ def _read_source(data: DataSettings, number: int, folder: Path, notices: list[No
 
 
 def _chosen_and_renamed(reading: Reading, source: Source, key: KeyPath) -> list[Observations]:
-    def check(name: str, *place: str | int) -> None:
-        if name in reading.names:
-            return
-        cause, fix = f"{reading.file} has no series `{name}`.", suggest(name, reading.names)
-        if name in reading.left_out:
-            why = reading.left_out[name]
-            cause = f"the column `{name}` of {reading.file} is no series, as {why}."
-            fix = f"remove it from `{place[0]}`."
-        raise ConfigError(cause, fix=fix, key=(*key, *place))
-
     for name in source.rename:
-        check(name, "rename", name)
+        reading.check_has(name, "rename", (*key, "rename", name))
     for number, name in enumerate(source.series or ()):
-        check(source.old_name(name), "series", number)
+        reading.check_has(source.old_name(name), "series", (*key, "series", number))
     by_name = {series.name: series for series in reading.series}
     names = [name for name in source.names_wanted or by_name if name in by_name]
     return [replace(by_name[name], name=source.rename.get(name, name)) for name in names]

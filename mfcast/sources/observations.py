@@ -94,7 +94,9 @@ def find_series(table: Table, layout: Layout, stem: str, stated: str | None) -> 
                 "not every header names a vintage, as `layout: vintages` needs.",
                 "write them as GDP_20240125, GDP24Q1 or 2024-01-25.",
             )
-        pairs = zip(vintages or [(name, None) for name in names], layout.values, strict=True)
+        if vintages is None:
+            return [Place(table.headers[column], rows, column) for column in layout.values]
+        pairs = zip(vintages, layout.values, strict=True)
         return [Place(name, rows, column, day) for (name, day), column in pairs]
     groups = group_rows(cells, layout.keys)
     order = np.argsort(groups, kind="stable")

@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from mfcast.errors import DataError
+from mfcast.errors import ConfigError, DataError, KeyPath, suggest
 from mfcast.notices import Notice
 from mfcast.sources.grid import Grid, quoted
 from mfcast.sources.layout import find_layout
@@ -35,6 +35,15 @@ class Reading:
     series: list[Observations] = field(default_factory=list)
     names: dict[str, None] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
+
+    def check_has(self, name: str, setting: str, key: KeyPath) -> None:
+        if name in self.names:
+            return
+        cause, fix = f"{self.file} has no series `{name}`.", suggest(name, self.names)
+        if name in self.left_out:
+            cause = f"the column `{name}` of {self.file} is no series, as {self.left_out[name]}."
+            fix = f"remove it from `{setting}`."
+        raise ConfigError(cause, fix=fix, key=key)
 
     def add(self, other: "Reading", fix: str = "narrow `path`, or rename one.") -> None:
         files = {series.name: series.file for series in self.series}
@@ -102,7 +111,8 @@ def _holds_dates(grid: Grid) -> bool:
 
 
 def _count_numbers(grid: Grid) -> int:
-    return len(list(islice(filter(is_number, grid.cells.flat), _FEWEST_NUMBERS)))
+    numbers = (1 for row in grid.cells for cell in row if is_number(cell))
+    return sum(islice(numbers, _FEWEST_NUMBERS))
 
 
 def read_table(grid: Grid, stem: str, source: Source, notices: list[Notice]) -> Reading:

@@ -18,7 +18,8 @@ from mfcast.sources.split_dates import join_split_dates, year_in
 
 _CODE_HEADER = re.compile(r"(^|_)(code|id|key|mnemonic|ticker|iso\d?)s?($|_)")
 _DATED_REMARK = re.compile(r"update|release|base|start|first|last")
-_period_texts = np.frompyfunc(period_text, 2, 1)
+_MONEY_STOCKS = ("M1", "M2", "M3", "M4")
+_period_texts = np.vectorize(period_text, otypes=[object])
 
 
 def upright(grid: Grid, source: Source, stem: str) -> Grid:
@@ -52,8 +53,8 @@ def _from_year_grid(grid: Grid, stem: str) -> Grid | None:
             cells = np.array([f"M{cell}" if cell.isdigit() else cell for cell in cells], object)
             parts = [part_of_year(cell) for cell in cells]
         columns = [column for column, part in enumerate(parts) if part]
-        # Series may be named M1, M2 and M3; and with a V, Roman numerals are no quarters.
-        if len(set(parts) - {None}) < 4 or "V" in cells:
+        sure = {parts[column] for column in columns if cells[column] not in _MONEY_STOCKS}
+        if len(sure) < 4 or "V" in cells:  # with a V, Roman numerals are no quarters
             continue
         body = _rows_with_numbers(grid, row, columns)
         for year_column in range(columns[0]):
@@ -96,7 +97,8 @@ def _from_across(grid: Grid, source: Source, stem: str) -> Grid | None:
             labels, titles = np.delete(labels, column, 1), np.delete(titles, column)
             break
         word = header_word(titles[column])
-        is_label = _CODE_HEADER.search(word) or _DATED_REMARK.search(word) or source.layout
+        is_code = _CODE_HEADER.search(word) and all(map(str.isdigit, cells))
+        is_label = is_code or (column > 0 and _DATED_REMARK.search(word)) or source.layout
         if not is_label and mostly_dates(cells, source.date_format):
             return None
     if titles.size == 1 and "," in titles[0] and "\\" in titles[0]:

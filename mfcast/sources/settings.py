@@ -157,7 +157,9 @@ class Source(Settings):
             raise invalid(cause, "make it two sources, each starting with `- `.", (given[1],))
         if re.match("https?://", self.path):
             raise invalid("`path` holds an address.", "write it as `- url: ...`.", ("path",))
-        if self.url and not re.fullmatch(r"https?://[^/\s]+.*", self.url):
+        if self.url and not re.fullmatch(
+            r"https?://([^/\s\[\]]+|\[[\da-f:]+\](:\d+)?)(/.*)?", self.url
+        ):
             raise invalid("`url` is no web address.", "start it with https://.", ("url",))
         for service, (form, example) in _IDENTIFIERS.items():
             for number, text in enumerate(getattr(self, service)):
