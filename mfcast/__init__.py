@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mfcast.config.schema import Config as Config
     from mfcast.runs.backtest import backtest as backtest
     from mfcast.runs.data import data as data
+    from mfcast.runs.fetch import fetch as fetch
     from mfcast.runs.init import init as init
     from mfcast.runs.kinds import kinds as kinds
     from mfcast.runs.nowcast import fit as fit
@@ -23,6 +24,7 @@ _HOMES = {
     "Results": "runs.results",
     "backtest": "runs.backtest",
     "data": "runs.data",
+    "fetch": "runs.fetch",
     "fit": "runs.nowcast",
     "init": "runs.init",
     "kinds": "runs.kinds",

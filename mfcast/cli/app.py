@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mfcast.cli import backtest, data, fit, init, models, nowcast
+from mfcast.cli import backtest, data, fetch, fit, init, models, nowcast
 from mfcast.cli.messages import say
 from mfcast.errors import MfcastError
 from mfcast.version import __version__
@@ -18,7 +18,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init.init, data.data, fit.fit, nowcast.nowcast, backtest.backtest, models.models):
+for command in (
+    init.init,
+    fetch.fetch,
+    data.data,
+    fit.fit,
+    nowcast.nowcast,
+    backtest.backtest,
+    models.models,
+):
     app.command()(command)
 
 

@@ -1,8 +1,9 @@
-"""How the data was read."""
+"""How the data was read, and what was fetched."""
 
 import pandas as pd
 
 from mfcast.cli.terminal import fixed, print_line, print_table
+from mfcast.runs.results import Results
 
 
 def show_series(table: pd.DataFrame) -> None:
@@ -30,3 +31,12 @@ def show_series(table: pd.DataFrame) -> None:
 
 def show_values(table: pd.DataFrame) -> None:
     print_table(list(table), table.itertuples(index=False), "lllr")
+
+
+def show_fetched(table: Results) -> None:
+    if table.empty:
+        print_line("Nothing to fetch: no source has `fred`, `sdmx`, `dbnomics` or `url`.")
+        return
+    shown = table.drop(columns="source")
+    print_table(list(shown), shown.itertuples(index=False), "llrrr")
+    print_line(f"\nnew, revised: values since the last fetch. The store is {table.run['store']}")

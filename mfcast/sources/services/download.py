@@ -1,0 +1,59 @@
+"""What every service gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mfcast.arrays import Floats, Ints
+from mfcast.errors import DataError
+from mfcast.panel.periods import Frequency
+from mfcast.sources.catalog import CatalogEntry
+from mfcast.sources.dates import Dates, read_dates
+from mfcast.sources.dating import period_ends
+from mfcast.sources.grid import Grid
+from mfcast.sources.history import BY_LAG, History
+from mfcast.sources.numbers import read_numbers
+from mfcast.sources.observations import Observations
+
+
+@dataclass(frozen=True, eq=False)
+class Download:
+    """One series. Without vintages, all of its rows are published `BY_LAG`."""
+
+    history: History
+    said: CatalogEntry = field(default_factory=CatalogEntry)
+
+    @property
+    def has_vintages(self) -> bool:
+        return bool((self.history.published != BY_LAG).any())
+
+
+def columns_of(periods: Sequence[str], values: Sequence[str], label: str) -> tuple[Dates, Floats]:
+    """Texts from a service, read by the same rules as a file's cells."""
+    if len(periods) == 0:
+        raise DataError("the service has no values for it.", fix="check its name.", file=label)
+    cells = np.column_stack((np.array(periods, object), np.array(values, object)))
+    grid = Grid(label, cells, np.zeros(len(cells), np.int64), np.full(len(cells), 2))
+    return read_dates(grid, [0], None, [])[0], read_numbers(grid, 1, "value", ".")
+
+
+def download_of(
+    dates: Dates, values: Floats, label: str, published: Ints | None = None, description: str = ""
+) -> Download:
+    """Rows with one date and one day of publication count in order, so the last wins."""
+    if np.isnan(values).all():
+        raise DataError("the service has no values for it.", fix="check its name.", file=label)
+    lines = np.zeros_like(dates.days)
+    if published is None:
+        series = Observations(label, label, lines, dates.days, dates.months, None, values)
+        return current_values(series, None, CatalogEntry(description=description or None))
+    written = {12: Frequency.ANNUAL, 3: Frequency.QUARTERLY, 1: Frequency.MONTHLY}
+    said = CatalogEntry(frequency=written.get(dates.months[0]), description=description or None)
+    return Download(History(dates.days, published, values).changes(), said)
+
+
+def current_values(series: Observations, stated: Frequency | None, said: CatalogEntry) -> Download:
+    ends, values, frequency = period_ends(series, stated, [])
+    said = CatalogEntry(said.transform, frequency=frequency, description=said.description)
+    return Download(History(ends, np.full(ends.size, BY_LAG), values), said)

@@ -1,0 +1,80 @@
+"""A service's source to its series: from the store, fetching only what it has never held."""
+
+import logging
+import os
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from mfcast.notices import Notice
+from mfcast.sources.history import BY_LAG
+from mfcast.sources.observations import Observations
+from mfcast.sources.reading import Reading
+from mfcast.sources.services.requests import Request, requests_of
+from mfcast.sources.services.store import Record, read_record
+from mfcast.sources.settings import DataSettings
+
+_log = logging.getLogger("mfcast")
+
+
+def store_folder(data: DataSettings, folder: Path) -> Path:
+    return Path(os.path.normpath(folder / os.path.expanduser(data.store)))  # noqa: PTH111
+
+
+def read_stored(data: DataSettings, number: int, folder: Path, notices: list[Notice]) -> Reading:
+    store = store_folder(data, folder)
+    records = {request: _stored(request, store) for request in requests_of(data.sources[number])}
+    if missing := [request for request, record in records.items() if record is None]:
+        records |= _fetch(missing, data, store, notices)
+    first = next(iter(records))
+    reading = Reading(first.label if first.service == "url" else f"this `{first.service}` source")
+    for request, record in records.items():
+        assert record is not None
+        found = [
+            replace(
+                Observations.of_history(name, request.label, one.history, one.said),
+                first_fetched=one.first_fetched,
+            )
+            for name, one in record.series.items()
+        ]
+        reading.add(
+            Reading(request.label, found, dict.fromkeys(record.series)),
+            "put them in two sources, and give one another name with `rename`.",
+        )
+        notices += vintage_notices(request, record)
+    return reading
+
+
+def vintage_notices(request: Request, record: Record) -> list[Notice]:
+    """Nobody should take a backtest on revised values for one in real time."""
+    lagged = any((one.history.published == BY_LAG).any() for one in record.series.values())
+    if not (lagged and request.may_have_vintages):
+        return []
+    advice = "set FRED_API_KEY and run `mfcast fetch`, or " if request.service == "fred" else ""
+    text = (
+        f"no past vintages, so dated by release lags ({advice}set `vintages: false` to accept it)"
+    )
+    return [Notice("vintages", text, request.name)]
+
+
+def _stored(request: Request, store: Path) -> Record | None:
+    record = read_record(request.path(store, True)) if request.may_have_vintages else None
+    record = record or read_record(request.path(store, False))
+    if record is None or record.complete:
+        return record
+    wanted = request.source.names_wanted
+    return record if wanted is not None and set(wanted) <= set(record.series) else None
+
+
+def _fetch(
+    requests: list[Request], data: DataSettings, store: Path, notices: list[Notice]
+) -> dict[Request, Record]:
+    from mfcast.sources.services.client import Client  # offline runs do without httpx
+    from mfcast.sources.services.updating import update_store
+
+    records = {}
+    with closing(Client(data.timeout, data.retries)) as client:
+        for request in requests:
+            _log.info("Fetching %s", request.label)
+            records[request] = update_store(client, request, store, notices).after
+    return records

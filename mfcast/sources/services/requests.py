@@ -1,0 +1,71 @@
+"""What a source asks of a service, and where the answer is kept."""
+
+import hashlib
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from mfcast.sources.settings import Source
+
+# These change what a file's cells mean, so another choice starts another archive.
+_READING_KEYS = (
+    "sheet",
+    "layout",
+    "date_column",
+    "date_format",
+    "decimal",
+    "encoding",
+    "frequency",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    service: str
+    identifier: str
+    source: Source
+
+    @property
+    def label(self) -> str:
+        """For messages. An address is shown without a password or a query, which may be secret."""
+        if self.service != "url":
+            return f"{self.service}:{self.identifier}"
+        parts = urlsplit(self.identifier)
+        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+    @property
+    def name(self) -> str:
+        """The name of the series, or of the file."""
+        if self.service == "sdmx":
+            _, flow, key = self.identifier.split("/")
+            return f"{flow.rpartition('@')[2].partition(',')[0]}.{key}"
+        if self.service == "dbnomics":
+            return self.identifier.split("/", 2)[2]
+        return (
+            self.label.rstrip("/").rpartition("/")[2] if self.service == "url" else self.identifier
+        )
+
+    @property
+    def may_have_vintages(self) -> bool:
+        is_ecb = self.service == "sdmx" and self.identifier.lower().startswith("ecb/")
+        return self.source.vintages and (is_ecb or self.service == "fred")
+
+    def path(self, store: Path, vintages: bool) -> Path:
+        """A service's own history and our archive of its current values are kept apart."""
+        keys = {key: getattr(self.source, key) for key in _READING_KEYS if self.service == "url"}
+        identity = json.dumps([self.identifier, {key: one for key, one in keys.items() if one}])
+        digest = hashlib.sha256(identity.encode()).hexdigest()[:10]
+        name = re.sub(r"[^\w.-]+", "_", self.name, flags=re.ASCII).strip(".")[:60]
+        return store / self.service / f"{name}-{digest}{'-vintages' * vintages}.json"
+
+
+def requests_of(source: Source) -> list[Request]:
+    if source.url:
+        return [Request("url", source.url, source)]
+    return [
+        Request(service, identifier, source)
+        for service in ("fred", "sdmx", "dbnomics")
+        for identifier in dict.fromkeys(getattr(source, service))
+    ]

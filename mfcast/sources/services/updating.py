@@ -1,0 +1,96 @@
+"""One request, from the service into the store."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mfcast.errors import ConfigError, DataError, MfcastError
+from mfcast.notices import Notice
+from mfcast.panel.periods import today
+from mfcast.panel.series import SeriesInfo
+from mfcast.sources.dating import date_releases
+from mfcast.sources.frequency import settle_frequency
+from mfcast.sources.history import History
+from mfcast.sources.reading import read_content
+from mfcast.sources.services.client import Client, ServiceError
+from mfcast.sources.services.dbnomics import fetch_dbnomics
+from mfcast.sources.services.download import Download, current_values
+from mfcast.sources.services.fred import api_key, fetch_fred
+from mfcast.sources.services.requests import Request
+from mfcast.sources.services.sdmx import fetch_sdmx
+from mfcast.sources.services.store import Record, read_record, updated, write_record
+from mfcast.sources.unpack import file_stem
+
+_SERVICES = {"fred": fetch_fred, "sdmx": fetch_sdmx, "dbnomics": fetch_dbnomics}
+
+
+@dataclass(frozen=True)
+class Update:
+    before: Record | None
+    after: Record
+
+
+def update_store(client: Client, request: Request, store: Path, notices: list[Notice]) -> Update:
+    """Nothing is written until the whole download has been read and checked."""
+    vintages = request.may_have_vintages
+    if vintages and request.service == "fred" and not api_key():
+        if request.path(store, vintages).exists():
+            raise ConfigError(
+                "the store holds its vintages, and updating them needs FRED_API_KEY.",
+                fix="set that variable, or set the source's `vintages: false`.",
+                file=request.label,
+            )
+        vintages = False
+    path = request.path(store, vintages)
+    before = read_record(path)
+    series = dict(before.series) if before else {}
+    try:
+        downloads = _download(client, request, vintages, notices)
+    except MfcastError as error:
+        error.file = error.file or request.label
+        raise
+    for name, download in downloads.items():
+        old = series.get(name)
+        was, now = old and old.said.frequency, download.said.frequency
+        if was and now and was is not now:
+            raise DataError(
+                f"{name} was {was} and is now {now}, so the store was left as it is.",
+                fix=f"check the source; to start a new archive, move {path} away.",
+                file=request.label,
+            )
+        series[name] = updated(old, download, today())
+    complete = request.service != "url" or request.source.series is None
+    after = Record(request.label, today(), series, complete)
+    write_record(after, path)
+    return Update(before, after)
+
+
+def _download(
+    client: Client, request: Request, vintages: bool, notices: list[Notice]
+) -> dict[str, Download]:
+    if request.service == "url":
+        return _download_file(client, request, notices)
+    fetch = _SERVICES[request.service]
+    try:
+        return {request.name: fetch(client, request.identifier, request.label, vintages)}
+    except (KeyError, ValueError, TypeError) as error:
+        cause = f"the reply has an unknown form ({type(error).__name__})."
+        raise ServiceError(cause, fix="try again later, or download it as a file.") from None
+
+
+def _download_file(client: Client, request: Request, notices: list[Notice]) -> dict[str, Download]:
+    reply, source = client.get(request.identifier), request.source
+    if reply.status != 200:
+        raise reply.unexpected("the file")
+    reading = read_content(reply.content, request.label, file_stem(request.name), source, notices)
+    for name in source.names_wanted or ():
+        reading.check_has(name, "series", ())
+    downloads = {}
+    for series in reading.series:
+        series, frequency = settle_frequency(series, source.frequency, notices)
+        if series.published is None:
+            downloads[series.name] = current_values(series, frequency, series.said)
+        else:
+            dated = date_releases(series, SeriesInfo(series.name), frequency, 0, notices)
+            history = History(dated.calendar.end(dated.periods), dated.published, dated.values)
+            downloads[series.name] = Download(history, replace(series.said, frequency=frequency))
+    return downloads
