@@ -60,6 +60,15 @@ class FitError(MfcastError):
     exit_status = 3
 
 
+class NotCoveredError(FitError):
+    """An outside forecaster had published nothing by the origin, which is no failure."""
+
+    STATUS = "not covered"
+
+    def __init__(self, why: str) -> None:
+        super().__init__(f"{self.STATUS}: {why}")
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Join names for a message, counting those beyond the first `most`."""
     texts = [str(name) for name in names]

@@ -4,11 +4,11 @@ import errno
 import os
 import signal
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from mfcast.cli import backtest, cache, data, fit, init, models, nowcast
 from mfcast.cli.messages import say
 from mfcast.errors import MfcastError
 from mfcast.version import __version__
@@ -20,9 +20,19 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init.init, data.data, fit.fit, nowcast.nowcast, backtest.backtest, models.models):
-    app.command()(command)
-app.command()(cache.cache)
+# Each is a function in the module of its name.
+_COMMANDS = (
+    "init",
+    "fetch",
+    "data",
+    "fit",
+    "nowcast",
+    "backtest",
+    "models",
+    "cache",
+)
+for name in _COMMANDS:
+    app.command()(getattr(import_module(f"mfcast.cli.{name}"), name))
 
 
 def _show_version(wanted: bool) -> None:

@@ -10,6 +10,8 @@ def backtest(
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     no_cache: options.NoCache = False,
+    figures: options.Figures = None,
+    excel: options.Excel = False,
     output_format: options.OutputFormat = options.Format.TABLE,
     quiet: options.Quiet = False,
     strict: options.Strict = False,

@@ -11,6 +11,8 @@ def fit(
     output: options.Output = None,
     jobs: options.Jobs = None,
     no_cache: options.NoCache = False,
+    figures: options.Figures = None,
+    excel: options.Excel = False,
     output_format: options.OutputFormat = options.Format.TABLE,
     quiet: options.Quiet = False,
     strict: options.Strict = False,

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -42,6 +42,10 @@ NoCache = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 ]
+Figures = Annotated[
+    Literal["svg", "png", "pdf"] | None, Option(help="Also save each chart as a file.")
+]
+Excel = Annotated[bool, Option("--excel", help="Also write the tables as one workbook.")]
 Strict = Annotated[
     bool, Option("--strict", help="Fail on stale data, dropped series and unconverged solvers.")
 ]

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from mfcast.models.distributions import Distribution
 from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import same_distance
+from mfcast.panel.releases import SeriesReleases
 from mfcast.settings import Settings
 
 T = TypeVar("T")
@@ -135,6 +137,14 @@ class Model(Settings):
 
     def predictor_names(self, available: Iterable[str], target: str) -> list[str]:
         """The series that this model reads, besides the target."""
+        return []
+
+    def own_releases(self, target: SeriesReleases, folder: Path) -> list[SeriesReleases]:
+        """Data that the model brings itself. It joins the store, hidden from other models."""
+        return []
+
+    def own_series(self, target: str) -> list[str]:
+        """The names under which the Panel holds that data."""
         return []
 
     def among(self, models: Mapping[str, "Model"]) -> Self:

@@ -8,13 +8,13 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self, TypedDict
+from typing import Any, Literal, Self, TypedDict
 
 import pandas as pd
 
 from mfcast.config.load import ConfigLike, load_config
 from mfcast.config.schema import Config
-from mfcast.errors import ConfigError, KeyPath, suggest
+from mfcast.errors import ConfigError, KeyPath, NotCoveredError, suggest
 from mfcast.models.base import Model
 from mfcast.notices import Notice, NoticeGroup, group_notices
 from mfcast.panel.releases import Releases, SeriesReleases
@@ -59,6 +59,8 @@ class Execution(TypedDict, total=False):
         The number of worker processes, or the address of a Dask scheduler.
     progress
         Called with the fits done and their total.
+    figures, excel
+        Also save each chart in that format, and the tables as one workbook.
     """
 
     output: Folder | None
@@ -66,6 +68,8 @@ class Execution(TypedDict, total=False):
     jobs: int | None
     scheduler: str | None
     progress: Progress | None
+    figures: Literal["svg", "png", "pdf"] | None
+    excel: bool
 
 
 class Run(ExitStack):
@@ -144,7 +148,7 @@ class Run(ExitStack):
         outcomes = self.outcomes(origins)
         reasons: dict[str, list[str]] = {}
         for outcome in outcomes:
-            if outcome.forecast is None:
+            if outcome.forecast is None and not outcome.status.startswith(NotCoveredError.STATUS):
                 reasons.setdefault(outcome.model, []).append(outcome.status)
         # A warning counts once an origin, however many models raise it.
         raised = ((o.origin, n) for o in outcomes if o.forecast for n in o.forecast.notices)

@@ -32,7 +32,11 @@ class Study:
     def series_read(self, model: str, target: str) -> list[str]:
         """The target, then each series that a model or one of its members reads."""
         settings = self.models[model]
-        names = [target, *settings.predictor_names(self.releases, target)]
+        names = [
+            target,
+            *settings.predictor_names(self.releases, target),
+            *settings.own_series(target),
+        ]
         for member in settings.member_names():
             names += self.series_read(member, target)
         return list(dict.fromkeys(names))

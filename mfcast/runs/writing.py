@@ -13,7 +13,13 @@ from mfcast.runs.formats import csv_text, read_csv
 from mfcast.runs.results import Results
 
 RESULTS_FORMAT = 1
-MAIN_TABLES = {"fit": "coefficients", "nowcast": "forecasts", "backtest": "accuracy"}
+MAIN_TABLES = {
+    "fit": "coefficients",
+    "nowcast": "forecasts",
+    "backtest": "accuracy",
+    "news": "news",
+    "evaluate": "accuracy",
+}
 
 
 def write_results(results: Results, folder: Path, extras: Mapping[str, bytes] = {}) -> None:
