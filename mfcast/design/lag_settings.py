@@ -45,7 +45,9 @@ class LagSettings(Predictors):
         description="Lags per predictor, in its own frequency. Omitted: 2 annual, 4 quarterly, "
         "12 monthly, 13 weekly or 20 daily, and at least one target period's worth.",
     )
-    target_lags: int = Field(1, ge=0, le=5000, description="The number of the target's own lags.")
+    target_lags: PerSeries[Annotated[int, Field(ge=0, le=5000)]] = Field(
+        1, description="The number of the target's own lags, or a map by the target's frequency."
+    )
     basis: PerSeries[Basis] = Field("legendre", description="How a series' lags become columns.")
     degree: PerSeries[Degree] = Field(3, description="The highest degree of a polynomial basis.")
     jacobi: tuple[JacobiExponent, JacobiExponent] = Field(
@@ -71,7 +73,7 @@ class LagSettings(Predictors):
         return values, own.lag_count, own.weights, own.target_lag_count, own.target_weights
 
     def target_lag_count(self, frequency: Frequency) -> int:
-        return self.target_lags
+        return for_series(self.target_lags, "", frequency, 1)
 
     def target_weights(self, frequency: Frequency) -> Floats:
         """What the target's own lags are multiplied by, of shape (lags, columns)."""

@@ -154,3 +154,19 @@ def _mean_distance(means: Floats, sds: Floats) -> Floats:
     """E|X| for X ~ N(mean, sd^2)."""
     z = means / sds
     return means * (2 * _normal_cdf(z) - 1) + 2 * sds * np.exp(-0.5 * z * z) / _ROOT_TWO_PI
+
+
+@dataclass(frozen=True)
+class Point:
+    """A number without a distribution: whatever needs one is NaN."""
+
+    mean: float
+    sd: float = math.nan
+
+    def quantile(self, probability: float) -> float:
+        return math.nan
+
+    def cdf(self, value: float) -> float:
+        return math.nan
+
+    log_density = crps = cdf

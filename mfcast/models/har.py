@@ -53,7 +53,7 @@ class _TrailingMeans(LagSettings):
         return type(self), self.spans
 
     def target_weights(self, frequency: Frequency) -> Floats:
-        return (np.arange(self.target_lags)[:, None] < self.spans) / np.array(self.spans)
+        return (np.arange(max(self.spans))[:, None] < self.spans) / np.array(self.spans)
 
 
 @cache

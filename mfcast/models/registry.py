@@ -26,6 +26,7 @@ KINDS = {
     "random_walk": "naive.RandomWalk",
     "mean": "naive.Mean",
     "combination": "combination.Combination",
+    "external": "external.External",
 }
 
 # What runs when a config has no `models`.

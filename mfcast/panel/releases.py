@@ -129,13 +129,19 @@ class SeriesReleases:
 
 
 class Releases(Mapping[str, SeriesReleases]):
-    """The releases of every series, by name, in the order of their sources."""
+    """The releases of every series, by name, in the order of their sources.
 
-    def __init__(self, series: Iterable[SeriesReleases]) -> None:
+    `hidden` series can be asked for by name, but are not listed, so they are nobody's predictors.
+    """
+
+    def __init__(
+        self, series: Iterable[SeriesReleases], hidden: Iterable[SeriesReleases] = ()
+    ) -> None:
         self._series = {one.info.name: one for one in series}
+        self.hidden = {one.info.name: one for one in hidden}
 
     def __getitem__(self, name: str) -> SeriesReleases:
-        return self._series[name]
+        return self._series[name] if name in self._series else self.hidden[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._series)

@@ -3,7 +3,7 @@
 import platform
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from os import PathLike
@@ -45,7 +45,17 @@ def load_data(config: Config) -> tuple[Releases, list[Notice]]:
             if series not in releases:
                 cause = f"there is no series `{series}` in the data."
                 raise ConfigError(cause, fix=suggest(series, releases), key=key)
-    return releases, notices
+        hidden = [one for name in config.models for one in _own_releases(config, name, releases)]
+    return Releases(releases.values(), hidden), notices
+
+
+def _own_releases(config: Config, model: str, releases: Releases) -> Iterator[SeriesReleases]:
+    try:
+        for target in config.target:
+            yield from config.models[model].own_releases(releases[target], config.folder)
+    except ConfigError as error:
+        error.key = ("models", model, *error.key)
+        raise
 
 
 class Execution(TypedDict, total=False):

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import mfcast
-from mfcast.models.registry import KINDS, model_class
+from mfcast.models.registry import model_class
 from tests.economy import config_for, daily_series, monthly_economy, vintage_table
-from tests.models.quick_settings import quick_settings
+from tests.models.quick_settings import ESTIMATED_KINDS, quick_settings
 
 VINTAGES = vintage_table(monthly_economy())
 BACKTEST = {"first": "2018Q2", "last": "2019Q2", "horizons": ["1m", "-25d"]}
@@ -18,7 +18,7 @@ PERIODIC = [{key: 4} for key in ("retune_every", "refit_every")]
 
 
 def variants():
-    for kind in KINDS:
+    for kind in ESTIMATED_KINDS:
         yield pytest.param(quick_settings(kind), id=kind)
         for extra in [*PERIODIC, {"ragged_edge": "forecast", "tuning": "rolling"}]:
             if set(extra) <= set(model_class(kind).model_fields):
@@ -26,7 +26,9 @@ def variants():
 
 
 every_variant = pytest.mark.parametrize("model", list(variants()))
-every_kind = pytest.mark.parametrize("model", [quick_settings(kind) for kind in KINDS], ids=KINDS)
+every_kind = pytest.mark.parametrize(
+    "model", [quick_settings(kind) for kind in ESTIMATED_KINDS], ids=ESTIMATED_KINDS
+)
 
 
 def config(model, data=VINTAGES, **keys):

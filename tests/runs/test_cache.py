@@ -6,12 +6,11 @@ import pandas as pd
 import pytest
 
 import mfcast
-from mfcast.models.registry import KINDS
 from mfcast.panel.periods import today
 from mfcast.runs.encoding import DamagedError, decode, encode
 from mfcast.runs.study import Attempt
 from tests.economy import config_for, daily_series, monthly_economy, vintage_table
-from tests.models.quick_settings import quick_settings
+from tests.models.quick_settings import ESTIMATED_KINDS, quick_settings
 
 VINTAGES = vintage_table(monthly_economy())
 MODELS = {"ar": {"kind": "ar"}, "ridge": {"kind": "ridge", "predictors": ["x0", "x1"]}}
@@ -37,7 +36,7 @@ def revised(series, day):
 
 
 def test_every_kind_comes_back_from_the_cache_to_the_byte(tmp_path):
-    config = config_for(VINTAGES, {kind: quick_settings(kind) for kind in KINDS})
+    config = config_for(VINTAGES, {kind: quick_settings(kind) for kind in ESTIMATED_KINDS})
 
     def tables():
         results = mfcast.fit(config, vintage="2018-11-25", output=tmp_path)

@@ -1,0 +1,103 @@
+"""Other people's forecasts, as releases: each is a value for a period, published on a day."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mfcast.arrays import Floats, Ints
+from mfcast.errors import ConfigError, listing, suggest
+from mfcast.notices import Notice
+from mfcast.panel.periods import Calendar, day_label
+from mfcast.panel.releases import SeriesReleases
+from mfcast.panel.series import SeriesInfo
+from mfcast.sources.dates import read_dates
+from mfcast.sources.grid import Grid, header_word, quoted, tidy
+from mfcast.sources.numbers import find_decimal, read_numbers
+from mfcast.sources.paths import read_bytes
+from mfcast.sources.settings import Source
+from mfcast.sources.unpack import read_grids
+
+# The headers of each column; the first three are required.
+_HEADERS = {
+    "made_on": ("made_on", "origin"),
+    "period": ("target_quarter", "target_period", "target_month", "period"),
+    "value": ("value", "forecast"),
+    "source": ("source", "model"),
+    "target": ("target",),
+}
+
+
+def read_published(
+    file: Source, sources: tuple[str, ...] | None, folder: Path, target: SeriesReleases, name: str
+) -> SeriesReleases:
+    """The forecasts of `target` in a file, from some of its sources or all, under `name`."""
+    notices: list[Notice] = []
+    content, shown = read_bytes(file.path, folder, ("path",))
+    grids = read_grids(content, shown, file, notices)
+    if not grids:
+        raise ConfigError(f"{shown} is empty.", fix="name a file of forecasts.", key=("path",))
+    body, columns = _below_header(grids[0])
+    if sources is not None:
+        body = _of_sources(body, columns, sources)
+    if "target" in columns:
+        targets = np.array([tidy(cell) for cell in body.cells[:, columns["target"]]])
+        body = body.rows(targets == target.info.name)
+    info = SeriesInfo(name, category="external")
+    if len(body) == 0:
+        none = np.zeros(0, dtype=np.int64)
+        return SeriesReleases(info, target.calendar, none, none, np.zeros(0), has_vintages=True)
+    decimal = file.decimal or find_decimal(body, [columns["value"]])
+    values = read_numbers(body, columns["value"], "value", decimal)
+    body, values = body.rows(~np.isnan(values)), values[~np.isnan(values)]
+    made, period = read_dates(
+        body, [columns["made_on"], columns["period"]], file.date_format, notices
+    )
+    periods = target.calendar.containing(period.days)
+    starts, ends = target.calendar.end(periods - 1) + 1, target.calendar.end(periods)
+    misfits = (period.months > 0) & ((period.days != starts) | (period.last_days != ends))
+    for row in np.flatnonzero(misfits):
+        written, frequency = quoted(body.cells[row, columns["period"]]), target.calendar.frequency
+        cause = f"{written} is not a period of {target.info.name}, which is {frequency}."
+        raise body.fault(row, cause, "remove the row.")
+    _refuse_conflicts(body, target.calendar, periods, made.last_days, values)
+    return SeriesReleases.from_rows(info, target.calendar, periods, made.last_days, values, True)
+
+
+def _below_header(grid: Grid) -> tuple[Grid, dict[str, int]]:
+    for row, cells in enumerate(grid.cells[:50]):
+        words = [header_word(cell) for cell in cells]
+        columns = {
+            column: words.index(found[0])
+            for column, headers in _HEADERS.items()
+            if (found := [header for header in headers if header in words])
+        }
+        if {"made_on", "period", "value"} <= set(columns):
+            return grid.rows(slice(row + 1, None)), columns
+    cause = f"these are not forecasts; the first row is {listing(map(quoted, grid.cells[0]))}."
+    raise grid.fault(0, cause, "give it the columns made_on, target_quarter (or period) and value.")
+
+
+def _of_sources(body: Grid, columns: dict[str, int], sources: tuple[str, ...]) -> Grid:
+    if "source" not in columns:
+        cause = f"{body.place} has no column `source`."
+        raise ConfigError(cause, fix="remove this key.", key=("source",))
+    named = [tidy(cell) for cell in body.cells[:, columns["source"]]]
+    for source in set(sources) - set(named):
+        cause = f"{body.place} has no source `{source}`."
+        raise ConfigError(cause, fix=suggest(source, dict.fromkeys(named)), key=("source",))
+    return body.rows(np.isin(named, sources))
+
+
+def _refuse_conflicts(
+    body: Grid, calendar: Calendar, periods: Ints, days: Ints, values: Floats
+) -> None:
+    seen: dict[tuple[int, int], int] = {}
+    for row, key in enumerate(zip(periods.tolist(), days.tolist(), strict=True)):
+        other = seen.setdefault(key, row)
+        if values[other] != values[row]:
+            raise body.fault(
+                row,
+                f"lines {body.lines[other]} and {body.lines[row]} give different forecasts of "
+                f"{calendar.label(key[0])} on {day_label(key[1])}.",
+                "choose one forecaster with the model's `source`, or delete one of the lines.",
+            )

@@ -1,0 +1,107 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import stats
+
+import mfcast
+from tests.economy import config_for, monthly_economy
+
+FRAME = monthly_economy()
+MEMBERS = {"ar": "ar", "mean": "mean", "walk": "random_walk", "ridge": "ridge", "pca": "pca"}
+PAST = 12
+DISCOUNTS = 0.9 ** np.arange(PAST)[::-1]
+
+
+@pytest.fixture(scope="module")
+def members():
+    """The members' forecasts, sds and outcomes for 2019Q4 and the 12 quarters before it."""
+    span = {"first": "2016Q4", "horizons": "1m"}
+    table = mfcast.backtest(config_for(FRAME, MEMBERS, backtest=span)).forecasts
+    return [
+        table.pivot(index="period", columns="model", values=column)[list(MEMBERS)].to_numpy()
+        for column in ("forecast", "sd", "actual")
+    ]
+
+
+def combined(vintage="2019-11-30", lag=5, **settings):
+    model = {"kind": "combination", "past": PAST, "discount": 0.9} | settings
+    config = config_for(FRAME, MEMBERS | {"c": model}, lag=lag)
+    return mfcast.nowcast(config, vintage=vintage, period="2019Q4", models="c")
+
+
+@pytest.mark.parametrize(
+    ("method", "oracle"),
+    [("mean", np.mean), ("median", np.median), ("trimmed_mean", lambda x: stats.trim_mean(x, 0.2))],
+)
+def test_averages(members, method, oracle):
+    results = combined(method=method)
+
+    assert results["forecast"][0] == pytest.approx(oracle(members[0][-1]))
+    assert results.contributions["contribution"].sum() == pytest.approx(results["forecast"][0])
+
+
+def test_discounted_inverse_msfe(members):
+    points, _, outcomes = members
+    precisions = 1 / (DISCOUNTS @ (outcomes - points)[:-1] ** 2)
+
+    results = combined(method="inverse_msfe")
+
+    assert results.weights["weight"].tolist() == pytest.approx(precisions / precisions.sum())
+
+
+def test_the_optimal_pool_matches_a_conic_solver(members):
+    points, sds, outcomes = members
+    weights = cp.Variable(len(MEMBERS), nonneg=True)
+    score = DISCOUNTS @ cp.log(stats.norm(points, sds).pdf(outcomes)[:-1] @ weights)
+    cp.Problem(cp.Maximize(score), [cp.sum(weights) == 1]).solve("CLARABEL")
+
+    results = combined(method="optimal_pool")
+
+    assert results.weights["weight"].tolist() == pytest.approx(weights.value, abs=2e-3)
+    below = weights.value @ stats.norm(points[-1], sds[-1]).cdf(results["q16"][0])
+    assert below == pytest.approx(0.16, abs=2e-3)
+
+
+def test_calibration_scales_the_pool_by_its_past_errors(members):
+    points, sds, outcomes = members
+    pool_sds = np.sqrt((sds**2).mean(axis=1) + points.var(axis=1))
+    squares = np.minimum(((outcomes[:, 0] - points.mean(axis=1)) / pool_sds)[:-1] ** 2, 9)
+    factor = np.sqrt((4 + DISCOUNTS @ squares) / (4 + DISCOUNTS.sum()))
+
+    assert combined(intervals="pool")["sd"][0] == pytest.approx(pool_sds[-1])
+    assert combined()["sd"][0] == pytest.approx(factor * pool_sds[-1])
+
+
+def test_only_published_outcomes_are_learnt_from():
+    counts = [
+        combined(day, lag=70).diagnostics["n_past"][0] for day in ("2019-12-08", "2019-12-09")
+    ]
+
+    assert counts == [PAST - 1, PAST]
+
+
+def test_a_failed_member_is_left_out_and_named():
+    models = {"ar": "ar", "long": {"kind": "ar", "order": 70}, "c": "combination"}
+
+    results = mfcast.nowcast(config_for(FRAME, models))
+
+    assert results["forecast"][2] == pytest.approx(results["forecast"][0])
+    assert [w.subjects for w in results.warnings if w.topic == "member"] == [("long",)]
+
+
+def test_kind_alone_runs():
+    results = mfcast.nowcast(config_for(FRAME, ["combination"]))
+
+    assert results.weights["member"].tolist() == ["ar", "ridge", "lasso"]
+
+
+@pytest.mark.parametrize(("members", "words"), [("rige", "did you mean `ridge`"), ("d", "itself")])
+def test_bad_members(members, words):
+    models = {
+        "ridge": "ridge",
+        "c": {"kind": "combination", "members": members},
+        "d": {"kind": "combination", "members": "c"},
+    }
+
+    with pytest.raises(mfcast.ConfigError, match=words):
+        mfcast.load_config(config_for(FRAME, models))
