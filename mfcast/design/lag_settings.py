@@ -4,13 +4,13 @@ from collections.abc import Hashable, Iterable, Iterator
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from mfcast.arrays import Floats
 from mfcast.design.bases import Basis, basis_weights
-from mfcast.errors import KeyPath
+from mfcast.errors import KeyPath, suggest
 from mfcast.panel.periods import Frequency
-from mfcast.settings import PerSeries, Settings, Several, for_series
+from mfcast.settings import PerSeries, Settings, Several, for_series, invalid
 
 LagCount = Annotated[int, Field(ge=1, le=5000)]
 Degree = Annotated[int, Field(ge=0, le=20)]
@@ -65,6 +65,15 @@ class LagSettings(Predictors):
         description="Run one regression per predictor, and pool their forecasts this way. "
         "`inverse_msfe` goes by each one's validation error.",
     )
+
+    @field_validator("target_lags")
+    @classmethod
+    def _keys_are_frequencies(cls, given: object) -> object:
+        for key in given if isinstance(given, dict) else ():
+            if key not in (*Frequency, "default"):
+                fix = suggest(key, [*Frequency, "default"])
+                raise invalid(f"`{key}` is not a frequency.", fix, (key,))
+        return given
 
     def design_key(self) -> Hashable:
         """Equal for two models only if their designs are. Extend it with any setting of yours."""
