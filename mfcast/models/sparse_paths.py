@@ -1,6 +1,6 @@
 """The Estimator behind sg_lasso, lasso and elastic_net: one path of lambdas per alpha."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from mfcast.models.tuning import Solutions
 # (tolerance, most sweeps). The first leaves objectives within about 1e-5 of the minimum.
 _FOR_RANKING, _FOR_THE_FIT = (3e-3, 2_000), (1e-7, 100_000)
 _LEAD_IN_RATIO = 0.7
+_DEPTHS = (0.04, 0.008, 0.0015)  # shares of lambda_max at which validation looks whether to go on
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,13 @@ class SparsePaths:
             path = self.lambdas.lambda_path(max(largest, 1e-12 * y.std()), ratio)
             paths.append(np.column_stack((np.full(path.size, alpha), path)))
         return np.vstack(paths)
+
+    def stages(self, grid: Floats) -> Iterator[Floats]:
+        if self.lambdas.lambdas is None:
+            largest = grid[:: self.lambdas.n_lambdas, 1].repeat(self.lambdas.n_lambdas)
+            shares = grid[:, 1] / largest
+            yield from (grid[shares >= depth] for depth in _DEPTHS if depth > 2 * shares.min())
+        yield grid
 
     def solve(self, X: Floats, y: Floats, grid: Floats, *, precise: bool) -> Solutions:
         X = X[:, self.order]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ from mfcast.settings import Settings
 Validation = Literal["folds", "rolling"]
 Criterion = Literal["aic", "aicc", "bic"]
 
+_CLEARLY_WORSE = 1.1
 _TIE = 1e-10  # scores this close differ by rounding alone
 
 
@@ -40,6 +41,14 @@ class Estimator(Protocol):
 
     def solve(self, X: Floats, y: Floats, grid: Floats, *, precise: bool) -> Solutions:
         """Only the final fit is `precise`; ranking candidates takes fewer digits."""
+
+
+@runtime_checkable
+class Staged(Protocol):
+    """An Estimator whose weakest penalties are so slow that validation should try without."""
+
+    def stages(self, grid: Floats) -> Iterator[Floats]:
+        """Ever longer beginnings of the grid's paths, and last the whole grid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,10 +129,14 @@ class Tuning(Settings):
 
     def choose(self, estimator: Estimator, design: Design) -> Choice:
         y = design.y - design.y.mean()
-        grid = estimator.grid(design.X, y)
+        grid = whole = estimator.grid(design.X, y)
         if self.tuning in ("folds", "rolling"):
-            held_out = self._hold_out(estimator, design, grid)
-            scores = np.average(held_out.split_losses, axis=0, weights=held_out.split_sizes)
+            for grid in estimator.stages(whole) if isinstance(estimator, Staged) else [whole]:
+                held_out = self._hold_out(estimator, design, grid)
+                scores = np.average(held_out.split_losses, axis=0, weights=held_out.split_sizes)
+                path_ends = np.append(np.diff(grid[:, -1]) > 0, True)
+                if scores[path_ends].min() > _CLEARLY_WORSE * scores.min():
+                    break
             best = at = self._apply_rule(grid, scores, held_out.split_losses)
         else:
             scores = self.criterion(design.X, y, estimator.solve(design.X, y, grid, precise=False))
