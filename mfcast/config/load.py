@@ -3,6 +3,7 @@
 import codecs
 import re
 import sys
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -81,9 +82,9 @@ def _read_file(path: Path) -> tuple[dict[str, Any], Provenance]:
     not_a_config = "a config has the keys `data` and `target`; `mfcast init` writes an example."
     if len(content) > _LARGEST_FILE:
         raise ConfigError("this is too large for a config.", fix=not_a_config, file=file)
-    tree, lines = parse_yaml(
-        _PASTED_SPACES.sub(lambda run: " " * len(run[0]), _decode(content)), file
-    )
+    # Data files are composed too, so that names with accents match.
+    text = unicodedata.normalize("NFC", _decode(content, file))
+    tree, lines = parse_yaml(_PASTED_SPACES.sub(lambda run: " " * len(run[0]), text), file)
     if not isinstance(tree, dict):
         raise ConfigError("this holds no keys and values.", fix=not_a_config, file=file, line=1)
     if piped:
@@ -91,13 +92,17 @@ def _read_file(path: Path) -> tuple[dict[str, Any], Provenance]:
     return tree, Provenance(file, path.expanduser().absolute().parent, path.stem, lines)
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes, file: str) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", errors="replace")
     try:
         return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    except UnicodeDecodeError as error:
+        if content.decode("utf-8", "ignore").isascii():
+            return content.decode("cp1252", errors="replace")
+        line = content.count(b"\n", 0, error.start) + 1
+        cause, fix = "this line is not UTF-8, though others are.", "type its accents again."
+        raise ConfigError(cause, fix=fix, file=file, line=line) from None
 
 
 def _parse_overrides(overrides: Overrides) -> list[tuple[str, Any, str]]:

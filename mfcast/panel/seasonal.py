@@ -12,6 +12,7 @@ _CRITICAL_VALUES = {Frequency.QUARTERLY: 21.1, Frequency.MONTHLY: 37.4, Frequenc
 SEASONAL_FREQUENCIES = tuple(_CRITICAL_VALUES)
 _FEWEST_YEARS = 3
 _YEARS_TESTED = 10
+_MOST_LEFT = 0.7  # of the absolute deviations; for normal data, half of the variance
 
 
 def seasonally_adjusted(levels: Floats, frequency: Frequency) -> Floats:
@@ -39,10 +40,9 @@ def _adjusted(content: bytes, per_year: int) -> Floats:
 
 
 def is_plainly_seasonal(levels: Floats, frequency: Frequency) -> bool:
-    """Whether the season explains, beyond doubt, half of the variance of the changes' ranks."""
-    changes = np.diff(
-        levels[-_YEARS_TESTED * frequency.per_year - 1 :] / 2
-    )  # halves can't overflow
+    """Whether the changes differ by season beyond doubt, and by enough to matter."""
+    recent = levels[-_YEARS_TESTED * frequency.per_year - 1 :]
+    changes = np.diff(recent / np.nanmax(np.abs(recent), initial=1))
     known = np.flatnonzero(~np.isnan(changes))
     _, places, ties = np.unique(changes[known], return_inverse=True, return_counts=True)
     if known.size < _FEWEST_YEARS * frequency.per_year or ties.size < 2:
@@ -50,5 +50,12 @@ def is_plainly_seasonal(levels: Floats, frequency: Frequency) -> bool:
     ranks = (np.cumsum(ties) - ties / 2)[places] - known.size / 2
     seasons = known % frequency.per_year
     between = np.sum(np.bincount(seasons, ranks) ** 2 / np.bincount(seasons).clip(1))
-    share = between / np.sum(ranks**2)
-    return bool(share > 0.5 and (known.size - 1) * share > _CRITICAL_VALUES[frequency])
+    if (known.size - 1) * between / np.sum(ranks**2) < _CRITICAL_VALUES[frequency]:
+        return False
+    # Medians, so that one crisis neither makes nor hides a pattern.
+    by_season = [changes[known[seasons == season]] for season in np.unique(seasons)]
+    return bool(sum(map(_deviation, by_season)) < _MOST_LEFT * _deviation(changes[known]))
+
+
+def _deviation(values: Floats) -> float:
+    return float(np.abs(values - np.median(values)).sum())

@@ -27,11 +27,11 @@ _SPELLINGS = [
     re.compile(re.sub("|".join(_FIELDS), lambda field: _FIELDS[field[0]], spelling), re.ASCII)
     for spelling in (
         r"YEAR(?:[-/]|\. ?)(?P<month>\d\d?)(?:[-/]|\. ?)(?P<day>\d\d?)\.?TIME",
-        r"YEAR(?:[-/:]|[- :]?m)(?P<month>\d\d?)",
+        r"YEAR(?:[-/: ]|[- :]?m)(?P<month>\d\d?)",
         r"YEAR[-/ :.]?q(?P<quarter>[1-4])",
         r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?YYTIME",
-        r"YEAR(?:(?P<month>\d\d)(?P<day>\d\d)?)?",
-        r"YEAR\.(?P<month>\d\d)",
+        r"YEAR(?:(?P<month>\d\d)(?P<day>\d\d)?)?(?:jj00)?",
+        r"YEAR\.(?P<month>\d\d?)",
         r"(?P<month>\d\d?)[-/.]YEAR",
         r"[qt](?P<quarter>[1-4])[-/ :']{0,2}YY",
         r"(?P<quarter>[1-4])[qt][- ']?YY",
@@ -51,6 +51,8 @@ _TRIMMINGS = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |(?: ?[(\[][\w ]{1,8}[)\]]| ?\*+| [pre]| \d\))$"
 )
 _MIDNIGHT_IN_EUROPE = re.compile(r".{10}[T ](2[23]):00(?::00(?:\.0+)?)? ?(?:Z|UTC|\+00:?00)")
+_YEAR_AND_NUMBER = re.compile(rf"{_FIELDS['YEAR']}(?:[-.:/ ]\d\d?|\d)?", re.ASCII)
+_FRACTIONS = ("", ".25", ".5", ".75")
 _LONGEST_DATE = 60  # characters
 SPREADSHEET_SERIAL = re.compile(r"[1-7]\d{4}(?:\.0+)?", re.ASCII)
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
@@ -147,6 +149,11 @@ def read_dates(
     def row_of(place: int) -> int:
         return int(np.argmax(places == place)) // len(columns)
 
+    if not date_format:
+        if _are_fiscal_years(texts):
+            cause = f"{quoted(texts[0])} is a fiscal year, and years must be calendar years."
+            raise body.fault(0, cause, "write each as the calendar year that holds most of it.")
+        texts = _respelt(texts)
     written = []
     for place, text in enumerate(texts):
         one = parse_date(text, date_format)
@@ -190,6 +197,30 @@ def read_dates(
         )
     months = np.array([one.months for one in written], np.int64)
     return [Dates(days[at], months[at]) for at in places.reshape(-1, len(columns)).T]
+
+
+def _respelt(texts: list[str]) -> list[str]:
+    """Numbers after the year, where only the whole column shows what they count."""
+    if not all(map(_YEAR_AND_NUMBER.fullmatch, texts)):
+        return texts
+    years, ends = [text[:4] for text in texts], [text[4:] for text in texts]
+    fractions = [end.rstrip("0").rstrip(".") for end in ends]
+    if {".25", ".75"} & set(fractions) and set(fractions) <= set(_FRACTIONS):
+        return [f"{y}Q{_FRACTIONS.index(one) + 1}" for y, one in zip(years, fractions, strict=True)]
+    if {end.lstrip("-.:/ ") for end in ends} == set("1234") and len(set(years)) > 1:
+        return [f"{year}Q{end[-1]}" for year, end in zip(years, ends, strict=True)]
+    if any(end.startswith(".0") and end != ".0" for end in ends):
+        # As a number, October has lost its zero.
+        return [f"{text}0" if text.endswith(".1") else text for text in texts]
+    return [text.removesuffix(".0") if len(text) == 6 else text for text in texts]
+
+
+def _are_fiscal_years(texts: list[str]) -> bool:
+    return len(texts) > 1 and all(
+        re.fullmatch(r"\d{4}[-/]\d\d", text, re.ASCII)
+        and (int(text[:4]) + 1) % 100 == int(text[5:])
+        for text in texts
+    )
 
 
 def full_year(year: int) -> int:

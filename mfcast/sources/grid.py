@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -23,6 +23,7 @@ _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _LIKE_DATE_OR_NUMBER = re.compile(r"[-+]?\d[-+\d.,/: eEQM]*")
 _CONTROL_CODE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")
 _SAMPLE_LINES = 200
+_BATCH = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +84,18 @@ def read_grid(text: str, file: str) -> Grid:
 
 def _split(text: str, separator: str, file: str) -> tuple[list[str], list[int], list[int]]:
     """All cells in one list (a list per row would keep the garbage collector busy)."""
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
-    )
+    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=True)
     flat: list[str] = []
+    batch: list[str] = []
     widths, last_lines = [], [0]
     try:
         for row in reader:
-            flat += row
+            batch += row
             widths.append(len(row))
             last_lines.append(reader.line_num)
+            if len(batch) > _BATCH:
+                flat += _shared(batch)
+                batch = []
     except csv.Error as error:
         raise DataError(
             f"this row cannot be split into cells ({error}).",
@@ -100,7 +103,23 @@ def _split(text: str, separator: str, file: str) -> tuple[list[str], list[int], 
             file=file,
             line=last_lines[-1] + 1,
         ) from None
-    return list(map(str.strip, flat)), widths, last_lines
+    flat += map(str.strip, batch)
+    return flat, widths, last_lines
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Piece by piece, since a StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + _BATCH) + 1 or len(text)
+        yield from io.StringIO(text[start:stop], newline="")
+        start = stop
+
+
+def _shared(cells: list[str]) -> Iterator[str]:
+    """Trimmed, with equal cells as one object: long tables repeat their names and dates."""
+    trimmed = {cell: cell.strip() for cell in set(cells)}
+    return map(trimmed.__getitem__, cells)
 
 
 def _gap_between_columns(text: str) -> str | None:

@@ -92,6 +92,8 @@ def _key_columns(
     named = _first_named(headers.SERIES, words, textual if value is None else others)
     if named is None and len(numeric) > 1:
         named = _first_named(("series",), words, others)
+    if named is not None and len(textual) > 1 and not cells[:, named].all():
+        named = None  # as where aggregates have a name but no code
     candidates = [
         column
         for column in textual
@@ -150,7 +152,9 @@ def _are_flags(cells: Cells) -> bool:
 
 def _is_row_numbers(table: Table) -> bool:
     """As pandas and R write them."""
-    return table.headers[0] in ("", "Unnamed: 0") and all(map(str.isdigit, table.body.cells[:, 0]))
+    return table.headers[0] in ("", "Unnamed: 0", "ID") and all(
+        map(str.isdigit, table.body.cells[:, 0])
+    )
 
 
 def _is_code(cells: Cells) -> bool:

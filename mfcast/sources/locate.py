@@ -85,10 +85,10 @@ def _first_dated_row(
     sample: Grid, column: int, date_format: str | None, start: int = 0
 ) -> int | None:
     """Where the dates begin, if most rows of numbers from there on have one in this column."""
-    rows = sample.cells.tolist()
-    dated = [parse_date(row[column], date_format) is not None for row in rows]
+    dated = [parse_date(cell, date_format) is not None for cell in sample.cells[:, column]]
     if not any(dated[start:]):
         return None
+    rows = sample.cells.tolist()
     with_numbers = [
         at
         for at in range(start, len(rows))

@@ -110,6 +110,9 @@ def read_numbers(body: Grid, column: int, header: str, decimal: str) -> Floats:
                 f"{cause} with the decimal mark `{decimal}`.",
                 "use one decimal mark throughout, or set the source's `decimal`.",
             )
+        if is_number(cells[row].strip("()")) and cells[row].startswith("("):
+            fix = "write a minus if brackets mean a negative, or remove them if they mean doubt."
+            raise body.fault(row, f"{cause}.", fix)
         raise body.fault(row, f"{cause}.", "correct it, or leave the cell empty if it is missing.")
     return values
 

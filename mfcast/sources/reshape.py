@@ -18,6 +18,8 @@ from mfcast.sources.split_dates import join_split_dates, year_in
 
 _CODE_HEADER = re.compile(r"(^|_)(code|id|key|mnemonic|ticker|iso\d?)s?($|_)")
 _DATED_REMARK = re.compile(r"update|release|base|start|first|last")
+# As in X2019, which R makes of 2019, and in `Index 2019M11`.
+_BEFORE_PERIOD = re.compile(r"^(?:X|YR?|F)(?=\d{4})|^.* (?=\d{4}[MKQ]\d\d?$)")
 _MONEY_STOCKS = ("M1", "M2", "M3", "M4")
 _period_texts = np.vectorize(period_text, otypes=[object])
 
@@ -38,10 +40,12 @@ def upright(grid: Grid, source: Source, stem: str) -> Grid:
         whole = sum(not year_in(cell) and not part_of_year(cell) for cell in below)
         if 2 * whole > len(below):
             return grid
-    melted = None if layout else _from_year_grid(grid, stem)
-    if melted is None and layout is None and corner is None:
-        melted = _from_across(grid, source, stem)
-    return melted or join_split_dates(grid)
+    # The labels may stand to the right of the values.
+    for side in () if layout else (grid, replace(grid, cells=grid.cells[:, ::-1])):
+        melted = _from_year_grid(side, stem) or (not corner and _from_across(side, source, stem))
+        if melted:
+            return melted
+    return join_split_dates(grid)
 
 
 def _from_year_grid(grid: Grid, stem: str) -> Grid | None:
@@ -86,11 +90,18 @@ def _from_across(grid: Grid, source: Source, stem: str) -> Grid | None:
     row, periods = found
     columns = np.flatnonzero(periods.astype(bool)).tolist()
     body = _rows_with_numbers(grid, row, columns)
-    if len(body) == 0:
-        return None
     labels = body.cells[:, : columns[0]]
+    if len(body) == 0 or not (labels.any() or len(body) == 1 or source.layout):
+        return None
     titles = filled_forward(grid.cells[max(row - 1, 0) : row + 1, : columns[0]])[-1]
     periods = np.broadcast_to(periods[columns], (len(body), len(columns)))
+    vintages = None
+    for column in (
+        at for at, title in enumerate(titles) if header_word(title) in headers.PUBLISHED
+    ):
+        vintages = labels[:, column]
+        labels, titles = np.delete(labels, column, 1), np.delete(titles, column)
+        break
     for column, cells in enumerate(labels[:SAMPLE_ROWS].T):
         if _are_seasons(cells) and all(map(year_in, periods[0])):
             periods = _period_texts(periods, labels[:, column, None])
@@ -104,10 +115,17 @@ def _from_across(grid: Grid, source: Source, stem: str) -> Grid | None:
     if titles.size == 1 and "," in titles[0] and "\\" in titles[0]:
         labels, titles = _split_keys(labels, titles)
     names = _row_names(labels, titles, stem)
-    if periods.strides[0] == 0 and len(set(names)) < len(names):
+    is_plain = periods.strides[0] == 0 and vintages is None
+    if is_plain and len(set(names)) < len(names):
         sections = _section_of_rows(grid, body)
         names = _row_names(np.column_stack((sections, labels)), np.append("", titles), stem)
-    return _melt(body, int(grid.lines[row]), names, periods, columns)
+    melted = _melt(body, int(grid.lines[row]), names, periods, columns)
+    if vintages is None:
+        return melted
+    published = np.append(np.array("vintage", object), np.repeat(vintages, len(columns)))
+    return replace(
+        melted, cells=np.column_stack((melted.cells, published)), widths=melted.widths + 1
+    )
 
 
 def _are_seasons(cells: Cells) -> bool:
@@ -125,7 +143,8 @@ def _row_of_periods(grid: Grid, source: Source) -> tuple[int, Cells] | None:
             if rows_of_numbers > 3:
                 break
             continue
-        if not periods.any() or (periods[0] and not source.layout):
+        is_unlabelled = periods.all() and periods.size > 2 and row + 2 == len(grid)
+        if not periods.any() or (periods[0] and not (source.layout or is_unlabelled)):
             continue
         last_row = row
         for other in (row + 1, row - 1):
@@ -142,8 +161,9 @@ def _row_of_periods(grid: Grid, source: Source) -> tuple[int, Cells] | None:
 
 
 def _as_period(cell: str, date_format: str | None) -> str:
-    cell = re.sub(r"^(?:X|YR?|F)(?=\d{4})", "", cell)  # a header may not start with a digit in R
-    is_date = parse_date(cell, date_format) and not SPREADSHEET_SERIAL.fullmatch(cell)
+    cell = _BEFORE_PERIOD.sub("", cell)
+    is_value = SPREADSHEET_SERIAL.fullmatch(cell) or ("." in cell and is_number(cell))
+    is_date = parse_date(cell, date_format) and not is_value
     return cell if is_date else ""
 
 

@@ -61,6 +61,8 @@ def part_of_year(text: str) -> tuple[int, int] | None:
 
 def period_text(year: str, part: str) -> str:
     """One date from its two cells. What is no period is kept, for a message to quote."""
+    if year and not year[0].isdigit():
+        return year
     found = part_of_year(part)
     if found is None:
         return year if folded(part) in _WHOLE_YEAR else f"{year} {part}".strip()

@@ -12,6 +12,7 @@ from mfcast.sources.locate import SAMPLE_ROWS, named_places
 from mfcast.sources.seasons import part_of_year, period_text
 
 _YEAR = re.compile(r"((?:1[6-9]|2[01])\d\d)(?:\.0| ?\(\w\)| ?[pre]|\*+)?", re.ASCII)
+_NAMED_PARTS = {"W": ("week",), "M": headers.MONTH, "Q": headers.QUARTER, "": ("period",)}
 
 
 def year_in(cell: str) -> str:
@@ -59,10 +60,11 @@ def _named_parts(sample: Grid) -> tuple[int, int, int, str] | None:
     """The first row, the two columns, and the letter that turns a bare number into a part."""
     for row, year_column in named_places(sample, headers.YEAR):
         words = [header_word(cell) for cell in sample.cells[row]]
-        for prefix, names in (("M", headers.MONTH), ("Q", headers.QUARTER), ("", ("period",))):
+        for prefix, names in _NAMED_PARTS.items():
             for column in (at for at, word in enumerate(words) if word in names):
                 below = sample.cells[row + 1 :, column]
-                if any(part_of_year(_with_prefix(cell, prefix)) for cell in below):
+                parts = [_with_prefix(cell, prefix) for cell in below if cell]
+                if any(parse_date(period_text("2020", part)) for part in parts):
                     return row + 1, year_column, column, prefix
     return None
 

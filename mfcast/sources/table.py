@@ -47,6 +47,13 @@ def find_tables(grid: Grid, source: Source, notices: list[Notice]) -> list[Table
         block = replace(grid, cells=cells, widths=np.full(len(grid), cells.shape[1]))
         block = block.without_empty_rows()
         tables.append(_table(block, find_corner(block, source), source, notices))
+    names = [name for one in tables for at, name in enumerate(one.headers) if at != one.date_column]
+    names = list(filter(None, names))
+    if len(set(names)) < len(names) and corner.header_row:
+        titles = np.split(grid.cells[corner.header_row - 1], starts)
+        for table, cells in zip(tables, titles, strict=True):
+            title = tidy(next(filter(None, cells), ""))
+            table.headers[:] = [name and f"{title}.{name}".lstrip(".") for name in table.headers]
     return tables
 
 
@@ -84,7 +91,11 @@ def _table(grid: Grid, corner: Corner, source: Source, notices: list[Notice]) ->
         if column != corner.date_column and any(map(is_number, body.cells[:, column]))
     ] if len(above) > 1 else []  # fmt: skip
     codes = labelled(headers.CODE)
-    if all(codes[column] for column in valued):
+    # Above an empty line, a row of codes may belong to another table.
+    block = np.cumsum(np.diff(above.lines, prepend=0) > 1)
+    is_near = any(label in headers.CODE for label in np.array(labels)[block >= block[header_row]])
+    is_plain = all(header_word(names[column]) in headers.VALUE for column in valued)
+    if (is_near or is_plain) and all(codes[column] for column in valued):
         for column in valued:
             descriptions[column] = descriptions[column] or names[column]
             names[column] = codes[column]

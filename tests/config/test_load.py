@@ -116,3 +116,13 @@ TREES = st.recursive(
 def test_any_shape_loads_or_is_explained(key, tree):
     with suppress(ConfigError):
         assert load_config({"data": {"sources": ["a.csv"]}, "target": "y", key: tree}).models
+
+
+def test_accents_are_composed_and_mixed_encodings_are_named(tmp_path):
+    path = tmp_path / "config.yaml"
+    path.write_text("data: {sources: a.csv}\ntarget: Pra\u0308mie\n", encoding="utf-8")
+    assert load_config(path).target == ("Prämie",)
+
+    path.write_bytes(path.read_bytes() + b"# \xe4\n")
+    with pytest.raises(ConfigError, match=":3: this line is not UTF-8"):
+        load_config(path)

@@ -11,6 +11,10 @@ import pandas as pd
 import xlwt
 
 
+def _frame(rows):
+    return pd.DataFrame([dict(enumerate(row)) for row in rows], dtype=object)
+
+
 def workbook(engine, **sheets):
     stream = io.BytesIO()
     if engine == "xlwt":
@@ -24,7 +28,7 @@ def workbook(engine, **sheets):
     else:
         with pd.ExcelWriter(stream, engine=engine) as writer:
             for name, rows in sheets.items():
-                frame = pd.DataFrame(rows, dtype=object)
+                frame = _frame(rows)
                 frame.to_excel(writer, sheet_name=name, header=False, index=False)
     return stream.getvalue()
 
@@ -38,9 +42,7 @@ def zipped(files):
 
 
 def delimited(rows, separator=","):
-    return (
-        pd.DataFrame(rows, dtype=object).to_csv(sep=separator, header=False, index=False).encode()
-    )
+    return _frame(rows).to_csv(sep=separator, header=False, index=False).encode()
 
 
 COVER = [["About this file"], ["Updated", "2024-03-01"], ["Series", 2]]

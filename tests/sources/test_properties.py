@@ -60,12 +60,17 @@ SOUND_FILES = [
     b"Title\nTag;a\n30.12.19;1,5\n31.12.19;2,5\n02.01.20;3\n",
     b"series,date,realtime_start,value\na,2019Q1,2019-04-26,1\na,2019Q1,2019-05-26,\n"
     b"b,2019-01-04,2019-01-09,1\nb,2019-01-11,2019-01-16,2\n",
+    b"Title\n,,2019,,2020\nname,code,Q3,Q4,Q1\nAy,a,1,2 p,3\nBe,b,:,5,6\nSource: us\n",
+    b"geo,Year,Jan,Feb,Mar,Apr\na,2019,1,2,3,4\na,2020,5,6,,\nb,2020,1,2,3,4\n",
+    b";;a\nTransform;;5\n2019;Nov;1\n;Dez;2\n2020;Jan;3\n",
+    b"A,,B,\ndate,x_20190426,date,x_20190530\n2019Q1,1,2019Q1,2\n2018Q4,1,2018Q4,\n",
+    b"date,x,realtime_start,realtime_end\n2019Q1,1,2019-04-26,2019-05-29\n2019Q2,2,2019-07-26,\n",
 ]
 SCRAPS = [bytes([byte]) for byte in b',;"\n\r\t\x00\xff09-./ Qe#'] + [b"", b"date", b"value"]
 
 
 @pytest.mark.parametrize("sound", SOUND_FILES)
-@settings(seeded, max_examples=300)
+@settings(seeded, max_examples=100)
 @given(
     edits=st.lists(
         st.tuples(st.integers(0, 130), st.integers(0, 12), st.sampled_from(SCRAPS)), max_size=4

@@ -52,6 +52,12 @@ SHAPES = {
     "2020Q2,4,,2019Q3,5\n,,,2019Q2,\n",
     "dates twice": "date,year,quarter,a,b\n2019-09-30,2019,3,1,5\n2019-12-31,2019,4,2,6\n"
     "2020-03-31,2020,1,3,7\n2020-06-30,2020,2,4,8\n",
+    "another table above": f"id,label,note\na,Apples,red\n\nOBSERVATIONS\ndate,a,b\n{BODY}",
+    "across, labels last": f"{ACROSS},name\n1,2,3,4,a\n5,6,7,8,b\n",
+    "across, with a measure": "geo,CPI 2019K3,CPI 2019K4,CPI 2020K1,CPI 2020K2\na,1,2,3,4\nb,5,6,7,8\n",
+    "split, with a total": "year,qtr,a,b\n2019,3,1,5\n2019,4,2,6\n2020,1,3,7\n2020,2,4,8\nAll,10,10,26\n",
+    **{f"2019{mark}3": "date,a,b\n" + BODY.replace("Q", mark) for mark in (":", ".", "-", "")},
+    "fractions": "date,a,b\n2019.5,1,5\n2019.75,2,6\n2020,3,7\n2020.25,4,8\n",
     "spaces": f"Title: Our data, real\nDATE,a,b\n{BODY}".replace(",", "   "),
 }
 
@@ -78,6 +84,10 @@ def test_the_shape_changes_nothing(read, shape):
             ["M1", "M2", "M3", "DD"],
         ),
         ("year,M1,M2,M3,M4\n2019,1,2,3,4\n2020,1,2,3,4\n", ["M1", "M2", "M3", "M4"]),
+        ("A,,,B,\nDate,Last,,Date,Last\n2019Q1,1,,2019Q2,5\n", ["A.Last", "B.Last"]),
+        ("Entity,Code,Year,x\nPeru,PER,2019,1\nWorld,,2019,2\n", ["Peru", "World"]),
+        ("Apr,Mar,Feb,Jan,Year\n4,3,2,1,2019\n", ["data"]),
+        ("2018,2019,2020\n1.5,2.5,3.5\n", ["data"]),
         ("date,term,value\n2019,3M,1\n2019,10Y,2\n", ["3M", "10Y"]),
         ("date,Yield (FM.M.U2.EUR.YLD)\n2019,1\n", ["FM.M.U2.EUR.YLD"]),
     ],
@@ -145,6 +155,21 @@ def test_a_column_for_each_vintage(read, headers, name, days):
     series = read(table)[0][name]
     assert (published_of(series), series.values.tolist()) == (days, [1, 2])
     assert list(read(table, layout="wide")[0]) == headers.split(",")
+
+
+def test_a_row_for_each_vintage(read):
+    series = read("vintage,2019Q1,2019Q2\n2019-04-26,3.2,\n2019-07-26,3.1,2.1\n")[0]["data"]
+    assert published_of(series) == ["2019-04-26", "2019-07-26", "2019-07-26"]
+    assert series.values.tolist() == [3.2, 3.1, 2.1]
+
+
+def test_what_only_the_whole_column_shows(read):
+    months = read("date,x\n2019.09,1\n2019.1,2\n2019.11,3\n")[0]["x"]
+    assert list(values_of(months)) == ["2019-09", "2019-10", "2019-11"]
+    weeks = read("year,week,x\n2019,52,1\n2020,1,2\n")[0]["x"]
+    assert list(values_of(weeks)) == ["2019-12-29", "2020-01-05"]
+    with pytest.raises(DataError, match="fiscal year"):
+        read("year,x\n2009-10,1\n2010-11,2\n")
 
 
 def test_a_value_lapses_at_its_realtime_end(read):
