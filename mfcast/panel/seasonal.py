@@ -35,7 +35,9 @@ def _adjusted(content: bytes, per_year: int) -> Floats:
     scaled = np.log(levels[known]) if positive else levels[known]
     filled = np.interp(np.arange(levels.size), known, scaled)
     # Seasons that are locally constant over 13 years stay steady at the end of the sample.
-    seasons = STL(filled, per_year, seasonal=13, seasonal_deg=0, robust=True).fit().seasonal
+    settings = {"seasonal": 13, "seasonal_deg": 0, "robust": True}
+    jump = 1 + per_year // 13  # for weeks, smooth at every fifth and interpolate
+    seasons = STL(filled, per_year, trend_jump=jump, low_pass_jump=jump, **settings).fit().seasonal
     return levels / np.exp(seasons) if positive else levels - seasons
 
 

@@ -39,6 +39,12 @@ def test_yaml_text_is_converted_and_names_stay_text():
         ([{"path": "a", "series": []}], "`series` is empty"),
         ([{"path": "a", "encoding": "hex"}], "not a text encoding"),
         ([{"path": "a", "date_format": "dd/mm/yyyy"}], "has no year"),
+        ([{"path": "a", "fred": "GDP"}], "both `path` and `fred`"),
+        (["https://example.org/a.csv"], "`path` holds an address"),
+        ([{"url": "example.org/a.csv"}], "no web address"),
+        ([{"fred": "GDP, CPI"}], "names no series of `fred`"),
+        ([{"sdmx": "EXR.M.USD"}], "names no series of `sdmx`"),
+        ([{"path": "a", "rename": {"a": "c", "b": "c"}}], "not all different"),
         ([{"path": "a", "catalogue": "c"}], "unknown key `catalogue`"),
     ],
 )

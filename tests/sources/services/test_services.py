@@ -1,6 +1,7 @@
 import json
 import logging
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -277,6 +278,14 @@ def test_the_command_its_status_and_its_one_clear_line(services):
     assert cause.startswith(f"error: {services.url}/a.csv: 127.0.0.1:")
     assert "cannot be reached" in cause
     assert fix.startswith("  fix:")
+
+
+def test_a_dead_address_is_given_up_soon(services):
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        with pytest.raises(MfcastError, match=r"cannot be reached .*after 3 tries"):
+            fetch({"url": f"http://127.0.0.1:{unanswered.getsockname()[1]}/a.csv"})
+    assert sum(services.waits) < 3
 
 
 def test_a_failed_write_leaves_the_old_file(services, monkeypatch):
