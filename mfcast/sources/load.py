@@ -163,6 +163,9 @@ def _chosen_and_renamed(reading: Reading, source: Source, key: KeyPath) -> list[
         reading.check_has(source.old_name(name), "series", (*key, "series", number))
     by_name = {series.name: series for series in reading.series}
     names = [name for name in source.names_wanted or by_name if name in by_name]
+    if not names:
+        cause = f"{reading.file} has no values for {listing(source.series or ())}."
+        raise ConfigError(cause, fix="choose other series.", key=(*key, "series"))
     return [replace(by_name[name], name=source.rename.get(name, name)) for name in names]
 
 

@@ -23,7 +23,7 @@ from mfcast.sources.split_dates import year_in
 from mfcast.sources.table import Table, find_tables
 from mfcast.sources.unpack import read_grids
 
-# A sheet with fewer numbers, beside one with more, is a cover or a page of notes.
+# A sheet with fewer numbers, beside one with more, is a cover unless it holds a sound table.
 _FEWEST_NUMBERS = 12
 
 
@@ -67,37 +67,25 @@ def read_content(
         return read_table(grids[0], stem, source, notices)
     counts = [_count_numbers(grid) for grid in grids]
     reading, faults = Reading(file), []
-    for grid in (grid for grid, count in zip(grids, counts, strict=True) if count == max(counts)):
-        own: list[Notice] = []
+    for grid, count in zip(grids, counts, strict=True):
+        is_small, own = count < max(counts), list[Notice]()
         try:
             found = read_table(grid, stem, source, own)
         except DataError as error:
-            faults.append(error)
+            if is_small:
+                continue
             if _holds_dates(grid):
                 error.fix = f"{error.fix} To read another sheet alone, set the source's `sheet`."
                 raise
-            own = [Notice("skipped", "passed over, as it holds no dates", grid.place)]
-        else:
+            faults.append(error)
+            notices.append(Notice("skipped", "passed over, as it holds no dates", grid.place))
+            continue
+        if not is_small or any(series.known.sum() > 2 for series in found.series):
             reading.add(found, "set the source's `sheet` to the one to read.")
-        notices += own
+            notices += own
     if faults and not reading.names:
         raise faults[0]
-    for grid in (grid for grid, count in zip(grids, counts, strict=True) if count < max(counts)):
-        _add_small_table(reading, grid, stem, source, notices)
     return reading
-
-
-def _add_small_table(
-    reading: Reading, grid: Grid, stem: str, source: Source, notices: list[Notice]
-) -> None:
-    own: list[Notice] = []
-    try:
-        found = read_table(grid, stem, source, own)
-    except DataError:
-        return
-    if any(series.known.sum() > 2 for series in found.series):
-        reading.add(found, "set the source's `sheet` to the one to read.")
-        notices += own
 
 
 def _holds_dates(grid: Grid) -> bool:
@@ -134,7 +122,7 @@ def _read_series(table: Table, stem: str, source: Source, notices: list[Notice])
     found = read_observations(table, layout, chosen, source, notices) if chosen else []
     empty = {series.name: "it is empty" for series in found if not series.known.any()}
     found = [series for series in found if series.known.any()]
-    if not places or (chosen and not found):
+    if not places or (wanted is None and not found):
         cells = table.body.cells[0, list(layout.unused)]
         example = next((f", only text such as {quoted(cell)}" for cell in cells if cell), "")
         raise table.fault(

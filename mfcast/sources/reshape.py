@@ -42,7 +42,9 @@ def upright(grid: Grid, source: Source, stem: str) -> Grid:
             return grid
     # The labels may stand to the right of the values.
     for side in () if layout else (grid, replace(grid, cells=grid.cells[:, ::-1])):
-        melted = _from_year_grid(side, stem) or (not corner and _from_across(side, source, stem))
+        melted = _from_year_grid(side, stem)
+        if melted is None and corner is None:
+            melted = _from_across(side, source, stem)
         if melted:
             return melted
     return join_split_dates(grid)

@@ -101,6 +101,14 @@ def test_snapshots_are_vintages(tmp_path):
         load(tmp_path)
 
 
+def test_a_chosen_series_may_be_empty_in_early_snapshots(tmp_path):
+    (tmp_path / "2019-04.csv").write_text("date,a,b\n2019Q1,1,\n")
+    with pytest.raises(MfcastError, match="as it is empty"):
+        load({"path": tmp_path, "series": "b"})
+    (tmp_path / "2019-05.csv").write_text("date,a,b\n2019Q1,1,2\n")
+    assert published_of(load({"path": tmp_path, "series": "b"})[0]["b"]) == ["2019-05-31"]
+
+
 def test_files_without_dates_in_their_names_are_read_side_by_side(tmp_path):
     for name in "ab":
         (tmp_path / f"{name}.csv").write_text(f"date,{name}\n2019,1\n")

@@ -17,11 +17,13 @@ BODY = "2019Q3,1,5\n2019Q4,2,6\n2020Q1,3,7\n2020Q2,4,8\n"
 ACROSS = "2019Q3,2019Q4,2020Q1,2020Q2"
 SHAPES = {
     "across": f"name,{ACROSS}\na,1,2,3,4\nb,5,6,7,8\n",
-    "across, titled": f"Table 3\nFrom,2019,to,2020\n\n,{ACROSS}\na,1,2,3,4\nb,5,6,7,8\nSource: us\n",
+    "across, titled": f"T3\nFrom,2019,to,2020\n\n,{ACROSS}\na,1,2,3,4\nb,5,6,7,8\nSource: us\n",
     "across, coded": f"Line,Name,Code,Unit,{ACROSS}\n1,Ay,a,%,1,2,3,4\n2,Be,b,%,5,6,7,8\n",
-    "across, flagged": "TIME,2019-Q3,,2019-Q4,,2020-Q1,,2020-Q2,\nGEO\na,1,,2,p,3,,4,e\nb,5,,6,,7,,8,\n",
+    "across, flagged": "TIME,2019-Q3,,2019-Q4,,2020-Q1,,2020-Q2,\n"
+    "GEO\na,1,,2,p,3,,4,e\nb,5,,6,,7,,8,\n",
     "across, two rows": "Line,,2019,,2020,\n,,Q3,Q4,Q1,Q2\n1,a,1,2,3,4\n2,b,5,6,7,8\n",
-    "across, with years": ",2019,2019,2019,2020,2020\n,III,IV,Year,I,II\na,1,2,9,3,4\nb,5,6,9,7,8\n",
+    "across, with years": ",2019,2019,2019,2020,2020\n"
+    ",III,IV,Year,I,II\na,1,2,9,3,4\nb,5,6,9,7,8\n",
     "across, packed keys": "unit,geo\\time\t2020Q2 \t2020Q1 \t2019Q4 \t2019Q3 \t2019Q2 \n"
     "I,a\t4 p\t3 \t2 be\t1 \t: c\nI,b\t8 \t7 \t6 \t5 \t: \n",
     "grid with keys": "geo,Year,Q1,Q2,Q3,Q4,Annual\na,2019,,,1,2,9\na,2020,3,4,,,\n"
@@ -54,8 +56,10 @@ SHAPES = {
     "2020-03-31,2020,1,3,7\n2020-06-30,2020,2,4,8\n",
     "another table above": f"id,label,note\na,Apples,red\n\nOBSERVATIONS\ndate,a,b\n{BODY}",
     "across, labels last": f"{ACROSS},name\n1,2,3,4,a\n5,6,7,8,b\n",
-    "across, with a measure": "geo,CPI 2019K3,CPI 2019K4,CPI 2020K1,CPI 2020K2\na,1,2,3,4\nb,5,6,7,8\n",
-    "split, with a total": "year,qtr,a,b\n2019,3,1,5\n2019,4,2,6\n2020,1,3,7\n2020,2,4,8\nAll,10,10,26\n",
+    "across, with a measure": "geo,CPI 2019K3,CPI 2019K4,CPI 2020K1,CPI 2020K2\n"
+    "a,1,2,3,4\nb,5,6,7,8\n",
+    "split, with a total": "year,qtr,a,b\n2019,3,1,5\n2019,4,2,6\n2020,1,3,7\n"
+    "2020,2,4,8\nAll,10,10,26\n",
     **{f"2019{mark}3": "date,a,b\n" + BODY.replace("Q", mark) for mark in (":", ".", "-", "")},
     "fractions": "date,a,b\n2019.5,1,5\n2019.75,2,6\n2020,3,7\n2020.25,4,8\n",
     "spaces": f"Title: Our data, real\nDATE,a,b\n{BODY}".replace(",", "   "),

@@ -1,7 +1,10 @@
 """How the data was read, and what was fetched."""
 
+import shutil
+import sys
+
 import pandas as pd
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
 
 from mfcast.cli.messages import printable
 from mfcast.cli.terminal import fixed, print_line
@@ -11,18 +14,26 @@ _NUMBERS = ("n", "gaps", "lag", "vintages", "value", "new", "revised")
 
 
 def _print_whole(table: pd.DataFrame) -> None:
-    """However wide it gets: names are copied from here into configs, so none may be broken."""
+    """No cell is ever cut. A name that is too long for its column stands above its row."""
+    names, *others = (
+        [header, *("" if pd.isna(cell) else printable(cell) for cell in table[header])]
+        for header in table
+    )
     columns = []
-    for header in table:
-        cells = [header, *("" if pd.isna(cell) else printable(cell) for cell in table[header])]
-        width = max(map(cell_len, cells))
-        pads = [" " * (width - cell_len(cell)) for cell in cells]
-        pairs = (
-            zip(pads, cells, strict=True) if header in _NUMBERS else zip(cells, pads, strict=True)
-        )
-        columns.append(list(map("".join, pairs)))
-    top, *rows = ("  ".join(row) for row in zip(*columns, strict=True))
-    print("\n".join(line.rstrip() for line in (top, "-" * cell_len(top), *rows)))
+    for cells in others:
+        justify, width = str.rjust if cells[0] in _NUMBERS else str.ljust, max(map(len, cells))
+        columns.append([justify(cell, width) for cell in cells])
+    rows = ["  ".join(row) for row in zip(*columns, strict=True)]
+    screen = shutil.get_terminal_size().columns if sys.stdout.isatty() else 80
+    room = max(screen - len(rows[0]) - 2, len(names[0]))
+    width = max(length for length in map(cell_len, names) if length <= room)
+    lines = []
+    for name, row in zip(names, rows, strict=True):
+        if cell_len(name) > width:
+            lines += chop_cells(name, screen)
+            name = ""
+        lines.append(f"{name}{' ' * (width - cell_len(name))}  {row}".rstrip())
+    print("\n".join((lines[0], "-" * (width + 2 + len(rows[0])), *lines[1:])))
 
 
 def show_series(table: pd.DataFrame) -> None:

@@ -52,8 +52,8 @@ def fetch_sdmx(client: Client, identifier: str, label: str, vintages: bool) -> D
         deleted = columns["ACTION"] == "Delete"
         values = np.where(deleted, np.nan, values)
         ended = deleted & columns["VALID_TO"].astype(bool)
-        stamps = np.where(ended, columns["VALID_TO"], columns["VALID_FROM"]).tolist()
-        times = [_in_utc(stamp) for stamp in stamps]
+        stamps = zip(ended, columns["VALID_TO"], columns["VALID_FROM"], strict=True)
+        times = [_in_utc(end if has_ended else start) for has_ended, end, start in stamps]
         # Of two changes at one instant, the deletion comes first.
         order = np.lexsort((~deleted, [time.timestamp() for time in times]))
         published = np.array([day_of(time.date()) for time in times])[order]
