@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,7 +84,8 @@ def read_grid(text: str, file: str) -> Grid:
 
 def _split(text: str, separator: str, file: str) -> tuple[list[str], list[int], list[int]]:
     """All cells in one list (a list per row would keep the garbage collector busy)."""
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=True)
+    lines = chain.from_iterable(_pieces(text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     flat: list[str] = []
     batch: list[str] = []
     widths, last_lines = [], [0]
@@ -107,12 +108,12 @@ def _split(text: str, separator: str, file: str) -> tuple[list[str], list[int], 
     return flat, widths, last_lines
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Piece by piece, since a StringIO takes four bytes for each character."""
+def _pieces(text: str) -> Iterator[io.StringIO]:
+    """Whole lines, a few at a time, since a StringIO takes four bytes for each character."""
     start = 0
     while start < len(text):
         stop = text.find("\n", start + _BATCH) + 1 or len(text)
-        yield from io.StringIO(text[start:stop], newline="")
+        yield io.StringIO(text[start:stop], newline="")
         start = stop
 
 
