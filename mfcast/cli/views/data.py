@@ -1,9 +1,39 @@
 """How the data was read, and what was fetched."""
 
-import pandas as pd
+import shutil
+import sys
 
-from mfcast.cli.terminal import fixed, print_line, print_table
+import pandas as pd
+from rich.cells import cell_len, chop_cells
+
+from mfcast.cli.messages import printable
+from mfcast.cli.terminal import fixed, print_line
 from mfcast.runs.results import Results
+
+_NUMBERS = ("n", "gaps", "lag", "vintages", "value", "new", "revised")
+
+
+def _print_whole(table: pd.DataFrame) -> None:
+    """No cell is ever cut. A name that is too long for its column stands above its row."""
+    names, *others = (
+        [header, *("" if pd.isna(cell) else printable(cell) for cell in table[header])]
+        for header in table
+    )
+    columns = []
+    for cells in others:
+        justify, width = str.rjust if cells[0] in _NUMBERS else str.ljust, max(map(len, cells))
+        columns.append([justify(cell, width) for cell in cells])
+    rows = ["  ".join(row) for row in zip(*columns, strict=True)]
+    screen = shutil.get_terminal_size().columns if sys.stdout.isatty() else 80
+    room = max(screen - len(rows[0]) - 2, len(names[0]))
+    width = max(length for length in map(cell_len, names) if length <= room)
+    lines = []
+    for name, row in zip(names, rows, strict=True):
+        if cell_len(name) > width:
+            lines += chop_cells(name, screen)
+            name = ""
+        lines.append(f"{name}{' ' * (width - cell_len(name))}  {row}".rstrip())
+    print("\n".join((lines[0], "-" * (width + 2 + len(rows[0])), *lines[1:])))
 
 
 def show_series(table: pd.DataFrame) -> None:
@@ -19,8 +49,7 @@ def show_series(table: pd.DataFrame) -> None:
         "vintages": (table["vintages"] == 1).all(),
     }
     shown = shown.drop(columns=[column for column, empty in idle.items() if empty])
-    align = "".join("r" if column in ("n", "gaps", "lag", "vintages") else "l" for column in shown)
-    print_table(list(shown), shown.itertuples(index=False), align)
+    _print_whole(shown)
     counts = table.groupby(["frequency", "last"]).size()
     print_line(
         "\n" + "; ".join(f"{n} {kind} to {last}" for (kind, last), n in counts.items()) + "."
@@ -30,13 +59,12 @@ def show_series(table: pd.DataFrame) -> None:
 
 
 def show_values(table: pd.DataFrame) -> None:
-    print_table(list(table), table.itertuples(index=False), "lllr")
+    _print_whole(table)
 
 
 def show_fetched(table: Results) -> None:
     if table.empty:
         print_line("Nothing to fetch: no source has `fred`, `sdmx`, `dbnomics` or `url`.")
         return
-    shown = table.drop(columns="source")
-    print_table(list(shown), shown.itertuples(index=False), "llrrr")
+    _print_whole(table.drop(columns="source"))
     print_line(f"\nnew, revised: values since the last fetch. The store is {table.run['store']}")
