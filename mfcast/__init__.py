@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mfcast.runs.init import init as init
     from mfcast.runs.kinds import kinds as kinds
     from mfcast.runs.maintenance import cache as cache
+    from mfcast.runs.news import news as news
     from mfcast.runs.nowcast import fit as fit
     from mfcast.runs.nowcast import nowcast as nowcast
     from mfcast.runs.results import Results as Results
@@ -31,6 +32,7 @@ _HOMES = {
     "fetch": "runs.fetch",
     "fit": "runs.nowcast",
     "init": "runs.init",
+    "news": "runs.news",
     "kinds": "runs.kinds",
     "load_config": "config.load",
     "nowcast": "runs.nowcast",

@@ -27,6 +27,7 @@ _COMMANDS = (
     "data",
     "fit",
     "nowcast",
+    "news",
     "backtest",
     "models",
     "cache",

@@ -1,11 +1,24 @@
+from typing import Annotated
+
+from typer import Option
+
 from mfcast.cli import options
 from mfcast.cli.running import run_verb
+
+Assume = Annotated[
+    list[str] | None,
+    Option(
+        metavar="SERIES:PERIOD=VALUE",
+        help="What if this were published? In the units of the data file. Repeatable.",
+    ),
+]
 
 
 def nowcast(
     config: options.ConfigFile = "config.yaml",
     vintage: options.Vintage = None,
     period: options.Period = None,
+    assume: Assume = None,
     models: options.Models = None,
     overrides: options.Set = None,
     output: options.Output = None,

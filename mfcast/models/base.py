@@ -12,7 +12,7 @@ from mfcast.design.lag_settings import LagSettings
 from mfcast.design.lags import Design, build_design
 from mfcast.design.outliers import Treated, treat_outliers
 from mfcast.design.sample import Sample
-from mfcast.errors import KeyPath
+from mfcast.errors import FitError, KeyPath
 from mfcast.models.distributions import Distribution
 from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
@@ -66,7 +66,8 @@ class Task:
     """Forecast `panel.target` for `panel.period` from what was known on `panel.day`.
 
     `detailed` asks for the tables and findings that only `fit` shows. It never changes the
-    forecast.
+    forecast. `held` is the task of an earlier day whose tuning stays in force while releases are
+    replayed.
     """
 
     panel: Panel
@@ -75,6 +76,7 @@ class Task:
     seed: int
     detailed: bool = False
     members: MemberForecasts = ()
+    held: "Task | None" = None
     _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     _untreated: tuple[Sample, tuple[str, ...]] | None = field(default=None, repr=False)
@@ -94,7 +96,10 @@ class Task:
         """The task of an earlier period, at the same distance from that period's end."""
         panel, period = self.panel, self.panel.period - periods
         day = same_distance(panel[panel.target].calendar, panel.period, panel.day, period)
-        then = replace(self, panel=panel.rewind(day, period), _shared={})
+        return self.rewound(day, period)
+
+    def rewound(self, day: int, period: int) -> "Task":
+        then = replace(self, panel=self.panel.rewind(day, period), held=None, _shared={})
         if self._untreated is None:
             return then
         treated = treat_outliers(then.panel, *self._untreated)
@@ -105,8 +110,18 @@ class Task:
 
         Counting on the calendar makes periodic work independent of where a backtest began.
         """
-        offset = self.panel.period % every
-        return self.earlier(offset) if offset else self
+        task, offset = self.held or self, self.panel.period % every
+        return task.earlier(offset) if offset else task
+
+    def tuned(self, model: "Model", every: int, tune: Callable[["Task"], T]) -> T:
+        """`tune` at the anchor, or here if the anchor lies before the data is long enough."""
+        anchor = self.anchor(every)
+        try:
+            return anchor.remember(("tuning", self.model_name, repr(model)), tune)
+        except FitError:
+            if anchor is self:
+                raise
+        return tune(self)
 
     def design(self, settings: LagSettings, fewest_rows: int) -> Design:
         """The lag design, built once for all the models at this origin that ask for the same."""
@@ -128,8 +143,14 @@ class Model(Settings):
 
     gives_coefficients: ClassVar[bool] = True
     gives_contributions: ClassVar[bool] = True
+    has_tuning: ClassVar[bool] = False  # whether it heeds `Task.held`
 
     kind: str
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether one more fit is a wait that users notice, as with any sampler."""
+        return "draws" in type(self).model_fields
 
     @abstractmethod
     def forecast(self, task: Task) -> Forecast:

@@ -41,6 +41,7 @@ class Dfm(ScreenedPredictors, Model):
 
     gives_coefficients = False
     gives_contributions = False
+    has_tuning = True
 
     kind: Literal["dfm"] = "dfm"
     max_predictors: int = Field(
@@ -61,6 +62,10 @@ class Dfm(ScreenedPredictors, Model):
         description="Estimate only in periods whose ordinal is a multiple of this; in between, "
         "only the filter runs.",
     )
+
+    @property
+    def is_slow(self) -> bool:
+        return True
 
     def forecast(self, task: Task) -> Forecast:
         estimate = self._estimate_in_force(task)
@@ -90,8 +95,14 @@ class Dfm(ScreenedPredictors, Model):
         )
 
     def _estimate_in_force(self, task: Task) -> _Estimate:
+        """Past the anchor's period, that of its last day: a day without releases moves nothing."""
+        source = task.held or task
+        panel = source.panel
+        period = panel.period - panel.period % self.refit_every
+        end = panel[panel.target].calendar.end(period)
+        day = panel.day if period == panel.period else min(panel.day, end)
         with suppress(FitError):  # the anchor may lie before the data is long enough
-            return task.anchor(self.refit_every).remember(("em", task.model_name), self._estimate)
+            return source.rewound(day, period).remember(("em", task.model_name), self._estimate)
         return self._estimate(task)
 
     def _estimate(self, task: Task) -> _Estimate:

@@ -1,7 +1,6 @@
 """What the penalised regressions share: design, tuning, the final fit and its report."""
 
 from abc import abstractmethod
-from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated
 
@@ -50,6 +49,8 @@ class LambdaGrid(Settings):
 class PenalisedRegression(Tuning, LagSettings, Model):
     """A kind of this family only says which Estimator it puts on the lag design."""
 
+    has_tuning = True
+
     @abstractmethod
     def estimator(self, design: Design) -> Estimator: ...
 
@@ -88,14 +89,10 @@ class PenalisedRegression(Tuning, LagSettings, Model):
     def _choice(self, task: Task, design: Design, estimator: Estimator) -> tuple[Choice, int]:
         """The penalties in force, and the period at which they were tuned."""
 
-        def tune(at: Task) -> Choice:
+        def tune(at: Task) -> tuple[Choice, int]:
             if at is task:
-                return self.choose(estimator, design)
+                return self.choose(estimator, design), at.panel.period
             earlier = self.design(at)
-            return self.choose(self.estimator(earlier), earlier)
+            return self.choose(self.estimator(earlier), earlier), at.panel.period
 
-        if self.retune_every > 1:
-            anchor = task.anchor(self.retune_every)
-            with suppress(FitError):  # the anchor may lie before the data is long enough
-                return anchor.remember(("tuning", task.model_name), tune), anchor.panel.period
-        return tune(task), task.panel.period
+        return task.tuned(self, self.retune_every, tune)

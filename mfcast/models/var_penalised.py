@@ -1,7 +1,6 @@
 """What the VARs with a penalty share: stack, tuning, the final fit and the conditional forecast."""
 
 from abc import abstractmethod
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
 
@@ -10,7 +9,6 @@ from threadpoolctl import threadpool_limits
 from mfcast.arrays import Floats
 from mfcast.design.stack import Stack, build_stack
 from mfcast.design.stack_settings import StackSettings
-from mfcast.errors import FitError
 from mfcast.models.base import Forecast, Model, Task
 from mfcast.models.var_results import covariance_table, extended, stack_forecast
 from mfcast.models.var_tuning import PRECISE, Estimator, PenaltyChoice, VarTuning
@@ -29,6 +27,12 @@ class _Plan:
 
 class PenalisedVar(VarTuning, StackSettings, Model):
     """A kind of this family says which Estimator it puts on the stack."""
+
+    has_tuning = True
+
+    @property
+    def is_slow(self) -> bool:
+        return True
 
     @abstractmethod
     def estimator(self, stack: Stack) -> Estimator: ...
@@ -78,7 +82,4 @@ class PenalisedVar(VarTuning, StackSettings, Model):
             error_sd = self.validation_error(estimator, known, penalty.position)
             return _Plan(estimator, penalty, error_sd, at.panel.period)
 
-        if self.retune_every > 1:
-            with suppress(FitError):  # the anchor may lie before the data is long enough
-                return task.anchor(self.retune_every).remember(("tuning", task.model_name), tune)
-        return tune(task)
+        return task.tuned(self, self.retune_every, tune)

@@ -66,7 +66,7 @@ def fit_keys(study: Study, fits: Iterable[Fit]) -> dict[Fit, bytes]:
         code = (source_digest(), package_versions())
         prefix = digest(code, settings_digest(study, model), study.detailed, names)
         for fit, words in zip(own, known.tolist(), strict=True):
-            keys[fit] = digest(prefix, fit.period, fit.day, words)
+            keys[fit] = digest(prefix, fit.period, fit.day, fit.stage, words)
     return keys
 
 

@@ -1,5 +1,6 @@
 """The record of past nowcasts, and each nowcast's change since the one before."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,7 @@ HISTORY_FORMAT = 1
 HISTORY_FILE = "history.csv"
 _SAME_QUESTION = ["settings", "model", "target", "period"]
 _RECORDED = ["origin", "forecast", "sd", "q05", "q16", "q50", "q84", "q95"]
+_PARTS = "contributions"  # by series, as JSON; empty for a kind that has none
 
 
 def settings_id(study: Study, model: str, target: str) -> str:
@@ -28,13 +30,14 @@ def settings_id(study: Study, model: str, target: str) -> str:
 def read_history(output: Path | None) -> pd.DataFrame:
     columns = ["format_version", *_SAME_QUESTION, *_RECORDED]
     if output is None or not (path := output / HISTORY_FILE).exists():
-        return pd.DataFrame(columns=columns)
+        return pd.DataFrame(columns=[*columns, _PARTS])
     try:
         history = read_csv(path)
         newest = history[columns]["format_version"].astype(int).max()
         history[_RECORDED[1:]] = history[_RECORDED[1:]].astype(float)
         pd.to_datetime(history["origin"], format="%Y-%m-%d")
-    except (OSError, ValueError, KeyError):
+        history[_PARTS] = [_parts(text) for text in history.get(_PARTS, [None] * len(history))]
+    except (OSError, ValueError, KeyError, TypeError):
         fix = "restore it, or move it away to start a new one."
         raise DataError("this is not a history that mfcast can read.", fix=fix, file=path) from None
     if newest > HISTORY_FORMAT:
@@ -42,11 +45,24 @@ def read_history(output: Path | None) -> pd.DataFrame:
     return history
 
 
-def history_rows(study: Study, forecasts: pd.DataFrame) -> pd.DataFrame:
+def _parts(text: object) -> dict[str, float]:
+    parts = dict(json.loads(text)) if isinstance(text, str) else {}
+    return {name: float(part) for name, part in parts.items()}
+
+
+def history_rows(
+    study: Study, forecasts: pd.DataFrame, contributions: pd.DataFrame
+) -> pd.DataFrame:
+    keys = ["model", "target", "period", "origin"]
+    parts = {
+        key: dict(zip(rows["series"], rows["contribution"], strict=True))
+        for key, rows in contributions.groupby(keys)
+    }
     pairs = list(zip(forecasts["model"], forecasts["target"], strict=True))
     ids = {pair: settings_id(study, *pair) for pair in set(pairs)}
     rows = forecasts.assign(format_version=HISTORY_FORMAT, settings=[ids[pair] for pair in pairs])
-    return rows[["format_version", *_SAME_QUESTION, *_RECORDED]]
+    rows[_PARTS] = [parts.get(key, {}) for key in forecasts[keys].itertuples(index=False)]
+    return rows[["format_version", *_SAME_QUESTION, *_RECORDED, _PARTS]]
 
 
 def path_so_far(history: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
@@ -71,5 +87,6 @@ def record(output: Path, history: pd.DataFrame, rows: pd.DataFrame) -> None:
     made = rows.dropna(subset="forecast")
     joined = pd.concat([history, made]) if len(history) else made
     joined = joined.drop_duplicates([*_SAME_QUESTION, "origin"], keep="last")
+    joined[_PARTS] = [json.dumps(parts) if parts else "" for parts in joined[_PARTS]]
     with explaining(output / HISTORY_FILE):
         replace_file(output / HISTORY_FILE, csv_text(joined).encode())

@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
-from mfcast.panel.panel import Panel
 from mfcast.panel.periods import MonthCalendar, month_end, month_of, same_distance
 from mfcast.runs.cache import Cache
 from mfcast.runs.encoding import DamagedError, decode
 from mfcast.runs.fingerprints import fit_keys
 from mfcast.runs.fitting import Desk, Finished, fit_batch
+from mfcast.runs.news_stages import Stages, panel_of
 from mfcast.runs.study import Attempt, Fit, Origin, Outcome, Study
 from mfcast.runs.workers import Batch, Pool, local_pool
 
@@ -39,12 +40,17 @@ class Loop:
         self._study, self._cache = study, cache or Cache(None)
         self._jobs, self._scheduler, self._progress = jobs, scheduler, progress
         self._keys: dict[Fit, bytes] = {}
+        self._simplest = Stages(study).simplest
         self.attempts: dict[Fit, Attempt] = {}
         self.n_cached = 0
 
     def outcomes(self, origins: Sequence[Origin], models: Iterable[str]) -> list[Outcome]:
         names = list(models)
-        wanted = [(o, Fit(name, o.target, o.period, o.day)) for o in origins for name in names]
+        wanted = [
+            (o, self._simplest(Fit(name, o.target, o.period, o.day, o.stage)))
+            for o in origins
+            for name in names
+        ]
         self._settle([fit for _, fit in wanted])
         attempts = ((origin, fit, self.attempts[fit]) for origin, fit in wanted)
         return [Outcome(f.model, o, a.forecast, a.status, a.seconds) for o, f, a in attempts]
@@ -57,15 +63,18 @@ class Loop:
             with_members = [fit for fit in fits if self._study.models[fit.model].member_names()]
             plain += [fit for fit in fits if not self._study.models[fit.model].member_names()]
             combined += with_members
-            fits = [
-                one for fit in with_members for row in member_fits(self._study, fit) for one in row
-            ]
+            fits = [one for fit in with_members for row in self._members(fit) for one in row]
         by_origin: dict[tuple[str, int, int], list[Fit]] = {}
         for fit in plain:
-            by_origin.setdefault(fit[1:], []).append(fit)
-        self._compute(list(by_origin.values()))
+            tuned_on = fit.stage.since if fit.stage else fit.day
+            by_origin.setdefault((fit.target, fit.period, tuned_on), []).append(fit)
+        in_time = attrgetter("day", "stage")
+        self._compute([sorted(fits, key=in_time) for fits in by_origin.values()])
         for fit in combined:
             self._combine(fit)
+
+    def _members(self, fit: Fit) -> list[list[Fit]]:
+        return [[self._simplest(one) for one in row] for row in member_fits(self._study, fit)]
 
     def _not_in_cache(self, fits: list[Fit]) -> list[Fit]:
         """Of the fits not yet asked for, take what the cache has and return the rest."""
@@ -84,15 +93,14 @@ class Loop:
     def _combine(self, fit: Fit) -> None:
         if fit in self.attempts:
             return
-        rows = member_fits(self._study, fit)
+        rows = self._members(fit)
         for member in (member for row in rows for member in row):
             self._combine(member)
             if self._keys[member] is _NEVER_STORED:  # another run may get the lost member
                 self._keys[fit] = _NEVER_STORED
         attempts = [{member.model: self.attempts[member] for member in row} for row in rows]
         members = [{name: a.forecast or a.status for name, a in row.items()} for row in attempts]
-        panel = Panel(self._study.releases, fit.day, fit.target, fit.period)
-        self._keep([Desk(self._study, panel, {}).finish(fit, members)])
+        self._keep([Desk(self._study, panel_of(self._study, fit), {}).finish(fit, members)])
 
     def _compute(self, origins: list[list[Fit]]) -> None:
         seconds_each = 0.0
@@ -145,12 +153,15 @@ def member_fits(study: Study, fit: Fit) -> list[list[Fit]]:
     once a month, not once a day, and a day without releases moves nothing.
     """
     model, calendar = study.models[fit.model], study.releases[fit.target].calendar
-    day = month_end(month_of(fit.day + 1) - 1) if isinstance(calendar, MonthCalendar) else fit.day
+    day = fit.stage.since if fit.stage else fit.day
+    if isinstance(calendar, MonthCalendar):
+        day = month_end(month_of(day + 1) - 1)
     periods = fit.period - np.arange(model.past_periods() + 1)
     days = [fit.day, *same_distance(calendar, fit.period, day, periods[1:]).tolist()]
+    stages = [fit.stage, *[None] * model.past_periods()]
     return [
-        [Fit(member, fit.target, period, day) for member in model.member_names()]
-        for period, day in zip(periods.tolist(), days, strict=True)
+        [Fit(member, fit.target, *when) for member in model.member_names()]
+        for when in zip(periods.tolist(), days, stages, strict=True)
     ]
 
 

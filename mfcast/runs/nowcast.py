@@ -1,5 +1,6 @@
 """fit and nowcast: the loop at one day."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Unpack
 
@@ -9,6 +10,9 @@ from mfcast.config.load import ConfigLike
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import day_label, today
 from mfcast.runs import history
+from mfcast.runs.news_annual import annual_table
+from mfcast.runs.news_path import month_end_rows, moves_table, path_table
+from mfcast.runs.news_scenario import Scenario
 from mfcast.runs.origins import nowcast_origins, vintage_day
 from mfcast.runs.results import Results
 from mfcast.runs.run import Execution, Names, Run
@@ -21,24 +25,34 @@ def nowcast(
     vintage: str | date | None = None,
     period: str | None = None,
     models: Names | None = None,
+    assume: str | Sequence[str] | None = None,
     **execution: Unpack[Execution],
 ) -> Results:
     """Forecast each unpublished period up to the vintage's own; returns the forecasts table.
 
     Without `vintage`, the day is that on which the newest value became known. Files are written
-    only if `output` is given.
+    only if `output` is given. With `assume`, such as "PAYEMS:2019-11=152000", it returns the
+    scenario table instead, and records nothing in the history.
     """
     with Run("nowcast", config, models, execution) as run:
         day, stale_on = _days(run, vintage)
         origins = [origin for one in run.targets for origin in nowcast_origins(one, day, period)]
+        scenario = Scenario(run, origins, assume) if assume else None
         recorded = history.read_history(run.output)
         run.forecast(origins, stale_on)
         run.tables["edge"] = _edge_table(run, origins)
-        rows = history.history_rows(run.study, run.tables["forecasts"])
+        rows = history.history_rows(run.study, run.tables["forecasts"], run.tables["contributions"])
         earlier = history.path_so_far(recorded, rows)
         run.tables["forecasts"] = run.tables["forecasts"].join(history.changes(earlier, rows))
-        run.tables["earlier"] = earlier.drop(columns=["format_version", "settings"])
+        month_ends = month_end_rows(run, origins, execution)
+        run.tables["path"] = path_table(month_ends, earlier, rows)
+        run.tables["moves"] = moves_table(run.study, month_ends, earlier, rows)
+        run.tables["annual"] = annual_table(run.releases, run.tables["forecasts"], day)
+        if scenario is not None:
+            run.tables |= scenario.tables()
         results = run.finish(vintage=day_label(day))
+        if scenario is not None:
+            return Results.of("scenario", results.tables, results.warnings, results.run)
         if run.output is not None:
             history.record(run.output, recorded, rows)
         return results

@@ -9,6 +9,17 @@ from mfcast.models.base import Forecast, Model
 from mfcast.panel.releases import Releases
 
 
+class Stage(NamedTuple):
+    """A moment within a day, whose values come out by series name and then by period.
+
+    Those up to `series` and `period` are known, and tuning is still that of the day `since`.
+    """
+
+    series: str
+    period: int
+    since: int
+
+
 @dataclass(frozen=True)
 class Origin:
     """One forecast to make: of which period, and on which day. `horizon` is only its label."""
@@ -17,6 +28,7 @@ class Origin:
     period: int
     day: int
     horizon: str = ""
+    stage: Stage | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +53,10 @@ class Study:
             names += self.series_read(member, target)
         return list(dict.fromkeys(names))
 
+    def category(self, name: str) -> str:
+        """The heading under which a series, or another part of a forecast, is totalled."""
+        return (self.releases[name].info.category if name in self.releases else "") or name
+
 
 class Fit(NamedTuple):
     """One model at one origin: the unit of work, and of the cache."""
@@ -49,6 +65,7 @@ class Fit(NamedTuple):
     target: str
     period: int
     day: int
+    stage: Stage | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,61 @@
+"""The calendar-year growth that forecasts of a growth rate imply."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+
+import pandas as pd
+
+from mfcast.panel.periods import MonthCalendar
+from mfcast.panel.releases import Releases, SeriesReleases
+from mfcast.panel.seasonal import seasonally_adjusted
+from mfcast.panel.transforms import Transform
+
+# From a growth rate and the periods in a year, the level over the one that it is compared with.
+_RATIOS: dict[Transform, Callable[[float, int], float]] = {
+    Transform.PCT: lambda rate, _: 1 + rate / 100,
+    Transform.YOY: lambda rate, _: 1 + rate / 100,
+    Transform.PCT_ANNUALIZED: lambda rate, per_year: max(1 + rate / 100, 0) ** (1 / per_year),
+    Transform.LOG_DIFF: lambda rate, _: math.exp(min(rate, 700)),
+}
+_COLUMNS = ["model", "target", "year", "growth", "n_published", "n_forecast", "n_flat"]
+
+
+def annual_table(releases: Releases, forecasts: pd.DataFrame, day: int) -> pd.DataFrame:
+    """Each year's mean level over the year before's, in percent.
+
+    The `n_flat` periods after the last forecast keep its level, which makes the figure a
+    carry-over.
+    """
+    rows = []
+    made = forecasts.dropna(subset="forecast")
+    for (target, model), own in made.groupby(["target", "model"], sort=False):
+        series = releases[target]
+        if series.info.transform in _RATIOS and isinstance(series.calendar, MonthCalendar):
+            periods = (series.calendar.periods_in(label).start for label in own["period"])
+            rates = dict(zip(periods, own["forecast"], strict=True))
+            rows += [(model, target, *year) for year in _years(series, day, rates)]
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _years(
+    series: SeriesReleases, day: int, rates: Mapping[int, float]
+) -> Iterator[tuple[int, float, int, int, int]]:
+    cut, transform = series.levels_as_of(day), series.info.transform
+    per_year, is_yoy = cut.frequency.per_year, transform is Transform.YOY
+    adjusts = series.info.adjust == "stl"
+    values = seasonally_adjusted(cut.values, cut.frequency) if adjusts else cut.values
+    levels = dict(zip(cut.periods.tolist(), values.tolist(), strict=True))
+    ahead = sorted(period for period in rates if period > cut.last)
+    for period in ahead:
+        base = levels.get(period - (per_year if is_yoy else 1), math.nan)
+        levels[period] = base * _RATIOS[transform](rates[period], per_year)
+    for year in dict.fromkeys(period // per_year for period in ahead):
+        periods = range(year * per_year, (year + 1) * per_year)
+        now = sum(levels.get(min(period, ahead[-1]), math.nan) for period in periods)
+        before = sum(levels.get(period - per_year, math.nan) for period in periods)
+        n_forecast = sum(period in ahead for period in periods)
+        n_flat = sum(period > ahead[-1] for period in periods)
+        # Levels behind a year-on-year rate may be seasonal, and so cannot be held flat.
+        if math.isfinite(now) and before > 0 and not (is_yoy and n_flat):
+            growth = 100 * (now / before - 1)
+            yield 1970 + year, growth, per_year - n_forecast - n_flat, n_forecast, n_flat

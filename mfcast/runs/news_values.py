@@ -1,0 +1,79 @@
+"""What a release said, beside what was expected or had been said before."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mfcast.design.edge import Autoregression, closing_periods
+from mfcast.design.lag_settings import LagSettings
+from mfcast.design.outliers import treat_outliers
+from mfcast.models.base import Model
+from mfcast.panel.panel import Panel
+from mfcast.panel.releases import Releases
+from mfcast.runs.news_stages import Amended, Release, known_at
+from mfcast.runs.study import Origin, Study
+
+_FEWEST_VALUES = 3
+_USUAL_EDGE = LagSettings()
+
+
+def edge_of(model: Model) -> LagSettings:
+    """The settings by which a model's expectations are formed."""
+    if isinstance(model, LagSettings) and model.ragged_edge == "forecast":
+        return model
+    return _USUAL_EDGE
+
+
+def describe(study: Study, edge: LagSettings, origin: Origin, release: Release) -> dict[str, Any]:
+    """The columns of a news row that tell of the release; of several values, the newest."""
+    whole, day, name = study.releases[release.series], origin.day, release.series
+    before, after = (known_at(whole, day, name, p) for p in (release.first - 1, release.last))
+    cut = after.as_of(day)
+    # A daily series is numbered by the days that it has so far.
+    end = whole.calendar.end(release.last)
+    at = np.array([cut.calendar.containing(end)])
+    if release.is_new:
+        earlier = Amended(study.releases, {name: before})
+        expected = _expected(study, earlier, edge, origin, name, end)
+    else:
+        old = before.as_of(day)
+        expected = float(old.at(np.array([old.calendar.containing(end)]))[0])
+    labels = dict.fromkeys(whole.calendar.label(p) for p in (release.first, release.last))
+    value = float(cut.at(at)[0])
+    return {
+        "series": name,
+        "category": study.category(name),
+        "data_period": "..".join(labels),
+        "type": "new" if release.is_new else "revision",
+        "n_values": release.n_values,
+        "published": whole.values[(whole.published == day) & (whole.periods == release.last)][0],
+        "value": value,
+        "expected": expected,
+        "surprise": value - expected,
+    }
+
+
+def _expected(
+    study: Study, releases: Releases, edge: LagSettings, origin: Origin, name: str, end: int
+) -> float:
+    """The series' own autoregression: with a forecast edge, the one that the model filled in."""
+    panel = Panel(releases, origin.day, origin.target, origin.period)
+    is_predictor = name != origin.target
+    if name not in set(releases):  # a model's own data, such as an outside forecast
+        return math.nan
+    treated = treat_outliers(panel, study.sample, [name] if is_predictor else [])
+    series, target = treated.panel[name].interpolated(), panel[origin.target]
+    rows = treated.sample.periods(target)
+    if rows.size == 0 or series.is_empty:
+        return math.nan
+    lags = edge.lag_count(name, series.frequency, target.frequency)
+    first = int(closing_periods(series.calendar, target.calendar, rows[:1])[0]) - lags + 1
+    periods = np.arange(max(first, series.first), series.last + 1)
+    values = series.at(periods)
+    values[treated.sample.excluded(series.calendar, periods)] = np.nan
+    if np.isfinite(values).sum() < _FEWEST_VALUES:
+        return math.nan
+    steps = max(series.calendar.containing(end) - series.last, 1)
+    autoregression = Autoregression.fit(values, edge.edge_order)
+    return float(autoregression.paths(series, periods[-1:], steps)[0, -1])
