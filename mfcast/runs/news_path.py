@@ -50,7 +50,7 @@ def month_end_rows(run: Run, origins: Sequence[Origin], execution: Execution) ->
 def _affordable_month_ends(run: Run, lighter: Study) -> dict[str, int]:
     """By model, as many as add little to the run. Counted, not timed, so that runs agree."""
     fits = dict.fromkeys(lighter.models, 1)
-    for model in run.models.values():
+    for model in (run.study.models[name] for name in run.models):
         for member in model.member_names():
             fits[member] = max(fits[member], 1 + model.past_periods())
 

@@ -10,6 +10,10 @@ from mfcast.runs.results import Results
 
 _MOST_ROWS = 10
 _MOST_DAYS = 8
+_SHIFT_NOTE = (
+    "With `ragged_edge: shift` a new value realigns its series' lags, so even an expected one "
+    "has an impact. With `forecast`, impacts follow surprises."
+)
 
 Number = Callable[[float], str]
 
@@ -35,6 +39,8 @@ def show_news(results: Results) -> None:
         own = rows[rows["model"] == model]
         print_line(f"What moved {model}", "bold")
         _show_releases(own, number)
+        if run["config"]["models"][model].get("ragged_edge") == "shift":
+            print_line(_SHIFT_NOTE)
         print_line()
         show_totals(own.groupby("category")["impact"].sum(), "impact", number)
         print_line()
@@ -49,19 +55,16 @@ def signed(number: Number, value: float) -> str:
 
 
 def leading_model(rows: pd.DataFrame, run: dict[str, Any]) -> str:
-    """The combination of the most models, or else the last model with the most rows."""
-    counts, settings = rows.groupby("model", sort=False).size(), run["config"]["models"]
-    return max(
-        reversed(counts.index.tolist()),
-        key=lambda name: (len(settings[name].get("members") or ()), counts[name]),
-    )
+    """The one to show in detail: the last that averages others, or else the last."""
+    names, settings = rows["model"].unique().tolist(), run["config"]["models"]
+    return ([name for name in names if "members" in settings[name]] or names)[-1]
 
 
-def show_totals(totals: pd.Series, header: str, number: Number) -> None:
+def show_totals(totals: pd.Series, header: str, number: Number, most: int = _MOST_ROWS) -> None:
     """The largest categories, then the rest together."""
     totals = totals[totals != 0].sort_values(key=abs, ascending=False)
-    cells = list(totals.iloc[:_MOST_ROWS].items())
-    if rest := totals.iloc[_MOST_ROWS:].tolist():
+    cells = list(totals.iloc[:most].items())
+    if rest := totals.iloc[most:].tolist():
         cells.append((f"{len(rest)} more", sum(rest)))
     cells.append(("total", totals.sum()))
     print_table(["category", header], [(n, signed(number, v)) for n, v in cells], "lr")
