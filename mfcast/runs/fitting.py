@@ -6,14 +6,15 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import groupby
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mfcast.design.outliers import Treated
+from mfcast.design.stack import Stack
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, MemberForecasts, Task
+from mfcast.models.base import Forecast, MemberForecasts, Model, Task
 from mfcast.models.pooling import forecast_of
 from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
@@ -23,6 +24,13 @@ from mfcast.runs.study import Attempt, Fit, Study
 
 # A fit, its encoded Attempt, and the seconds that it took.
 Finished = tuple[Fit, bytes, float]
+
+
+@runtime_checkable
+class _OnAStack(Protocol):
+    """A kind whose forecast depends on the data only through its stack."""
+
+    def stack(self, task: Task) -> Stack: ...
 
 
 def fit_batch(study: Study, fits: Sequence[Fit]) -> list[Finished]:
@@ -72,7 +80,7 @@ class Desk:
     def attempt(self, name: str, members: MemberForecasts = ()) -> Attempt:
         task, treated = self.task(name)
         try:
-            forecast = forecast_of(self._study.models[name], replace(task, members=members))
+            forecast = self._forecast(self._study.models[name], replace(task, members=members))
         except FitError as error:
             return Attempt(None, error.cause)
         except np.linalg.LinAlgError as error:
@@ -80,6 +88,16 @@ class Desk:
         if not math.isfinite(forecast.distribution.mean):
             return Attempt(None, "the forecast is not finite")
         return Attempt(_with_treatment(forecast, treated), "ok")
+
+    def _forecast(self, model: Model, task: Task) -> Forecast:
+        """In a replay, most releases are of series that a VAR has screened out: it skips those."""
+        if self._held is None or not isinstance(model, _OnAStack):
+            return forecast_of(model, task)
+        stack = model.stack(task)
+        arrays = [one.tobytes() for one in (stack.history, stack.rows, stack.recent, stack.scale)]
+        seen = (*stack.layout.names, stack.first, *stack.shifts, stack.centre.tobytes(), *arrays)
+        tuned_on = self._held.task(task.model_name)[0]
+        return tuned_on.remember((task.model_name, seen), lambda _: forecast_of(model, task))
 
 
 def _with_treatment(forecast: Forecast, treated: Treated) -> Forecast:

@@ -83,6 +83,15 @@ def test_a_series_that_a_model_does_not_read_has_no_impact():
     assert series.to_dict() == {"m": {"gdp", "x1"}, "wide": {"gdp", "x0", "x1", "x2"}}
 
 
+@pytest.mark.parametrize("kind", ["var", "bayes_mfvar"])
+def test_a_series_that_a_var_screens_out_has_no_impact(kind):
+    settings = config(quick_settings(kind) | {"max_predictors": 1}, ECONOMY)
+
+    results = replay(settings, "2018-12-04", "2018-12-05")
+
+    assert (results.dropna(subset="series")["impact"] != 0).tolist() == [True, False, False]
+
+
 def test_with_a_forecast_edge_an_impact_is_weight_times_surprise():
     model = {"kind": "umidas", "lags": 3, "ragged_edge": "forecast"}
     settings = config(model, ECONOMY)
