@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mfcast.config.schema import Config as Config
     from mfcast.runs.backtest import backtest as backtest
     from mfcast.runs.data import data as data
+    from mfcast.runs.evaluate import evaluate as evaluate
     from mfcast.runs.fetch import fetch as fetch
     from mfcast.runs.init import init as init
     from mfcast.runs.kinds import kinds as kinds
@@ -27,6 +28,7 @@ _HOMES = {
     "backtest": "runs.backtest",
     "cache": "runs.maintenance",
     "load_results": "runs.writing",
+    "evaluate": "runs.evaluate",
     "data": "runs.data",
     "fetch": "runs.fetch",
     "fit": "runs.nowcast",

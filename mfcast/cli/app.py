@@ -28,6 +28,7 @@ _COMMANDS = (
     "fit",
     "nowcast",
     "backtest",
+    "evaluate",
     "models",
     "cache",
 )

@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from mfcast.config.yaml_text import Lines
-from mfcast.design.sample import PeriodText, Sample
+from mfcast.design.sample import PeriodRange, PeriodText, Sample
 from mfcast.errors import KeyPath, MfcastError, suggest
 from mfcast.models.base import Model
 from mfcast.models.registry import KINDS, RECOMMENDED, model_class
@@ -98,6 +98,18 @@ class BacktestSettings(Settings):
         return self
 
 
+class SubSample(Settings):
+    include: Several[PeriodRange] = Field(
+        (), description="The periods or ranges (`2010Q1..2019Q4`) to score. Omitted: all."
+    )
+    exclude: Several[PeriodRange] = Field((), description="Those among them to leave out.")
+
+
+def _as_sub_sample(given: Any) -> Any:
+    """Periods alone are those to include."""
+    return given if isinstance(given, Mapping | SubSample) else {"include": given}
+
+
 class EvaluationSettings(Settings):
     benchmark: str | None = Field(
         None,
@@ -109,13 +121,21 @@ class EvaluationSettings(Settings):
     )
     loss: Literal["squared", "absolute", "qlike"] = Field(
         "squared",
-        description="What the Diebold-Mariano test and the model confidence set compare. `qlike` "
-        "is for a target that is the logarithm of a variance.",
+        description="What the Diebold-Mariano and multi-horizon tests and the model confidence "
+        "set compare. `qlike` is for a target that is the logarithm of a variance.",
     )
     mcs_level: float = Field(
         0.9, gt=0, lt=1, description="The confidence level of the model confidence set."
     )
     mcs_draws: int = Field(5000, ge=100, le=100_000, description="Its bootstrap draws.")
+    spa_draws: int = Field(
+        999, ge=100, le=20_000, description="The bootstrap draws of the multi-horizon tests."
+    )
+    samples: dict[str, Annotated[SubSample, BeforeValidator(_as_sub_sample)]] = Field(
+        default_factory=dict,
+        description="Named sub-samples, scored beside the whole. Each has periods to `include` or "
+        "to `exclude`: `{calm: {exclude: 2020}, pandemic: 2020Q1..2021Q2}`.",
+    )
 
     @property
     def release(self) -> int | None:

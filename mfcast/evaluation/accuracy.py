@@ -1,18 +1,27 @@
 """The accuracy table: each model on the periods that it covers."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mfcast.arrays import Floats
+from mfcast.evaluation.calibration import inside
 from mfcast.evaluation.comparisons import Contest, contests
-from mfcast.evaluation.diebold_mariano import NotTestableError, diebold_mariano
-from mfcast.evaluation.losses import Loss
+from mfcast.evaluation.diebold_mariano import (
+    NotTestableError,
+    bias_pvalue,
+    clark_west,
+    diebold_mariano,
+)
+from mfcast.evaluation.losses import Loss, loss_of
 
 COLUMNS = [
     *("model", "target", "horizon", "n", "msfe", "rmsfe", "mae", "relative_rmsfe", "dm_pvalue"),
     *("crps", "log_score", "coverage_68", "coverage_90"),
     *("loss", "mean_loss", "relative_loss", "dm_statistic", "note"),
+    *("bias", "bias_pvalue", "cw_statistic", "cw_pvalue"),
 ]
 
 
@@ -20,59 +29,61 @@ def accuracy_table(forecasts: pd.DataFrame, benchmark: str, loss: Loss = "square
     """`loss` is that of mean_loss, relative_loss and the Diebold-Mariano test."""
     records = []
     for contest in contests(forecasts):
-        squares, losses = contest.losses(), contest.losses(loss)
         for model in contest.models:
-            rows = contest.rows[contest.rows["model"] == model]
             record = contest.keys(model) | {"loss": loss, "note": ""}
-            if rows.empty:
+            if np.isnan(contest.values("error", model)).all():
                 records.append(record | {"n": 0, "note": "no forecast with an outcome"})
             else:
-                record["mean_loss"] = losses[model].mean()
-                compared = _against_benchmark(contest, squares, losses, model, benchmark)
-                records.append(record | _scores(rows) | compared)
+                compared = _against_benchmark(contest, model, benchmark, loss)
+                records.append(record | _scores(contest, model, loss) | compared)
     return pd.DataFrame(records, columns=COLUMNS)
 
 
-def _scores(rows: pd.DataFrame) -> dict[str, Any]:
-    msfe = (rows["error"] ** 2).mean()
-    return {
-        "n": len(rows),
+def _scores(contest: Contest, model: str, loss: Loss) -> dict[str, Any]:
+    errors = contest.known("error", model)
+    msfe = np.mean(errors**2)
+    scores = {
+        "n": errors.size,
         "msfe": msfe,
         "rmsfe": np.sqrt(msfe),
-        "mae": rows["error"].abs().mean(),
-        "crps": rows["crps"].mean(),
-        "log_score": rows["log_score"].mean(),
-        "coverage_68": _coverage(rows, "q16", "q84"),
-        "coverage_90": _coverage(rows, "q05", "q95"),
+        "mae": np.abs(errors).mean(),
+        "mean_loss": loss_of(errors, loss).mean(),
+        "bias": -errors.mean(),
+        "crps": _mean(contest.known("crps", model)),
+        "log_score": _mean(contest.known("log_score", model)),
+        "coverage_68": _mean(inside(contest, model, "q16", "q84")),
+        "coverage_90": _mean(inside(contest, model, "q05", "q95")),
     }
+    with suppress(NotTestableError):
+        scores["bias_pvalue"] = bias_pvalue(errors, contest.steps)
+    return scores
 
 
-def _coverage(rows: pd.DataFrame, low: str, high: str) -> float:
-    rows = rows.dropna(subset=[low, high])
-    return rows["actual"].between(rows[low], rows[high]).mean()
-
-
-def _against_benchmark(
-    contest: Contest, squares: pd.DataFrame, losses: pd.DataFrame, model: str, benchmark: str
-) -> dict[str, Any]:
-    if benchmark not in losses:
+def _against_benchmark(contest: Contest, model: str, benchmark: str, loss: Loss) -> dict[str, Any]:
+    if benchmark not in contest.models:
         return {"note": f"no comparison: the benchmark {benchmark} was not run"}
     if model == benchmark:
         return {"relative_rmsfe": 1.0, "relative_loss": 1.0}
-    pair = [model, benchmark]
-    relative = {
-        "relative_rmsfe": np.sqrt(_ratio(squares[pair])),
-        "relative_loss": _ratio(losses[pair]),
+    pair = np.array([contest.values("error", model), contest.values("error", benchmark)])
+    errors = pair[:, ~np.isnan(pair).any(axis=0)]
+    losses = loss_of(errors, loss)
+    compared: dict[str, Any] = {
+        "relative_rmsfe": np.sqrt(_ratio(*errors**2)),
+        "relative_loss": _ratio(*losses),
     }
-    own, others = losses[pair].dropna().to_numpy().T
+    with suppress(NotTestableError):
+        test = clark_west(errors[0], errors[1], contest.steps)
+        compared["cw_statistic"], compared["cw_pvalue"] = test
     try:
-        statistic, pvalue = diebold_mariano(own, others, contest.steps)
+        test = diebold_mariano(losses[0], losses[1], contest.steps)
     except NotTestableError as reason:
-        return relative | {"note": f"no DM test: {reason}"}
-    return relative | {"dm_statistic": statistic, "dm_pvalue": pvalue}
+        return compared | {"note": f"no DM test: {reason}"}
+    return compared | {"dm_statistic": test[0], "dm_pvalue": test[1]}
 
 
-def _ratio(pair: pd.DataFrame) -> float:
-    """The first column's sum over the second's, on the periods that they share."""
-    own, others = pair.dropna().to_numpy().T
+def _mean(values: Floats) -> float:
+    return float(values.mean()) if values.size else np.nan
+
+
+def _ratio(own: Floats, others: Floats) -> float:
     return own.sum() / others.sum() if others.any() else np.nan

@@ -1,50 +1,97 @@
 """A forecasts table, split into the contests that scores and tests are made on."""
 
+import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mfcast.arrays import Floats, Ints
 from mfcast.evaluation.losses import Loss, loss_of
+from mfcast.panel.periods import period_span
+
+_HORIZON = re.compile(r"(?:[ht] ?[=+]? ?)?\+?(\d{1,4}) ?([dwmqp]?)")
+_DAYS_IN = {"d": 1.0, "w": 7.0, "m": 365.25 / 12, "q": 365.25 / 4}
 
 
 @dataclass(frozen=True, eq=False)
 class Contest:
     """All models' forecasts of one target at one horizon.
 
-    `rows` has those with both a forecast and an outcome, and a column `error`. `steps` is the
-    usual number of periods that end between an origin and its own period's end.
+    `periods` are those, in order, for which some model has a forecast and an outcome. `rows` is
+    the row of `columns` for each of them and each model, or -1.
     """
 
     target: str
     horizon: str
     models: list[str]
-    rows: pd.DataFrame
-    steps: int
+    periods: pd.Index
+    rows: Ints
+    columns: dict[str, Floats]
+    dating: pd.DataFrame
 
     def keys(self, model: str) -> dict[str, Any]:
         """The start of a model's row in a table of scores."""
         return {"model": model, "target": self.target, "horizon": self.horizon}
 
+    def values(self, column: str, model: str) -> Floats:
+        """By period; NaN where the model has none. `error` is the outcome less the forecast."""
+        rows = self.rows[:, self.models.index(model)]
+        if column not in self.columns:
+            return np.full(rows.size, np.nan)
+        return np.where(rows >= 0, self.columns[column][rows], np.nan)
+
+    def known(self, column: str, model: str) -> Floats:
+        values = self.values(column, model)
+        return values[~np.isnan(values)]
+
     def losses(self, loss: Loss = "squared") -> pd.DataFrame:
         """Periods in order, by models; NaN where a model has no forecast."""
-        errors = self.rows.pivot(index="period", columns="model", values="error")
-        errors = errors.sort_index().reindex(columns=self.models)
-        return pd.DataFrame(loss_of(errors.to_numpy(float), loss), errors.index, errors.columns)
+        errors = np.column_stack([self.values("error", model) for model in self.models])
+        return pd.DataFrame(loss_of(errors, loss), self.periods, self.models)
+
+    @cached_property
+    def steps(self) -> int:
+        """The usual number of periods that end between an origin and its own period's end."""
+        dated = self.dating.reindex(columns=["period", "origin", "days_to_end"]).dropna()
+        if dated.empty:
+            return _steps_in(self.horizon, self.periods)
+        dated = dated.drop_duplicates("period")
+        origins = dated["origin"].to_numpy(dtype=str).astype("M8[D]").astype(np.int64)
+        ends = origins + dated["days_to_end"].to_numpy()
+        ended_by_end, ended_by_origin = np.searchsorted(np.sort(ends), [ends, origins], "right")
+        return max(1, int(np.median(ended_by_end - ended_by_origin)))
 
 
 def contests(forecasts: pd.DataFrame) -> Iterator[Contest]:
-    for (target, horizon), rows in forecasts.groupby(["target", "horizon"], sort=False):
-        scored = rows.assign(error=rows["actual"] - rows["forecast"]).dropna(subset="error")
-        yield Contest(target, horizon, list(rows["model"].unique()), scored, _steps(rows))
+    numbers = forecasts.select_dtypes("number")
+    columns = {name: numbers[name].to_numpy(float) for name in numbers}
+    columns["error"] = (forecasts["actual"] - forecasts["forecast"]).to_numpy(float)
+    dating = forecasts.filter(["period", "origin", "days_to_end"])
+    period_codes, periods = pd.factorize(forecasts["period"], sort=True)
+    model_codes, models = pd.factorize(forecasts["model"])
+    groups = forecasts.groupby(["target", "horizon"], sort=False).indices
+    for (target, horizon), own in sorted(groups.items(), key=lambda group: group[1][0]):
+        column, present = pd.factorize(model_codes[own])
+        scored = ~np.isnan(columns["error"][own])
+        covered, row = np.unique(period_codes[own[scored]], return_inverse=True)
+        rows = np.full((covered.size, present.size), -1)
+        rows[row, column[scored]] = own[scored]
+        names = models[present].tolist()
+        yield Contest(target, horizon, names, periods[covered], rows, columns, dating.iloc[own])
 
 
-def _steps(rows: pd.DataFrame) -> int:
-    periods = rows.drop_duplicates("period")
-    origins = periods["origin"].to_numpy(dtype=str).astype("M8[D]").astype(np.int64)
-    ends = origins + periods["days_to_end"].to_numpy()
-    in_order = np.sort(ends)
-    between = np.searchsorted(in_order, ends, "right") - np.searchsorted(in_order, origins, "right")
-    return max(1, int(np.median(between)))
+def _steps_in(horizon: str, periods: pd.Index) -> int:
+    """Without origins: what a horizon such as `4`, `h=4` or `12m` says, or else 1."""
+    match = _HORIZON.fullmatch(horizon.lower())
+    if match is None:
+        return 1
+    count, unit = float(match[1]), match[2]
+    if unit in _DAYS_IN and len(periods) > 1 and isinstance(periods[0], str):
+        spacing = np.median(np.diff([period_span(period)[1] for period in periods]))
+        count = round(count * _DAYS_IN[unit] / max(spacing, 1), 1)  # months differ in length
+    return max(1, math.ceil(count))

@@ -1,4 +1,4 @@
-"""The Diebold-Mariano test of equal expected loss."""
+"""Tests of a mean of zero in overlapping errors: Diebold-Mariano, Clark-West and bias."""
 
 import numpy as np
 from scipy.special import stdtr
@@ -40,10 +40,33 @@ def diebold_mariano(losses: Floats, benchmark: Floats, steps: int = 1) -> tuple[
         raise NotTestableError(f"needs {fewest} periods in common with the benchmark, has {n}")
     if same_losses(losses, benchmark):
         raise NotTestableError("same losses as the benchmark")
-    differences = losses - benchmark
-    variance = long_run_variance(differences, steps)
-    if variance <= 1e-24 * differences.mean() ** 2:
+    statistic = _studentised_mean(losses - benchmark, steps)
+    return statistic, float(2 * stdtr(n - 1, -abs(statistic)))
+
+
+def clark_west(errors: Floats, benchmark: Floats, steps: int = 1) -> tuple[float, float]:
+    """The statistic and its one-sided p-value, from the errors of a model that nests the benchmark.
+
+    A positive statistic favours the model, whose squared errors are excused the noise of
+    estimating parameters that are zero under the null.
+    """
+    if errors.size and same_losses(errors, benchmark):
+        raise NotTestableError("same forecasts as the benchmark")
+    statistic = _studentised_mean(2 * benchmark * (benchmark - errors), steps)
+    return statistic, float(stdtr(errors.size - 1, -statistic))
+
+
+def bias_pvalue(errors: Floats, steps: int = 1) -> float:
+    """Two-sided, for a mean error of zero."""
+    return float(2 * stdtr(errors.size - 1, -abs(_studentised_mean(errors, steps))))
+
+
+def _studentised_mean(values: Floats, steps: int) -> float:
+    n, fewest = values.size, max(FEWEST_PERIODS, 2 * steps)
+    if n < fewest:
+        raise NotTestableError(f"needs {fewest} periods, has {n}")
+    variance = long_run_variance(values, steps)
+    if variance <= 1e-24 * values.mean() ** 2:
         raise NotTestableError("the loss differences do not vary")
     correction = (n + 1 - 2 * steps + steps * (steps - 1) / n) / n
-    statistic = float(differences.mean() * np.sqrt(correction * n / variance))
-    return statistic, float(2 * stdtr(n - 1, -abs(statistic)))
+    return float(values.mean() * np.sqrt(correction * n / variance))

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from mfcast.arrays import Floats
 from mfcast.evaluation.comparisons import contests
 from mfcast.evaluation.diebold_mariano import NotTestableError, same_losses
 from mfcast.evaluation.losses import Loss
+from mfcast.evaluation.remembering import Remember, afresh
 
 FEWEST_PERIODS = 10
 LEAST_COVERAGE = 0.8  # of the periods of the best-covered model
@@ -13,7 +15,12 @@ COLUMNS = ["model", "target", "horizon", "pvalue", "included", "n", "method", "n
 
 
 def mcs_table(
-    forecasts: pd.DataFrame, level: float, draws: int, seed: int, loss: Loss = "squared"
+    forecasts: pd.DataFrame,
+    level: float,
+    draws: int,
+    seed: int,
+    loss: Loss = "squared",
+    remember: Remember = afresh,
 ) -> pd.DataFrame:
     records = []
     for contest in contests(forecasts):
@@ -22,7 +29,7 @@ def mcs_table(
         enough = covered >= max(LEAST_COVERAGE * covered.max(), 1)
         common = losses.loc[:, enough].dropna()
         try:
-            pvalues, note = mcs_pvalues(common, contest.steps, draws, seed), ""
+            pvalues, note = mcs_pvalues(common, contest.steps, draws, seed, remember), ""
         except NotTestableError as reason:
             pvalues, note = {}, f"no MCS: {reason}"
         for model in contest.models:
@@ -35,7 +42,9 @@ def mcs_table(
     return pd.DataFrame(records, columns=COLUMNS).astype({"included": "boolean"})
 
 
-def mcs_pvalues(losses: pd.DataFrame, steps: int, draws: int, seed: int) -> dict[str, float]:
+def mcs_pvalues(
+    losses: pd.DataFrame, steps: int, draws: int, seed: int, remember: Remember = afresh
+) -> dict[str, float]:
     """By the range statistic and a stationary bootstrap. Models with equal losses share one."""
     if losses.shape[1] < 2:
         raise NotTestableError("needs two models")
@@ -46,10 +55,18 @@ def mcs_pvalues(losses: pd.DataFrame, steps: int, draws: int, seed: int) -> dict
     distinct = list(dict.fromkeys(twin.values()))
     if len(distinct) == 1:
         return dict.fromkeys(twin, 1.0)
+    block = max(steps, int(np.sqrt(len(losses))))
+    pvalues = remember(_bootstrap, losses[distinct].to_numpy(), block, draws, seed)
+    return {model: float(pvalues[distinct.index(twin[model])]) for model in twin}
 
+
+def _bootstrap(losses: Floats, block: int, draws: int, seed: int) -> Floats:
     from arch.bootstrap import MCS
 
-    block = max(steps, int(np.sqrt(len(losses))))
-    test = MCS(losses[distinct], size=0.1, reps=draws, block_size=block, method="R", seed=seed)
-    test.compute()
-    return {model: float(test.pvalues["Pvalue"][twin[model]]) for model in twin}
+    test = MCS(losses, size=0.1, reps=draws, block_size=block, method="R", seed=seed)
+    with np.errstate(divide="ignore", invalid="ignore"):  # losses that differ by a constant
+        try:
+            test.compute()
+        except (RuntimeError, ValueError):
+            raise NotTestableError("the loss differences do not vary") from None
+    return test.pvalues["Pvalue"].sort_index().to_numpy(float)

@@ -3,13 +3,13 @@
 from typing import Unpack
 
 from mfcast.config.load import ConfigLike
-from mfcast.evaluation.accuracy import accuracy_table
-from mfcast.evaluation.mcs import mcs_table
-from mfcast.evaluation.summary import summary_table
+from mfcast.evaluation.scoring import empty_samples, score_tables
+from mfcast.evaluation.selection import selection_rates
 from mfcast.notices import Notice
 from mfcast.panel.releases import SeriesReleases
 from mfcast.panel.transforms import Transform
 from mfcast.runs.origins import backtest_origins
+from mfcast.runs.remembered import remembered_in
 from mfcast.runs.results import Results
 from mfcast.runs.run import Execution, Names, Run
 
@@ -30,13 +30,11 @@ def backtest(
             origins = [origin for one in run.targets for origin in backtest_origins(one, settings)]
         run.forecast(origins, stale_on=max(origin.day for origin in origins))
         forecasts, seed = run.tables["forecasts"], run.config.seed
-        accuracy = accuracy_table(forecasts, run.config.benchmark, evaluation.loss)
-        mcs = mcs_table(
-            forecasts, evaluation.mcs_level, evaluation.mcs_draws, seed, evaluation.loss
-        )
-        run.tables |= {"accuracy": accuracy, "mcs": mcs}
-        if len(run.targets) > 1:
-            run.tables["summary"] = summary_table(accuracy, mcs)
+        remember = remembered_in(run.cache)
+        run.tables |= score_tables(forecasts, run.config.benchmark, evaluation, seed, remember)
+        categories = {one.info.name: one.info.category for one in run.series_used}
+        run.tables["selection_rates"] = selection_rates(run.tables, categories)
+        run.notices += empty_samples(run.tables)
         if evaluation.loss == "qlike":
             run.notices += _unlogged_variances(run.targets)
         return run.finish(benchmark=run.config.benchmark)

@@ -1,0 +1,92 @@
+from collections import defaultdict
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from mfcast.cli import options
+from mfcast.cli.messages import say
+from mfcast.cli.running import print_results
+
+_PERIODS = "[NAME=]PERIODS"
+
+
+def evaluate(
+    forecasts: Annotated[
+        str, Argument(metavar="FORECASTS", help="A CSV file or workbook; - is standard input.")
+    ],
+    benchmark: Annotated[
+        str | None,
+        Option(metavar="MODEL", help="The model to compare with. Default: `ar`, or the first."),
+    ] = None,
+    loss: Annotated[
+        Literal["squared", "absolute", "qlike"] | None,
+        Option(help="What the tests compare. Default: squared."),
+    ] = None,
+    level: Annotated[
+        float | None, Option(metavar="P", help="Of the model confidence set. Default: 0.9.")
+    ] = None,
+    sample: Annotated[
+        list[str] | None,
+        Option(metavar=_PERIODS, help="Also score these periods: early=2002..2009. Repeatable."),
+    ] = None,
+    exclude: Annotated[
+        list[str] | None,
+        Option(metavar=_PERIODS, help="Also score without these: calm=2009,2020. Repeatable."),
+    ] = None,
+    draws: Annotated[
+        int | None, Option(metavar="N", help="Of the model confidence set. Default: 5000.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Seeds the bootstraps.")] = None,
+    overrides: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="How to read the file: sheet, decimal, date_format or encoding. Repeatable.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None, Option(metavar="DIR", help="Write every table to DIR/evaluate.")
+    ] = None,
+    output_format: options.OutputFormat = options.Format.TABLE,
+    quiet: options.Quiet = False,
+) -> None:
+    """Score any table of forecasts, as a backtest does.
+
+    It needs the columns model, period, forecast and actual, and uses target, horizon, origin, sd
+    and quantiles (q05, q95...) if they are there. A backtest's own forecasts.csv keeps that
+    backtest's settings, unless options change them.
+
+    Example: mfcast evaluate forecasts.csv --benchmark survey --exclude 2020
+    """
+    import mfcast
+    from mfcast.cli.views.evaluate import show_evaluate
+
+    results = mfcast.evaluate(
+        forecasts,
+        benchmark=benchmark,
+        loss=loss,
+        level=level,
+        samples=_samples(sample or [], exclude or []) or None,
+        draws=draws,
+        seed=seed,
+        overrides=overrides or (),
+        output=output,
+    )
+    if results.run["from_backtest"] and not quiet:
+        say("Settings that no option gives are those of the backtest that wrote this file.")
+    print_results(results, output_format, show_evaluate)
+    if output is not None and not quiet:
+        say(f"Results are in {output / 'evaluate'}")
+
+
+def _samples(included: list[str], excluded: list[str]) -> dict[str, dict[str, list[str]]]:
+    """Options with one name make one sub-sample. One without is named by its periods."""
+    samples: dict[str, dict[str, list[str]]] = defaultdict(dict)
+    for key, texts, prefix in (("include", included, ""), ("exclude", excluded, "without ")):
+        for text in texts:
+            name, _, periods = text.rpartition("=")
+            ranges = samples[name.strip() or prefix + periods].setdefault(key, [])
+            ranges += [one.strip() for one in periods.split(",")]
+    return samples

@@ -1,0 +1,112 @@
+"""The periods, origins and horizons of anyone's forecasts, written as our own are."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from mfcast.arrays import Bools, Ints
+from mfcast.notices import Notice
+from mfcast.panel.periods import Frequency, MonthCalendar, day_label, month_end, month_of
+from mfcast.sources.dates import Dates, parse_date, read_dates
+from mfcast.sources.grid import Grid, distinct, quoted
+from mfcast.sources.numbers import is_missing
+
+UNNAMED_HORIZON = "all"
+_CALENDARS = {
+    12 // frequency.per_year: MonthCalendar(frequency)
+    for frequency in (Frequency.ANNUAL, Frequency.QUARTERLY, Frequency.MONTHLY)
+}
+
+
+def date_rows(
+    rows: pd.DataFrame,
+    body: Grid,
+    columns: Mapping[str, int],
+    date_format: str | None,
+    notices: list[Notice],
+) -> pd.DataFrame:
+    """With `period` and `horizon`, and `origin` and `days_to_end` where there are origins."""
+    texts, places = distinct(body.cells[:, columns["period"]])
+    if _are_counts(texts):
+        rows = rows.assign(period=np.array(texts, dtype=np.int64)[places])
+        return rows if "horizon" in rows else rows.assign(horizon=UNNAMED_HORIZON)
+    dated = np.zeros(len(body), dtype=bool)
+    if "origin" in columns:
+        texts, places = distinct(body.cells[:, columns["origin"]])
+        dated = ~np.array([is_missing(text) for text in texts])[places]
+    if dated.all():  # either column may settle whether the day or the month comes first
+        periods, made = read_dates(
+            body, [columns["period"], columns["origin"]], date_format, notices
+        )
+    else:
+        (periods,) = read_dates(body, [columns["period"]], date_format, notices)
+        if dated.any():
+            (made,) = read_dates(body.rows(dated), [columns["origin"]], date_format, notices)
+    labels, ends = np.empty(len(rows), dtype=object), np.empty(len(rows), dtype=np.int64)
+    for own in rows.groupby("target").indices.values():
+        if (other := periods.months[own] != periods.months[own[0]]).any():
+            first, odd = body.cells[own[[0, other.argmax()]], columns["period"]]
+            raise body.fault(
+                own[other.argmax()],
+                f"the period {quoted(odd)} is not of the same length as {quoted(first)}.",
+                "write a target's periods in one way, or add a column `target`.",
+            )
+        labels[own], ends[own] = _periods(Dates(periods.days[own], periods.months[own]))
+    rows = rows.assign(period=labels.tolist())
+    if dated.any():
+        rows = _with_origins(rows, ends, dated, made.last_days)
+    if "horizon" not in rows:
+        rows["horizon"] = _horizons(rows, ends) if dated.all() else UNNAMED_HORIZON
+    return rows
+
+
+def _are_counts(texts: list[str]) -> bool:
+    """Periods numbered 1, 2, 3, as in a simulation; not years with a slip among them."""
+    if not all(text.isascii() and text.isdigit() and len(text) < 10 for text in texts):
+        return False
+    return 2 * sum(parse_date(text) is not None for text in texts) < len(texts)
+
+
+def _periods(dates: Dates) -> tuple[list[str], Ints]:
+    """Labels and last days. Days that all begin, or all end, months stand for longer periods."""
+    days, places = np.unique(dates.days, return_inverse=True)
+    months, length = month_of(days), int(dates.months[0])
+    at_edges = (days == month_end(months - 1) + 1).all() or (days == month_end(months)).all()
+    if length == 0 and days.size > 1 and at_edges:
+        step = np.gcd.reduce(np.diff(months))
+        length = next(length for length in _CALENDARS if step % length == 0)
+    if calendar := _CALENDARS.get(length):
+        periods = calendar.containing(days)
+        labels, ends = list(map(calendar.label, periods.tolist())), calendar.end(periods)
+    else:
+        ends = month_end(months + length - 1) if length else days
+        labels = list(map(day_label, ends.tolist()))
+    return np.array(labels, dtype=object)[places].tolist(), ends[places]
+
+
+def _with_origins(rows: pd.DataFrame, ends: Ints, dated: Bools, days: Ints) -> pd.DataFrame:
+    index = rows.index[dated]
+    return rows.assign(
+        origin=pd.Series(list(map(day_label, days.tolist())), index),
+        days_to_end=pd.Series(ends[dated] - days, index),
+    )
+
+
+def _horizons(rows: pd.DataFrame, ends: Ints) -> pd.Series | str:
+    """One for all, unless a period has several origins: then the coarsest unit that parts them."""
+    keys = rows[["model", "target", "period"]]
+    if not keys.duplicated().any():
+        return UNNAMED_HORIZON
+    origins = ends - rows["days_to_end"].to_numpy()
+    if (ends == month_end(month_of(ends))).all():
+        counts, unit = month_of(ends) - month_of(origins), "m"
+    else:
+        days = np.union1d(ends, origins[origins < ends.min()])
+        counts, unit = (
+            np.searchsorted(days, ends) + 1 - np.searchsorted(days, origins, "right"),
+            "p",
+        )
+    if keys.assign(count=counts).duplicated().any():
+        counts, unit = ends - origins, "d"
+    return pd.Series(counts).astype(str) + unit

@@ -1,0 +1,153 @@
+"""Quaedvlieg's tests of superior predictive ability over several horizons."""
+
+from collections import defaultdict
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mfcast.arrays import Floats, Ints
+from mfcast.evaluation.comparisons import Contest, contests
+from mfcast.evaluation.diebold_mariano import NotTestableError
+from mfcast.evaluation.losses import Loss
+from mfcast.evaluation.remembering import Remember, afresh
+
+FEWEST_BLOCKS = 5
+RESULTS = [
+    *("average_statistic", "average_pvalue", "uniform_statistic", "uniform_pvalue"),
+    "weakest_pvalue",
+]
+COLUMNS = ["model", "target", "horizons", "n", *RESULTS, "note"]
+
+
+def spa_table(
+    forecasts: pd.DataFrame,
+    benchmark: str,
+    draws: int,
+    seed: int,
+    loss: Loss = "squared",
+    remember: Remember = afresh,
+) -> pd.DataFrame:
+    """Each model against the benchmark, for the targets that have several horizons."""
+    by_target: dict[str, list[Contest]] = defaultdict(list)
+    for contest in contests(forecasts):
+        if benchmark in contest.models:
+            by_target[contest.target].append(contest)
+    records = []
+    for target, own in by_target.items():
+        if len(own) < 2:
+            continue
+        losses = {contest: contest.losses(loss) for contest in own}
+        for model in dict.fromkeys(m for one in own for m in one.models if m != benchmark):
+            gains = _gains(losses, model, benchmark)
+            tested = _test(gains, draws, seed, remember)
+            records.append({"model": model, "target": target} | tested)
+    return pd.DataFrame(records, columns=COLUMNS)
+
+
+def _gains(
+    losses: dict[Contest, pd.DataFrame], model: str, benchmark: str
+) -> dict[Contest, pd.Series]:
+    """The benchmark's losses less the model's, at the horizons where both have any."""
+    gains = {}
+    for contest, table in losses.items():
+        if model in table and not (gain := (table[benchmark] - table[model]).dropna()).empty:
+            gains[contest] = gain.mask(gain.abs() <= 1e-10 * table[benchmark].max(), 0.0)
+    return gains
+
+
+def _test(
+    gains: dict[Contest, pd.Series], draws: int, seed: int, remember: Remember
+) -> dict[str, Any]:
+    common = pd.DataFrame({one.horizon: gain for one, gain in gains.items()}).dropna().sort_index()
+    record = {"horizons": " ".join(common.columns), "n": len(common), "note": ""}
+    steps = max((contest.steps for contest in gains), default=1)
+    try:
+        _check_testable(common, steps)
+    except NotTestableError as reason:
+        return record | {"note": f"no multi-horizon test: {reason}"}
+    results = remember(multi_horizon_spa, common.to_numpy(), steps, draws, seed)
+    if np.isnan(results).any():
+        record["note"] = "no uniform test: the loss differences do not vary at some horizon"
+    return record | dict(zip(RESULTS, results.tolist(), strict=True))
+
+
+def _check_testable(gains: pd.DataFrame, steps: int) -> None:
+    fewest = FEWEST_BLOCKS * _block_length(steps)
+    if gains.shape[1] < 2:
+        raise NotTestableError("needs two horizons in common with the benchmark")
+    if len(gains) < fewest:
+        raise NotTestableError(f"needs {fewest} periods at every horizon, has {len(gains)}")
+    if not gains.to_numpy().any():
+        raise NotTestableError("same losses as the benchmark")
+    if not _varies(gains.to_numpy().mean(axis=1)):
+        raise NotTestableError("the loss differences do not vary")
+
+
+def multi_horizon_spa(gains: Floats, steps: int, draws: int, seed: int) -> Floats:
+    """The values of `RESULTS`, from periods by horizons of the benchmark's loss less the model's.
+
+    The average test studentises the mean over horizons; the uniform one takes the least of the
+    horizons' own statistics. `weakest_pvalue` is the largest of their own p-values.
+    """
+    series = np.column_stack((gains.mean(axis=1), gains))
+    n, means = len(series), series.mean(axis=0)
+    varies = _varies(series)
+    centred = (series - means)[:, varies]
+    observed, resampled = np.full(varies.size, np.nan), np.full((draws, varies.size), np.nan)
+    observed[varies] = means[varies] * np.sqrt(n / _spectral_variance(centred, steps))
+    resampled[:, varies] = _resampled_statistics(centred, _block_length(steps), draws, seed)
+    pvalues = (resampled > observed).mean(axis=0)
+    if not varies.all():
+        return np.array([observed[0], pvalues[0], np.nan, np.nan, np.nan])
+    least = observed[1:].min()
+    uniform = np.mean(resampled[:, 1:].min(axis=1) > least)
+    return np.array([observed[0], pvalues[0], least, uniform, pvalues[1:].max()])
+
+
+def _varies(values: Floats) -> Any:
+    return np.ptp(values, axis=0) > 1e-10 * np.abs(values).max(axis=0)
+
+
+def _block_length(steps: int) -> int:
+    """The author's 3, unless errors overlap for longer."""
+    return max(3, 2 * (steps - 1))
+
+
+def _spectral_variance(centred: Floats, steps: int) -> Floats:
+    """Each column's long-run variance, by the quadratic spectral kernel."""
+    n = len(centred)
+    bandwidth = max(1.3 * n**0.2, 2 * (steps - 1))
+    z = 1.2 * np.pi * np.arange(1, n) / bandwidth
+    weights = 3 * (np.sin(z) / z - np.cos(z)) / z**2
+    power = np.abs(np.fft.rfft(centred, 2 * n, axis=0)) ** 2
+    covariances = np.fft.irfft(power, axis=0)[:n] / n
+    return covariances[0] + 2 * weights @ covariances[1:]
+
+
+def _resampled_statistics(centred: Floats, block: int, draws: int, seed: int) -> Floats:
+    """Draws by columns, each studentised by the spread of its own blocks' sums.
+
+    Both the mean and that spread depend on a resample only through how often it drew each block.
+    """
+    n = len(centred)
+    whole, rest = divmod(n, block)
+    counts, last_starts = _blocks_drawn(n, block, draws, seed)
+    running = np.vstack((np.zeros_like(centred[0]), centred, centred[:block])).cumsum(axis=0)
+    sums, short_sums = (running[length : length + n] - running[:n] for length in (block, rest))
+    totals = counts @ sums
+    means = (totals + short_sums[last_starts]) / n
+    squares = counts @ sums**2 - 2 * block * means * totals + whole * (block * means) ** 2
+    # Where the differences are mostly zero, a resample may not vary at all.
+    variances = np.maximum(squares / (whole * block), 1e-24 * centred.var(axis=0))
+    return means * np.sqrt(n / variances)
+
+
+@lru_cache(maxsize=1)
+def _blocks_drawn(n: int, block: int, draws: int, seed: int) -> tuple[Floats, Ints]:
+    """How often each resample starts a whole block at each period, and where its last starts."""
+    starts = np.random.default_rng(seed).integers(n, size=(draws, n // block + 1))
+    cells = starts[:, :-1] + n * np.arange(draws)[:, None]
+    counts = np.bincount(cells.ravel(), minlength=draws * n).reshape(draws, n)
+    return counts.astype(float), starts[:, -1]
