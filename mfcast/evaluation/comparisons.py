@@ -23,7 +23,8 @@ class Contest:
     """All models' forecasts of one target at one horizon.
 
     `periods` are those, in order, for which some model has a forecast and an outcome. `rows` is
-    the row of `columns` for each of them and each model, or -1.
+    the row of `columns` for each of them and each model, or -1. `dating` has an origin and its
+    days_to_end for every period that gives one, scored or not.
     """
 
     target: str
@@ -57,12 +58,10 @@ class Contest:
     @cached_property
     def steps(self) -> int:
         """The usual number of periods that end between an origin and its own period's end."""
-        dated = self.dating.reindex(columns=["period", "origin", "days_to_end"]).dropna()
-        if dated.empty:
+        if self.dating.empty:
             return _steps_in(self.horizon, self.periods)
-        dated = dated.drop_duplicates("period")
-        origins = dated["origin"].to_numpy(dtype=str).astype("M8[D]").astype(np.int64)
-        ends = origins + dated["days_to_end"].to_numpy()
+        origins = self.dating["origin"].to_numpy(dtype=str).astype("M8[D]").astype(np.int64)
+        ends = origins + self.dating["days_to_end"].to_numpy()
         ended_by_end, ended_by_origin = np.searchsorted(np.sort(ends), [ends, origins], "right")
         return max(1, int(np.median(ended_by_end - ended_by_origin)))
 
@@ -71,7 +70,8 @@ def contests(forecasts: pd.DataFrame) -> Iterator[Contest]:
     numbers = forecasts.select_dtypes("number")
     columns = {name: numbers[name].to_numpy(float) for name in numbers}
     columns["error"] = (forecasts["actual"] - forecasts["forecast"]).to_numpy(float)
-    dating = forecasts.filter(["period", "origin", "days_to_end"])
+    dating = forecasts.reindex(columns=["origin", "days_to_end"])
+    dated = dating.notna().all(axis=1).to_numpy()
     period_codes, periods = pd.factorize(forecasts["period"], sort=True)
     model_codes, models = pd.factorize(forecasts["model"])
     groups = forecasts.groupby(["target", "horizon"], sort=False).indices
@@ -81,8 +81,10 @@ def contests(forecasts: pd.DataFrame) -> Iterator[Contest]:
         covered, row = np.unique(period_codes[own[scored]], return_inverse=True)
         rows = np.full((covered.size, present.size), -1)
         rows[row, column[scored]] = own[scored]
+        with_origin = own[dated[own]]
+        firsts = with_origin[np.unique(period_codes[with_origin], return_index=True)[1]]
         names = models[present].tolist()
-        yield Contest(target, horizon, names, periods[covered], rows, columns, dating.iloc[own])
+        yield Contest(target, horizon, names, periods[covered], rows, columns, dating.iloc[firsts])
 
 
 def _steps_in(horizon: str, periods: pd.Index) -> int:

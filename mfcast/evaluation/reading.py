@@ -1,6 +1,7 @@
 """Anyone's table of forecasts, read into the shape of our own."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -41,6 +42,7 @@ def read_forecasts(grids: Sequence[Grid], source: Source, notices: list[Notice])
     for name in ("model", "target", "horizon", "status"):
         if name in columns:
             rows[name] = _names(table, name)
+    notices += _lookalikes(rows)
     if "target" not in rows:
         rows["target"] = UNNAMED_TARGET
     rows = date_rows(rows, body, columns, source.date_format, notices)
@@ -122,6 +124,19 @@ def _names(table: _Table, name: str) -> pd.Series:
         raise table.body.fault(row, f"this row has no {name}.", "fill it in, or delete the row.")
     names = [_GUARDED_FORMULA.sub("", tidy(text)) for text in texts]
     return pd.Series(np.array(names, dtype=object)[places])
+
+
+def _lookalikes(rows: pd.DataFrame) -> list[Notice]:
+    """`AR` among rows of `ar` is likelier a slip than another model, but it may be either."""
+    notices = []
+    for column in rows.filter(["model", "target", "horizon"]):
+        first_spelling: dict[str, str] = {}
+        for name in rows[column].unique():
+            plain = unicodedata.normalize("NFKC", name).casefold().strip(" .,;")
+            if (first := first_spelling.setdefault(plain, name)) != name:
+                text = f"scored as different {column}s, though spelt nearly alike"
+                notices.append(Notice("names", text, f"`{first}` and `{name}`"))
+    return notices
 
 
 def _check(rows: pd.DataFrame, body: Grid) -> None:

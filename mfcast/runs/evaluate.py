@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
@@ -31,13 +32,12 @@ from mfcast.sources.paths import read_bytes
 from mfcast.sources.unpack import read_grids
 from mfcast.version import __version__
 
-Forecasts = str | PathLike[str] | pd.DataFrame
-
 _USUAL_BENCHMARKS = ("ar", "ar1", "ar(1)", "benchmark")
+_SOURCE_KEY = re.compile(r"set the source's `(\w+)`")
 
 
 def evaluate(
-    forecasts: Forecasts,
+    forecasts: str | PathLike[str] | pd.DataFrame,
     *,
     benchmark: str | None = None,
     loss: Loss | None = None,
@@ -57,7 +57,12 @@ def evaluate(
     """
     started = time.perf_counter()
     notices: list[Notice] = []
-    table, file = _read(forecasts, overrides, notices)
+    try:
+        table, file = _read(forecasts, overrides, notices)
+    except DataError as error:
+        # The readers speak of a config's source, and here there is none.
+        error.fix = error.fix and _SOURCE_KEY.sub(r"set `\1` (with --set)", error.fix)
+        raise
     earlier = {} if isinstance(forecasts, pd.DataFrame) else _backtest_behind(Path(forecasts))
     given = {"loss": loss, "mcs_level": level, "mcs_draws": draws, "samples": samples}
     settings, seed = _settings(earlier.get("config", {}), given, seed)
@@ -95,7 +100,7 @@ def evaluate(
 
 
 def _read(
-    forecasts: Forecasts, overrides: Overrides, notices: list[Notice]
+    forecasts: str | PathLike[str] | pd.DataFrame, overrides: Overrides, notices: list[Notice]
 ) -> tuple[pd.DataFrame, str]:
     """The table, and its name for messages."""
     if isinstance(forecasts, pd.DataFrame):

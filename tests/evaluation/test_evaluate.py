@@ -177,6 +177,21 @@ def test_several_origins_of_a_period_become_horizons(table):
     assert [(c.horizon, c.steps) for c in contests(results.forecasts)] == [("2m", 1), ("11m", 4)]
 
 
+def test_a_slip_in_a_name_and_outcomes_that_disagree_are_pointed_out(table):
+    table.loc[0, ["model", "actual"]] = "Survey", 7.0
+
+    assert [warning.topic for warning in evaluate(table).warnings] == ["names", "actual"]
+
+
+def test_an_ambiguous_date_is_settled_by_an_override(table):
+    early = table.assign(period=["01/02/2019", "01/03/2019", *[None] * 78]).dropna()
+
+    with pytest.raises(DataError, match=r"set `date_format` \(with --set\)"):
+        evaluate(early)
+    results = evaluate(early, overrides=["date_format=%d/%m/%Y"])
+    assert results.forecasts["period"].tolist() == ["2019-02", "2019-03"]
+
+
 def test_numbered_periods_are_in_the_order_of_their_numbers(table):
     numbered = table.assign(period=[*range(1, 41)] * 2)
 
