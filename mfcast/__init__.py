@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mfcast.runs.backtest import backtest as backtest
     from mfcast.runs.data import data as data
     from mfcast.runs.fetch import fetch as fetch
+    from mfcast.runs.report import report as report
     from mfcast.runs.init import init as init
     from mfcast.runs.kinds import kinds as kinds
     from mfcast.runs.maintenance import cache as cache
@@ -30,6 +31,7 @@ _HOMES = {
     "data": "runs.data",
     "fetch": "runs.fetch",
     "fit": "runs.nowcast",
+    "report": "runs.report",
     "init": "runs.init",
     "kinds": "runs.kinds",
     "load_config": "config.load",

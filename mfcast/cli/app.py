@@ -29,6 +29,8 @@ _COMMANDS = (
     "nowcast",
     "backtest",
     "models",
+    "report",
+    "schema",
     "cache",
 )
 for name in _COMMANDS:

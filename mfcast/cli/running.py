@@ -41,7 +41,7 @@ def run_verb(
     show = getattr(import_module(f"mfcast.cli.views.{verb}"), f"show_{verb}")
     print_results(results, output_format, show)
     if not quiet:
-        say(f"Results are in {_shortest(folder / verb)}")
+        say(f"Results are in {shortest(folder / verb)}")
     topics = dict.fromkeys(warning.topic for warning in results.warnings)
     refused = [topic for topic in topics if strict and topic in _STRICT_STATUS]
     if refused:
@@ -59,6 +59,6 @@ def print_results(results: "Results", output_format: Format, show: Callable[[Any
     print_formatted(results, output_format, show)
 
 
-def _shortest(path: Path) -> Path:
+def shortest(path: Path) -> Path:
     path = Path(os.path.normpath(path.absolute()))
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

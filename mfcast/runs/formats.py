@@ -1,34 +1,66 @@
 """Tables as CSV and JSON text, and back."""
 
+import io
 import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 # What a spreadsheet would run. A horizon such as -25d is left alone: it can run nothing.
 _FORMULA = re.compile(r"\s*[=+@]|[\t\r]|\s*-(?!\d+[dwmqp]$)")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
+_ROWS_AT_ONCE = 50_000
 # Columns that stay text, even for a series named 010 or NA, or the period 2019.
 _TEXT_COLUMNS = (
     *("model", "target", "period", "horizon", "origin", "series", "equation", "status", "note"),
     *("from", "to", "category", "newest", "sample_start", "sample_end", "tuned_at", "settings"),
+    *("member", "column", "other", "from_series", "to_series", "finding", "sample", "benchmark"),
+    *("since", "day", "data_period", "previous_origin"),
 )
 
 
 def csv_text(table: pd.DataFrame) -> str:
     """Numbers in full; an apostrophe before any text that a spreadsheet takes for a formula."""
-    safe = pd.DataFrame(table, copy=True)
-    for column in table.select_dtypes(exclude=["number", "bool"]):
-        risky = [t for t in table[column].unique() if isinstance(t, str) and _FORMULA.match(t)]
-        if risky:
-            safe[column] = table[column].replace({text: f"'{text}" for text in risky})
-    return safe.to_csv(index=False, lineterminator="\n")
+    return csv_bytes(table).decode()
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """`csv_text` in UTF-8. Keys repeat, so formatting each value once beats DataFrame.to_csv."""
+    file = io.BytesIO()
+    file.write(",".join(map(_cell, table.columns)).encode() + b"\n")
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        columns = [_cells(one) for _, one in table.iloc[start : start + _ROWS_AT_ONCE].items()]
+        # A blank line would be no row at all.
+        lines = [line or '""' for line in map(",".join, zip(*columns, strict=True))]
+        file.write("\n".join(lines).encode() + b"\n")
+    return file.getvalue()
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype == object:  # 1, 1.0 and True would be taken for one value
+        known = column.notna().tolist()
+        return [_cell(value) if ok else "" for value, ok in zip(column, known, strict=True)]
+    codes, values = pd.factorize(column)
+    texts = map(repr if column.dtype == float else _cell, values.tolist())
+    return np.array([*texts, ""], dtype=object)[codes].tolist()
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, str):
+        text = str(value)
+    else:
+        text = f"'{value}" if _FORMULA.match(value) else value
+    return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
 
 
 def read_csv(path: Path) -> pd.DataFrame:
     """The inverse of `csv_text`."""
     as_text = dict.fromkeys(_TEXT_COLUMNS, str)
-    table = pd.read_csv(path, dtype=as_text, keep_default_na=False, na_values=[""])
+    table = pd.read_csv(
+        path, dtype=as_text, keep_default_na=False, na_values=[""], float_precision="round_trip"
+    )
     for column in table.select_dtypes(exclude=["number", "bool"]):
         texts = [text for text in table[column].unique() if isinstance(text, str)]
         quoted = {t: t[1:] for t in texts if t.startswith("'") and _FORMULA.match(t[1:])}

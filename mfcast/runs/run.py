@@ -23,6 +23,8 @@ from mfcast.runs.fingerprints import package_versions
 from mfcast.runs.folders import locked
 from mfcast.runs.health import outlier_notices, stale_notices
 from mfcast.runs.loop import Loop, Progress
+from mfcast.runs.observed import observed_table
+from mfcast.runs.report import report_files
 from mfcast.runs.results import Results
 from mfcast.runs.study import Origin, Outcome, Study
 from mfcast.runs.tables import result_tables
@@ -161,11 +163,19 @@ class Run(ExitStack):
 
     def finish(self, **facts: Any) -> Results:
         """The Results, also written if there is an output folder. `facts` join run.json."""
+        if self.command == "nowcast":
+            self.tables["observed"] = observed_table(self.targets, facts["vintage"])
         warnings = group_notices([*self.notices, *self.cache.notices])
         record = self._record(warnings) | facts
         results = Results.of(MAIN_TABLES[self.command], self.tables, warnings, record)
         if self.output is not None:
-            write_results(results, self.output / self.command)
+            figures, excel = self._execution.get("figures"), self._execution.get("excel", False)
+            try:
+                extras = report_files(results, self.cache, figures, excel)
+            except Exception:  # a fault in the report must not cost the tables
+                write_results(results, self.output / self.command)
+                raise
+            write_results(results, self.output / self.command, extras)
         return results
 
     def _first_day_used(self, origins: Sequence[Origin]) -> int:

@@ -1,15 +1,17 @@
 """A command's results folder: writing it whole, and opening it again."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from mfcast.errors import DataError, OutputError
 from mfcast.notices import NoticeGroup
 from mfcast.runs.folders import explaining, replace_files
-from mfcast.runs.formats import csv_text, read_csv
+from mfcast.runs.formats import csv_bytes, read_csv
 from mfcast.runs.results import Results
 
 RESULTS_FORMAT = 1
@@ -20,18 +22,36 @@ MAIN_TABLES = {
     "news": "news",
     "evaluate": "accuracy",
 }
+Content = bytes | pd.DataFrame
+
+
+class _Encoded(Mapping[str, bytes]):
+    """Turns a table into CSV when its turn comes, so that one file at a time is in memory."""
+
+    def __init__(self, files: Mapping[str, Content]) -> None:
+        self._files = files
+
+    def __getitem__(self, name: str) -> bytes:
+        content = self._files[name]
+        return content if isinstance(content, bytes) else csv_bytes(content)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
 
 
 def write_results(results: Results, folder: Path, extras: Mapping[str, bytes] = {}) -> None:
     """Replace the files of the last run, which its run.json lists, and no others."""
-    files = {f"{name}.csv": csv_text(table).encode() for name, table in results.tables.items()}
+    files = {f"{name}.csv": table for name, table in results.tables.items()}
     write_files(folder, results.run, files | dict(extras))
 
 
 def write_files(
-    folder: Path, run: dict[str, Any], files: Mapping[str, bytes], keep: bool = False
+    folder: Path, run: dict[str, Any], files: Mapping[str, Content], keep: bool = False
 ) -> None:
-    """Write `files` with a run.json that lists them. With `keep`, the last run's files stay."""
+    """Write `files` with a run.json that lists them. With `keep`, those that `run` lists stay."""
     with explaining(folder):
         before = _files_of_last_run(folder)
         for name in [*files, "run.json"]:
@@ -41,7 +61,7 @@ def write_files(
                 raise OutputError(cause, fix=fix, file=folder / name)
         run["files"] = list(dict.fromkeys([*(run["files"] if keep else []), *files]))
         record = {"run.json": (json.dumps(run, indent=1) + "\n").encode()}
-        replace_files(folder, {**files, **record}, outdated=() if keep else before)
+        replace_files(folder, _Encoded({**files, **record}), before - set(run["files"]))
 
 
 def _files_of_last_run(folder: Path) -> set[str]:

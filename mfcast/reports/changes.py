@@ -1,0 +1,116 @@
+"""What moved a nowcast: the waterfall and the path, and the report of `news`."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from mfcast.reports.document import Chart, Section, Table, present
+from mfcast.reports.plots import Bar, Bars, Line, Lines
+from mfcast.reports.subject import Subject, largest
+from mfcast.reports.wording import days_of, figure, legible, long_day, spaced_ticks
+
+_MOST_BARS, _MOST_LINES, _MOST_RELEASES = 8, 5, 12
+
+
+def waterfall(
+    subject: Subject, first: str, steps: Iterable[tuple[str, float]], last: tuple[str, float]
+) -> Bars:
+    """From the level that the steps imply to the `last`."""
+    steps, digits = list(steps), subject.digits
+    level = last[1] - sum(step for _, step in steps)
+    bars = [Bar(first, level, level, digits(level), level=True)]
+    for label, step in steps:
+        bars.append(Bar(label, level, level + step, digits.signed(step)))
+        level += step
+    bars.append(Bar(last[0], level, level, digits(last[1]), level=True))
+    return Bars(bars, subject.scale, joined=True)
+
+
+def news_chart(subject: Subject, now: pd.Series, moves: pd.DataFrame, since: str) -> Chart | None:
+    """`moves` has series, category and change; `now` is the forecast that they lead to."""
+    if moves.empty or not moves["change"].any():
+        return None
+    labels = [
+        subject.category(series) if subject.fact(series, "frequency") else _own(category, series)
+        for series, category in zip(moves["series"], moves["category"], strict=True)
+    ]
+    steps = largest(moves["change"].groupby(pd.Index(labels)).sum(), _MOST_BARS, "{} others")
+    last = (long_day(now["origin"]), float(now["forecast"]))
+    return Chart(
+        "news",
+        f"What moved the {now['period']} nowcast since {long_day(since)}",
+        f"The steps add up to the change in {now['model']}.",
+        waterfall(subject, long_day(since), steps, last),
+    )
+
+
+def _own(category: object, series: object) -> str:
+    """The label of a step that belongs to no series, such as re-tuning."""
+    given = [text for text in (category, series) if isinstance(text, str) and text]
+    return legible(given[0] if given else "other").capitalize()
+
+
+def path_chart(subject: Subject, period: str, path: pd.DataFrame) -> Chart | None:
+    """`path` has model, origin and forecast."""
+    path = path.dropna(subset="forecast").drop_duplicates(["model", "origin"], keep="last")
+    days = sorted(path["origin"].unique())
+    if len(days) < 2:
+        return None
+    lines = []
+    for model in subject.models:
+        rows = path[path["model"] == model].sort_values("origin")
+        if len(rows) > 1 and len(lines) < _MOST_LINES:
+            x, y = days_of(rows["origin"]), rows["forecast"].tolist()
+            lines.append(Line(legible(model), x, y, "other" if lines else "main"))
+    return Chart(
+        "path",
+        f"The nowcast for {period} so far",
+        "Each point uses only what had been published by its day.",
+        Lines(lines, subject.scale, ticks=spaced_ticks(days_of(days), days)),
+    )
+
+
+def news_sections(subject: Subject) -> list[Section]:
+    sections, since, digits = [], subject.run["from"], subject.digits
+    own = subject.rows("path", model=subject.headline).dropna(subset="forecast")
+    for period, path in own.groupby("period"):
+        now = path.sort_values("origin").iloc[-1]
+        news = subject.rows("news", model=subject.headline, period=period)
+        change = 0.0 if news.empty else float(news["impact"].sum())
+        before, after = digits(now["forecast"] - change), digits(now["forecast"])
+        verb = "rose" if change > 0 else "fell"
+        moved = f"stayed at {after}" if before == after else f"{verb} from {before} to {after}"
+        sentences = [
+            f"Between {long_day(since)} and {long_day(subject.run['to'])}, the nowcast of "
+            f"{subject.name} for {period} {moved}{subject.in_unit}.",
+            f"{subject.credit}.",
+        ]
+        items = present(
+            news_chart(subject, now, news.rename(columns={"impact": "change"}), since),
+            path_chart(subject, period, subject.rows("path", period=period)),
+            _releases(subject, news) if change else None,
+        )
+        sections.append(Section(f"{subject.name}, {period}", sentences, items))
+    return sections
+
+
+def _releases(subject: Subject, news: pd.DataFrame) -> Table:
+    moving = news[news["impact"] != 0].sort_values("impact", key=abs, ascending=False)
+    rows = [
+        [
+            subject.describe(row.series) if isinstance(row.series, str) else "",
+            *("" if pd.isna(text) else str(text) for text in (row.day, row.data_period, row.type)),
+            figure(row.value, ".4g"),
+            figure(row.expected, ".4g"),
+            subject.digits.signed(row.impact),
+        ]
+        for row in moving.head(_MOST_RELEASES).itertuples()
+    ]
+    return Table(
+        "The releases that mattered most",
+        f"{len(rows)} of {len(news)}; news.csv has them all. Values are those of the transformed "
+        "series. For a revision, the value expected is the one that it replaced.",
+        ["Series", "Published", "For", "Type", "Value", "Expected", "Impact"],
+        rows,
+        text_columns=4,
+    )

@@ -1,0 +1,100 @@
+"""What a chart shows, as plain data. Equal plots draw alike, so a drawing can be cached."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Values = list[float]
+Ticks = list[tuple[float, str]]
+# `main` is the line that the chart is about; `other` lines differ by colour and by dashes.
+Role = Literal["main", "other", "outcome", "guide", "point"]
+
+
+@dataclass(frozen=True)
+class Line:
+    """`look` fixes the colour and dashes of an `other` line; omitted, it takes the next."""
+
+    label: str
+    x: Values
+    y: Values
+    role: Role = "other"
+    look: int | None = None
+
+
+@dataclass(frozen=True)
+class Band:
+    label: str
+    x: Values
+    low: Values
+    high: Values
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Lines over bands, of which the widest comes first."""
+
+    lines: list[Line]
+    y_label: str
+    x_label: str = ""
+    ticks: Ticks | None = None
+    bands: tuple[Band, ...] = ()
+    log_x: bool = False
+    y_range: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A `level` is a point on the scale, such as a waterfall's ends, and has no length."""
+
+    label: str
+    start: float
+    end: float
+    text: str
+    level: bool = False
+
+
+@dataclass(frozen=True)
+class Bars:
+    bars: list[Bar]
+    x_label: str
+    x_range: tuple[float, float] | None = None
+    joined: bool = False
+
+
+@dataclass(frozen=True)
+class Interval:
+    label: str
+    point: float
+    inner: tuple[float, float]
+    outer: tuple[float, float]
+    text: str
+    main: bool
+
+
+@dataclass(frozen=True)
+class Intervals:
+    rows: list[Interval]
+    x_label: str
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells coloured from -1 to 1. `boxes` frame runs of cells: row, first and last column."""
+
+    cells: list[Values]
+    row_ticks: Ticks
+    column_ticks: Ticks
+    x_label: str
+    key: list[tuple[float, str]]
+    boxes: tuple[tuple[int, int, int], ...] = ()
+    upright_columns: bool = False
+
+
+@dataclass(frozen=True)
+class Network:
+    """Links are from, to and a strength of at most 1. The first node is the target."""
+
+    nodes: list[str]
+    links: list[tuple[int, int, float]]
+
+
+Plot = Lines | Bars | Intervals | Grid | Network

@@ -1,0 +1,83 @@
+"""Numbers, days and periods as a reader wants them."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from mfcast.panel.periods import period_span
+from mfcast.reports.plots import Ticks
+
+MISSING = "\N{EN DASH}"
+_MONTHS = "January February March April May June July August September October November December"
+_STEPS = {"d": "day", "w": "week", "m": "month", "q": "quarter", "p": "period"}
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
+
+
+def legible(text: object) -> str:
+    """Without the control characters that an SVG file cannot hold."""
+    return _CONTROLS.sub(" ", str(text))
+
+
+def figure(value: float, spec: str) -> str:
+    if pd.isna(value):
+        return MISSING
+    return re.sub("^-", "\N{MINUS SIGN}", format(value, spec if "z" in spec else f"z{spec}"))
+
+
+@dataclass(frozen=True)
+class Digits:
+    """Writes numbers to the third significant digit of a `typical` one."""
+
+    typical: float
+
+    def __call__(self, value: float, sign: str = "") -> str:
+        power = math.floor(math.log10(self.typical)) if 0 < self.typical < math.inf else 0
+        spec = f",.{max(2 - power, 0)}f" if -4 <= power <= 8 else ".2e"
+        return figure(value, f"{sign}z{spec}")
+
+    def signed(self, value: float) -> str:
+        return self(value, "+" if self(value) != self(0.0) else "")
+
+    def span(self, low: float, high: float) -> str:
+        return MISSING if pd.isna(low) else f"{self(low)} to {self(high)}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def long_day(text: str) -> str:
+    day = date.fromisoformat(text)
+    return f"{day.day} {_MONTHS.split()[day.month - 1]} {day.year}"
+
+
+def horizon_words(horizon: str, noun: str) -> str:
+    """`2m` is "2 months before the quarter's end". Another tool's label stays as it is."""
+    match = re.fullmatch(r"(-?)(\d+)([dwmqp])", horizon)
+    if match is None:
+        return f"at horizon {horizon}"
+    after, number, step = match[1], int(match[2]), match[3]
+    if number == 0:
+        return f"at the {noun}'s end"
+    if step == "p" and not after:
+        return f"{count(number, noun)} ahead"
+    return f"{count(number, _STEPS[step])} {'after' if after else 'before'} the {noun}'s end"
+
+
+def days_of(periods: Sequence[str]) -> list[float]:
+    """The last day of each period or date, which is its place on a time axis."""
+    return [float(period_span(period)[1]) for period in periods]
+
+
+def spaced_ticks(places: Sequence[float], labels: Sequence[str], letters: int = 44) -> Ticks:
+    """As many labels as fit, counted back from the last, in a width of so many letters."""
+    room = (max(map(len, labels)) + 2) / letters * (places[-1] - places[0])
+    ticks: Ticks = []
+    for place, label in zip(reversed(places), reversed(labels), strict=True):
+        if not ticks or ticks[-1][0] - place >= max(room, 1e-9):
+            ticks.append((float(place), label))
+    return ticks[::-1]

@@ -1,0 +1,47 @@
+"""A run's tables as one Excel workbook, in which text is never a formula or a link."""
+
+import io
+import math
+from typing import Any
+
+import pandas as pd
+
+from mfcast.reports.subject import Tables
+
+SHEET_ROWS = 1_048_575  # Excel's limit, less the header
+
+
+def workbook(tables: Tables) -> bytes:
+    """A sheet for each table that has rows."""
+    import xlsxwriter
+
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+        bold = book.add_format({"bold": True})
+        for name, table in tables.items():
+            if len(table) > SHEET_ROWS:
+                note = f"Its {len(table):,} rows are more than a sheet holds: see {name}.csv."
+                book.add_worksheet(name[:31]).write_string(0, 0, note)
+            elif len(table):
+                _fill(book.add_worksheet(name[:31]), table, bold)
+    return file.getvalue()
+
+
+def _fill(sheet: Any, table: pd.DataFrame, bold: Any) -> None:
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
+    for column, header in enumerate(table):
+        sheet.set_column(column, column, max(len(header) + 4, 12))
+        sheet.write_string(0, column, header, bold)
+    columns = [table[header].tolist() for header in table]
+    for row, cells in enumerate(zip(*columns, strict=True), start=1):
+        for column, cell in enumerate(cells):
+            if isinstance(cell, str) and cell.startswith("<r>"):
+                # xlsxwriter would take it for ready-made XML.
+                sheet.write_rich_string(row, column, cell[0], cell[1], cell[2:])
+            elif isinstance(cell, str):
+                sheet.write_string(row, column, cell)
+            elif isinstance(cell, bool):
+                sheet.write_boolean(row, column, cell)
+            elif not pd.isna(cell) and math.isfinite(cell):
+                sheet.write_number(row, column, cell)
