@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mfcast.runs.init import init as init
     from mfcast.runs.kinds import kinds as kinds
     from mfcast.runs.maintenance import cache as cache
+    from mfcast.runs.news import news as news
     from mfcast.runs.nowcast import fit as fit
     from mfcast.runs.nowcast import nowcast as nowcast
     from mfcast.runs.results import Results as Results
@@ -33,6 +34,7 @@ _HOMES = {
     "fit": "runs.nowcast",
     "report": "runs.report",
     "init": "runs.init",
+    "news": "runs.news",
     "kinds": "runs.kinds",
     "load_config": "config.load",
     "nowcast": "runs.nowcast",
