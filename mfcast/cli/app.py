@@ -29,6 +29,7 @@ _COMMANDS = (
     "nowcast",
     "news",
     "backtest",
+    "evaluate",
     "models",
     "report",
     "schema",
