@@ -1,24 +1,35 @@
 """The report of a backtest, or of forecasts that `evaluate` scored."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from mfcast.evaluation.losses import loss_of
 from mfcast.reports.document import Chart, Section, present
 from mfcast.reports.nowcast import BANDS
 from mfcast.reports.plots import Band, Grid, Line, Lines
-from mfcast.reports.scores import LOSSES, accuracy_table, measure, scores_of, verdict
+from mfcast.reports.scores import accuracy_table, measure, sample_tables, scores_of, verdict
 from mfcast.reports.subject import Subject
-from mfcast.reports.wording import days_of, horizon_words, legible, spaced_ticks
+from mfcast.reports.wording import (
+    horizon_words,
+    in_order,
+    legible,
+    places_of,
+    spaced_ticks,
+    time_ticks,
+)
 
-_MOST_LINES, _MOST_SERIES = 6, 12
+_MOST_LINES, _MOST_CALIBRATED, _MOST_SERIES = 6, 3, 12
 
 
 def backtest_sections(subject: Subject) -> list[Section]:
     scores = scores_of(subject)
-    own = scores[(scores["model"] == subject.headline) & (scores["n"] > 0)]
-    if own.empty:
+    scored = scores[scores["n"] > 0]
+    if scored.empty:
         return [Section(subject.name, [f"No forecast of {subject.name} has an outcome yet."])]
+    with_scores = set(scored["model"])
+    subject = replace(subject, chosen=next(one for one in subject.models if one in with_scores))
+    own = scored[scored["model"] == subject.headline]
     horizons = _farthest_first(subject, list(own["horizon"]))
     horizon = horizons[-1]
     # The headline and the benchmark, then the best of the rest.
@@ -29,9 +40,10 @@ def backtest_sections(subject: Subject) -> list[Section]:
         accuracy_table(subject, scores),
         _against_outcomes(subject, horizon),
         _by_horizon(subject, scores, models, horizons),
-        _cumulative(subject, scores["loss"].iloc[0], models, horizon),
+        _cumulative(subject, models, horizon),
         _calibration(subject, models, horizon),
         _selection(subject, horizon),
+        *sample_tables(subject),
     )
     return [Section(subject.name, verdict(subject, scores, horizon), items)]
 
@@ -44,26 +56,21 @@ def _farthest_first(subject: Subject, horizons: list[str]) -> list[str]:
     return sorted(horizons, key=lambda horizon: -distances[horizon])
 
 
-def _scored(subject: Subject, model: str, horizon: str) -> pd.DataFrame:
-    rows = subject.rows("forecasts", model=model, horizon=horizon)
-    return rows.dropna(subset=["forecast", "actual"]).sort_values("period")
-
-
 def _made(subject: Subject, horizon: str) -> str:
     return f"Forecasts made {horizon_words(horizon, subject.noun)}."
 
 
 def _against_outcomes(subject: Subject, horizon: str) -> Chart:
-    rows = subject.rows("forecasts", model=subject.headline, horizon=horizon).sort_values("period")
-    periods = list(rows["period"])
-    x = days_of(periods)
+    label, low, high = BANDS[0]
+    rows = in_order(subject.rows("forecasts", model=subject.headline, horizon=horizon))
+    rows = rows.reindex(columns=["period", "actual", "forecast", low, high])
+    x = places_of(rows["period"])
     lines = [
         Line("Outcome", x, rows["actual"].tolist(), "outcome"),
         Line(legible(subject.headline), x, rows["forecast"].tolist(), "main"),
     ]
-    label, low, high = BANDS[0]
-    bands = (Band(label, x, rows[low].tolist(), rows[high].tolist()),) * bool(rows[low].count())
-    plot = Lines(lines, subject.scale, ticks=spaced_ticks(x, periods), bands=bands)
+    bands = (Band(label, x, rows[low].tolist(), rows[high].tolist()),) if rows[low].count() else ()
+    plot = Lines(lines, subject.scale, ticks=time_ticks(x, rows["period"]), bands=bands)
     return Chart("outcomes", "Forecasts against outcomes", _made(subject, horizon), plot)
 
 
@@ -94,36 +101,32 @@ def _line(subject: Subject, model: str, x: list[float], y: list[float]) -> Line:
     return Line(legible(model), x, y, look=subject.models.index(model) - 1)
 
 
-def _cumulative(subject: Subject, loss: str, models: list[str], horizon: str) -> Chart | None:
-    def losses(model: str) -> pd.Series:
-        rows = _scored(subject, model, horizon).set_index("period")
-        return pd.Series(loss_of((rows["actual"] - rows["forecast"]).to_numpy(), loss), rows.index)
-
-    benchmark, lines = subject.run["benchmark"], []
-    base = losses(benchmark)
-    for model in models:
-        gains = (base - losses(model)).dropna().cumsum()
-        if model != benchmark and len(gains) > 1:
-            lines.append(_line(subject, model, days_of(gains.index), gains.tolist()))
-    if not lines:
+def _cumulative(subject: Subject, models: list[str], horizon: str) -> Chart | None:
+    gains = subject.rows("cumulative", horizon=horizon)
+    if len(gains) < 2:
         return None
-    ticks = spaced_ticks(days_of(base.index), list(base.index))
+    lines = [
+        _line(subject, model, places_of(rows["period"]), rows["cumulative"].tolist())
+        for model in models
+        if len(rows := gains[gains["model"] == model])
+    ]
+    periods = in_order(gains.drop_duplicates("period"))["period"]
     return Chart(
         "cumulative",
-        f"When the models gained on {benchmark}",
-        f"The benchmark's {LOSSES[loss]} less the model's, added up: a line rises while its model "
+        f"When the models gained on {subject.run['benchmark']}",
+        "The benchmark's squared error less the model's, added up: a line rises while its model "
         f"does better. {_made(subject, horizon)}",
-        Lines(lines, f"Cumulative gain in {LOSSES[loss]}", ticks=ticks),
+        Lines(lines, "Cumulative gain", ticks=time_ticks(places_of(periods), periods)),
     )
 
 
 def _calibration(subject: Subject, models: list[str], horizon: str) -> Chart | None:
-    levels, lines = np.linspace(0, 1, 21), []
-    for model in models:
-        pits = _scored(subject, model, horizon)["pit"].dropna().to_numpy()
-        if pits.size:
-            below = (pits[:, None] <= levels).mean(axis=0)
-            lines.append(_line(subject, model, (100 * levels).tolist(), (100 * below).tolist()))
+    lines = []
+    for model in models[:_MOST_CALIBRATED]:
+        bins = subject.rows("calibration", model=model, horizon=horizon, measure="pit")
+        if len(bins):
+            x, y = [0.0, *100 * bins["upper"]], [0.0, *100 * bins["share"].cumsum()]
+            lines.append(_line(subject, model, x, y))
     if not lines:
         return None
     lines.append(Line("Ideal", [0, 100], [0, 100], "guide"))
@@ -138,30 +141,44 @@ def _calibration(subject: Subject, models: list[str], horizon: str) -> Chart | N
 
 
 def _selection(subject: Subject, horizon: str) -> Chart | None:
-    for model in subject.models:
-        rows = subject.rows("contributions", model=model, horizon=horizon)
-        if len(rows) and (rows := rows[rows["series"] != "baseline"])["series"].nunique() > 1:
-            break
-    else:
-        return None
+    """The series that a model drew on; or, if no model has several, the lags."""
+    for find in (_series_sizes, _lag_sizes):
+        for model in subject.models:
+            sizes, what = find(subject, model, horizon)
+            if len(sizes) > 1 and sizes.any(axis=None):
+                return _reliance(subject, model, horizon, sizes, what)
+    return None
+
+
+def _series_sizes(subject: Subject, model: str, horizon: str) -> tuple[pd.DataFrame, str]:
+    rows = subject.rows("contributions", model=model, horizon=horizon)
+    if len(rows):
+        sizes = rows.pivot(index="series", columns="period", values="contribution").abs()
+        sizes = sizes.drop(index="baseline")
+        order = (sizes / sizes.sum()).sum(axis=1).sort_values(ascending=False, kind="stable")
+        rows = sizes.loc[order.index].rename(subject.describe)
+    return rows, "Each series' share of the absolute contributions"
+
+
+def _lag_sizes(subject: Subject, model: str, horizon: str) -> tuple[pd.DataFrame, str]:
+    own = {"equation": subject.target, "series": subject.target}
+    rows = subject.rows("coefficients", model=model, horizon=horizon, **own)
+    if len(rows):
+        rows = rows.pivot_table("coefficient", "lag", "period").abs().rename("Lag {}".format)
+    return rows, "Each lag's share of the absolute coefficients"
+
+
+def _reliance(subject: Subject, model: str, horizon: str, sizes: pd.DataFrame, what: str) -> Chart:
     periods = sorted(subject.rows("forecasts", model=model, horizon=horizon)["period"])
-    sizes = rows.pivot(index="series", columns="period", values="contribution").abs()
-    shares = (sizes / sizes.sum()).reindex(columns=periods).fillna(0.0)
-    shown = shares.loc[shares.mean(axis=1).nlargest(_MOST_SERIES).index]
-    top = float(shown.to_numpy().max())
-    if not top:
-        return None
+    shown = (sizes / sizes.sum()).reindex(columns=periods).fillna(0.0).head(_MOST_SERIES)
+    top = float(shown.max(axis=None)) or 1.0
     plot = Grid(
         np.sqrt(shown.to_numpy() / top).round(2).tolist(),
-        [(float(row), subject.describe(name)) for row, name in enumerate(shown.index)],
-        spaced_ticks(range(len(periods)), periods, letters=28),
+        [(float(row), label) for row, label in enumerate(shown.index)],
+        time_ticks(range(len(periods)), periods, letters=28),
         "",
         [(0.0, "Not used"), (0.5, f"{top / 4:.0%}"), (1.0, f"{top:.0%}")],
     )
-    return Chart(
-        "selection",
-        f"What {model} relied on",
-        f"Each series' share of the absolute contributions: the {len(shown)} largest of "
-        f"{len(shares)} ever used. {_made(subject, horizon)}",
-        plot,
-    )
+    some = f", for {len(shown)} of the {len(sizes)} ever used" * (len(shown) < len(sizes))
+    caption = f"{what}{some}. {_made(subject, horizon)}"
+    return Chart("selection", f"What {model} relied on", caption, plot)

@@ -7,8 +7,9 @@ import pandas as pd
 from mfcast.reports.document import Chart, Section, Table, present
 from mfcast.reports.plots import Bar, Bars, Line, Lines
 from mfcast.reports.subject import Subject, largest
-from mfcast.reports.wording import days_of, figure, legible, long_day, spaced_ticks
+from mfcast.reports.wording import figure, legible, long_day, places_of, spaced_ticks
 
+_MODEL_STEPS = {"baseline": "Baseline re-estimated", "retuning": "Model re-tuned"}
 _MOST_BARS, _MOST_LINES, _MOST_RELEASES = 8, 5, 12
 
 
@@ -39,7 +40,7 @@ def news_chart(subject: Subject, now: pd.Series, moves: pd.DataFrame, since: str
     return Chart(
         "news",
         f"What moved the {now['period']} nowcast since {long_day(since)}",
-        f"The steps add up to the change in {now['model']}.",
+        f"The steps add up to the change in the forecast of {now['model']}.",
         waterfall(subject, long_day(since), steps, last),
     )
 
@@ -47,32 +48,34 @@ def news_chart(subject: Subject, now: pd.Series, moves: pd.DataFrame, since: str
 def _own(category: object, series: object) -> str:
     """The label of a step that belongs to no series, such as re-tuning."""
     given = [text for text in (category, series) if isinstance(text, str) and text]
-    return legible(given[0] if given else "other").capitalize()
+    label = given[0] if given else "Other"
+    return _MODEL_STEPS.get(label, legible(label))
 
 
 def path_chart(subject: Subject, period: str, path: pd.DataFrame) -> Chart | None:
     """`path` has model, origin and forecast."""
-    path = path.dropna(subset="forecast").drop_duplicates(["model", "origin"], keep="last")
-    days = sorted(path["origin"].unique())
-    if len(days) < 2:
+    if path.empty:
         return None
-    lines = []
+    days = sorted(path["origin"].unique())
+    lines: list[Line] = []
     for model in subject.models:
         rows = path[path["model"] == model].sort_values("origin")
         if len(rows) > 1 and len(lines) < _MOST_LINES:
-            x, y = days_of(rows["origin"]), rows["forecast"].tolist()
+            x, y = places_of(rows["origin"]), rows["forecast"].tolist()
             lines.append(Line(legible(model), x, y, "other" if lines else "main"))
+    if not lines:
+        return None
     return Chart(
         "path",
         f"The nowcast for {period} so far",
         "Each point uses only what had been published by its day.",
-        Lines(lines, subject.scale, ticks=spaced_ticks(days_of(days), days)),
+        Lines(lines, subject.scale, ticks=spaced_ticks(places_of(days), days)),
     )
 
 
 def news_sections(subject: Subject) -> list[Section]:
     sections, since, digits = [], subject.run["from"], subject.digits
-    own = subject.rows("path", model=subject.headline).dropna(subset="forecast")
+    own = subject.rows("path", model=subject.headline)
     for period, path in own.groupby("period"):
         now = path.sort_values("origin").iloc[-1]
         news = subject.rows("news", model=subject.headline, period=period)
@@ -98,8 +101,10 @@ def _releases(subject: Subject, news: pd.DataFrame) -> Table:
     moving = news[news["impact"] != 0].sort_values("impact", key=abs, ascending=False)
     rows = [
         [
-            subject.describe(row.series) if isinstance(row.series, str) else "",
-            *("" if pd.isna(text) else str(text) for text in (row.day, row.data_period, row.type)),
+            f"{subject.describe(row.series)}, {row.data_period}" + ", revised" * (row.type != "new")
+            if isinstance(row.series, str)
+            else _own(row.category, ""),
+            row.day,
             figure(row.value, ".4g"),
             figure(row.expected, ".4g"),
             subject.digits.signed(row.impact),
@@ -110,7 +115,7 @@ def _releases(subject: Subject, news: pd.DataFrame) -> Table:
         "The releases that mattered most",
         f"{len(rows)} of {len(news)}; news.csv has them all. Values are those of the transformed "
         "series. For a revision, the value expected is the one that it replaced.",
-        ["Series", "Published", "For", "Type", "Value", "Expected", "Impact"],
+        ["Release", "Published", "Value", "Expected", "Impact"],
         rows,
-        text_columns=4,
+        text_columns=2,
     )

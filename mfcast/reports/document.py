@@ -25,6 +25,12 @@ class Table:
     rows: list[list[str]]
     text_columns: int = 1
     main_row: int | None = None
+    narrow: bool = False
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it takes the page's width, not a chart's."""
+        return len(self.headers) > 4 and not self.narrow
 
 
 Item = Chart | Table

@@ -170,7 +170,8 @@ def _set_ticks(axis: Any, ticks: Ticks, **style: Any) -> None:
 
 
 def _lines(sheet: _Sheet, plot: Lines) -> None:
-    labels = [_cut(one.label, 40) for one in (*plot.lines, *plot.bands) if one.label]
+    labels = [line.label for line in plot.lines] + [band.label for band in plot.bands]
+    labels = [_cut(label, 40) for label in labels if label]
     sizes = [abs(y) for line in plot.lines for y in line.y if math.isfinite(y)]
     digits = abs(math.log10(max(sizes, default=1) or 1))
     left = 46 + _LETTER * min(int(digits), 6)

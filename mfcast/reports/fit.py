@@ -8,7 +8,7 @@ from mfcast.reports.document import Chart, Section, Table, present
 from mfcast.reports.nowcast import answer
 from mfcast.reports.plots import Bar, Bars, Grid, Line, Lines, Network, Ticks
 from mfcast.reports.subject import Subject
-from mfcast.reports.wording import MISSING, days_of, figure, spaced_ticks
+from mfcast.reports.wording import MISSING, figure, places_of, time_ticks
 
 _INTERCEPT = "intercept"
 _NOT_TUNED = {"model", "target", "period", "horizon", "origin", "score", "chosen"}
@@ -143,7 +143,7 @@ def _tuning(subject: Subject, model: str) -> Chart | None:
     if held:
         curves = [(f"{held[0]} {value:.3g}", rows) for value, rows in grid.groupby(held[0])]
     curves.sort(key=lambda curve: (not curve[1]["chosen"].any(), curve[1]["score"].min()))
-    lines = []
+    lines: list[Line] = []
     for label, rows in curves[:_MOST_CURVES]:
         best = rows.groupby(along)["score"].min()
         lines.append(Line(label, best.index.tolist(), best.tolist(), "other" if lines else "main"))
@@ -220,7 +220,7 @@ def _indicator(subject: Subject, model: str) -> Chart | None:
     if rows.empty:
         return None
     periods = list(rows["period"])
-    x = days_of(periods)
+    x = places_of(periods)
     lines = [
         Line(subject.name, x, rows["actual"].tolist(), "outcome"),
         Line("Indicator", x, rows["indicator"].tolist(), "main"),
@@ -231,7 +231,7 @@ def _indicator(subject: Subject, model: str) -> Chart | None:
         "indicator",
         f"Coincident indicator of {model}",
         f"In sample. Built from: {names}." if names else "No series was selected for it.",
-        Lines(lines, subject.scale, ticks=spaced_ticks(x, periods)),
+        Lines(lines, subject.scale, ticks=time_ticks(x, periods)),
     )
 
 

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
+from mfcast.panel.periods import period_span
 from mfcast.reports.changes import news_chart, path_chart, waterfall
 from mfcast.reports.document import Chart, Section, Table, present
 from mfcast.reports.plots import Band, Bar, Bars, Interval, Intervals, Line, Lines
 from mfcast.reports.subject import Subject, largest
-from mfcast.reports.wording import days_of, figure, legible, long_day, spaced_ticks
+from mfcast.reports.wording import figure, legible, long_day, spaced_ticks
 
 BANDS = (("90% interval", "q05", "q95"), ("68% interval", "q16", "q84"))
 _BASELINE = "baseline"
@@ -18,7 +19,7 @@ def answer(subject: Subject, row: pd.Series) -> str:
     digits = subject.digits
     interval = f", with a 68% interval of {digits.span(row['q16'], row['q84'])}"
     return (
-        f"{subject.name} in {row['period']} is estimated at {digits(row['forecast'])}"
+        f"{subject.name} {subject.during(row['period'])} is estimated at {digits(row['forecast'])}"
         f"{subject.in_unit}{interval if pd.notna(row['q16']) else ''}, from the data published "
         f"by {long_day(row['origin'])}."
     )
@@ -30,13 +31,13 @@ def nowcast_sections(subject: Subject) -> list[Section]:
     for _, now in own.head(_MOST_PERIODS).iterrows():
         period, first = now["period"], not sections
         moves = subject.rows("moves", model=subject.headline, period=period)
-        past = [subject.rows(name, period=period) for name in ("earlier", "path", "forecasts")]
         items = present(
+            _scenario(subject) if first else None,
             _fan(subject, own) if first else None,
             _side_by_side(subject, period),
             *contribution_charts(subject, *subject.first_with("contributions", 2, period=period)),
             None if moves.empty else news_chart(subject, now, moves, moves["since"].iloc[0]),
-            path_chart(subject, period, pd.concat([rows for rows in past if len(rows)])),
+            path_chart(subject, period, subject.rows("path", period=period)),
             _edge(subject, period),
             _all_forecasts(subject) if first else None,
         )
@@ -87,10 +88,33 @@ def _years(subject: Subject) -> list[str]:
     annual = subject.rows("annual", model=subject.headline)
     years = [
         f"{figure(row.growth, '.1f')}% in {row.year}"
+        + f" (with none after the last {subject.noun} forecast)" * (row.n_flat > 0)
         for row in annual.itertuples()
         if pd.notna(row.growth)
     ]
     return [f"The forecasts imply growth of {' and '.join(years)}."] if years else []
+
+
+def _scenario(subject: Subject) -> Table | None:
+    scenario, digits = subject.rows("scenario"), subject.digits
+    if scenario.empty:
+        return None
+    assumed = "; ".join(
+        f"{subject.describe(row.series)} in {row.period} at {row.assumed:,.10g}"
+        for row in subject.tables["assumptions"].itertuples()
+    )
+    rows = [
+        [
+            row.period,
+            row.model,
+            digits(row.baseline),
+            digits(row.forecast),
+            digits.signed(row.impact),
+        ]
+        for row in scenario.dropna(subset="impact").itertuples()
+    ]
+    headers = ["Period", "Model", "Without", "With", "Impact"]
+    return Table(f"What if: {assumed}", "The rest of this page assumes nothing.", headers, rows, 2)
 
 
 def _fan(subject: Subject, own: pd.DataFrame) -> Chart:
@@ -201,7 +225,7 @@ def _edge(subject: Subject, period: str) -> Chart | None:
 
 
 def _reach(rows: pd.DataFrame) -> str:
-    return max(rows["newest"].dropna(), key=lambda period: days_of([period]), default="none")
+    return max(rows["newest"].dropna(), key=period_span, default="none")
 
 
 def _all_forecasts(subject: Subject) -> Table:
@@ -219,6 +243,8 @@ def _all_forecasts(subject: Subject) -> Table:
     ]
     headers = ["Period", "Model", "Forecast", "68% interval", "90% interval", "Below zero"]
     caption = "Below zero is the probability of a negative value."
+    if not made["prob_negative"].between(0.001, 0.999).any():
+        headers, rows, caption = headers[:-1], [row[:-1] for row in rows], ""
     return Table(
         "All forecasts", caption, headers, rows, 2, list(made["model"]).index(subject.headline)
     )

@@ -54,7 +54,7 @@ def compose(
         subjects = subjects[:1]
         sections += _SECTIONS[command](subjects[0])
         sections[0].sentences.append(
-            f"{subjects[0].name} is shown in full; `mfcast report --target NAME` shows another."
+            f"{subjects[0].name} is shown in full below; mfcast report --target shows another."
         )
     else:
         sections += [section for one in subjects for section in _SECTIONS[command](one)]

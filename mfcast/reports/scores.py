@@ -4,17 +4,19 @@ import pandas as pd
 
 from mfcast.reports.document import Section, Table
 from mfcast.reports.subject import Subject
-from mfcast.reports.wording import Digits, count, figure, horizon_words
+from mfcast.reports.wording import Digits, count, figure, horizon_words, in_order, stars
 
 LOSSES = {"squared": "squared error", "absolute": "absolute error", "qlike": "QLIKE loss"}
 _IN_SET = "\N{BLACK CIRCLE}\N{NO-BREAK SPACE}"
-_LEVELS = (0.1, 0.05, 0.01)
 
 
-def scores_of(subject: Subject) -> pd.DataFrame:
+def scores_of(subject: Subject, sample: str | None = None) -> pd.DataFrame:
     """The accuracy table with `included`, and with `score` and `relative` in the run's loss."""
-    scores = subject.rows("accuracy")
-    sets = subject.rows("mcs")[["model", "horizon", "included"]]
+    scores, sets = (
+        subject.rows(table) if sample is None else subject.rows(f"sample_{table}", sample=sample)
+        for table in ("accuracy", "mcs")
+    )
+    sets = sets[["model", "horizon", "included"]]
     squared = scores["loss"].iloc[0] == "squared"
     return scores.merge(sets, how="left").assign(
         score=lambda rows: rows["rmsfe" if squared else "mean_loss"],
@@ -32,14 +34,14 @@ def verdict(subject: Subject, scores: pd.DataFrame, horizon: str) -> list[str]:
     own, benchmark = rows.loc[subject.headline], subject.run["benchmark"]
     made = subject.forecasts
     scored = (made["model"] == subject.headline) & (made["horizon"] == horizon)
-    periods = made.loc[scored & made["actual"].notna(), "period"]
+    periods = in_order(made[scored & made["actual"].notna()])["period"]
     digits, compared = Digits(own["score"]), ""
     if subject.headline != benchmark and pd.notna(gain := own["relative"] - 1):
         gap = f"{abs(gain):.0%} {'below' if gain < 0 else 'above'}"
         gap = "about the same as" if abs(gain) < 0.005 else gap
         compared = f", {gap} that of the benchmark, {benchmark}"
     sentences = [
-        f"From {periods.min()} to {periods.max()}, {subject.headline} forecast {subject.name}"
+        f"From {periods.iloc[0]} to {periods.iloc[-1]}, {subject.headline} forecast {subject.name}"
         f"{subject.in_unit} {horizon_words(horizon, subject.noun)} with a {measure(scores)} of "
         f"{digits(own['score'])}{compared}."
     ]
@@ -53,7 +55,7 @@ def verdict(subject: Subject, scores: pd.DataFrame, horizon: str) -> list[str]:
         sentences.append(f"Its 90% intervals held {held}.")
     rivals = rows.loc[rows["n"] == own["n"], "score"]
     if rivals.min() < own["score"]:
-        sentences.append(f"{rivals.idxmin()} did best there, with {digits(rivals.min())}.")
+        sentences.append(f"The lowest error is that of {rivals.idxmin()}, {digits(rivals.min())}.")
     return [*sentences, *_timing(subject)]
 
 
@@ -67,36 +69,38 @@ def _timing(subject: Subject) -> list[str]:
     return [f"{which} no vintages: the forecasts respect release lags, but see revised values."]
 
 
-def accuracy_table(subject: Subject, scores: pd.DataFrame) -> Table:
+def accuracy_table(subject: Subject, scores: pd.DataFrame, title: str = "Accuracy") -> Table:
     benchmark, horizons = subject.run["benchmark"], list(scores["horizon"].unique())
     digits, relative = Digits(scores["score"].median()), scores["relative"].notna().any()
 
     def cell(row: pd.Series) -> str:
         mark = _IN_SET if pd.notna(row["included"]) and row["included"] else ""
-        if row["model"] == benchmark or not relative:
-            return mark + digits(row["score"])
-        stars = "*" * sum(row["dm_pvalue"] < level for level in _LEVELS)
-        return mark + figure(row["relative"], ".2f") + stars
+        number = figure(row["relative"], ".2f") if relative else digits(row["score"])
+        return mark + number + stars(row["dm_pvalue"])
 
     cells = scores.assign(cell=scores.apply(cell, axis=1))
     table = cells.pivot(index="model", columns="horizon", values="cell")[horizons].fillna("")
-    models = sorted(scores["model"].unique(), key=lambda model: model != benchmark)
-    sizes = scores.groupby("model")["n"].max()
-    rows = [
-        [model + " (benchmark)" * (model == benchmark), *table.loc[model], str(sizes[model])]
-        for model in models
-    ]
-    level = subject.run.get("config", {}).get("evaluation", {}).get("mcs_level")
-    caption = (
-        f"The benchmark's row is its {measure(scores)}; the others are ratios to it, so below 1 is "
-        "better. *, **, ***: differs from it at 10%, 5%, 1% (Diebold-Mariano). "
-        if relative
-        else f"Each figure is a {measure(scores)}. "
-    )
-    caption += f"{_IN_SET}In the {f'{level:.0%} ' if level else ''}model confidence set."
+    models, sizes = list(scores["model"].unique()), scores.groupby("model")["n"].max()
+    rows = [[model, *table.loc[model], str(sizes[model])] for model in models]
+    caption = f"Each figure is a {measure(scores)}."
+    if relative:
+        own = scores[scores["model"] == benchmark].set_index("horizon")["score"].reindex(horizons)
+        rows.append([f"Error of {benchmark}", *map(digits, own), ""])
+        caption = (
+            f"The {measure(scores)} as a ratio to that of {benchmark}: below 1 is better. "
+            "*, **, ***: differs from it at 10%, 5%, 1% (Diebold-Mariano)."
+        )
+    level = subject.run["config"]["evaluation"]["mcs_level"]
+    caption += f" {_IN_SET}In the {level:.0%} model confidence set."
     headers = [_sentence_case(horizon_words(horizon, subject.noun)) for horizon in horizons]
     main = models.index(subject.headline)
-    return Table("Accuracy", caption, ["Model", *headers, "Outcomes"], rows, 1, main)
+    return Table(title, caption, ["Model", *headers, "Outcomes"], rows, 1, main)
+
+
+def sample_tables(subject: Subject) -> list[Table]:
+    rows = subject.rows("sample_accuracy")
+    names = [] if rows.empty else rows.loc[rows["n"] > 0, "sample"].unique()
+    return [accuracy_table(subject, scores_of(subject, one), f"Accuracy: {one}") for one in names]
 
 
 def _sentence_case(text: str) -> str:
@@ -123,17 +127,18 @@ def backtest_overview(subjects: list[Subject]) -> Section:
         ["Horizon", "Model", "Relative loss", "Better", "Worse", "In the set"],
         rows,
         text_columns=2,
+        narrow=True,
     )
-    periods = first.tables["forecasts"]["period"].unique()
+    periods = in_order(first.tables["forecasts"][["period"]].drop_duplicates())["period"]
     own = summary[summary["model"] == first.headline].dropna(subset="median_relative_loss")
     ratios = [
-        f"{row.median_relative_loss:.2f} times that of {benchmark} "
+        f"{row.median_relative_loss:.3f} times that of {benchmark} "
         f"{horizon_words(row.horizon, first.noun)}"
         for row in own.itertuples()
     ]
-    span = f"From {min(periods)} to {max(periods)}"
+    span = f"From {periods.iloc[0]} to {periods.iloc[-1]}"
     sentence = (
-        f"{span}, on the median of {len(subjects)} targets, the mean {loss} of {first.headline} "
+        f"{span}, for the median of {len(subjects)} targets, the mean {loss} of {first.headline} "
         f"was {', and '.join(ratios)}."
         if ratios and first.headline != benchmark
         else f"{span}, {len(subjects)} targets were forecast."
@@ -148,8 +153,7 @@ def _by_target(subjects: list[Subject]) -> Table:
     for one in subjects:
         own = one.rows("accuracy", model=first.headline).set_index("horizon").reindex(horizons)
         cells = [
-            figure(row.relative_loss, ".2f") + "*" * sum(row.dm_pvalue < p for p in _LEVELS)
-            for row in own.itertuples()
+            figure(row.relative_loss, ".2f") + stars(row.dm_pvalue) for row in own.itertuples()
         ]
         rows.append([one.name, *cells])
     return Table(

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mfcast.panel.periods import Frequency
-from mfcast.reports.wording import Digits, legible
+from mfcast.reports.wording import Digits, legible, long_day
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -47,8 +47,8 @@ class Subject:
             kind, benchmark = self.kind(name), name == self.run.get("benchmark")
             return name != self.chosen, kind != "combination", kind in _PLAIN_KINDS, benchmark
 
-        names = [] if self.forecasts.empty else list(self.forecasts["model"].unique())
-        return sorted(names[::-1], key=rank)
+        last_first = [] if self.forecasts.empty else self.forecasts["model"].unique()[::-1]
+        return sorted(last_first, key=rank)
 
     @property
     def headline(self) -> str:
@@ -95,7 +95,12 @@ class Subject:
     @property
     def scale(self) -> str:
         """The label of an axis that carries the target."""
-        return self.unit or self.name
+        return self.unit if " " in self.unit else self.name + self.in_unit
+
+    def during(self, period: str) -> str:
+        if self.noun == "week":
+            return f"in the week to {long_day(period)}"
+        return f"on {long_day(period)}" if self.noun == "day" else f"in {period}"
 
     @property
     def noun(self) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -59,7 +59,7 @@ def horizon_words(horizon: str, noun: str) -> str:
     """`2m` is "2 months before the quarter's end". Another tool's label stays as it is."""
     match = re.fullmatch(r"(-?)(\d+)([dwmqp])", horizon)
     if match is None:
-        return f"at horizon {horizon}"
+        return "at all horizons" if horizon == "all" else f"at horizon {horizon}"
     after, number, step = match[1], int(match[2]), match[3]
     if number == 0:
         return f"at the {noun}'s end"
@@ -68,9 +68,32 @@ def horizon_words(horizon: str, noun: str) -> str:
     return f"{count(number, _STEPS[step])} {'after' if after else 'before'} the {noun}'s end"
 
 
-def days_of(periods: Sequence[str]) -> list[float]:
-    """The last day of each period or date, which is its place on a time axis."""
-    return [float(period_span(period)[1]) for period in periods]
+def places_of(periods: Iterable[object]) -> list[float]:
+    """On a time axis: a period's last day, or its number if that is all that it has."""
+    return [float(text if text.isdigit() else period_span(text)[1]) for text in map(str, periods)]
+
+
+def in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.sort_values("period", key=lambda periods: pd.Series(places_of(periods)))
+
+
+def stars(pvalue: float) -> str:
+    return "*" * sum(pvalue < level for level in (0.1, 0.05, 0.01))
+
+
+def time_ticks(places: Sequence[float], periods: Iterable[object], letters: int = 44) -> Ticks:
+    """Round years on a long axis, and otherwise periods."""
+    labels = [str(period) for period in periods]
+    starts = (
+        {}
+        if labels[0].isdigit()
+        else {b[:4]: a for a, b in zip(places[::-1], labels[::-1], strict=True)}
+    )
+    if len(starts) < 6:
+        return spaced_ticks(places, labels, letters)
+    step = next(step for step in (1, 2, 5, 10, 20, 50, 1000) if 6 * len(starts) <= step * letters)
+    years = sorted(starts)[1:]  # the first may not begin at its start
+    return [(float(starts[year]), year) for year in years if int(year) % step == 0]
 
 
 def spaced_ticks(places: Sequence[float], labels: Sequence[str], letters: int = 44) -> Ticks:

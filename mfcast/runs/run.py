@@ -24,7 +24,6 @@ from mfcast.runs.folders import locked
 from mfcast.runs.health import outlier_notices, stale_notices
 from mfcast.runs.loop import Loop, Progress
 from mfcast.runs.observed import observed_table
-from mfcast.runs.report import report_files
 from mfcast.runs.results import Results
 from mfcast.runs.study import Origin, Outcome, Study
 from mfcast.runs.tables import result_tables
@@ -170,12 +169,7 @@ class Run(ExitStack):
         results = Results.of(MAIN_TABLES[self.command], self.tables, warnings, record)
         if self.output is not None:
             figures, excel = self._execution.get("figures"), self._execution.get("excel", False)
-            try:
-                extras = report_files(results, self.cache, figures, excel)
-            except Exception:  # a fault in the report must not cost the tables
-                write_results(results, self.output / self.command)
-                raise
-            write_results(results, self.output / self.command, extras)
+            write_results(results, self.output / self.command, self.cache, figures, excel)
         return results
 
     def _first_day_used(self, origins: Sequence[Origin]) -> int:

@@ -4,14 +4,16 @@ import json
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from mfcast.errors import DataError, OutputError
 from mfcast.notices import NoticeGroup
+from mfcast.runs.cache import Cache
 from mfcast.runs.folders import explaining, replace_files
 from mfcast.runs.formats import csv_bytes, read_csv
+from mfcast.runs.report_files import FigureFormat, report_files
 from mfcast.runs.results import Results
 
 RESULTS_FORMAT = 1
@@ -22,7 +24,7 @@ MAIN_TABLES = {
     "news": "news",
     "evaluate": "accuracy",
 }
-Content = bytes | pd.DataFrame
+Content: TypeAlias = bytes | pd.DataFrame
 
 
 class _Encoded(Mapping[str, bytes]):
@@ -42,10 +44,21 @@ class _Encoded(Mapping[str, bytes]):
         return len(self._files)
 
 
-def write_results(results: Results, folder: Path, extras: Mapping[str, bytes] = {}) -> None:
-    """Replace the files of the last run, which its run.json lists, and no others."""
-    files = {f"{name}.csv": table for name, table in results.tables.items()}
-    write_files(folder, results.run, files | dict(extras))
+def write_results(
+    results: Results,
+    folder: Path,
+    cache: Cache | None = None,
+    figures: FigureFormat | None = None,
+    excel: bool = False,
+) -> None:
+    """The tables and their report replace the files that the last run.json lists, and no others."""
+    tables = {f"{name}.csv": table for name, table in results.tables.items()}
+    try:
+        extras = report_files(results, cache or Cache(None), figures, excel)
+    except Exception:  # a fault in the report must not cost the tables
+        write_files(folder, results.run, tables)
+        raise
+    write_files(folder, results.run, tables | extras)
 
 
 def write_files(
