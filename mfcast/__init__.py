@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mfcast.runs.data import data as data
     from mfcast.runs.evaluate import evaluate as evaluate
     from mfcast.runs.fetch import fetch as fetch
+    from mfcast.runs.report import report as report
     from mfcast.runs.init import init as init
     from mfcast.runs.kinds import kinds as kinds
     from mfcast.runs.maintenance import cache as cache
@@ -33,6 +34,7 @@ _HOMES = {
     "data": "runs.data",
     "fetch": "runs.fetch",
     "fit": "runs.nowcast",
+    "report": "runs.report",
     "init": "runs.init",
     "news": "runs.news",
     "kinds": "runs.kinds",

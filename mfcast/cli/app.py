@@ -31,6 +31,8 @@ _COMMANDS = (
     "backtest",
     "evaluate",
     "models",
+    "report",
+    "schema",
     "cache",
 )
 for name in _COMMANDS:

@@ -1,0 +1,106 @@
+"""Numbers, days and periods as a reader wants them."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from mfcast.panel.periods import period_span
+from mfcast.reports.plots import Ticks
+
+MISSING = "\N{EN DASH}"
+_MONTHS = "January February March April May June July August September October November December"
+_STEPS = {"d": "day", "w": "week", "m": "month", "q": "quarter", "p": "period"}
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
+
+
+def legible(text: object) -> str:
+    """Without the control characters that an SVG file cannot hold."""
+    return _CONTROLS.sub(" ", str(text))
+
+
+def figure(value: float, spec: str) -> str:
+    if pd.isna(value):
+        return MISSING
+    return re.sub("^-", "\N{MINUS SIGN}", format(value, spec if "z" in spec else f"z{spec}"))
+
+
+@dataclass(frozen=True)
+class Digits:
+    """Writes numbers to the third significant digit of a `typical` one."""
+
+    typical: float
+
+    def __call__(self, value: float, sign: str = "") -> str:
+        power = math.floor(math.log10(self.typical)) if 0 < self.typical < math.inf else 0
+        spec = f",.{max(2 - power, 0)}f" if -4 <= power <= 8 else ".2e"
+        return figure(value, f"{sign}z{spec}")
+
+    def signed(self, value: float) -> str:
+        return self(value, "+" if self(value) != self(0.0) else "")
+
+    def span(self, low: float, high: float) -> str:
+        return MISSING if pd.isna(low) else f"{self(low)} to {self(high)}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def long_day(text: str) -> str:
+    day = date.fromisoformat(text)
+    return f"{day.day} {_MONTHS.split()[day.month - 1]} {day.year}"
+
+
+def horizon_words(horizon: str, noun: str) -> str:
+    """`2m` is "2 months before the quarter's end". Another tool's label stays as it is."""
+    match = re.fullmatch(r"(-?)(\d+)([dwmqp])", horizon)
+    if match is None:
+        return "at all horizons" if horizon == "all" else f"at horizon {horizon}"
+    after, number, step = match[1], int(match[2]), match[3]
+    if number == 0:
+        return f"at the {noun}'s end"
+    if step == "p" and not after:
+        return f"{count(number, noun)} ahead"
+    return f"{count(number, _STEPS[step])} {'after' if after else 'before'} the {noun}'s end"
+
+
+def places_of(periods: Iterable[object]) -> list[float]:
+    """On a time axis: a period's last day, or its number if that is all that it has."""
+    return [float(text if text.isdigit() else period_span(text)[1]) for text in map(str, periods)]
+
+
+def in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.sort_values("period", key=lambda periods: pd.Series(places_of(periods)))
+
+
+def stars(pvalue: float) -> str:
+    return "*" * sum(pvalue < level for level in (0.1, 0.05, 0.01))
+
+
+def time_ticks(places: Sequence[float], periods: Iterable[object], letters: int = 44) -> Ticks:
+    """Round years on a long axis, and otherwise periods."""
+    labels = [str(period) for period in periods]
+    starts = (
+        {}
+        if labels[0].isdigit()
+        else {b[:4]: a for a, b in zip(places[::-1], labels[::-1], strict=True)}
+    )
+    if len(starts) < 6:
+        return spaced_ticks(places, labels, letters)
+    step = next(step for step in (1, 2, 5, 10, 20, 50, 1000) if 6 * len(starts) <= step * letters)
+    years = sorted(starts)[1:]  # the first may not begin at its start
+    return [(float(starts[year]), year) for year in years if int(year) % step == 0]
+
+
+def spaced_ticks(places: Sequence[float], labels: Sequence[str], letters: int = 44) -> Ticks:
+    """As many labels as fit, counted back from the last, in a width of so many letters."""
+    room = (max(map(len, labels)) + 2) / letters * (places[-1] - places[0])
+    ticks: Ticks = []
+    for place, label in zip(reversed(places), reversed(labels), strict=True):
+        if not ticks or ticks[-1][0] - place >= max(room, 1e-9):
+            ticks.append((float(place), label))
+    return ticks[::-1]
