@@ -14,10 +14,14 @@ from mfcast.kernels.dampened_gibbs import (
     Scratch,
     State,
     draw_coefficients,
-    draw_the_rest,
+    draw_precisions,
+    draw_q,
+    draw_theta,
+    expand_in_theta,
 )
 from mfcast.kernels.histograms import Histograms, count
 from mfcast.kernels.jit import kernel
+from mfcast.kernels.jit_steps import step
 from mfcast.kernels.variates import bits
 
 FORECAST, MEAN, VARIANCE, THETA, Q = range(5)
@@ -50,8 +54,8 @@ class Tally(NamedTuple):
         Each entry of `Query.start` times its weight in the forecast.
     traces : shape (5, chains, records)
         FORECAST is averaged between records. MEAN and VARIANCE are those of the query given a draw.
-    histograms
-        For the entries of W's leading rows, as many as they have room for.
+    W, histograms
+        For the leading equations, as many as they have room for.
     """
 
     thin: int
@@ -66,9 +70,9 @@ class Tally(NamedTuple):
         cls, moments: Moments, chains: int, records: int, thin: int, equations: int
     ) -> "Tally":
         (P, _, K), k = moments.cross.shape, moments.series_ptr.size - 1
-        shapes = (k, K), (P, K // k * P), (K // k, P), (5, chains, records)
+        shapes = (k, K), (equations, K // k * P), (K // k, P), (5, chains, records)
         inclusion, W, terms, traces = map(np.zeros, shapes)
-        return cls(thin, inclusion, W, terms, traces, Histograms.empty(equations * W.shape[1]))
+        return cls(thin, inclusion, W, terms, traces, Histograms.empty(W.size if records else 0))
 
 
 def run_chain(
@@ -102,9 +106,10 @@ def _run(
     weights: Floats,
 ) -> None:
     ptr, traces, rows = moments.series_ptr, tally.traces, query.start
-    lags, P = rows.shape
+    (lags, P), theta, q, sizes = rows.shape, state.theta, state.q, state.sizes
     for sweep in range(start, stop):
-        draw_coefficients(bits(seed + 2 * sweep), moments, prior, state, scratch)
+        at = seed + 4 * sweep
+        draw_coefficients(bits(at), moments, prior, state, scratch)
         record = sweep // tally.thin
         traced = 0 <= record < traces.shape[2]
         recorded = traced and sweep % tally.thin == 0
@@ -127,33 +132,40 @@ def _run(
             mean, variance = _mean_and_variance(query, weights)
             traces[MEAN, chain, record] = mean
             traces[VARIANCE, chain, record] = variance / state.precision[0, 0]
-            traces[THETA, chain, record] = state.theta[0]
-            traces[Q, chain, record] = state.q[0]
-        draw_the_rest(bits(seed + 2 * sweep + 1), moments, prior, state, scratch)
+            traces[THETA, chain, record] = theta[0]
+            traces[Q, chain, record] = q[0]
+
+        expand_in_theta(moments, prior, state, scratch)
+        if prior.learn_theta:
+            theta[0] = draw_theta(bits(at + 1), theta[0], sizes, scratch.log_density, scratch.w)
+        draw_precisions(bits(at + 2), moments, prior, state, scratch)
+        if prior.learn_q:
+            q[0] = draw_q(bits(at + 3), sizes, state.A.size)
 
 
-@kernel
+@step
 def _add_coefficients(ptr: Ints, state: State, tally: Tally, recorded: bool, block: Floats) -> None:
     A, _, _, _, sizes, active, expected, powers = state
     _, inclusion, W, _, _, histograms = tally
-    k, (P, columns) = sizes.size, W.shape
+    k, P, (equations, columns) = sizes.size, ptr[-1], W.shape
     for i in range(k):
         for c in range(sizes[i]):
+            inclusion[i, active[i, c]] += 1
+        for c in range(sizes[i] if ptr[i] < equations else 0):
             j = active[i, c]
             lag, source = divmod(j, k)
             first, m = lag * P + ptr[source], ptr[source + 1] - ptr[source]
-            inclusion[i, j] += 1
-            for row in range(ptr[i], ptr[i + 1]):
+            for row in range(ptr[i], min(ptr[i + 1], equations)):
                 u = powers[ptr[i + 1] - 1 - row]
                 for age in range(m):
                     W[row, first + age] += expected[i, j] * u * powers[age]
-                if recorded and row * columns < histograms.low.size:
+                if recorded:
                     for age in range(m):
                         block[age] = A[i, j] * u * powers[age]
                     count(histograms, row * columns + first, block, m)
 
 
-@kernel
+@step
 def _substitute(ptr: Ints, state: State, A: Floats, query: Query, weights: Floats) -> None:
     """Set `weights` to the query's loadings on the starting rows, then on each step's shock."""
     sizes, active, powers, loadings = state.sizes, state.active, state.powers, query.loadings
@@ -173,7 +185,7 @@ def _substitute(ptr: Ints, state: State, A: Floats, query: Query, weights: Float
                     weights[t - 1 - lag, ptr[source] + age] += slope * powers[age]
 
 
-@kernel
+@step
 def _mean_and_variance(query: Query, weights: Floats) -> tuple[float, float]:
     start, _, covariance = query
     mean = variance = 0.0

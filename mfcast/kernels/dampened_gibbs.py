@@ -1,4 +1,4 @@
-"""One Gibbs sweep of the sparse mixed-frequency VAR with dampened sub-periods.
+"""The steps of a Gibbs sweep of the sparse mixed-frequency VAR with dampened sub-periods.
 
 There are k series in P columns. Series i has m_i of them, newest first, and M is the largest m_i.
 With v = (1, theta, theta^2, ...) and u its reverse, x holds v'y for each series at each lag, and
@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
-from mfcast.kernels.jit import kernel
+from mfcast.kernels.jit import inlined
+from mfcast.kernels.jit_steps import step
 from mfcast.kernels.triangular import cholesky, divide_rows
 from mfcast.kernels.variates import bits, gamma, normal, uniform
 
@@ -133,16 +134,33 @@ class Scratch(NamedTuple):
     vectors: Floats
     factor: Floats
     solved: Floats
+    weights: Floats
+    rows: Ints
 
     @classmethod
     def empty(cls, moments: Moments) -> "Scratch":
         (P, M, K), k = moments.cross.shape, moments.series_ptr.size - 1
         side, terms = max(K, M, 2), 2 * M - 1
-        shapes = (K, K), (P, M), (k, terms), (k, terms), 4 * M - 3, (4, K), *[(side, side)] * 2
-        return cls(*map(np.zeros, shapes))
+        shapes = (K, K), (P, M), (k, terms), (k, terms), 4 * M - 3, (5, K), *[(side, side)] * 2
+        G, fitted, squares, w, log_density, vectors, factor, solved = map(np.zeros, shapes)
+        weights = np.zeros(max(K, M * M) + 2)
+        rows = weights.astype(np.int64)
+        return cls(G, fitted, squares, w, log_density, vectors, factor, solved, weights, rows)
 
 
-@kernel
+@inlined
+def _add_rows(out: Floats, table: Floats, rows: Ints, weights: Floats, count: int) -> None:
+    """Add `count` weighted rows of `table`, three at a pass, since the stores are what costs."""
+    rows[count] = rows[count + 1] = 0
+    weights[count] = weights[count + 1] = 0.0
+    for c in range(0, count, 3):
+        r0, r1, r2 = np.uint64(rows[c]), np.uint64(rows[c + 1]), np.uint64(rows[c + 2])
+        w0, w1, w2 = weights[c], weights[c + 1], weights[c + 2]
+        for j in range(out.size):
+            out[j] += w0 * table[r0, j] + w1 * table[r1, j] + w2 * table[r2, j]
+
+
+@step
 def draw_coefficients(
     at: int, moments: Moments, prior: Prior, state: State, scratch: Scratch
 ) -> None:
@@ -150,17 +168,19 @@ def draw_coefficients(
     _, ptr, gram, cross, _ = moments
     A, precision, theta, q, sizes, active, expected, powers = state
     G, vectors, factor, solved = scratch.G, scratch.vectors, scratch.factor, scratch.solved
-    b, residual, spread, base = vectors[0], vectors[1], vectors[2], vectors[3]
-    (k, K), ridge = A.shape, 1 / prior.slab_variance
+    b, residual, spread, base, cut = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    rows, weights = scratch.rows, scratch.weights
+    (k, K), (P, M, _), ridge = A.shape, cross.shape, 1 / prior.slab_variance
+    by_age = cross.reshape(P * M, K)
     for d in range(1, powers.size):
         powers[d] = powers[d - 1] * theta[0]
-    flat, flat_gram = G.reshape(K * K), gram.reshape(powers.size, K * K)
-    for j in range(K * K):
-        flat[j] = flat_gram[0, j]
-    for d in range(1, powers.size):
-        power = powers[d]
-        for j in range(K * K):
-            flat[j] += power * flat_gram[d, j]
+    for j in range(K):
+        for other in range(K):
+            G[j, other] = gram[0, j, other]
+        for d in range(1, powers.size, 2):
+            odd, even = powers[d], powers[d + 1]
+            for other in range(K):
+                G[j, other] += odd * gram[d, j, other] + even * gram[d + 1, j, other]
     prior_odds = math.log(q[0] / (1 - q[0]))
     for j in range(K):
         spread[j] = 1 / (G[j, j] + ridge)
@@ -168,38 +188,43 @@ def draw_coefficients(
 
     for i in range(k):
         first, m, w = ptr[i], ptr[i + 1] - ptr[i], 0.0
-        for j in range(K):
-            b[j] = 0.0
         for s in range(m):
             loading = 0.0
             for r in range(m):
                 loading += precision[first + s, r] * powers[m - 1 - r]
             w += loading * powers[m - 1 - s]
-            for age in range(cross.shape[1]):
-                weight = loading * powers[age]
-                for j in range(K):
-                    b[j] += weight * cross[first + s, age, j]
-        variance = 1 / w
+            for age in range(M):
+                rows[s * M + age], weights[s * M + age] = (
+                    (first + s) * M + age,
+                    loading * powers[age],
+                )
+        for j in range(K):
+            b[j] = 0.0
+        _add_rows(b, by_age, rows, weights, m * M)
+        variance, size, row_at = 1 / w, np.int64(0), at + 3 * K * i
+        # Below its cut a squared residual cannot include its entry, which spares an exponential.
         for j in range(K):
             b[j] *= variance
             residual[j] = b[j]
-        for c in range(sizes[i]):
-            source = active[i, c]
-            value = A[i, source]
-            for j in range(K):
-                residual[j] -= value * G[source, j]
-
-        size, row_at = 0, at + 3 * K * i
         for j in range(K):
+            lowest = _LOWEST_LOG_ODDS[np.uint64((bits(row_at + j) >> 56) + 128)]
+            cut[j] = (lowest - base[j]) * 2 * variance / spread[j]
+        for c in range(sizes[i]):
+            rows[c], weights[c], cut[active[i, c]] = active[i, c], -A[i, active[i, c]], -1.0
+        _add_rows(residual, G, rows, weights, sizes[i])
+
+        for j in range(K):
+            if residual[j] * residual[j] < cut[j]:
+                continue
             old, new = A[i, j], 0.0
-            rho = residual[j] if old == 0 else residual[j] + G[j, j] * old
+            rho = residual[j] + G[j, j] * old
             log_odds = base[j] + 0.5 * w * rho * rho * spread[j]
-            # The table rules out most entries without an exponential.
-            possible = log_odds > _LOWEST_LOG_ODDS[np.uint64((bits(row_at + j) >> 56) + 128)]
-            if possible and uniform(row_at + j) * (1 + math.exp(-log_odds)) < 1:
-                new = rho * spread[j] + normal(row_at + K + j) * math.sqrt(variance * spread[j])
+            if uniform(row_at + j) * (1 + math.exp(-log_odds)) < 1:
                 active[i, size] = j
                 size += 1
+                if old:  # already a draw given that it is included, and about to be redrawn
+                    continue
+                new = rho * spread[j] + normal(row_at + K + j) * math.sqrt(variance * spread[j])
             if new != old:
                 A[i, j] = new
                 for other in range(K):
@@ -223,23 +248,17 @@ def draw_coefficients(
             expected[i, active[i, c]], A[i, active[i, c]] = solved[0, c], solved[1, c]
 
 
-@kernel
-def draw_the_rest(at: int, moments: Moments, prior: Prior, state: State, scratch: Scratch) -> None:
-    """Given A, draw theta, then the O_i, then q."""
-    _expand_in_theta(moments, prior, state, scratch)
-    if prior.learn_theta:
-        state.theta[0] = _slice_theta(bits(at), state.theta[0], state.sizes, scratch)
-    _draw_precisions(bits(at + 1), moments, prior, state, scratch)
-    if prior.learn_q:
-        links = 0
-        for size in state.sizes:
-            links += size
-        included = gamma(at + 2, 1.0 + links)
-        state.q[0] = included / (included + gamma(at + 3, 1.0 + state.A.size - links))
+@step
+def draw_q(at: int, sizes: Ints, entries: int) -> float:
+    links = 0
+    for size in sizes:
+        links += size
+    included = gamma(at, 1.0 + links)
+    return included / (included + gamma(at + 1, 1.0 + entries - links))
 
 
-@kernel
-def _expand_in_theta(moments: Moments, prior: Prior, state: State, scratch: Scratch) -> None:
+@step
+def expand_in_theta(moments: Moments, prior: Prior, state: State, scratch: Scratch) -> None:
     """Fill the polynomials of `scratch`, from the non-zero entries of A alone."""
     _, ptr, gram, cross, _ = moments
     A, precision, sizes, active = state.A, state.precision, state.sizes, state.active
@@ -276,10 +295,9 @@ def _expand_in_theta(moments: Moments, prior: Prior, state: State, scratch: Scra
                 total[e + d] -= 0.5 * w[i, e] * squares[i, d]
 
 
-@kernel
-def _slice_theta(at: int, theta: float, sizes: Ints, scratch: Scratch) -> float:
+@step
+def draw_theta(at: int, theta: float, sizes: Ints, polynomial: Floats, w: Floats) -> float:
     """Neal's slice sampler, shrinking from the whole of (0, 1)."""
-    polynomial, w = scratch.log_density, scratch.w
     low, high, level, trial = 0.0, 1.0, 0.0, theta
     for attempt in range(200):  # by then the interval has closed on theta
         log_density = 0.0
@@ -303,8 +321,8 @@ def _slice_theta(at: int, theta: float, sizes: Ints, scratch: Scratch) -> float:
     return theta
 
 
-@kernel
-def _draw_precisions(
+@step
+def draw_precisions(
     at: int, moments: Moments, prior: Prior, state: State, scratch: Scratch
 ) -> None:
     """Draw each O_i from a Wishart density times w_i^(sizes[i] / 2).

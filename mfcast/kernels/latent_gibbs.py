@@ -2,6 +2,9 @@
 
 The VAR y = B x + e, with e ~ N(0, Sigma), is held whitened: `root` (N, C) times an equation's row
 (x, y) is standard normal, and its last N columns are lower triangular.
+
+The unknowns and the VAR pin each other down, so plain Gibbs steps crawl. Both normal steps are
+therefore over-relaxed (Adler): each deviation from the mean tends to oppose the one before.
 """
 
 import math
@@ -12,11 +15,15 @@ import numpy as np
 from mfcast.arrays import Floats
 from mfcast.kernels.histograms import Histograms, count
 from mfcast.kernels.jit import kernel
+from mfcast.kernels.jit_steps import step
 from mfcast.kernels.latent_window import START_VARIANCE, Window, factorise, solve
 from mfcast.kernels.triangular import cholesky, divide_rows
 from mfcast.kernels.variates import bits, gamma, normal
 
 FORECAST, VARIANCE = range(2)
+
+_RELAXATION = -0.85
+_FRESH = math.sqrt(1 - _RELAXATION**2)
 
 
 class Prior(NamedTuple):
@@ -40,7 +47,7 @@ class State(NamedTuple):
 
     @classmethod
     def start(cls, window: Window) -> "State":
-        """White noise."""
+        """White noise, and zeros, which the first sweep replaces outright."""
         N, C = window.places.shape[1], window.known.shape[1]
         return cls(np.eye(N, C, C - N), np.zeros(window.first.size))
 
@@ -132,7 +139,7 @@ def _run(
             _add_draw(root, z, scatter, tally)
 
 
-@kernel
+@step
 def _square(root: Floats, quadratic: Floats) -> None:
     N, C = root.shape
     for a in range(C):
@@ -144,33 +151,39 @@ def _square(root: Floats, quadratic: Floats) -> None:
                 quadratic[a, b] += weight * root[i, b]
 
 
-@kernel
+@step
 def _draw_unknowns(
     at: int, window: Window, root: Floats, quadratic: Floats, band: Floats, z: Floats
 ) -> None:
     """The mean, after every equation has been given a standard normal error, is an exact draw."""
     known, ptr, column, position, first, fixed, observed, _, _ = window
     N, C = root.shape
-    shocks = np.empty(N)
+    shocks, side, relaxation, fresh = np.empty(N), np.empty(z.size), 0.0, 1.0
+    for value in z:
+        if value:  # z is an earlier draw, and so meets the constraints
+            relaxation, fresh = _RELAXATION, _FRESH
     for r in range(z.size):
-        z[r] = observed[r]
+        side[r] = (1 - relaxation) * observed[r]
         if fixed[r, r - first[r]]:
-            z[r] = normal(at - 1 - r) / math.sqrt(START_VARIANCE)
+            side[r] = fresh * normal(at - 1 - r) / math.sqrt(START_VARIANCE)
     for e in range(len(known)):
         for i in range(N):
-            shocks[i] = normal(at + e * N + i)
+            shocks[i] = fresh * normal(at + e * N + i)
         for a in range(ptr[e], ptr[e + 1]):
             pull, source = 0.0, column[a]
             for c in range(C):
                 pull -= quadratic[source, c] * known[e, c]
+            pull *= 1 - relaxation
             for i in range(N):
                 pull += root[i, source] * shocks[i]
-            z[position[a]] += pull
+            side[position[a]] += pull
     factorise(window, quadratic, band)
-    solve(first, band, z)
+    solve(first, band, side)
+    for r in range(z.size):
+        z[r] = relaxation * z[r] + side[r]
 
 
-@kernel
+@step
 def _draw_var(
     at: int, window: Window, fixed: Prior, z: Floats, scatter: Floats, root: Floats
 ) -> None:
@@ -194,13 +207,18 @@ def _draw_var(
     cholesky(scatter, C)
     for i in range(N):
         own = C - N + i
-        for c in range(C):
-            root[i, c] = normal(at + i * C + c) if c < own else 0.0
+        for a in range(own + 1):  # root L, in place
+            weight, root[i, a] = root[i, a], 0.0
+            for c in range(a + 1):
+                root[i, c] += weight * scatter[a, c]
+        for c in range(own):
+            fresh = normal(at + i * C + c)
+            root[i, c] = _RELAXATION * root[i, c] + _FRESH * fresh if c < C - N else fresh
         root[i, own] = math.sqrt(2 * gamma(at + i * C + own, (fixed.degrees - N + 1 + i) / 2))
     divide_rows(root, N, scatter, C)
 
 
-@kernel
+@step
 def _forecast(
     window: Window, readout: Floats, quadratic: Floats, band: Floats, tally: Tally
 ) -> tuple[float, float]:
@@ -226,7 +244,7 @@ def _forecast(
     return mean, variance
 
 
-@kernel
+@step
 def _add_draw(root: Floats, z: Floats, B: Floats, tally: Tally) -> None:
     """`B` is overwritten with the draw's coefficients."""
     N, K = tally.B.shape

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
-from mfcast.kernels.jit import kernel
+from mfcast.kernels.jit_steps import step
 
 # Of a standardised entry that no equation explains: at the start, or just after an exclusion.
 START_VARIANCE = 4.0
@@ -97,7 +97,7 @@ class Window(NamedTuple):
         return cls(known, ptr, column[order], position, first, band, observed, places, owners)
 
 
-@kernel
+@step
 def factorise(window: Window, quadratic: Floats, band: Floats) -> None:
     """Set `band` to L and the inverse of D, where L D L' is the system.
 
@@ -127,7 +127,7 @@ def factorise(window: Window, quadratic: Floats, band: Floats) -> None:
         band[r, r - start] = 1 / pivot
 
 
-@kernel
+@step
 def solve(first: Ints, band: Floats, side: Floats) -> None:
     """Overwrite `side` with the solution of the factorised system."""
     for r in range(side.size):

@@ -3,10 +3,10 @@
 import math
 
 from mfcast.arrays import Floats
-from mfcast.kernels.jit import kernel
+from mfcast.kernels.jit_steps import step
 
 
-@kernel
+@step
 def cholesky(matrix: Floats, size: int) -> None:
     """Overwrite the lower triangle of ``matrix[:size, :size]`` with its Cholesky factor."""
     for j in range(size):
@@ -20,7 +20,7 @@ def cholesky(matrix: Floats, size: int) -> None:
             matrix[i, j] = rest * inverse
 
 
-@kernel
+@step
 def divide_rows(rows: Floats, count: int, factor: Floats, size: int) -> None:
     """Overwrite ``rows[:count, :size]`` with itself times the inverse of a lower `factor`."""
     for j in range(size - 1, -1, -1):

@@ -43,7 +43,7 @@ class DampenedPosterior:
 
         # The burn-in's second half estimates W, which the query needs before any draw is kept.
         half, draws, thin = (sampling.burn_in + 1) // 2, sampling.draws, sampling.thin
-        discarded, pilot = (Tally.empty(moments, 0, 0, 1, 0) for _ in range(2))
+        discarded, pilot = (Tally.empty(moments, 0, 0, 1, equations) for equations in (0, P))
         for seed, state in chains:
             early = range(-sampling.burn_in, -half)
             run_chain(seed, early, moments, prior, state, query, discarded, 0)
@@ -65,7 +65,8 @@ class DampenedPosterior:
         W, inclusion = self.tally.W / self.draws, self.tally.inclusion / self.draws
         series, k = stack.layout.series_of_column, len(inclusion)
         by_column = inclusion[series][:, (k * np.arange(stack.lags)[:, None] + series).ravel()]
-        links = np.where(by_column >= _SELECTED, W / by_column.clip(_SELECTED), 0.0)
+        links = np.zeros(by_column.shape)
+        np.divide(W, by_column[: len(W)], links[: len(W)], where=by_column[: len(W)] >= _SELECTED)
         terms = np.vstack([self.tally.terms / self.draws, self.news])
         point = stack_forecast(task, stack, links, terms, sd=1.0)
         distribution = NormalMixture.from_draws(
@@ -92,7 +93,7 @@ class DampenedPosterior:
         forecast = replace(
             point,
             distribution=distribution,
-            coefficients=posterior_table(stack, W[: bounds.shape[1]], by_column, bounds),
+            coefficients=posterior_table(stack, W, by_column, bounds),
             diagnostics=diagnostics | convergence.diagnostics(),
             notices=(*point.notices, *convergence.notices(task.model_name)),
         )

@@ -37,8 +37,8 @@ class LatentBvar(Sampling, ScreenedPredictors, Model):
     """
 
     kind: Literal["latent_bvar"] = "latent_bvar"
-    draws: Draws = 1_500
-    burn_in: BurnIn = 300
+    draws: Draws = 3_000
+    burn_in: BurnIn = 250
     lags: int = Field(
         4, ge=1, le=120, description="The lag order, in months unless no series is that fast."
     )

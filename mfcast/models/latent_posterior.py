@@ -29,7 +29,8 @@ class LatentPosterior:
     def sample(
         cls, task: Task, screened: Stack, grid: LatentGrid, prior: Prior, sampling: Sampling
     ) -> "LatentPosterior":
-        sample, recent, thin = grid.sample, grid.recent, sampling.thin
+        # Over-relaxed draws alternate, so an odd step between records lets their errors cancel.
+        sample, recent, thin = grid.sample, grid.recent, sampling.thin | 1
         records, sweeps = sampling.draws // thin, range(-sampling.burn_in, sampling.draws)
         tally = Tally.empty(sample, recent, sampling.chains, records, thin, task.detailed)
         for c, seed in enumerate(sampling.seeds(task)):

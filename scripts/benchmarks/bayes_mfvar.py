@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ def _simulate(monthly: int, quarterly: int, density: float) -> Floats:
     A = (rng.random((k, k)) < density) * rng.uniform(0.2, 0.5, (k, k)) * rng.choice([-1, 1], (k, k))
     A *= min(1.0, 0.8 / np.abs(np.linalg.eigvals(A)).max())
     rows = rng.normal(size=(QUARTERS + 1, 3 * monthly + quarterly))
-    for before, row in zip(rows, rows[1:], strict=False):
+    for before, row in pairwise(rows):
         mean = A @ np.append(before[: 3 * monthly].reshape(-1, 3) @ v, before[3 * monthly :])
         row += np.append(np.outer(mean[:monthly], v[::-1]), mean[monthly:])
     series = np.arange(k).repeat([3] * monthly + [1] * quarterly)

@@ -7,14 +7,7 @@ from scipy.linalg import block_diag
 from scipy.stats import wishart
 
 from mfcast.kernels.dampened_chain import MEAN, THETA, VARIANCE, Query, Tally, run_chain
-from mfcast.kernels.dampened_gibbs import (
-    Moments,
-    Prior,
-    Scratch,
-    State,
-    draw_coefficients,
-    draw_the_rest,
-)
+from mfcast.kernels.dampened_gibbs import Moments, Prior, State
 from tests.kernels.geweke import largest_z
 
 
@@ -33,7 +26,7 @@ def usual_prior(widths, learn_theta=True):
 def sampled(rows, widths, draws, theta=None):
     moments = Moments.of(rows[1:], rows[:-1], np.cumsum([0, *widths]))
     state, P = State.start(moments, theta or 0.5, 0.3), sum(widths)
-    query, tally = Query(rows[-1:], np.eye(1, P), np.eye(P)), Tally.empty(moments, 1, draws, 1, 0)
+    query, tally = Query(rows[-1:], np.eye(1, P), np.eye(P)), Tally.empty(moments, 1, draws, 1, P)
     run_chain(7, range(draws), moments, usual_prior(widths, not theta), state, query, tally, 0)
     return tally
 
@@ -121,7 +114,8 @@ def test_the_joint_distribution_of_parameters_and_data_is_kept():
         direct.append(summary(A, blocks, theta, q))
 
     moments = Moments.of(np.zeros((n, 6)), Z, ptr)
-    state, scratch, chained = State.start(moments, 0.5, 0.5), Scratch.empty(moments), []
+    state, tally, chained = State.start(moments, 0.5, 0.5), Tally.empty(moments, 0, 0, 1, 0), []
+    query = Query(np.zeros((2, 6)), np.eye(1, 6), np.eye(6))
     for sweep in range(20_000):
         theta, Y = state.theta[0], np.empty((n, 6))
         blocks = [state.precision[a : a + m, :m].copy() for a, m in zip(ptr, widths, strict=False)]
@@ -130,8 +124,6 @@ def test_the_joint_distribution_of_parameters_and_data_is_kept():
         for a, m, block, row in zip(ptr, widths, blocks, state.A, strict=False):
             errors = rng.normal(size=(n, m)) @ np.linalg.inv(np.linalg.cholesky(block))
             Y[:, a : a + m] = np.outer(x.reshape(n, 6) @ row, theta ** np.arange(m)[::-1]) + errors
-        moments = Moments.of(Y, Z, ptr)
-        draw_coefficients(1000 * sweep, moments, prior, state, scratch)
-        draw_the_rest(1000 * sweep + 500, moments, prior, state, scratch)
+        run_chain(9, range(sweep, sweep + 1), Moments.of(Y, Z, ptr), prior, state, query, tally, 0)
 
     assert largest_z(direct, chained) < 4

@@ -34,9 +34,9 @@ def test_unknown_entries_and_forecast_match_dense_gaussian_conditioning():
     readout = np.zeros(window.first.size)
     readout[window.places[-5:, 0]] = WEIGHTS
     state = State.start(window)
-    advance(window, certain, state, range(-2, 0))
+    advance(window, certain, state, range(-100, 0))
 
-    tally = advance(window, certain, state, range(20_000), readout)
+    tally = advance(window, certain, state, range(100_000), readout)
 
     H = np.eye(T * N)
     for t in range(2, T):
@@ -55,8 +55,8 @@ def test_unknown_entries_and_forecast_match_dense_gaussian_conditioning():
     assert_allclose(tally.traces[FORECAST], target @ mean, atol=1e-3)  # the prior's own slack
     assert_allclose(tally.traces[VARIANCE], target @ joint @ target, rtol=1e-3)
     sds = np.sqrt(np.diag(joint)[unknown])
-    assert_allclose((tally.z[places] / 20_000 - mean[unknown]) / sds, 0, atol=0.03)  # 4 errors
-    lower, upper = tally.z_histograms.quantiles((0.1587, 0.8413), 20_000)[:, places]
+    assert_allclose((tally.z[places] / 100_000 - mean[unknown]) / sds, 0, atol=0.03)  # 4 errors
+    lower, upper = tally.z_histograms.quantiles((0.1587, 0.8413), 100_000)[:, places]
     assert_allclose((upper - lower) / 2, sds, rtol=0.03)
     parts = tally.from_columns.sum() + tally.from_averages.sum()
     assert parts == pytest.approx(tally.traces[FORECAST].sum())
@@ -126,6 +126,7 @@ def test_the_joint_distribution_of_parameters_and_data_is_kept():
         averages = [Average(0, end, WEIGHTS, WEIGHTS @ y[end - 4 : end + 1, 0]) for end in (4, 7)]
         window = Window.of(np.where(hidden, np.nan, y), np.arange(2, T), 2, averages)
         state = State(root, np.zeros(window.first.size))
+        state.z[window.places[hidden]] = y[hidden]
         advance(window, prior, state, range(sweep, sweep + 1))
         y[hidden] = state.z[window.places[hidden]]
         chained.append(summary(*unwhitened(root), y))
