@@ -167,7 +167,7 @@ def draw_coefficients(
     """Draw each entry of A in turn, then each row's non-zero entries together."""
     _, ptr, gram, cross, _ = moments
     A, precision, theta, q, sizes, active, expected, powers = state
-    G, vectors, factor, solved = scratch.G, scratch.vectors, scratch.factor, scratch.solved
+    G, vectors, factor, solved = scratch.G, scratch.vectors, scratch.factor, scratch.solved[:2]
     b, residual, spread, base, cut = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     rows, weights = scratch.rows, scratch.weights
     (k, K), (P, M, _), ridge = A.shape, cross.shape, 1 / prior.slab_variance
@@ -201,7 +201,7 @@ def draw_coefficients(
         for j in range(K):
             b[j] = 0.0
         _add_rows(b, by_age, rows, weights, m * M)
-        variance, size, row_at = 1 / w, np.int64(0), at + 3 * K * i
+        variance, size, row_at = 1 / w, 0, at + 3 * K * i
         # Below its cut a squared residual cannot include its entry, which spares an exponential.
         for j in range(K):
             b[j] *= variance
@@ -235,7 +235,7 @@ def draw_coefficients(
             for e in range(c + 1):
                 factor[c, e] = G[active[i, c], active[i, e]]
             factor[c, c] += ridge
-        cholesky(factor, size)
+        cholesky(factor, sizes[i])
         sd = math.sqrt(variance)
         for c in range(size):
             rest = b[active[i, c]]
@@ -243,7 +243,7 @@ def draw_coefficients(
                 rest -= factor[c, e] * solved[0, e]
             solved[0, c] = rest / factor[c, c]
             solved[1, c] = solved[0, c] + sd * normal(row_at + 2 * K + active[i, c])
-        divide_rows(solved, np.int64(2), factor, size)
+        divide_rows(solved, len(solved), factor, sizes[i])
         for c in range(size):
             expected[i, active[i, c]], A[i, active[i, c]] = solved[0, c], solved[1, c]
 

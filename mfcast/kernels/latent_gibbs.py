@@ -80,7 +80,7 @@ class Tally(NamedTuple):
         cls, sample: Window, recent: Window, chains: int, records: int, thin: int, detailed: bool
     ) -> "Tally":
         N, C, size = sample.places.shape[1], sample.known.shape[1], sample.first.size
-        shapes = (N, C - N), size, C, recent.first.size, (2, chains, records)
+        shapes = (N, C - N), (size,), (C,), recent.first.shape, (2, chains, records)
         B, z, from_columns, from_averages, traces = map(np.zeros, shapes)
         of_B, of_z = map(Histograms.empty, (B.size, size) if detailed else (C - N, 0))
         return cls(thin, B, z, from_columns, from_averages, traces, of_B, of_z)
@@ -261,4 +261,4 @@ def _add_draw(root: Floats, z: Floats, B: Floats, tally: Tally) -> None:
             count(tally.B_histograms, i * K, B[i], K)
     for r in range(z.size):
         tally.z[r] += z[r]
-    count(tally.z_histograms, np.int64(0), z, tally.z_histograms.low.size)
+    count(tally.z_histograms, 0 * K, z, tally.z_histograms.low.size)  # a literal would recompile it
