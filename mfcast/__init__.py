@@ -13,13 +13,13 @@ if TYPE_CHECKING:
     from mfcast.runs.data import data as data
     from mfcast.runs.evaluate import evaluate as evaluate
     from mfcast.runs.fetch import fetch as fetch
-    from mfcast.runs.report import report as report
     from mfcast.runs.init import init as init
     from mfcast.runs.kinds import kinds as kinds
     from mfcast.runs.maintenance import cache as cache
     from mfcast.runs.news import news as news
     from mfcast.runs.nowcast import fit as fit
     from mfcast.runs.nowcast import nowcast as nowcast
+    from mfcast.runs.report import report as report
     from mfcast.runs.results import Results as Results
     from mfcast.runs.writing import load_results as load_results
 

@@ -20,8 +20,7 @@ from mfcast.kernels.dampened_gibbs import (
     expand_in_theta,
 )
 from mfcast.kernels.histograms import Histograms, count
-from mfcast.kernels.jit import kernel
-from mfcast.kernels.jit_steps import step
+from mfcast.kernels.jit import kernel, step
 from mfcast.kernels.variates import bits
 
 FORECAST, MEAN, VARIANCE, THETA, Q = range(5)

@@ -15,8 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
-from mfcast.kernels.jit import inlined
-from mfcast.kernels.jit_steps import step
+from mfcast.kernels.jit import inlined, step
 from mfcast.kernels.triangular import cholesky, divide_rows
 from mfcast.kernels.variates import bits, gamma, normal, uniform
 

@@ -9,9 +9,12 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _OPTIONS = {
     "nogil": True,
+    # A call between kernels reaches one copy of the callee when freshly compiled and another when
+    # loaded from disk, and the two may round differently. Without calls, every run agrees.
+    "forceinline": True,
+    # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
 }
@@ -40,6 +43,11 @@ def kernel(function: Function) -> Function:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # the package and the home folder are both read-only
         return njit(**_OPTIONS)(function)
+
+
+def step(function: Function) -> Function:
+    """Only for other kernels to call: code to unpack Python's arguments is slow to compile."""
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:

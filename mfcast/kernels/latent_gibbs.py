@@ -14,8 +14,7 @@ import numpy as np
 
 from mfcast.arrays import Floats
 from mfcast.kernels.histograms import Histograms, count
-from mfcast.kernels.jit import kernel
-from mfcast.kernels.jit_steps import step
+from mfcast.kernels.jit import kernel, step
 from mfcast.kernels.latent_window import START_VARIANCE, Window, factorise, solve
 from mfcast.kernels.triangular import cholesky, divide_rows
 from mfcast.kernels.variates import bits, gamma, normal

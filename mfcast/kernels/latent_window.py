@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
-from mfcast.kernels.jit_steps import step
+from mfcast.kernels.jit import step
 
 # Of a standardised entry that no equation explains: at the start, or just after an exclusion.
 START_VARIANCE = 4.0

@@ -3,7 +3,7 @@
 import math
 
 from mfcast.arrays import Floats
-from mfcast.kernels.jit_steps import step
+from mfcast.kernels.jit import step
 
 
 @step

@@ -4,7 +4,7 @@ import ctypes
 import os
 import shutil
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mfcast.errors import OutputError
@@ -28,6 +28,7 @@ def locked(folder: Path) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
     lock = FileLock(_beside(folder, "lock"), blocking=False)
+    made = [parent for parent in folder.parents if not parent.exists()]
     with explaining(folder):
         folder.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -39,6 +40,11 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
+        with suppress(OSError):  # a run that had nothing to write leaves no trace
+            if made and list(folder.parent.iterdir()) == [Path(lock.lock_file)]:
+                Path(lock.lock_file).unlink()
+                for parent in made:
+                    parent.rmdir()
         lock.release()
 
 

@@ -12,6 +12,9 @@ import pandas as pd
 _FORMULA = re.compile(r"\s*[=+@]|[\t\r]|\s*-(?!\d+[dwmqp]$)")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _ROWS_AT_ONCE = 50_000
+# Before pandas 3.1, the last digit of a number is read exactly only on request.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 # Columns that stay text, even for a series named 010 or NA, or the period 2019.
 _TEXT_COLUMNS = (
     *("model", "target", "period", "horizon", "origin", "series", "equation", "status", "note"),
@@ -58,9 +61,7 @@ def _cell(value: object) -> str:
 def read_csv(path: Path) -> pd.DataFrame:
     """The inverse of `csv_text`."""
     as_text = dict.fromkeys(_TEXT_COLUMNS, str)
-    table = pd.read_csv(
-        path, dtype=as_text, keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    table = pd.read_csv(path, dtype=as_text, keep_default_na=False, na_values=[""], **_EXACT)
     for column in table.select_dtypes(exclude=["number", "bool"]):
         texts = [text for text in table[column].unique() if isinstance(text, str)]
         quoted = {t: t[1:] for t in texts if t.startswith("'") and _FORMULA.match(t[1:])}

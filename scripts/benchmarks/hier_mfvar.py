@@ -14,7 +14,8 @@ import pandas as pd
 from mfcast.arrays import Floats
 from mfcast.kernels.hierarchical import HierarchicalSolver
 from mfcast.kernels.hierarchical_penalty import nested_groups, priorities
-from scripts.benchmarks.timing import Timing, cpu_seconds, reference_folder
+from scripts.benchmarks.timing import Timing, cpu_seconds
+from scripts.reference_data import reference_folder
 
 DATA = Path(__file__).parents[2] / "data"
 SMALL = ["HOUST", "INDPRO", "CUMFNS", "UNRATE", "PAYEMS", "USFIRE", "CPIAUCSL"]

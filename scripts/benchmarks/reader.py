@@ -10,7 +10,8 @@ import pandas as pd
 
 from mfcast.sources.load import load_releases
 from mfcast.sources.settings import DataSettings, Source
-from scripts.benchmarks.timing import Timing, cpu_seconds, reference_folder
+from scripts.benchmarks.timing import Timing, cpu_seconds
+from scripts.reference_data import reference_folder
 
 
 def _vintages() -> pd.DataFrame:

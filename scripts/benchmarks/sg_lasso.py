@@ -10,7 +10,8 @@ from skglm.solvers import GroupBCD
 
 from mfcast.arrays import Floats
 from mfcast.kernels.sparse_group import Penalty, SparseGroupSolver, lambda_max
-from scripts.benchmarks.timing import Timing, cpu_seconds, reference_folder
+from scripts.benchmarks.timing import Timing, cpu_seconds
+from scripts.reference_data import reference_folder
 
 PENALTY = Penalty(np.arange(0, 473, 4), np.ones(118), l1=0.5)
 SAME_OBJECTIVE = 1e-4

@@ -1,10 +1,8 @@
 """What the benchmarks share."""
 
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -29,8 +27,3 @@ def cpu_seconds(work: Callable[[], T], repeats: int = 5) -> tuple[float, T]:
         result = work()
         fastest = min(fastest, time.process_time() - started)
     return fastest, result
-
-
-def reference_folder() -> Path | None:
-    folder = os.environ.get("MFCAST_REFERENCE_DATA")
-    return Path(folder) if folder else None

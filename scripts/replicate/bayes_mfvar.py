@@ -3,7 +3,6 @@
 python -m scripts.replicate.bayes_mfvar [--only simulation|application] [--quick]
 """
 
-import argparse
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from scipy.linalg import block_diag
 
 import mfcast
 from mfcast.arrays import Floats
+from scripts.replicate.options import parse_options
 
 MONTHLY, QUARTERLY, THETA, QUARTERS, ORIGINS = 3, 30, 0.5, 101, 40
 FAST = [f"m{i}" for i in range(MONTHLY)]
@@ -187,10 +187,7 @@ def application(first: str, indicators: list[str], sampling: dict[str, int]) -> 
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description="Rerun the results of the Bayesian MF-VAR paper.")
-    parser.add_argument("--only", choices=["simulation", "application"])
-    parser.add_argument("--quick", action="store_true", help="a few replications and quarters")
-    options = parser.parse_args(arguments)
+    options = parse_options("Chakraborty, Khare and Michailidis", arguments)
     style: dict[str, Any] = {"float_format": "{:.3f}".format, "na_rep": ""}
     if options.only != "application":
         replications = 5 if options.quick else 50

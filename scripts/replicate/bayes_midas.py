@@ -3,7 +3,6 @@
 python -m scripts.replicate.bayes_midas [--only simulation|application] [--quick]
 """
 
-import argparse
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from scipy.signal import lfilter
 
 import mfcast
 from mfcast.arrays import Bools, Floats
+from scripts.replicate.options import parse_options
 
 QUARTERS, HELD_OUT, LAGS, WARM_UP = 200, 40, 24, 300
 SLOPES = (0, 0.3, 0.5, 0, 0.3, 0.5, 0, 0, 0.8)
@@ -139,10 +139,7 @@ def application(first: str, sampling: dict[str, int]) -> pd.DataFrame:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description="Rerun the results of Mogliani's paper.")
-    parser.add_argument("--only", choices=["simulation", "application"])
-    parser.add_argument("--quick", action="store_true", help="a few replications and quarters")
-    options = parser.parse_args(arguments)
+    options = parse_options("Mogliani", arguments)
     if options.only != "application":
         replications = 5 if options.quick else 100
         print(f"Simulation: 30 predictors, {QUARTERS} quarters, {replications} replications")

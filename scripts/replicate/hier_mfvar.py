@@ -17,7 +17,7 @@ import pandas as pd
 
 import mfcast
 from mfcast.arrays import Bools, Floats
-from scripts.benchmarks.timing import reference_folder
+from scripts.reference_data import reference_folder
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 TARGET = "GDPC1"

@@ -17,7 +17,7 @@ import pandas as pd
 import mfcast
 from mfcast.design.lags import Design
 from mfcast.models.startime import StarTime
-from scripts.benchmarks.timing import reference_folder
+from scripts.reference_data import reference_folder
 from scripts.replicate.startime_designs import macro_design, rescaled
 from scripts.replicate.startime_simulation import har_recovery, simulation
 

@@ -167,3 +167,14 @@ def test_it_runs_with_nothing_writable_but_the_output(long_project, tmp_path):
     assert "Compiling" in done.stderr
     assert "PIB_réel_€" in done.stdout
     assert "\x1b" not in done.stdout + done.stderr
+
+
+def test_the_run_that_compiles_gives_the_digits_of_later_runs(long_project):
+    arguments = ["fit", "--set", "models=[startime]", "--no-cache", "--format", "csv"]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(long_project / "compiled")}
+
+    first, second = (run_cli(*arguments, cwd=long_project, env=env) for _ in range(2))
+
+    assert "Compiling" in first.stderr
+    assert "Compiling" not in second.stderr
+    assert first.stdout == second.stdout != ""

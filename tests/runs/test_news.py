@@ -7,9 +7,8 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import mfcast
-from mfcast.models.registry import KINDS
 from tests.economy import config_for, daily_series, monthly_economy, run_cli, vintage_table
-from tests.models.quick_settings import quick_settings
+from tests.models.quick_settings import ESTIMATED_KINDS, quick_settings
 
 ECONOMY = monthly_economy()
 # In 2018, x0 comes out on 5 November and is revised on 5 December; x1 comes out on 25 November.
@@ -18,7 +17,7 @@ LASSO = {"kind": "lasso"}
 PERIODIC = [LASSO | {"retune_every": 4}, {"kind": "ridge", "pool": "mean"}]
 LEARNING = {"kind": "combination", "method": "inverse_msfe", "past": 5, "members": ["ar", "ridge"]}
 every_kind = pytest.mark.parametrize(
-    "model", [quick_settings(kind) for kind in KINDS], ids=list(KINDS)
+    "model", [quick_settings(kind) for kind in ESTIMATED_KINDS], ids=ESTIMATED_KINDS
 )
 
 
@@ -62,6 +61,17 @@ def test_days_without_releases_have_no_impact(model):
 
     assert results.empty
     assert results.path["forecast"].nunique() == 1
+
+
+def test_an_outside_forecast_moves_by_its_own_revisions(tmp_path):
+    rows = ["desk,2018-11-01,2018Q4,1.0", "desk,2018-11-26,2018Q4,1.75"]
+    (tmp_path / "f.csv").write_text("\n".join(["source,made_on,target_quarter,value", *rows]))
+    desk = {"kind": "external", "path": tmp_path / "f.csv"}
+
+    results = replay(config(desk), "2018-11-24", "2018-11-28")
+
+    moves = results[results["impact"] != 0]
+    assert moves[["day", "impact"]].to_numpy().tolist() == [["2018-11-26", 0.75]]
 
 
 def test_a_factor_model_does_not_move_with_the_releases_of_its_anchor():
