@@ -1,12 +1,14 @@
 """The ragged edge: which observations of a series each row may use."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from mfcast.arrays import Floats, Ints
+from mfcast.arrays import Bools, Floats, Ints
+from mfcast.design.cohort import Cohort
 from mfcast.panel.periods import Calendar, same_distance
-from mfcast.panel.series import Series
+
+_COLLINEAR = 1e-13  # of the largest eigenvalue of the lags' Gram matrix
 
 
 def closing_periods(calendar: Calendar, target: Calendar, rows: Ints) -> Ints:
@@ -31,55 +33,71 @@ def newest_usable(calendar: Calendar, last: int, target: Calendar, rows: Ints) -
 
 
 @dataclass(frozen=True)
-class Autoregression:
-    """What extends a series to the end of the target period."""
+class Autoregressions:
+    """What extends each series of a cohort to the end of the target period."""
 
-    intercept: float
-    slopes: Floats  # newest lag first
+    intercepts: Floats  # (series,)
+    slopes: Floats  # (series, order), newest lag first
 
     @classmethod
-    def fit(cls, values: Floats, order: int) -> "Autoregression":
-        """Least squares on the stretches without NaN; the mean alone if those are too few."""
-        mean = float(np.nanmean(values))
-        stretches = np.arange(order, values.size)[:, None] - np.arange(order + 1)
-        rows = values[stretches]
-        rows = rows[~np.isnan(rows).any(axis=1)]
-        if len(rows) < 2 * (order + 1):
-            return cls(mean, np.zeros(order))
-        centre = rows.mean(axis=0)
-        slopes = np.linalg.lstsq(rows[:, 1:] - centre[1:], rows[:, 0] - centre[0], rcond=1e-10)[0]
-        if np.abs(slopes).sum() > 1:
-            radius = np.abs(np.roots(np.append(1, -slopes))).max()
-            if radius > 1:  # an explosive fit would run away over a long gap
-                slopes = slopes / radius ** np.arange(1, order + 1)
-        return cls(float(centre[0] - centre[1:] @ slopes), slopes)
+    def fit(cls, cohort: Cohort, periods: Ints, excluded: Bools, order: int) -> "Autoregressions":
+        """Least squares on the unbroken stretches of `periods`; the mean if those are too few."""
+        values = np.full((len(cohort.values), max(periods.size, order + 1)), np.nan)
+        values[:, : periods.size] = np.where(excluded, np.nan, cohort.at(periods))
+        known = ~np.isnan(values)
+        # A series that stopped before the window stays at its last value, and is then dropped.
+        means = np.where(known.any(axis=1), _mean(values, known), cohort.values[:, -1])
+        stretches = np.arange(order, values.shape[1]) - np.arange(order + 1)[:, None]
+        rows, unbroken = values[:, stretches], known[:, stretches].all(axis=1, keepdims=True)
+        centre = _mean(rows, unbroken)
+        rows = np.where(unbroken, rows - centre[:, :, None], 0.0)
+        gram = rows @ rows.transpose(0, 2, 1)
+        inverse = np.linalg.pinv(gram[:, 1:, 1:], rcond=_COLLINEAR, hermitian=True)
+        enough = unbroken.sum(axis=2) >= 2 * (order + 1)
+        slopes = _stable(np.where(enough, (inverse @ gram[:, 1:, :1])[:, :, 0], 0.0))
+        intercepts = centre[:, 0] - (centre[:, 1:] * slopes).sum(axis=1)
+        return cls(np.where(enough[:, 0], intercepts, means), slopes)
 
-    def paths(self, series: Series, starts: Ints, steps: int) -> Floats:
-        """Forecasts (starts.size, steps) for the periods that follow each of `starts`."""
-        order = self.slopes.size
-        path = np.empty((starts.size, order + steps))
-        path[:, :order] = series.at(
-            np.maximum(starts[:, None] + np.arange(1 - order, 1), series.first)
-        )
-        oldest_first = self.slopes[::-1]
+    def paths(self, cohort: Cohort, starts: Ints, steps: int) -> Floats:
+        """Forecasts (series, starts.size, steps) for the periods that follow each of `starts`."""
+        order = self.slopes.shape[1]
+        path = np.empty((len(self.slopes), order + steps, starts.size))
+        path[:, :order] = cohort.at_or_first(starts + np.arange(1 - order, 1)[:, None])
+        oldest_first = self.slopes[:, None, ::-1].copy()
         for step in range(steps):
-            path[:, order + step] = self.intercept + path[:, step : order + step] @ oldest_first
-        return path[:, order:]
+            from_lags = (oldest_first @ path[:, step : order + step])[:, 0]
+            path[:, order + step] = self.intercepts[:, None] + from_lags
+        return path[:, order:].transpose(0, 2, 1)
+
+
+def _mean(values: Floats, among: Bools) -> Floats:
+    return np.where(among, values, 0.0).sum(axis=-1) / np.maximum(among.sum(axis=-1), 1)
+
+
+def _stable(slopes: Floats) -> Floats:
+    """An explosive fit would run away over a long gap, so its largest root is brought to 1."""
+    order, suspects = slopes.shape[1], np.abs(slopes).sum(axis=1) > 1
+    if suspects.any():
+        companions = np.tile(np.eye(order, k=-1), (suspects.sum(), 1, 1))
+        companions[:, 0] = slopes[suspects]
+        radii = np.abs(np.linalg.eigvals(companions)).max(axis=1, keepdims=True)
+        slopes[suspects] /= np.maximum(radii, 1) ** np.arange(1, order + 1)
+    return slopes
 
 
 def bridged_lags(
-    series: Series, model: Autoregression, closing: Ints, usable: Ints, lags: int
+    cohort: Cohort, model: Autoregressions, closing: Ints, usable: Ints, lags: int
 ) -> tuple[Floats, Floats]:
     """Lags that run to the end of each row's period: as known now, and as seen at the time.
 
-    Seen at the time, every observation after `usable` is the autoregression's forecast.
+    Seen at the time, every observation after `usable` is the autoregression's forecast. Both have
+    the shape (series, rows, lags).
     """
     wanted = closing[:, None] - np.arange(lags)
     ahead = wanted - usable[:, None]
     if ahead.max() <= 0:
-        return series.at(wanted), series.at(wanted)
-    paths = model.paths(series, usable, int(ahead.max()))
-    extension = paths[-1, series.last - usable[-1] :]
-    known = replace(series, values=np.concatenate((series.values, extension))).at(wanted)
-    forecasts = np.take_along_axis(paths, (ahead - 1).clip(0), axis=1)
+        return cohort.at(wanted), cohort.at(wanted)
+    paths = model.paths(cohort, usable, int(ahead.max()))
+    known = cohort.extended(paths[:, -1, cohort.last - usable[-1] :]).at(wanted)
+    forecasts = paths[:, np.arange(usable.size)[:, None], (ahead - 1).clip(0)]
     return known, np.where((ahead > 0) & ~np.isnan(known), forecasts, known)

@@ -8,28 +8,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.design.edge import Autoregression, bridged_lags, closing_periods, newest_usable
+from mfcast.design.alignment import Aligner, Block, Columns
 from mfcast.design.lag_settings import LagSettings
 from mfcast.design.sample import Sample
 from mfcast.errors import FitError
 from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
-from mfcast.panel.periods import Calendar, Frequency
-from mfcast.panel.series import Series, SeriesInfo
+from mfcast.panel.periods import Calendar
 
 T = TypeVar("T")
 
 _FEWEST_ROWS_OF_A_SERIES = 8
 _ROUNDING = 1e-10  # variation below this share of a series' size is noise in the last digits
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """One series in a design: its columns are its lags times `weights` (lags, columns)."""
-
-    info: SeriesInfo
-    frequency: Frequency
-    weights: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,15 +69,6 @@ class Design:
         return self.memo[what]
 
 
-@dataclass(frozen=True, eq=False)
-class _Lags:
-    """A block's lags; the last row is the one to forecast from."""
-
-    block: Block
-    known: Floats
-    seen: Floats
-
-
 def training_periods(panel: Panel, sample: Sample, fewest: int) -> Ints:
     """The target periods to estimate on; a FitError if there are too few, or they never vary."""
     target = panel[panel.target]
@@ -103,16 +84,16 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
     """Align the target's own lags and its predictors by date, behind the Panel's cut."""
     target = panel[panel.target]
     rows = np.append(training_periods(panel, sample, fewest_rows), panel.period)
-    aligner = _Aligner(target.calendar, rows, sample, settings)
+    aligner = Aligner(target.calendar, rows, sample, settings)
     names = settings.predictor_names(panel, panel.target)
-    series_lags = [aligner.predictor(panel[name]) for name in names]
+    series_lags = aligner.predictors([panel[name] for name in names])
     if settings.target_lag_count(target.frequency):
         series_lags.insert(0, aligner.own(target))
     series_lags, notices = _drop_short(series_lags)
     used = _usable_rows(series_lags, panel.target, rows.size)
     _require_rows(panel.target, int(used.sum()) - 1, fewest_rows)
 
-    known = _columns([lags.known for lags in series_lags], series_lags, used)
+    known = _side_by_side([lags.known for lags in series_lags], used)
     centre, scale = _moments(known[:-1])
     blocks, varying, constant = _drop_constant(series_lags, centre, scale)
     centre, scale = centre[varying], scale[varying]
@@ -125,7 +106,7 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
 
     X = X_seen = standardised(known)
     if settings.ragged_edge == "forecast":
-        X_seen = standardised(_columns([lags.seen for lags in series_lags], series_lags, used))
+        X_seen = standardised(_side_by_side([lags.seen for lags in series_lags], used))
     periods, training = rows[used][:-1], X[:-1]
     return Design(
         target=panel.target,
@@ -143,76 +124,16 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
     )
 
 
-class _Aligner:
-    """Gives any series' lags for one set of rows."""
-
-    def __init__(self, target: Calendar, rows: Ints, sample: Sample, settings: LagSettings) -> None:
-        self._target, self._rows, self._sample, self._settings = target, rows, sample, settings
-        self._usable: dict[tuple[Calendar, int], Ints] = {}  # most series share their edge
-
-    def own(self, target: Series) -> _Lags:
-        weights = self._settings.target_weights(target.frequency)
-        count = len(weights)
-        periods = (self._rows - (self._rows[-1] - target.last))[:, None] - np.arange(count)
-        lags = target.interpolated().at(periods)
-        if self._sample.exclude:
-            lags[:-1][self._sample.excluded(target.calendar, periods[:-1])] = np.nan
-        return _Lags(Block(target.info, target.frequency, weights), lags, lags)
-
-    def predictor(self, series: Series) -> _Lags:
-        weights = self._settings.weights(series.name, series.frequency, self._target.frequency)
-        block, count = Block(series.info, series.frequency, weights), len(weights)
-        if series.is_empty:
-            unknown = np.full((self._rows.size, count), np.nan)
-            return _Lags(block, unknown, unknown)
-        series = series.interpolated()
-        edge = (series.calendar, series.last)
-        if edge not in self._usable:
-            self._usable[edge] = newest_usable(*edge, self._target, self._rows)
-        newest = usable = self._usable[edge]
-        if self._settings.ragged_edge == "shift":
-            known = seen = series.at(usable[:, None] - np.arange(count))
-        else:
-            newest = closing_periods(series.calendar, self._target, self._rows)
-            model = self._autoregression(series, int(newest[0]) - count + 1, int(usable[-1]))
-            known, seen = bridged_lags(series, model, newest, usable, count)
-        if self._sample.exclude:
-            periods = newest[:-1, None] - np.arange(count)
-            self._neutralise(self._sample.excluded(series.calendar, periods), known, seen)
-        return _Lags(block, known, seen)
-
-    def _autoregression(self, series: Series, first: int, last: int) -> Autoregression:
-        periods = np.arange(max(first, series.first), last + 1)
-        values = series.at(periods)
-        values[self._sample.excluded(series.calendar, periods)] = np.nan
-        if np.isnan(values).all():  # it stopped before the window, and will be dropped as constant
-            values = series.values[-1:]
-        return Autoregression.fit(values, self._settings.edge_order)
-
-    @staticmethod
-    def _neutralise(excluded: Bools, known: Floats, seen: Floats) -> None:
-        """Put the series' mean where a training row's lag falls in an excluded period."""
-        if not excluded.any():
-            return
-        others = known[:-1][~excluded & ~np.isnan(known[:-1])]
-        known[:-1][excluded] = seen[:-1][excluded] = others.mean() if others.size else np.nan
-
-
 def _require_rows(target: str, rows: int, fewest: int) -> None:
     if rows < fewest:
         raise FitError(f"too little history: {rows} usable periods of {target}, {fewest} needed")
 
 
-def _complete(lags: _Lags) -> Bools:
-    # Holes are filled by now, so a predictor can lack only its oldest lags; the target, any.
-    return ~np.isnan(lags.known @ np.ones(lags.known.shape[1]))
-
-
-def _drop_short(series_lags: list[_Lags]) -> tuple[list[_Lags], list[Notice]]:
+def _drop_short(series_lags: list[Columns]) -> tuple[list[Columns], list[Notice]]:
     kept, notices = [], []
     for lags in series_lags:
-        complete = _complete(lags)
-        if complete[-1] and complete[:-1].sum() >= min(
+        complete = lags.complete
+        if complete[-1] and np.count_nonzero(complete[:-1]) >= min(
             _FEWEST_ROWS_OF_A_SERIES, complete.size // 2
         ):
             kept.append(lags)
@@ -222,19 +143,18 @@ def _drop_short(series_lags: list[_Lags]) -> tuple[list[_Lags], list[Notice]]:
     return kept, notices
 
 
-def _usable_rows(series_lags: list[_Lags], target: str, n_rows: int) -> Bools:
+def _usable_rows(series_lags: list[Columns], target: str, n_rows: int) -> Bools:
     """The rows that some predictor covers or, with no predictors, that the own lags cover."""
     covering = [lags for lags in series_lags if lags.block.info.name != target] or series_lags
     used = np.full(n_rows, not covering)
     for lags in covering:
-        used |= _complete(lags)
+        used |= lags.complete
         if used.all():
             break
     return used
 
 
-def _columns(values: list[Floats], series_lags: list[_Lags], used: Bools) -> Floats:
-    blocks = [one @ lags.block.weights for one, lags in zip(values, series_lags, strict=True)]
+def _side_by_side(blocks: list[Floats], used: Bools) -> Floats:
     columns = blocks[0] if len(blocks) == 1 else np.hstack([np.empty((used.size, 0)), *blocks])
     return columns if used.all() else columns[used]
 
@@ -251,7 +171,7 @@ def _moments(columns: Floats) -> tuple[Floats, Floats]:
 
 
 def _drop_constant(
-    series_lags: list[_Lags], centre: Floats, scale: Floats
+    series_lags: list[Columns], centre: Floats, scale: Floats
 ) -> tuple[tuple[Block, ...], Bools, list[Notice]]:
     """The blocks without their constant columns, which columns stay, and what went whole."""
     blocks = tuple(lags.block for lags in series_lags)

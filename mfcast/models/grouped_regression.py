@@ -4,6 +4,7 @@ The intercept and the target's own lags, W, have a flat prior. They are integrat
 leaves the parts of the standardised target and columns that W does not explain.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,7 +12,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mfcast.arrays import Floats
-from mfcast.design.lags import Block, Design
+from mfcast.design.alignment import Block
+from mfcast.design.lags import Design
 from mfcast.errors import FitError
 from mfcast.kernels.grouped import Moments, Readouts
 
@@ -115,6 +117,8 @@ def _rotation(X: Floats, partial: Floats, scaling: Scaling) -> Floats:
     smooth in the data, so that two chains on nearly the same data stay together.
     """
     periods, width = X.shape
+    if width == 1:
+        return np.array([[1 / math.sqrt(np.vdot(X, X) / (periods - 1))]])  # X is centred
     if scaling == "orthonormal":
         _, singular, Vt = np.linalg.svd(X / np.sqrt(periods - 1), full_matrices=False)
         independent = singular**2 > _NEGLIGIBLE * singular[0] ** 2

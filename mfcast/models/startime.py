@@ -6,8 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from mfcast.arrays import Floats
+from mfcast.design.alignment import Block
 from mfcast.design.lag_settings import Degree, JacobiExponent, LagCount
-from mfcast.design.lags import Block, Design
+from mfcast.design.lags import Design
 from mfcast.design.trees import Branching, Tree, calendar_branching, forest_of, lag_tree, pruned
 from mfcast.models.base import Forecast, Task
 from mfcast.models.penalised import PenalisedRegression

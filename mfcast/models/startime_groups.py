@@ -5,7 +5,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from mfcast.arrays import Floats
-from mfcast.design.lags import Block, Design
+from mfcast.design.alignment import Block
+from mfcast.design.lags import Design
 from mfcast.design.trees import calendar_units
 from mfcast.errors import listing
 from mfcast.models.base import Table

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mfcast.design.edge import Autoregression, closing_periods
+from mfcast.design.cohort import Cohort
+from mfcast.design.edge import Autoregressions, closing_periods
 from mfcast.design.lag_settings import LagSettings
 from mfcast.design.outliers import treat_outliers
 from mfcast.models.base import Model
@@ -63,17 +64,17 @@ def _expected(
     if name not in set(releases):  # a model's own data, such as an outside forecast
         return math.nan
     treated = treat_outliers(panel, study.sample, [name] if is_predictor else [])
-    series, target = treated.panel[name].interpolated(), panel[origin.target]
+    series, target = treated.panel[name], panel[origin.target]
     rows = treated.sample.periods(target)
     if rows.size == 0 or series.is_empty:
         return math.nan
     lags = edge.lag_count(name, series.frequency, target.frequency)
     first = int(closing_periods(series.calendar, target.calendar, rows[:1])[0]) - lags + 1
     periods = np.arange(max(first, series.first), series.last + 1)
-    values = series.at(periods)
-    values[treated.sample.excluded(series.calendar, periods)] = np.nan
-    if np.isfinite(values).sum() < _FEWEST_VALUES:
+    excluded = treated.sample.excluded(series.calendar, periods)
+    if np.count_nonzero(~excluded) < _FEWEST_VALUES:
         return math.nan
     steps = max(series.calendar.containing(end) - series.last, 1)
-    autoregression = Autoregression.fit(values, edge.edge_order)
-    return float(autoregression.paths(series, periods[-1:], steps)[0, -1])
+    cohort = Cohort.of([series], since=series.first)
+    model = Autoregressions.fit(cohort, periods, excluded, edge.edge_order)
+    return float(model.paths(cohort, periods[-1:], steps)[0, 0, -1])

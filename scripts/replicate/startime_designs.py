@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats
-from mfcast.design.lags import Block, Design
+from mfcast.design.alignment import Block
+from mfcast.design.lags import Design
 from mfcast.design.trees import calendar_branching, forest_of, lag_tree
 from mfcast.kernels.tree_prox import Forest
 from mfcast.panel.periods import Frequency, MonthCalendar

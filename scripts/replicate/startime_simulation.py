@@ -12,7 +12,8 @@ from scipy.signal import lfilter
 
 import mfcast
 from mfcast.arrays import Floats
-from mfcast.design.lags import Block, Design
+from mfcast.design.alignment import Block
+from mfcast.design.lags import Design
 from mfcast.models.startime import StarTime
 from scripts.replicate.startime_designs import block_of, rescaled
 
