@@ -16,7 +16,7 @@ from pydantic_core import ErrorDetails
 from mfcast.config.schema import Config, Provenance, spell_out_models
 from mfcast.config.yaml_text import parse_yaml
 from mfcast.errors import ConfigError, KeyPath, suggest
-from mfcast.models.registry import RECOMMENDED
+from mfcast.models.recommended import RECOMMENDED
 from mfcast.settings import Settings
 from mfcast.sources.settings import Source
 

@@ -19,7 +19,8 @@ from mfcast.config.yaml_text import Lines
 from mfcast.design.sample import PeriodRange, PeriodText, Sample
 from mfcast.errors import KeyPath, MfcastError, suggest
 from mfcast.models.base import Model
-from mfcast.models.registry import KINDS, RECOMMENDED, model_class
+from mfcast.models.recommended import RECOMMENDED
+from mfcast.models.registry import KINDS, model_class
 from mfcast.panel.horizons import Horizon
 from mfcast.panel.periods import period_span
 from mfcast.settings import Settings, Several, invalid

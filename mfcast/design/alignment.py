@@ -40,7 +40,7 @@ class Aligner:
         self._target, self._rows, self._sample, self._settings = target, rows, sample, settings
 
     def own(self, target: Series) -> Columns:
-        weights = self._settings.target_weights(target.frequency)
+        weights = self._settings.target_weights(target.frequency, self._rows.size - 1)
         periods = (self._rows - (self._rows[-1] - target.last))[:, None] - np.arange(len(weights))
         lags = target.interpolated().at(periods)
         if self._sample.exclude:

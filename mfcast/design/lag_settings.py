@@ -1,10 +1,17 @@
 """The settings of the lag design that every regression shares."""
 
+import re
 from collections.abc import Hashable, Iterable, Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import (
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+)
 
 from mfcast.arrays import Floats
 from mfcast.design.bases import Basis, basis_weights
@@ -17,6 +24,29 @@ Degree = Annotated[int, Field(ge=0, le=20)]
 JacobiExponent = Annotated[float, Field(gt=-1)]
 
 _USUAL_LAGS = {"annual": 2, "quarterly": 4, "monthly": 12, "weekly": 13, "daily": 20}
+_AUTO_TARGET_LAGS = {"annual": 1, "quarterly": 1, "monthly": 12, "weekly": 4, "daily": 20}
+_PERIODS_PER_AUTO_LAG = 8
+
+
+def _count_or(pattern: str, example: str, fewest: int) -> PlainValidator:
+    """A number of lags, or text of one pattern."""
+    count = Annotated[int, Field(ge=fewest, le=5000)]
+
+    def validate(given: Any) -> int | str:
+        if isinstance(given, str) and re.fullmatch(pattern, given):
+            return given
+        try:
+            return TypeAdapter(count).validate_python(given)
+        except ValidationError:
+            fix = f"write a whole number from {fewest} to 5000, or {example}."
+            raise invalid(f"`{given}` is not a number of lags.", fix) from None
+
+    text = Annotated[str, Field(pattern=f"^{pattern}$")]
+    return PlainValidator(validate, json_schema_input_type=count | text)
+
+
+Lags = Annotated[int | str, _count_or(r"[1-9]\d?p", "target periods, such as `2p`", fewest=1)]
+TargetLags = Annotated[int | str, _count_or("auto", "`auto`", fewest=0)]
 
 
 class Predictors(Settings):
@@ -40,13 +70,15 @@ class Predictors(Settings):
 
 
 class LagSettings(Predictors):
-    lags: PerSeries[LagCount] | None = Field(
+    lags: PerSeries[Lags] | None = Field(
         None,
-        description="Lags per predictor, in its own frequency. Omitted: 2 annual, 4 quarterly, "
-        "12 monthly, 13 weekly or 20 daily, and at least one target period's worth.",
+        description="Lags per predictor, in its own frequency; `2p` is two target periods' worth. "
+        "Omitted: 2 annual, 4 quarterly, 12 monthly, 13 weekly or 20 daily, and at least `1p`.",
     )
-    target_lags: PerSeries[Annotated[int, Field(ge=0, le=5000)]] = Field(
-        1, description="The number of the target's own lags, or a map by the target's frequency."
+    target_lags: PerSeries[TargetLags] = Field(
+        1,
+        description="The number of the target's own lags, or a map by its frequency. `auto` is 12 "
+        "monthly, 4 weekly, 20 daily or else 1, and at most one for every 8 periods of the sample.",
     )
     basis: PerSeries[Basis] = Field("legendre", description="How a series' lags become columns.")
     degree: PerSeries[Degree] = Field(3, description="The highest degree of a polynomial basis.")
@@ -81,18 +113,25 @@ class LagSettings(Predictors):
         own = type(self)
         return values, own.lag_count, own.weights, own.target_lag_count, own.target_weights
 
-    def target_lag_count(self, frequency: Frequency) -> int:
-        return for_series(self.target_lags, "", frequency, 1)
+    def target_lag_count(self, frequency: Frequency, periods: int) -> int:
+        given = for_series(self.target_lags, "", frequency, 1)
+        if isinstance(given, int):
+            return given
+        return max(min(_AUTO_TARGET_LAGS[frequency], periods // _PERIODS_PER_AUTO_LAG), 1)
 
-    def target_weights(self, frequency: Frequency) -> Floats:
+    def target_weights(self, frequency: Frequency, periods: int) -> Floats:
         """What the target's own lags are multiplied by, of shape (lags, columns)."""
-        return np.eye(self.target_lag_count(frequency))
+        return np.eye(self.target_lag_count(frequency, periods))
 
     def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
         usual = max(_USUAL_LAGS[frequency], frequency.per(target))
         if self._basis(name, frequency) == "triangular":
             usual = 2 * frequency.per(target) - 1
-        return for_series(self.lags, name, frequency, usual)
+        return self.given_lags(name, frequency, target, usual)
+
+    def given_lags(self, name: str, frequency: Frequency, target: Frequency, default: int) -> int:
+        given = str(for_series(self.lags, name, frequency, default))
+        return int(given[:-1]) * frequency.per(target) if given.endswith("p") else int(given)
 
     def weights(self, name: str, frequency: Frequency, target: Frequency) -> Floats:
         """One series' basis, of shape (lags, columns)."""

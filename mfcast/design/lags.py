@@ -87,7 +87,7 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
     aligner = Aligner(target.calendar, rows, sample, settings)
     names = settings.predictor_names(panel, panel.target)
     series_lags = aligner.predictors([panel[name] for name in names])
-    if settings.target_lag_count(target.frequency):
+    if settings.target_lag_count(target.frequency, rows.size - 1):
         series_lags.insert(0, aligner.own(target))
     series_lags, notices = _drop_short(series_lags)
     used = _usable_rows(series_lags, panel.target, rows.size)

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from mfcast.design.almon_lags import AlmonLags
 from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.linear import least_squares_forecast
 from mfcast.models.sampling import Sampling
 from mfcast.settings import invalid
 
@@ -63,7 +64,10 @@ class BayesMidas(Sampling, AlmonLags, Model):
         from mfcast.models.grouped_posterior import GroupedPosterior
         from mfcast.models.grouped_regression import GroupedRegression
 
-        regression = GroupedRegression.of(task.design(self, _FEWEST_ROWS), self.scaling)
+        design = task.design(self, _FEWEST_ROWS)
+        if [block.info.name for block in design.blocks] == [design.target]:
+            return least_squares_forecast(design)  # own lags have a flat prior: nothing to sample
+        regression = GroupedRegression.of(design, self.scaling)
         moments, prior = regression.moments, Prior(self.spike_slab, tune=self.penalty is None)
         lambdas = []
 

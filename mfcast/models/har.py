@@ -52,7 +52,7 @@ class _TrailingMeans(LagSettings):
     def design_key(self) -> tuple[type, tuple[int, ...]]:
         return type(self), self.spans
 
-    def target_weights(self, frequency: Frequency) -> Floats:
+    def target_weights(self, frequency: Frequency, periods: int) -> Floats:
         return (np.arange(max(self.spans))[:, None] < self.spans) / np.array(self.spans)
 
 

@@ -29,12 +29,6 @@ KINDS = {
     "external": "external.External",
 }
 
-# What runs when a config has no `models`.
-RECOMMENDED: dict[str, dict[str, object]] = {
-    "ar": {"kind": "ar"},
-    "sg_lasso": {"kind": "sg_lasso"},
-}
-
 
 def model_class(kind: str) -> type[Model]:
     module, name = KINDS[kind].rsplit(".", 1)

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from mfcast.arrays import Floats
 from mfcast.design.alignment import Block
-from mfcast.design.lag_settings import Degree, JacobiExponent, LagCount
+from mfcast.design.lag_settings import Degree, JacobiExponent, LagCount, Lags
 from mfcast.design.lags import Design
 from mfcast.design.trees import Branching, Tree, calendar_branching, forest_of, lag_tree, pruned
 from mfcast.models.base import Forecast, Task
@@ -47,7 +47,7 @@ class StarTime(TreeGrid, PenalisedRegression):
         description="`simple` is the minimiser itself. `post` adds up the lags that it fuses, and "
         "refits by least squares.",
     )
-    lags: PerSeries[LagCount] | None = Field(
+    lags: PerSeries[Lags] | None = Field(
         None,
         description="Lags per predictor. Omitted: 2 annual, 4 quarterly, 12 monthly, 12 weekly or "
         "20 daily, and at least one target period of 4-week months.",
@@ -91,9 +91,9 @@ class StarTime(TreeGrid, PenalisedRegression):
         if frequency not in _LAGS_IN_A_MONTH:
             return super().lag_count(name, frequency, target)
         months = max(Frequency.MONTHLY.per(target), 3 if frequency is Frequency.WEEKLY else 1)
-        return for_series(self.lags, name, frequency, months * _LAGS_IN_A_MONTH[frequency])
+        return self.given_lags(name, frequency, target, months * _LAGS_IN_A_MONTH[frequency])
 
-    def target_lag_count(self, frequency: Frequency) -> int:
+    def target_lag_count(self, frequency: Frequency, periods: int) -> int:
         return _LAGS_IN_A_MONTH.get(frequency, 1) if self.target_lags is None else self.target_lags
 
     def design(self, task: Task) -> Design:

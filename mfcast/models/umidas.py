@@ -8,7 +8,7 @@ from pydantic import Field
 
 from mfcast.arrays import Floats
 from mfcast.design.bases import Basis
-from mfcast.design.lag_settings import LagCount, LagSettings
+from mfcast.design.lag_settings import Lags, LagSettings
 from mfcast.models.base import Forecast, Model, Task
 from mfcast.models.linear import least_squares_forecast
 from mfcast.panel.periods import Frequency
@@ -24,7 +24,7 @@ class Umidas(LagSettings, Model):
     """
 
     kind: Literal["umidas"] = "umidas"
-    lags: PerSeries[LagCount] | None = Field(
+    lags: PerSeries[Lags] | None = Field(
         None, description="Lags per predictor. Omitted: one target period's worth."
     )
     basis: PerSeries[Basis] = Field("none", description="How a series' lags become columns.")
@@ -40,7 +40,7 @@ class Umidas(LagSettings, Model):
     def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
         if self._basis(name, frequency) == "triangular":
             return super().lag_count(name, frequency, target)
-        return for_series(self.lags, name, frequency, frequency.per(target))
+        return self.given_lags(name, frequency, target, frequency.per(target))
 
     def weights(self, name: str, frequency: Frequency, target: Frequency) -> Floats:
         aggregation: Aggregation = for_series(self.aggregation, name, frequency, "none")

@@ -219,7 +219,7 @@ def test_more_lags_than_periods_still_fit():
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
-        ({"kind": "bayes_midas", "predictors": []}, "no usable predictor"),
+        ({"kind": "bayes_midas", "predictors": [], "target_lags": 0}, "no usable predictor"),
         ({"kind": "bayes_midas", "target_lags": 18}, "too little history"),
         ({"kind": "bma", "max_columns": 1}, "raise `max_columns`"),
     ],
