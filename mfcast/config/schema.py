@@ -23,6 +23,7 @@ from mfcast.models.recommended import RECOMMENDED
 from mfcast.models.registry import KINDS, model_class
 from mfcast.panel.horizons import Horizon
 from mfcast.panel.periods import period_span
+from mfcast.panel.releases import RELEASE_NUMBERS, ReleaseName
 from mfcast.settings import Settings, Several, invalid
 from mfcast.sources.settings import DataSettings
 
@@ -117,9 +118,7 @@ class EvaluationSettings(Settings):
         description="The model that the others are compared with. Omitted: the first of kind "
         "`ar`, or else the first.",
     )
-    actual: Literal["first", "second", "third", "latest"] = Field(
-        "latest", description="Which release of the target is the outcome."
-    )
+    actual: ReleaseName = Field("latest", description="Which release of the target is the outcome.")
     loss: Literal["squared", "absolute", "qlike"] = Field(
         "squared",
         description="What the Diebold-Mariano and multi-horizon tests and the model confidence "
@@ -140,7 +139,7 @@ class EvaluationSettings(Settings):
 
     @property
     def release(self) -> int | None:
-        return {"first": 1, "second": 2, "third": 3, "latest": None}[self.actual]
+        return RELEASE_NUMBERS.get(self.actual)
 
 
 @dataclass(frozen=True)
@@ -215,7 +214,8 @@ class Config(Settings):
     @property
     def models_and_members(self) -> dict[str, Model]:
         """The models, and the kinds that a combination names without the config defining them."""
-        models = {name: model.among(self.models) for name, model in self.models.items()}
+        actual = self.evaluation.actual
+        models = {n: one.among(self.models).scored_on(actual) for n, one in self.models.items()}
         named = [member for model in models.values() for member in model.member_names()]
         plain = [kind for kind in KINDS if kind not in ("combination", "external")]
         return models | {n: _as_model({"kind": n}) for n in named if n in plain and n not in models}

@@ -17,6 +17,7 @@ from mfcast.arrays import Floats
 from mfcast.design.bases import Basis, basis_weights
 from mfcast.errors import KeyPath, suggest
 from mfcast.panel.periods import Frequency
+from mfcast.panel.releases import ReleaseName
 from mfcast.settings import PerSeries, Settings, Several, for_series, invalid
 
 LagCount = Annotated[int, Field(ge=1, le=5000)]
@@ -92,6 +93,11 @@ class LagSettings(Predictors):
         "first extended to the end of the period by its own autoregression.",
     )
     edge_order: int = Field(3, ge=1, le=100, description="The order of that autoregression.")
+    release: Literal[ReleaseName, "scored"] = Field(
+        "latest",
+        description="Which release of the target to estimate on, where it has vintages. `scored` "
+        "is the one in `evaluation.actual`.",
+    )
     pool: Literal["mean", "median", "trimmed_mean", "inverse_msfe"] | None = Field(
         None,
         description="Run one regression per predictor, and pool their forecasts this way. "

@@ -112,7 +112,7 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
         target=panel.target,
         calendar=target.calendar,
         periods=periods,
-        y=target.at(periods),
+        y=panel.outcomes(periods, settings.release),
         X=training,
         X_seen=training if X_seen is X else X_seen[:-1],
         x_now=X[-1],

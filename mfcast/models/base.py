@@ -172,6 +172,11 @@ class Model(Settings):
         """With the settings filled in that depend on the config's other models."""
         return self
 
+    def scored_on(self, release: str) -> Self:
+        """With `release: scored`, in a kind that has it, replaced by the release it stands for."""
+        follows = getattr(self, "release", None) == "scored"
+        return self.model_copy(update={"release": release}) if follows else self
+
     def member_names(self) -> Sequence[str]:
         """The other models whose forecasts this one is given, in `Task.members`."""
         return ()

@@ -14,6 +14,7 @@ from mfcast.models.base import Forecast, Model, Task
 from mfcast.models.distributions import Distribution, Normal, NormalMixture
 from mfcast.models.pooling import TRIMMED_SHARE, linear_pool, rank_weights, weighted_sum
 from mfcast.notices import Notice
+from mfcast.panel.releases import ReleaseName
 from mfcast.settings import Several
 
 _MEMBERS_OF_LAST_RESORT = ("ar", "ridge", "lasso")
@@ -64,6 +65,11 @@ class Combination(Model):
         description="`pool` is the mixture of the members' densities, which `optimal_pool` always "
         "gives. `calibrated` rescales its spread by the combination's own past errors.",
     )
+    release: Literal[ReleaseName, "scored"] = Field(
+        "scored",
+        description="Which release of the target past errors are measured on, where it has "
+        "vintages. `scored` is the one in `evaluation.actual`.",
+    )
 
     def among(self, models: Mapping[str, Model]) -> Self:
         if self.members is not None:
@@ -102,7 +108,7 @@ class Combination(Model):
     def _past(self, task: Task, names: list[str]) -> _Past:
         target = task.panel[task.panel.target]
         periods = task.panel.period - np.arange(len(task.members))
-        outcomes = target.at(periods)
+        outcomes = task.panel.outcomes(periods, self.release)
         outcomes[task.sample.excluded(target.calendar, periods)] = np.nan
         rows = [
             [one.distribution for name in names if isinstance(one := row[name], Forecast)]

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-from mfcast.panel.releases import Releases
+import numpy as np
+
+from mfcast.arrays import Floats, Ints
+from mfcast.panel.releases import RELEASE_NUMBERS, Releases
 from mfcast.panel.series import Series
 
 
@@ -30,6 +33,14 @@ class Panel(Mapping[str, Series]):
 
     def __len__(self) -> int:
         return len(self._releases)
+
+    def outcomes(self, periods: Ints, release: str) -> Floats:
+        """The target in its first, second or third release where that is out, else as it stands."""
+        standing, releases = self[self.target].at(periods), self._releases[self.target]
+        if release not in RELEASE_NUMBERS or not releases.has_vintages:
+            return standing
+        released = releases.released(periods, RELEASE_NUMBERS[release], self.day)
+        return np.where(np.isnan(released) | np.isnan(standing), standing, released)
 
     def rewind(self, day: int, period: int) -> "Panel":
         """The Panel of an earlier origin. There is no way forward."""

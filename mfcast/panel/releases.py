@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from mfcast.panel.series import Series, SeriesInfo
 from mfcast.panel.transforms import apply_transform
 
 END_OF_TIME = 10**7  # a day after every release
+
+ReleaseName = Literal["first", "second", "third", "latest"]
+RELEASE_NUMBERS = {"first": 1, "second": 2, "third": 3}
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,17 +96,28 @@ class SeriesReleases:
             # Seasons are estimated on everything, whichever periods are asked for.
             before = None if self.info.adjust == "stl" else int(periods.max()) + 1
             return self.as_of(END_OF_TIME, before).at(periods)
-        outcomes = np.full(periods.size, np.nan)
-        for i, period in enumerate(periods):
-            start = np.searchsorted(self.periods, period)
-            if start == self.periods.size or self.periods[start] != period:
-                continue
-            days = np.unique(self.published[start:])
-            days = days[days >= self.published[start]]
-            if release <= days.size:
-                vintage = self.as_of(int(days[release - 1]), before=period + 1)
-                outcomes[i] = vintage.at(periods[i : i + 1])[0]
-        return outcomes
+        return self.released(periods, release, END_OF_TIME)
+
+    def released(self, periods: Ints, release: int, day: int) -> Floats:
+        """Each period's value in its n-th release; NaN if that was not out by `day`."""
+        found = (self._nth_release(period, release) for period in periods.tolist())
+        return np.array([value if out <= day else np.nan for out, value in found])
+
+    def _nth_release(self, period: int, release: int) -> tuple[int, float]:
+        if (period, release) not in self._nth_releases:
+            found, start = (END_OF_TIME, np.nan), np.searchsorted(self.periods, period)
+            if start < self.periods.size and self.periods[start] == period:
+                days = np.unique(self.published[start:])
+                days = days[days >= self.published[start]]
+                if release <= days.size:
+                    day = int(days[release - 1])
+                    found = day, self.as_of(day, before=period + 1).at(np.array([period]))[0]
+            self._nth_releases[period, release] = found
+        return self._nth_releases[period, release]
+
+    @cached_property
+    def _nth_releases(self) -> dict[tuple[int, int], tuple[int, float]]:
+        return {}
 
     def usual_lag(self) -> int:
         """The median days from a period's end to its first release, over the newest periods."""
