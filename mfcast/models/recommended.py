@@ -1,8 +1,7 @@
 """What runs when a config has no `models`; docs/accuracy.md gives the reasons and the evidence."""
 
-_SHARED = {"target_lags": "auto", "release": "scored"}
-_BRIDGE = {"ragged_edge": "forecast", "basis": "triangular", **_SHARED}
-_MIDAS = {"lags": "2p", "degree": 2, **_SHARED}
+_BRIDGE = {"ragged_edge": "forecast", "basis": "triangular", "target_lags": "auto"}
+_MIDAS = {"lags": "2p", "degree": 2, "target_lags": "auto"}
 _MEMBERS: dict[str, dict[str, object]] = {
     "ridge": {"kind": "ridge", **_BRIDGE, "tuning": "aicc"},
     "elastic_net": {"kind": "elastic_net", **_BRIDGE},
