@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.kernels.jit import inlined, kernel
+from mfcast.kernels.jit import inlined, kernel, step
 
-_MEMORY = 5  # sweeps between two Anderson extrapolations
+_MEMORY = 7  # sweeps between two Anderson extrapolations
+_OVER_RELAXATION = 1.25  # any step below 2 / L descends, and this one takes the fewest sweeps
 _LANES = 16  # rows are padded with zeros to a multiple of this, which spares loop remainders
 
 
@@ -57,14 +58,16 @@ class SparseGroupSolver:
         padded = -(-self._n // _LANES) * _LANES
         self._Xt, self._y = np.zeros((X.shape[1], padded)), np.zeros(padded)
         self._Xt[:, : self._n], self._y[: self._n] = X.T, y
-        self._lipschitz = _largest_eigenvalues(self._Xt, group_ptr)
+        self._lipschitz = _largest_eigenvalues(self._Xt, group_ptr) / _OVER_RELAXATION
 
     def path(
         self, penalty: Penalty, lambdas: Floats, tolerance: float, max_sweeps: int = 20_000
     ) -> tuple[Floats, Bools]:
         """Coefficients (n_lambdas, n_columns) for falling `lambdas`, and which converged.
 
-        A solution has converged when no entry of the proximal gradient exceeds tolerance * lam.
+        A solution has converged when no entry of the proximal gradient exceeds
+        tolerance * lam^(2/3) * lambdas[0]^(1/3), which keeps the objective's relative error about
+        level along a path.
         """
         coefs = np.zeros((lambdas.size, self._Xt.shape[0]))
         converged = np.zeros(lambdas.size, dtype=np.bool_)
@@ -99,12 +102,24 @@ def _largest_eigenvalues(Xt: Floats, group_ptr: Ints) -> Floats:
 
 
 @inlined
-def _subtract_column(residual: Floats, Xt: Floats, j: int, amount: float) -> None:
-    for i in range(residual.size):
-        residual[i] -= amount * Xt[j, i]
+def _subtract_columns(residual: Floats, Xt: Floats, start: int, stop: int, amounts: Floats) -> None:
+    """Four columns share one pass over the residual."""
+    one, four, j = np.uint64(1), np.uint64(4), np.uint64(start)
+    while j + four <= stop:
+        j1, j2, j3 = j + one, j + one + one, j + four - one
+        a, b, c, d = amounts[j], amounts[j1], amounts[j2], amounts[j3]
+        for i in range(residual.size):
+            residual[i] -= a * Xt[j, i] + b * Xt[j1, i] + c * Xt[j2, i] + d * Xt[j3, i]
+        j += four
+    while j < stop:
+        a = amounts[j]
+        if a != 0.0:
+            for i in range(residual.size):
+                residual[i] -= a * Xt[j, i]
+        j += one
 
 
-@kernel
+@step
 def _sweep(
     Xt: Floats,
     group_ptr: Ints,
@@ -154,16 +169,18 @@ def _sweep(
         threshold, scale = lam * weights[g], 0.0
         if squares > threshold * threshold:
             scale = (1.0 - threshold / np.sqrt(squares)) / (curvature + lam * l2)
+        largest = 0.0
         for j in range(start, stop):
-            change = scale * trial[j] - beta[j]
-            if change != 0.0:
-                beta[j] = scale * trial[j]
-                _subtract_column(residual, Xt, j, change)
-                worst = max(worst, curvature * abs(change))
+            new = scale * trial[j]
+            trial[j], beta[j] = new - beta[j], new
+            largest = max(largest, abs(trial[j]))
+        if largest > 0.0:
+            _subtract_columns(residual, Xt, start, stop, trial)
+            worst = max(worst, curvature * largest)
     return worst
 
 
-@kernel
+@step
 def _objective(
     group_ptr: Ints,
     weights: Floats,
@@ -187,7 +204,7 @@ def _objective(
     return total
 
 
-@kernel
+@step
 def _anderson_weights(residuals: Floats, gram: Floats, mix: Floats) -> bool:
     """Overwrite `mix` with the affine weights that best cancel the last sweeps' moves.
 
@@ -222,7 +239,7 @@ def _anderson_weights(residuals: Floats, gram: Floats, mix: Floats) -> bool:
     return True
 
 
-@kernel
+@step
 def _jump_if_better(
     Xt: Floats,
     group_ptr: Ints,
@@ -236,14 +253,14 @@ def _jump_if_better(
     trial: Floats,
     trial_residual: Floats,
 ) -> None:
-    """Move `beta` and `residual` to `trial`, stopped at zero, if that lowers the objective."""
-    _copy(residual, trial_residual)
+    """Move to `trial` and its residual, stopped at zero, if that lowers the objective."""
     for g in groups:
         for j in range(group_ptr[g], group_ptr[g + 1]):
-            if trial[j] * beta[j] <= 0.0 and l1 > 0.0:
+            crossed = trial[j]
+            if crossed * beta[j] <= 0.0 and crossed != 0.0 and l1 > 0.0:
                 trial[j] = 0.0
-            if trial[j] != beta[j]:
-                _subtract_column(trial_residual, Xt, j, trial[j] - beta[j])
+                for i in range(residual.size):
+                    trial_residual[i] += crossed * Xt[j, i]
     now = _objective(group_ptr, weights, l1, l2, lam, groups, beta, residual)
     if _objective(group_ptr, weights, l1, l2, lam, groups, trial, trial_residual) < now:
         _copy(trial_residual, residual)
@@ -259,7 +276,17 @@ def _copy(source: Floats, destination: Floats) -> None:
         destination[i] = source[i]
 
 
-@kernel
+@step
+def _mix_rows(rows: Floats, mix: Floats, mixed: Floats) -> None:
+    """Of rows 1 on. The weights can be huge, so they multiply differences from the last row."""
+    for i in range(mixed.size):
+        total = 0.0
+        for a in range(_MEMORY - 1):
+            total += mix[a] * (rows[a + 1, i] - rows[_MEMORY, i])
+        mixed[i] = rows[_MEMORY, i] + total
+
+
+@step
 def _list_active(group_ptr: Ints, beta: Floats, active: Ints) -> int:
     """Write the groups with a non-zero coefficient to the front of `active`, and count them."""
     count = 0
@@ -301,11 +328,15 @@ def _solve_path(
     _copy(y, residual)
     for k in range(lambdas.size):
         lam = lambdas[k]
+        allowed = tolerance * lam * (lambdas[0] / lam) ** (1 / 3)
         if k >= 2 and lambdas[k - 1] != lambdas[k - 2]:
             slope = (lam - lambdas[k - 1]) / (lambdas[k - 1] - lambdas[k - 2])
             for j in range(n_columns):
                 trial[j] = beta[j] + slope * (beta[j] - coefs[k - 2, j])
             groups = active[: _list_active(group_ptr, beta, active)]
+            _copy(y, trial_residual)  # afresh, so that rounding errors do not build up
+            for g in groups:
+                _subtract_columns(trial_residual, Xt, group_ptr[g], group_ptr[g + 1], trial)
             _jump_if_better(
                 Xt, group_ptr, weights, l1, l2, lam, groups, beta, residual, trial, trial_residual
             )
@@ -315,22 +346,20 @@ def _solve_path(
             worst = _sweep(
                 Xt, group_ptr, lipschitz, weights, l1, l2, lam, everyone, beta, residual, trial
             )
-            if worst <= tolerance * lam:
+            if worst <= allowed:
                 converged[k] = True
                 break
             groups = active[: _list_active(group_ptr, beta, active)]
             stored = 0
-            while worst > 0.5 * tolerance * lam and sweeps < max_sweeps:
+            while worst > 0.8 * allowed and sweeps < max_sweeps:
                 _copy(beta, betas[stored])
                 _copy(residual, residuals[stored])
                 stored += 1
                 if stored > _MEMORY:
                     stored = 0
                     if _anderson_weights(residuals, gram, mix):
-                        for j in range(n_columns):
-                            trial[j] = 0.0
-                            for a in range(_MEMORY):
-                                trial[j] += mix[a] * betas[a + 1, j]
+                        _mix_rows(betas, mix, trial)
+                        _mix_rows(residuals, mix, trial_residual)
                         _jump_if_better(
                             Xt, group_ptr, weights, l1, l2, lam, groups,
                             beta, residual, trial, trial_residual,

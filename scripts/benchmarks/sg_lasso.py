@@ -58,11 +58,11 @@ def run() -> Iterator[Timing]:
         seconds, gaps = [], []
         for solve in (_ours, _skglm):
             # Each solver gets the loosest tolerance at which it reaches the objective.
-            for tolerance in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6):
+            for tolerance in np.geomspace(1e-1, 1e-6, 31):
                 gap = (_objectives(X, y, lambdas, solve(X, y, lambdas, tolerance)) / minimum).max()
                 if gap - 1 <= SAME_OBJECTIVE:
                     break
-            seconds.append(cpu_seconds(partial(solve, X, y, lambdas, tolerance), repeats=3)[0])
+            seconds.append(cpu_seconds(partial(solve, X, y, lambdas, tolerance), repeats=7)[0])
             gaps.append(f"{gap - 1:.0e}")
         note = f"objectives within {' and '.join(gaps)} of the minimum"
         yield Timing(f"path of 100, T = {periods}, {origin}", seconds[0], "skglm", seconds[1], note)
