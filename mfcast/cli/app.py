@@ -1,6 +1,7 @@
 """The entry point. Commands import the library inside their bodies, so --help is instant."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -70,6 +71,8 @@ def _stop(number: int, frame: object) -> None:
 def main() -> None:
     # Every fit runs on one thread, so starting more would only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a million lasting objects, which the collector would search again and again.
+    gc.set_threshold(200_000)
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)
     try:
@@ -85,3 +88,5 @@ def main() -> None:
             raise
         say(f"error: cannot write {error.filename or 'the output'}: {error.strerror}.")
         os._exit(1)  # leaving in order would try to flush it again
+    finally:
+        gc.freeze()  # and several times more on the way out

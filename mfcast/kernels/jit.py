@@ -46,8 +46,12 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Only for other kernels to call: code to unpack Python's arguments is slow to compile."""
-    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    """Only for other kernels to call, and it may not allocate.
+
+    That spares the code that unpacks Python's arguments, which is slow to compile, and the
+    counting of references to arrays, which is slow to run.
+    """
+    return njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
