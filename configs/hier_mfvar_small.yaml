@@ -9,6 +9,7 @@ target: GDPC1
 sample:
   start: 1988Q1              # its lag is the first row, 1987Q4
   exclude: [2020Q1..2021Q2]
+  outliers: keep             # as in the paper
 models:
   ar: {kind: ar, order: 1}
   hier_mfvar: {kind: hier_mfvar}

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -16,6 +17,7 @@ from mfcast.cli.messages import printable
 from mfcast.cli.options import Format
 from mfcast.runs.formats import csv_text, json_text
 
+_NARROWEST_WRAPPED = 6
 _RULE_BELOW_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
@@ -32,9 +34,9 @@ def print_formatted(
     sys.stdout.flush()
 
 
-def _print(renderable: Text | Table) -> None:
+def _print(renderable: Text | Table, at_least: int = 0) -> None:
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 80
-    console = Console(width=min(width, 110), highlight=False)
+    console = Console(width=max(min(width, 110), at_least), highlight=False)
     with console.capture() as captured:
         console.print(renderable)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
@@ -48,14 +50,18 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], align:
     """`align` has a letter per column: l (left), r (right) or w (left, and first to wrap)."""
     cells = [["" if pd.isna(cell) else printable(cell) for cell in row] for row in rows]
     table = Table(box=_RULE_BELOW_HEADER, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    needed = -2  # a table too wide for the screen runs over, rather than lose digits
     for position, (header, letter) in enumerate(zip(headers, align, strict=True)):
         # Long names wrap, so that numbers never have to.
         wraps = letter == "w" or any(len(row[position]) > 18 for row in cells)
         justify = "right" if letter == "r" else "left"
+        lines = [*header.splitlines(), *(row[position] for row in cells)]
+        widest = max(map(cell_len, lines), default=0)
+        needed += 2 + (min(widest, _NARROWEST_WRAPPED) if wraps else widest)
         table.add_column(Text(header), justify=justify, overflow="fold", no_wrap=not wraps)  # type: ignore[arg-type]
     for row in cells:
         table.add_row(*map(Text, row))
-    _print(table)
+    _print(table, at_least=needed)
 
 
 def number_format(typical: float) -> Callable[[float], str]:

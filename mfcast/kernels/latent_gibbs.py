@@ -150,7 +150,7 @@ def _square(root: Floats, quadratic: Floats) -> None:
                 quadratic[a, b] += weight * root[i, b]
 
 
-@step
+@kernel
 def _draw_unknowns(
     at: int, window: Window, root: Floats, quadratic: Floats, band: Floats, z: Floats
 ) -> None:
@@ -217,7 +217,7 @@ def _draw_var(
     divide_rows(root, N, scatter, C)
 
 
-@step
+@kernel
 def _forecast(
     window: Window, readout: Floats, quadratic: Floats, band: Floats, tally: Tally
 ) -> tuple[float, float]:

@@ -9,6 +9,7 @@ SMALLEST_EIGENVALUE = 0.005
 
 _FOLDS = 5
 _THRESHOLD_SHARES = np.append(np.geomspace(1, 0.01, 15), 0.0)  # of the largest covariance
+_MOST_OF_TARGET = 0.25
 _MOST_STEPS = 2000
 _RELAXATION = 1.6
 _RHO = 2.0
@@ -40,6 +41,15 @@ def validated_threshold(errors: Floats, series_of_column: Ints) -> float:
         estimates = soft_threshold((total - held) / (n - len(fold)), thresholds[:, None])
         losses += ((estimates - held / len(fold)) ** 2).sum(axis=1)
     return float(thresholds[losses.argmin()])
+
+
+def nowcasting_threshold(errors: Floats, series_of_column: Ints) -> float:
+    """The validated threshold, but low enough that the target's strongest covariances survive.
+
+    Validation judges the whole matrix, and can cut the one row by which a nowcast learns.
+    """
+    strongest = np.abs(errors[:, 0] @ errors[:, 1:]).max(initial=0.0) / len(errors)
+    return min(validated_threshold(errors, series_of_column), _MOST_OF_TARGET * float(strongest))
 
 
 def sparse_covariance(

@@ -14,10 +14,10 @@ from mfcast.models.linear import root_mean_square
 from mfcast.models.penalised import LambdaGrid, Share
 from mfcast.models.var_conditioning import Conditional, Outlook
 from mfcast.models.var_covariance import (
+    nowcasting_threshold,
     residuals,
     sample_covariance,
     sparse_covariance,
-    validated_threshold,
 )
 
 PRECISE = 1e-7
@@ -98,7 +98,7 @@ class VarTuning(LambdaGrid):
         lambdas = self.grid(solver)[position : position + 1]
         slopes, converged = solver.path(lambdas, tolerance)
         errors, series = residuals(stack, slopes[0]), stack.layout.series_of_column
-        cut = validated_threshold(errors, series) if self.threshold is None else self.threshold
+        cut = nowcasting_threshold(errors, series) if self.threshold is None else self.threshold
         covariance = sparse_covariance(sample_covariance(errors), series, cut, tolerance)
         return VarFit(slopes[0], float(lambdas[0]), bool(converged[0]), covariance, cut)
 

@@ -13,7 +13,8 @@ def _run(name: str) -> None:
     for row in import_module(f"scripts.benchmarks.{name}").run():
         line = f"  {row.work}: {row.seconds:.3g} s"
         if row.peer_seconds is not None:
-            line += f"; {row.peer} {row.peer_seconds:.3g} s, {row.peer_seconds / row.seconds:.0f} x"
+            ratio = row.peer_seconds / row.seconds
+            line += f"; {row.peer} {row.peer_seconds:.3g} s, {ratio:.{0 if ratio > 10 else 2}f} x"
         print(f"{line} ({row.note})" if row.note else line, flush=True)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(f"  peak memory, with the peer: {peak / 1024 ** (1 + (sys.platform == 'darwin')):.0f} MB")

@@ -92,7 +92,7 @@ def _fit(months: Floats, quarters: Floats, ahead: int, seed: int) -> "mfcast.Res
     model = {"kind": "bayes_mfvar", "predictors": FAST + SLOW, "shift": "common", "chains": 1}
     models = {"BMF": model | {"burn_in": 1000, "draws": 2000}}
     config = {"data": {"sources": sources}, "target": SLOW[0], "models": models, "seed": seed}
-    return mfcast.fit(config)
+    return mfcast.fit(config | {"sample": {"outliers": "keep"}})
 
 
 def _estimates(results: "mfcast.Results") -> tuple[Floats, Floats]:
@@ -167,7 +167,7 @@ def application(first: str, indicators: list[str], sampling: dict[str, int]) -> 
         {
             "data": {"sources": [source], "series": series},
             "target": "GDPC1",
-            "sample": {"start": "1960Q1"},
+            "sample": {"start": "1960Q1", "outliers": "keep"},
             "models": models,
             "backtest": {"first": first, "last": "2016Q4", "horizons": list(HORIZONS.values())},
             "evaluation": {"benchmark": "random walk"},

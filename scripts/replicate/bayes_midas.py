@@ -114,7 +114,7 @@ def application(first: str, sampling: dict[str, int]) -> pd.DataFrame:
             # As in the paper, a quarter's months are all known at its end.
             "data": {"sources": [source], "series": {x: {"release_lag": 0} for x in INDICATORS}},
             "target": "GDPC1",
-            "sample": {"start": "1980Q1"},
+            "sample": {"start": "1980Q1", "outliers": "keep"},
             "models": {
                 "AGL": {"kind": "bayes_midas", "spike_slab": False, **shared},
                 "AGL-SS": {"kind": "bayes_midas", **shared},

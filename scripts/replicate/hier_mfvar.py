@@ -65,6 +65,7 @@ class System(NamedTuple):
             name: model if model["kind"] == "ar" else {"predictors": list(self.monthly), **model}
             for name, model in models.items()
         }
+        keys["sample"] = {"outliers": "keep", **keys.get("sample", {})}
         return {"data": {"sources": sources}, "target": TARGET, "models": named, **keys}
 
     def fit(self, models: dict[str, dict[str, Any]]) -> mfcast.Results:

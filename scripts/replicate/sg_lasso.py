@@ -101,6 +101,7 @@ def application(folder: Path, first: str) -> pd.DataFrame:
         "NY Fed": {"kind": "external", "path": str(folder / "data/published/nyfed.csv")},
     }
     config = real_time_config(folder / "data/realtime-us", first) | {"models": models}
+    config["sample"]["outliers"] = "keep"
     rows = mfcast.backtest(config, jobs=1).forecasts
     squares = ((rows["forecast"] - rows["actual"]) ** 2).groupby([rows["model"], rows["horizon"]])
     cells = pd.MultiIndex.from_product([list(PAPER_APPLICATION), HORIZONS])

@@ -63,7 +63,7 @@ def dated_config(folder: Path, window: int) -> dict[str, Any]:
     return {
         "data": {"sources": [{"path": str(file), "release_lag": 0} for file in files]},
         "target": "GDP",
-        "sample": {"window": window},
+        "sample": {"window": window, "outliers": "keep"},
         "models": models | {"ar": {"kind": "ar"}},
         "backtest": {"first": FIRST_NOWCAST[window], "last": "2025Q1", "horizons": "0d"},
         "evaluation": {"mcs_draws": 100},

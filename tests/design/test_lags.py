@@ -123,3 +123,36 @@ def test_the_forecast_edge_extends_by_an_autoregression():
     at_the_time = model.apply(x[:"2019-07"].to_numpy()).forecast(2)
     seen = design.X_seen[-1] * design.scale + design.centre
     assert_allclose(seen, [*at_the_time[::-1], x["2019-07-01"]])
+
+
+def test_lags_in_target_periods_follow_each_frequency():
+    weeks = dated("w", "weekly", pd.date_range("1995", "2020", freq="W-FRI"))
+    series = [GDP, dated("m", "monthly", MONTH_ENDS), weeks]
+
+    design = design_of(series, "2019Q4", "2019-12-31", lags={"default": "2p", "w": "1p"})
+
+    assert [len(block.weights) for block in design.blocks] == [6, 13]
+
+
+@pytest.mark.parametrize(("window", "lags"), [(200, 12), (40, 5), (7, 1)])
+def test_automatic_own_lags_follow_the_sample(window, lags):
+    target = dated("y", "monthly", MONTH_ENDS)
+
+    design = design_of([target], "2019-12", "2019-11-30", {"window": window}, target_lags="auto")
+
+    assert design.X.shape == (window, lags)
+
+
+def test_a_series_columns_do_not_depend_on_those_aligned_with_it():
+    frame = monthly_economy()
+    late, first, second = (
+        releases_of(name, "monthly", frame.index[start:], frame[name][start:], lag=5)
+        for name, start in (("x0", 100), ("x1", 0), ("x2", 0))
+    )
+    arguments = "2019Q4", "2019-11-30", {"exclude": "2012Q1"}
+
+    together = design_of([GDP, first, late, second], *arguments, ragged_edge="forecast")
+    alone = design_of([GDP, late], *arguments, ragged_edge="forecast")
+
+    assert_allclose(together.X_seen[-len(alone.y) :, 2:4], alone.X_seen)
+    assert_allclose(together.x_now[2:4], alone.x_now)

@@ -193,7 +193,8 @@ def test_the_indicator_is_the_rescaled_first_component_of_the_published_relation
 def test_the_reference_indicator(reference_data):
     files = (reference_data / f"data/mfvar-small/{name}.csv" for name in ("monthly", "quarterly"))
     frames = [pd.read_csv(file, index_col=0, parse_dates=True) for file in files]
-    config = config_for(frames, {"m": {"kind": "hier_mfvar", "lambda": 2.596}}, target="GDPC1")
+    models, as_in_the_paper = {"m": {"kind": "hier_mfvar", "lambda": 2.596}}, {"outliers": "keep"}
+    config = config_for(frames, models, target="GDPC1", sample=as_in_the_paper)
 
     table = mfcast.fit(config, vintage="2019-01-20").indicator_correlations.set_index("version")
 
@@ -316,3 +317,14 @@ def test_the_papers_systems_run(size, columns):
 
     assert (results.forecasts["status"] == "ok").all()
     assert results.diagnostics.set_index("model").loc["hier_mfvar", "n_columns"] == columns
+
+
+def test_a_default_nowcast_learns_from_the_current_quarter():
+    config = mfcast.load_config(CONFIGS / "us_gdp.yaml", ["models=[ar, hier_mfvar]"])
+
+    early, late = (
+        mfcast.nowcast(config, vintage=day, period="2019Q4", models="hier_mfvar")["forecast"].item()
+        for day in ("2019-11-15", "2020-01-20")
+    )
+
+    assert abs(late - early) > 0.01

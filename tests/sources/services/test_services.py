@@ -318,7 +318,7 @@ def test_a_store_that_cannot_be_read_is_not_overwritten(services, content, messa
 
 def test_a_store_of_format_1_opens(services):
     """Never rewrite the sample: it stands for the stores that users hold."""
-    shutil.copytree(Path(__file__).with_name("store_format_1"), "downloads")
+    shutil.copytree(Path(__file__).parents[2] / "stored/downloads_1", "downloads")
     releases, _ = load({"fred": "GDP"}, {"sdmx": "Eurostat/une/M.DE", "release_lag": 30})
 
     assert services.requests == []

@@ -1,0 +1,90 @@
+"""What a config without `models` gets."""
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+import mfcast
+from scripts import accuracy
+from tests.economy import config_for, daily_series, monthly_economy, vintage_table
+
+MONTHS = monthly_economy(480, start="1980-01-01")
+DAYS = daily_series("2016", name="y")
+
+
+def without_models(data, **keys):
+    return {key: value for key, value in config_for(data, {}, **keys).items() if key != "models"}
+
+
+@pytest.mark.parametrize(
+    ("data", "target"),
+    [
+        (MONTHS, "gdp"),
+        (MONTHS[["gdp"]].dropna(), "gdp"),
+        (MONTHS["2014":], "gdp"),
+        (MONTHS["2017":].drop(columns="gdp"), "x0"),
+        ([MONTHS[["x1"]], MONTHS[["x0"]].resample("YS").mean()], "x0"),
+        ([MONTHS[["gdp", "x0"]], DAYS], "gdp"),
+        ([MONTHS[["x0"]], DAYS.resample("W-FRI").mean()], "y"),
+        ([MONTHS[["x0"]], DAYS], "y"),
+    ],
+    ids=["quarters", "alone", "short", "few months", "years", "late days", "weeks", "days"],
+)
+def test_it_suits_any_frequencies_and_sample(data, target):
+    results = mfcast.nowcast(without_models(data, target=target), vintage="2019-11-15", jobs=1)
+
+    assert {"ar", "combined"} <= set(results["model"])
+    assert set(results["status"]) == {"ok"}
+    assert (results["q05"] < results["q95"]).all()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [{"kind": "ridge", "release": "scored"}, {"kind": "combination", "members": ["ar", "ridge"]}],
+    ids=["slopes", "intervals"],
+)
+def test_the_scored_release_is_used_only_once_it_is_out(model):
+    table = vintage_table(monthly_economy())
+    known = table[table["realtime_start"] <= "2018-11-15"]
+
+    def nowcast(data, actual):
+        config = config_for(data, {"m": model}, evaluation={"actual": actual})
+        return mfcast.nowcast(config, vintage="2018-11-15", jobs=1)[["forecast", "sd"]]
+
+    assert_frame_equal(nowcast(table, "second"), nowcast(known, "second"), check_exact=True)
+    assert nowcast(table, "first")["sd"].item() != nowcast(table, "latest")["sd"].item()
+
+
+def test_first_releases_are_the_outcomes_that_a_regression_estimates_on():
+    table = vintage_table(monthly_economy())
+    gdp = table[(table["series"] == "gdp") & (table["date"] < "2018-10")]
+    model = {"kind": "umidas", "predictors": [], "target_lags": 0, "release": "first"}
+
+    results = mfcast.nowcast(config_for(table, {"m": model}), vintage="2018-11-15")
+
+    first = gdp.sort_values("realtime_start").groupby("date")["value"].first()
+    assert results["forecast"].item() == pytest.approx(first.mean())
+
+
+def test_it_reacts_to_2020_and_recovers_from_it():
+    source = {"path": accuracy.DATA / "us_macro.csv.gz"}
+    source["catalog"] = accuracy.DATA / "us_macro_series.csv"
+    config = {"data": {"sources": [source]}, "target": "GDPC1", "sample": {"window": 80}}
+    config["backtest"] = {"first": "2020Q1", "horizons": "0d"}
+    config["evaluation"] = {"samples": {"during": "2020", "after": "2022..2026"}}
+
+    scores = mfcast.backtest(config, models="ar,combined", jobs=1).sample_accuracy
+
+    assert (scores.query("model == 'combined'")["relative_rmsfe"] < 1).tolist() == [True, True]
+
+
+def test_it_beats_the_new_york_fed_in_real_time(reference_data):
+    forecasts = accuracy.real_time(reference_data)
+
+    table = accuracy.comparisons(forecasts, {}).query("rival == 'New York Fed'")
+
+    assert table["n"].tolist() == [62] * 3
+    assert np.allclose(table["theirs"], [1.94, 1.65, 1.45], atol=0.01)
+    assert (table["rmsfe"] < table["theirs"]).all()
+    assert 0.60 <= table["coverage_68"].mean() <= 0.76
+    assert 0.84 <= table["coverage_90"].mean() <= 0.95

@@ -1,0 +1,124 @@
+"""Runs the manual's commands and configs as they are written, on a slice of the bundled data."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+import mfcast
+from tests.economy import monthly_economy
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FEW = ["GDPC1", "INDPRO", "PAYEMS", "RETAILx", "HOUST", "UNRATE"]
+# Their commands set up a checkout, measure for minutes, or are run against mocks elsewhere.
+NOT_RUN = re.compile(r"scripts[/.]|pip install|mfcast fetch")
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+    return [(language, text) for language, text in found if language in languages]
+
+
+def runnable(page):
+    found = blocks(page, "sh", "python")
+    return [
+        (kind, text) for kind, text in found if not NOT_RUN.search(text) and "SLURM" not in text
+    ]
+
+
+def few_series():
+    source = {"path": ROOT / "data/us_macro.csv.gz", "catalog": ROOT / "data/us_macro_series.csv"}
+    return {"data": {"sources": [source | {"series": FEW}]}, "target": "GDPC1"}
+
+
+def shorten(config):
+    """The same keys, with less to compute."""
+    tree = yaml.safe_load(config.read_text())
+    if tree["target"] == "GDPC1":
+        tree["data"]["sources"][0]["series"] = FEW
+        tree["backtest"]["first"] = "2018Q1"
+    else:
+        tree["backtest"]["first"] = "2024-12-20"
+    config.write_text(yaml.safe_dump(tree, sort_keys=False))
+
+
+@pytest.fixture
+def desk(tmp_path):
+    """A folder with the files that the pages speak of."""
+    for folder in ("configs", "data"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    mfcast.init(tmp_path)
+    for name in ("config.yaml", "configs/us_gdp.yaml", "configs/volatility.yaml"):
+        shorten(tmp_path / name)
+    economy = monthly_economy().rename(columns={"gdp": "GDP"})
+    economy[["GDP"]].dropna().to_excel(tmp_path / "gdp.xlsx", sheet_name="Quarterly")
+    economy.drop(columns="GDP").to_csv(tmp_path / "monthly.csv")
+    quarters = {"period": pd.period_range("2018Q1", periods=16, freq="Q"), "actual": range(16)}
+    models = (pd.DataFrame(quarters).assign(model=n, forecast=len(n)) for n in ("survey", "own"))
+    pd.concat(models).to_csv(tmp_path / "forecasts.csv", index=False)
+    return tmp_path
+
+
+def script(page):
+    lines = ["set -eo pipefail", f'mfcast() {{ "{sys.executable}" -m mfcast "$@"; }}']
+    preamble = "import mfcast, pandas\nframe = pandas.read_csv('forecasts.csv')\n"
+    for language, text in runnable(page):
+        if language == "python":
+            text = f"\"{sys.executable}\" - <<'END'\n{preamble * ('frame' in text)}{text}END"
+        # Stands in for the example's 117 series, which other tests run in full.
+        lines.append(text.replace("mfcast init demo\n", "mfcast init demo\ncp config.yaml demo/\n"))
+    if "demo/" in "".join(lines) and "init demo" not in "".join(lines):
+        lines.insert(2, "mkdir demo; cp -r config.yaml data demo/")
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if runnable(p)], ids=lambda page: page.name)
+def test_the_commands_run(desk, page):
+    commands = script(page)
+    if os.name != "posix" or ("jq " in commands and not shutil.which("jq")):
+        pytest.skip("needs bash and jq")
+    if "--from" in commands and "mfcast init" in commands:
+        (desk / "config.yaml").unlink()
+
+    done = subprocess.run(["bash", "-c", commands], cwd=desk, capture_output=True, text=True)
+
+    assert done.returncode == 0, done.stderr
+    assert done.stdout
+
+
+def configs():
+    for page in PAGES:
+        for number, (_, text) in enumerate(blocks(page, "yaml")):
+            if tree := yaml.safe_load(text):
+                yield pytest.param(tree, id=f"{page.name}-{number}")
+
+
+@pytest.mark.parametrize("tree", list(configs()))
+def test_the_configs_load_and_their_models_run(tree, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("our_forecasts.csv").write_text(
+        "source,made_on,target_quarter,value\nx,2019-11-01,2019Q4,2"
+    )
+    base = few_series() | {"sample": {"window": 60}}
+
+    config = mfcast.load_config(base | tree | {"data": base["data"] | tree.get("data", {})})
+
+    assert set(tree) <= config.model_fields_set
+    if list(tree) == ["models"]:
+        assert set(mfcast.nowcast(config, vintage="2019-11-15", jobs=1)["status"]) == {"ok"}
+
+
+@pytest.mark.parametrize("file", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda f: f.name)
+def test_the_bundled_configs_load_and_those_on_files_run(file):
+    config = mfcast.load_config(file)
+
+    assert config.output_folder.resolve().parent == ROOT / "results"
+    if all(source.path for source in config.data.sources):
+        assert set(mfcast.nowcast(config, jobs=1)["status"]) == {"ok"}
