@@ -7,6 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from pathlib import Path
 
+from scripts.benchmarks.timing import megabytes
+
 
 def _run(name: str) -> None:
     print(name)
@@ -17,12 +19,14 @@ def _run(name: str) -> None:
             line += f"; {row.peer} {row.peer_seconds:.3g} s, {ratio:.{0 if ratio > 10 else 2}f} x"
         print(f"{line} ({row.note})" if row.note else line, flush=True)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(f"  peak memory, with the peer: {peak / 1024 ** (1 + (sys.platform == 'darwin')):.0f} MB")
+    print(f"  peak memory, with the peer: {megabytes(peak):.0f} MB")
 
 
 def main(wanted: list[str]) -> None:
     modules = (module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]))
-    names = [name for name in modules if name != "timing" and not name.startswith("_")]
+    names = [
+        name for name in modules if name not in ("timing", "shell") and not name.startswith("_")
+    ]
     if not set(wanted) <= set(names):
         sys.exit(f"error: the benchmarks are {', '.join(names)}.")
     for name in wanted or names:

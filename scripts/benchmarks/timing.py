@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,13 +11,18 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Timing:
-    """CPU seconds for one piece of work. `note` says how closely the answers agree."""
+    """The seconds for one piece of work. `note` says how closely the answers agree."""
 
     work: str
     seconds: float
     peer: str = ""
     peer_seconds: float | None = None
     note: str = ""
+
+
+def megabytes(maxrss: int) -> float:
+    """getrusage counts bytes on macOS, and kilobytes elsewhere."""
+    return maxrss / 1024 ** (1 + (sys.platform == "darwin"))
 
 
 def cpu_seconds(work: Callable[[], T], repeats: int = 5) -> tuple[float, T]:

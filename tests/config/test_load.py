@@ -26,7 +26,7 @@ def load(tmp_path):
         ("sampel: {}\n", 5, "did you mean `sample`"),
         ("models:\n  sg:\n    kind: sglasso\n", 7, "did you mean `sg_lasso`"),
         ("models:\n  sg: {lags: 3}\n", 6, "has no `kind`"),
-        ("models:\n  lasso:\n    lags:\n      monthly: 0\n", 8, "greater than or equal to 1"),
+        ("models:\n  lasso:\n    lags:\n      monthly: 0\n", 8, "a whole number from 1 to 5000"),
         ("models:\n  lasso: {basis: legandre}\n", 6, "did you mean `legendre`"),
         ("models:\n  lasso: {lambda: .nan}\n", 6, "give a number"),
         ("models:\n  lasso: {lambda: nan}\n", 6, "finite"),
