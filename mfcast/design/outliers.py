@@ -38,9 +38,9 @@ def centre_and_spread(values: Floats) -> tuple[float, float]:
     ordered = np.sort(values[~np.isnan(values)])
     if ordered.size < _FEWEST_VALUES:
         return 0.0, math.inf
-    low, middle, high = (ordered[round(q * (ordered.size - 1))] for q in (0.25, 0.5, 0.75))
+    low, middle, high = (ordered.item(round(q * (ordered.size - 1))) for q in (0.25, 0.5, 0.75))
     varies = high - low > 1e-10 * abs(middle)
-    return float(middle), float(high - low) / _IQR_OF_A_NORMAL if varies else math.inf
+    return middle, (high - low) / _IQR_OF_A_NORMAL if varies else math.inf
 
 
 def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> Treated:

@@ -44,7 +44,7 @@ def lambda_max(X: Floats, y: Floats, penalty: Penalty) -> float:
         curvature = np.arange(1, size + 1) * penalty.l1**2 - weights**2
         discriminant = ((penalty.l1 * sums) ** 2 - curvature * squares).clip(0)
         roots = squares / (penalty.l1 * sums + np.sqrt(discriminant)).clip(1e-300)
-        following = np.pad(entries[:, 1:], ((0, 0), (0, 1)))
+        following = np.hstack((entries[:, 1:], np.zeros((starts.size, 1))))
         right = (penalty.l1 * roots >= following * (1 - 1e-12)).argmax(axis=1)
         largest = max(largest, roots[np.arange(starts.size), right].max())
     return float(largest)
@@ -61,16 +61,24 @@ class SparseGroupSolver:
         self._lipschitz = _largest_eigenvalues(self._Xt, group_ptr) / _OVER_RELAXATION
 
     def path(
-        self, penalty: Penalty, lambdas: Floats, tolerance: float, max_sweeps: int = 20_000
+        self,
+        penalty: Penalty,
+        lambdas: Floats,
+        tolerance: float,
+        max_sweeps: int = 20_000,
+        begun: tuple[Floats, Bools] | None = None,
     ) -> tuple[Floats, Bools]:
         """Coefficients (n_lambdas, n_columns) for falling `lambdas`, and which converged.
 
         A solution has converged when no entry of the proximal gradient exceeds
         tolerance * lam^(2/3) * lambdas[0]^(1/3), which keeps the objective's relative error about
-        level along a path.
+        level along a path. `begun` is the answer for the first of these lambdas, to go on from.
         """
         coefs = np.zeros((lambdas.size, self._Xt.shape[0]))
         converged = np.zeros(lambdas.size, dtype=np.bool_)
+        solved = 0 if begun is None else len(begun[0])
+        if begun is not None:
+            coefs[:solved], converged[:solved] = begun
         # The kernel works on n times the objective, so that it need not know the padding.
         _solve_path(
             self._Xt,
@@ -83,6 +91,7 @@ class SparseGroupSolver:
             lambdas * float(self._n),
             float(tolerance),
             max_sweeps,
+            solved,
             coefs,
             converged,
         )
@@ -90,14 +99,23 @@ class SparseGroupSolver:
 
 
 def _largest_eigenvalues(Xt: Floats, group_ptr: Ints) -> Floats:
-    """Of each X_g'X_g, with all the groups of one size in one batch."""
+    """Of each G = X_g'X_g, from just above: the 16th root of the trace of G^16.
+
+    Three squarings of all the groups of one size take a tenth of the time of their eigenvalues.
+    """
     sizes = np.diff(group_ptr)
     largest = np.zeros(sizes.size)
     for size in np.unique(sizes):
         blocks = Xt[group_ptr[:-1][sizes == size, None] + np.arange(size)]
+        traces = largest[sizes == size] = np.einsum("gij,gij->g", blocks, blocks)
+        if size == 1:
+            continue
         if size > Xt.shape[1]:
             blocks = blocks.transpose(0, 2, 1)
-        largest[sizes == size] = np.linalg.eigvalsh(blocks @ blocks.transpose(0, 2, 1))[:, -1]
+        powers = blocks @ blocks.transpose(0, 2, 1).copy() / traces.clip(1e-300)[:, None, None]
+        for _ in range(3):
+            powers = powers @ powers
+        largest[sizes == size] *= np.einsum("gij,gij->g", powers, powers) ** (1 / 16)
     return largest
 
 
@@ -311,10 +329,11 @@ def _solve_path(
     lambdas: Floats,
     tolerance: float,
     max_sweeps: int,
+    solved: int,
     coefs: Floats,
     converged: Bools,
 ) -> None:
-    """Overwrite `coefs` (n_lambdas, n_columns) and `converged` (n_lambdas,).
+    """Overwrite `coefs` (n_lambdas, n_columns) and `converged` (n_lambdas,) from row `solved` on.
 
     Each solution starts from the line through the two before it. Sweeps over the active groups,
     with Anderson extrapolation, alternate with a sweep over all groups, which has the last word.
@@ -326,7 +345,10 @@ def _solve_path(
     gram, mix = np.zeros((_MEMORY, _MEMORY)), np.zeros(_MEMORY)
     everyone, active = np.arange(weights.size), np.arange(weights.size)
     _copy(y, residual)
-    for k in range(lambdas.size):
+    if solved:
+        _copy(coefs[solved - 1], beta)
+        _subtract_columns(residual, Xt, group_ptr[0], group_ptr[-1], beta)
+    for k in range(solved, lambdas.size):
         lam = lambdas[k]
         allowed = tolerance * lam * (lambdas[0] / lam) ** (1 / 3)
         if k >= 2 and lambdas[k - 1] != lambdas[k - 2]:

@@ -27,14 +27,16 @@ def describe_sample(calendar: Calendar, periods: Ints) -> dict[str, int | str]:
 
 def coefficient_table(equation: str, by_series: list[tuple[str, Floats]]) -> Table:
     """The non-zero coefficients of one equation, given each series' with its newest lag first."""
-    lags = [slopes.nonzero()[0] for _, slopes in by_series]
-    counts = [kept.size for kept in lags]
+    names, slopes = zip(*by_series, strict=True)
+    counts, coefficients = np.array(list(map(len, slopes))), np.concatenate(slopes)
+    kept = coefficients.nonzero()[0]
+    series = np.arange(counts.size).repeat(counts)[kept]
     return {
         # np.full would copy the text once per row.
-        "equation": np.array([equation], dtype=object).repeat(sum(counts)),
-        "series": np.array([name for name, _ in by_series], dtype=object).repeat(counts),
-        "lag": np.concatenate(lags),
-        "coefficient": np.concatenate([slopes[slopes != 0] for _, slopes in by_series]),
+        "equation": np.array([equation], dtype=object).repeat(kept.size),
+        "series": np.array(names, dtype=object)[series],
+        "lag": kept - (counts.cumsum() - counts)[series],
+        "coefficient": coefficients[kept],
     }
 
 

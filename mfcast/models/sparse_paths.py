@@ -1,11 +1,12 @@
 """The Estimator behind sg_lasso, lasso and elastic_net: one path of lambdas per alpha."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from mfcast.arrays import Floats, Ints
+from mfcast.arrays import Bools, Floats, Ints
 from mfcast.kernels.sparse_group import Penalty, SparseGroupSolver, lambda_max
 from mfcast.models.penalised import LambdaGrid
 from mfcast.models.tuning import Solutions
@@ -14,6 +15,14 @@ from mfcast.models.tuning import Solutions
 _FOR_RANKING, _FOR_THE_FIT = (3e-3, 2_000), (1e-7, 100_000)
 _LEAD_IN_RATIO = 0.7
 _DEPTHS = (0.04, 0.008, 0.0015)  # shares of lambda_max at which validation looks whether to go on
+
+
+class _Work(NamedTuple):
+    """One problem's paths so far, by alpha. Holding X keeps its identity from being reused."""
+
+    X: Floats
+    solver: SparseGroupSolver
+    paths: dict[float, tuple[Floats, Bools]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +34,8 @@ class SparsePaths:
     penalty: Callable[[float], Penalty]
     order: Ints
     parameters: tuple[str, ...] = ("alpha", "lambda")
+    # By the identity of a split's X: each stage goes on from where the one before it ended.
+    _staged: dict[int, _Work] = field(default_factory=dict, repr=False)
 
     def grid(self, X: Floats, y: Floats) -> Floats:
         X, ratio = X[:, self.order], 1e-2 if y.size < X.shape[1] else 1e-4
@@ -44,18 +55,26 @@ class SparsePaths:
         yield grid
 
     def solve(self, X: Floats, y: Floats, grid: Floats, *, precise: bool) -> Solutions:
-        X = X[:, self.order]
-        solver = SparseGroupSolver(X, y, self.penalty(grid[0, 0]).group_ptr)
-        slopes, converged = np.zeros((len(grid), X.shape[1])), np.zeros(len(grid), dtype=bool)
+        in_order = bool((np.diff(self.order) == 1).all())
+        given, X = X, X if in_order else X[:, self.order]
+        is_a_stage = len(grid) > 1 and self.lambdas.lambdas is None and not precise
+        if (work := self._staged.get(id(given)) if is_a_stage else None) is None:
+            work = _Work(given, SparseGroupSolver(X, y, self.penalty(grid[0, 0]).group_ptr), {})
+        if is_a_stage:
+            self._staged[id(given)] = work
+        slopes, converged = np.empty((len(grid), X.shape[1])), np.zeros(len(grid), dtype=bool)
         for alpha in np.unique(grid[:, 0]):
             rows, penalty = np.flatnonzero(grid[:, 0] == alpha), self.penalty(alpha)
             lambdas = grid[rows, 1]
             if len(grid) == 1 or self.lambdas.lambdas is not None:
                 lambdas = np.append(_lead_in(lambda_max(X, y, penalty), lambdas[0]), lambdas)
-            path, done = solver.path(penalty, lambdas, *(_FOR_THE_FIT if precise else _FOR_RANKING))
-            slopes[rows[:, None], self.order] = path[-rows.size :]
-            converged[rows] = done[-rows.size :]
-        return Solutions(slopes, np.count_nonzero(slopes, axis=1).astype(float), converged)
+            effort = _FOR_THE_FIT if precise else _FOR_RANKING
+            path, done = work.solver.path(penalty, lambdas, *effort, work.paths.get(alpha))
+            work.paths[alpha] = path, done
+            slopes[rows], converged[rows] = path[-rows.size :], done[-rows.size :]
+        if not in_order:
+            slopes = slopes.take(self.order.argsort(), axis=1)
+        return Solutions(slopes, (slopes != 0) @ np.ones(X.shape[1]), converged)
 
 
 def _lead_in(largest: float, first: float) -> Floats:

@@ -73,6 +73,8 @@ class SeriesReleases:
             return Series(self.info, self.calendar, 0, values)
         if isinstance(self.calendar, DayCalendar) and before is None:
             return Series(self.info, DayCalendar(self.calendar.end(periods)), 0, values)
+        if periods[-1] - periods[0] + 1 == periods.size:
+            return Series(self.info, self.calendar, int(periods[0]), values)
         levels = np.full(periods[-1] - periods[0] + 1, np.nan)
         levels[periods - periods[0]] = values
         return Series(self.info, self.calendar, int(periods[0]), levels)

@@ -1,5 +1,6 @@
 """backtest: the loop at many past days, then the scores."""
 
+import gc
 from typing import Unpack
 
 from mfcast.config.load import ConfigLike
@@ -29,6 +30,7 @@ def backtest(
         with run.config.locating_errors():
             origins = [origin for one in run.targets for origin in backtest_origins(one, settings)]
         run.forecast(origins, stale_on=max(origin.day for origin in origins))
+        gc.collect()  # before the tests' large imports, which set the peak of memory
         forecasts, seed = run.tables["forecasts"], run.config.seed
         remember = remembered_in(run.cache)
         run.tables |= score_tables(forecasts, run.config.benchmark, evaluation, seed, remember)

@@ -83,3 +83,16 @@ def test_reference_objectives(reference_data, periods, lam, expected, non_zero):
 
     assert objective(X, y, penalty, lam, b) == pytest.approx(expected, rel=1e-7)
     assert np.count_nonzero(b) == non_zero
+
+
+def test_a_path_goes_on_from_its_beginning():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(30, 12)), rng.normal(size=30)
+    penalty = Penalty(np.array([0, 1, 7, 12]), np.array([0.2, 1.0, 0.6]), l1=0.4)
+    solver = SparseGroupSolver(X, y, penalty.group_ptr)
+    lambdas = lambda_max(X, y, penalty) * np.geomspace(1, 0.01, 12)
+
+    resumed = solver.path(penalty, lambdas, 1e-9, begun=solver.path(penalty, lambdas[:5], 1e-9))
+
+    assert resumed[1].all()
+    np.testing.assert_allclose(resumed[0], solver.path(penalty, lambdas, 1e-9)[0], atol=1e-7)
