@@ -17,7 +17,7 @@ from mfcast.cli.messages import printable
 from mfcast.cli.options import Format
 from mfcast.runs.formats import csv_text, json_text
 
-_NARROWEST_WRAPPED = 6
+_LONGEST_WORD = 16
 _RULE_BELOW_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
@@ -53,11 +53,14 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], align:
     needed = -2  # a table too wide for the screen runs over, rather than lose digits
     for position, (header, letter) in enumerate(zip(headers, align, strict=True)):
         # Long names wrap, so that numbers never have to.
-        wraps = letter == "w" or any(len(row[position]) > 18 for row in cells)
+        wraps = letter == "w" or (letter == "l" and any(len(row[position]) > 18 for row in cells))
         justify = "right" if letter == "r" else "left"
         lines = [*header.splitlines(), *(row[position] for row in cells)]
         widest = max(map(cell_len, lines), default=0)
-        needed += 2 + (min(widest, _NARROWEST_WRAPPED) if wraps else widest)
+        if wraps:  # between words, unless one is very long
+            words = (word for line in lines for word in line.split())
+            widest = min(max(map(cell_len, words), default=0), _LONGEST_WORD)
+        needed += 2 + widest
         table.add_column(Text(header), justify=justify, overflow="fold", no_wrap=not wraps)  # type: ignore[arg-type]
     for row in cells:
         table.add_row(*map(Text, row))

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +26,16 @@ class Block:
 
 
 class Columns(NamedTuple):
-    """A block's columns, and the rows that have all its lags. The last row is the forecast's."""
+    """A block's columns, and the rows that have all its lags. The last row is the forecast's.
+
+    The rows from `n_reached` on rest on the series' extension, not on its own values.
+    """
 
     block: Block
     known: Floats
     seen: Floats
     complete: Bools
+    n_reached: int
 
 
 class Aligner:
@@ -47,7 +52,7 @@ class Aligner:
             lags[:-1][self._sample.excluded(target.calendar, periods[:-1])] = np.nan
         columns = lags @ weights
         block = Block(target.info, target.frequency, weights)
-        return Columns(block, columns, columns, _complete(lags))
+        return Columns(block, columns, columns, _complete(lags), self._rows.size)
 
     def predictors(self, predictors: Sequence[Series]) -> list[Columns]:
         """Most series share their calendar, edge and settings, and are aligned together."""
@@ -66,7 +71,11 @@ class Aligner:
         blocks = (Block(one.info, one.frequency, weights) for one in members)
         columns = known @ weights
         seen_columns = columns if seen is known else seen @ weights
-        return map(Columns, blocks, columns, seen_columns, _complete(known))
+        reached = self._rows.size
+        if self._settings.ragged_edge == "forecast" and not first.is_empty:
+            closing = closing_periods(first.calendar, self._target, self._rows)
+            reached = int(np.count_nonzero(closing <= first.last))
+        return map(Columns, blocks, columns, seen_columns, _complete(known), repeat(reached))
 
     def _lags(self, members: list[Series], count: int) -> tuple[Floats, Floats]:
         """As known now and as seen at the time, each of shape (series, rows, lags)."""

@@ -133,12 +133,11 @@ def _drop_short(series_lags: list[Columns]) -> tuple[list[Columns], list[Notice]
     kept, notices = [], []
     for lags in series_lags:
         complete = lags.complete
-        if complete[-1] and np.count_nonzero(complete[:-1]) >= min(
-            _FEWEST_ROWS_OF_A_SERIES, complete.size // 2
-        ):
+        fewest = min(_FEWEST_ROWS_OF_A_SERIES, complete.size // 2)
+        if complete[-1] and np.count_nonzero(complete[:-1][: lags.n_reached]) >= fewest:
             kept.append(lags)
         else:
-            text = "dropped, as too short in the sample for their lags"
+            text = "dropped from a model, as too short in the sample for their lags"
             notices.append(Notice("dropped", text, lags.block.info.name))
     return kept, notices
 

@@ -12,18 +12,19 @@ from mfcast.panel.series import Series
 from mfcast.settings import Settings, Several, invalid
 
 PERIOD_FORMS = "write it as 2019, 2019Q4, 2019-11 or 2019-11-15."
+_RANGE_FORMS = f"{PERIOD_FORMS[:-1]}, and a range as 2020Q1..2021Q2."
 
 
-def _check_period(text: str) -> str:
+def _check_period(text: str, fix: str = PERIOD_FORMS) -> str:
     try:
         period_span(text)
     except ValueError as error:
-        raise invalid(str(error), PERIOD_FORMS) from None
+        raise invalid(str(error), fix) from None
     return text
 
 
 def _check_range(text: str) -> str:
-    first, last = (_check_period(end) for end in _ends(text))
+    first, last = (_check_period(end, _RANGE_FORMS) for end in _ends(text))
     if period_span(first)[0] > period_span(last)[1]:
         raise invalid(f"`{text}` ends before it starts.", f"write {last}..{first}.")
     return text
@@ -41,7 +42,7 @@ def periods_in_range(calendar: Calendar, text: str) -> range:
     return range(calendar.periods_in(first).start, calendar.periods_in(last).stop)
 
 
-PeriodText = Annotated[str, BeforeValidator(str), AfterValidator(_check_period)]
+PeriodText = Annotated[str, BeforeValidator(str), AfterValidator(lambda t: _check_period(t))]
 PeriodRange = Annotated[str, BeforeValidator(str), AfterValidator(_check_range)]
 
 

@@ -50,6 +50,8 @@ def read_forecasts(grids: Sequence[Grid], source: Source, notices: list[Notice])
     if (rows.groupby(["target", "period", "horizon"])["actual"].nunique() > 1).any():
         text = "the models' rows give different outcomes for one period; each is scored on its own"
         notices.append(Notice("actual", text, body.place))
+    else:  # an outcome written once stands for every model
+        rows["actual"] = rows.groupby(["target", "period", "horizon"])["actual"].transform("first")
     order = [*KEYS, "days_to_end", "origin", "forecast", "sd", *quantile_columns(numeric)]
     return rows.filter(dict.fromkeys([*order, *_NUMBERS, "status"]))
 

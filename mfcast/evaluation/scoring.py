@@ -15,6 +15,8 @@ from mfcast.evaluation.spa import spa_table
 from mfcast.evaluation.summary import summary_table
 from mfcast.notices import Notice
 
+_FEW_PERIODS, _ENOUGH_PERIODS, _MOST_OF_THE_LOSS = 3, 20, 0.8
+
 
 def score_tables(
     forecasts: pd.DataFrame,
@@ -53,7 +55,30 @@ def _stacked(parts: Mapping[str, Mapping[str, pd.DataFrame]], table: str) -> pd.
     return stacked.reset_index("sample").reset_index(drop=True).infer_objects()
 
 
-def empty_samples(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
+def sample_notices(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
+    return [*_empty_samples(tables), *_dominated(tables)]
+
+
+def _dominated(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
+    """Where the tests cannot be trusted, unless sub-samples are already set."""
+    if "sample_accuracy" in tables:
+        return []
+    rows, notices = tables["forecasts"], []
+    squares = ((rows["forecast"] - rows["actual"]) ** 2).dropna()
+    for target, own in squares.groupby(rows["target"]):
+        by_period = own.groupby(rows["period"]).mean()
+        worst = by_period.nlargest(_FEW_PERIODS)
+        if len(by_period) >= _ENOUGH_PERIODS and worst.sum() > _MOST_OF_THE_LOSS * by_period.sum():
+            text = (
+                f"{_FEW_PERIODS} periods make up most of the squared error, so distrust the tests "
+                "and score a sub-sample without them"
+            )
+            periods = ", ".join(map(str, sorted(worst.index)))
+            notices.append(Notice("sample", text, f"{target} ({periods})"))
+    return notices
+
+
+def _empty_samples(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
     if "sample_accuracy" not in tables:
         return []
     counts = tables["sample_accuracy"].groupby("sample", sort=False)["n"].sum()

@@ -12,7 +12,7 @@ _CRITICAL_VALUES = {Frequency.QUARTERLY: 21.1, Frequency.MONTHLY: 37.4, Frequenc
 SEASONAL_FREQUENCIES = tuple(_CRITICAL_VALUES)
 _FEWEST_YEARS = 3
 _YEARS_TESTED = 10
-_MOST_LEFT = 0.7  # of the absolute deviations; for normal data, half of the variance
+_MOST_LEFT = 0.82  # of the absolute deviations; for normal data, two thirds of the variance
 
 
 def seasonally_adjusted(levels: Floats, frequency: Frequency) -> Floats:

@@ -7,7 +7,7 @@ import pandas as pd
 from mfcast.reports.document import Chart, Section, Table, present
 from mfcast.reports.plots import Bar, Bars, Line, Lines
 from mfcast.reports.subject import Subject, largest
-from mfcast.reports.wording import figure, legible, long_day, places_of, spaced_ticks
+from mfcast.reports.wording import Digits, figure, legible, long_day, places_of, spaced_ticks
 
 _MODEL_STEPS = {"baseline": "Baseline re-estimated", "retuning": "Model re-tuned"}
 _MOST_BARS, _MOST_LINES, _MOST_RELEASES = 8, 5, 12
@@ -18,6 +18,8 @@ def waterfall(
 ) -> Bars:
     """From the level that the steps imply to the `last`."""
     steps, digits = list(steps), subject.digits
+    if 0 < (most := max(abs(step) for _, step in steps)) < subject.digits.typical / 20:
+        digits = Digits(10 * most)  # a quiet week's steps would all read 0.00
     level = last[1] - sum(step for _, step in steps)
     bars = [Bar(first, level, level, digits(level), level=True)]
     for label, step in steps:

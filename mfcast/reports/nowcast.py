@@ -88,7 +88,7 @@ def _years(subject: Subject) -> list[str]:
     annual = subject.rows("annual", model=subject.headline)
     years = [
         f"{figure(row.growth, '.1f')}% in {row.year}"
-        + f" (with none after the last {subject.noun} forecast)" * (row.n_flat > 0)
+        + f" (if the level stays flat beyond the {subject.noun}s forecast)" * (row.n_flat > 0)
         for row in annual.itertuples()
         if pd.notna(row.growth)
     ]
@@ -143,7 +143,7 @@ def _fan(subject: Subject, own: pd.DataFrame) -> Chart:
     return Chart(
         "fan",
         f"{subject.name} and its forecast",
-        f"The values published by {long_day(own['origin'].iloc[0])}, then {subject.headline}.",
+        f"As published by {long_day(own['origin'].iloc[0])}, and forecast by {subject.headline}.",
         Lines(lines, subject.scale, ticks=spaced_ticks(x, periods), bands=bands),
     )
 

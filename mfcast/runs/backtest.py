@@ -4,7 +4,7 @@ import gc
 from typing import Unpack
 
 from mfcast.config.load import ConfigLike
-from mfcast.evaluation.scoring import empty_samples, score_tables
+from mfcast.evaluation.scoring import sample_notices, score_tables
 from mfcast.evaluation.selection import selection_rates
 from mfcast.notices import Notice
 from mfcast.panel.releases import SeriesReleases
@@ -36,7 +36,7 @@ def backtest(
         run.tables |= score_tables(forecasts, run.config.benchmark, evaluation, seed, remember)
         categories = {one.info.name: one.info.category for one in run.series_used}
         run.tables["selection_rates"] = selection_rates(run.tables, categories)
-        run.notices += empty_samples(run.tables)
+        run.notices += sample_notices(run.tables)
         if evaluation.loss == "qlike":
             run.notices += _unlogged_variances(run.targets)
         return run.finish(benchmark=run.config.benchmark)

@@ -19,7 +19,7 @@ from mfcast.errors import ConfigError, DataError, suggest
 from mfcast.evaluation.losses import Loss
 from mfcast.evaluation.normal import with_normal_scores
 from mfcast.evaluation.reading import read_forecasts
-from mfcast.evaluation.scoring import empty_samples, score_tables
+from mfcast.evaluation.scoring import sample_notices, score_tables
 from mfcast.notices import Notice, group_notices
 from mfcast.runs.cache import CACHE_FILE, Cache
 from mfcast.runs.fingerprints import package_versions
@@ -79,7 +79,7 @@ def evaluate(
         cache = stack.enter_context(closing(Cache(folder / CACHE_FILE if folder else None)))
         tables = {"forecasts": table}
         tables |= score_tables(table, benchmark, settings, seed, remembered_in(cache))
-        warnings = group_notices([*notices, *empty_samples(tables), *cache.notices])
+        warnings = group_notices([*notices, *sample_notices(tables), *cache.notices])
         versions = {"mfcast": __version__, "python": platform.python_version()}
         record = {
             "format_version": RESULTS_FORMAT,

@@ -29,6 +29,18 @@ def stale_notices(series: Iterable[SeriesReleases], day: int, judged_on: int) ->
     return [Notice("stale", text, subject) for _, subject in sorted(found, key=lambda f: f[0])]
 
 
+def far_start_notices(targets: Iterable[SeriesReleases], day: int) -> list[Notice]:
+    """Own lags are never clipped, so a slip in a target's newest value passes into forecasts."""
+    notices = []
+    for cut in (one.as_of(day) for one in targets):
+        centre, spread = centre_and_spread(cut.values)
+        if not cut.is_empty and abs(cut.values[-1] - centre) > _FAR_OUT * spread:
+            text = "forecasts start from a value far out, as it is; check it"
+            what = f"{cut.name} in {cut.calendar.label(cut.last)} ({cut.values[-1]:.3g})"
+            notices.append(Notice("outlier", text, what))
+    return notices
+
+
 def outlier_notices(
     series: Iterable[SeriesReleases], day: int, first_day: int, sample: Sample
 ) -> list[Notice]:

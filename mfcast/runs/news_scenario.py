@@ -76,7 +76,11 @@ class Scenario:
         value = float(cut.at(at)[0])
         if math.isnan(value):
             cause = f"the transform `{series.info.transform}` of {what} needs earlier values."
-            raise ConfigError(cause, fix="assume the periods before it too.")
+            known = run.releases[one.series].levels_as_of(self._day)
+            fix = "assume the periods before it too"
+            if not known.is_empty:
+                fix += f": on that day, the newest published is {known.calendar.label(known.last)}"
+            raise ConfigError(cause, fix=f"{fix}.")
         if all(used.info.name != one.series for used in run.series_used):
             run.notices.append(Notice("assumed", "assumed, but read by no model", one.series))
         centre, spread = centre_and_spread(cut.values)
@@ -85,6 +89,13 @@ class Scenario:
             text = (
                 f"{one.value:.10g} is far out for {what}; assume values in the data's units, "
                 f"before the transform (the newest is {levels.values[-1]:.10g})"
+            )
+            run.notices.append(Notice("assumed", text))
+        sample = run.config.sample
+        if sample.outliers == "treat" and abs(value - centre) > sample.outlier_sds * spread:
+            text = (
+                f"{what} is so far out that it is clipped, unless other series move as far; "
+                "for a stress test, add --set sample.outliers=keep"
             )
             run.notices.append(Notice("assumed", text))
         return {

@@ -31,7 +31,9 @@ def report(
     """
     if output is not None:
         root = Path(output)
-    elif isinstance(config, str | PathLike) and Path(config).is_dir():
+    elif isinstance(config, str | PathLike) and (
+        Path(config).is_dir() or (Path(config).name in MAIN_TABLES and not Path(config).exists())
+    ):
         root = Path(config)
     else:
         root = load_config(config).output_folder

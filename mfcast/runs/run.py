@@ -3,7 +3,7 @@
 import platform
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from os import PathLike
@@ -14,14 +14,14 @@ import pandas as pd
 
 from mfcast.config.load import ConfigLike, load_config
 from mfcast.config.schema import Config
-from mfcast.errors import ConfigError, KeyPath, NotCoveredError, suggest
+from mfcast.errors import ConfigError, KeyPath, NotCoveredError, listing, suggest
 from mfcast.models.base import Model
 from mfcast.notices import Notice, NoticeGroup, group_notices
 from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.runs.cache import CACHE_FILE, Cache
 from mfcast.runs.fingerprints import package_versions
 from mfcast.runs.folders import locked
-from mfcast.runs.health import outlier_notices, stale_notices
+from mfcast.runs.health import far_start_notices, outlier_notices, stale_notices
 from mfcast.runs.loop import Loop, Progress
 from mfcast.runs.observed import observed_table
 from mfcast.runs.results import Results
@@ -50,10 +50,15 @@ def load_data(config: Config) -> tuple[Releases, list[Notice]]:
     return Releases(releases.values(), hidden), notices
 
 
-def _own_releases(config: Config, model: str, releases: Releases) -> Iterator[SeriesReleases]:
+def _own_releases(config: Config, model: str, releases: Releases) -> list[SeriesReleases]:
+    settings, targets = config.models[model], [releases[name] for name in config.target]
     try:
-        for target in config.target:
-            yield from config.models[model].own_releases(releases[target], config.folder)
+        own = [one for target in targets for one in settings.own_releases(target, config.folder)]
+        if own and not any(one.periods.size for one in own):
+            fix = "check its rows, and the names in its column `target` if it has one."
+            cause = f"the file of `{model}` has no value for {listing(config.target)}."
+            raise ConfigError(cause, fix=fix, key=("path",))
+        return own
     except ConfigError as error:
         error.key = ("models", model, *error.key)
         raise
@@ -153,6 +158,7 @@ class Run(ExitStack):
         """Fill in the tables and the warnings."""
         config, last_day = self.config, max(origin.day for origin in origins)
         self.notices += stale_notices(self.series_used, last_day, stale_on)
+        self.notices += far_start_notices(self.targets, last_day)
         self.notices += outlier_notices(
             self.series_used, last_day, self._first_day_used(origins), config.sample
         )

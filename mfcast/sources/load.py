@@ -5,12 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from mfcast.errors import ConfigError, KeyPath, listing, suggest
 from mfcast.notices import Notice
 from mfcast.panel.periods import Frequency
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
 from mfcast.panel.seasonal import SEASONAL_FREQUENCIES, is_plainly_seasonal
-from mfcast.panel.series import SeriesInfo
+from mfcast.panel.series import Series, SeriesInfo
 from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry, read_catalog
 from mfcast.sources.dating import CAUTIOUS_LAGS, date_releases
@@ -92,10 +94,19 @@ def _seasonal_notices(series: SeriesReleases) -> list[Notice]:
     frequency = series.calendar.frequency
     if series.info.transform is Transform.YOY or frequency not in SEASONAL_FREQUENCIES:
         return []
-    if not is_plainly_seasonal(series.levels_as_of(END_OF_TIME).values, frequency):
+    levels = series.levels_as_of(END_OF_TIME)
+    if frequency is Frequency.MONTHLY and _changes_only_with_quarters(levels):
+        text = "read as monthly, yet constant within quarters (if quarterly, keep one row for each)"
+        return [Notice("frequency", text, series.info.name)]
+    if not is_plainly_seasonal(levels.values, frequency):
         return []
     text = "plainly seasonal (set `adjust: stl`, or `adjust: none` to keep the seasons)"
     return [Notice("seasonal", text, series.info.name)]
+
+
+def _changes_only_with_quarters(months: Series) -> bool:
+    changes = months.periods[1:][np.abs(np.diff(months.values)) > 0]
+    return changes.size >= 8 and not (changes % 3).any()
 
 
 def _assumed_lags(without_lag: dict[str, Frequency]) -> Notice:

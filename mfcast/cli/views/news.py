@@ -37,6 +37,9 @@ def show_news(results: Results) -> None:
             continue
         model = leading_model(rows, run)
         own = rows[rows["model"] == model]
+        if not own["impact"].any():
+            print_line(f"No release moved {model}.")
+            continue
         print_line(f"What moved {model}", "bold")
         _show_releases(own, number)
         if run["config"]["models"][model].get("ragged_edge") == "shift":

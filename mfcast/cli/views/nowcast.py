@@ -77,7 +77,10 @@ def _show_moves(moves: pd.DataFrame, run: dict[str, Any], number: Number) -> Non
     model = leading_model(moves, run)
     for (period, since), rows in moves[moves["model"] == model].groupby(["period", "since"]):
         print_line(f"\nWhat moved {model} for {period} since {since}")
-        show_totals(rows.groupby("category")["change"].sum(), "change", number, most=5)
+        totals = rows.groupby("category")["change"].sum()
+        most = totals.abs().max()
+        is_quiet = most > 0 and float(number(most / 5)) == 0  # every row would read 0.00
+        show_totals(totals, "change", number_format(10 * most) if is_quiet else number, most=5)
 
 
 def _show_forecasts(rows: pd.DataFrame, number: Number) -> None:
