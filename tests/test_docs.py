@@ -38,4 +38,4 @@ def test_every_command_and_kind_is_documented():
 
     names = [command.callback.__name__ for command in app.registered_commands]
     assert [name for name in names if f"`mfcast {name}" not in commands] == []
-    assert [kind for kind in KINDS if f"`{kind}`" not in models] == []
+    assert [kind for kind in KINDS if not re.search(f"`(kind: )?{kind}`", models)] == []
