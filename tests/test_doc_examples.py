@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 import mfcast
+from mfcast.models.recommended import RECOMMENDED
 from tests.economy import monthly_economy
 
 ROOT = Path(__file__).parents[1]
@@ -113,6 +114,12 @@ def test_the_configs_load_and_their_models_run(tree, tmp_path, monkeypatch):
     assert set(tree) <= config.model_fields_set
     if list(tree) == ["models"]:
         assert set(mfcast.nowcast(config, vintage="2019-11-15", jobs=1)["status"]) == {"ok"}
+
+
+def test_the_documented_recommended_set_is_the_one_that_runs():
+    [(_, text)] = blocks(ROOT / "docs/accuracy.md", "yaml")
+
+    assert yaml.safe_load(text)["models"] == RECOMMENDED
 
 
 @pytest.mark.parametrize("file", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda f: f.name)
