@@ -17,14 +17,14 @@ from mfcast.sources.grid import Grid, read_grid, tidy
 from mfcast.sources.limits import MOST, check_limit
 from mfcast.sources.settings import Source
 from mfcast.sources.text import decode
-from mfcast.sources.workbook import check_extent, sheet_grids
+from mfcast.sources.workbook import OLD_EXCEL, check_extent, sheet_grids
 
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh9": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),
 }
-_ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 TABLE_NAME = re.compile(r"\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|zip|gz|bz2|xz)$", re.IGNORECASE)
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -63,7 +63,7 @@ def _grids(
     if content.startswith(_ZIP):
         for part in _members(content, file).values():
             check_extent(part, file)
-    if content.startswith((_ZIP, _OLD_EXCEL)):
+    if content.startswith((_ZIP, OLD_EXCEL)):
         return sheet_grids(content, file, sheet, source.decimal or ".")
     if content.startswith(_PARQUET):
         from mfcast.sources.frames import parquet_grid  # it imports pandas

@@ -11,6 +11,8 @@ from mfcast.errors import DataError, suggest
 from mfcast.sources.grid import Grid, tidy
 from mfcast.sources.limits import check_limit
 
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_OLD_EXCEL_COLUMNS = 256
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>')
 
 
@@ -32,6 +34,8 @@ def sheet_grids(content: bytes, file: str, wanted: str | None, decimal: str) -> 
         grids = []
         for name in names if wanted is None else [_sheet_named(wanted, names, file)]:
             sheet = book.get_sheet_by_name(name)
+            if content.startswith(OLD_EXCEL) and sheet.width > _OLD_EXCEL_COLUMNS:
+                raise _damaged("a cell lies beyond the last column", file)
             if sheet.start is not None:
                 check_limit(sheet.height * sheet.width, "cells", file)
                 label = tidy(name) if len(names) > 1 else ""
@@ -39,12 +43,13 @@ def sheet_grids(content: bytes, file: str, wanted: str | None, decimal: str) -> 
     except (DataError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in calamine is no Exception
-        raise DataError(
-            f"this workbook is damaged, or needs a password ({tidy(str(error))[:80]}).",
-            fix="download it again, or open it and save it anew.",
-            file=file,
-        ) from None
+        raise _damaged(tidy(str(error))[:80], file) from None
     return [grid for grid in grids if len(grid)]
+
+
+def _damaged(sign: str, file: str) -> DataError:
+    cause = f"this workbook is damaged, or needs a password ({sign})."
+    return DataError(cause, fix="download it again, or open it and save it anew.", file=file)
 
 
 def _sheet_named(wanted: str, names: list[str], file: str) -> str:

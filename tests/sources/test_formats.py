@@ -3,6 +3,7 @@
 import gzip
 import io
 import random
+import struct
 from datetime import date
 
 import openpyxl
@@ -136,6 +137,14 @@ def test_limits(read, monkeypatch, what, most, content):
     monkeypatch.setitem(MOST, what, most)
     with pytest.raises(DataError, match=f"over {most:,} {what}"):
         read(content)
+
+
+def test_an_xls_with_a_cell_beyond_its_last_column_is_damaged(read):
+    sound = workbook("xlwt", Data=[["date", "x"], ["2019Q1", "1"], ["2019Q2", "2"]])
+    last_cell = struct.pack("<4H", 0xFD, 10, 2, 1)  # a text record, its length, row and column
+    assert sound.count(last_cell) == 1
+    with pytest.raises(DataError, match=r"damaged.*beyond the last column"):
+        read(sound.replace(last_cell, struct.pack("<4H", 0xFD, 10, 2, 300)))
 
 
 def test_a_stray_cell_in_the_far_corner_is_refused_before_it_fills_memory(read):
