@@ -34,6 +34,7 @@ from mfcast.version import __version__
 
 _USUAL_BENCHMARKS = ("ar", "ar1", "ar(1)", "benchmark")
 _SOURCE_KEY = re.compile(r"set the source's `(\w+)`")
+_CONFIG_KEY = re.compile(r"^evaluation\.(?:samples\.(.*)\.(?:in|ex)clude\.\d+(?=:)|mcs_)?")
 
 
 def evaluate(
@@ -137,7 +138,14 @@ def _settings(
         "evaluation": {**earlier.get("evaluation", {}), **stated, "benchmark": None},
         "seed": earlier.get("seed") if seed is None else seed,
     }
-    config = load_config(tree)
+    try:
+        config = load_config(tree)
+    except ConfigError as error:
+        # Name the option that was given, not the config's key for it.
+        error.cause = _CONFIG_KEY.sub(
+            lambda key: f"sample `{key[1]}`" if key[1] else "", error.cause
+        )
+        raise
     return config.evaluation, config.seed
 
 

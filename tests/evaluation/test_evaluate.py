@@ -227,8 +227,8 @@ def test_a_fault_gets_its_file_and_line(tmp_path, text, message):
     ("option", "message"),
     [
         ({"benchmark": "survy"}, "did you mean `survey`"),
-        ({"level": 90}, "cannot be `90`"),
-        ({"samples": {"a": "2020..2019"}}, "ends before it starts"),
+        ({"level": 90}, "^level cannot be `90`"),
+        ({"samples": {"a": "2020..2019"}}, "^sample `a`: `2020..2019` ends before it starts"),
     ],
 )
 def test_a_bad_option_is_explained(table, option, message):
