@@ -1,0 +1,85 @@
+"""What users' scripts can depend on, as plain data. `stored/interface_1.json` is this for 0.1.0."""
+
+import inspect
+import json
+from pathlib import Path
+
+import typer
+
+import mfcast
+from mfcast.cli.app import app
+from mfcast.config.json_schema import config_schema
+from mfcast.models.registry import KINDS, model_class
+from tests.economy import config_for, monthly_economy
+
+STORED = Path(__file__).with_name("stored")
+
+
+def functions():
+    """Each public function's arguments in order, with how they are passed and their defaults."""
+    found = {}
+    for name in mfcast.__all__:
+        if inspect.isfunction(function := getattr(mfcast, name)):
+            arguments = inspect.signature(function).parameters.values()
+            found[name] = [[one.name, one.kind.name, repr(one.default)] for one in arguments]
+    return found
+
+
+def flags():
+    commands = typer.main.get_command(app).commands
+    return {
+        name: [flag for one in command.params for flag in (*one.opts, *one.secondary_opts)]
+        for name, command in commands.items()
+    }
+
+
+def config_keys():
+    """Each key as a dotted path, and each word that it accepts as `path=word`."""
+    schema = config_schema()
+
+    def walk(node, path):
+        if "$ref" in node:
+            yield from walk(schema["$defs"][node["$ref"].rsplit("/", 1)[1]], path)
+        for word in node.get("enum", [node["const"]] if "const" in node else []):
+            yield f"{path}={word}"
+        for key, inner in node.get("properties", {}).items():
+            if f"{path}.{key}" != ".models":
+                yield f"{path}.{key}"
+                yield from walk(inner, f"{path}.{key}")
+        inside = [node.get("items"), node.get("additionalProperties")]
+        for inner in (*inside, *node.get("anyOf", ()), *node.get("oneOf", ())):
+            if isinstance(inner, dict):
+                yield from walk(inner, path)
+
+    keys = set(walk(schema, ""))
+    for kind in KINDS:
+        keys.update(walk(schema["$defs"][model_class(kind).__name__], kind))
+    return sorted(keys)
+
+
+def result_columns(folder):
+    """The columns of each table, and the keys of each run.json, from a small run of every kind."""
+    released = json.loads(STORED.joinpath("kinds_1.json").read_text())
+    frame = monthly_economy(months=150, predictors=2)
+    frame["other"] = frame["gdp"].cumsum() + 100
+    config = config_for(frame.drop(columns="other"), released, backtest={"first": "2012Q1"})
+    day = "2012-05-20"
+    several = config_for(frame, ["ar", "mean"], ["gdp", "other"], backtest={"first": "2008Q1"})
+    several["data"]["series"] = {"other": {"transform": "pct"}}
+    several["evaluation"] = {"samples": {"late": "2010..2012"}, "mcs_draws": 100, "spa_draws": 100}
+    runs = {
+        "nowcast": mfcast.nowcast(config, vintage=day, output=folder, jobs=1),
+        "fit": mfcast.fit(config, vintage=day, jobs=1),
+        "backtest": mfcast.backtest(config, models="ar,ridge,startime", jobs=1),
+        "several": mfcast.backtest(several, jobs=1),
+        "scenario": mfcast.nowcast(config, vintage=day, models="ridge", assume="x0:2012-05=1"),
+        "news": mfcast.news(config, start="2012-04-20", end=day, models="ridge"),
+        "data": mfcast.data(config),
+        "values": mfcast.data(config, values=True),
+    }
+    runs["evaluate"] = mfcast.evaluate(runs["backtest"].forecasts)
+    found = {"history": (folder / "history.csv").read_text().splitlines()[0].split(",")}
+    for command, results in runs.items():
+        found[f"{command}/run.json"] = list(results.run)
+        found |= {f"{command}/{name}": list(table) for name, table in results.tables.items()}
+    return found

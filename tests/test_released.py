@@ -1,0 +1,55 @@
+"""What was written against a released version keeps working: additions pass, removals fail."""
+
+import json
+
+import pytest
+
+import mfcast
+from mfcast.runs.history import settings_id
+from mfcast.runs.run import load_data
+from mfcast.runs.study import Study
+from tests import released_interface as interface
+
+RELEASED = json.loads((interface.STORED / "interface_1.json").read_text())
+
+
+def missing(released, present):
+    return [f"{key}: {one}" for key in released for one in released[key] if one not in present[key]]
+
+
+def test_public_names_remain():
+    assert [name for name in RELEASED["names"] if not hasattr(mfcast, name)] == []
+
+
+def test_functions_keep_their_arguments_positions_and_defaults():
+    present = interface.functions()
+
+    assert missing(RELEASED["functions"], present) == []
+    for name, arguments in RELEASED["functions"].items():
+        positional = [one for one in arguments if one[1] == "POSITIONAL_OR_KEYWORD"]
+        assert present[name][: len(positional)] == positional
+
+
+def test_commands_keep_their_flags():
+    assert missing(RELEASED["flags"], interface.flags()) == []
+
+
+def test_config_keys_and_their_words_remain():
+    assert set(RELEASED["config_keys"]) - set(interface.config_keys()) == set()
+
+
+def test_results_keep_their_tables_and_columns(tmp_path):
+    assert missing(RELEASED["columns"], interface.result_columns(tmp_path)) == []
+
+
+@pytest.mark.parametrize(
+    "pinned",
+    RELEASED["history_settings"],
+    ids=lambda pinned: list(pinned["overrides"]["models"].values())[-1]["kind"],
+)
+def test_recorded_nowcasts_are_still_found_by_their_settings(pinned):
+    config = mfcast.load_config(interface.STORED / "config.yaml", pinned["overrides"])
+    releases, _ = load_data(config)
+    study = Study(releases, config.models_and_members, config.sample, config.seed)
+
+    assert settings_id(study, list(config.models)[-1], config.target[0]) == pinned["settings"]
