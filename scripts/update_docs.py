@@ -8,8 +8,8 @@ import re
 from pathlib import Path
 from pkgutil import resolve_name
 
+from mfcast.commands.kinds import settings_table
 from mfcast.models.registry import KINDS, model_class
-from mfcast.runs.kinds import settings_table
 
 DOCS = Path(__file__).parents[1] / "docs"
 _BLOCK = re.compile(r"(<!-- settings: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)

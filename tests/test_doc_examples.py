@@ -51,7 +51,7 @@ def shorten(config):
 
 
 @pytest.fixture
-def desk(tmp_path):
+def fitter(tmp_path):
     """A folder with the files that the pages speak of."""
     for folder in ("configs", "data"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
@@ -81,14 +81,14 @@ def script(page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if runnable(p)], ids=lambda page: page.name)
-def test_the_commands_run(desk, page):
+def test_the_commands_run(fitter, page):
     commands = script(page)
     if os.name != "posix" or ("jq " in commands and not shutil.which("jq")):
         pytest.skip("needs bash and jq")
     if "--from" in commands and "mfcast init" in commands:
-        (desk / "config.yaml").unlink()
+        (fitter / "config.yaml").unlink()
 
-    done = subprocess.run(["bash", "-c", commands], cwd=desk, capture_output=True, text=True)
+    done = subprocess.run(["bash", "-c", commands], cwd=fitter, capture_output=True, text=True)
 
     assert done.returncode == 0, done.stderr
     assert done.stdout

@@ -5,9 +5,9 @@ import json
 import pytest
 
 import mfcast
-from mfcast.runs.history import settings_id
-from mfcast.runs.run import load_data
-from mfcast.runs.study import Study
+from mfcast.commands.run import load_data
+from mfcast.engine.inputs import RunInputs
+from mfcast.results.history import settings_id
 from tests import released_interface as interface
 
 RELEASED = json.loads((interface.STORED / "interface_1.json").read_text())
@@ -50,6 +50,6 @@ def test_results_keep_their_tables_and_columns(tmp_path):
 def test_recorded_nowcasts_are_still_found_by_their_settings(pinned):
     config = mfcast.load_config(interface.STORED / "config.yaml", pinned["overrides"])
     releases, _ = load_data(config)
-    study = Study(releases, config.models_and_members, config.sample, config.seed)
+    inputs = RunInputs(releases, config.models_and_members, config.sample, config.seed)
 
-    assert settings_id(study, list(config.models)[-1], config.target[0]) == pinned["settings"]
+    assert settings_id(inputs, list(config.models)[-1], config.target[0]) == pinned["settings"]

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import mfcast
-from mfcast.runs.cache import Cache
-from mfcast.runs.encoding import decode
+from mfcast.engine.cache import Cache
+from mfcast.engine.encoding import decode
 
 STORED = Path(__file__).with_name("stored")
 CONFIG = STORED / "config.yaml"

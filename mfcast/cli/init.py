@@ -50,6 +50,6 @@ def init(
 
 
 def _names_a_file(place: str) -> bool:
-    from mfcast.sources.unpack import TABLE_NAME
+    from mfcast.sources.cells.unpack import TABLE_NAME
 
     return Path(place).is_file() or "*" in place or TABLE_NAME.search(place) is not None

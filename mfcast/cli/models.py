@@ -14,7 +14,7 @@ def models(
     Example: mfcast models sg_lasso
     """
     from mfcast.cli.terminal import print_formatted, print_line, print_table
-    from mfcast.runs.kinds import explain_kind, kinds
+    from mfcast.commands.kinds import explain_kind, kinds
 
     def show(table: Any) -> None:
         if kind is None:

@@ -12,7 +12,7 @@ from mfcast.cli.messages import progress_bar, say
 from mfcast.cli.options import Format
 
 if TYPE_CHECKING:
-    from mfcast.runs.results import Results
+    from mfcast.results.results import Results
 
 # The exit status that a warning's topic brings under --strict.
 _STRICT_STATUS = {"stale": 2, "dropped": 2, "unconverged": 3}

@@ -15,7 +15,7 @@ from rich.text import Text
 
 from mfcast.cli.messages import printable
 from mfcast.cli.options import Format
-from mfcast.runs.formats import csv_text, json_text
+from mfcast.results.formats import csv_text, json_text
 
 _LONGEST_WORD = 16
 _RULE_BELOW_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)

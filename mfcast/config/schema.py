@@ -217,13 +217,14 @@ class Config(Settings):
         actual = self.evaluation.actual
         models = {n: one.among(self.models).scored_on(actual) for n, one in self.models.items()}
         named = [member for model in models.values() for member in model.member_names()]
-        plain = [kind for kind in KINDS if kind not in ("combination", "external")]
-        return models | {n: _as_model({"kind": n}) for n in named if n in plain and n not in models}
+        kinds = [name for name in named if name in KINDS and name not in models]
+        standalone = [kind for kind in kinds if model_class(kind).role in ("benchmark", "model")]
+        return models | {kind: _as_model({"kind": kind}) for kind in standalone}
 
     @property
     def benchmark(self) -> str:
-        autoregressions = (name for name, model in self.models.items() if model.kind == "ar")
-        return self.evaluation.benchmark or next(autoregressions, next(iter(self.models)))
+        usual = (name for name, model in self.models.items() if model.is_default_benchmark)
+        return self.evaluation.benchmark or next(usual, next(iter(self.models)))
 
     @property
     def folder(self) -> Path:

@@ -24,7 +24,7 @@ _SHARE_IN_A_COMMON_SHOCK = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Treated:
+class OutlierTreatment:
     """What a model estimates on, and what was done: ranges left out, and values clipped."""
 
     panel: Panel
@@ -43,11 +43,11 @@ def centre_and_spread(values: Floats) -> tuple[float, float]:
     return middle, (high - low) / _IQR_OF_A_NORMAL if varies else math.inf
 
 
-def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> Treated:
+def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> OutlierTreatment:
     target = panel[panel.target]
     periods = sample.periods(target)
     if sample.outliers == "keep" or periods.size == 0:
-        return Treated(panel, sample)
+        return OutlierTreatment(panel, sample)
     calendar, outcomes = target.calendar, target.at(periods)
     centre, spread = centre_and_spread(outcomes)
     left_out = _ranges(
@@ -56,12 +56,12 @@ def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> T
     if left_out:
         sample = sample.model_copy(update={"exclude": (*sample.exclude, *left_out)})
     if not predictors:
-        return Treated(panel, sample, left_out)
+        return OutlierTreatment(panel, sample, left_out)
     window = (calendar.end(int(periods[0]) - 1) + 1, calendar.end(target.last))
     recent = calendar.end(min(panel.period - 2, target.last)) + 1
     originals = [panel[name] for name in predictors]
     clipped, count = _clip(originals, sample, window, recent, calendar.end(panel.period))
-    return Treated(_Edited(panel, clipped), sample, left_out, count)
+    return OutlierTreatment(_Edited(panel, clipped), sample, left_out, count)
 
 
 def _ranges(calendar: Calendar, periods: list[int]) -> tuple[str, ...]:

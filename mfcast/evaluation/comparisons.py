@@ -19,7 +19,7 @@ _DAYS_IN = {"d": 1.0, "w": 7.0, "m": 365.25 / 12, "q": 365.25 / 4}
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class Comparison:
     """All models' forecasts of one target at one horizon.
 
     `periods` are those, in order, for which some model has a forecast and an outcome. `rows` is
@@ -66,7 +66,7 @@ class Contest:
         return max(1, int(np.median(ended_by_end - ended_by_origin)))
 
 
-def contests(forecasts: pd.DataFrame) -> Iterator[Contest]:
+def comparisons(forecasts: pd.DataFrame) -> Iterator[Comparison]:
     numbers = forecasts.select_dtypes("number")
     columns = {name: numbers[name].to_numpy(float) for name in numbers}
     columns["error"] = (forecasts["actual"] - forecasts["forecast"]).to_numpy(float)
@@ -84,7 +84,9 @@ def contests(forecasts: pd.DataFrame) -> Iterator[Contest]:
         with_origin = own[dated[own]]
         firsts = with_origin[np.unique(period_codes[with_origin], return_index=True)[1]]
         names = models[present].tolist()
-        yield Contest(target, horizon, names, periods[covered], rows, columns, dating.iloc[firsts])
+        yield Comparison(
+            target, horizon, names, periods[covered], rows, columns, dating.iloc[firsts]
+        )
 
 
 def _steps_in(horizon: str, periods: pd.Index) -> int:

@@ -8,9 +8,9 @@ import pandas as pd
 from mfcast.arrays import Bools, Ints
 from mfcast.notices import Notice
 from mfcast.panel.periods import Frequency, MonthCalendar, day_label, month_end, month_of
-from mfcast.sources.dates import Dates, parse_date, read_dates
-from mfcast.sources.grid import Grid, distinct, quoted
-from mfcast.sources.numbers import is_missing
+from mfcast.sources.cells.dates import Dates, parse_date, read_dates
+from mfcast.sources.cells.grid import CellGrid, distinct, quoted
+from mfcast.sources.cells.numbers import is_missing
 
 UNNAMED_HORIZON = "all"
 _CALENDARS = {
@@ -21,7 +21,7 @@ _CALENDARS = {
 
 def date_rows(
     rows: pd.DataFrame,
-    body: Grid,
+    body: CellGrid,
     columns: Mapping[str, int],
     date_format: str | None,
     notices: list[Notice],

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats
-from mfcast.evaluation.comparisons import contests
+from mfcast.evaluation.comparisons import comparisons
 from mfcast.evaluation.diebold_mariano import NotTestableError, same_losses
 from mfcast.evaluation.losses import Loss
 from mfcast.evaluation.remembering import Remember, afresh
@@ -23,17 +23,17 @@ def mcs_table(
     remember: Remember = afresh,
 ) -> pd.DataFrame:
     records = []
-    for contest in contests(forecasts):
-        losses = contest.losses(loss)
+    for comparison in comparisons(forecasts):
+        losses = comparison.losses(loss)
         covered = losses.count()
         enough = covered >= max(LEAST_COVERAGE * covered.max(), 1)
         common = losses.loc[:, enough].dropna()
         try:
-            pvalues, note = mcs_pvalues(common, contest.steps, draws, seed, remember), ""
+            pvalues, note = mcs_pvalues(common, comparison.steps, draws, seed, remember), ""
         except NotTestableError as reason:
             pvalues, note = {}, f"no MCS: {reason}"
-        for model in contest.models:
-            record = contest.keys(model) | {"n": len(common), "method": "R", "note": note}
+        for model in comparison.models:
+            record = comparison.keys(model) | {"n": len(common), "method": "R", "note": note}
             if model in pvalues:
                 record |= {"pvalue": pvalues[model], "included": pvalues[model] > 1 - level}
             elif not note:

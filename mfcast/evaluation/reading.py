@@ -13,8 +13,8 @@ from mfcast.errors import DataError, listing
 from mfcast.evaluation.calibration import quantile_columns
 from mfcast.evaluation.dating import date_rows
 from mfcast.notices import Notice
-from mfcast.sources.grid import Grid, distinct, header_word, quoted, tidy
-from mfcast.sources.numbers import find_decimal, read_numbers
+from mfcast.sources.cells.grid import CellGrid, distinct, header_word, quoted, tidy
+from mfcast.sources.cells.numbers import find_decimal, read_numbers
 from mfcast.sources.settings import Source
 
 REQUIRED = ("model", "period", "forecast", "actual")
@@ -27,12 +27,14 @@ _GUARDED_FORMULA = re.compile(r"^'(?=\s*[-=+@])")
 
 
 @dataclass(frozen=True, eq=False)
-class _Table:
-    body: Grid
+class _ForecastsFile:
+    body: CellGrid
     columns: dict[str, int]
 
 
-def read_forecasts(grids: Sequence[Grid], source: Source, notices: list[Notice]) -> pd.DataFrame:
+def read_forecasts(
+    grids: Sequence[CellGrid], source: Source, notices: list[Notice]
+) -> pd.DataFrame:
     """The keys are always there; other columns only if the table has them."""
     table = _find_table(grids)
     body, columns = table.body, table.columns
@@ -56,7 +58,7 @@ def read_forecasts(grids: Sequence[Grid], source: Source, notices: list[Notice])
     return rows.filter(dict.fromkeys([*order, *_NUMBERS, "status"]))
 
 
-def _find_table(grids: Sequence[Grid]) -> _Table:
+def _find_table(grids: Sequence[CellGrid]) -> _ForecastsFile:
     """The header is the row, of any sheet, with most of the required names."""
     found = []
     for grid in grids:
@@ -81,7 +83,7 @@ def _find_table(grids: Sequence[Grid]) -> _Table:
             raise grid.fault(row, f"there are two columns `{name}`.", "rename or remove one.")
         if name in _KNOWN or quantile_columns([name]):
             columns[name] = column
-    return _Table(_body(grid, row), columns)
+    return _ForecastsFile(_body(grid, row), columns)
 
 
 def _usual_name(word: str) -> str:
@@ -93,7 +95,7 @@ def _usual_name(word: str) -> str:
     return f"q{'0' if percent < 10 else ''}{percent:g}"
 
 
-def _body(grid: Grid, header: int) -> Grid:
+def _body(grid: CellGrid, header: int) -> CellGrid:
     """Without repeats of the header, comments, and notes below the table."""
     body = grid.rows(slice(header + 1, None))
     repeated = (body.cells == grid.cells[header]).all(axis=1)
@@ -109,7 +111,7 @@ def _body(grid: Grid, header: int) -> Grid:
     return body
 
 
-def _numbers(table: _Table, name: str, decimal: str) -> Floats:
+def _numbers(table: _ForecastsFile, name: str, decimal: str) -> Floats:
     body, column = table.body, table.columns[name]
     if name != "log_score":
         return read_numbers(body, column, name, decimal)
@@ -119,7 +121,7 @@ def _numbers(table: _Table, name: str, decimal: str) -> Floats:
     return values
 
 
-def _names(table: _Table, name: str) -> pd.Series:
+def _names(table: _ForecastsFile, name: str) -> pd.Series:
     texts, places = distinct(table.body.cells[:, table.columns[name]])
     if "" in texts and name != "status":
         row = np.argmax(places == texts.index(""))
@@ -141,7 +143,7 @@ def _lookalikes(rows: pd.DataFrame) -> list[Notice]:
     return notices
 
 
-def _check(rows: pd.DataFrame, body: Grid) -> None:
+def _check(rows: pd.DataFrame, body: CellGrid) -> None:
     if (repeated := rows.duplicated(KEYS)).any():
         again = rows.loc[repeated.argmax(), KEYS]
         first = body.lines[(rows[KEYS] == again).all(axis=1).argmax()]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from mfcast.models.linear import INTERCEPT
+from mfcast.models.regressions.linear import INTERCEPT
 
 KEYS = ["model", "target", "horizon"]
 COLUMNS = [*KEYS, "by", "series", "category", "n", "n_selected", "rate", "inclusion"]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats, Ints
-from mfcast.evaluation.comparisons import Contest, contests
+from mfcast.evaluation.comparisons import Comparison, comparisons
 from mfcast.evaluation.diebold_mariano import NotTestableError
 from mfcast.evaluation.losses import Loss
 from mfcast.evaluation.remembering import Remember, afresh
@@ -30,15 +30,15 @@ def spa_table(
     remember: Remember = afresh,
 ) -> pd.DataFrame:
     """Each model against the benchmark, for the targets that have several horizons."""
-    by_target: dict[str, list[Contest]] = defaultdict(list)
-    for contest in contests(forecasts):
-        if benchmark in contest.models:
-            by_target[contest.target].append(contest)
+    by_target: dict[str, list[Comparison]] = defaultdict(list)
+    for comparison in comparisons(forecasts):
+        if benchmark in comparison.models:
+            by_target[comparison.target].append(comparison)
     records = []
     for target, own in by_target.items():
         if len(own) < 2:
             continue
-        losses = {contest: contest.losses(loss) for contest in own}
+        losses = {comparison: comparison.losses(loss) for comparison in own}
         for model in dict.fromkeys(m for one in own for m in one.models if m != benchmark):
             gains = _gains(losses, model, benchmark)
             tested = _test(gains, draws, seed, remember)
@@ -47,22 +47,22 @@ def spa_table(
 
 
 def _gains(
-    losses: dict[Contest, pd.DataFrame], model: str, benchmark: str
-) -> dict[Contest, pd.Series]:
+    losses: dict[Comparison, pd.DataFrame], model: str, benchmark: str
+) -> dict[Comparison, pd.Series]:
     """The benchmark's losses less the model's, at the horizons where both have any."""
     gains = {}
-    for contest, table in losses.items():
+    for comparison, table in losses.items():
         if model in table and not (gain := (table[benchmark] - table[model]).dropna()).empty:
-            gains[contest] = gain.mask(gain.abs() <= 1e-10 * table[benchmark].max(), 0.0)
+            gains[comparison] = gain.mask(gain.abs() <= 1e-10 * table[benchmark].max(), 0.0)
     return gains
 
 
 def _test(
-    gains: dict[Contest, pd.Series], draws: int, seed: int, remember: Remember
+    gains: dict[Comparison, pd.Series], draws: int, seed: int, remember: Remember
 ) -> dict[str, Any]:
     common = pd.DataFrame({one.horizon: gain for one, gain in gains.items()}).dropna().sort_index()
     record = {"horizons": " ".join(common.columns), "n": len(common), "note": ""}
-    steps = max((contest.steps for contest in gains), default=1)
+    steps = max((comparison.steps for comparison in gains), default=1)
     try:
         _check_testable(common, steps)
     except NotTestableError as reason:

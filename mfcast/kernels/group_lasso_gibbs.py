@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats
-from mfcast.kernels.grouped import Moments, Readouts, Schedule, Tally, record
+from mfcast.kernels.grouped import GroupedMoments, GroupedTally, Readouts, Schedule, record
 from mfcast.kernels.histograms import Histograms
 from mfcast.kernels.jit import kernel
 from mfcast.kernels.variates import fill_normals, gamma, uniform
@@ -24,14 +24,14 @@ _REFRESH_EVERY = 1000  # sweeps; rounding errors would build up in the running r
 _LANES = 16  # a loop over a multiple of this is all vector instructions
 
 
-class Prior(NamedTuple):
+class GroupLassoPrior(NamedTuple):
     spike_slab: bool
     tune: bool
     shape: float = 0.001
     scale: float = 0.001
 
 
-class State(NamedTuple):
+class GroupLassoState(NamedTuple):
     """Where a chain stands. `variance` and `share` hold sigma^2 and pi."""
 
     theta: Floats
@@ -42,7 +42,7 @@ class State(NamedTuple):
     share: Floats
 
     @classmethod
-    def start(cls, moments: Moments, lambdas: float | Floats = 1.0) -> "State":
+    def start(cls, moments: GroupedMoments, lambdas: float | Floats = 1.0) -> "GroupLassoState":
         groups = moments.group_ptr.size - 1
         return cls(
             theta=np.zeros(moments.m.size),
@@ -56,13 +56,13 @@ class State(NamedTuple):
 
 @kernel
 def run_chain(
-    moments: Moments,
+    moments: GroupedMoments,
     readouts: Readouts,
     schedule: Schedule,
-    tally: Tally,
+    tally: GroupedTally,
     histograms: Histograms,
-    prior: Prior,
-    state: State,
+    prior: GroupLassoPrior,
+    state: GroupLassoState,
 ) -> None:
     """Advance `state`, adding the sweeps after the burn-in to `tally` and `histograms`."""
     M, m, yy, n, group_ptr = moments

@@ -9,7 +9,7 @@ from mfcast.kernels.histograms import Histograms, count
 from mfcast.kernels.jit import kernel
 
 
-class Moments(NamedTuple):
+class GroupedMoments(NamedTuple):
     """Of y = Z theta + e with n free periods: M = Z'Z, m = Z'y and yy = y'y.
 
     Group j is the columns ``group_ptr[j]:group_ptr[j + 1]``.
@@ -37,7 +37,7 @@ class Readouts(NamedTuple):
     lag_ptr: Ints
 
 
-class Tally(NamedTuple):
+class GroupedTally(NamedTuple):
     """One chain's summaries.
 
     theta, inclusion : shapes (p,) and (groups,)
@@ -52,7 +52,7 @@ class Tally(NamedTuple):
     scratch: Floats
 
     @classmethod
-    def empty(cls, readouts: Readouts, records: int) -> "Tally":
+    def empty(cls, readouts: Readouts, records: int) -> "GroupedTally":
         rows, p = readouts.rows.shape
         inclusion, scratch = np.zeros(readouts.lag_ptr.size - 1), np.zeros(readouts.lags.shape[1])
         return cls(np.zeros(p), inclusion, np.zeros((2 + rows, records)), scratch)
@@ -67,7 +67,7 @@ class Schedule(NamedTuple):
 
 @kernel
 def record(
-    tally: Tally,
+    tally: GroupedTally,
     histograms: Histograms,
     readouts: Readouts,
     group_ptr: Ints,

@@ -25,33 +25,33 @@ _RELAXATION = -0.85
 _FRESH = math.sqrt(1 - _RELAXATION**2)
 
 
-class Prior(NamedTuple):
+class LatentPrior(NamedTuple):
     """Normal-inverse-Wishart, as the cross-products (C, C) of dummy rows."""
 
     scatter: Floats
     degrees: float
 
     @classmethod
-    def of(cls, mean: Floats, variances: Floats, scale: Floats, degrees: float) -> "Prior":
+    def of(cls, mean: Floats, variances: Floats, scale: Floats, degrees: float) -> "LatentPrior":
         """Sigma ~ IW(diag(scale), degrees), and column j of B ~ N(mean, variances[j] Sigma)."""
         rows = np.hstack([np.eye(variances.size), mean.T]) / np.sqrt(variances)[:, None]
         return cls(rows.T @ rows + np.diag(np.append(np.zeros(variances.size), scale)), degrees)
 
 
-class State(NamedTuple):
+class LatentState(NamedTuple):
     """`z` holds the unknown entries, by the window's `places`."""
 
     root: Floats
     z: Floats
 
     @classmethod
-    def start(cls, window: Window) -> "State":
+    def start(cls, window: Window) -> "LatentState":
         """White noise, and zeros, which the first sweep replaces outright."""
         N, C = window.places.shape[1], window.known.shape[1]
         return cls(np.eye(N, C, C - N), np.zeros(window.first.size))
 
 
-class Tally(NamedTuple):
+class LatentTally(NamedTuple):
     """Sums and traces over every `thin`-th sweep of all chains.
 
     Attributes
@@ -77,7 +77,7 @@ class Tally(NamedTuple):
     @classmethod
     def empty(
         cls, sample: Window, recent: Window, chains: int, records: int, thin: int, detailed: bool
-    ) -> "Tally":
+    ) -> "LatentTally":
         N, C, size = sample.places.shape[1], sample.known.shape[1], sample.first.size
         shapes = (N, C - N), (size,), (C,), recent.first.shape, (2, chains, records)
         B, z, from_columns, from_averages, traces = map(np.zeros, shapes)
@@ -89,18 +89,20 @@ def run_chain(
     seed: int,
     sweeps: range,
     sample: Window,
-    prior: Prior,
-    state: State,
+    prior: LatentPrior,
+    state: LatentState,
     recent: Window,
     readout: Floats,
-    tally: Tally,
+    tally: LatentTally,
     chain: int,
 ) -> None:
     """Advance `state` on `sample`, and forecast `readout` times the unknowns of `recent`.
 
     Sweeps are numbered from the end of the burn-in.
     """
-    fixed = Prior(prior.scatter + sample.known.T @ sample.known, prior.degrees + len(sample.known))
+    fixed = LatentPrior(
+        prior.scatter + sample.known.T @ sample.known, prior.degrees + len(sample.known)
+    )
     work = (np.zeros_like(a) for a in (fixed.scatter, fixed.scatter, sample.band, recent.band))
     _run(
         seed, sweeps.start, sweeps.stop, sample, fixed, state, recent, readout, tally, chain, *work
@@ -113,11 +115,11 @@ def _run(
     start: int,
     stop: int,
     sample: Window,
-    fixed: Prior,
-    state: State,
+    fixed: LatentPrior,
+    state: LatentState,
     recent: Window,
     readout: Floats,
-    tally: Tally,
+    tally: LatentTally,
     chain: int,
     quadratic: Floats,
     scatter: Floats,
@@ -184,7 +186,7 @@ def _draw_unknowns(
 
 @step
 def _draw_var(
-    at: int, window: Window, fixed: Prior, z: Floats, scatter: Floats, root: Floats
+    at: int, window: Window, fixed: LatentPrior, z: Floats, scatter: Floats, root: Floats
 ) -> None:
     """With L L' the posterior's cross-products, root L is normal beside a Bartlett factor."""
     known, ptr, column, position = window.known, window.ptr, window.column, window.position
@@ -219,7 +221,7 @@ def _draw_var(
 
 @kernel
 def _forecast(
-    window: Window, readout: Floats, quadratic: Floats, band: Floats, tally: Tally
+    window: Window, readout: Floats, quadratic: Floats, band: Floats, tally: LatentTally
 ) -> tuple[float, float]:
     """Solving for the readout, not for the data, gives each known number's weight in the mean."""
     known, ptr, column, position, first, _, observed, _, _ = window
@@ -244,7 +246,7 @@ def _forecast(
 
 
 @step
-def _add_draw(root: Floats, z: Floats, B: Floats, tally: Tally) -> None:
+def _add_draw(root: Floats, z: Floats, B: Floats, tally: LatentTally) -> None:
     """`B` is overwritten with the draw's coefficients."""
     N, K = tally.B.shape
     for i in range(N):

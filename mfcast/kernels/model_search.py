@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.kernels.grouped import Moments, Readouts, Schedule, Tally, record
+from mfcast.kernels.grouped import GroupedMoments, GroupedTally, Readouts, Schedule, record
 from mfcast.kernels.histograms import Histograms
 from mfcast.kernels.jit import kernel
 from mfcast.kernels.variates import bits, gamma, normal, uniform
@@ -34,10 +34,10 @@ class Search(NamedTuple):
 
 @kernel
 def run_chain(
-    moments: Moments,
+    moments: GroupedMoments,
     readouts: Readouts,
     schedule: Schedule,
-    tally: Tally,
+    tally: GroupedTally,
     histograms: Histograms,
     search: Search,
     included: Bools,

@@ -1,1 +1,1 @@
-"""One module per kind of model, and what the kinds share."""
+"""The kinds of model, in a folder for each family."""

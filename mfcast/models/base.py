@@ -4,26 +4,27 @@ from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 from numpy.typing import NDArray
 
-from mfcast.design.lag_settings import LagSettings
-from mfcast.design.lags import Design, build_design
-from mfcast.design.outliers import Treated, treat_outliers
+from mfcast.design.lagged.design import Design, build_design
+from mfcast.design.lagged.settings import LagSettings
+from mfcast.design.outliers import OutlierTreatment, treat_outliers
 from mfcast.design.sample import Sample
 from mfcast.errors import FitError, KeyPath
-from mfcast.models.distributions import Distribution
 from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import same_distance
 from mfcast.panel.releases import SeriesReleases
+from mfcast.predictive.distributions import Distribution
 from mfcast.settings import Settings
 
 T = TypeVar("T")
+Role = Literal["benchmark", "model", "combination", "external"]
 
 # Columns of equal length, by name.
-Table = Mapping[str, Sequence[Any] | NDArray[Any]]
+ColumnTable = Mapping[str, Sequence[Any] | NDArray[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +48,11 @@ class Forecast:
     """
 
     distribution: Distribution
-    coefficients: Table = field(default_factory=dict)
+    coefficients: ColumnTable = field(default_factory=dict)
     baseline: float | None = None
     contributions: Mapping[str, float] = field(default_factory=dict)
     diagnostics: Mapping[str, float | int | str | bool] = field(default_factory=dict)
-    tables: Mapping[str, Table] = field(default_factory=dict)
+    tables: Mapping[str, ColumnTable] = field(default_factory=dict)
     findings: Sequence[str] = ()
     notices: Sequence[Notice] = ()
 
@@ -84,7 +85,7 @@ class Task:
     @classmethod
     def treating_outliers(
         cls, panel: Panel, sample: Sample, predictors: tuple[str, ...], memo: dict[Hashable, Any]
-    ) -> tuple["Task", Treated]:
+    ) -> tuple["Task", OutlierTreatment]:
         """What the models with these predictors share; `memo` is shared with other origins too."""
         treated = treat_outliers(panel, sample, predictors)
         task = cls(
@@ -141,6 +142,8 @@ class Task:
 class Model(Settings):
     """A kind of model: its fields are its YAML settings, and its docstring is its help."""
 
+    role: ClassVar[Role] = "model"
+    is_default_benchmark: ClassVar[bool] = False
     gives_coefficients: ClassVar[bool] = True
     gives_contributions: ClassVar[bool] = True
     has_tuning: ClassVar[bool] = False  # whether it heeds `Task.held`

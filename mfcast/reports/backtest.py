@@ -7,9 +7,9 @@ import pandas as pd
 
 from mfcast.reports.document import Chart, Section, present
 from mfcast.reports.nowcast import BANDS
-from mfcast.reports.plots import Band, Grid, Line, Lines
+from mfcast.reports.plots import Band, HeatMap, Line, Lines
 from mfcast.reports.scores import accuracy_table, measure, sample_tables, scores_of, verdict
-from mfcast.reports.subject import Subject
+from mfcast.reports.subject import ReportData
 from mfcast.reports.wording import (
     horizon_words,
     in_order,
@@ -22,7 +22,7 @@ from mfcast.reports.wording import (
 _MOST_LINES, _MOST_CALIBRATED, _MOST_SERIES = 6, 3, 12
 
 
-def backtest_sections(subject: Subject) -> list[Section]:
+def backtest_sections(subject: ReportData) -> list[Section]:
     scores = scores_of(subject)
     scored = scores[scores["n"] > 0]
     if scored.empty:
@@ -48,7 +48,7 @@ def backtest_sections(subject: Subject) -> list[Section]:
     return [Section(subject.name, verdict(subject, scores, horizon), items)]
 
 
-def _farthest_first(subject: Subject, horizons: list[str]) -> list[str]:
+def _farthest_first(subject: ReportData, horizons: list[str]) -> list[str]:
     made = subject.forecasts
     if "days_to_end" not in made or made["days_to_end"].isna().all():
         return horizons
@@ -56,11 +56,11 @@ def _farthest_first(subject: Subject, horizons: list[str]) -> list[str]:
     return sorted(horizons, key=lambda horizon: -distances[horizon])
 
 
-def _made(subject: Subject, horizon: str) -> str:
+def _made(subject: ReportData, horizon: str) -> str:
     return f"Forecasts made {horizon_words(horizon, subject.noun)}."
 
 
-def _against_outcomes(subject: Subject, horizon: str) -> Chart:
+def _against_outcomes(subject: ReportData, horizon: str) -> Chart:
     label, low, high = BANDS[0]
     rows = in_order(subject.rows("forecasts", model=subject.headline, horizon=horizon))
     rows = rows.reindex(columns=["period", "actual", "forecast", low, high])
@@ -75,7 +75,7 @@ def _against_outcomes(subject: Subject, horizon: str) -> Chart:
 
 
 def _by_horizon(
-    subject: Subject, scores: pd.DataFrame, models: list[str], horizons: list[str]
+    subject: ReportData, scores: pd.DataFrame, models: list[str], horizons: list[str]
 ) -> Chart | None:
     if len(horizons) < 2:
         return None
@@ -94,14 +94,14 @@ def _by_horizon(
     )
 
 
-def _line(subject: Subject, model: str, x: list[float], y: list[float]) -> Line:
+def _line(subject: ReportData, model: str, x: list[float], y: list[float]) -> Line:
     """A model keeps its look from chart to chart."""
     if model == subject.headline:
         return Line(legible(model), x, y, "main")
     return Line(legible(model), x, y, look=subject.models.index(model) - 1)
 
 
-def _cumulative(subject: Subject, models: list[str], horizon: str) -> Chart | None:
+def _cumulative(subject: ReportData, models: list[str], horizon: str) -> Chart | None:
     gains = subject.rows("cumulative", horizon=horizon)
     if len(gains) < 2:
         return None
@@ -120,7 +120,7 @@ def _cumulative(subject: Subject, models: list[str], horizon: str) -> Chart | No
     )
 
 
-def _calibration(subject: Subject, models: list[str], horizon: str) -> Chart | None:
+def _calibration(subject: ReportData, models: list[str], horizon: str) -> Chart | None:
     lines = []
     for model in models[:_MOST_CALIBRATED]:
         bins = subject.rows("calibration", model=model, horizon=horizon, measure="pit")
@@ -140,7 +140,7 @@ def _calibration(subject: Subject, models: list[str], horizon: str) -> Chart | N
     )
 
 
-def _selection(subject: Subject, horizon: str) -> Chart | None:
+def _selection(subject: ReportData, horizon: str) -> Chart | None:
     """The series that a model drew on; or, if no model has several, the lags."""
     for find in (_series_sizes, _lag_sizes):
         for model in subject.models:
@@ -150,7 +150,7 @@ def _selection(subject: Subject, horizon: str) -> Chart | None:
     return None
 
 
-def _series_sizes(subject: Subject, model: str, horizon: str) -> tuple[pd.DataFrame, str]:
+def _series_sizes(subject: ReportData, model: str, horizon: str) -> tuple[pd.DataFrame, str]:
     rows = subject.rows("contributions", model=model, horizon=horizon)
     if len(rows):
         sizes = rows.pivot(index="series", columns="period", values="contribution").abs()
@@ -160,7 +160,7 @@ def _series_sizes(subject: Subject, model: str, horizon: str) -> tuple[pd.DataFr
     return rows, "Each series' share of the absolute contributions"
 
 
-def _lag_sizes(subject: Subject, model: str, horizon: str) -> tuple[pd.DataFrame, str]:
+def _lag_sizes(subject: ReportData, model: str, horizon: str) -> tuple[pd.DataFrame, str]:
     own = {"equation": subject.target, "series": subject.target}
     rows = subject.rows("coefficients", model=model, horizon=horizon, **own)
     if len(rows):
@@ -168,11 +168,13 @@ def _lag_sizes(subject: Subject, model: str, horizon: str) -> tuple[pd.DataFrame
     return rows, "Each lag's share of the absolute coefficients"
 
 
-def _reliance(subject: Subject, model: str, horizon: str, sizes: pd.DataFrame, what: str) -> Chart:
+def _reliance(
+    subject: ReportData, model: str, horizon: str, sizes: pd.DataFrame, what: str
+) -> Chart:
     periods = sorted(subject.rows("forecasts", model=model, horizon=horizon)["period"])
     shown = (sizes / sizes.sum()).reindex(columns=periods).fillna(0.0).head(_MOST_SERIES)
     top = float(shown.max(axis=None)) or 1.0
-    plot = Grid(
+    plot = HeatMap(
         np.sqrt(shown.to_numpy() / top).round(2).tolist(),
         [(float(row), label) for row, label in enumerate(shown.index)],
         time_ticks(range(len(periods)), periods, letters=28),

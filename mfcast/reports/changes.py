@@ -6,7 +6,7 @@ import pandas as pd
 
 from mfcast.reports.document import Chart, Section, Table, present
 from mfcast.reports.plots import Bar, Bars, Line, Lines
-from mfcast.reports.subject import Subject, largest
+from mfcast.reports.subject import ReportData, largest
 from mfcast.reports.wording import Digits, figure, legible, long_day, places_of, spaced_ticks
 
 _MODEL_STEPS = {"baseline": "Baseline re-estimated", "retuning": "Model re-tuned"}
@@ -14,7 +14,7 @@ _MOST_BARS, _MOST_LINES, _MOST_RELEASES = 8, 5, 12
 
 
 def waterfall(
-    subject: Subject, first: str, steps: Iterable[tuple[str, float]], last: tuple[str, float]
+    subject: ReportData, first: str, steps: Iterable[tuple[str, float]], last: tuple[str, float]
 ) -> Bars:
     """From the level that the steps imply to the `last`."""
     steps, digits = list(steps), subject.digits
@@ -29,7 +29,9 @@ def waterfall(
     return Bars(bars, subject.scale, joined=True)
 
 
-def news_chart(subject: Subject, now: pd.Series, moves: pd.DataFrame, since: str) -> Chart | None:
+def news_chart(
+    subject: ReportData, now: pd.Series, moves: pd.DataFrame, since: str
+) -> Chart | None:
     """`moves` has series, category and change; `now` is the forecast that they lead to."""
     if moves.empty or not moves["change"].any():
         return None
@@ -54,7 +56,7 @@ def _own(category: object, series: object) -> str:
     return _MODEL_STEPS.get(label, legible(label))
 
 
-def path_chart(subject: Subject, period: str, path: pd.DataFrame) -> Chart | None:
+def path_chart(subject: ReportData, period: str, path: pd.DataFrame) -> Chart | None:
     """`path` has model, origin and forecast."""
     if path.empty:
         return None
@@ -75,7 +77,7 @@ def path_chart(subject: Subject, period: str, path: pd.DataFrame) -> Chart | Non
     )
 
 
-def news_sections(subject: Subject) -> list[Section]:
+def news_sections(subject: ReportData) -> list[Section]:
     sections, since, digits = [], subject.run["from"], subject.digits
     own = subject.rows("path", model=subject.headline)
     for period, path in own.groupby("period"):
@@ -99,7 +101,7 @@ def news_sections(subject: Subject) -> list[Section]:
     return sections
 
 
-def _releases(subject: Subject, news: pd.DataFrame) -> Table:
+def _releases(subject: ReportData, news: pd.DataFrame) -> Table:
     moving = news[news["impact"] != 0].sort_values("impact", key=abs, ascending=False)
     rows = [
         [

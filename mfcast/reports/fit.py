@@ -6,8 +6,8 @@ import pandas as pd
 from mfcast.errors import listing
 from mfcast.reports.document import Chart, Section, Table, present
 from mfcast.reports.nowcast import answer
-from mfcast.reports.plots import Bar, Bars, Grid, Line, Lines, Network, Ticks
-from mfcast.reports.subject import Subject
+from mfcast.reports.plots import Bar, Bars, HeatMap, Line, Lines, Network, Ticks
+from mfcast.reports.subject import ReportData
 from mfcast.reports.wording import MISSING, figure, places_of, time_ticks
 
 _INTERCEPT = "intercept"
@@ -16,7 +16,7 @@ _SIGNS = [(-1.0, "Negative"), (0.0, "Zero"), (1.0, "Positive")]
 _MOST_SERIES, _MOST_CURVES, _MOST_LINKS, _MOST_FINDINGS = 12, 5, 30, 4
 
 
-def fit_sections(subject: Subject) -> list[Section]:
+def fit_sections(subject: ReportData) -> list[Section]:
     now = subject.forecasts[subject.forecasts["model"] == subject.headline].iloc[0]
     sentences = [answer(subject, now), f"{subject.credit}."]
     sections = [Section(subject.name, sentences, [_summary(subject)])]
@@ -31,7 +31,7 @@ def fit_sections(subject: Subject) -> list[Section]:
     return sections
 
 
-def _summary(subject: Subject) -> Table:
+def _summary(subject: ReportData) -> Table:
     rows, digits = [], subject.digits
     for row in subject.forecasts.itertuples():
         found = subject.rows("diagnostics", model=row.model).dropna(axis=1).to_dict("records")
@@ -45,7 +45,7 @@ def _summary(subject: Subject) -> Table:
     return Table("The models", "", headers, rows, 2, main)
 
 
-def _by_influence(subject: Subject, model: str, series: pd.Series) -> list[str]:
+def _by_influence(subject: ReportData, model: str, series: pd.Series) -> list[str]:
     """Coefficients are in the data's units, so it is contributions that rank the series."""
     rows = subject.rows("contributions", model=model)
     sizes = {} if rows.empty else dict(zip(rows["series"], rows["contribution"].abs(), strict=True))
@@ -53,11 +53,11 @@ def _by_influence(subject: Subject, model: str, series: pd.Series) -> list[str]:
 
 
 def _lag_grid(
-    subject: Subject, names: list[str], cells: np.ndarray, boxes: list[tuple[int, int, int]]
-) -> Grid:
+    subject: ReportData, names: list[str], cells: np.ndarray, boxes: list[tuple[int, int, int]]
+) -> HeatMap:
     scaled = cells / np.abs(cells).max(axis=1, keepdims=True).clip(1e-300)
     lags = range(cells.shape[1])
-    return Grid(
+    return HeatMap(
         scaled.round(3).tolist(),
         [(float(row), subject.describe(name)) for row, name in enumerate(names)],
         [(float(lag), str(lag)) for lag in lags[:: (len(lags) + 6) // 7]],
@@ -67,7 +67,7 @@ def _lag_grid(
     )
 
 
-def _lag_weights(subject: Subject, model: str) -> Chart | None:
+def _lag_weights(subject: ReportData, model: str) -> Chart | None:
     rows = subject.rows("coefficients", model=model, equation=subject.target)
     if rows.empty or len(rows := rows[rows["series"] != _INTERCEPT]) < 2:
         return None
@@ -88,7 +88,7 @@ def _lag_weights(subject: Subject, model: str) -> Chart | None:
     return Chart("lags", title, caption, _lag_grid(subject, names, cells, []))
 
 
-def _aggregation(subject: Subject, model: str) -> Chart | None:
+def _aggregation(subject: ReportData, model: str) -> Chart | None:
     groups = subject.rows("groups", model=model)
     if groups.empty:
         return None
@@ -107,7 +107,7 @@ def _aggregation(subject: Subject, model: str) -> Chart | None:
     )
 
 
-def _inclusion(subject: Subject, model: str) -> Chart | None:
+def _inclusion(subject: ReportData, model: str) -> Chart | None:
     for table in ("selection", "coefficients"):
         rows = subject.rows(table, model=model)
         if "inclusion" in rows and rows["inclusion"].notna().any():
@@ -130,7 +130,7 @@ def _inclusion(subject: Subject, model: str) -> Chart | None:
     )
 
 
-def _tuning(subject: Subject, model: str) -> Chart | None:
+def _tuning(subject: ReportData, model: str) -> Chart | None:
     grid = subject.rows("tuning", model=model).dropna(axis=1, how="all")
     if len(grid) < 2 or "score" not in grid:
         return None
@@ -159,7 +159,7 @@ def _tuning(subject: Subject, model: str) -> Chart | None:
     )
 
 
-def _matrix(subject: Subject, model: str) -> Chart | None:
+def _matrix(subject: ReportData, model: str) -> Chart | None:
     links = subject.rows("network", model=model)
     if links.empty:
         return None
@@ -184,11 +184,11 @@ def _matrix(subject: Subject, model: str) -> Chart | None:
         f"Coefficient matrix of {model}",
         "Standardised slopes, on a square-root scale. Each row is an equation; a faster series "
         "has a row and a column for each sub-period, in order.",
-        Grid(shades, ticks, ticks, f"The previous {subject.noun}", key, upright_columns=True),
+        HeatMap(shades, ticks, ticks, f"The previous {subject.noun}", key, upright_columns=True),
     )
 
 
-def _network(subject: Subject, model: str) -> Chart | None:
+def _network(subject: ReportData, model: str) -> Chart | None:
     links = subject.rows("network", model=model)
     if links.empty:
         return None
@@ -215,7 +215,7 @@ def _network(subject: Subject, model: str) -> Chart | None:
     )
 
 
-def _indicator(subject: Subject, model: str) -> Chart | None:
+def _indicator(subject: ReportData, model: str) -> Chart | None:
     rows = subject.rows("indicator", model=model)
     if rows.empty:
         return None
@@ -235,7 +235,7 @@ def _indicator(subject: Subject, model: str) -> Chart | None:
     )
 
 
-def _members(subject: Subject, model: str) -> Table | None:
+def _members(subject: ReportData, model: str) -> Table | None:
     weights = subject.rows("weights", model=model)
     if weights.empty:
         return None

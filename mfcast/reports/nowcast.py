@@ -6,7 +6,7 @@ from mfcast.panel.periods import period_span
 from mfcast.reports.changes import news_chart, path_chart, waterfall
 from mfcast.reports.document import Chart, Section, Table, present
 from mfcast.reports.plots import Band, Bar, Bars, Interval, Intervals, Line, Lines
-from mfcast.reports.subject import Subject, largest
+from mfcast.reports.subject import ReportData, largest
 from mfcast.reports.wording import figure, legible, long_day, spaced_ticks
 
 BANDS = (("90% interval", "q05", "q95"), ("68% interval", "q16", "q84"))
@@ -15,7 +15,7 @@ _MOST_BARS, _MOST_PERIODS = 8, 2
 _PAST_SHOWN = {"year": 12, "quarter": 12, "month": 24}
 
 
-def answer(subject: Subject, row: pd.Series) -> str:
+def answer(subject: ReportData, row: pd.Series) -> str:
     digits = subject.digits
     interval = f", with a 68% interval of {digits.span(row['q16'], row['q84'])}"
     return (
@@ -25,7 +25,7 @@ def answer(subject: Subject, row: pd.Series) -> str:
     )
 
 
-def nowcast_sections(subject: Subject) -> list[Section]:
+def nowcast_sections(subject: ReportData) -> list[Section]:
     own = subject.forecasts[subject.forecasts["model"] == subject.headline].sort_values("period")
     sections: list[Section] = []
     for _, now in own.head(_MOST_PERIODS).iterrows():
@@ -47,7 +47,7 @@ def nowcast_sections(subject: Subject) -> list[Section]:
     return sections
 
 
-def nowcast_overview(subjects: list[Subject]) -> Section:
+def nowcast_overview(subjects: list[ReportData]) -> Section:
     firsts = [
         one.forecasts[one.forecasts["model"] == one.headline].sort_values("period").iloc[0]
         for one in subjects
@@ -67,7 +67,7 @@ def nowcast_overview(subjects: list[Subject]) -> Section:
     return Section("All targets", sentences, [Table("Forecasts", "", headers, rows, 3)])
 
 
-def _context(subject: Subject, now: pd.Series, moves: pd.DataFrame) -> list[str]:
+def _context(subject: ReportData, now: pd.Series, moves: pd.DataFrame) -> list[str]:
     digits = subject.digits
     points = subject.forecasts.loc[subject.forecasts["period"] == now["period"], "forecast"]
     spread = f"; the {len(points)} models range from {digits.span(points.min(), points.max())}"
@@ -84,7 +84,7 @@ def _context(subject: Subject, now: pd.Series, moves: pd.DataFrame) -> list[str]
     return sentences
 
 
-def _years(subject: Subject) -> list[str]:
+def _years(subject: ReportData) -> list[str]:
     annual = subject.rows("annual", model=subject.headline)
     years = [
         f"{figure(row.growth, '.1f')}% in {row.year}"
@@ -95,7 +95,7 @@ def _years(subject: Subject) -> list[str]:
     return [f"The forecasts imply growth of {' and '.join(years)}."] if years else []
 
 
-def _scenario(subject: Subject) -> Table | None:
+def _scenario(subject: ReportData) -> Table | None:
     scenario, digits = subject.rows("scenario"), subject.digits
     if scenario.empty:
         return None
@@ -117,7 +117,7 @@ def _scenario(subject: Subject) -> Table | None:
     return Table(f"What if: {assumed}", "The rest of this page assumes nothing.", headers, rows, 2)
 
 
-def _fan(subject: Subject, own: pd.DataFrame) -> Chart:
+def _fan(subject: ReportData, own: pd.DataFrame) -> Chart:
     past = subject.rows("observed")
     if past.empty:
         past = pd.DataFrame(columns=["period", "value"])
@@ -148,7 +148,7 @@ def _fan(subject: Subject, own: pd.DataFrame) -> Chart:
     )
 
 
-def _side_by_side(subject: Subject, period: str) -> Chart:
+def _side_by_side(subject: ReportData, period: str) -> Chart:
     made = subject.forecasts[subject.forecasts["period"] == period]
     rows = [
         Interval(
@@ -169,7 +169,7 @@ def _side_by_side(subject: Subject, period: str) -> Chart:
     )
 
 
-def contribution_charts(subject: Subject, model: str, rows: pd.DataFrame) -> list[Chart]:
+def contribution_charts(subject: ReportData, model: str, rows: pd.DataFrame) -> list[Chart]:
     """By category; and by series, where categories hide them."""
     if len(rows) < 2:
         return []
@@ -194,7 +194,7 @@ def contribution_charts(subject: Subject, model: str, rows: pd.DataFrame) -> lis
     return charts
 
 
-def _edge(subject: Subject, period: str) -> Chart | None:
+def _edge(subject: ReportData, period: str) -> Chart | None:
     edge = subject.rows("edge", period=period)
     if edge.empty:
         return None
@@ -228,7 +228,7 @@ def _reach(rows: pd.DataFrame) -> str:
     return max(rows["newest"].dropna(), key=period_span, default="none")
 
 
-def _all_forecasts(subject: Subject) -> Table:
+def _all_forecasts(subject: ReportData) -> Table:
     made, digits = subject.forecasts.sort_values("period", kind="stable"), subject.digits
     rows = [
         [

@@ -12,7 +12,7 @@ from mfcast.reports.document import Chart, Document, Section
 from mfcast.reports.fit import fit_sections
 from mfcast.reports.nowcast import nowcast_overview, nowcast_sections
 from mfcast.reports.scores import backtest_overview
-from mfcast.reports.subject import Subject, Tables
+from mfcast.reports.subject import ReportData, Tables
 
 _MOST_TARGETS = 3
 _TITLES = {
@@ -22,14 +22,14 @@ _TITLES = {
     "backtest": "Backtest",
     "evaluate": "Forecast evaluation",
 }
-_SECTIONS: dict[str, Callable[[Subject], list[Section]]] = {
+_SECTIONS: dict[str, Callable[[ReportData], list[Section]]] = {
     "fit": fit_sections,
     "nowcast": nowcast_sections,
     "news": news_sections,
     "backtest": backtest_sections,
     "evaluate": backtest_sections,
 }
-_OVERVIEWS: dict[str, Callable[[list[Subject]], Section]] = {
+_OVERVIEWS: dict[str, Callable[[list[ReportData]], Section]] = {
     "fit": nowcast_overview,
     "nowcast": nowcast_overview,
     "backtest": backtest_overview,
@@ -47,7 +47,7 @@ def compose(
         if name is not None and name not in (names := list(made[column].unique())):
             raise ConfigError(f"the {command} has no {column} `{name}`.", fix=suggest(name, names))
     targets = [target] if target else made.dropna(subset="forecast")["target"].unique()
-    subjects = [one for name in targets if (one := Subject(tables, run, name, model)).models]
+    subjects = [one for name in targets if (one := ReportData(tables, run, name, model)).models]
     sections = []
     if len(subjects) > _MOST_TARGETS:
         sections += [_OVERVIEWS[command](subjects)] if command in _OVERVIEWS else []

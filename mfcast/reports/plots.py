@@ -77,7 +77,7 @@ class Intervals:
 
 
 @dataclass(frozen=True)
-class Grid:
+class HeatMap:
     """Cells coloured from -1 to 1. `boxes` frame runs of cells: row, first and last column."""
 
     cells: list[Values]
@@ -97,4 +97,4 @@ class Network:
     links: list[tuple[int, int, float]]
 
 
-Plot = Lines | Bars | Intervals | Grid | Network
+Plot = Lines | Bars | Intervals | HeatMap | Network

@@ -3,14 +3,14 @@
 import pandas as pd
 
 from mfcast.reports.document import Section, Table
-from mfcast.reports.subject import Subject
+from mfcast.reports.subject import ReportData
 from mfcast.reports.wording import Digits, count, figure, horizon_words, in_order, stars
 
 LOSSES = {"squared": "squared error", "absolute": "absolute error", "qlike": "QLIKE loss"}
 _IN_SET = "\N{BLACK CIRCLE}\N{NO-BREAK SPACE}"
 
 
-def scores_of(subject: Subject, sample: str | None = None) -> pd.DataFrame:
+def scores_of(subject: ReportData, sample: str | None = None) -> pd.DataFrame:
     """The accuracy table with `included`, and with `score` and `relative` in the run's loss."""
     scores, sets = (
         subject.rows(table) if sample is None else subject.rows(f"sample_{table}", sample=sample)
@@ -29,7 +29,7 @@ def measure(scores: pd.DataFrame) -> str:
     return "root mean squared error" if loss == "squared" else f"mean {LOSSES[loss]}"
 
 
-def verdict(subject: Subject, scores: pd.DataFrame, horizon: str) -> list[str]:
+def verdict(subject: ReportData, scores: pd.DataFrame, horizon: str) -> list[str]:
     rows = scores[scores["horizon"] == horizon].set_index("model")
     own, benchmark = rows.loc[subject.headline], subject.run["benchmark"]
     made = subject.forecasts
@@ -59,7 +59,7 @@ def verdict(subject: Subject, scores: pd.DataFrame, horizon: str) -> list[str]:
     return [*sentences, *_timing(subject)]
 
 
-def _timing(subject: Subject) -> list[str]:
+def _timing(subject: ReportData) -> list[str]:
     vintages = [series["has_vintages"] for series in subject.run.get("series", {}).values()]
     if not vintages:
         return []
@@ -69,7 +69,7 @@ def _timing(subject: Subject) -> list[str]:
     return [f"{which} no vintages: the forecasts respect release lags, but see revised values."]
 
 
-def accuracy_table(subject: Subject, scores: pd.DataFrame, title: str = "Accuracy") -> Table:
+def accuracy_table(subject: ReportData, scores: pd.DataFrame, title: str = "Accuracy") -> Table:
     benchmark, horizons = subject.run["benchmark"], list(scores["horizon"].unique())
     digits, relative = Digits(scores["score"].median()), scores["relative"].notna().any()
 
@@ -97,7 +97,7 @@ def accuracy_table(subject: Subject, scores: pd.DataFrame, title: str = "Accurac
     return Table(title, caption, ["Model", *headers, "Outcomes"], rows, 1, main)
 
 
-def sample_tables(subject: Subject) -> list[Table]:
+def sample_tables(subject: ReportData) -> list[Table]:
     rows = subject.rows("sample_accuracy")
     names = [] if rows.empty else rows.loc[rows["n"] > 0, "sample"].unique()
     return [accuracy_table(subject, scores_of(subject, one), f"Accuracy: {one}") for one in names]
@@ -107,7 +107,7 @@ def _sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def backtest_overview(subjects: list[Subject]) -> Section:
+def backtest_overview(subjects: list[ReportData]) -> Section:
     first, summary = subjects[0], subjects[0].tables["summary"]
     loss, benchmark = LOSSES[summary["loss"].iloc[0]], first.run["benchmark"]
     rows = [
@@ -146,7 +146,7 @@ def backtest_overview(subjects: list[Subject]) -> Section:
     return Section("All targets", [sentence], [across, _by_target(subjects)])
 
 
-def _by_target(subjects: list[Subject]) -> Table:
+def _by_target(subjects: list[ReportData]) -> Table:
     """The benchmark's rival on each target, by horizon."""
     first, horizons = subjects[0], list(subjects[0].tables["summary"]["horizon"].unique())
     rows = []

@@ -16,7 +16,7 @@ _PLAIN_KINDS = ("ar", "random_walk", "mean", "har", "external")
 
 
 @dataclass(frozen=True)
-class Subject:
+class ReportData:
     """`chosen` is the model that the reader asked to have as the headline."""
 
     tables: Tables

@@ -9,8 +9,8 @@ from mfcast.errors import listing, suggest
 from mfcast.panel.periods import Frequency
 from mfcast.panel.series import Adjustment
 from mfcast.panel.transforms import Transform
-from mfcast.sources.grid import Grid, header_word, quoted, tidy
-from mfcast.sources.numbers import is_missing
+from mfcast.sources.cells.grid import CellGrid, header_word, quoted, tidy
+from mfcast.sources.cells.numbers import is_missing
 from mfcast.sources.settings import LONGEST_LAG
 
 # The headers of each setting; the first that is filled in wins.
@@ -68,7 +68,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
 }
 
 
-def read_catalog(grid: Grid, names: Collection[str] | None = None) -> dict[str, CatalogEntry]:
+def read_catalog(grid: CellGrid, names: Collection[str] | None = None) -> dict[str, CatalogEntry]:
     """The entries for these series, or for all. Other rows and columns are not looked at."""
     header_row, words = _find_header(grid)
     entries: dict[str, CatalogEntry] = {}
@@ -96,7 +96,7 @@ def read_catalog(grid: Grid, names: Collection[str] | None = None) -> dict[str, 
     return entries
 
 
-def _find_header(grid: Grid) -> tuple[int, list[str]]:
+def _find_header(grid: CellGrid) -> tuple[int, list[str]]:
     for row, cells in enumerate(grid.cells):
         words = [header_word(cell) for cell in cells]
         if "id" not in words:
@@ -112,7 +112,7 @@ def _find_header(grid: Grid) -> tuple[int, list[str]]:
     )
 
 
-def _read_entry(grid: Grid, row: int, cells: dict[str, str]) -> CatalogEntry:
+def _read_entry(grid: CellGrid, row: int, cells: dict[str, str]) -> CatalogEntry:
     settings: dict[str, Any] = {}
     for setting, headers in _HEADERS.items():
         texts = [tidy(cells.get(header, "")) for header in headers]

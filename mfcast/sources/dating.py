@@ -8,7 +8,7 @@ from mfcast.panel.periods import Calendar, Frequency, calendar_for, day_label, t
 from mfcast.panel.releases import SeriesReleases
 from mfcast.panel.series import SeriesInfo
 from mfcast.sources.frequency import periods_of, settle_frequency
-from mfcast.sources.history import BY_LAG, History
+from mfcast.sources.history import BY_LAG, ChangeLog
 from mfcast.sources.observations import Observations
 
 # Days after a period's end. They err on the late side: too short a lag would be look-ahead.
@@ -42,11 +42,11 @@ def date_releases(
     kept = _without_duplicates(series, calendar, periods)
     series, periods = series.rows(kept), periods[kept]
     published = np.full(periods.size, BY_LAG) if series.published is None else series.published
-    rows, by_lag = History(periods, published, series.values), published == BY_LAG
+    rows, by_lag = ChangeLog(periods, published, series.values), published == BY_LAG
     if by_lag.any():
         lagged = _lagged_days(series, calendar.end(periods), release_lag)
         # A change that was fetched on the day of the first download replaces its value.
-        rows = History(periods, np.where(by_lag, lagged, published), series.values)
+        rows = ChangeLog(periods, np.where(by_lag, lagged, published), series.values)
         rows = rows.rows(np.argsort(~by_lag, kind="stable")).changes()
     if frequency is Frequency.DAILY and (np.diff(known_days) > _LONGEST_HOLIDAY).any():
         text = f"daily values lie over {_LONGEST_HOLIDAY} days apart, yet count as consecutive"

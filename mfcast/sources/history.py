@@ -11,35 +11,35 @@ BY_LAG = -(10**7)
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class ChangeLog:
     """For a date in `days`, the value from the day `published` on. NaN withdraws a value."""
 
     days: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     published: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     values: Floats = field(default_factory=lambda: np.empty(0))
 
-    def rows(self, which: Bools | Ints) -> "History":
-        return History(self.days[which], self.published[which], self.values[which])
+    def rows(self, which: Bools | Ints) -> "ChangeLog":
+        return ChangeLog(self.days[which], self.published[which], self.values[which])
 
-    def joined(self, later: "History") -> "History":
-        return History(
+    def joined(self, later: "ChangeLog") -> "ChangeLog":
+        return ChangeLog(
             np.append(self.days, later.days),
             np.append(self.published, later.published),
             np.append(self.values, later.values),
         )
 
-    def changes(self) -> "History":
+    def changes(self) -> "ChangeLog":
         """Sorted, with the last of a day's rows, and without rows that change nothing."""
         rows = self.rows(np.lexsort((self.published, self.days)))
         rows = rows.rows(_is_last(rows.days) | _is_last(rows.published))
         before = np.where(np.roll(_is_last(rows.days), 1), np.nan, np.roll(rows.values, 1))
         return rows.rows((rows.values != before) & ~(np.isnan(rows.values) & np.isnan(before)))
 
-    def latest(self) -> "History":
+    def latest(self) -> "ChangeLog":
         """The values that stand at the end of a sorted history."""
         return self.rows(_is_last(self.days) & ~np.isnan(self.values))
 
-    def news_in(self, days: Ints, values: Floats, day: int) -> "History":
+    def news_in(self, days: Ints, values: Floats, day: int) -> "ChangeLog":
         """The rows that turn the latest values into those of a snapshot taken on `day`."""
         old = self.latest()
         both = np.union1d(old.days, days)
@@ -47,7 +47,7 @@ class History:
         before[np.searchsorted(both, old.days)] = old.values
         after[np.searchsorted(both, days)] = values
         changed = (before != after) & ~(np.isnan(before) & np.isnan(after))
-        return History(both, np.full(both.size, day), after).rows(changed)
+        return ChangeLog(both, np.full(both.size, day), after).rows(changed)
 
 
 def _is_last(column: Ints) -> Bools:

@@ -15,13 +15,13 @@ from mfcast.panel.seasonal import SEASONAL_FREQUENCIES, is_plainly_seasonal
 from mfcast.panel.series import Series, SeriesInfo
 from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry, read_catalog
+from mfcast.sources.cells.unpack import read_grids
 from mfcast.sources.dating import CAUTIOUS_LAGS, date_releases
 from mfcast.sources.frequency import each_frequency, settle_frequency
 from mfcast.sources.observations import Observations
 from mfcast.sources.paths import read_bytes, read_path
 from mfcast.sources.reading import Reading, read_table
 from mfcast.sources.settings import DataSettings, SeriesOverride, Source
-from mfcast.sources.unpack import read_grids
 
 T = TypeVar("T")
 
@@ -158,7 +158,9 @@ def _read_source(data: DataSettings, number: int, folder: Path, notices: list[No
     if source.path:
         return read_path(source, folder, ("data", "sources", number, "path"), notices)
     if source.frame is not None:
-        from mfcast.sources.frames import frame_grid  # files are read without importing pandas
+        from mfcast.sources.cells.frames import (
+            frame_grid,  # files are read without importing pandas
+        )
 
         grid = frame_grid(source.frame, f"<DataFrame {number + 1}>")
         return read_table(grid, "value", source, notices)

@@ -13,13 +13,13 @@ from mfcast.notices import Notice
 from mfcast.panel.releases import END_OF_TIME
 from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry
-from mfcast.sources.dates import read_dates
-from mfcast.sources.grid import Grid, group_rows, quoted, tidy
-from mfcast.sources.history import BY_LAG, History
-from mfcast.sources.layout import Layout
-from mfcast.sources.numbers import find_decimal, is_missing, read_numbers
+from mfcast.sources.cells.dates import read_dates
+from mfcast.sources.cells.grid import CellGrid, group_rows, quoted, tidy
+from mfcast.sources.cells.numbers import find_decimal, is_missing, read_numbers
+from mfcast.sources.history import BY_LAG, ChangeLog
 from mfcast.sources.settings import Source
-from mfcast.sources.table import Table
+from mfcast.sources.tables.layout import TableLayout
+from mfcast.sources.tables.table import DataTable
 from mfcast.sources.vintages import lapsed_rows, vintage_headers
 
 
@@ -44,7 +44,7 @@ class Observations:
 
     @classmethod
     def of_history(
-        cls, name: str, file: str, history: History, said: CatalogEntry
+        cls, name: str, file: str, history: ChangeLog, said: CatalogEntry
     ) -> "Observations":
         zeros = np.zeros_like(history.days)
         return cls(name, file, zeros, history.days, zeros, history.published, history.values, said)
@@ -81,7 +81,9 @@ class Place:
     vintage: int | None = None
 
 
-def find_series(table: Table, layout: Layout, stem: str, stated: str | None) -> list[Place]:
+def find_series(
+    table: DataTable, layout: TableLayout, stem: str, stated: str | None
+) -> list[Place]:
     """Name every series, without reading its values."""
     cells = table.body.cells
     if not layout.keys:
@@ -115,7 +117,11 @@ def find_series(table: Table, layout: Layout, stem: str, stated: str | None) -> 
 
 
 def read_observations(
-    table: Table, layout: Layout, places: Collection[Place], source: Source, notices: list[Notice]
+    table: DataTable,
+    layout: TableLayout,
+    places: Collection[Place],
+    source: Source,
+    notices: list[Notice],
 ) -> list[Observations]:
     """Read these series alone, so that a fault in another does not stand in their way."""
     _refuse_repeated_names(table, places)
@@ -170,7 +176,7 @@ def _joined(parts: list[Observations]) -> Observations:
     return replace(parts[0], **columns)
 
 
-def _last_valid_days(body: Grid, column: int, source: Source) -> Ints:
+def _last_valid_days(body: CellGrid, column: int, source: Source) -> Ints:
     cells = body.cells[:, column]
     still_valid = {text for text in set(cells) if is_missing(text) or "9999" in text}
     closed = np.array([cell not in still_valid for cell in cells])
@@ -180,7 +186,7 @@ def _last_valid_days(body: Grid, column: int, source: Source) -> Ints:
     return ends
 
 
-def _said_of(table: Table, column: int) -> CatalogEntry:
+def _said_of(table: DataTable, column: int) -> CatalogEntry:
     code = table.transforms[column]
     try:
         transform = None if is_missing(code) else Transform(re.sub(r"[.,]0+$", "", code))
@@ -192,7 +198,7 @@ def _said_of(table: Table, column: int) -> CatalogEntry:
     return CatalogEntry(transform, description=table.descriptions[column] or None)
 
 
-def _refuse_repeated_names(table: Table, places: Collection[Place]) -> None:
+def _refuse_repeated_names(table: DataTable, places: Collection[Place]) -> None:
     columns: dict[str, int] = {}
     for place in places:
         if place.name in columns and place.vintage is None:

@@ -10,13 +10,13 @@ import numpy as np
 
 from mfcast.errors import ConfigError, DataError, KeyPath, suggest
 from mfcast.notices import Notice
+from mfcast.sources.cells.limits import MOST, check_limit
+from mfcast.sources.cells.unpack import TABLE_NAME, file_stem
 from mfcast.sources.dating import period_ends
-from mfcast.sources.history import History
-from mfcast.sources.limits import MOST, check_limit
+from mfcast.sources.history import ChangeLog
 from mfcast.sources.observations import Observations
 from mfcast.sources.reading import Reading, read_content
 from mfcast.sources.settings import Source
-from mfcast.sources.unpack import TABLE_NAME, file_stem
 from mfcast.sources.vintages import day_in_name
 
 
@@ -64,8 +64,8 @@ def _read_snapshots(
     paths = sorted(days, key=days.__getitem__)
     stem = Path(whole).absolute().parent.name if set("*?") & set(whole) else Path(whole).name
     newest: dict[str, Observations] = {}
-    states: dict[str, History] = {}
-    changes: dict[str, list[History]] = {}
+    states: dict[str, ChangeLog] = {}
+    changes: dict[str, list[ChangeLog]] = {}
     given_by: dict[tuple[str, int], str] = {}
     reading = Reading(whole)
     for path in paths:
@@ -81,9 +81,9 @@ def _read_snapshots(
                 cause = f"this and {given_by[name, day]} are snapshots of {name} on the same day."
                 raise DataError(cause, fix="remove one, or narrow `path`.", file=file)
             ends, values, frequency = period_ends(series, source.frequency, own)
-            news = states.get(name, History()).news_in(ends, values, day)
+            news = states.get(name, ChangeLog()).news_in(ends, values, day)
             changes.setdefault(name, []).append(news)
-            states[name] = History(ends, np.full(ends.size, day), values)
+            states[name] = ChangeLog(ends, np.full(ends.size, day), values)
             newest[name] = replace(series, said=replace(series.said, frequency=frequency))
         reading.names |= snapshot.names
         reading.left_out |= snapshot.left_out
@@ -91,7 +91,7 @@ def _read_snapshots(
         notices += [one for one in own if one.topic != "dropped" and one not in notices]
     for name, parts in changes.items():
         columns = zip(*((part.days, part.published, part.values) for part in parts), strict=True)
-        history = History(*map(np.concatenate, columns))
+        history = ChangeLog(*map(np.concatenate, columns))
         reading.series.append(Observations.of_history(name, whole, history, newest[name].said))
     return reading
 

@@ -10,12 +10,12 @@ from mfcast.notices import Notice
 from mfcast.panel.periods import Calendar, day_label
 from mfcast.panel.releases import SeriesReleases
 from mfcast.panel.series import SeriesInfo
-from mfcast.sources.dates import read_dates
-from mfcast.sources.grid import Grid, header_word, quoted, tidy
-from mfcast.sources.numbers import find_decimal, read_numbers
+from mfcast.sources.cells.dates import read_dates
+from mfcast.sources.cells.grid import CellGrid, header_word, quoted, tidy
+from mfcast.sources.cells.numbers import find_decimal, read_numbers
+from mfcast.sources.cells.unpack import read_grids
 from mfcast.sources.paths import read_bytes
 from mfcast.sources.settings import Source
-from mfcast.sources.unpack import read_grids
 
 # The headers of each column; the first three are required.
 _HEADERS = {
@@ -63,7 +63,7 @@ def read_published(
     return SeriesReleases.from_rows(info, target.calendar, periods, made.last_days, values, True)
 
 
-def _below_header(grid: Grid) -> tuple[Grid, dict[str, int]]:
+def _below_header(grid: CellGrid) -> tuple[CellGrid, dict[str, int]]:
     for row, cells in enumerate(grid.cells[:50]):
         words = [header_word(cell) for cell in cells]
         columns = {
@@ -77,7 +77,7 @@ def _below_header(grid: Grid) -> tuple[Grid, dict[str, int]]:
     raise grid.fault(0, cause, "give it the columns made_on, target_quarter (or period) and value.")
 
 
-def _of_sources(body: Grid, columns: dict[str, int], sources: tuple[str, ...]) -> Grid:
+def _of_sources(body: CellGrid, columns: dict[str, int], sources: tuple[str, ...]) -> CellGrid:
     if "source" not in columns:
         cause = f"{body.place} has no column `source`."
         raise ConfigError(cause, fix="remove this key.", key=("source",))
@@ -89,7 +89,7 @@ def _of_sources(body: Grid, columns: dict[str, int], sources: tuple[str, ...]) -
 
 
 def _refuse_conflicts(
-    body: Grid, calendar: Calendar, periods: Ints, days: Ints, values: Floats
+    body: CellGrid, calendar: Calendar, periods: Ints, days: Ints, values: Floats
 ) -> None:
     seen: dict[tuple[int, int], int] = {}
     for row, key in enumerate(zip(periods.tolist(), days.tolist(), strict=True)):

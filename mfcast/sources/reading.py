@@ -11,17 +11,17 @@ import numpy as np
 
 from mfcast.errors import ConfigError, DataError, KeyPath, suggest
 from mfcast.notices import Notice
-from mfcast.sources.grid import Grid, quoted
-from mfcast.sources.layout import find_layout
-from mfcast.sources.limits import check_limit
-from mfcast.sources.locate import SAMPLE_ROWS, is_spelt_date
-from mfcast.sources.numbers import is_number
+from mfcast.sources.cells.grid import CellGrid, quoted
+from mfcast.sources.cells.limits import check_limit
+from mfcast.sources.cells.numbers import is_number
+from mfcast.sources.cells.unpack import read_grids
 from mfcast.sources.observations import Observations, find_series, read_observations
-from mfcast.sources.reshape import upright
 from mfcast.sources.settings import Source
-from mfcast.sources.split_dates import year_in
-from mfcast.sources.table import Table, find_tables
-from mfcast.sources.unpack import read_grids
+from mfcast.sources.tables.layout import find_layout
+from mfcast.sources.tables.locate import SAMPLE_ROWS, is_spelt_date
+from mfcast.sources.tables.reshape import upright
+from mfcast.sources.tables.split_dates import year_in
+from mfcast.sources.tables.table import DataTable, find_tables
 
 # A sheet with fewer numbers, beside one with more, is a cover unless it holds a sound table.
 _FEWEST_NUMBERS = 12
@@ -88,7 +88,7 @@ def read_content(
     return reading
 
 
-def _holds_dates(grid: Grid) -> bool:
+def _holds_dates(grid: CellGrid) -> bool:
     """Whether some row or column has enough dates for a fault to be worth stopping for."""
     corner = grid.cells[:SAMPLE_ROWS, :SAMPLE_ROWS]
     dated = np.vectorize(lambda cell: bool(year_in(cell)) or is_spelt_date(cell))(corner)
@@ -98,19 +98,19 @@ def _holds_dates(grid: Grid) -> bool:
     return bool(down[:3].max() > 0.5 or across.max() > 0.5)
 
 
-def _count_numbers(grid: Grid) -> int:
+def _count_numbers(grid: CellGrid) -> int:
     numbers = (1 for row in grid.cells for cell in row if is_number(cell))
     return sum(islice(numbers, _FEWEST_NUMBERS))
 
 
-def read_table(grid: Grid, stem: str, source: Source, notices: list[Notice]) -> Reading:
+def read_table(grid: CellGrid, stem: str, source: Source, notices: list[Notice]) -> Reading:
     reading = Reading(grid.place)
     for table in find_tables(upright(grid, source, stem), source, notices):
         reading.add(_read_series(table, stem, source, notices), "rename or remove one.")
     return reading
 
 
-def _read_series(table: Table, stem: str, source: Source, notices: list[Notice]) -> Reading:
+def _read_series(table: DataTable, stem: str, source: Source, notices: list[Notice]) -> Reading:
     file = table.body.place
     layout = find_layout(table, source.layout)
     places = find_series(table, layout, stem, source.layout)

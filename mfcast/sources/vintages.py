@@ -8,8 +8,8 @@ import numpy as np
 
 from mfcast.arrays import Ints
 from mfcast.panel.periods import day_of, month_end, month_of, today
-from mfcast.sources.dates import WrittenDate, full_year, parse_date
-from mfcast.sources.numbers import is_number
+from mfcast.sources.cells.dates import WrittenDate, full_year, parse_date
+from mfcast.sources.cells.numbers import is_number
 
 _ALFRED_HEADER = re.compile(r"(?:(.+)_)?((?:19|20)\d{6}|\d{4}-\d\d-\d\d)")
 _PHILADELPHIA_HEADER = re.compile(r"(.+?)_?((?:19|20)?\d\d)(Q[1-4]|M\d\d?)", re.IGNORECASE)

@@ -9,8 +9,8 @@ import numpy as np
 
 import mfcast
 from mfcast.arrays import Floats
-from mfcast.kernels.dampened_chain import THETA, Q, Query, Tally, run_chain
-from mfcast.kernels.dampened_gibbs import Moments, Prior, State
+from mfcast.kernels.bayes_mfvar_chain import THETA, MfvarTally, Q, Query, run_chain
+from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState
 from scripts.benchmarks.timing import Timing, cpu_seconds
 
 QUARTERS, BURN_IN, DRAWS, PEER_SWEEPS = 228, 1000, 2000, 200
@@ -34,9 +34,11 @@ def _ours(rows: Floats, monthly: int) -> Floats:
     """The means of theta and q, with all that a nowcast keeps on the way."""
     P = rows.shape[1]
     widths = np.array([3] * monthly + [1] * (P - 3 * monthly))
-    moments = Moments.of(rows[1:], rows[:-1], np.append(0, widths.cumsum()))
-    prior = Prior(0.5, np.where(widths > 1, 5.0, 2.0), np.where(widths > 1, 0.3, 2.0), True, True)
-    state, tally = State.start(moments, 0.5, 1 / P), Tally.empty(moments, 1, DRAWS, 1, 1)
+    moments = MfvarMoments.of(rows[1:], rows[:-1], np.append(0, widths.cumsum()))
+    prior = MfvarPrior(
+        0.5, np.where(widths > 1, 5.0, 2.0), np.where(widths > 1, 0.3, 2.0), True, True
+    )
+    state, tally = MfvarState.start(moments, 0.5, 1 / P), MfvarTally.empty(moments, 1, DRAWS, 1, 1)
     query = Query(rows[-1:], np.eye(1, P), np.eye(P))
     run_chain(1, range(-BURN_IN, DRAWS), moments, prior, state, query, tally, 0)
     return tally.traces[[THETA, Q], 0].mean(axis=1)

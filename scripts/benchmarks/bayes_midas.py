@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from mfcast.arrays import Floats
-from mfcast.design.bases import restricted_almon
-from mfcast.kernels.group_lasso_gibbs import Prior, State, run_chain
-from mfcast.kernels.grouped import Moments, Readouts, Schedule, Tally
+from mfcast.design.lagged.bases import restricted_almon
+from mfcast.kernels.group_lasso_gibbs import GroupLassoPrior, GroupLassoState, run_chain
+from mfcast.kernels.grouped import GroupedMoments, GroupedTally, Readouts, Schedule
 from mfcast.kernels.histograms import Histograms
-from mfcast.models.sampling import Sampling
+from mfcast.models.samplers.settings import Sampling
 from scripts.benchmarks.timing import Timing, cpu_seconds
 from scripts.replicate.bayes_midas import LAGS, QUARTERS, simulate
 
@@ -19,7 +19,7 @@ SWEEPS = DEFAULTS.burn_in + DEFAULTS.draws
 PEER_GROUP_DRAWS = 18_000
 
 
-def _problem(predictors: int) -> tuple[Moments, Readouts]:
+def _problem(predictors: int) -> tuple[GroupedMoments, Readouts]:
     """The paper's first simulation, with two orthonormal columns per series."""
     economy, basis = simulate(0, predictors), restricted_almon(LAGS, 3, 2)
     columns = (economy.lags[:QUARTERS] @ basis).transpose(1, 0, 2)
@@ -28,20 +28,23 @@ def _problem(predictors: int) -> tuple[Moments, Readouts]:
     y = (y - y.mean()) / y.std(ddof=1)
     weights = np.hstack(list(np.vstack([basis, basis.sum(axis=0)]) @ np.linalg.inv(R))).T
     groups = np.arange(predictors + 1)
-    moments = Moments(Z.T @ Z, Z.T @ y, float(y @ y), QUARTERS - 1, 2 * groups)
+    moments = GroupedMoments(Z.T @ Z, Z.T @ y, float(y @ y), QUARTERS - 1, 2 * groups)
     return moments, Readouts(Z[-2:].copy(), weights.copy(), (LAGS + 1) * groups)
 
 
-def _ours(moments: Moments, readouts: Readouts, spike_slab: bool) -> Floats:
+def _ours(moments: GroupedMoments, readouts: Readouts, spike_slab: bool) -> Floats:
     """With all that a fit keeps: means, traces and a histogram for every lag."""
     schedule = Schedule(1, DEFAULTS.burn_in, DEFAULTS.draws, DEFAULTS.thin)
-    tally = Tally.empty(readouts, schedule.draws // schedule.thin)
-    histograms, prior = Histograms.empty(int(readouts.lag_ptr[-1])), Prior(spike_slab, tune=True)
-    run_chain(moments, readouts, schedule, tally, histograms, prior, State.start(moments))
+    tally = GroupedTally.empty(readouts, schedule.draws // schedule.thin)
+    histograms, prior = (
+        Histograms.empty(int(readouts.lag_ptr[-1])),
+        GroupLassoPrior(spike_slab, tune=True),
+    )
+    run_chain(moments, readouts, schedule, tally, histograms, prior, GroupLassoState.start(moments))
     return tally.theta / schedule.draws
 
 
-def plain_numpy(moments: Moments, spike_slab: bool, sweeps: int) -> Floats:
+def plain_numpy(moments: GroupedMoments, spike_slab: bool, sweeps: int) -> Floats:
     """The posterior mean of theta, one group at a time as the textbook has it."""
     M, m, yy, n, group_ptr = moments
     rng, groups = np.random.default_rng(1), group_ptr.size - 1

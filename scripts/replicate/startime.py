@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 import mfcast
-from mfcast.design.lags import Design
-from mfcast.models.startime import StarTime
+from mfcast.design.lagged.design import Design
+from mfcast.models.regressions.startime.model import StarTime
 from scripts.reference_data import reference_folder
 from scripts.replicate.startime_designs import macro_design, rescaled
 from scripts.replicate.startime_simulation import har_recovery, simulation

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats
-from mfcast.design.alignment import Block
-from mfcast.design.lags import Design
-from mfcast.design.trees import calendar_branching, forest_of, lag_tree
+from mfcast.design.lagged.alignment import Block
+from mfcast.design.lagged.design import Design
+from mfcast.design.lagged.trees import calendar_branching, forest_of, lag_tree
 from mfcast.kernels.tree_prox import Forest
 from mfcast.panel.periods import Frequency, MonthCalendar
 from mfcast.panel.series import SeriesInfo

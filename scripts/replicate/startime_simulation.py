@@ -12,9 +12,9 @@ from scipy.signal import lfilter
 
 import mfcast
 from mfcast.arrays import Floats
-from mfcast.design.alignment import Block
-from mfcast.design.lags import Design
-from mfcast.models.startime import StarTime
+from mfcast.design.lagged.alignment import Block
+from mfcast.design.lagged.design import Design
+from mfcast.models.regressions.startime.model import StarTime
 from scripts.replicate.startime_designs import block_of, rescaled
 
 BURN_IN = 200

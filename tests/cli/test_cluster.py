@@ -76,7 +76,7 @@ def test_a_worker_with_another_version_is_refused(cluster, long_project, tmp_pat
 
 
 def test_a_scheduler_that_does_not_answer(long_project, monkeypatch):
-    monkeypatch.setattr("mfcast.runs.cluster._SECONDS_TO_CONNECT", 0.5)
+    monkeypatch.setattr("mfcast.engine.cluster._SECONDS_TO_CONNECT", 0.5)
     with socket.socket() as ours:  # bound but not listening, so nothing else can hold the port
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

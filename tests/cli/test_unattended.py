@@ -14,10 +14,10 @@ import psutil
 import pytest
 
 import mfcast
-from mfcast.models.naive import Mean
-from mfcast.runs.loop import Loop
-from mfcast.runs.run import load_data
-from mfcast.runs.study import Origin, Study
+from mfcast.commands.run import load_data
+from mfcast.engine.inputs import Origin, RunInputs
+from mfcast.engine.loop import Engine
+from mfcast.models.benchmarks.naive import Mean
 from tests.cli.unattended import FITS, fits_stored, start_backtest, tables, wait_until
 from tests.economy import config_for, monthly_economy, run_cli
 
@@ -94,12 +94,12 @@ def test_a_fit_that_always_kills_its_worker_fails_alone():
 
     config = mfcast.load_config(config_for(monthly_economy(), ["mean"]))
     releases, _ = load_data(config)
-    study = Study(releases, {"crashing": Crashing(), "mean": Mean()}, config.sample, seed=1)
+    inputs = RunInputs(releases, {"crashing": Crashing(), "mean": Mean()}, config.sample, seed=1)
     origins = [
         Origin("gdp", period, releases["gdp"].calendar.end(period)) for period in range(180, 186)
     ]
 
-    outcomes = Loop(study, jobs=2).outcomes(origins, study.models)
+    outcomes = Engine(inputs, jobs=2).outcomes(origins, inputs.models)
 
     failed = [(one.model, one.origin.period, one.status) for one in outcomes if not one.forecast]
     assert failed == [("crashing", 184, "its worker died, perhaps for lack of memory")]

@@ -13,7 +13,7 @@ from scipy import integrate, stats
 
 import mfcast
 from mfcast.errors import ConfigError, DataError
-from mfcast.evaluation.comparisons import contests
+from mfcast.evaluation.comparisons import comparisons
 from mfcast.evaluation.selection import selection_rates
 from tests.economy import config_for, monthly_economy, run_cli
 
@@ -166,7 +166,7 @@ def test_a_file_from_a_european_spreadsheet_reads_the_same(table, tmp_path, peri
 
 @pytest.mark.parametrize(("horizon", "steps"), [("4", 4), ("h=3", 3), ("12m", 4), ("early", 1)])
 def test_without_origins_the_horizon_gives_the_overlap(table, horizon, steps):
-    assert next(contests(evaluate(table.assign(horizon=horizon)).forecasts)).steps == steps
+    assert next(comparisons(evaluate(table.assign(horizon=horizon)).forecasts)).steps == steps
 
 
 def test_several_origins_of_a_period_become_horizons(table):
@@ -174,7 +174,7 @@ def test_several_origins_of_a_period_become_horizons(table):
 
     results = evaluate(pd.concat(table.assign(origin=[*days] * 2) for days in starts))
 
-    assert [(c.horizon, c.steps) for c in contests(results.forecasts)] == [("2m", 1), ("11m", 4)]
+    assert [(c.horizon, c.steps) for c in comparisons(results.forecasts)] == [("2m", 1), ("11m", 4)]
 
 
 def test_a_slip_in_a_name_and_outcomes_that_disagree_are_pointed_out(table):

@@ -32,7 +32,7 @@ def test_the_loss_decides_the_tests():
 
 
 def test_the_summary_counts_wins_losses_and_inclusion_over_the_targets_tested():
-    contests = {
+    comparisons = {
         "won": (BAD, GOOD),
         "won again": (2 * BAD, GOOD),
         "lost": (GOOD, BAD),
@@ -40,13 +40,15 @@ def test_the_summary_counts_wins_losses_and_inclusion_over_the_targets_tested():
         "too short": (GOOD[:2], 2 * GOOD[:2]),
     }
     table = pd.concat(
-        forecasts({"ar": ar, "m": m}).assign(target=name) for name, (ar, m) in contests.items()
+        forecasts({"ar": ar, "m": m}).assign(target=name) for name, (ar, m) in comparisons.items()
     )
 
     ar, m = summary_table(accuracy_table(table, "ar"), mcs_table(table, 0.9, 200, 1)).itertuples()
 
     assert (m.n_targets, m.dm_win_rate, m.dm_loss_rate, m.mcs_rate) == (5, 0.5, 0.25, 0.75)
-    assert m.median_loss == pytest.approx(np.median([np.mean(e**2) for _, e in contests.values()]))
+    assert m.median_loss == pytest.approx(
+        np.median([np.mean(e**2) for _, e in comparisons.values()])
+    )
     assert m.median_relative_loss == pytest.approx(1)
     assert np.isnan(ar.dm_win_rate)
 

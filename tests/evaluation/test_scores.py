@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from mfcast.evaluation.accuracy import accuracy_table
-from mfcast.evaluation.comparisons import contests
+from mfcast.evaluation.comparisons import comparisons
 from mfcast.evaluation.diebold_mariano import diebold_mariano
 from mfcast.evaluation.mcs import mcs_table
 
@@ -51,7 +51,7 @@ def test_diebold_mariano_has_its_size_under_the_null():
 
 
 def test_overlap_is_read_from_the_dates():
-    steps = [next(contests(forecasts({"a": GOOD}, ahead))).steps for ahead in (0, 1, 4)]
+    steps = [next(comparisons(forecasts({"a": GOOD}, ahead))).steps for ahead in (0, 1, 4)]
 
     assert steps == [1, 1, 4]
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mfcast.kernels.grouped import Moments, Readouts, Schedule, Tally
+from mfcast.kernels.grouped import GroupedMoments, GroupedTally, Readouts, Schedule
 from mfcast.kernels.histograms import Histograms
 
 
 def moments_of(Z, y, group_ptr):
-    return Moments(Z.T @ Z, Z.T @ y, float(y @ y), y.size, np.asarray(group_ptr))
+    return GroupedMoments(Z.T @ Z, Z.T @ y, float(y @ y), y.size, np.asarray(group_ptr))
 
 
 def summaries(moments, seed, draws, burn_in=0):
@@ -15,7 +15,13 @@ def summaries(moments, seed, draws, burn_in=0):
     p, groups = moments.m.size, moments.group_ptr.size - 1
     readouts = Readouts(np.eye(p), np.ones((p, 1)), np.arange(groups + 1))
     schedule = Schedule(seed << 32, burn_in, draws, 1)
-    return moments, readouts, schedule, Tally.empty(readouts, draws), Histograms.empty(groups)
+    return (
+        moments,
+        readouts,
+        schedule,
+        GroupedTally.empty(readouts, draws),
+        Histograms.empty(groups),
+    )
 
 
 def z_scores(chain, independent, batches=50):

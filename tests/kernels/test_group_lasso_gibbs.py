@@ -4,13 +4,20 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import block_diag
 
-from mfcast.kernels.group_lasso_gibbs import Prior, State, _slab_variance, run_chain
-from mfcast.kernels.grouped import Moments
+from mfcast.kernels.group_lasso_gibbs import (
+    GroupLassoPrior,
+    GroupLassoState,
+    _slab_variance,
+    run_chain,
+)
+from mfcast.kernels.grouped import GroupedMoments
 from tests.kernels.grouped_problems import moments_of, summaries, z_scores
 
 M = np.array([[30.0, 18, 12, 6], [18, 30, 6, 9], [12, 6, 30, 15], [6, 9, 15, 30]])
 R = block_diag(np.linalg.eigh(M[:2, :2])[1], np.linalg.eigh(M[2:, 2:])[1])
-SMALL = Moments(R.T @ M @ R, R.T @ np.array([15.0, 9, 12, 10]), 30.0, 30, np.array([0, 2, 4]))
+SMALL = GroupedMoments(
+    R.T @ M @ R, R.T @ np.array([15.0, 9, 12, 10]), 30.0, 30, np.array([0, 2, 4])
+)
 
 
 @pytest.mark.parametrize(
@@ -23,7 +30,11 @@ SMALL = Moments(R.T @ M @ R, R.T @ np.array([15.0, 9, 12, 10]), 30.0, 30, np.arr
 def test_the_posterior_is_that_found_by_quadrature(spike_slab, inclusion, theta, variance):
     arguments = summaries(SMALL, 1, 200_000, burn_in=1000)
 
-    run_chain(*arguments, Prior(spike_slab, tune=False), State.start(SMALL, np.array([2.0, 5.0])))
+    run_chain(
+        *arguments,
+        GroupLassoPrior(spike_slab, tune=False),
+        GroupLassoState.start(SMALL, np.array([2.0, 5.0])),
+    )
 
     tally = arguments[3]
     assert_allclose(tally.inclusion / 200_000, inclusion, atol=0.006)
@@ -34,9 +45,9 @@ def test_the_posterior_is_that_found_by_quadrature(spike_slab, inclusion, theta,
 
 @pytest.mark.parametrize(("spike_slab", "best"), [(False, [1.643, 2.231]), (True, [1.591, 2.113])])
 def test_the_penalties_climb_to_the_maximum_likelihood(spike_slab, best):
-    state = State.start(SMALL)
+    state = GroupLassoState.start(SMALL)
 
-    run_chain(*summaries(SMALL, 2, 50_000), Prior(spike_slab, tune=True), state)
+    run_chain(*summaries(SMALL, 2, 50_000), GroupLassoPrior(spike_slab, tune=True), state)
 
     assert_allclose(np.log(state.lambdas), best, atol=0.06)
 
@@ -47,7 +58,11 @@ def test_sweeps_and_fresh_data_keep_the_joint_distribution(spike_slab):
     rng, group_ptr, sizes = np.random.default_rng(0), [0, 1, 4, 6], np.array([1, 3, 2])
     raw = np.split(rng.normal(size=(7, 6)) + rng.normal(size=(7, 1)), group_ptr[1:-1], axis=1)
     Z = 0.4 * np.hstack([X @ np.linalg.eigh(X.T @ X)[1] for X in raw])
-    lambdas, prior, n = np.array([1.5, 3.0, 2.0]), Prior(spike_slab, False, 5.0, 4.0), 200_000
+    lambdas, prior, n = (
+        np.array([1.5, 3.0, 2.0]),
+        GroupLassoPrior(spike_slab, False, 5.0, 4.0),
+        200_000,
+    )
     share = rng.beta(1, 3, (n, 1))
     included = rng.random((n, 3)) < (share if spike_slab else 1)
     tau2, variance = rng.gamma((sizes + 1) / 2, 2 / lambdas**2, (n, 3)), 4 / rng.gamma(5, size=n)
@@ -58,7 +73,9 @@ def test_sweeps_and_fresh_data_keep_the_joint_distribution(spike_slab):
         parts = [theta, np.abs(theta), scaled, np.log(tau2), np.log(variance)]
         return np.column_stack([*parts, theta != 0, share] if spike_slab else parts)
 
-    state = State(theta[0].copy(), included[0], tau2[0].copy(), lambdas, variance[:1] + 0, share[0])
+    state = GroupLassoState(
+        theta[0].copy(), included[0], tau2[0].copy(), lambdas, variance[:1] + 0, share[0]
+    )
     _, readouts, schedule, *kept = summaries(moments_of(Z, Z[:, 0], group_ptr), 0, 1)
     chain = []
     for step in range(30_000):
@@ -86,9 +103,9 @@ def test_a_very_wide_group_is_found():
     rng = np.random.default_rng(0)
     Z = np.linalg.qr(rng.normal(size=(1000, 300)))[0] * np.sqrt(1000)
     moments = moments_of(Z, Z @ rng.normal(size=300) + rng.normal(size=1000), [0, 300])
-    arguments, state = summaries(moments, 3, 50), State.start(moments)
+    arguments, state = summaries(moments, 3, 50), GroupLassoState.start(moments)
     state.variance[0] = 1.0
 
-    run_chain(*arguments, Prior(True, tune=True), state)
+    run_chain(*arguments, GroupLassoPrior(True, tune=True), state)
 
     assert arguments[3].inclusion == pytest.approx([50])

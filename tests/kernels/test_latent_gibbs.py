@@ -3,7 +3,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import invwishart
 
-from mfcast.kernels.latent_gibbs import FORECAST, VARIANCE, Prior, State, Tally, run_chain
+from mfcast.kernels.latent_gibbs import (
+    FORECAST,
+    VARIANCE,
+    LatentPrior,
+    LatentState,
+    LatentTally,
+    run_chain,
+)
 from mfcast.kernels.latent_window import START_VARIANCE, Average, Window
 from tests.kernels.geweke import largest_z
 
@@ -12,7 +19,7 @@ WEIGHTS = np.array([1, 2, 3, 2, 1]) / 9
 
 def advance(window, prior, state, sweeps, readout=None):
     readout = np.zeros(window.first.size) if readout is None else readout
-    tally = Tally.empty(window, window, 1, max(sweeps.stop, 0), 1, detailed=True)
+    tally = LatentTally.empty(window, window, 1, max(sweeps.stop, 0), 1, detailed=True)
     run_chain(5, sweeps, window, prior, state, window, readout, tally, 0)
     return tally
 
@@ -26,14 +33,14 @@ def unwhitened(root):
 def test_unknown_entries_and_forecast_match_dense_gaussian_conditioning():
     rng, T, N = np.random.default_rng(0), 17, 3
     B, variances = 0.25 * rng.normal(size=(N, 7)), np.array([1.0, 0.5, 2.0])
-    certain = Prior.of(B, np.full(7, 1e-10), variances * 1e10, 1e10)
+    certain = LatentPrior.of(B, np.full(7, 1e-10), variances * 1e10, 1e10)
     values = rng.normal(size=(T, N))
     values[:, 0] = values[7, 1] = values[-1, 1] = values[-3:, 2] = np.nan
     averages = [Average(0, end, WEIGHTS, rng.normal()) for end in (4, 7, 13)]
     window = Window.of(values, np.arange(2, T), 2, averages)
     readout = np.zeros(window.first.size)
     readout[window.places[-5:, 0]] = WEIGHTS
-    state = State.start(window)
+    state = LatentState.start(window)
     advance(window, certain, state, range(-100, 0))
 
     tally = advance(window, certain, state, range(100_000), readout)
@@ -68,7 +75,10 @@ def test_complete_data_give_the_conjugate_posterior():
     window = Window.of(values, np.arange(1, 20), 1, [])
 
     tally = advance(
-        window, Prior.of(mean, variances, np.ones(2), 4.0), State.start(window), range(20_000)
+        window,
+        LatentPrior.of(mean, variances, np.ones(2), 4.0),
+        LatentState.start(window),
+        range(20_000),
     )
 
     X = np.column_stack([values[:-1], np.ones(19)])
@@ -87,7 +97,10 @@ def test_every_draw_aggregates_to_every_published_value():
         for series, weights in enumerate([WEIGHTS, np.full(3, 1 / 3)])
     ]
     window = Window.of(values, np.delete(np.arange(2, 62), range(20, 28)), 2, averages)
-    prior, state = Prior.of(np.zeros((3, 7)), np.full(7, 0.1), np.ones(3), 5.0), State.start(window)
+    prior, state = (
+        LatentPrior.of(np.zeros((3, 7)), np.full(7, 0.1), np.ones(3), 5.0),
+        LatentState.start(window),
+    )
 
     for sweep in range(-50, 0):
         advance(window, prior, state, range(sweep, sweep + 1))
@@ -100,7 +113,7 @@ def test_every_draw_aggregates_to_every_published_value():
 def test_the_joint_distribution_of_parameters_and_data_is_kept():
     rng, T, draws = np.random.default_rng(3), 8, 8000
     mean, variances, scale = 0.3 * np.eye(2, 5), np.array([0.04, 0.06, 0.02, 0.01, 0.5]), [7.0, 4.0]
-    prior = Prior.of(mean, variances, np.array(scale), 10.0)
+    prior = LatentPrior.of(mean, variances, np.array(scale), 10.0)
 
     def simulate(B, Sigma):
         y = rng.normal(size=(T, 2)) @ np.linalg.cholesky(Sigma).T
@@ -125,7 +138,7 @@ def test_the_joint_distribution_of_parameters_and_data_is_kept():
         y = simulate(*unwhitened(root))
         averages = [Average(0, end, WEIGHTS, WEIGHTS @ y[end - 4 : end + 1, 0]) for end in (4, 7)]
         window = Window.of(np.where(hidden, np.nan, y), np.arange(2, T), 2, averages)
-        state = State(root, np.zeros(window.first.size))
+        state = LatentState(root, np.zeros(window.first.size))
         state.z[window.places[hidden]] = y[hidden]
         advance(window, prior, state, range(sweep, sweep + 1))
         y[hidden] = state.z[window.places[hidden]]

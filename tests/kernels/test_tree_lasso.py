@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Lasso
 
-from mfcast.design.trees import forest_of
+from mfcast.design.lagged.trees import forest_of
 from mfcast.kernels.tree_lasso import TreeLasso
 from mfcast.kernels.tree_prox import prox_tree
 from scripts.replicate.startime_designs import forest_for, macro_design

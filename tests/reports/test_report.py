@@ -12,9 +12,9 @@ import pytest
 
 import mfcast
 from mfcast.models.registry import KINDS
-from mfcast.reports import drawing, workbook
 from mfcast.reports.page import compose
-from mfcast.runs import formats
+from mfcast.reports.render import drawing, workbook
+from mfcast.results import formats
 from tests.economy import config_for, daily_series, monthly_economy, run_cli
 from tests.reports.awkward import NAMES, TARGET
 

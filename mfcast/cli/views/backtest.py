@@ -1,7 +1,7 @@
 """A backtest's scores, under a line that says how true to real time it was."""
 
 from mfcast.cli.views.evaluate import show_scores
-from mfcast.runs.results import Results
+from mfcast.results.results import Results
 
 
 def show_backtest(results: Results) -> None:

@@ -8,7 +8,7 @@ from rich.cells import cell_len, chop_cells
 
 from mfcast.cli.messages import printable
 from mfcast.cli.terminal import fixed, print_line
-from mfcast.runs.results import Results
+from mfcast.results.results import Results
 
 _NUMBERS = ("n", "gaps", "lag", "vintages", "value", "new", "revised")
 

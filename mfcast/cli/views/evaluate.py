@@ -8,7 +8,7 @@ from mfcast.cli.terminal import fixed, number_format, print_line, print_table, s
 from mfcast.errors import listing
 from mfcast.evaluation.reading import UNNAMED_TARGET
 from mfcast.evaluation.summary import DM_LEVEL
-from mfcast.runs.results import Results
+from mfcast.results.results import Results
 
 Tables = Mapping[str, pd.DataFrame]
 

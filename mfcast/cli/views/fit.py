@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from mfcast.cli.terminal import number_format, print_line, print_table, series_title
-from mfcast.models.linear import INTERCEPT
-from mfcast.runs.results import Results
-from mfcast.runs.tables import BASELINE, KEYS
+from mfcast.models.regressions.linear import INTERCEPT
+from mfcast.results.results import Results
+from mfcast.results.tables import BASELINE, KEYS
 
 _MOST_SERIES = 10
 _COUNTS = ["n_series", "n_selected"]

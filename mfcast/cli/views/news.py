@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from mfcast.cli.terminal import number_format, print_line, print_table, series_title
-from mfcast.runs.results import Results
+from mfcast.results.results import Results
 
 _MOST_ROWS = 10
 _MOST_DAYS = 8

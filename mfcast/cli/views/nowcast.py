@@ -8,7 +8,7 @@ from mfcast.cli.terminal import fixed, number_format, print_line, print_table, s
 from mfcast.cli.views.news import Number, leading_model, show_totals, signed
 from mfcast.errors import listing
 from mfcast.panel.periods import Frequency
-from mfcast.runs.results import Results
+from mfcast.results.results import Results
 
 _HEADERS = ["period", "model", "forecast", "68% interval", "90% interval", "P(<0)"]
 

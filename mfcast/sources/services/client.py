@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 import httpx
 
 from mfcast.errors import MfcastError
-from mfcast.sources.grid import tidy
-from mfcast.sources.limits import check_limit
+from mfcast.sources.cells.grid import tidy
+from mfcast.sources.cells.limits import check_limit
 from mfcast.version import __version__
 
 # Each may be replaced by the environment variable MFCAST_<NAME>_URL.

@@ -4,7 +4,7 @@ import json
 from urllib.parse import quote
 
 from mfcast.errors import DataError, listing
-from mfcast.sources.grid import tidy
+from mfcast.sources.cells.grid import tidy
 from mfcast.sources.services.client import Client, address
 from mfcast.sources.services.download import Download, columns_of, download_of
 

@@ -9,11 +9,11 @@ from mfcast.arrays import Floats, Ints
 from mfcast.errors import DataError
 from mfcast.panel.periods import Frequency
 from mfcast.sources.catalog import CatalogEntry
-from mfcast.sources.dates import Dates, read_dates
+from mfcast.sources.cells.dates import Dates, read_dates
+from mfcast.sources.cells.grid import CellGrid
+from mfcast.sources.cells.numbers import read_numbers
 from mfcast.sources.dating import period_ends
-from mfcast.sources.grid import Grid
-from mfcast.sources.history import BY_LAG, History
-from mfcast.sources.numbers import read_numbers
+from mfcast.sources.history import BY_LAG, ChangeLog
 from mfcast.sources.observations import Observations
 
 
@@ -21,7 +21,7 @@ from mfcast.sources.observations import Observations
 class Download:
     """One series. Without vintages, all of its rows are published `BY_LAG`."""
 
-    history: History
+    history: ChangeLog
     said: CatalogEntry = field(default_factory=CatalogEntry)
 
     @property
@@ -34,7 +34,7 @@ def columns_of(periods: Sequence[str], values: Sequence[str], label: str) -> tup
     if len(periods) == 0:
         raise DataError("the service has no values for it.", fix="check its name.", file=label)
     cells = np.column_stack((np.array(periods, object), np.array(values, object)))
-    grid = Grid(label, cells, np.zeros(len(cells), np.int64), np.full(len(cells), 2))
+    grid = CellGrid(label, cells, np.zeros(len(cells), np.int64), np.full(len(cells), 2))
     return read_dates(grid, [0], None, [])[0], read_numbers(grid, 1, "value", ".")
 
 
@@ -50,10 +50,10 @@ def download_of(
         return current_values(series, None, CatalogEntry(description=description or None))
     written = {12: Frequency.ANNUAL, 3: Frequency.QUARTERLY, 1: Frequency.MONTHLY}
     said = CatalogEntry(frequency=written.get(dates.months[0]), description=description or None)
-    return Download(History(dates.days, published, values).changes(), said)
+    return Download(ChangeLog(dates.days, published, values).changes(), said)
 
 
 def current_values(series: Observations, stated: Frequency | None, said: CatalogEntry) -> Download:
     ends, values, frequency = period_ends(series, stated, [])
     said = CatalogEntry(said.transform, frequency=frequency, description=said.description)
-    return Download(History(ends, np.full(ends.size, BY_LAG), values), said)
+    return Download(ChangeLog(ends, np.full(ends.size, BY_LAG), values), said)

@@ -11,7 +11,7 @@ from mfcast.sources.history import BY_LAG
 from mfcast.sources.observations import Observations
 from mfcast.sources.reading import Reading
 from mfcast.sources.services.requests import Request, requests_of
-from mfcast.sources.services.store import Record, read_record
+from mfcast.sources.services.store import StoredDownload, read_record
 from mfcast.sources.settings import DataSettings
 
 _log = logging.getLogger("mfcast")
@@ -45,7 +45,7 @@ def read_stored(data: DataSettings, number: int, folder: Path, notices: list[Not
     return reading
 
 
-def vintage_notices(request: Request, record: Record) -> list[Notice]:
+def vintage_notices(request: Request, record: StoredDownload) -> list[Notice]:
     """Nobody should take a backtest on revised values for one in real time."""
     lagged = any((one.history.published == BY_LAG).any() for one in record.series.values())
     if not (lagged and request.may_have_vintages):
@@ -57,7 +57,7 @@ def vintage_notices(request: Request, record: Record) -> list[Notice]:
     return [Notice("vintages", text, request.name)]
 
 
-def _stored(request: Request, store: Path) -> Record | None:
+def _stored(request: Request, store: Path) -> StoredDownload | None:
     record = read_record(request.path(store, True)) if request.may_have_vintages else None
     record = record or read_record(request.path(store, False))
     if record is None or record.complete:
@@ -68,7 +68,7 @@ def _stored(request: Request, store: Path) -> Record | None:
 
 def _fetch(
     requests: list[Request], data: DataSettings, store: Path, notices: list[Notice]
-) -> dict[Request, Record]:
+) -> dict[Request, StoredDownload]:
     from mfcast.sources.services.client import Client  # offline runs do without httpx
     from mfcast.sources.services.updating import update_store
 

@@ -10,7 +10,7 @@ import numpy as np
 from mfcast.arrays import Floats, Ints
 from mfcast.errors import ConfigError, DataError
 from mfcast.panel.periods import day_label
-from mfcast.sources.dates import Dates
+from mfcast.sources.cells.dates import Dates
 from mfcast.sources.services.client import Client, Reply, address
 from mfcast.sources.services.download import Download, columns_of, download_of
 from mfcast.sources.vintages import lapsed_rows

@@ -6,8 +6,8 @@ import numpy as np
 
 from mfcast.errors import DataError, listing
 from mfcast.panel.periods import day_of, month_end, today
-from mfcast.sources.dates import Dates
-from mfcast.sources.grid import Cells, read_grid, tidy
+from mfcast.sources.cells.dates import Dates
+from mfcast.sources.cells.grid import Cells, read_grid, tidy
 from mfcast.sources.services.client import Client, address
 from mfcast.sources.services.download import Download, columns_of, download_of
 

@@ -13,7 +13,7 @@ from mfcast.errors import DataError, OutputError
 from mfcast.panel.periods import Frequency, day_label, period_span
 from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry
-from mfcast.sources.history import BY_LAG, History
+from mfcast.sources.history import BY_LAG, ChangeLog
 from mfcast.sources.services.download import Download
 
 STORE_FORMAT = 1
@@ -22,13 +22,13 @@ _START_OF_ROW = re.compile(r'(?:(?<=,) |(?<=\[))(?=\["\d{4}-\d\d-\d\d", )')
 
 @dataclass(frozen=True, eq=False)
 class StoredSeries:
-    history: History
+    history: ChangeLog
     said: CatalogEntry
     first_fetched: int
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class StoredDownload:
     """`complete` is false where only some series of a file were asked for."""
 
     source: str
@@ -51,13 +51,13 @@ def updated(old: StoredSeries | None, new: Download, day: int) -> StoredSeries:
     return replace(old, history=past.joined(news).changes(), said=new.said)
 
 
-def read_record(path: Path) -> Record | None:
+def read_record(path: Path) -> StoredDownload | None:
     try:
         tree = json.loads(path.read_bytes())
         if tree["format_version"] > STORE_FORMAT:
             raise DataError("a later mfcast wrote this.", fix="upgrade mfcast.", file=path)
         series = {name: _read_series(one) for name, one in tree["series"].items()}
-        return Record(tree["source"], _day(tree["last_fetched"]), series, tree["complete"])
+        return StoredDownload(tree["source"], _day(tree["last_fetched"]), series, tree["complete"])
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
@@ -78,7 +78,7 @@ def _day(text: str) -> int:
 def _read_series(tree: dict[str, Any]) -> StoredSeries:
     dates, published, values = zip(*tree["rows"], strict=True)
     days, vintages = np.array(dates, "M8[D]"), np.array(published, "M8[D]")
-    history = History(
+    history = ChangeLog(
         days.astype(np.int64),
         np.where(np.isnat(vintages), BY_LAG, vintages.astype(np.int64)),
         np.array(values, float),
@@ -93,7 +93,7 @@ def _read_series(tree: dict[str, Any]) -> StoredSeries:
     return StoredSeries(history, said, _day(tree["first_fetched"]))
 
 
-def write_record(record: Record, path: Path) -> None:
+def write_record(record: StoredDownload, path: Path) -> None:
     """The file is replaced whole, or not at all."""
     tree = {
         "format_version": STORE_FORMAT,

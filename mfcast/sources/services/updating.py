@@ -7,9 +7,10 @@ from mfcast.errors import ConfigError, DataError, MfcastError
 from mfcast.notices import Notice
 from mfcast.panel.periods import today
 from mfcast.panel.series import SeriesInfo
+from mfcast.sources.cells.unpack import file_stem
 from mfcast.sources.dating import date_releases
 from mfcast.sources.frequency import settle_frequency
-from mfcast.sources.history import History
+from mfcast.sources.history import ChangeLog
 from mfcast.sources.reading import read_content
 from mfcast.sources.services.client import Client, ServiceError
 from mfcast.sources.services.dbnomics import fetch_dbnomics
@@ -17,16 +18,15 @@ from mfcast.sources.services.download import Download, current_values
 from mfcast.sources.services.fred import api_key, fetch_fred
 from mfcast.sources.services.requests import Request
 from mfcast.sources.services.sdmx import fetch_sdmx
-from mfcast.sources.services.store import Record, read_record, updated, write_record
-from mfcast.sources.unpack import file_stem
+from mfcast.sources.services.store import StoredDownload, read_record, updated, write_record
 
 _SERVICES = {"fred": fetch_fred, "sdmx": fetch_sdmx, "dbnomics": fetch_dbnomics}
 
 
 @dataclass(frozen=True)
 class Update:
-    before: Record | None
-    after: Record
+    before: StoredDownload | None
+    after: StoredDownload
 
 
 def update_store(client: Client, request: Request, store: Path, notices: list[Notice]) -> Update:
@@ -59,7 +59,7 @@ def update_store(client: Client, request: Request, store: Path, notices: list[No
             )
         series[name] = updated(old, download, today())
     complete = request.service != "url" or request.source.series is None
-    after = Record(request.label, today(), series, complete)
+    after = StoredDownload(request.label, today(), series, complete)
     write_record(after, path)
     return Update(before, after)
 
@@ -91,6 +91,6 @@ def _download_file(client: Client, request: Request, notices: list[Notice]) -> d
             downloads[series.name] = current_values(series, frequency, series.said)
         else:
             dated = date_releases(series, SeriesInfo(series.name), frequency, 0, notices)
-            history = History(dated.calendar.end(dated.periods), dated.published, dated.values)
+            history = ChangeLog(dated.calendar.end(dated.periods), dated.published, dated.values)
             downloads[series.name] = Download(history, replace(series.said, frequency=frequency))
     return downloads

@@ -1,0 +1,51 @@
+"""backtest: the loop at many past days, then the scores."""
+
+import gc
+from typing import Unpack
+
+from mfcast.commands.origins import backtest_origins
+from mfcast.commands.run import Execution, Names, Run
+from mfcast.config.load import ConfigLike
+from mfcast.engine.cached_tests import remembered_in
+from mfcast.evaluation.scoring import sample_notices, score_tables
+from mfcast.evaluation.selection import selection_rates
+from mfcast.notices import Notice
+from mfcast.panel.releases import SeriesReleases
+from mfcast.panel.transforms import Transform
+from mfcast.results.results import Results
+
+
+def backtest(
+    config: ConfigLike = "config.yaml",
+    *,
+    models: Names | None = None,
+    **execution: Unpack[Execution],
+) -> Results:
+    """Forecast from each past origin with what was known then; returns the accuracy table.
+
+    Files are written only if `output` is given.
+    """
+    with Run("backtest", config, models, execution) as run:
+        settings, evaluation = run.config.backtest, run.config.evaluation
+        with run.config.locating_errors():
+            origins = [origin for one in run.targets for origin in backtest_origins(one, settings)]
+        run.forecast(origins, stale_on=max(origin.day for origin in origins))
+        gc.collect()  # before the tests' large imports, which set the peak of memory
+        forecasts, seed = run.tables["forecasts"], run.config.seed
+        remember = remembered_in(run.cache)
+        run.tables |= score_tables(forecasts, run.config.benchmark, evaluation, seed, remember)
+        categories = {one.info.name: one.info.category for one in run.series_used}
+        run.tables["selection_rates"] = selection_rates(run.tables, categories)
+        run.notices += sample_notices(run.tables)
+        if evaluation.loss == "qlike":
+            run.notices += _unlogged_variances(run.targets)
+        return run.finish(benchmark=run.config.benchmark)
+
+
+def _unlogged_variances(targets: list[SeriesReleases]) -> list[Notice]:
+    text = "qlike needs the logarithm of a variance; set `transform: log` if these are variances"
+    return [
+        Notice("loss", text, one.info.name)
+        for one in targets
+        if one.info.transform is Transform.LEVEL and not (one.values < 0).any()
+    ]

@@ -1,0 +1,1 @@
+"""`news`: how much each release moved a nowcast."""

@@ -1,0 +1,146 @@
+"""news: the releases between two days, replayed one at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+
+from mfcast.commands.news.surprises import describe, edge_of
+from mfcast.commands.nowcast.moves import for_point_forecasts
+from mfcast.commands.origins import nowcast_origins, vintage_day
+from mfcast.commands.run import Execution, Names, Run
+from mfcast.config.load import ConfigLike
+from mfcast.engine.inputs import ForecastRow, Moment, Origin
+from mfcast.engine.replay import Release, releases_on
+from mfcast.errors import ConfigError, NotCoveredError
+from mfcast.notices import Notice
+from mfcast.panel.periods import day_label
+from mfcast.results.results import Results
+
+RETUNING = "retuning"
+_KEYS = ["model", "target", "period"]
+_COLUMNS = [
+    *(*_KEYS, "day", "series", "category", "data_period", "type", "n_values", "published"),
+    *("value", "expected", "surprise", "impact", "forecast"),
+]
+_USUAL_DAYS = 7
+
+
+class _Step(NamedTuple):
+    """Just after a release or, without one, at the end of a day."""
+
+    origin: Origin
+    release: Release | None = None
+
+
+def news(
+    config: ConfigLike = "config.yaml",
+    *,
+    start: str | date | None = None,
+    end: str | date | None = None,
+    period: str | None = None,
+    models: Names | None = None,
+    **execution: Unpack[Execution],
+) -> Results:
+    """The impact of each release after the day `start`, up to `end`; returns the news table.
+
+    Without `end`, it is the day on which the newest value became known; without `start`, a week
+    before that. The periods are those that `nowcast` forecasts on `end`.
+    """
+    with Run("news", config, models, execution) as run:
+        last = run.releases.newest_day if end is None else vintage_day(end)
+        first = last - _USUAL_DAYS if start is None else vintage_day(start)
+        if first > last:
+            cause = f"the news cannot run from {day_label(first)} back to {day_label(last)}."
+            raise ConfigError(cause, fix="give --from a day before --to.")
+        replays = []
+        for target in run.targets:
+            nowcast_origins(target, first, period)  # refuses a day before the data begins
+            replays += [_steps(run, one, first) for one in nowcast_origins(target, last, period)]
+        origins = [step.origin for steps in replays for step in steps]
+        found = run.outcomes(origins, for_point_forecasts(run.inputs))
+        outcomes = {(one.model, one.origin): one for one in found}
+        ledger = _Ledger(run)
+        for steps in replays:
+            for model in run.models:
+                ledger.enter(model, steps, [outcomes[model, step.origin] for step in steps])
+        run.tables |= ledger.tables()
+        return run.finish(**{"from": day_label(first), "to": day_label(last)})
+
+
+def _steps(run: Run, last: Origin, first_day: int) -> list[_Step]:
+    target, period = last.target, last.period
+    names = {name for model in run.models for name in run.inputs.series_read(model, target)}
+    days = np.unique(np.concatenate([[last.day], *(run.releases[n].published for n in names)]))
+    steps = [_Step(Origin(target, period, first_day))]
+    for day in days[(first_day < days) & (days <= last.day)].tolist():
+        since, close = steps[-1].origin.day, Origin(target, period, day)
+        releases = releases_on(run.releases, names, target, period, day)
+        steps += [
+            _Step(replace(close, moment=Moment(r.series, r.last, since)), r) for r in releases
+        ]
+        if releases or day == last.day:
+            steps.append(_Step(close))
+    return steps
+
+
+class _Ledger:
+    """Collects the tables, one model and period at a time."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._news: list[dict[str, Any]] = []
+        self._path: list[tuple[Any, ...]] = []
+        self._described: dict[tuple[int, Origin], dict[str, Any]] = {}
+
+    def enter(self, model: str, steps: Sequence[_Step], outcomes: Sequence[ForecastRow]) -> None:
+        run, origin = self._run, steps[0].origin
+        period = run.releases[origin.target].calendar.label(origin.period)
+        keys = (model, origin.target, period)
+        failures = [one for one in outcomes if one.forecast is None]
+        if failures:
+            status, day = failures[0].status, day_label(failures[0].origin.day)
+            topic = "uncovered" if status.startswith(NotCoveredError.STATUS) else "failed"
+            text = f"no news for {model}, which has no forecast of {period} on {day} ({status})"
+            run.notices.append(Notice(topic, text))
+            return
+        forecasts = [one.forecast for one in outcomes if one.forecast]
+        raised = dict.fromkeys(notice for one in forecasts for notice in one.notices)
+        run.notices += [notice for notice in raised if notice not in run.notices]
+        points = [one.distribution.mean for one in forecasts]
+        self._path += [
+            (*keys, day_label(step.origin.day), point)
+            for step, point in zip(steps, points, strict=True)
+            if step.release is None
+        ]
+        labels = dict(zip(_KEYS, keys, strict=True))
+        self._news += [labels | row for row in self._rows(model, steps, points)]
+
+    def _rows(
+        self, model: str, steps: Sequence[_Step], points: Sequence[float]
+    ) -> Iterator[dict[str, Any]]:
+        inputs = self._run.inputs
+        read = set(inputs.series_read(model, steps[0].origin.target))
+        edge = edge_of(inputs.models[model])
+        for (origin, release), before, after in zip(steps[1:], points, points[1:], strict=False):
+            row = {"day": day_label(origin.day), "impact": after - before, "forecast": after}
+            if release is None and after != before:
+                yield row | {"category": RETUNING, "type": RETUNING}
+            elif release is not None and release.series in read:
+                key = (id(edge), origin)
+                if key not in self._described:
+                    self._described[key] = describe(inputs, edge, origin, release)
+                yield row | self._described[key]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        rows = pd.DataFrame(self._news, columns=_COLUMNS)
+        rows = rows.astype({"n_values": "Int64", **dict.fromkeys(_COLUMNS[-6:], float)})
+        totals = rows.groupby([*_KEYS, "category"], sort=False)["impact"].sum()
+        return {
+            "news": rows,
+            "path": pd.DataFrame(self._path, columns=[*_KEYS, "origin", "forecast"]),
+            "categories": totals.reset_index(),
+        }

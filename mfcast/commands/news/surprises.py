@@ -1,0 +1,82 @@
+"""What a release said, beside what was expected or had been said before."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mfcast.design.lagged.batch import SeriesBatch
+from mfcast.design.lagged.edge import Autoregressions, closing_periods
+from mfcast.design.lagged.settings import LagSettings
+from mfcast.design.outliers import treat_outliers
+from mfcast.engine.inputs import Origin, RunInputs
+from mfcast.engine.replay import Amended, Release, known_at
+from mfcast.models.base import Model
+from mfcast.panel.panel import Panel
+from mfcast.panel.releases import Releases
+
+_FEWEST_VALUES = 3
+_USUAL_EDGE = LagSettings()
+
+
+def edge_of(model: Model) -> LagSettings:
+    """The settings by which a model's expectations are formed."""
+    if isinstance(model, LagSettings) and model.ragged_edge == "forecast":
+        return model
+    return _USUAL_EDGE
+
+
+def describe(
+    inputs: RunInputs, edge: LagSettings, origin: Origin, release: Release
+) -> dict[str, Any]:
+    """The columns of a news row that tell of the release; of several values, the newest."""
+    whole, day, name = inputs.releases[release.series], origin.day, release.series
+    before, after = (known_at(whole, day, name, p) for p in (release.first - 1, release.last))
+    cut = after.as_of(day)
+    # A daily series is numbered by the days that it has so far.
+    end = whole.calendar.end(release.last)
+    at = np.array([cut.calendar.containing(end)])
+    if release.is_new:
+        earlier = Amended(inputs.releases, {name: before})
+        expected = _expected(inputs, earlier, edge, origin, name, end)
+    else:
+        old = before.as_of(day)
+        expected = float(old.at(np.array([old.calendar.containing(end)]))[0])
+    labels = dict.fromkeys(whole.calendar.label(p) for p in (release.first, release.last))
+    value = float(cut.at(at)[0])
+    return {
+        "series": name,
+        "category": inputs.category(name),
+        "data_period": "..".join(labels),
+        "type": "new" if release.is_new else "revision",
+        "n_values": release.n_values,
+        "published": whole.values[(whole.published == day) & (whole.periods == release.last)][0],
+        "value": value,
+        "expected": expected,
+        "surprise": value - expected,
+    }
+
+
+def _expected(
+    inputs: RunInputs, releases: Releases, edge: LagSettings, origin: Origin, name: str, end: int
+) -> float:
+    """The series' own autoregression: with a forecast edge, the one that the model filled in."""
+    panel = Panel(releases, origin.day, origin.target, origin.period)
+    is_predictor = name != origin.target
+    if name not in set(releases):  # a model's own data, such as an outside forecast
+        return math.nan
+    treated = treat_outliers(panel, inputs.sample, [name] if is_predictor else [])
+    series, target = treated.panel[name], panel[origin.target]
+    rows = treated.sample.periods(target)
+    if rows.size == 0 or series.is_empty:
+        return math.nan
+    lags = edge.lag_count(name, series.frequency, target.frequency)
+    first = int(closing_periods(series.calendar, target.calendar, rows[:1])[0]) - lags + 1
+    periods = np.arange(max(first, series.first), series.last + 1)
+    excluded = treated.sample.excluded(series.calendar, periods)
+    if np.count_nonzero(~excluded) < _FEWEST_VALUES:
+        return math.nan
+    steps = max(series.calendar.containing(end) - series.last, 1)
+    batch = SeriesBatch.of([series], since=series.first)
+    model = Autoregressions.fit(batch, periods, excluded, edge.edge_order)
+    return float(model.paths(batch, periods[-1:], steps)[0, 0, -1])

@@ -1,0 +1,1 @@
+"""`fit` and `nowcast`, and the tables that explain a nowcast."""

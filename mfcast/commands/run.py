@@ -1,0 +1,232 @@
+"""The steps that fit, nowcast and backtest share, from a config to Results."""
+
+import platform
+import time
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Self, TypedDict
+
+import pandas as pd
+
+from mfcast.commands.health import far_start_notices, outlier_notices, stale_notices
+from mfcast.commands.nowcast.observed import observed_table
+from mfcast.config.load import ConfigLike, load_config
+from mfcast.config.schema import Config
+from mfcast.engine.cache import CACHE_FILE, Cache
+from mfcast.engine.fingerprints import package_versions
+from mfcast.engine.inputs import ForecastRow, Origin, RunInputs
+from mfcast.engine.loop import Engine, Progress
+from mfcast.errors import ConfigError, KeyPath, NotCoveredError, listing, suggest
+from mfcast.files import locked
+from mfcast.models.base import Model
+from mfcast.notices import Notice, NoticeGroup, group_notices
+from mfcast.panel.releases import Releases, SeriesReleases
+from mfcast.results.results import Results
+from mfcast.results.tables import result_tables
+from mfcast.results.writing import MAIN_TABLES, RESULTS_FORMAT, write_results
+from mfcast.sources.load import load_releases
+from mfcast.version import __version__
+
+Folder = str | PathLike[str]
+Names = str | Sequence[str]
+
+
+def load_data(config: Config) -> tuple[Releases, list[Notice]]:
+    """The config's data, checked against every series that the config names."""
+    named: list[tuple[KeyPath, str]] = [(("target", i), t) for i, t in enumerate(config.target)]
+    for name, model in config.models.items():
+        named += [(("models", name, *key), series) for key, series in model.series_named()]
+    with config.locating_errors():
+        releases, notices = load_releases(config.data, config.folder)
+        for key, series in named:
+            if series not in releases:
+                cause = f"there is no series `{series}` in the data."
+                raise ConfigError(cause, fix=suggest(series, releases), key=key)
+        hidden = [one for name in config.models for one in _own_releases(config, name, releases)]
+    return Releases(releases.values(), hidden), notices
+
+
+def _own_releases(config: Config, model: str, releases: Releases) -> list[SeriesReleases]:
+    settings, targets = config.models[model], [releases[name] for name in config.target]
+    try:
+        own = [one for target in targets for one in settings.own_releases(target, config.folder)]
+        if own and not any(one.periods.size for one in own):
+            fix = "check its rows, and the names in its column `target` if it has one."
+            cause = f"the file of `{model}` has no value for {listing(config.target)}."
+            raise ConfigError(cause, fix=fix, key=("path",))
+        return own
+    except ConfigError as error:
+        error.key = ("models", model, *error.key)
+        raise
+
+
+class Execution(TypedDict, total=False):
+    """How a verb runs; none of this changes a forecast.
+
+    output
+        The results folder, which also holds the cache. Without it nothing is written.
+    cache
+        False neither reads nor writes the cache.
+    jobs, scheduler
+        The number of worker processes, or the address of a Dask scheduler.
+    progress
+        Called with the fits done and their total.
+    figures, excel
+        Also save each chart in that format, and the tables as one workbook.
+    """
+
+    output: Folder | None
+    cache: bool
+    jobs: int | None
+    scheduler: str | None
+    progress: Progress | None
+    figures: Literal["svg", "png", "pdf"] | None
+    excel: bool
+
+
+class Run(ExitStack):
+    """One command's work. As a context, it holds the results folder against other runs."""
+
+    def __init__(
+        self, command: str, config: ConfigLike, models: Names | None, execution: Execution
+    ) -> None:
+        super().__init__()
+        self._started = time.perf_counter()
+        for name in execution.keys() - Execution.__optional_keys__:
+            raise TypeError(f"{command}() got an unexpected keyword argument {name!r}")
+        if (jobs := execution.get("jobs")) is not None and jobs < 1:
+            raise ConfigError(f"`jobs` cannot be {jobs}.", fix="give 1 or more, or leave it out.")
+        self.command, self._execution = command, execution
+        self.output = Path(output) if (output := execution.get("output")) is not None else None
+        self.config = load_config(config)
+        self.models = _chosen_models(self.config, models)
+        self.releases, self.notices = load_data(self.config)
+        detailed = command == "fit"
+        self.inputs = RunInputs(
+            self.releases,
+            self.config.models_and_members,
+            self.config.sample,
+            self.config.seed,
+            detailed,
+        )
+        cached = self.output is not None and execution.get("cache", True)
+        self.cache = Cache(self.output / CACHE_FILE if self.output and cached else None)
+        self.tables: dict[str, pd.DataFrame] = {}
+        self._timings: dict[str, Any] = {"load": time.perf_counter() - self._started}
+        self._fits: Counter[str] = Counter()
+
+    def __enter__(self) -> Self:
+        if self.output is not None:
+            self.enter_context(locked(self.output / self.command))
+        self.callback(self.cache.close)
+        return self
+
+    @property
+    def targets(self) -> list[SeriesReleases]:
+        return [self.releases[name] for name in self.config.target]
+
+    @property
+    def series_used(self) -> list[SeriesReleases]:
+        first = self.config.target[0]
+        read = (self.inputs.series_read(model, first) for model in self.models)
+        names = set(self.config.target).union(*read)
+        return [series for name, series in self.releases.items() if name in names]
+
+    def outcomes(
+        self, origins: Sequence[Origin], inputs: RunInputs | None = None
+    ) -> list[ForecastRow]:
+        """The chosen models' forecasts, from the run's own data or from another `study`."""
+        started, how = time.perf_counter(), self._execution
+        loop = Engine(
+            inputs or self.inputs,
+            self.cache,
+            how.get("jobs"),
+            how.get("scheduler"),
+            how.get("progress"),
+        )
+        outcomes = loop.outcomes(origins, self.models)
+        self._fits.update(computed=len(loop.results) - loop.n_cached, cached=loop.n_cached)
+        self._timings["forecast"] = self._timings.get("forecast", 0) + time.perf_counter() - started
+        seconds = self._timings.setdefault("models", {})
+        for fit, result in loop.results.items():
+            seconds[fit.model] = seconds.get(fit.model, 0.0) + result.seconds
+        return outcomes
+
+    def forecast(self, origins: Sequence[Origin], stale_on: int) -> None:
+        """Fill in the tables and the warnings."""
+        config, last_day = self.config, max(origin.day for origin in origins)
+        self.notices += stale_notices(self.series_used, last_day, stale_on)
+        self.notices += far_start_notices(self.targets, last_day)
+        self.notices += outlier_notices(
+            self.series_used, last_day, self._first_day_used(origins), config.sample
+        )
+        outcomes = self.outcomes(origins)
+        reasons: dict[str, list[str]] = {}
+        for outcome in outcomes:
+            if outcome.forecast is None and not outcome.status.startswith(NotCoveredError.STATUS):
+                reasons.setdefault(outcome.model, []).append(outcome.status)
+        # A warning counts once an origin, however many models raise it.
+        raised = ((o.origin, n) for o in outcomes if o.forecast for n in o.forecast.notices)
+        self.notices += [notice for _, notice in dict.fromkeys(raised)]
+        for model, failed in reasons.items():
+            text = f"{model} failed in {len(failed)} of {len(origins)} fits ({failed[0]})"
+            self.notices.append(Notice("failed", text))
+        self._fits["failed"] = sum(map(len, reasons.values()))
+        self.tables |= result_tables(outcomes, self.releases, config.evaluation.release)
+
+    def finish(self, **facts: Any) -> Results:
+        """The Results, also written if there is an output folder. `facts` join run.json."""
+        if self.command == "nowcast":
+            self.tables["observed"] = observed_table(self.targets, facts["vintage"])
+        warnings = group_notices([*self.notices, *self.cache.notices])
+        record = self._record(warnings) | facts
+        results = Results.of(MAIN_TABLES[self.command], self.tables, warnings, record)
+        if self.output is not None:
+            figures, excel = self._execution.get("figures"), self._execution.get("excel", False)
+            write_results(results, self.output / self.command, self.cache, figures, excel)
+        return results
+
+    def _first_day_used(self, origins: Sequence[Origin]) -> int:
+        """Where the earliest training window begins."""
+        earliest = min(origins, key=lambda origin: origin.day)
+        target = self.releases[earliest.target].as_of(earliest.day, before=earliest.period)
+        periods = self.config.sample.periods(target)
+        return target.calendar.end(int(periods[0] if periods.size else earliest.period) - 1) + 1
+
+    def _record(self, warnings: list[NoticeGroup]) -> dict[str, Any]:
+        packages = package_versions()
+        return {
+            "format_version": RESULTS_FORMAT,
+            "command": self.command,
+            "versions": {"mfcast": __version__, "python": platform.python_version(), **packages},
+            "config": self.config.model_dump(mode="json"),
+            "data_hashes": {one.info.name: one.digest() for one in self.series_used},
+            "series": {
+                one.info.name: {
+                    "description": one.info.description,
+                    "category": one.info.category,
+                    "frequency": one.calendar.frequency,
+                    "unit": one.info.transformed_unit,
+                    "has_vintages": one.has_vintages,
+                }
+                for one in self.series_used
+            },
+            "fits": dict(self._fits),
+            "timings": self._timings | {"total": time.perf_counter() - self._started},
+            "warnings": [{**asdict(warning), "message": str(warning)} for warning in warnings],
+        }
+
+
+def _chosen_models(config: Config, names: Names | None) -> dict[str, Model]:
+    if names is None:
+        return config.models
+    chosen = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+    for name in chosen or [""]:
+        if name not in config.models:
+            cause = f"the config has no model `{name}`."
+            raise ConfigError(cause, fix=suggest(name, config.models))
+    return {name: model for name, model in config.models.items() if name in chosen}

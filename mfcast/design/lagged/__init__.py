@@ -1,0 +1,1 @@
+"""The design of a regression: one row per target period, and lags as columns."""

@@ -1,0 +1,114 @@
+"""Each series' lags for a set of target periods, aligned by date."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from mfcast.arrays import Bools, Floats, Ints
+from mfcast.design.lagged.batch import SeriesBatch
+from mfcast.design.lagged.edge import Autoregressions, bridged_lags, closing_periods, newest_usable
+from mfcast.design.lagged.settings import LagSettings
+from mfcast.design.sample import Sample
+from mfcast.panel.periods import Calendar, Frequency
+from mfcast.panel.series import Series, SeriesInfo
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One series in a design: its columns are its lags times `weights` (lags, columns)."""
+
+    info: SeriesInfo
+    frequency: Frequency
+    weights: Floats
+
+
+class SeriesLags(NamedTuple):
+    """A block's columns, and the rows that have all its lags. The last row is the forecast's.
+
+    The rows from `n_reached` on rest on the series' extension, not on its own values.
+    """
+
+    block: Block
+    known: Floats
+    seen: Floats
+    complete: Bools
+    n_reached: int
+
+
+class Aligner:
+    """Gives any series' columns for one set of rows."""
+
+    def __init__(self, target: Calendar, rows: Ints, sample: Sample, settings: LagSettings) -> None:
+        self._target, self._rows, self._sample, self._settings = target, rows, sample, settings
+
+    def own(self, target: Series) -> SeriesLags:
+        weights = self._settings.target_weights(target.frequency, self._rows.size - 1)
+        periods = (self._rows - (self._rows[-1] - target.last))[:, None] - np.arange(len(weights))
+        lags = target.interpolated().at(periods)
+        if self._sample.exclude:
+            lags[:-1][self._sample.excluded(target.calendar, periods[:-1])] = np.nan
+        columns = lags @ weights
+        block = Block(target.info, target.frequency, weights)
+        return SeriesLags(block, columns, columns, _complete(lags), self._rows.size)
+
+    def predictors(self, predictors: Sequence[Series]) -> list[SeriesLags]:
+        """Most series share their calendar, edge and settings, and are aligned together."""
+        apart = {key for _, given in self._settings if isinstance(given, dict) for key in given}
+        batches: dict[Hashable, list[Series]] = {}
+        for one in predictors:
+            key = (one.calendar, one.is_empty, one.last, one.name in apart and one.name)
+            batches.setdefault(key, []).append(one)
+        aligned = {c.block.info.name: c for some in batches.values() for c in self._columns(some)}
+        return [aligned[one.name] for one in predictors]
+
+    def _columns(self, members: list[Series]) -> Iterator[SeriesLags]:
+        first = members[0]
+        weights = self._settings.weights(first.name, first.frequency, self._target.frequency)
+        known, seen = self._lags(members, len(weights))
+        blocks = (Block(one.info, one.frequency, weights) for one in members)
+        columns = known @ weights
+        seen_columns = columns if seen is known else seen @ weights
+        reached = self._rows.size
+        if self._settings.ragged_edge == "forecast" and not first.is_empty:
+            closing = closing_periods(first.calendar, self._target, self._rows)
+            reached = int(np.count_nonzero(closing <= first.last))
+        return map(SeriesLags, blocks, columns, seen_columns, _complete(known), repeat(reached))
+
+    def _lags(self, members: list[Series], count: int) -> tuple[Floats, Floats]:
+        """As known now and as seen at the time, each of shape (series, rows, lags)."""
+        calendar, order = members[0].calendar, self._settings.edge_order
+        if members[0].is_empty:
+            unknown = np.full((len(members), self._rows.size, count), np.nan)
+            return unknown, unknown
+        newest = usable = newest_usable(calendar, members[0].last, self._target, self._rows)
+        batch = SeriesBatch.of(members, since=int(usable[0]) - max(count, order))
+        if self._settings.ragged_edge == "shift":
+            known = seen = batch.at(usable[:, None] - np.arange(count))
+        else:
+            newest = closing_periods(calendar, self._target, self._rows)
+            periods = np.arange(newest[0] - count + 1, usable[-1] + 1)
+            excluded = self._sample.excluded(calendar, periods)
+            model = Autoregressions.fit(batch, periods, excluded, order)
+            known, seen = bridged_lags(batch, model, newest, usable, count)
+        if self._sample.exclude:
+            periods = newest[:-1, None] - np.arange(count)
+            _neutralise(self._sample.excluded(calendar, periods), known[:, :-1], seen[:, :-1])
+        return known, seen
+
+
+def _neutralise(excluded: Bools, known: Floats, seen: Floats) -> None:
+    """Put each series' mean where a training row's lag falls in an excluded period."""
+    if not excluded.any():
+        return
+    others = known[:, ~excluded]
+    counts = np.count_nonzero(~np.isnan(others), axis=1)
+    means = np.nansum(others, axis=1) / np.where(counts, counts, np.nan)
+    known[:, excluded] = seen[:, excluded] = means[:, None]
+
+
+def _complete(lags: Floats) -> Bools:
+    # Holes are filled by now, so a predictor can lack only its oldest lags; the target, any.
+    return ~np.isnan(lags @ np.ones(lags.shape[-1]))

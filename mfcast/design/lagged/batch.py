@@ -1,0 +1,50 @@
+"""Series that share a calendar and an edge, so that one array operation aligns them all."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfcast.arrays import Floats, Ints
+from mfcast.panel.series import Series
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesBatch:
+    """`values` has a row per series, for consecutive periods from `first`.
+
+    Holes are filled, so NaN only marks the time before a series starts.
+    """
+
+    first: int
+    values: Floats
+
+    @classmethod
+    def of(cls, members: Sequence[Series], since: int) -> "SeriesBatch":
+        """From `since` to the newest period, which the members must share."""
+        length = max(members[0].last - since + 1, 1)
+        values = np.full((len(members), length), np.nan)
+        for row, series in zip(values, members, strict=True):
+            row[-series.values.size :] = series.interpolated().values[-length:]
+        return cls(members[0].last - length + 1, values)
+
+    @property
+    def last(self) -> int:
+        return self.first + self.values.shape[1] - 1
+
+    def at(self, periods: Ints) -> Floats:
+        """Of shape (series, *periods.shape); NaN where unknown."""
+        unknown = np.full((len(self.values), 1), np.nan)
+        padded = np.hstack((unknown, self.values, unknown))
+        return padded.take(periods - (self.first - 1), axis=1, mode="clip")
+
+    def at_or_first(self, periods: Ints) -> Floats:
+        """Like `at`, but before a series starts its first value stands in."""
+        values, started = self.values, ~np.isnan(self.values)
+        if not started[:, 0].all():
+            firsts = np.take_along_axis(values, started.argmax(axis=1)[:, None], axis=1)
+            values = np.where(started, values, firsts)
+        return values.take(periods - self.first, axis=1, mode="clip")
+
+    def extended(self, later: Floats) -> "SeriesBatch":
+        return replace(self, values=np.hstack((self.values, later)))

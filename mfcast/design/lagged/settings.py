@@ -1,0 +1,153 @@
+"""The settings of the lag design that every regression shares."""
+
+import re
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import (
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+)
+
+from mfcast.arrays import Floats
+from mfcast.design.lagged.bases import Basis, basis_weights
+from mfcast.errors import KeyPath, suggest
+from mfcast.panel.periods import Frequency
+from mfcast.panel.releases import ReleaseName
+from mfcast.settings import PerSeries, Settings, Several, for_series, invalid
+
+LagCount = Annotated[int, Field(ge=1, le=5000)]
+Degree = Annotated[int, Field(ge=0, le=20)]
+JacobiExponent = Annotated[float, Field(gt=-1)]
+
+_USUAL_LAGS = {"annual": 2, "quarterly": 4, "monthly": 12, "weekly": 13, "daily": 20}
+_AUTO_TARGET_LAGS = {"annual": 1, "quarterly": 1, "monthly": 12, "weekly": 4, "daily": 20}
+_PERIODS_PER_AUTO_LAG = 8
+
+
+def _count_or(pattern: str, example: str, fewest: int) -> PlainValidator:
+    """A number of lags, or text of one pattern."""
+    count = Annotated[int, Field(ge=fewest, le=5000)]
+
+    def validate(given: Any) -> int | str:
+        if isinstance(given, str) and re.fullmatch(pattern, given):
+            return given
+        try:
+            return TypeAdapter(count).validate_python(given)
+        except ValidationError:
+            fix = f"write a whole number from {fewest} to 5000, or {example}."
+            raise invalid(f"`{given}` is not a number of lags.", fix) from None
+
+    text = Annotated[str, Field(pattern=f"^{pattern}$")]
+    return PlainValidator(validate, json_schema_input_type=count | text)
+
+
+Lags = Annotated[int | str, _count_or(r"[1-9]\d?p", "target periods, such as `2p`", fewest=1)]
+TargetLags = Annotated[int | str, _count_or("auto", "`auto`", fewest=0)]
+
+
+class Predictors(Settings):
+    """For a Model with predictors; list it before Model among the bases."""
+
+    predictors: Several[str] | None = Field(
+        None, description="The series to use. Omitted: all. `[]`: the target's own lags only."
+    )
+
+    def predictor_names(self, available: Iterable[str], target: str) -> list[str]:
+        names = available if self.predictors is None else dict.fromkeys(self.predictors)
+        return [name for name in names if name != target]
+
+    def series_named(self) -> Iterator[tuple[KeyPath, str]]:
+        for position, name in enumerate(self.predictors or ()):
+            yield ("predictors", position), name
+        for key, setting in self:
+            if isinstance(setting, dict):
+                names = (name for name in setting if name not in (*Frequency, "default"))
+                yield from (((key, name), name) for name in names)
+
+
+class LagSettings(Predictors):
+    lags: PerSeries[Lags] | None = Field(
+        None,
+        description="Lags per predictor, in its own frequency; `2p` is two target periods' worth. "
+        "Omitted: 2 annual, 4 quarterly, 12 monthly, 13 weekly or 20 daily, and at least `1p`.",
+    )
+    target_lags: PerSeries[TargetLags] = Field(
+        1,
+        description="The number of the target's own lags, or a map by its frequency. `auto` is 12 "
+        "monthly, 4 weekly, 20 daily or else 1, and at most one for every 8 periods of the sample.",
+    )
+    basis: PerSeries[Basis] = Field("legendre", description="How a series' lags become columns.")
+    degree: PerSeries[Degree] = Field(3, description="The highest degree of a polynomial basis.")
+    jacobi: tuple[JacobiExponent, JacobiExponent] = Field(
+        (1.0, 0.0), description="The exponents (a, b) of the `jacobi` basis."
+    )
+    gegenbauer: float = Field(1.0, gt=-0.5, description="The parameter of the `gegenbauer` basis.")
+    ragged_edge: Literal["shift", "forecast"] = Field(
+        "shift",
+        description="`shift`: lags start at the newest known value. `forecast`: each series is "
+        "first extended to the end of the period by its own autoregression.",
+    )
+    edge_order: int = Field(3, ge=1, le=100, description="The order of that autoregression.")
+    release: Literal[ReleaseName, "scored"] = Field(
+        "latest",
+        description="Which release of the target to estimate on, where it has vintages. `scored` "
+        "is the one in `evaluation.actual`.",
+    )
+    pool: Literal["mean", "median", "trimmed_mean", "inverse_msfe"] | None = Field(
+        None,
+        description="Run one regression per predictor, and pool their forecasts this way. "
+        "`inverse_msfe` goes by each one's validation error.",
+    )
+
+    @field_validator("target_lags")
+    @classmethod
+    def _keys_are_frequencies(cls, given: object) -> object:
+        for key in given if isinstance(given, dict) else ():
+            if key not in (*Frequency, "default"):
+                fix = suggest(key, [*Frequency, "default"])
+                raise invalid(f"`{key}` is not a frequency.", fix, (key,))
+        return given
+
+    def design_key(self) -> Hashable:
+        """Equal for two models only if their designs are. Extend it with any setting of yours."""
+        values = repr([getattr(self, name) for name in LagSettings.model_fields])
+        own = type(self)
+        return values, own.lag_count, own.weights, own.target_lag_count, own.target_weights
+
+    def target_lag_count(self, frequency: Frequency, periods: int) -> int:
+        given = for_series(self.target_lags, "", frequency, 1)
+        if isinstance(given, int):
+            return given
+        return max(min(_AUTO_TARGET_LAGS[frequency], periods // _PERIODS_PER_AUTO_LAG), 1)
+
+    def target_weights(self, frequency: Frequency, periods: int) -> Floats:
+        """What the target's own lags are multiplied by, of shape (lags, columns)."""
+        return np.eye(self.target_lag_count(frequency, periods))
+
+    def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
+        usual = max(_USUAL_LAGS[frequency], frequency.per(target))
+        if self._basis(name, frequency) == "triangular":
+            usual = 2 * frequency.per(target) - 1
+        return self.given_lags(name, frequency, target, usual)
+
+    def given_lags(self, name: str, frequency: Frequency, target: Frequency, default: int) -> int:
+        given = str(for_series(self.lags, name, frequency, default))
+        return int(given[:-1]) * frequency.per(target) if given.endswith("p") else int(given)
+
+    def weights(self, name: str, frequency: Frequency, target: Frequency) -> Floats:
+        """One series' basis, of shape (lags, columns)."""
+        return basis_weights(
+            self._basis(name, frequency),
+            self.lag_count(name, frequency, target),
+            for_series(self.degree, name, frequency, type(self).model_fields["degree"].default),
+            self.jacobi,
+            self.gegenbauer,
+        )
+
+    def _basis(self, name: str, frequency: Frequency) -> Basis:
+        return for_series(self.basis, name, frequency, type(self).model_fields["basis"].default)

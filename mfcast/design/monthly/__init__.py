@@ -1,0 +1,1 @@
+"""Series on a common grid of months, for state-space models."""

@@ -1,0 +1,149 @@
+"""Every series on the fastest calendar among them, where slower ones are seen only on average."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfcast.arrays import Bools, Floats, Ints
+from mfcast.design.sample import Sample
+from mfcast.design.stacked.stack import Stack
+from mfcast.errors import FitError
+from mfcast.kernels.latent_window import Average, Window
+from mfcast.panel.panel import Panel
+from mfcast.panel.periods import Frequency, MonthCalendar
+from mfcast.panel.series import Series
+
+_FEWEST_EQUATIONS = 8
+_SMALLEST_VARIANCE = 1e-4
+# A forecast conditions on the data this far back from the target's newest value, at least.
+_RECENT_STEPS, _RECENT_PERIODS = 24, 4
+
+
+def aggregation_weights(aggregation: str, ratio: int) -> Floats:
+    """How a published value averages its latent ones, oldest first."""
+    weights = np.ones(1 if aggregation == "last" else ratio)
+    if aggregation == "triangular":
+        weights = np.convolve(weights, weights)
+    return weights / weights.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class LatentSeries:
+    """One series, standardised so that its latent values would have unit variance as white noise.
+
+    `ends` are the steps of the grid at which its `values` end.
+    """
+
+    ends: Ints
+    values: Floats
+    excluded: Bools
+    ratio: int
+    weights: Floats
+    centre: float
+    scale: float
+    error_variance: float  # of its published values on their own lag, as a share of their variance
+
+
+@dataclass(frozen=True, eq=False)
+class LatentGrid:
+    """The target first.
+
+    Attributes
+    ----------
+    sample, first_step
+        What is estimated on, without excluded periods, and the step of its first row.
+    recent, readout
+        All that is known of the last few periods, and the weights that sum its unknown entries to
+        the target in the forecast period.
+    """
+
+    calendar: MonthCalendar
+    columns: list[LatentSeries]
+    sample: Window
+    first_step: int
+    recent: Window
+    readout: Floats
+
+    @classmethod
+    def of(
+        cls,
+        panel: Panel,
+        sample: Sample,
+        stack: Stack,
+        lags: int,
+        aggregation: Callable[[Series], str],
+    ) -> "LatentGrid":
+        """For the series that `stack` kept, from the start of its sample."""
+        series = [_at_most_monthly(panel[name]) for name in stack.layout.names]
+        calendar = MonthCalendar(max((s.frequency for s in series), key=lambda f: f.per_year))
+        target, ratio = series[0], calendar.frequency.per(series[0].frequency)
+        start, stop = int(stack.periods[0]) * ratio, (int(sample.periods(target)[-1]) + 1) * ratio
+        span = range(start, stop)
+        columns = [_column(s, sample, calendar, span, aggregation(s)) for s in series]
+        lead = max(lags, columns[0].weights.size - ratio)
+
+        steps = np.arange(start - lead, stop)
+        spoilt = np.convolve(sample.excluded(calendar, steps), np.ones(lags + 1))[: steps.size]
+        equations = lags + np.flatnonzero(spoilt[lags:] == 0)
+        if equations.size < _FEWEST_EQUATIONS:
+            raise FitError(
+                f"too little history: {equations.size} {calendar.frequency} periods have all "
+                f"their {lags} lags outside `sample.exclude`, {_FEWEST_EQUATIONS} needed"
+            )
+        usable = [replace(c, values=np.where(c.excluded, np.nan, c.values)) for c in columns]
+        estimation = _window(usable, steps, equations, lags)
+
+        reach = max(_RECENT_STEPS, _RECENT_PERIODS * ratio, 2 * lags)
+        since = max((target.last + 1) * ratio - reach, start) - lead
+        ahead = np.arange(since, (panel.period + 1) * ratio)
+        recent = _window(columns, ahead, np.arange(lags, ahead.size), lags)
+        readout = np.zeros(recent.first.size)
+        readout[recent.places[-columns[0].weights.size :, 0]] = columns[0].weights
+        return cls(calendar, columns, estimation, start - lead, recent, readout)
+
+
+def _at_most_monthly(series: Series) -> Series:
+    """A weekly or daily series as its means over the months that it has completed."""
+    if isinstance(series.calendar, MonthCalendar):
+        return series
+    monthly, filled = MonthCalendar(Frequency.MONTHLY), series.interpolated()
+    months = monthly.containing(series.calendar.end(np.arange(series.first, series.last + 2)))
+    index = months[:-1] - months[0]
+    means = np.bincount(index, filled.values) / np.bincount(index)
+    return Series.trimmed(series.info, monthly, int(months[0]), means[: months[-1] - months[0]])
+
+
+def _column(
+    series: Series, sample: Sample, grid: MonthCalendar, span: range, aggregation: str
+) -> LatentSeries:
+    ratio = grid.frequency.per(series.frequency)
+    weights, ends = aggregation_weights(aggregation, ratio), (series.periods + 1) * ratio - 1
+    excluded = sample.excluded(series.calendar, series.periods)
+    inside = ~excluded & (ends >= span.start) & (ends < span.stop)
+    seen = series.values[inside & ~np.isnan(series.values)]
+    if seen.size < 2 or not np.ptp(seen):
+        raise FitError(
+            f"too little history: {series.name} does not vary in the sample as a "
+            f"{series.frequency} series; leave it out of `predictors`"
+        )
+    centre, sd = float(seen.mean()), float(seen.std(ddof=1))
+    scale = sd / float(np.linalg.norm(weights))
+    standard = np.nan_to_num(np.where(inside, series.values - centre, 0.0)) / sd
+    autocorrelation = standard[1:] @ standard[:-1] / (standard @ standard)
+    variance = max(float(1 - autocorrelation**2), _SMALLEST_VARIANCE)
+    values = (series.values - centre) / scale
+    return LatentSeries(ends, values, excluded, ratio, weights, centre, scale, variance)
+
+
+def _window(columns: list[LatentSeries], steps: Ints, equations: Ints, lags: int) -> Window:
+    values, averages = np.full((steps.size, len(columns)), np.nan), []
+    for s, column in enumerate(columns):
+        rows = column.ends - steps[0]
+        inside = (rows >= column.weights.size - 1) & (rows < steps.size) & ~np.isnan(column.values)
+        if column.ratio == 1:
+            values[rows[inside], s] = column.values[inside]
+        else:
+            published = zip(rows[inside].tolist(), column.values[inside].tolist(), strict=True)
+            averages += [Average(s, row, column.weights, value) for row, value in published]
+    return Window.of(values, equations, lags, averages)

@@ -1,0 +1,1 @@
+"""The design of a stacked VAR, in which each month of a quarter is its own column."""

@@ -1,0 +1,52 @@
+"""Which of many predictors a VAR keeps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mfcast.arrays import Floats, Ints
+from mfcast.design.stacked.settings import COLUMNS_PER_PREDICTOR
+
+_NEAR_COPY = 0.9
+
+
+def screen(y: Floats, blocks: Sequence[Floats], rows: Ints, most: int) -> list[int]:
+    """The positions of the blocks to keep, in their given order.
+
+    Series are taken by their absolute correlation with the target. A near copy of one already
+    taken waits until no other is left, since it would add columns but little news.
+
+    Parameters
+    ----------
+    y : shape (rows.size,)
+    blocks : shapes (consecutive periods, width)
+        Each series' columns, newest first, with NaN for what estimation may not use.
+    rows
+        The training rows of the blocks; none is the first.
+    """
+    widths = np.array([block.shape[1] for block in blocks])
+    if len(blocks) <= most and widths.sum() <= most * COLUMNS_PER_PREDICTOR:
+        return list(range(len(blocks)))
+    signals = np.array([_unit(_growth_over_period(block, rows)) for block in blocks])
+    waiting = np.argsort(-np.abs(signals @ _unit(y)), kind="stable")
+    likeness = np.zeros(len(blocks))
+    kept: list[int] = []
+    while waiting.size and len(kept) < most:
+        best = int(waiting[np.argmax(likeness[waiting] < _NEAR_COPY)])
+        kept.append(best)
+        likeness = np.maximum(likeness, np.abs(signals @ signals[best]))
+        room = most * COLUMNS_PER_PREDICTOR - widths[kept].sum()
+        waiting = waiting[(waiting != best) & (widths[waiting] <= room)]
+    return sorted(kept)
+
+
+def _growth_over_period(block: Floats, rows: Ints) -> Floats:
+    """Weights 1, 2, 3, 2, 1 on the newest five months, and likewise for any width."""
+    centred = np.nan_to_num(block - np.nanmean(block[rows]))
+    rising = np.arange(1.0, block.shape[1] + 1)
+    return centred[rows] @ rising + centred[rows - 1] @ (rising[::-1] - 1)
+
+
+def _unit(values: Floats) -> Floats:
+    centred = values - values.mean()
+    return centred / (np.linalg.norm(centred) or 1.0)

@@ -1,0 +1,33 @@
+"""The settings of the stack that every VAR shares."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from mfcast.design.lagged.settings import Predictors
+from mfcast.settings import Several
+
+COLUMNS_PER_PREDICTOR = 20
+
+
+class ScreenedPredictors(Predictors):
+    predictors: Several[str] | None = Field(
+        None,
+        description="The series to use, all of them. Omitted: up to `max_predictors`, screened in "
+        "the training window. `[]`: the target's own lags only.",
+    )
+    max_predictors: int = Field(
+        10,
+        ge=1,
+        description="Without `predictors`, keep at most this many series, and at most "
+        f"{COLUMNS_PER_PREDICTOR} times as many columns unless one series alone has more.",
+    )
+
+
+class StackSettings(ScreenedPredictors):
+    lags: int = Field(1, ge=1, le=5000, description="The lag order, in periods of the target.")
+    ragged_edge: Literal["condition", "shift"] = Field(
+        "condition",
+        description="`condition`: forecast whole rows, given the entries already published. "
+        "`shift`: move each series so that its newest value ends the last row.",
+    )

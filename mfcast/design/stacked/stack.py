@@ -1,0 +1,287 @@
+"""The stack: one row per target period, one column per series and sub-period."""
+
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mfcast.arrays import Bools, Floats, Ints
+from mfcast.design.lagged.design import training_periods
+from mfcast.design.lagged.edge import newest_usable
+from mfcast.design.sample import Sample
+from mfcast.design.stacked.layout import StackLayout, slots, width_of
+from mfcast.design.stacked.screen import screen
+from mfcast.design.stacked.settings import StackSettings
+from mfcast.errors import FitError
+from mfcast.notices import Notice
+from mfcast.panel.panel import Panel
+from mfcast.panel.periods import Calendar
+from mfcast.panel.series import Series
+
+_FEWEST_ROWS = 8
+_LONGEST_WAIT = 2  # rows that estimation gives up for a late series; beyond that it has stopped
+_ROUNDING = 1e-10
+_WORKING_COPIES = 32  # of the coefficients: a path of solutions, and the solver's own arrays
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Standardised rows to estimate on, and the ragged rows to forecast from.
+
+    Attributes
+    ----------
+    history : shape (consecutive periods from `first`, K)
+        Zero, the mean, where a value is excluded or its series had not begun.
+    rows
+        The rows of `history` whose equations are estimated.
+    recent : shape (lags + steps, K)
+        Complete rows to start from, then the rows up to the forecast period, with NaN for what is
+        unpublished. The forecast is of ``recent[-1, 0]``.
+    centre, scale : shape (K,)
+    shifts
+        By how many of its own periods each series was moved; zeros unless the edge is `shift`.
+    n_candidates
+        The number of predictors before screening.
+    """
+
+    layout: StackLayout
+    calendar: Calendar
+    lags: int
+    first: int
+    history: Floats
+    rows: Ints
+    recent: Floats
+    centre: Floats
+    scale: Floats
+    shifts: tuple[int, ...]
+    n_candidates: int
+    notices: tuple[Notice, ...]
+
+    @property
+    def periods(self) -> Ints:
+        return self.first + self.rows
+
+    @property
+    def steps(self) -> int:
+        return len(self.recent) - self.lags
+
+    @cached_property
+    def Y(self) -> Floats:
+        return self.history[self.rows]
+
+    @cached_property
+    def Z(self) -> Floats:
+        """Shape (n, lags * K): all of lag 1, then all of lag 2..."""
+        return self.lagged(self.rows)
+
+    def lagged(self, rows: Ints) -> Floats:
+        return self.history[rows[:, None] - np.arange(1, self.lags + 1)].reshape(rows.size, -1)
+
+    def window(self, rows: Ints) -> "Stack":
+        """The stack estimated on some of its rows, and standardised afresh on those."""
+        values = self.history[with_lags(rows, self.lags)]
+        centre, scale = values.mean(axis=0), values.std(axis=0, ddof=1)
+        scale[scale < _ROUNDING] = 1.0
+        return replace(
+            self,
+            history=(self.history - centre) / scale,
+            rows=rows,
+            recent=(self.recent - centre) / scale,
+            centre=self.centre + centre * self.scale,
+            scale=self.scale * scale,
+        )
+
+    def as_seen(self, row: int) -> Floats:
+        """What `recent` would have been, at the same ragged edge, when `row` was forecast."""
+        whole = self.history[row + 1 - len(self.recent) : row + 1]
+        return np.where(np.isnan(self.recent), np.nan, whole)
+
+
+@dataclass(frozen=True, eq=False)
+class _SeriesColumns:
+    """One series' columns. `usable` is `values` with NaN in excluded periods too."""
+
+    series: Series
+    values: Floats
+    usable: Floats
+    shift: int
+    published: int  # the number of rows up to its last complete one
+
+
+def with_lags(rows: Ints, lags: int) -> Ints:
+    """The rows that estimation reads, on either side of its equations."""
+    return np.unique(rows[:, None] - np.arange(lags + 1))
+
+
+def build_stack(
+    panel: Panel,
+    sample: Sample,
+    settings: StackSettings,
+    *,
+    aggregate: bool = False,
+    scale_by_series: bool = False,
+) -> Stack:
+    """Stack the target and its predictors by date, behind the Panel's cut.
+
+    `aggregate` leaves one column per series, its mean over the period. `scale_by_series` gives
+    all the columns of a series one mean and one standard deviation.
+    """
+    target, lags = panel[panel.target], settings.lags
+    periods = training_periods(panel, sample, _FEWEST_ROWS)
+    periods = periods[periods - lags >= target.first]
+    _require_rows(target, periods.size)
+    first = int(periods[0]) - lags
+    span, rows = np.arange(first, panel.period + 1), periods - first
+    predictors = [panel[name] for name in settings.predictor_names(panel, panel.target)]
+    if settings.predictors is not None and not aggregate:
+        widths = (width_of(series.frequency, target.frequency) for series in predictors)
+        _require_memory(1 + sum(widths), lags, span.size)
+
+    cutter = _Cutter(target, span, sample, settings.ragged_edge == "shift", aggregate)
+    own = cutter.block(target)
+    blocks, notices = _drop_unusable([cutter.block(series) for series in predictors], rows)
+    n_candidates = len(blocks)
+    if settings.predictors is None:
+        usable = [block.usable for block in blocks]
+        kept = screen(own.values[rows, 0], usable, rows, settings.max_predictors)
+        blocks = [blocks[position] for position in kept]
+        _require_memory(1 + sum(block.values.shape[1] for block in blocks), lags, span.size)
+    waits = (block.published for block in blocks)
+    complete = min([own.published, *(n for n in waits if n >= own.published - _LONGEST_WAIT)])
+    rows = rows[(rows < complete) & _covered(blocks, rows - lags)]
+    _require_rows(target, rows.size)
+
+    blocks.insert(0, own)
+    layout = StackLayout(
+        tuple(block.series.info for block in blocks),
+        tuple(block.series.frequency for block in blocks),
+        tuple(block.values.shape[1] for block in blocks),
+    )
+    read = with_lags(rows, lags)
+    moments = [_moments(block.usable[read], scale_by_series) for block in blocks]
+    centre, scale = np.concatenate(moments, axis=1)
+    history = (np.hstack([block.usable for block in blocks]) - centre) / scale
+    recent = (np.hstack([block.values[complete - lags :] for block in blocks]) - centre) / scale
+    recent[:lags] = np.nan_to_num(recent[:lags])
+    return Stack(
+        layout=layout,
+        calendar=target.calendar,
+        lags=lags,
+        first=first,
+        history=np.nan_to_num(history[: rows[-1] + 1]),
+        rows=rows,
+        recent=recent,
+        centre=centre,
+        scale=scale,
+        shifts=tuple(block.shift for block in blocks),
+        n_candidates=n_candidates,
+        notices=tuple(notices),
+    )
+
+
+class _Cutter:
+    """Gives any series' columns for one span of target periods."""
+
+    def __init__(
+        self, target: Series, span: Ints, sample: Sample, shift: bool, aggregate: bool
+    ) -> None:
+        self._base, self._span, self._sample = target.calendar, span, sample
+        self._last_row = target.last - int(span[0])
+        self._shift, self._aggregate = shift, aggregate
+        self._slots: dict[Calendar, Ints] = {}  # most series share their calendar
+
+    def block(self, series: Series) -> _SeriesColumns:
+        if series.is_empty:
+            unknown = np.full((self._span.size, 1), np.nan)
+            return _SeriesColumns(series, unknown, unknown, 0, 0)
+        periods, shift = self._periods(series)
+        values = series.interpolated().at(periods)
+        if self._shift:
+            values[self._last_row + 1 :] = np.nan
+        usable = np.where(self._sample.excluded(series.calendar, periods), np.nan, values)
+        if self._aggregate:
+            values, usable = (part.mean(axis=1, keepdims=True) for part in (values, usable))
+        return _SeriesColumns(
+            series, values, usable, shift, int((periods[:, 0] <= series.last).sum())
+        )
+
+    def _periods(self, series: Series) -> tuple[Ints, int]:
+        calendar = series.calendar
+        if series.frequency.per_year < self._base.frequency.per_year:
+            # A slower series has no value of its own in each row, so it repeats its newest.
+            held = newest_usable(calendar, series.last, self._base, self._span)[:, None]
+            return (held[self._moved_rows()] if self._shift else held), 0
+        if calendar not in self._slots:
+            self._slots[calendar] = slots(calendar, self._base, self._span)
+        periods = self._slots[calendar]
+        if not self._shift:
+            return periods, 0
+        shift = int(min(series.last, periods[-1, 0]) - periods[self._last_row, 0])
+        return periods + shift, shift
+
+    def _moved_rows(self) -> Ints:
+        """For each row, the one as far ahead of it as the forecast is of the last row."""
+        final = self._span.size - 1
+        return np.minimum(np.arange(final + 1) + final - self._last_row, final)
+
+
+def _drop_unusable(
+    blocks: list[_SeriesColumns], rows: Ints
+) -> tuple[list[_SeriesColumns], list[Notice]]:
+    kept, notices = [], []
+    for block in blocks:
+        values = block.usable[rows]
+        values = values[~np.isnan(values).any(axis=1)]
+        if len(values) < min(_FEWEST_ROWS, rows.size // 2):
+            reason = "too short in the sample for their lags"
+        elif np.ptp(values, axis=0).max() <= _ROUNDING * np.abs(values).max():
+            reason = "constant in the sample"
+        else:
+            kept.append(block)
+            continue
+        notices.append(Notice("dropped", f"dropped, as {reason}", block.series.name))
+    return kept, notices
+
+
+def _covered(blocks: list[_SeriesColumns], rows: Ints) -> Bools:
+    """The rows by which some predictor had begun."""
+    starts = (int(np.isnan(block.values).any(axis=1).argmin()) for block in blocks)
+    return rows >= min(starts, default=0)
+
+
+def _moments(values: Floats, by_series: bool) -> Floats:
+    """The means and standard deviations (2, width) of one series' columns."""
+    columns = values.reshape(-1, 1) if by_series else values
+    counts = (~np.isnan(columns)).sum(axis=0)
+    centre = np.nansum(columns, axis=0) / np.maximum(counts, 1)
+    scale = np.sqrt(np.nansum((columns - centre) ** 2, axis=0) / np.maximum(counts - 1, 1))
+    # A column that never varies borrows the scale of its siblings.
+    flat = scale <= _ROUNDING * np.abs(centre).max()
+    scale[flat] = 1.0 if flat.all() else scale.max()
+    return np.broadcast_to([centre, scale], (2, values.shape[1]))
+
+
+def _require_rows(target: Series, rows: int) -> None:
+    if rows < _FEWEST_ROWS:
+        raise FitError(
+            f"too little history: {rows} complete {target.frequency} rows of {target.name} and its "
+            f"predictors, {_FEWEST_ROWS} needed"
+        )
+
+
+def _require_memory(columns: int, lags: int, rows: int) -> None:
+    needed = 8 * columns * lags * (_WORKING_COPIES * columns + 8 * rows)
+    if needed > (available := _machine_memory()):
+        raise FitError(
+            f"the stack is too large: {columns:,} columns at lag order {lags} make "
+            f"{columns**2 * lags:,} coefficients and need about {needed / 1e9:,.0f} GB, but this "
+            f"machine has {available / 1e9:.0f} GB; list fewer `predictors` or lower `lags`"
+        )
+
+
+def _machine_memory() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):  # Windows does not say
+        return 16e9

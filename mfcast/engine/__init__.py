@@ -1,0 +1,1 @@
+"""Running many fits, each from the cache, in this process or on a worker."""

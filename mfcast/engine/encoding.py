@@ -1,0 +1,76 @@
+"""An Attempt as bytes, without pickle: zlib over a line of JSON and the raw numeric arrays.
+
+Fresh fits take this form too, so a result never depends on whether it came from the cache.
+"""
+
+import json
+import zlib
+from dataclasses import fields, is_dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from mfcast.engine.inputs import FitResult
+from mfcast.models.base import Forecast
+from mfcast.notices import Notice
+from mfcast.predictive import distributions
+
+# The only classes that decoding builds.
+_CLASSES: dict[str, Any] = {
+    one.__name__: one
+    for one in (FitResult, Forecast, Notice, *vars(distributions).values())
+    if isinstance(one, type) and is_dataclass(one)
+}
+_CLASSES["Attempt"] = FitResult  # its name in the caches of 0.1.0
+_FIELDS = {one: [f.name for f in fields(one) if f.init] for one in _CLASSES.values()}
+_TAG = "\0"  # a key that no series or column has
+
+
+class DamagedError(Exception):
+    """The bytes are not an encoded Attempt."""
+
+
+def encode(result: FitResult) -> bytes:
+    arrays = bytearray()
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            if value.dtype.kind in "OU":  # names, which come in long runs
+                return {_TAG: "runs", "of": [(v, len(list(r))) for v, r in groupby(value.tolist())]}
+            where = {"dtype": value.dtype.str, "shape": value.shape, "offset": len(arrays)}
+            arrays.extend(value.tobytes())
+            return {_TAG: "array", **where}
+        if isinstance(value, np.generic):
+            return value.item()
+        if isinstance(value, range):
+            return list(value)
+        named = {name: getattr(value, name) for name in _FIELDS[type(value)]}
+        return {_TAG: type(value).__name__, **named}
+
+    line = json.dumps(result, default=plain, separators=(",", ":"), check_circular=False)
+    return zlib.compress(line.encode() + b"\n" + arrays, level=1)
+
+
+def decode(encoded: bytes) -> FitResult:
+    def rebuild(entries: dict[str, Any]) -> Any:
+        tag = entries.pop(_TAG, None)
+        if tag is None:
+            return entries
+        if tag == "runs":
+            values = np.array([value for value, _ in entries["of"]], dtype=object)
+            return values.repeat([count for _, count in entries["of"]] or 0)
+        if tag == "array":
+            if np.dtype(entries["dtype"]).kind not in "biuf":
+                raise DamagedError
+            return np.ndarray(entries["shape"], entries["dtype"], arrays, entries["offset"])
+        return _CLASSES[tag](**entries)
+
+    try:
+        line, _, arrays = zlib.decompress(encoded).partition(b"\n")
+        result = json.loads(line, object_hook=rebuild)
+    except (zlib.error, ValueError, KeyError, TypeError) as error:
+        raise DamagedError from error
+    if not isinstance(result, FitResult):
+        raise DamagedError
+    return result

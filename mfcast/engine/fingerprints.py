@@ -1,0 +1,105 @@
+"""Cache keys: a digest of all that determines a fit, and of nothing published after its origin."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mfcast.arrays import Ints
+from mfcast.engine.inputs import FitRequest, RunInputs
+from mfcast.panel.periods import DayCalendar
+from mfcast.panel.releases import SeriesReleases
+
+Words = NDArray[np.uint64]
+
+NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "statsmodels", "arch", "pandas")
+
+
+def digest(*parts: object) -> bytes:
+    return hashlib.blake2b(repr(parts).encode(), digest_size=16).digest()
+
+
+@cache
+def source_digest() -> str:
+    """Of mfcast's own code, so that an edited checkout never meets its old results."""
+    package = Path(__file__).parents[1]
+    texts = [path.read_bytes().replace(b"\r", b"") for path in sorted(package.rglob("*.py"))]
+    return hashlib.blake2b(b"\0".join(texts), digest_size=8).hexdigest()
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    return {name: version(name) for name in NUMERICAL_PACKAGES}
+
+
+def settings_digest(inputs: RunInputs, model: str) -> bytes:
+    """Of a model, its members, and the settings that all models share. The name seeds samplers.
+
+    Defaults are left out, so that the digest outlives a release that adds a setting.
+    """
+    settings = inputs.models[model]
+    members = [settings_digest(inputs, member) for member in settings.member_names()]
+    chosen = [one.model_dump_json(exclude_defaults=True) for one in (settings, inputs.sample)]
+    return digest(model, settings.kind, chosen, members, inputs.seed)
+
+
+def fit_keys(inputs: RunInputs, fits: Iterable[FitRequest]) -> dict[FitRequest, bytes]:
+    grouped: dict[tuple[str, str], list[FitRequest]] = defaultdict(list)
+    for fit in fits:
+        grouped[fit.model, fit.target].append(fit)
+    histories: dict[str, _RunningDigest] = {}
+    keys = {}
+    for (model, target), own in grouped.items():
+        days, periods = np.array([f.day for f in own]), np.array([f.period for f in own])
+        known = _calendar_words(inputs.releases[target], periods)
+        names = inputs.series_read(model, target)
+        for name in names:
+            if name not in histories:
+                histories[name] = _RunningDigest(inputs.releases[name])
+            known += histories[name].words_by(days)
+        code = (source_digest(), package_versions())
+        prefix = digest(code, settings_digest(inputs, model), inputs.detailed, names)
+        for fit, words in zip(own, known.tolist(), strict=True):
+            keys[fit] = digest(prefix, fit.period, fit.day, fit.moment, words)
+    return keys
+
+
+class _RunningDigest:
+    """Running sums of 128-bit hashes of a series' rows: any day's digest is one look-up."""
+
+    def __init__(self, series: SeriesReleases) -> None:
+        order = np.argsort(series.published, kind="stable")
+        self._published = series.published[order]
+        salt = np.frombuffer(digest(series.info, series.calendar.frequency), dtype=np.uint64)
+        columns = (series.calendar.end(series.periods), series.published, series.values)
+        rows = _hash_rows(salt, [column[order] for column in columns])
+        self._sums = np.vstack((salt, rows)).cumsum(axis=0)
+
+    def words_by(self, days: Ints) -> Words:
+        return self._sums[np.searchsorted(self._published, days, "right")]
+
+
+def _calendar_words(target: SeriesReleases, periods: Ints) -> Words:
+    """A daily target's trading days up to each period, which a fit knows in advance."""
+    salt = np.array([1, 2], dtype=np.uint64)
+    words = _hash_rows(salt, [target.calendar.end(periods)])
+    if isinstance(target.calendar, DayCalendar):
+        sums = _hash_rows(salt, [target.calendar.days]).cumsum(axis=0)
+        words += sums[periods.clip(0, len(sums) - 1)]
+    return words
+
+
+def _hash_rows(salt: Words, columns: list[NDArray[Any]]) -> Words:
+    """Two words a row, by SplitMix64's mixing function."""
+    words = salt[None, :]
+    for column in columns:
+        words = words + np.ascontiguousarray(column).view(np.uint64)[:, None]
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            words = (words ^ (words >> np.uint64(shift))) * np.uint64(factor)
+    return words

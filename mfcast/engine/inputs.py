@@ -1,0 +1,88 @@
+"""What determines a forecast, and what comes of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mfcast.design.sample import Sample
+from mfcast.models.base import Forecast, Model
+from mfcast.panel.releases import Releases
+
+
+class Moment(NamedTuple):
+    """A moment within a day, whose values come out by series name and then by period.
+
+    Those up to `series` and `period` are known, and tuning is still that of the day `since`.
+    """
+
+    series: str
+    period: int
+    since: int
+
+
+@dataclass(frozen=True)
+class Origin:
+    """One forecast to make: of which period, and on which day. `horizon` is only its label."""
+
+    target: str
+    period: int
+    day: int
+    horizon: str = ""
+    moment: Moment | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class RunInputs:
+    """With a Fit, all that determines a forecast."""
+
+    releases: Releases
+    models: Mapping[str, Model]
+    sample: Sample
+    seed: int
+    detailed: bool = False
+
+    def series_read(self, model: str, target: str) -> list[str]:
+        """The target, then each series that a model or one of its members reads."""
+        settings = self.models[model]
+        names = [
+            target,
+            *settings.predictor_names(self.releases, target),
+            *settings.own_series(target),
+        ]
+        for member in settings.member_names():
+            names += self.series_read(member, target)
+        return list(dict.fromkeys(names))
+
+    def category(self, name: str) -> str:
+        """The heading under which a series, or another part of a forecast, is totalled."""
+        return (self.releases[name].info.category if name in self.releases else "") or name
+
+
+class FitRequest(NamedTuple):
+    """One model at one origin: the unit of work, and of the cache."""
+
+    model: str
+    target: str
+    period: int
+    day: int
+    moment: Moment | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class FitResult:
+    """A forecast, or in `status` the reason why there is none. `seconds` is 0 from the cache."""
+
+    forecast: Forecast | None
+    status: str
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastRow:
+    """An Attempt with its model and origin."""
+
+    model: str
+    origin: Origin
+    forecast: Forecast | None
+    status: str
+    seconds: float

@@ -1,0 +1,131 @@
+"""Spreading batches of fits over local processes or a Dask cluster, through joblib."""
+
+import os
+import signal
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from mfcast.engine.fingerprints import source_digest
+from mfcast.engine.fitting import Finished, fit_batch
+from mfcast.engine.inputs import FitRequest, RunInputs
+from mfcast.errors import MfcastError
+from mfcast.version import __version__
+
+Batch = Sequence[FitRequest]
+
+# In a worker: the studies that it was sent, once each, by token.
+_inputs_by_token: dict[str, RunInputs] = {}
+
+
+def code_identity() -> str:
+    return f"{__version__} ({source_digest()})"
+
+
+def install_inputs(token: str, inputs: RunInputs | None) -> None:
+    """Keep a study in this worker, or with None forget it."""
+    if inputs is None:
+        _inputs_by_token.pop(token, None)
+    else:
+        _inputs_by_token[token] = inputs
+
+
+def refuse_other_code(worker: str, theirs: str | None, ours: str) -> None:
+    if theirs != ours:
+        raise MfcastError(
+            f"{worker} has {f'mfcast {theirs}' if theirs else 'no mfcast'}, but this is {ours}.",
+            fix="install the same mfcast on every worker, and restart them.",
+        )
+
+
+def _work(token: str, identity: str, position: int, batch: Batch) -> tuple[int, list[Finished]]:
+    refuse_other_code("a worker", code_identity(), identity)  # it may have joined late
+    return position, fit_batch(_inputs_by_token[token], batch)
+
+
+@dataclass(frozen=True)
+class WorkerPool:
+    """Workers that hold a study. `deaths` are the exceptions by which joblib reports one lost."""
+
+    token: str
+    size: int
+    deaths: tuple[type[BaseException], ...]
+
+    def run(
+        self,
+        batches: Sequence[Batch],
+        finished: Callable[[list[Finished]], None],
+        lost: Callable[[FitRequest], None],
+    ) -> None:
+        """Work through the batches. A fit is `lost` only if it kills a worker when run alone."""
+        while batches := self._until_a_death(batches, finished):
+            # Batches start in order, so the one at fault is among the first that are left.
+            suspects, batches = batches[: self.size], batches[self.size :]
+            for suspect in suspects:
+                self._isolate(suspect, finished, lost)
+
+    def _isolate(
+        self,
+        batch: Batch,
+        finished: Callable[[list[Finished]], None],
+        lost: Callable[[FitRequest], None],
+    ) -> None:
+        if not self._until_a_death([batch], finished):
+            return
+        if len(batch) == 1:
+            lost(batch[0])
+            return
+        for half in (batch[: len(batch) // 2], batch[len(batch) // 2 :]):
+            self._isolate(half, finished, lost)
+
+    def _until_a_death(
+        self, batches: Sequence[Batch], finished: Callable[[list[Finished]], None]
+    ) -> list[Batch]:
+        """The batches left undone."""
+        from joblib import Parallel, delayed
+
+        left, identity = dict(enumerate(batches)), code_identity()
+        parallel = Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*tasks .*cancelled|.*have been successfully exec")
+            results = parallel(
+                delayed(_work)(self.token, identity, *item) for item in left.copy().items()
+            )
+            try:
+                for position, done in results:
+                    finished(done)
+                    del left[position]
+            except self.deaths:
+                pass
+            finally:
+                results.close()  # after Ctrl-C, this is what stops the workers
+        return list(left.values())
+
+
+@contextmanager
+def local_pool(inputs: RunInputs, size: int) -> Iterator[WorkerPool]:
+    from joblib import parallel_config
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    token = uuid.uuid4().hex
+    start = {"initializer": _start_local_worker, "initargs": (token, inputs, os.getpid())}
+    with parallel_config("loky", n_jobs=size, inner_max_num_threads=1, **start):
+        yield WorkerPool(token, size, (TerminatedWorkerError,))
+
+
+def _start_local_worker(token: str, inputs: RunInputs, parent: int) -> None:
+    install_inputs(token, inputs)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
+    if os.name == "posix":
+        threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+
+
+def _leave_with(parent: int) -> None:
+    """A parent that is killed outright cannot stop its workers."""
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)

@@ -1,0 +1,1 @@
+"""Regressions estimated by sampling: Bayesian MIDAS and model averaging."""

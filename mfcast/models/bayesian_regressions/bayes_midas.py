@@ -1,0 +1,89 @@
+"""Bayesian MIDAS with an adaptive group lasso prior, of Mogliani."""
+
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mfcast.design.lagged.almon import AlmonLags
+from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.regressions.linear import least_squares_forecast
+from mfcast.models.samplers.settings import Sampling
+from mfcast.settings import invalid
+
+if TYPE_CHECKING:
+    from mfcast.kernels.grouped import GroupedTally, Schedule
+    from mfcast.kernels.histograms import Histograms
+
+_FEWEST_ROWS = 8
+
+
+class BayesMidas(Sampling, AlmonLags, Model):
+    """Bayesian MIDAS: shrinks and selects whole series, with a full predictive density.
+
+    On standardised data, the g_j basis coefficients of series j have the prior
+
+        theta_j ~ N(0, sigma^2 tau_j^2 I),  tau_j^2 ~ Gamma((g_j + 1) / 2, lambda_j^2 / 2)
+
+    or, with spike and slab, are zero with probability 1 - pi, where
+    pi ~ Beta(1, number of series). Each lambda_j climbs the marginal
+    likelihood inside the chain. The target's own lags are never shrunk.
+    """
+
+    kind: Literal["bayes_midas"] = "bayes_midas"
+    spike_slab: bool = Field(True, description="Whether a series' coefficients can be exactly 0.")
+    selection: Literal["median", "interval"] | None = Field(
+        None,
+        description="A series counts as selected if its slope's posterior median is not 0, or if "
+        "its 95% interval excludes 0. Omitted: `median` with spike and slab, else `interval`.",
+    )
+    penalty: float | None = Field(
+        None,
+        alias="lambda",
+        ge=1e-6,
+        le=1e6,
+        description="One fixed penalty for all series. Omitted: each series' own is tuned.",
+    )
+    scaling: Literal["orthonormal", "columns"] = Field(
+        "orthonormal",
+        description="Make each series' columns orthonormal, or only scale each, as in the paper.",
+    )
+
+    @model_validator(mode="after")
+    def _median_needs_a_spike(self) -> Self:
+        if self.selection == "median" and not self.spike_slab:
+            raise invalid(
+                "without a spike no median is 0, so every series would be selected.",
+                "use `selection: interval` or `spike_slab: true`.",
+                ("selection",),
+            )
+        return self
+
+    def forecast(self, task: Task) -> Forecast:
+        from mfcast.kernels.group_lasso_gibbs import GroupLassoPrior, GroupLassoState, run_chain
+        from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
+        from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
+
+        design = task.design(self, _FEWEST_ROWS)
+        if [block.info.name for block in design.blocks] == [design.target]:
+            return least_squares_forecast(design)  # own lags have a flat prior: nothing to sample
+        regression = GroupedRegression.of(design, self.scaling)
+        moments, prior = (
+            regression.moments,
+            GroupLassoPrior(self.spike_slab, tune=self.penalty is None),
+        )
+        lambdas = []
+
+        def chain(schedule: "Schedule", tally: "GroupedTally", histograms: "Histograms") -> None:
+            state = GroupLassoState.start(moments, self.penalty or 1.0)
+            run_chain(moments, regression.readouts, schedule, tally, histograms, prior, state)
+            lambdas.append(state.lambdas)
+
+        posterior = GroupedPosterior.sample(regression, self, self.seeds(task), chain)
+        lower, median, upper = posterior.slope_quantiles
+        by_median = self.spike_slab and self.selection != "interval"
+        return posterior.forecast(
+            task.model_name,
+            selected=median != 0 if by_median else (lower > 0) | (upper < 0),
+            per_series={"lambda": np.exp(np.log(lambdas).mean(axis=0))},
+        )

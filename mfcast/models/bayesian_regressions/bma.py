@@ -1,0 +1,109 @@
+"""Bayesian model averaging and selection over whole series."""
+
+import math
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mfcast.arrays import Bools
+from mfcast.design.lagged.almon import AlmonLags
+from mfcast.errors import FitError
+from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.samplers.settings import BurnIn, DrawCount, Sampling
+
+if TYPE_CHECKING:
+    from mfcast.kernels.grouped import GroupedTally, Schedule
+    from mfcast.kernels.histograms import Histograms
+    from mfcast.kernels.model_search import Search
+    from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
+    from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
+
+_FEWEST_ROWS = 8
+
+
+class Bma(Sampling, AlmonLags, Model):
+    """Bayesian model averaging: weighs the MIDAS regressions on every set of series.
+
+    Under Zellner's prior, a set with N columns and n free periods has
+
+        log p(y | set) = -(N / 2) log(1 + g) - (n / 2) log(1 - R^2 g / (1 + g)).
+
+    The chains add, delete and swap whole series; a sweep is one proposal per
+    series. The target's own lags are in every set.
+    """
+
+    kind: Literal["bma"] = "bma"
+    mode: Literal["average", "select"] = Field(
+        "average",
+        description="Average over the sets, or refit on the series whose inclusion probability "
+        "is above a half.",
+    )
+    g: float | None = Field(
+        None,
+        gt=0,
+        le=1e12,
+        description="The scale of Zellner's prior. Omitted: the larger of the number of periods "
+        "and the squared number of series.",
+    )
+    prior_inclusion: float = Field(
+        0.5, gt=0, lt=1, description="Each series' prior probability; at 0.5 all sets are alike."
+    )
+    max_columns: int | None = Field(
+        None, ge=1, description="The most columns in a set. Omitted: half of the free periods."
+    )
+    draws: DrawCount = 4000
+    burn_in: BurnIn = 500
+
+    def forecast(self, task: Task) -> Forecast:
+        from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
+
+        regression = GroupedRegression.of(task.design(self, _FEWEST_ROWS))
+        search, none = self._search(regression), np.zeros(len(regression.blocks), dtype=bool)
+        searched, acceptance = self._sample(task, regression, search, none)
+        posterior, selected = searched, searched.inclusion > 0.5
+        if self.mode == "select":
+            refit = _refit(regression, search, selected)
+            posterior, _ = self._sample(task, regression, refit, selected)
+        return posterior.forecast(
+            task.model_name, selected, searched=searched, diagnostics={"acceptance": acceptance}
+        )
+
+    def _search(self, regression: "GroupedRegression") -> "Search":
+        from mfcast.kernels.model_search import Search
+
+        n, widths = regression.moments.n, np.diff(regression.moments.group_ptr)
+        most = min(self.max_columns or n // 2, n - 1, int(widths.sum()))
+        if most < widths.min():
+            raise FitError(
+                f"a set may have {most} columns, but the narrowest series has {widths.min()}; "
+                "lower `degree` or raise `max_columns`"
+            )
+        g = self.g or float(max(regression.design.y.size, widths.size**2))
+        log_odds = math.log(self.prior_inclusion / (1 - self.prior_inclusion))
+        return Search(g, log_odds, most, proposals=widths.size)
+
+    def _sample(
+        self, task: Task, regression: "GroupedRegression", search: "Search", start: Bools
+    ) -> tuple["GroupedPosterior", float]:
+        """The posterior, and the share of proposals that were accepted."""
+        from mfcast.kernels.model_search import run_chain
+        from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
+
+        data, rates = (regression.moments, regression.readouts), []
+
+        def chain(schedule: "Schedule", tally: "GroupedTally", histograms: "Histograms") -> None:
+            rates.append(run_chain(*data, schedule, tally, histograms, search, start.copy()))
+
+        posterior = GroupedPosterior.sample(regression, self, self.seeds(task), chain)
+        return posterior, float(np.mean(rates))
+
+
+def _refit(regression: "GroupedRegression", search: "Search", selected: Bools) -> "Search":
+    """A search that stays in one set, which the first need never have visited."""
+    moments = regression.moments
+    columns = selected.repeat(np.diff(moments.group_ptr))
+    eigenvalues = np.linalg.eigvalsh(moments.M[np.ix_(columns, columns)])
+    if columns.any() and eigenvalues[0] <= 1e-10 * eigenvalues[-1]:
+        raise FitError("the selected series are collinear; use `mode: average` or drop one")
+    return search._replace(most_columns=int(columns.sum()), proposals=0)

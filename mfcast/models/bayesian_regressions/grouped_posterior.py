@@ -1,0 +1,165 @@
+"""Pools the chains of a grouped regression, and turns their summaries into a Forecast."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mfcast.arrays import Bools, Floats, Ints
+from mfcast.errors import listing
+from mfcast.kernels.grouped import GroupedTally, Schedule
+from mfcast.kernels.histograms import Histograms
+from mfcast.models.base import ColumnTable, Forecast
+from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
+from mfcast.models.regressions.linear import INTERCEPT, linear_forecast
+from mfcast.models.samplers.convergence import Convergence
+from mfcast.models.samplers.settings import Sampling
+from mfcast.predictive.distributions import NormalMixture
+
+_LOWER, _UPPER = 0.025, 0.975
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedPosterior:
+    """Posterior means of theta and of inclusion, and what was recorded on the way.
+
+    Attributes
+    ----------
+    traces : shape (chains, 2 + readouts, records)
+        As in a Tally, except that the first is the mean between one record and the next.
+    quantiles : shape (3, quantities)
+        The lower end, the median and the upper end, for each series' lags and then their sum.
+    """
+
+    regression: GroupedRegression
+    theta: Floats
+    inclusion: Floats
+    traces: Floats
+    quantiles: Floats
+
+    @classmethod
+    def sample(
+        cls,
+        regression: GroupedRegression,
+        sampling: Sampling,
+        seeds: Sequence[int],
+        run_chain: Callable[[Schedule, GroupedTally, Histograms], None],
+    ) -> "GroupedPosterior":
+        draws, thin, readouts = sampling.draws, sampling.thin, regression.readouts
+        tallies = [GroupedTally.empty(readouts, draws // thin) for _ in seeds]
+        histograms = Histograms.empty(int(readouts.lag_ptr[-1]))
+        for seed, tally in zip(seeds, tallies, strict=True):
+            run_chain(Schedule(seed, sampling.burn_in, draws, thin), tally, histograms)
+        traces = np.array([tally.trace for tally in tallies])
+        traces[:, 0] = np.diff(traces[:, 0], prepend=0.0) / thin
+        return cls(
+            regression,
+            np.mean([tally.theta for tally in tallies], axis=0) / draws,
+            np.mean([tally.inclusion for tally in tallies], axis=0) / draws,
+            traces,
+            histograms.quantiles((_LOWER, 0.5, _UPPER), traces[:, 0].size),
+        )
+
+    @property
+    def slope_quantiles(self) -> Floats:
+        """Of shape (3, series), for the sum of each series' lag coefficients."""
+        return self.quantiles[:, self._sums]
+
+    def forecast(
+        self,
+        model_name: str,
+        selected: Bools,
+        *,
+        searched: "GroupedPosterior | None" = None,
+        per_series: Mapping[str, Floats] | None = None,
+        diagnostics: Mapping[str, float] | None = None,
+    ) -> Forecast:
+        """`searched` is the run that chose the series, if this one only refits them."""
+        regression, design, searched = self.regression, self.regression.design, searched or self
+        slopes = regression.to_slopes @ self.theta + regression.free_slopes
+        point = linear_forecast(design, slopes, sd=1.0)
+        # A forecast edge adds the error of its own extrapolation.
+        edge = float(np.mean(((design.X_seen - design.X) @ slopes) ** 2))
+        distribution = self._readout(0, point.distribution.mean, edge)
+        convergence = Convergence.of(
+            searched.traces[:, 0], searched.traces[:, 1], sd=distribution.sd
+        )
+        names = np.array([block.info.name for block in regression.blocks], dtype=object)
+        lower, median, upper = self.slope_quantiles
+        selection = {
+            "series": names,
+            "selected": selected,
+            "inclusion": searched.inclusion,
+            "slope": self._lag_means[self._sums],
+            "median": median,
+            "lower": lower,
+            "upper": upper,
+            **(per_series or {}),
+        }
+        return replace(
+            point,
+            distribution=distribution,
+            coefficients=self._coefficients(searched.inclusion),
+            diagnostics={
+                **point.diagnostics,
+                "n_series": names.size,
+                "n_selected": int(selected.sum()),
+                **(diagnostics or {}),
+                **convergence.diagnostics(),
+            },
+            tables={"selection": selection},
+            findings=_findings(names.tolist(), selected, searched.inclusion),
+            notices=(*point.notices, *convergence.notices(model_name)),
+        )
+
+    @property
+    def _sums(self) -> Ints:
+        return self.regression.readouts.lag_ptr[1:] - 1
+
+    @cached_property
+    def _lag_means(self) -> Floats:
+        _, lags, lag_ptr = self.regression.readouts
+        means = np.add.reduceat(self.theta[:, None] * lags, self.regression.moments.group_ptr[:-1])
+        return means[np.arange(lags.shape[1]) < np.diff(lag_ptr)[:, None]]
+
+    def _readout(self, r: int, mean: float | None = None, variance: float = 0.0) -> NormalMixture:
+        regression = self.regression
+        if mean is None:
+            mean = regression.readouts.rows[r] @ self.theta + regression.offsets[r]
+        sds = np.sqrt(regression.noise[r] ** 2 * self.traces[:, 1] + variance)
+        return NormalMixture.from_draws(self.traces[:, 2 + r], sds, mean)
+
+    def _coefficients(self, inclusion: Floats) -> ColumnTable:
+        regression, target = self.regression, self.regression.design.target
+        rows = []
+        for r in np.flatnonzero(regression.noise)[1:].tolist():  # a constant own lag has none
+            free = self._readout(r)
+            name, lag = (INTERCEPT, 0) if r == 1 else (target, r - 2)
+            rows.append((name, lag, free.mean, 1.0, free.quantile(_LOWER), free.quantile(_UPPER)))
+        lag_ptr = regression.readouts.lag_ptr
+        group = np.arange(inclusion.size).repeat(np.diff(lag_ptr))
+        kept = self._lag_means != 0
+        kept[self._sums] = False
+        columns = {
+            "series": np.array([block.info.name for block in regression.blocks], object)[group],
+            "lag": np.arange(group.size) - lag_ptr[group],
+            "coefficient": self._lag_means,
+            "inclusion": inclusion[group],
+            "lower": self.quantiles[0],
+            "upper": self.quantiles[2],
+        }
+        table = {
+            name: np.append(np.array(first, values.dtype), values[kept])
+            for (name, values), first in zip(columns.items(), zip(*rows, strict=True), strict=True)
+        }
+        return {"equation": np.full(len(table["lag"]), target, dtype=object), **table}
+
+
+def _findings(names: list[str], selected: Bools, inclusion: Floats) -> list[str]:
+    findings = [f"Selected: {listing(np.array(names, object)[selected]) or 'none'}"]
+    if inclusion.min() < 1:
+        likeliest = np.argsort(-inclusion, kind="stable")[:5]
+        shown = ", ".join(f"{names[j]} {inclusion[j]:.2f}" for j in likeliest)
+        findings.append(f"Highest inclusion probabilities: {shown}")
+    return findings

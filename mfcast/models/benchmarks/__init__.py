@@ -1,0 +1,1 @@
+"""The simple forecasts that the other models are compared with."""

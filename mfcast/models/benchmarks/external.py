@@ -1,0 +1,56 @@
+"""Published or in-house forecasts, scored beside ours."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from mfcast.errors import NotCoveredError
+from mfcast.models.base import Forecast, Model, Task
+from mfcast.panel.releases import SeriesReleases
+from mfcast.predictive.distributions import Point
+from mfcast.settings import Several
+from mfcast.sources.settings import Source
+
+
+class External(Model):
+    """Someone else's forecasts, each as it stood on the origin's day.
+
+    The file has the columns made_on, target_quarter (or period) and value, in the units of the
+    transformed target, and may have source and target. They are numbers without intervals.
+    """
+
+    role = "external"
+    gives_coefficients = False
+    gives_contributions = False
+
+    kind: Literal["external"] = "external"
+    path: Annotated[str, BeforeValidator(str)] = Field(description="The file of forecasts.")
+    source: Several[str] | None = Field(
+        None, min_length=1, description="Use only these values of `source`. Omitted: all rows."
+    )
+    date_format: str | None = Field(None, description="As for a source, if dates are ambiguous.")
+    decimal: Literal[".", ","] | None = Field(None, description="As for a source.")
+
+    def own_series(self, target: str) -> list[str]:
+        sources = f" ({', '.join(self.source)})" if self.source else ""
+        return [f"{target} in {self.path}{sources}"]
+
+    def own_releases(self, target: SeriesReleases, folder: Path) -> list[SeriesReleases]:
+        from mfcast.sources.published import read_published
+
+        file = Source(path=self.path, date_format=self.date_format, decimal=self.decimal)
+        (name,) = self.own_series(target.info.name)
+        return [read_published(file, self.source, folder, target, name)]
+
+    def forecast(self, task: Task) -> Forecast:
+        panel = task.panel
+        (name,) = self.own_series(panel.target)
+        end = panel[panel.target].calendar.end(np.array([panel.period]))
+        # A daily series is renumbered by the cut, so the period is found by its day.
+        period = panel[name].calendar.containing(end)
+        (value,) = panel[name].at(period)
+        if np.isnan(value) or panel[name].calendar.end(period) != end:
+            raise NotCoveredError("nothing was published for this period by the origin")
+        return Forecast(Point(float(value)))

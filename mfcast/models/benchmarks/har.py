@@ -1,0 +1,63 @@
+"""The heterogeneous autoregression, the usual benchmark for volatility."""
+
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from mfcast.arrays import Floats
+from mfcast.design.lagged.settings import LagCount, LagSettings
+from mfcast.errors import FitError
+from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.regressions.linear import least_squares_forecast
+from mfcast.panel.periods import Frequency
+from mfcast.settings import Several
+
+_USUAL_SPANS = {
+    Frequency.DAILY: (1, 5, 20),
+    Frequency.WEEKLY: (1, 4, 12),
+    Frequency.MONTHLY: (1, 3, 12),
+    Frequency.QUARTERLY: (1, 4),
+    Frequency.ANNUAL: (1, 2),
+}
+
+
+class Har(Model):
+    """Heterogeneous autoregression (HAR): least squares on trailing means of the target.
+
+    For a daily target these are the newest known day and the means of the newest
+    5 and 20. Like `ar`, it forecasts each horizon directly.
+    """
+
+    role = "benchmark"
+
+    kind: Literal["har"] = "har"
+    spans: Several[LagCount] | None = Field(
+        None,
+        min_length=1,
+        description="The periods in each mean. Omitted: 1, 5, 20 (daily); 1, 4, 12 (weekly); "
+        "1, 3, 12 (monthly); 1, 4 (quarterly); 1, 2 (annual).",
+    )
+
+    def forecast(self, task: Task) -> Forecast:
+        spans = self.spans or _USUAL_SPANS[task.panel[task.panel.target].frequency]
+        design = task.design(_trailing_means(spans), fewest_rows=4)
+        if not design.blocks:
+            raise FitError(f"too little history for {max(spans)} lags of {design.target}")
+        return least_squares_forecast(design)
+
+
+class _TrailingMeans(LagSettings):
+    spans: tuple[int, ...]
+
+    def design_key(self) -> tuple[type, tuple[int, ...]]:
+        return type(self), self.spans
+
+    def target_weights(self, frequency: Frequency, periods: int) -> Floats:
+        return (np.arange(max(self.spans))[:, None] < self.spans) / np.array(self.spans)
+
+
+@cache
+def _trailing_means(spans: tuple[int, ...]) -> LagSettings:
+    return _TrailingMeans(predictors=(), target_lags=max(spans), spans=tuple(sorted(set(spans))))

@@ -1,0 +1,186 @@
+"""Forecast combinations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field
+
+from mfcast.arrays import Floats
+from mfcast.errors import FitError
+from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.combining.pooling import TRIMMED_SHARE, linear_pool, rank_weights, weighted_sum
+from mfcast.notices import Notice
+from mfcast.panel.releases import ReleaseName
+from mfcast.predictive.distributions import Distribution, Normal, NormalMixture
+from mfcast.settings import Several
+
+_MEMBERS_OF_LAST_RESORT = ("ar", "ridge", "lasso")
+_FEWEST_PAST = 4  # with fewer past outcomes, weights are equal
+_PRIOR_PERIODS = 4.0  # how many past errors the members' own spread is worth
+_LARGEST_ERROR = 3.0  # in sds: one crisis must not widen the intervals for years
+_TAIL_DF = 6
+
+
+class _Past(NamedTuple):
+    """The earlier periods whose outcomes are published, and which every member forecast."""
+
+    discounts: Floats
+    outcomes: Floats
+    forecasts: list[list[Distribution]]
+
+
+class Combination(Model):
+    """A weighted average of other models' forecasts.
+
+    Weights and interval widths come from the members' forecasts of earlier periods, made at the
+    same point in those periods, and from the outcomes published by the origin.
+    """
+
+    role = "combination"
+    gives_coefficients = False
+
+    kind: Literal["combination"] = "combination"
+    members: Several[str] | None = Field(
+        None,
+        min_length=1,
+        description="Models of the config, or kinds to run on their defaults. Omitted: every "
+        "other model but combinations and external forecasts; without any, ar, ridge and lasso.",
+    )
+    method: Literal["mean", "median", "trimmed_mean", "inverse_msfe", "optimal_pool"] = Field(
+        "mean",
+        description="`inverse_msfe` weights by past accuracy; `optimal_pool` takes the mixture of "
+        "densities with the best past log score.",
+    )
+    trim: float = Field(
+        TRIMMED_SHARE, ge=0, lt=0.5, description="The share that `trimmed_mean` drops at each end."
+    )
+    past: int = Field(16, ge=0, le=5000, description="The earlier periods that it learns from.")
+    discount: float = Field(
+        0.95, gt=0, le=1, description="The weight of each of those, relative to the next."
+    )
+    intervals: Literal["calibrated", "pool"] = Field(
+        "calibrated",
+        description="`pool` is the mixture of the members' densities, which `optimal_pool` always "
+        "gives. `calibrated` rescales its spread by the combination's own past errors.",
+    )
+    release: Literal[ReleaseName, "scored"] = Field(
+        "scored",
+        description="Which release of the target past errors are measured on, where it has "
+        "vintages. `scored` is the one in `evaluation.actual`.",
+    )
+
+    def among(self, models: Mapping[str, Model]) -> Self:
+        if self.members is not None:
+            return self
+        others = [n for n, one in models.items() if one.role in ("benchmark", "model")]
+        spare = [name for name in _MEMBERS_OF_LAST_RESORT if name not in models]
+        return self.model_copy(update={"members": tuple(others or spare)})
+
+    def member_names(self) -> Sequence[str]:
+        return tuple(dict.fromkeys(self.members or ()))
+
+    def past_periods(self) -> int:
+        learns = self.method in ("inverse_msfe", "optimal_pool") or self.intervals == "calibrated"
+        return self.past if learns else 0
+
+    def forecast(self, task: Task) -> Forecast:
+        members = {name: one for name, one in task.members[0].items() if isinstance(one, Forecast)}
+        now = [member.distribution for member in members.values()]
+        if not members:
+            raise FitError(f"no member has a forecast: {next(iter(task.members[0].values()))}")
+        if np.isnan([one.sd for one in now]).all():
+            raise FitError("no member has a predictive distribution")
+        past = self._past(task, list(members))
+        learnt = self._learn(past, len(now))
+        weights = self._weights(now, learnt)
+        distribution = linear_pool(_with_spreads(now), weights)
+        diagnostics: dict[str, float] = {"n_members": len(now), "n_past": past.outcomes.size}
+        if self.intervals == "calibrated" and self.method != "optimal_pool":
+            diagnostics["spread_factor"] = factor = self._spread_factor(past, learnt)
+            distribution = _student(distribution.mean, factor * distribution.sd)
+        combined = weighted_sum(members, weights, distribution)
+        text = f"left out of {task.model_name}, having no forecast"
+        missing = [Notice("member", text, name) for name in task.members[0] if name not in members]
+        return replace(combined, diagnostics=diagnostics, notices=[*combined.notices, *missing])
+
+    def _past(self, task: Task, names: list[str]) -> _Past:
+        target = task.panel[task.panel.target]
+        periods = task.panel.period - np.arange(len(task.members))
+        outcomes = task.panel.outcomes(periods, self.release)
+        outcomes[task.sample.excluded(target.calendar, periods)] = np.nan
+        rows = [
+            [one.distribution for name in names if isinstance(one := row[name], Forecast)]
+            for row in task.members
+        ]
+        ages = np.flatnonzero(~np.isnan(outcomes) & [len(row) == len(names) for row in rows])
+        return _Past(self.discount ** (ages - 1.0), outcomes[ages], [rows[age] for age in ages])
+
+    def _learn(self, past: _Past, n_members: int) -> Floats | None:
+        """The weights, for the methods that take them from the past."""
+        if self.method not in ("inverse_msfe", "optimal_pool"):
+            return None
+        if past.outcomes.size < _FEWEST_PAST:
+            return np.full(n_members, 1 / n_members)
+        if self.method == "inverse_msfe":
+            points = np.array([[one.mean for one in row] for row in past.forecasts])
+            losses = past.discounts @ (past.outcomes[:, None] - points) ** 2
+            precisions = 1 / np.maximum(losses, 1e-200)
+            return precisions / precisions.sum()
+        pairs = zip(past.forecasts, past.outcomes, strict=True)
+        scores = [[one.log_density(y) for one in _with_spreads(row)] for row, y in pairs]
+        return optimal_weights(np.array(scores), past.discounts)
+
+    def _weights(self, members: list[Distribution], learnt: Floats | None) -> Floats:
+        if learnt is not None:
+            return learnt
+        return rank_weights(self.method, np.array([one.mean for one in members]), self.trim)
+
+    def _spread_factor(self, past: _Past, learnt: Floats | None) -> float:
+        """The root mean square of past errors over the pool's sd, shrunk towards 1."""
+        pools = [linear_pool(_with_spreads(r), self._weights(r, learnt)) for r in past.forecasts]
+        errors = (past.outcomes - [pool.mean for pool in pools]) / [pool.sd for pool in pools]
+        squares = past.discounts @ np.minimum(errors**2, _LARGEST_ERROR**2)
+        return float(np.sqrt((_PRIOR_PERIODS + squares) / (_PRIOR_PERIODS + past.discounts.sum())))
+
+
+def optimal_weights(log_scores: Floats, discounts: Floats) -> Floats:
+    """Maximise sum_t discounts[t] log(sum_i w[i] exp(log_scores[t, i])) on the simplex, by EM."""
+    densities = np.exp(log_scores - log_scores.max(axis=1, keepdims=True))
+    shares, weights = (
+        discounts / discounts.sum(),
+        np.full(densities.shape[1], 1 / densities.shape[1]),
+    )
+    for _ in range(20_000):
+        gradient = (shares / (densities @ weights)) @ densities
+        if gradient.max() < 1 + 1e-7:  # its logarithm bounds what could still be gained
+            break
+        weights *= gradient
+    return weights / weights.sum()
+
+
+def _with_spreads(members: list[Distribution]) -> list[Distribution]:
+    """A member that is only a number gets the others' average sd."""
+    sds = np.array([one.sd for one in members])
+    if not np.isnan(sds).any():
+        return members
+    typical = float(np.nanmean(sds))
+    return [Normal(one.mean, typical) if np.isnan(one.sd) else one for one in members]
+
+
+def _student(mean: float, sd: float) -> NormalMixture:
+    """Close to Student's t, since the spread is itself uncertain; as a mixture, it pools."""
+    scales = _student_scales()
+    return NormalMixture(
+        np.full(scales.size, 1 / scales.size), np.full(scales.size, mean), sd * scales
+    )
+
+
+@cache
+def _student_scales() -> Floats:
+    from scipy.special import chdtri
+
+    variances = 1 / chdtri(_TAIL_DF, (np.arange(32) + 0.5) / 32)
+    return np.sqrt(variances / variances.mean())

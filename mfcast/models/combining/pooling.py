@@ -1,0 +1,101 @@
+"""Weights for several forecasts of one period, and their weighted sum."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from mfcast.arrays import Floats
+from mfcast.design.lagged.settings import LagSettings
+from mfcast.errors import FitError
+from mfcast.models.base import ColumnTable, Forecast, Model, Task
+from mfcast.notices import Notice
+from mfcast.predictive.distributions import Distribution, Normal, NormalMixture
+
+TRIMMED_SHARE = 0.2
+
+
+def rank_weights(method: str, points: Floats, trim: float = TRIMMED_SHARE) -> Floats:
+    """The mean, the median and the trimmed mean, as weights on the points."""
+    n = points.size
+    cut = {"mean": 0, "trimmed_mean": int(trim * n), "median": (n - 1) // 2}[method]
+    weights = np.zeros(n)
+    weights[np.argsort(points, kind="stable")[cut : n - cut]] = 1 / (n - 2 * cut)
+    return weights
+
+
+def linear_pool(members: list[Distribution], weights: Floats) -> NormalMixture:
+    parts = [
+        (weight * one.weights, one.means, one.sds)
+        if isinstance(one, NormalMixture)
+        else ([weight], [one.mean], [one.sd])
+        for one, weight in zip(members, weights, strict=True)
+        if weight > 0
+    ]
+    return NormalMixture(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def weighted_sum(
+    members: Mapping[str, Forecast], weights: Floats, distribution: Distribution
+) -> Forecast:
+    """A member that cannot split its forecast by series contributes under its own name."""
+    baseline, contributions = 0.0, defaultdict[str, float](float)
+    for (name, member), weight in zip(members.items(), weights.tolist(), strict=True):
+        if weight == 0:
+            continue
+        if member.baseline is None:
+            contributions[name] += weight * member.distribution.mean
+            continue
+        baseline += weight * member.baseline
+        for series, contribution in member.contributions.items():
+            contributions[series] += weight * contribution
+    points = [member.distribution.mean for member in members.values()]
+    return Forecast(
+        distribution,
+        baseline=baseline,
+        contributions=dict(contributions),
+        diagnostics={"n_members": len(members)},
+        tables={"weights": {"member": list(members), "weight": weights, "forecast": points}},
+        notices=list(dict.fromkeys(n for member in members.values() for n in member.notices)),
+    )
+
+
+def forecast_of(model: Model, task: Task) -> Forecast:
+    """The model's forecast; with `pool`, that of one regression per predictor."""
+    if not isinstance(model, LagSettings) or model.pool is None:
+        return model.forecast(task)
+    members, reasons = {}, {}
+    for name in model.predictor_names(task.panel, task.panel.target):
+        alone = model.model_copy(update={"predictors": (name,), "pool": None})
+        try:
+            members[name] = alone.forecast(replace(task, model_name=f"{task.model_name}/{name}"))
+        except FitError as error:
+            reasons[name] = error.cause
+    if not members:
+        raise FitError(next(iter(reasons.values()), "there is no predictor to pool"))
+    distributions = [member.distribution for member in members.values()]
+    if model.pool == "inverse_msfe":
+        precisions = np.array([one.sd for one in distributions]) ** -2.0
+        weights = precisions / precisions.sum()
+    else:
+        weights = rank_weights(model.pool, np.array([one.mean for one in distributions]))
+    pool = linear_pool(distributions, weights)
+    pooled = weighted_sum(members, weights, Normal(pool.mean, pool.sd))
+    left_out = [Notice("dropped", "left out of a pool, as its fit failed", n) for n in reasons]
+    return replace(
+        pooled,
+        coefficients=_weighted_coefficients(list(members.values()), weights),
+        notices=[*pooled.notices, *left_out],
+    )
+
+
+def _weighted_coefficients(members: list[Forecast], weights: Floats) -> ColumnTable:
+    sums = defaultdict[tuple[str, str, int], float](float)
+    for member, weight in zip(members, weights, strict=True):
+        if weight > 0 and member.coefficients:
+            columns = (member.coefficients[c] for c in ("equation", "series", "lag", "coefficient"))
+            for equation, series, lag, coefficient in zip(*columns, strict=True):
+                sums[equation, series, int(lag)] += weight * coefficient
+    keys = zip(("equation", "series", "lag"), zip(*sums, strict=True), strict=False)
+    return {**dict(keys), "coefficient": list(sums.values())} if sums else {}

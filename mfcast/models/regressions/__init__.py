@@ -1,0 +1,1 @@
+"""Regressions on the lag design, among them sg-LASSO-MIDAS and StarTime."""

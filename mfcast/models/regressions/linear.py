@@ -1,0 +1,103 @@
+"""From slopes on a design's standardised columns to a Forecast in the data's units."""
+
+import numpy as np
+
+from mfcast.arrays import Floats, Ints
+from mfcast.design.lagged.design import Design
+from mfcast.errors import FitError
+from mfcast.models.base import ColumnTable, Forecast
+from mfcast.panel.periods import Calendar
+from mfcast.predictive.distributions import Normal
+
+INTERCEPT = "intercept"
+
+
+def root_mean_square(errors: Floats) -> float:
+    """The predictive sd that out-of-sample errors imply; never zero, so that scores exist."""
+    return max(float(np.sqrt(np.mean(errors**2))), 1e-100)
+
+
+def describe_sample(calendar: Calendar, periods: Ints) -> dict[str, int | str]:
+    return {
+        "sample_start": calendar.label(int(periods[0])),
+        "sample_end": calendar.label(int(periods[-1])),
+        "n_periods": periods.size,
+    }
+
+
+def coefficient_table(equation: str, by_series: list[tuple[str, Floats]]) -> ColumnTable:
+    """The non-zero coefficients of one equation, given each series' with its newest lag first."""
+    names, slopes = zip(*by_series, strict=True)
+    counts, coefficients = np.array(list(map(len, slopes))), np.concatenate(slopes)
+    kept = coefficients.nonzero()[0]
+    series = np.arange(counts.size).repeat(counts)[kept]
+    return {
+        # np.full would copy the text once per row.
+        "equation": np.array([equation], dtype=object).repeat(kept.size),
+        "series": np.array(names, dtype=object)[series],
+        "lag": kept - (counts.cumsum() - counts)[series],
+        "coefficient": coefficients[kept],
+    }
+
+
+def linear_forecast(design: Design, slopes: Floats, sd: float) -> Forecast:
+    """The baseline is the target's mean; a series contributes by its distance from its own."""
+    baseline = float(design.y.mean())
+    raw, terms = slopes / design.scale, slopes * design.x_now
+    by_series = [(INTERCEPT, np.array([baseline - raw @ design.centre]))]
+    contributions = {}
+    selected = design.block_ptr.searchsorted(slopes.nonzero()[0], "right") - 1
+    for b in dict.fromkeys(selected.tolist()):
+        block, columns = design.blocks[b], slice(design.block_ptr[b], design.block_ptr[b + 1])
+        by_series.append((block.info.name, block.weights @ raw[columns]))
+        contributions[block.info.name] = float(terms[columns].sum())
+    return Forecast(
+        Normal(baseline + sum(contributions.values()), sd),
+        coefficients=coefficient_table(design.target, by_series),
+        baseline=baseline,
+        contributions=contributions,
+        diagnostics={
+            **describe_sample(design.calendar, design.periods),
+            "n_series": len(design.blocks),
+            "n_selected": len(contributions),
+        },
+        notices=design.notices,
+    )
+
+
+def least_squares_forecast(design: Design, regressors: Floats | None = None) -> Forecast:
+    """OLS on the design's columns, or on their combinations in the columns of `regressors`.
+
+    The predictive sd comes from the errors of leaving out each period in turn.
+    """
+    n, p = design.y.size, (design.X if regressors is None else regressors).shape[1]
+    if n < p + 3:
+        predictors = sum(block.info.name != design.target for block in design.blocks)
+        counts = f"{n} periods, {p} columns" + f" from {predictors} predictors" * (predictors > 1)
+        raise FitError(f"least squares needs more periods than columns: {counts}")
+    basis = _orthonormal(design, regressors)
+    slopes = basis[1] @ (basis[0].T @ (design.y - design.y.mean()))
+    return linear_forecast(design, slopes, root_mean_square(_left_out(design, *basis, slopes)))
+
+
+def left_out_errors(design: Design, regressors: Floats, slopes: Floats) -> Floats:
+    """The errors of leaving out each period, for `slopes` that are OLS on `regressors`."""
+    return _left_out(design, *_orthonormal(design, regressors), slopes)
+
+
+def _orthonormal(design: Design, regressors: Floats | None) -> tuple[Floats, Floats]:
+    """An orthonormal basis U of the regressors, and the map M with X M = U."""
+    Z = design.X if regressors is None else design.X @ regressors
+    U, singular, Vt = np.linalg.svd(Z, full_matrices=False)
+    independent = singular > 1e-10 * singular[:1]
+    to_slopes = Vt[independent].T / singular[independent]
+    return U[:, independent], to_slopes if regressors is None else regressors @ to_slopes
+
+
+def _left_out(design: Design, U: Floats, to_slopes: Floats, slopes: Floats) -> Floats:
+    y = design.y - design.y.mean()
+    leverage = 1 / y.size + (U**2).sum(axis=1)
+    left_out = (y - design.X @ slopes) / np.maximum(1 - leverage, 1e-8)
+    # Leaving out row i moves the fit along that row's own direction, by its left-out error.
+    overlap = 1 / y.size + ((design.X_seen @ to_slopes) * U).sum(axis=1)
+    return y - design.X_seen @ slopes + overlap * left_out

@@ -1,0 +1,41 @@
+"""Regression on principal components."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from mfcast.design.lagged.bases import Basis
+from mfcast.design.lagged.settings import LagSettings
+from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.regressions.linear import least_squares_forecast
+from mfcast.settings import PerSeries
+
+
+class Pca(LagSettings, Model):
+    """Principal components of the predictors, then least squares.
+
+    The components are those of the lag design's standardised columns. By default each series is
+    extended to the period's end and aggregated to one column, which makes it a factor bridge.
+    """
+
+    kind: Literal["pca"] = "pca"
+    factors: int = Field(2, ge=1, description="The number of components, if there are so many.")
+    basis: PerSeries[Basis] = Field("triangular", description="How lags become columns.")
+    ragged_edge: Literal["shift", "forecast"] = Field(
+        "forecast", description=LagSettings.model_fields["ragged_edge"].description
+    )
+
+    def forecast(self, task: Task) -> Forecast:
+        design = task.design(self, fewest_rows=8)
+        has_own = bool(design.blocks) and design.blocks[0].info.name == design.target
+        own = int(design.block_ptr[1]) if has_own else 0
+        _, singular, loadings = np.linalg.svd(design.X[:, own:], full_matrices=False)
+        factors = min(self.factors, singular.size)
+        regressors = np.eye(design.X.shape[1], own + factors)
+        regressors[own:, own:] = loadings[:factors].T
+        forecast = least_squares_forecast(design, regressors)
+        share = float((singular[:factors] ** 2).sum() / (singular @ singular)) if factors else 0.0
+        diagnostics = {**forecast.diagnostics, "factors": factors, "variance_share": share}
+        return replace(forecast, diagnostics=diagnostics)

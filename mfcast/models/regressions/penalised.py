@@ -1,0 +1,98 @@
+"""What the penalised regressions share: design, tuning, the final fit and its report."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from mfcast.arrays import Floats
+from mfcast.design.lagged.design import Design
+from mfcast.design.lagged.settings import LagSettings
+from mfcast.errors import FitError
+from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.regressions.linear import linear_forecast
+from mfcast.models.regressions.tuning import Estimator, TunedPenalty, Tuning
+from mfcast.notices import Notice
+from mfcast.settings import Settings, Several
+
+_FEWEST_ROWS = 8
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Strength = Annotated[float, Field(gt=0)]
+
+
+class LambdaGrid(Settings):
+    lambdas: Several[Strength] | None = Field(
+        None,
+        alias="lambda",
+        min_length=1,
+        description="The strength of the penalty, or a list to choose from. Omitted: a geometric "
+        "path down from the smallest value at which every slope vanishes.",
+    )
+    n_lambdas: int = Field(50, ge=2, le=1000, description="The length of that path.")
+    lambda_min_ratio: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description="Its last value over its first. Omitted: 1e-2 with fewer periods than "
+        "columns, else 1e-4 (`ridge`: 1e-6).",
+    )
+
+    def lambda_path(self, largest: float, usual_ratio: float) -> Floats:
+        if self.lambdas is not None:
+            return np.unique(self.lambdas)[::-1]
+        return largest * np.geomspace(1, self.lambda_min_ratio or usual_ratio, self.n_lambdas)
+
+
+class PenalisedRegression(Tuning, LagSettings, Model):
+    """A kind of this family only says which Estimator it puts on the lag design."""
+
+    has_tuning = True
+
+    @abstractmethod
+    def estimator(self, design: Design) -> Estimator: ...
+
+    def design(self, task: Task) -> Design:
+        design = task.design(self, _FEWEST_ROWS)
+        if not design.blocks:
+            raise FitError("no usable predictor and no lag of the target")
+        return design
+
+    def report(self, task: Task, design: Design, slopes: Floats, sd: float) -> Forecast:
+        """Extend it to add a kind's own tables and findings."""
+        return linear_forecast(design, slopes, sd)
+
+    def forecast(self, task: Task) -> Forecast:
+        design = self.design(task)
+        estimator = self.estimator(design)
+        choice, tuned_at = self._choice(task, design, estimator)
+        y = design.y - design.y.mean()
+        solution = estimator.solve(design.X, y, choice.point[None], precise=True)
+        converged = choice.converged and bool(solution.converged[0])
+        forecast = self.report(task, design, solution.slopes[0], choice.error_sd)
+        warning = Notice("unconverged", "the solver stopped at its limit", task.model_name)
+        return replace(
+            forecast,
+            diagnostics={
+                **forecast.diagnostics,
+                **dict(zip(estimator.parameters, choice.point.tolist(), strict=True)),
+                "df": float(solution.df[0]),
+                "tuned_at": design.calendar.label(tuned_at),
+                "converged": converged,
+            },
+            tables={**forecast.tables, **({"tuning": choice.curve} if task.detailed else {})},
+            notices=(*forecast.notices, *([] if converged else [warning])),
+        )
+
+    def _choice(self, task: Task, design: Design, estimator: Estimator) -> tuple[TunedPenalty, int]:
+        """The penalties in force, and the period at which they were tuned."""
+
+        def tune(at: Task) -> tuple[TunedPenalty, int]:
+            if at is task:
+                return self.choose(estimator, design), at.panel.period
+            earlier = self.design(at)
+            return self.choose(self.estimator(earlier), earlier), at.panel.period
+
+        return task.tuned(self, self.retune_every, tune)

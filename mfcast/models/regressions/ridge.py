@@ -1,0 +1,48 @@
+"""Ridge regression, whose whole path comes from one eigendecomposition."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mfcast.arrays import Floats
+from mfcast.design.lagged.design import Design
+from mfcast.models.regressions.penalised import LambdaGrid, PenalisedRegression
+from mfcast.models.regressions.tuning import Estimator, Solutions
+
+
+class Ridge(LambdaGrid, PenalisedRegression):
+    """Ridge regression on the lag design: shrinks every series and drops none.
+
+    Minimises ||y - a - X b||^2 / (2T) + lambda ||b||^2 / 2. The path starts at
+    100 times the largest eigenvalue of X'X / T, where the slopes all but vanish.
+    """
+
+    kind: Literal["ridge"] = "ridge"
+
+    def estimator(self, design: Design) -> Estimator:
+        return _RidgePath(self)
+
+
+@dataclass(frozen=True)
+class _RidgePath:
+    lambdas: LambdaGrid
+    parameters: tuple[str, ...] = ("lambda",)
+
+    def grid(self, X: Floats, y: Floats) -> Floats:
+        largest = np.linalg.eigvalsh(_smaller_gram(X))[-1]
+        return self.lambdas.lambda_path(100 * largest, 1e-6)[:, None]
+
+    def solve(self, X: Floats, y: Floats, grid: Floats, *, precise: bool) -> Solutions:
+        eigenvalues, vectors = np.linalg.eigh(_smaller_gram(X))
+        inverse = 1 / (eigenvalues.clip(0) + grid)
+        if X.shape[0] < X.shape[1]:
+            slopes = (inverse * (y @ vectors)) @ vectors.T @ X
+        else:
+            slopes = (inverse * (y @ X @ vectors)) @ vectors.T
+        df = inverse @ eigenvalues.clip(0)
+        return Solutions(slopes / y.size, df, np.ones(len(grid), dtype=bool))
+
+
+def _smaller_gram(X: Floats) -> Floats:
+    return (X @ X.T if X.shape[0] < X.shape[1] else X.T @ X) / X.shape[0]

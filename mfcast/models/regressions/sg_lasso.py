@@ -1,0 +1,66 @@
+"""sg-LASSO-MIDAS, of Babii, Ghysels and Striaukas."""
+
+from collections.abc import Hashable
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from mfcast.arrays import Ints
+from mfcast.design.lagged.design import Design
+from mfcast.models.regressions.penalised import LambdaGrid, PenalisedRegression, Share
+from mfcast.models.regressions.tuning import Estimator
+from mfcast.settings import Several
+
+
+class SgLasso(LambdaGrid, PenalisedRegression):
+    """Sparse-group lasso MIDAS: selects series, and the shape of their lags.
+
+    Minimises, over T periods of standardised columns X and with a free intercept a,
+
+        ||y - a - X b||^2 / (2T)
+          + lambda (alpha |b|_1 + (1 - alpha) sum_g w_g ||b_g||_2).
+    """
+
+    kind: Literal["sg_lasso"] = "sg_lasso"
+    alpha: Several[Share] = Field(
+        (0.1, 0.5, 0.9),
+        min_length=1,
+        description="The lasso's share of the penalty, or a list to choose from: 1 is the lasso, "
+        "0 the group lasso.",
+    )
+    groups: Literal["series", "category"] = Field(
+        "series",
+        description="A group is one series, or all of a category. Each own lag stands alone.",
+    )
+    group_weights: Literal["sqrt_size", "equal"] = Field(
+        "sqrt_size", description="w_g: the root of the group's size, or 1 as in the paper."
+    )
+
+    def estimator(self, design: Design) -> Estimator:
+        from mfcast.kernels.sparse_group import Penalty
+        from mfcast.models.regressions.sparse_paths import SparsePaths
+
+        group_of_column = self._group_of_column(design)
+        sizes = np.bincount(group_of_column)
+        group_ptr = np.append(0, sizes.cumsum())
+        weights = np.sqrt(sizes) if self.group_weights == "sqrt_size" else np.ones(sizes.size)
+        return SparsePaths(
+            self,
+            self.alpha,
+            lambda alpha: Penalty(group_ptr, (1 - alpha) * weights, l1=alpha),
+            order=np.argsort(group_of_column, kind="stable"),
+        )
+
+    def _group_of_column(self, design: Design) -> Ints:
+        keys: list[Hashable] = []
+        for block in design.blocks:
+            width = block.weights.shape[1]
+            if block.info.name == design.target:
+                keys += range(width)
+            elif self.groups == "category" and block.info.category:
+                keys += [("category", block.info.category)] * width
+            else:
+                keys += [block.info.name] * width
+        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+        return np.array([numbers[key] for key in keys])

@@ -1,0 +1,1 @@
+"""StarTime, which lets the data choose which lags to add up."""

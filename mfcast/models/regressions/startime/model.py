@@ -1,0 +1,130 @@
+"""StarTime: sparse tree-based aggregation of lags."""
+
+from dataclasses import replace
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from mfcast.arrays import Floats
+from mfcast.design.lagged.alignment import Block
+from mfcast.design.lagged.design import Design
+from mfcast.design.lagged.settings import Degree, JacobiExponent, LagCount, Lags
+from mfcast.design.lagged.trees import (
+    Branching,
+    Tree,
+    calendar_branching,
+    forest_of,
+    lag_tree,
+    pruned,
+)
+from mfcast.models.base import Forecast, Task
+from mfcast.models.regressions.penalised import PenalisedRegression
+from mfcast.models.regressions.startime.groups import describe_groups, group_table
+from mfcast.models.regressions.startime.search import TreeEstimator, TreeGrid, restandardised
+from mfcast.models.regressions.tuning import Criterion, Estimator, Validation
+from mfcast.panel.periods import Frequency
+from mfcast.settings import PerSeries, Several, for_series, invalid
+
+_LAGS_IN_A_MONTH = {Frequency.DAILY: 20, Frequency.WEEKLY: 4}
+
+
+def _check_branching(levels: Branching) -> Branching:
+    if any(max(sizes, default=1) == 1 for sizes in levels):
+        fix = "say how many nodes each level joins: [5, 4] is weeks of 5 days, in months of 4."
+        raise invalid("a level of this tree joins nothing.", fix)
+    return levels
+
+
+Levels = Annotated[Several[Several[LagCount]], AfterValidator(_check_branching)]
+
+
+class StarTime(TreeGrid, PenalisedRegression):
+    """StarTime: the data chooses which lags to keep, and which to add up.
+
+    Each series has a tree over its lags, such as days in weeks in months. Every
+    node has a gamma, and a lag's slope is the sum of those from its leaf to the
+    root: b = A gamma. On T periods of standardised X and y, it minimises
+
+        ||y - X b||^2 / (2T) + lambda1 |gamma|_1 + lambda2 |b|_1.
+    """
+
+    kind: Literal["startime"] = "startime"
+    variant: Literal["post", "simple"] = Field(
+        "post",
+        description="`simple` is the minimiser itself. `post` adds up the lags that it fuses, and "
+        "refits by least squares.",
+    )
+    lags: PerSeries[Lags] | None = Field(
+        None,
+        description="Lags per predictor. Omitted: 2 annual, 4 quarterly, 12 monthly, 12 weekly or "
+        "20 daily, and at least one target period of 4-week months.",
+    )
+    target_lags: Annotated[int, Field(ge=0, le=5000)] | None = Field(  # type: ignore[assignment]
+        None, description="The target's own lags. Omitted: 20 daily, 4 weekly, else 1."
+    )
+    tree: PerSeries[Levels] | None = Field(
+        None,
+        description="How many nodes each level joins, from the lags up, such as `[5, 4]`. "
+        "Omitted: 5 days a week, 4 weeks a month, 3 months a quarter, 4 quarters a year.",
+    )
+    scaling: Literal["series", "lag"] = Field(
+        "series",
+        description="Divide a series' lags by one standard deviation, so that fused lags share a "
+        "coefficient in the data's units, or each lag by its own, as in the paper.",
+    )
+    tuning: Literal[Validation, Criterion] = Field("bic", description="How penalties are chosen.")
+    max_df_share: float = Field(
+        0.3,
+        gt=0,
+        le=1,
+        description="The paper's c: fits whose groups number this share of the periods, or more, "
+        "are ruled out.",
+    )
+    # The tree takes the place of a basis. With no description, these are not offered.
+    basis: Literal["none"] = "none"
+    degree: PerSeries[Degree] = 3
+    jacobi: tuple[JacobiExponent, JacobiExponent] = (1.0, 0.0)
+    gegenbauer: float = 1.0
+
+    @model_validator(mode="after")
+    def _has_no_basis(self) -> Self:
+        for key in ("degree", "jacobi", "gegenbauer"):
+            if getattr(self, key) != type(self).model_fields[key].default:
+                fix = "remove it; `tree` says how the lags may be joined."
+                raise invalid(f"startime has no polynomial basis, so no `{key}`.", fix, (key,))
+        return self
+
+    def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
+        if frequency not in _LAGS_IN_A_MONTH:
+            return super().lag_count(name, frequency, target)
+        months = max(Frequency.MONTHLY.per(target), 3 if frequency is Frequency.WEEKLY else 1)
+        return self.given_lags(name, frequency, target, months * _LAGS_IN_A_MONTH[frequency])
+
+    def target_lag_count(self, frequency: Frequency, periods: int) -> int:
+        return _LAGS_IN_A_MONTH.get(frequency, 1) if self.target_lags is None else self.target_lags
+
+    def design(self, task: Task) -> Design:
+        design = super().design(task)
+        pooled = self.scaling == "series"
+        return design.remember((restandardised, pooled), lambda: restandardised(design, pooled))
+
+    def estimator(self, design: Design) -> Estimator:
+        trees = tuple(self._tree_of(block) for block in design.blocks)
+        grid = [getattr(self, name) for name in TreeGrid.model_fields]
+        # Not the variant: Simple and Post are read off the same solutions.
+        key = (trees, *grid, self.max_df_share)
+        most_df = self.max_df_share * design.y.size
+        return TreeEstimator(design, forest_of(trees), self, most_df, self.variant == "post", key)
+
+    def report(self, task: Task, design: Design, slopes: Floats, sd: float) -> Forecast:
+        return replace(
+            super().report(task, design, slopes, sd),
+            tables={"groups": group_table(design, slopes)},
+            findings=describe_groups(design, slopes) if task.detailed else (),
+        )
+
+    def _tree_of(self, block: Block) -> Tree:
+        usual = calendar_branching(block.frequency)
+        lags, columns = block.weights.shape
+        tree = lag_tree(lags, for_series(self.tree, block.info.name, block.frequency, usual))
+        return tree if columns == lags else pruned(tree, block.weights.argmax(axis=0).tolist())

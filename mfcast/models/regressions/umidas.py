@@ -1,0 +1,60 @@
+"""Least squares on unrestricted or aggregated lags."""
+
+from collections.abc import Hashable
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from mfcast.arrays import Floats
+from mfcast.design.lagged.bases import Basis
+from mfcast.design.lagged.settings import Lags, LagSettings
+from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.regressions.linear import least_squares_forecast
+from mfcast.panel.periods import Frequency
+from mfcast.settings import PerSeries, for_series
+
+Aggregation = Literal["none", "flow", "stock", "middle"]
+
+
+class Umidas(LagSettings, Model):
+    """Unrestricted MIDAS: least squares on every lag, or on their aggregates.
+
+    It needs more periods than columns, so give it few predictors, or set `pool`.
+    """
+
+    kind: Literal["umidas"] = "umidas"
+    lags: PerSeries[Lags] | None = Field(
+        None, description="Lags per predictor. Omitted: one target period's worth."
+    )
+    basis: PerSeries[Basis] = Field("none", description="How a series' lags become columns.")
+    aggregation: PerSeries[Aggregation] = Field(
+        "none",
+        description="In place of the basis, reduce each target period's worth of lags to their "
+        "mean (`flow`), the newest (`stock`) or the middle one.",
+    )
+
+    def design_key(self) -> Hashable:
+        return super().design_key(), repr(self.aggregation)
+
+    def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
+        if self._basis(name, frequency) == "triangular":
+            return super().lag_count(name, frequency, target)
+        return self.given_lags(name, frequency, target, frequency.per(target))
+
+    def weights(self, name: str, frequency: Frequency, target: Frequency) -> Floats:
+        aggregation: Aggregation = for_series(self.aggregation, name, frequency, "none")
+        if aggregation == "none":
+            return super().weights(name, frequency, target)
+        lags, width = self.lag_count(name, frequency, target), frequency.per(target)
+        weights = np.zeros((lags, -(-lags // width)))
+        for column, start in enumerate(range(0, lags, width)):
+            within = weights[start : start + width, column]
+            if aggregation == "flow":
+                within[:] = 1 / within.size
+            else:
+                within[0 if aggregation == "stock" else (within.size - 1) // 2] = 1
+        return weights
+
+    def forecast(self, task: Task) -> Forecast:
+        return least_squares_forecast(task.design(self, fewest_rows=4))

@@ -1,0 +1,1 @@
+"""What all sampled models share: chain settings, seeds and convergence checks."""

@@ -1,0 +1,1 @@
+"""Vector autoregressions, among them the hierarchical and the Bayesian MF-VAR."""

@@ -1,0 +1,116 @@
+"""The sparse Bayesian mixed-frequency VAR, of Chakraborty, Khare and Michailidis."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mfcast.design.stacked.common_edge import CommonEdge
+from mfcast.design.stacked.settings import StackSettings
+from mfcast.design.stacked.stack import Stack, build_stack
+from mfcast.errors import FitError
+from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.samplers.settings import BurnIn, DrawCount, Sampling
+from mfcast.settings import invalid
+
+if TYPE_CHECKING:
+    from mfcast.kernels.bayes_mfvar_gibbs import MfvarPrior
+
+
+class BayesMfvar(Sampling, StackSettings, Model):
+    """Sparse Bayesian mixed-frequency VAR, with one slope per pair of series and lag.
+
+    With v = (1, theta, theta^2) on a quarter's months, newest first, and x
+    holding v'y for each series and lag, the months of series i, oldest first, are
+
+        y_i = v (a_i'x) + e_i,   e_i ~ N(0, O_i^-1).
+
+    Each a_ij is zero, or with probability q normal. The dampening theta is
+    uniform on (0, 1) and O_i is Wishart. Any fixed ratio works like 3.
+    """
+
+    kind: Literal["bayes_mfvar"] = "bayes_mfvar"
+    draws: DrawCount = 4_000
+    burn_in: BurnIn = 1_000
+    ragged_edge: Literal["condition", "shift"] = Field(
+        "shift", description=StackSettings.model_fields["ragged_edge"].description
+    )
+    shift: Literal["series", "common"] = Field(
+        "series",
+        description="Move each series by its own number of sub-periods, or, as in the paper, all "
+        "by as many as all have published.",
+    )
+    dampening: float | None = Field(
+        None, gt=0, le=1, description="A fixed theta. Omitted: it is learned."
+    )
+    prior_inclusion: float | None = Field(
+        None, gt=0, lt=1, description="A fixed q. Omitted: it is learned, from a uniform prior."
+    )
+    slab_variance: float = Field(
+        0.5, ge=1e-6, le=1e6, description="Of a non-zero slope, over its equation's error variance."
+    )
+    wishart_scale: float = Field(
+        0.3, ge=1e-6, le=1e6, description="V: a faster series has O ~ Wishart(nu, I / V)."
+    )
+    wishart_degrees: float | None = Field(
+        None, gt=0, le=1e6, description="nu. Omitted: the series' number of columns plus 2."
+    )
+    variance_shape: float = Field(
+        1.0,
+        gt=0,
+        le=1e6,
+        description="Of the inverse gamma on a one-column series' error variance.",
+    )
+    variance_scale: float = Field(1.0, ge=1e-6, le=1e6, description="Its scale.")
+    standardise: bool = Field(
+        True, description="Whether series are scaled as well as centred; the priors assume so."
+    )
+
+    @model_validator(mode="after")
+    def _check_shift(self) -> Self:
+        if self.shift == "common" and self.ragged_edge == "condition":
+            fix = "remove one of the two settings."
+            raise invalid("`ragged_edge: condition` shifts nothing.", fix, ("shift",))
+        return self
+
+    def forecast(self, task: Task) -> Forecast:
+        from mfcast.models.vars.bayes_mfvar.posterior import DampenedPosterior
+
+        stack = self.stack(task)
+        start = self.dampening or 0.5, self.prior_inclusion or 1 / (1 + stack.scale.size)
+        posterior = DampenedPosterior.sample(task, stack, self.prior(stack), self, start)
+        return posterior.forecast(task)
+
+    def stack(self, task: Task) -> Stack:
+        # Screened where they stand, the predictors do not change with each month's release.
+        in_place = self.model_copy(update={"ragged_edge": "condition"})
+        stack = build_stack(task.panel, task.sample, in_place, scale_by_series=True)
+        if self.ragged_edge == "shift":
+            names = tuple(stack.layout.names[1:])
+            panel = CommonEdge(task.panel, names) if self.shift == "common" else task.panel
+            kept = self.model_copy(update={"predictors": names})
+            moved = build_stack(panel, task.sample, kept, scale_by_series=True)
+            notices = stack.notices + moved.notices
+            stack = replace(moved, n_candidates=stack.n_candidates, notices=notices)
+        if self.standardise:
+            return stack
+        history, recent = stack.history * stack.scale, stack.recent * stack.scale
+        return replace(stack, history=history, recent=recent, scale=np.ones_like(stack.scale))
+
+    def prior(self, stack: Stack) -> "MfvarPrior":
+        from mfcast.kernels.bayes_mfvar_gibbs import MfvarPrior
+
+        widths = np.array(stack.layout.widths)
+        # In one dimension a Wishart precision is an inverse gamma variance.
+        degrees = np.where(
+            widths > 1, self.wishart_degrees or widths + 2.0, 2 * self.variance_shape
+        )
+        if (stack.rows.size + degrees <= widths).any():
+            raise FitError(
+                f"{stack.rows.size} periods are too few for the errors of {widths.max()} columns "
+                "of one series; raise `wishart_degrees`"
+            )
+        scale = np.where(widths > 1, self.wishart_scale, 2 * self.variance_scale)
+        learned = self.dampening is None, self.prior_inclusion is None
+        return MfvarPrior(self.slab_variance, degrees, scale, *learned)

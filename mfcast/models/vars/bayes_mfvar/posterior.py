@@ -1,0 +1,150 @@
+"""Runs the chains of the sparse VAR, and turns their summaries into a Forecast."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from mfcast.arrays import Floats, Ints
+from mfcast.design.stacked.stack import Stack
+from mfcast.errors import listing
+from mfcast.kernels.bayes_mfvar_chain import (
+    FORECAST,
+    MEAN,
+    THETA,
+    VARIANCE,
+    MfvarTally,
+    Q,
+    run_chain,
+)
+from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState
+from mfcast.models.base import ColumnTable, Forecast, Task
+from mfcast.models.samplers.convergence import Convergence
+from mfcast.models.samplers.settings import Sampling
+from mfcast.models.vars.bayes_mfvar.query import conditional_query, plain_query
+from mfcast.models.vars.intervals import credible_intervals, posterior_table
+from mfcast.models.vars.results import stack_forecast
+from mfcast.predictive.distributions import NormalMixture
+
+_STABILITY_CHECKS = 20  # per chain; each takes the eigenvalues of a draw
+_SELECTED = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class DampenedPosterior:
+    """`tally` sums `draws` sweeps; `news` (steps, P) are the published entries' own terms."""
+
+    stack: Stack
+    tally: MfvarTally
+    draws: int
+    news: Floats
+    explosive_share: float | None
+
+    @classmethod
+    def sample(
+        cls,
+        task: Task,
+        stack: Stack,
+        prior: MfvarPrior,
+        sampling: Sampling,
+        start: tuple[float, float],
+    ) -> "DampenedPosterior":
+        """`start` is theta and q."""
+        moments, P = MfvarMoments.of(stack.Y, stack.Z, stack.layout.series_ptr), stack.scale.size
+        chains = [(seed, MfvarState.start(moments, *start)) for seed in sampling.seeds(task)]
+        query = plain_query(stack, np.eye(P))
+
+        # The burn-in's second half estimates W, which the query needs before any draw is kept.
+        half, draws, thin = (sampling.burn_in + 1) // 2, sampling.draws, sampling.thin
+        discarded, pilot = (MfvarTally.empty(moments, 0, 0, 1, equations) for equations in (0, P))
+        for seed, state in chains:
+            early = range(-sampling.burn_in, -half)
+            run_chain(seed, early, moments, prior, state, query, discarded, 0)
+            run_chain(seed, range(-half, 0), moments, prior, state, query, pilot, 0)
+        query, news = conditional_query(stack, pilot.W / max(half * len(chains), 1))
+
+        tally = MfvarTally.empty(
+            moments, len(chains), draws // thin, thin, P if task.detailed else 1
+        )
+        checks, explosive = _STABILITY_CHECKS if task.detailed else 1, []
+        for c, (seed, state) in enumerate(chains):
+            for first, stop in pairwise(draws * check // checks for check in range(checks + 1)):
+                run_chain(seed, range(first, stop), moments, prior, state, query, tally, c)
+                if task.detailed:
+                    explosive.append(_radius(state, moments.series_ptr) >= 1)
+        share = float(np.mean(explosive)) if explosive else None
+        return cls(stack, tally, draws * len(chains), news, share)
+
+    def forecast(self, task: Task) -> Forecast:
+        stack, traces, scale = self.stack, self.tally.traces, float(self.stack.scale[0])
+        W, inclusion = self.tally.W / self.draws, self.tally.inclusion / self.draws
+        series, k = stack.layout.series_of_column, len(inclusion)
+        by_column = inclusion[series][:, (k * np.arange(stack.lags)[:, None] + series).ravel()]
+        links = np.zeros(by_column.shape)
+        np.divide(W, by_column[: len(W)], links[: len(W)], where=by_column[: len(W)] >= _SELECTED)
+        terms = np.vstack([self.tally.terms / self.draws, self.news])
+        point = stack_forecast(task, stack, links, terms, sd=1.0)
+        distribution = NormalMixture.from_draws(
+            scale * traces[MEAN], scale * np.sqrt(traces[VARIANCE]), point.distribution.mean
+        )
+        convergence = Convergence.of(
+            scale * traces[FORECAST], traces[VARIANCE], traces[THETA], sd=distribution.sd
+        )
+        bounds = credible_intervals(self.tally.histograms, traces[0].size).reshape(
+            2, -1, W.shape[1]
+        )
+        on_target = inclusion[0].reshape(stack.lags, k).max(axis=0)
+        diagnostics = {
+            **point.diagnostics,
+            "n_selected": int((on_target >= _SELECTED).sum()),
+            "n_links": int((inclusion >= _SELECTED).sum()),
+            "prior_inclusion": float(traces[Q].mean()),
+        }
+        if max(stack.layout.widths) > 1:
+            diagnostics["dampening"] = float(traces[THETA].mean())
+            diagnostics["dampening_sd"] = float(traces[THETA].std())
+        if self.explosive_share is not None:
+            diagnostics["explosive_share"] = self.explosive_share
+        forecast = replace(
+            point,
+            distribution=distribution,
+            coefficients=posterior_table(stack, W, by_column, bounds),
+            diagnostics=diagnostics | convergence.diagnostics(),
+            notices=(*point.notices, *convergence.notices(task.model_name)),
+        )
+        if not task.detailed:
+            return forecast
+        return replace(
+            forecast,
+            tables={**point.tables, "links": self._series_links(links, inclusion)},
+            findings=[*point.findings, *_findings(stack.layout.names, on_target)],
+        )
+
+    def _series_links(self, links: Floats, inclusion: Floats) -> ColumnTable:
+        """The selected entries of A. Each is the slope of an oldest column on a newest one."""
+        layout = self.stack.layout
+        to, regressors = np.nonzero(inclusion >= _SELECTED)
+        rows_back, source = np.divmod(regressors, len(inclusion))
+        names, ptr = np.array(layout.names, dtype=object), layout.series_ptr
+        return {
+            "from": names[source],
+            "to": names[to],
+            "weight": links[ptr[to + 1] - 1, rows_back * len(links) + ptr[source]],
+            "periods_back": rows_back + 1,
+            "inclusion": inclusion[to, regressors],
+        }
+
+
+def _radius(state: MfvarState, series_ptr: Ints) -> float:
+    """The spectral radius of the VAR that x follows, since v'u = m theta^(m - 1)."""
+    widths, (k, K) = np.diff(series_ptr), state.A.shape
+    companion = np.eye(K, k=-k)
+    companion[:k] = (widths * state.powers[widths - 1])[:, None] * state.A
+    return float(np.abs(np.linalg.eigvals(companion)).max())
+
+
+def _findings(names: list[str], inclusion: Floats) -> list[str]:
+    selected = [name for name, share in zip(names, inclusion, strict=True) if share >= _SELECTED]
+    likeliest = np.argsort(-inclusion, kind="stable")[:5]
+    shown = ", ".join(f"{names[j]} {inclusion[j]:.2f}" for j in likeliest)
+    return [f"Selected: {listing(selected) or 'none'}", f"Highest inclusion probabilities: {shown}"]

@@ -1,0 +1,54 @@
+"""What a VAR with independent equations is asked, so that its forecast uses the ragged edge."""
+
+import math
+import warnings
+
+import numpy as np
+
+from mfcast.arrays import Floats
+from mfcast.design.stacked.stack import Stack
+from mfcast.kernels.bayes_mfvar_chain import Query
+from mfcast.models.vars.conditioning import ConditionalPath
+from mfcast.models.vars.covariance import residuals, sample_covariance
+
+_SMALLEST_VARIANCE = 1e-8  # as a share of the largest
+
+
+def plain_query(stack: Stack, covariance: Floats) -> Query:
+    """The target in the last row."""
+    loadings = np.zeros((stack.steps, stack.scale.size))
+    loadings[-1, 0] = 1.0
+    return Query(stack.recent[: stack.lags].copy(), loadings, covariance / covariance[0, 0])
+
+
+def conditional_query(stack: Stack, W: Floats) -> tuple[Query, Floats]:
+    """The target less its regression on the published entries, and that regression's terms.
+
+    The likelihood has no covariance between series, so that comes from the errors of an estimate
+    W. So does the regression, which depends on W only if several rows are incomplete.
+    """
+    covariance = sample_covariance(residuals(stack, W))
+    variances = np.diag(covariance)
+    np.fill_diagonal(covariance, variances.clip(_SMALLEST_VARIANCE * variances.max()))
+    published = np.nan_to_num(stack.recent[stack.lags :])
+    if np.isnan(stack.recent[stack.lags :]).all():
+        return plain_query(stack, covariance), published
+    covariance = _sparse_precision(covariance, stack.rows.size)
+    gain = ConditionalPath(W, stack.recent).given(covariance).weights[stack.lags :]
+    query = plain_query(stack, covariance)
+    return query._replace(loadings=query.loadings - gain), gain * published
+
+
+def _sparse_precision(covariance: Floats, n: int) -> Floats:
+    """The graphical lasso's covariance, fitted to the correlations."""
+    from sklearn.covariance import graphical_lasso
+    from sklearn.exceptions import ConvergenceWarning
+
+    units = np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
+    if len(units) == 1:
+        return covariance
+    penalty = 0.5 * math.sqrt(math.log(len(units)) / n)
+    with warnings.catch_warnings():  # an unfinished iterate is still a regularised covariance
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        fitted = graphical_lasso(covariance / units, penalty, enet_tol=1e-8, max_iter=1000)[0]
+    return np.ascontiguousarray(fitted * units)

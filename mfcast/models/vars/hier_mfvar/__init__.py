@@ -1,0 +1,1 @@
+"""The hierarchical mixed-frequency VAR and its coincident indicator."""

@@ -1,0 +1,123 @@
+"""The coincident indicator: the first principal component of the target's nowcasters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mfcast.arrays import Bools, Floats
+from mfcast.design.stacked.stack import Stack, with_lags
+from mfcast.models.base import ColumnTable
+from mfcast.models.regressions.linear import root_mean_square
+from mfcast.models.vars.covariance import residuals, soft_threshold
+from mfcast.panel.periods import MonthCalendar
+
+_MOST_THRESHOLDS = 64
+_TIE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Relations:
+    """The thresholded covariances (K,) of the target's error with the others'; its own is zero."""
+
+    covariances: Floats
+    lam: float
+    threshold: float
+
+    @property
+    def selected(self) -> Bools:
+        return self.covariances != 0
+
+
+def _useful_thresholds(covariances: Floats) -> list[float]:
+    """The thresholds at which the selection changes, or as many as are worth the time."""
+    sizes = np.sort(np.abs(covariances))
+    places = np.linspace(0, sizes.size - 1, min(_MOST_THRESHOLDS, sizes.size))
+    return sizes[places.round().astype(int)].tolist()
+
+
+class Indicators:
+    """The indicators that any choice of a stack's columns gives, on its estimation rows."""
+
+    def __init__(self, stack: Stack) -> None:
+        self._stack = stack
+        rows = with_lags(stack.rows, stack.lags)
+        # A row that is only read as a lag may be an excluded one, which holds nothing.
+        self._rows = rows[np.isin(rows, stack.rows) | (stack.history[rows, 0] != 0)]
+        self._values = stack.history[self._rows]
+        self._weights: dict[bytes, Floats] = {}
+
+    @cached_property
+    def _gram(self) -> Floats:
+        return self._values.T @ self._values
+
+    def weights(self, selected: Bools) -> Floats:
+        """Loadings (K,), signed and scaled by the target's regression on the component."""
+        key = selected.tobytes()
+        if key not in self._weights:
+            weights = np.zeros(selected.size)
+            if selected.any():
+                variances, loadings = np.linalg.eigh(self._gram[np.ix_(selected, selected)])
+                weights[selected] = loadings[:, -1]
+                weights *= self._gram[0] @ weights / (variances[-1] or 1.0)
+            self._weights[key] = weights
+        return self._weights[key]
+
+    def correlation(self, selected: Bools) -> float:
+        return float(np.sqrt(max(self._gram[0] @ self.weights(selected), 0) / self._gram[0, 0]))
+
+    def error_sd(self, selected: Bools) -> float:
+        """In the target's units, leaving each period out of that regression in turn."""
+        fitted = self._values @ self.weights(selected)
+        leverage = 1 / fitted.size + fitted**2 / (fitted @ fitted or 1.0)
+        errors = (self._values[:, 0] - fitted) / np.maximum(1 - leverage, 1e-8)
+        return root_mean_square(errors * self._stack.scale[0])
+
+    def best(self, lambdas: Floats, path: Floats, threshold: float | None) -> Relations:
+        """The lambda and threshold of the largest correlation; the fewest columns on ties."""
+        candidates = []
+        for lam, B in zip(lambdas.tolist(), path, strict=True):
+            errors = residuals(self._stack, B)
+            own = np.append(0.0, errors[:, 0] @ errors[:, 1:] / len(errors))
+            cuts = _useful_thresholds(own) if threshold is None else [threshold]
+            candidates += [Relations(soft_threshold(own, cut), lam, cut) for cut in cuts]
+        scores = np.array([self.correlation(relations.selected) for relations in candidates])
+        tied = np.flatnonzero(scores >= scores.max() - _TIE)
+        return min((candidates[i] for i in tied), key=lambda one: int(one.selected.sum()))
+
+    def tables(self, relations: Relations) -> dict[str, ColumnTable]:
+        stack, layout, selected = self._stack, self._stack.layout, relations.selected
+        versions = {"indicator": selected, **self._by_release(selected)}
+        versions["all_columns"] = np.arange(selected.size) > 0
+        paths = {name: self._values @ self.weights(chosen) for name, chosen in versions.items()}
+        paths = {"indicator": paths.pop("indicator"), "actual": self._values[:, 0], **paths}
+        columns = np.flatnonzero(selected)
+        return {
+            "indicator": {
+                "period": [stack.calendar.label(stack.first + row) for row in self._rows.tolist()],
+                **{name: stack.centre[0] + stack.scale[0] * path for name, path in paths.items()},
+            },
+            "indicator_correlations": {
+                "version": list(versions),
+                "n_columns": [int(chosen.sum()) for chosen in versions.values()],
+                "correlation": [self.correlation(chosen) for chosen in versions.values()],
+            },
+            "relations": {
+                "series": [layout.names[series] for series in layout.series_of_column[columns]],
+                "column": [layout.labels[column] for column in columns],
+                "covariance": relations.covariances[columns],
+                "weight": self.weights(selected)[columns],
+                "lambda": np.full(columns.size, relations.lam),
+                "threshold": np.full(columns.size, relations.threshold),
+            },
+        }
+
+    def _by_release(self, selected: Bools) -> dict[str, Bools]:
+        """The selected columns that lie within the period's first month, first two months..."""
+        layout, calendar = self._stack.layout, self._stack.calendar
+        months = calendar.months if isinstance(calendar, MonthCalendar) else 1
+        widths = np.repeat(layout.widths, layout.widths)
+        return {
+            f"to_month_{month}": selected & ((widths - layout.ages) * months <= month * widths)
+            for month in range(1, months)
+        }

@@ -1,0 +1,131 @@
+"""The hierarchical mixed-frequency VAR, of Hecq, Ternes and Wilms."""
+
+from dataclasses import replace
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mfcast.arrays import Floats
+from mfcast.design.stacked.stack import Stack
+from mfcast.errors import listing
+from mfcast.models.base import Forecast, Task
+from mfcast.models.vars.hier_mfvar.indicator import Indicators, Relations
+from mfcast.models.vars.penalised import PenalisedVar
+from mfcast.models.vars.results import extended, stack_forecast
+from mfcast.models.vars.tuning import PRECISE, PathSolver, VarEstimator
+from mfcast.settings import Several, invalid
+
+_FIRST_STAGE = 1e-5  # the tolerance of the fit whose errors only weight the GLS loss
+
+
+class HierMfvar(PenalisedVar):
+    """Hierarchical mixed-frequency VAR: recent lags enter before older ones.
+
+    On the stack of standardised columns, with Z the lags of Y, it minimises
+
+        ||Y - Z B'||^2 / 2 + lambda sum_blocks sum_p w_p ||b[priority >= p]||_2,
+
+    where a block holds one series' slopes in another's equations. A sparse
+    covariance of the errors gives the nowcast and a coincident indicator.
+    """
+
+    kind: Literal["hier_mfvar"] = "hier_mfvar"
+    group_weights: Literal["paper", "equal"] = Field(
+        "paper",
+        description="w_p: one more than the number of the block's entries that the group leaves "
+        "out, or 1, which shrinks old lags less.",
+    )
+    lasso_blocks: Several[Literal["own", "higher_on_lower", "lower_on_higher"]] = Field(
+        (),
+        description="The kinds of block that take the plain lasso instead: between series of one "
+        "frequency, a faster in a slower one's equation, or the reverse.",
+    )
+    gls: bool = Field(
+        False, description="Refit with the loss weighted by the inverse of the sparse covariance."
+    )
+    nowcast: Literal["condition", "indicator"] = Field(
+        "condition",
+        description="Condition the VAR's forecast on what is published, or take the coincident "
+        "indicator of the period's published columns.",
+    )
+
+    @model_validator(mode="after")
+    def _check_edge(self) -> Self:
+        if self.nowcast == "indicator" and self.ragged_edge == "shift":
+            raise invalid(
+                "the indicator needs rows of one period each, which `ragged_edge: shift` mixes.",
+                "remove one of the two settings.",
+                ("nowcast",),
+            )
+        return self
+
+    def solver(
+        self, stack: Stack, *, target_only: bool = False, precision: Floats | None = None
+    ) -> PathSolver:
+        from mfcast.kernels.hierarchical import HierarchicalSolver
+        from mfcast.kernels.hierarchical_penalty import nested_groups
+
+        groups = nested_groups(
+            stack.layout.widths,
+            stack.lags,
+            equal_weights=self.group_weights == "equal",
+            lasso=frozenset(self.lasso_blocks),
+            n_series=1 if target_only else None,
+        )
+        Y = stack.Y[:, :1] if target_only else stack.Y
+        return HierarchicalSolver(stack.Z, Y, groups, precision)
+
+    def grid(self, solver: PathSolver) -> Floats:
+        # Under GLS the best-fitting equation sets lambda_max, far above what the others need.
+        return self.lambda_path(solver.lambda_max, 1e-3 if self.gls else 1e-2)
+
+    def estimator(self, stack: Stack) -> VarEstimator:
+        if not self.gls:
+            return self.solver
+        position = self.choose_penalty(self.solver, stack).position
+
+        def weighted(stack: Stack, *, target_only: bool = False) -> PathSolver:
+            covariance = self.fit_at(self.solver, stack, position, _FIRST_STAGE).covariance
+            return self.solver(stack, precision=np.asarray(np.linalg.inv(covariance), dtype=float))
+
+        return weighted
+
+    def report(self, task: Task, stack: Stack, B: Floats, terms: Floats, sd: float) -> Forecast:
+        wanted = task.detailed or self.nowcast == "indicator"
+        if not wanted or self.ragged_edge == "shift" or len(B) == 1:
+            return stack_forecast(task, stack, B, terms, sd)
+        indicators, solver = Indicators(stack), self.solver(stack)
+        lambdas = self.grid(solver)
+        relations = indicators.best(lambdas, solver.path(lambdas, PRECISE)[0], self.threshold)
+        published = relations.selected & ~np.isnan(stack.recent[-1])
+        from_indicator = self.nowcast == "indicator" and published.any()
+        if from_indicator:
+            terms = indicators.weights(published) * np.nan_to_num(stack.recent[-1:])
+            sd = indicators.error_sd(published)
+        forecast = stack_forecast(task, stack, B, terms, sd)
+        if self.nowcast == "indicator":
+            source = {"nowcast": "indicator" if from_indicator else "condition"}
+            forecast = extended(forecast, source, {})
+        if not task.detailed:
+            return forecast
+        return replace(
+            forecast,
+            tables={**forecast.tables, **indicators.tables(relations)},
+            findings=[*forecast.findings, *_findings(stack, indicators, relations)],
+        )
+
+
+def _findings(stack: Stack, indicators: Indicators, relations: Relations) -> list[str]:
+    selected, labels = relations.selected, stack.layout.labels
+    if not selected.any():
+        return ["No nowcasting relation passes the threshold."]
+    strongest = np.argsort(-np.abs(relations.covariances))[: selected.sum()]
+    everything = np.arange(selected.size) > 0
+    return [
+        f"Coincident indicator: correlation {indicators.correlation(selected):.4f} from "
+        f"{selected.sum()} columns, at lambda {relations.lam:.4g} and threshold "
+        f"{relations.threshold:.3g}; {indicators.correlation(everything):.4f} from all "
+        f"{everything.sum()}.",
+        f"Strongest nowcasting relations: {listing((labels[i] for i in strongest), most=5)}.",
+    ]

@@ -1,0 +1,1 @@
+"""The VAR that treats quarterly series as unobserved monthly ones."""

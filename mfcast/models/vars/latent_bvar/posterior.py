@@ -1,0 +1,104 @@
+"""Runs the chains of the latent-monthly VAR, and turns their summaries into a Forecast."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfcast.design.monthly.latent_grid import LatentGrid
+from mfcast.design.stacked.layout import StackLayout
+from mfcast.design.stacked.stack import Stack
+from mfcast.kernels.latent_gibbs import (
+    FORECAST,
+    VARIANCE,
+    LatentPrior,
+    LatentState,
+    LatentTally,
+    run_chain,
+)
+from mfcast.models.base import ColumnTable, Forecast, Task
+from mfcast.models.regressions.linear import describe_sample
+from mfcast.models.samplers.convergence import Convergence
+from mfcast.models.samplers.settings import Sampling
+from mfcast.models.vars.intervals import credible_intervals, posterior_table
+from mfcast.models.vars.results import stack_forecast
+from mfcast.predictive.distributions import NormalMixture
+
+
+@dataclass(frozen=True, eq=False)
+class LatentPosterior:
+    """`stack` describes the monthly VAR's columns and units, for the tables that VARs share."""
+
+    stack: Stack
+    grid: LatentGrid
+    tally: LatentTally
+
+    @classmethod
+    def sample(
+        cls, task: Task, screened: Stack, grid: LatentGrid, prior: LatentPrior, sampling: Sampling
+    ) -> "LatentPosterior":
+        # Over-relaxed draws alternate, so an odd step between records lets their errors cancel.
+        sample, recent, thin = grid.sample, grid.recent, sampling.thin | 1
+        records, sweeps = sampling.draws // thin, range(-sampling.burn_in, sampling.draws)
+        tally = LatentTally.empty(sample, recent, sampling.chains, records, thin, task.detailed)
+        for c, seed in enumerate(sampling.seeds(task)):
+            state = LatentState.start(sample)
+            run_chain(seed, sweeps, sample, prior, state, recent, grid.readout, tally, c)
+        N, K = tally.B.shape
+        stack = replace(
+            screened,
+            layout=StackLayout(screened.layout.infos, (grid.calendar.frequency,) * N, (1,) * N),
+            lags=(K - 1) // N,
+            centre=np.array([column.centre for column in grid.columns]),
+            scale=np.array([column.scale for column in grid.columns]),
+        )
+        return cls(stack, grid, tally)
+
+    def forecast(self, task: Task) -> Forecast:
+        stack, tally, scale = self.stack, self.tally, float(self.stack.scale[0])
+        traces, draws, (N, K) = tally.traces, tally.traces[0].size, tally.B.shape
+        slopes, constants = tally.B[:, :-1] / draws, tally.B[:, -1] / draws
+        from_averages = np.bincount(self.grid.recent.owners, tally.from_averages, minlength=N)
+        terms = np.vstack([np.delete(tally.from_columns, K - 1).reshape(-1, N), from_averages])
+        point = stack_forecast(task, stack, slopes, terms / draws, sd=1.0)
+        drift = scale * float(tally.from_columns[K - 1]) / draws
+        forecasts = scale * traces[FORECAST]
+        distribution = NormalMixture.from_draws(
+            forecasts, scale * np.sqrt(traces[VARIANCE]), point.distribution.mean + drift
+        )
+        convergence = Convergence.of(forecasts, traces[VARIANCE], sd=distribution.sd)
+        bounds = credible_intervals(tally.B_histograms, draws).reshape(2, -1, K)
+        shown = slopes[: bounds.shape[1]]
+        periods = task.sample.periods(task.panel[task.panel.target])
+        return replace(
+            point,
+            distribution=distribution,
+            baseline=float(stack.centre[0]) + drift,
+            coefficients=posterior_table(stack, shown, np.ones_like(shown), bounds, constants),
+            diagnostics={
+                **point.diagnostics,
+                **describe_sample(stack.calendar, periods[periods >= stack.periods[0]]),
+                **convergence.diagnostics(),
+            },
+            tables={**point.tables, "latent": self._paths()} if task.detailed else {},
+            notices=(*point.notices, *convergence.notices(task.model_name)),
+        )
+
+    def _paths(self) -> ColumnTable:
+        """The slower series on the fast calendar, in the units of their published values."""
+        grid, stack, draws = self.grid, self.stack, self.tally.traces[0].size
+        latent = np.array([column.ratio > 1 for column in grid.columns])
+        if not latent.any():
+            return {}
+        series, rows = np.nonzero(((grid.sample.places >= 0) & latent).T)
+        summary = np.vstack(
+            [self.tally.z / draws, credible_intervals(self.tally.z_histograms, draws)]
+        )
+        standard = summary[:, grid.sample.places[rows, series]]
+        value, lower, upper = stack.centre[series] + stack.scale[series] * standard
+        return {
+            "series": np.array(stack.layout.names, dtype=object)[series],
+            "subperiod": [grid.calendar.label(grid.first_step + row) for row in rows.tolist()],
+            "value": value,
+            "lower": lower,
+            "upper": upper,
+        }

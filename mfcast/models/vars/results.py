@@ -1,0 +1,129 @@
+"""From a VAR on a stack's standardised columns to a Forecast, its coefficients and its network."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from mfcast.arrays import Floats
+from mfcast.design.stacked.layout import StackLayout
+from mfcast.design.stacked.stack import Stack
+from mfcast.errors import listing
+from mfcast.models.base import ColumnTable, Forecast, Task
+from mfcast.models.regressions.linear import INTERCEPT, describe_sample
+from mfcast.notices import Notice
+from mfcast.predictive.distributions import Normal
+
+
+def stack_forecast(task: Task, stack: Stack, B: Floats, terms: Floats, sd: float) -> Forecast:
+    """The Forecast of a VAR with slopes B (K, lags * K).
+
+    `terms` (any rows, K) add up to the standardised forecast, and `sd` is in the target's units.
+    The baseline is the target's mean; a series contributes by its distance from its own.
+    """
+    layout, baseline = stack.layout, float(stack.centre[0])
+    shares = np.add.reduceat(terms.sum(axis=0), layout.series_ptr[:-1]) * stack.scale[0]
+    contributions = {n: s for n, s in zip(layout.names, shares.tolist(), strict=True) if s}
+    forecast = Forecast(
+        Normal(baseline + sum(contributions.values()), max(sd, 1e-100)),
+        coefficients=equation_table(stack, B if task.detailed else B[:1]),
+        baseline=baseline,
+        contributions=contributions,
+        diagnostics={
+            **describe_sample(stack.calendar, stack.periods),
+            "n_series": len(layout.names),
+            "n_selected": len(contributions),
+            "n_columns": len(B),
+        },
+        notices=(*stack.notices, *_screening_notices(task, stack)),
+    )
+    if not task.detailed:
+        return forecast
+    tables = {"network": network_table(layout, B), "category_links": category_links(layout, B)}
+    findings = [f"Network: {np.count_nonzero(B)} links of {B.size} possible."]
+    if stack.n_candidates >= len(layout.names):
+        kept = listing(layout.names[1:], most=30)
+        findings.insert(0, f"Kept of {stack.n_candidates} predictors: {kept}.")
+    return replace(forecast, tables=tables, findings=findings)
+
+
+def extended(
+    forecast: Forecast, diagnostics: Mapping[str, float | str], tables: Mapping[str, ColumnTable]
+) -> Forecast:
+    """With a kind's own diagnostics and tables."""
+    return replace(
+        forecast,
+        diagnostics={**forecast.diagnostics, **diagnostics},
+        tables={**forecast.tables, **tables},
+    )
+
+
+def _screening_notices(task: Task, stack: Stack) -> list[Notice]:
+    kept = len(stack.layout.names) - 1
+    if kept == stack.n_candidates:
+        return []
+    text = (
+        f"kept the {kept} predictors closest to {task.panel.target} in the training window "
+        "(set `predictors` or `max_predictors` to choose)"
+    )
+    return [Notice("screened", text, task.model_name)]
+
+
+def equation_table(stack: Stack, B: Floats) -> ColumnTable:
+    """The non-zero coefficients of the leading equations, in the data's units.
+
+    A lag counts the series' own sub-periods back from the end of the previous row.
+    """
+    layout, count = stack.layout, len(B)
+    slopes = B * stack.scale[:count, None] / np.tile(stack.scale, stack.lags)
+    intercepts = stack.centre[:count] - slopes @ np.tile(stack.centre, stack.lags)
+    widths = np.repeat(layout.widths, layout.widths)
+    lags = np.append(0, np.arange(stack.lags)[:, None] * widths + layout.ages)
+    owners = np.append(0, np.tile(layout.series_of_column, stack.lags) + 1)
+    order = np.lexsort((lags, owners))
+    values = np.column_stack((intercepts, slopes))[:, order]
+    equations, columns = np.nonzero(values)
+    return {
+        "equation": np.array(layout.labels, dtype=object)[equations],
+        "series": np.array([INTERCEPT, *layout.names], dtype=object)[owners[order][columns]],
+        "lag": lags[order][columns],
+        "coefficient": values[equations, columns],
+    }
+
+
+def network_table(layout: StackLayout, B: Floats) -> ColumnTable:
+    """One Granger-causal link per non-zero standardised slope, which is its weight."""
+    to, regressors = np.nonzero(B)
+    rows_back, source = np.divmod(regressors, len(B))
+    labels = np.array(layout.labels, dtype=object)
+    names = np.array(layout.names, dtype=object)[layout.series_of_column]
+    return {
+        "from": labels[source],
+        "to": labels[to],
+        "weight": B[to, regressors],
+        "periods_back": rows_back + 1,
+        "from_series": names[source],
+        "to_series": names[to],
+    }
+
+
+def covariance_table(layout: StackLayout, covariance: Floats) -> ColumnTable:
+    """The non-zero covariances of the standardised errors, each pair once."""
+    i, j = np.nonzero(np.triu(covariance))
+    labels = np.array(layout.labels, dtype=object)
+    return {"column": labels[i], "other": labels[j], "covariance": covariance[i, j]}
+
+
+def category_links(layout: StackLayout, B: Floats) -> ColumnTable:
+    """The number of links between categories. The target, or a series with none, is its own."""
+    of_series = [layout.names[0], *(info.category or info.name for info in layout.infos[1:])]
+    of_column = [of_series[series] for series in layout.series_of_column]
+    links = Counter((of_column[j % len(B)], of_column[i]) for i, j in np.argwhere(B).tolist())
+    categories = dict.fromkeys(of_series)
+    pairs = [(source, to) for source in categories for to in categories]
+    return {
+        "from": [source for source, _ in pairs],
+        "to": [to for _, to in pairs],
+        "links": [links[pair] for pair in pairs],
+    }

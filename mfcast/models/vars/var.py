@@ -1,0 +1,96 @@
+"""The plain VAR: least squares, ridge or lasso, on the stack or on period means."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mfcast.arrays import Bools, Floats
+from mfcast.design.stacked.settings import StackSettings
+from mfcast.design.stacked.stack import Stack, build_stack
+from mfcast.errors import FitError
+from mfcast.models.base import Task
+from mfcast.models.vars.penalised import PenalisedVar
+from mfcast.models.vars.tuning import PathSolver, VarEstimator
+from mfcast.settings import invalid
+
+_SPARE_ROWS = 4
+
+
+class Var(PenalisedVar):
+    """Vector autoregression by least squares, ridge or lasso.
+
+    On the stack of standardised columns, with Z the lags of Y, it minimises
+    ||Y - Z B'||^2 / 2 plus nothing, lambda ||B||^2 / 2 or lambda |B|_1. With
+    `aggregate`, it is the single-frequency VAR of each series' period means.
+    """
+
+    kind: Literal["var"] = "var"
+    max_predictors: int = Field(
+        4, ge=1, description=StackSettings.model_fields["max_predictors"].description
+    )
+    penalty: Literal["none", "ridge", "lasso"] = Field(
+        "none", description="`none` is least squares, which needs more periods than columns."
+    )
+    aggregate: bool = Field(
+        False,
+        description="Replace each series by its mean over the target's period, which counts as "
+        "published once all of it is.",
+    )
+
+    @model_validator(mode="after")
+    def _check_lambda(self) -> Self:
+        if self.penalty == "none" and self.lambdas is not None:
+            fix = "add `penalty: ridge` or `penalty: lasso`."
+            raise invalid("least squares has no `lambda`.", fix, ("lambda",))
+        return self
+
+    def stack(self, task: Task) -> Stack:
+        stack = build_stack(task.panel, task.sample, self, aggregate=self.aggregate)
+        n, p = stack.rows.size, stack.lags * stack.centre.size
+        if self.penalty == "none" and n < p + _SPARE_ROWS:
+            raise FitError(
+                f"least squares needs more periods than columns: {n} {stack.calendar.frequency} "
+                f"periods, {p} columns; set `penalty` or `aggregate`"
+            )
+        return stack
+
+    def estimator(self, stack: Stack) -> VarEstimator:
+        return _lasso if self.penalty == "lasso" else _VarRidgePath
+
+    def grid(self, solver: PathSolver) -> Floats:
+        if self.penalty == "none":
+            return np.zeros(1)
+        return self.lambda_path(solver.lambda_max, 1e-4 if self.penalty == "ridge" else 1e-2)
+
+    def held_out(self, stack: Stack) -> int:
+        usual = super().held_out(stack)
+        # Least squares in a window with hardly more rows than columns says little of the whole.
+        return (
+            min(usual, (len(stack.Z) - stack.Z.shape[1]) // 2) if self.penalty == "none" else usual
+        )
+
+
+def _lasso(stack: Stack, *, target_only: bool = False) -> PathSolver:
+    from mfcast.kernels.hierarchical import HierarchicalSolver
+    from mfcast.kernels.hierarchical_penalty import nested_groups
+
+    # The hierarchy of a block with one entry is the lasso.
+    singles = (1,) * stack.Z.shape[1]
+    Y = stack.Y[:, :1] if target_only else stack.Y
+    return HierarchicalSolver(stack.Z, Y, nested_groups(singles, 1, n_series=Y.shape[1]))
+
+
+class _VarRidgePath:
+    """Every lambda from one singular value decomposition; zero gives least squares."""
+
+    def __init__(self, stack: Stack, *, target_only: bool = False) -> None:
+        U, singular, Vt = np.linalg.svd(stack.Z, full_matrices=False)
+        independent = singular > 1e-10 * singular[0]
+        self._singular, self._directions = singular[independent], Vt[independent]
+        self._scores = (stack.Y[:, :1] if target_only else stack.Y).T @ U[:, independent]
+        self.lambda_max = float(100 * singular[0] ** 2)  # where the slopes all but vanish
+
+    def path(self, lambdas: Floats, tolerance: float) -> tuple[Floats, Bools]:
+        factors = self._singular / (self._singular**2 + lambdas[:, None, None])
+        return (self._scores * factors) @ self._directions, np.ones(lambdas.size, dtype=bool)

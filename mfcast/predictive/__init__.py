@@ -1,0 +1,1 @@
+"""What a model returns: a Forecast and its predictive distribution."""

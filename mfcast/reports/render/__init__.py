@@ -1,0 +1,1 @@
+"""From a Document to the terminal, the HTML page, chart files and the workbook."""

@@ -1,0 +1,58 @@
+"""The page, the charts and the workbook of a run, as files."""
+
+import functools
+import zlib
+from contextlib import suppress
+from importlib.metadata import version
+from typing import Literal
+
+from mfcast.errors import ConfigError
+from mfcast.reports.page import compose, html
+from mfcast.reports.plots import Plot
+from mfcast.reports.wording import legible
+from mfcast.reports.render.workbook import workbook
+from mfcast.engine.cache import Cache
+from mfcast.engine.fingerprints import digest, source_digest
+from mfcast.results.results import Results
+
+FigureFormat = Literal["svg", "png", "pdf"]
+
+
+def report_files(
+    results: Results,
+    cache: Cache,
+    figures: FigureFormat | None = None,
+    excel: bool = False,
+    target: str | None = None,
+    model: str | None = None,
+) -> dict[str, bytes]:
+    """By their names in the results folder."""
+    if figures not in (None, "svg", "png", "pdf"):
+        raise ConfigError(f"`figures` cannot be `{figures}`.", fix="give svg, png or pdf.")
+    document = compose(results.tables, results.run, target, model)
+    drawings = [_drawing(cache, chart.plot, "svg") for chart in document.charts]
+    files = {"report.html": html(document, results.run, drawings).encode()}
+    for number, chart in enumerate(document.charts, start=1):
+        if figures:
+            name = f"figures/{number:02}-{chart.name}.{figures}"
+            files[name] = _drawing(cache, chart.plot, figures, legible(chart.title))
+    if excel:
+        files["results.xlsx"] = workbook(results.tables)
+    return files
+
+
+def _drawing(cache: Cache, plot: Plot, file_format: str, title: str = "") -> bytes:
+    """From the cache if it can be: a run that repeats itself never imports matplotlib."""
+    key = digest("drawing", source_digest(), _matplotlib_version(), plot, file_format, title)
+    with suppress(KeyError, zlib.error):
+        return zlib.decompress(cache.get([key])[key])
+    from mfcast.reports.render.drawing import draw
+
+    drawing = draw(plot, file_format, title)
+    cache.put([(key, zlib.compress(drawing))])
+    return drawing
+
+
+@functools.cache
+def _matplotlib_version() -> str:
+    return version("matplotlib")

@@ -1,0 +1,124 @@
+"""From outcomes to the long tables that scores, reports and users read."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mfcast.models.base import ColumnTable
+from mfcast.predictive.distributions import Distribution
+from mfcast.panel.periods import day_label
+from mfcast.panel.releases import Releases
+from mfcast.engine.inputs import Origin, ForecastRow
+
+KEYS = ["model", "target", "period", "horizon", "origin"]
+QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
+SUMMARY = ["forecast", "sd", *QUANTILES, "prob_negative", "actual", "crps", "log_score", "pit"]
+BASELINE = "baseline"
+
+_ALWAYS_WRITTEN = {
+    "coefficients": ["equation", "series", "lag", "coefficient"],
+    "contributions": ["series", "contribution"],
+    "diagnostics": [],
+}
+
+
+def result_tables(
+    outcomes: Sequence[ForecastRow], releases: Releases, release: int | None
+) -> dict[str, pd.DataFrame]:
+    """The forecasts, scored against one release of the target, and each table of the models."""
+    origins = dict.fromkeys(outcome.origin for outcome in outcomes)
+    described = _describe(origins, releases, release)
+    rows = [{"model": one.model, **described[one.origin]} for one in outcomes]
+    parts: dict[str, list[tuple[int, ColumnTable]]] = defaultdict(list, {n: [] for n in _ALWAYS_WRITTEN})
+    for position, (row, outcome) in enumerate(zip(rows, outcomes, strict=True)):
+        row["status"] = outcome.status
+        if outcome.forecast is not None:
+            row |= _summarise(outcome.forecast.distribution, row["actual"])
+            for name, table in _tables_of(outcome).items():
+                parts[name].append((position, table))
+    columns = [*KEYS[:-1], "days_to_end", "origin", *SUMMARY, "status"]
+    forecasts = pd.DataFrame(rows, columns=columns)
+    rows.clear()  # a long backtest's peak of memory is here
+    stacked = {name: _stack(forecasts[KEYS], name, parts.pop(name)) for name in list(parts)}
+    return {"forecasts": forecasts, **stacked}
+
+
+def _describe(
+    origins: Iterable[Origin], releases: Releases, release: int | None
+) -> dict[Origin, dict[str, Any]]:
+    by_target = defaultdict(list)
+    for origin in origins:
+        by_target[origin.target].append(origin)
+    described = {}
+    for target, own in by_target.items():
+        calendar, periods = releases[target].calendar, np.array([one.period for one in own])
+        actuals = releases[target].actuals(periods, release).tolist()
+        for origin, end, actual in zip(own, calendar.end(periods).tolist(), actuals, strict=True):
+            described[origin] = {
+                "target": target,
+                "period": calendar.label(origin.period),
+                "horizon": origin.horizon,
+                "days_to_end": end - origin.day,
+                "origin": day_label(origin.day),
+                "actual": actual,
+            }
+    return described
+
+
+def _summarise(distribution: Distribution, actual: float) -> dict[str, float]:
+    summary = {
+        "forecast": distribution.mean,
+        "sd": distribution.sd,
+        **{name: distribution.quantile(probability) for name, probability in QUANTILES.items()},
+        "prob_negative": distribution.cdf(0.0),
+    }
+    if not np.isnan(actual):
+        summary["crps"] = distribution.crps(actual)
+        summary["log_score"] = distribution.log_density(actual)
+        summary["pit"] = distribution.cdf(actual)
+    return summary
+
+
+def _tables_of(outcome: ForecastRow) -> Mapping[str, ColumnTable]:
+    forecast = outcome.forecast
+    assert forecast is not None
+    tables = {"coefficients": forecast.coefficients, **forecast.tables}
+    tables["diagnostics"] = {name: (value,) for name, value in forecast.diagnostics.items()}
+    if forecast.findings:
+        tables["findings"] = {"finding": forecast.findings}
+    if forecast.baseline is not None:
+        tables["contributions"] = {
+            "series": [BASELINE, *forecast.contributions],
+            "contribution": [forecast.baseline, *forecast.contributions.values()],
+        }
+    return {name: table for name, table in tables.items() if table}
+
+
+def _stack(keys: pd.DataFrame, name: str, tables: list[tuple[int, ColumnTable]]) -> pd.DataFrame:
+    """One table from many small ones, each row under its forecast's keys.
+
+    A model's own column wins over a key of the same name.
+    """
+    lengths = [len(next(iter(table.values()))) for _, table in tables]
+    stacked = keys.iloc[np.repeat([at for at, _ in tables], lengths)].reset_index(drop=True)
+    own_columns = (column for _, table in tables for column in table)
+    for column in dict.fromkeys([*_ALWAYS_WRITTEN.get(name, []), *own_columns]):
+        parts = [table.get(column) for _, table in tables]
+        stacked[column] = _column(parts, lengths)
+    return stacked
+
+
+def _column(parts: list[Any], lengths: list[int]) -> pd.Series:
+    """A part is None where a table lacks this column."""
+    dtypes = {getattr(part, "dtype", None) for part in parts}
+    if len(dtypes) == 1 and isinstance(parts[0], np.ndarray) and parts[0].dtype.char in "dl":
+        return pd.Series(np.concatenate(parts))  # millions of numbers need not become objects
+    values: list[Any] = []
+    for part, length in zip(parts, lengths, strict=True):
+        given = [None] * length if part is None else part
+        values += given.tolist() if isinstance(given, np.ndarray) else given
+    whole_numbers = None in values and all(type(v) is int for v in values if v is not None)
+    return pd.Series(values, dtype="Int64" if whole_numbers else None)

@@ -1,0 +1,109 @@
+"""A command's results folder: writing it whole, and opening it again."""
+
+import json
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from mfcast.errors import DataError, OutputError
+from mfcast.notices import NoticeGroup
+from mfcast.engine.cache import Cache
+from mfcast.files import explaining, replace_files
+from mfcast.results.formats import csv_bytes, read_csv
+from mfcast.results.report_files import FigureFormat, report_files
+from mfcast.results.results import Results
+
+RESULTS_FORMAT = 1
+MAIN_TABLES = {
+    "fit": "coefficients",
+    "nowcast": "forecasts",
+    "backtest": "accuracy",
+    "news": "news",
+    "evaluate": "accuracy",
+}
+Content: TypeAlias = bytes | pd.DataFrame
+
+
+class _Encoded(Mapping[str, bytes]):
+    """Turns a table into CSV when its turn comes, so that one file at a time is in memory."""
+
+    def __init__(self, files: Mapping[str, Content]) -> None:
+        self._files = files
+
+    def __getitem__(self, name: str) -> bytes:
+        content = self._files[name]
+        return content if isinstance(content, bytes) else csv_bytes(content)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+
+def write_results(
+    results: Results,
+    folder: Path,
+    cache: Cache | None = None,
+    figures: FigureFormat | None = None,
+    excel: bool = False,
+) -> None:
+    """The tables and their report replace the files that the last run.json lists, and no others."""
+    tables = {f"{name}.csv": table for name, table in results.tables.items()}
+    try:
+        extras = report_files(results, cache or Cache(None), figures, excel)
+    except Exception:  # a fault in the report must not cost the tables
+        write_files(folder, results.run, tables)
+        raise
+    write_files(folder, results.run, tables | extras)
+
+
+def write_files(
+    folder: Path, run: dict[str, Any], files: Mapping[str, Content], keep: bool = False
+) -> None:
+    """Write `files` with a run.json that lists them. With `keep`, those that `run` lists stay."""
+    with explaining(folder):
+        before = _files_of_last_run(folder)
+        for name in [*files, "run.json"]:
+            if name not in before and (folder / name).exists():
+                fix = "move it away, or choose another folder with --output."
+                cause = "mfcast did not write this file, and will not replace it."
+                raise OutputError(cause, fix=fix, file=folder / name)
+        run["files"] = list(dict.fromkeys([*(run["files"] if keep else []), *files]))
+        record = {"run.json": (json.dumps(run, indent=1) + "\n").encode()}
+        replace_files(folder, _Encoded({**files, **record}), before - set(run["files"]))
+
+
+def _files_of_last_run(folder: Path) -> set[str]:
+    try:
+        run = json.loads((folder / "run.json").read_bytes())
+        return {"run.json", *run["files"]} if "mfcast" in run["versions"] else set()
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return set()
+
+
+def load_results(folder: str | PathLike[str]) -> Results:
+    """Open a results folder, such as `results/us_gdp/backtest`, of this or an earlier release."""
+    record = Path(folder, "run.json")
+    try:
+        run = json.loads(record.read_bytes())
+        if run["format_version"] > RESULTS_FORMAT:
+            raise DataError("a later mfcast wrote it.", fix="upgrade mfcast.", file=record)
+        names = [name for name in run["files"] if name.endswith(".csv")]
+        tables = {Path(name).stem: read_csv(Path(folder, name)) for name in names}
+        warnings = [
+            NoticeGroup(one["topic"], one["text"], tuple(one["subjects"]), one["count"])
+            for one in run["warnings"]
+        ]
+        return Results.of(MAIN_TABLES[run["command"]], tables, warnings, run)
+    except OSError as error:
+        fix = "run `mfcast fit`, `nowcast` or `backtest` first."
+        raise DataError(
+            f"cannot read it: {error.strerror}.", fix=fix, file=error.filename
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        fix = "run the command again."
+        raise DataError("these results are damaged.", fix=fix, file=folder) from None

@@ -1,1 +1,0 @@
-"""fit, nowcast and backtest: origins, workers and result files."""

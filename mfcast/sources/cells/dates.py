@@ -1,0 +1,268 @@
+"""Cells to dates: the spellings, and the order of day and month."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from mfcast.arrays import Ints
+from mfcast.notices import Notice
+from mfcast.panel.periods import day_label, day_of, month_end, month_of, today
+from mfcast.sources.cells.grid import CellGrid, distinct, quoted
+from mfcast.sources.cells.month_names import MONTH_NUMBERS, folded, part_of_year
+
+_FIELDS = {
+    "YEAR": r"(?P<year>(?:1[6-9]|2[01])\d\d)",
+    "YY": r"(?P<year>(?:1[6-9]|2[01])?\d\d)",
+    "NAME": r"(?P<name>[a-z]{3,11})\.?",
+    "DAY": r"(?P<day>\d\d?)(?:st|nd|rd|th|er|\.)?",
+    "TIME": r"(?:(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)?ZONE)?".replace(
+        "ZONE", r" ?(?:z|[a-z]{1,3}t|utc|uhr)?(?:[-+][\d:]{1,5})?"
+    ),
+}
+_SPELLINGS = [
+    re.compile(re.sub("|".join(_FIELDS), lambda field: _FIELDS[field[0]], spelling), re.ASCII)
+    for spelling in (
+        r"YEAR(?:[-/]|\. ?)(?P<month>\d\d?)(?:[-/]|\. ?)(?P<day>\d\d?)\.?TIME",
+        r"YEAR(?:[-/: ]|[- :]?m)(?P<month>\d\d?)",
+        r"YEAR[-/ :.]?q(?P<quarter>[1-4])",
+        r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?YYTIME",
+        r"YEAR(?:(?P<month>\d\d)(?P<day>\d\d)?)?(?:jj00)?",
+        r"YEAR\.(?P<month>\d\d?)",
+        r"(?P<month>\d\d?)[-/.]YEAR",
+        r"[qt](?P<quarter>[1-4])[-/ :']{0,2}YY",
+        r"(?P<quarter>[1-4])[qt][- ']?YY",
+        r"(?P<year>\d\d)[-: ]?q(?P<quarter>[1-4])",
+        r"YEAR[-/ ]?NAME(?:[-/ ]DAY)?",
+        r"NAME(?:[-/ ']{0,2}| de )YY",
+        r"DAY(?:[-/ ]?| de )NAME(?:[-/ ,]{0,2}| de )YYTIME",
+        r"NAME[- ]DAY,?[- ]YEARTIME",
+        r"YEAR[- ]?w(?P<week>\d\d?)",
+        r"YEARm(?P<month>\d\d)d(?P<day>\d\d)",
+    )
+]
+_YEAR_AND_PART = re.compile(rf"{_FIELDS['YEAR']}[-/ :._,]{{0,3}}(?P<part>.+)", re.ASCII)
+_PART_AND_YEAR = re.compile(rf"(?P<part>.+?)(?: de)?[-/ :._,]{{0,3}}{_FIELDS['YEAR']}", re.ASCII)
+# A weekday before a date, and a flag or a footnote's mark after it.
+_TRIMMINGS = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |(?: ?[(\[][\w ]{1,8}[)\]]| ?\*+| [pre]| \d\))$"
+)
+_MIDNIGHT_IN_EUROPE = re.compile(r".{10}[T ](2[23]):00(?::00(?:\.0+)?)? ?(?:Z|UTC|\+00:?00)")
+_YEAR_AND_NUMBER = re.compile(rf"{_FIELDS['YEAR']}(?:[-.:/ ]\d\d?|\d)?", re.ASCII)
+_FRACTIONS = ("", ".25", ".5", ".75")
+_LONGEST_DATE = 60  # characters
+SPREADSHEET_SERIAL = re.compile(r"[1-7]\d{4}(?:\.0+)?", re.ASCII)
+_SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
+
+
+class WrittenDate(NamedTuple):
+    """A date's fields, not yet checked. `months` is the length of a written period, else 0.
+
+    With a `mark`, as in 3/4/2020, `month` is the first field and `day` the second, and the
+    whole column decides whether they must be swapped.
+    """
+
+    year: int
+    month: int
+    day: int
+    months: int = 0
+    mark: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Dates:
+    """A column of days or written periods: the first day, and the length in months (0: a day)."""
+
+    days: Ints
+    months: Ints
+
+    @property
+    def last_days(self) -> Ints:
+        ends = month_end(month_of(self.days) + self.months - 1)
+        return np.where(self.months > 0, ends, self.days)
+
+
+def parse_date(text: str, date_format: str | None = None) -> WrittenDate | None:
+    """None where the text has no date's shape."""
+    if date_format:
+        formatted = _parse_format(text, date_format)
+        # A column of vintages may be in ISO form beside periods in another.
+        if formatted or not _SPELLINGS[0].fullmatch(text):
+            return formatted
+    if not 3 < len(text) < _LONGEST_DATE:
+        return None
+    text = _TRIMMINGS.sub("", folded(text))
+    for spelling in _SPELLINGS:
+        if (match := spelling.fullmatch(text)) and (written := _from_fields(match.groupdict())):
+            return written
+    for spelling in (_YEAR_AND_PART, _PART_AND_YEAR):
+        if (match := spelling.fullmatch(text)) and (part := part_of_year(match["part"])):
+            return WrittenDate(int(match["year"]), part[0], 1, part[1])
+    if SPREADSHEET_SERIAL.fullmatch(text):
+        when = date.fromordinal(_SPREADSHEET_EPOCH + int(text[:5]))
+        return WrittenDate(when.year, when.month, when.day)
+    return None
+
+
+def _from_fields(fields: dict[str, str]) -> WrittenDate | None:
+    year = int(fields["year"])
+    if "mark" in fields:
+        return WrittenDate(year, int(fields["first"]), int(fields["second"]), mark=fields["mark"])
+    if "week" in fields:
+        try:
+            sunday = date.fromisocalendar(year, int(fields["week"]), 7)
+        except ValueError:
+            return None
+        return WrittenDate(sunday.year, sunday.month, sunday.day)
+    if "quarter" in fields:
+        return WrittenDate(year, 3 * int(fields["quarter"]) - 2, 1, months=3)
+    if "name" not in fields and not fields["month"]:
+        return WrittenDate(year, 1, 1, months=12)
+    month = MONTH_NUMBERS.get(fields["name"]) if "name" in fields else int(fields["month"])
+    if month is None:
+        return None
+    day = fields.get("day")
+    return WrittenDate(year, month, int(day)) if day else WrittenDate(year, month, 1, months=1)
+
+
+def _parse_format(text: str, date_format: str) -> WrittenDate | None:
+    try:
+        when = datetime.strptime(text, date_format)
+    except (ValueError, re.error):
+        return None
+    months = 0 if re.search("%[djaAwu]", date_format) else 12
+    if months and re.search("%[mbB]", date_format):
+        months = 1
+    year = when.year % 100 if "%y" in date_format else when.year
+    return WrittenDate(year, when.month, when.day, months)
+
+
+def read_dates(
+    body: CellGrid, columns: Sequence[int], date_format: str | None, notices: list[Notice]
+) -> list[Dates]:
+    """The dates of some columns, which share one order of day and month."""
+    texts, places = distinct(body.cells[:, columns].ravel())
+
+    def row_of(place: int) -> int:
+        return int(np.argmax(places == place)) // len(columns)
+
+    if not date_format:
+        if _are_fiscal_years(texts):
+            cause = f"{quoted(texts[0])} is a fiscal year, and years must be calendar years."
+            raise body.fault(0, cause, "write each as the calendar year that holds most of it.")
+        texts = _respelt(texts)
+    written = []
+    for place, text in enumerate(texts):
+        one = parse_date(text, date_format)
+        if one is None:
+            raise body.fault(row_of(place), *not_a_date(text, date_format))
+        written.append(one)
+    day_first = _is_day_first([one for one in written if one.mark])
+    if day_first is None:
+        place = next(at for at, one in enumerate(written) if one.mark and one.day != one.month)
+        pattern = written[place].mark.join(("%d", "%m", "%Y" if written[place].year > 99 else "%y"))
+        raise body.fault(
+            row_of(place),
+            f"{quoted(texts[place])} may have the day or the month first, "
+            "and no other date settles it.",
+            f'set the source\'s `date_format`: "{pattern}" if the day is first.',
+        )
+    days = np.empty(len(texts), np.int64)
+    for place, (year, month, day, _, mark) in enumerate(written):
+        year = full_year(year)
+        try:
+            days[place] = day_of(
+                date(year, day, month) if mark and day_first else date(year, month, day)
+            )
+        except ValueError:
+            order = f", with the {'day' if day_first else 'month'} first" if mark else ""
+            raise body.fault(
+                row_of(place),
+                f"{quoted(texts[place])} is not a date that exists{order}.",
+                "correct it, or set the source's `date_format`.",
+            ) from None
+    if _are_local_midnights(texts):
+        days += 1
+        text = "times of 22:00 and 23:00 UTC are read as midnight in Europe, so as the next day"
+        notices.append(Notice("dates", text, body.place))
+    if any(one.year < 100 for one in written):
+        span = f"{day_label(days.min())} to {day_label(days.max())}"
+        notices.append(
+            Notice(
+                "dates", f"two-digit years are read so that the dates run from {span}", body.place
+            )
+        )
+    months = np.array([one.months for one in written], np.int64)
+    return [Dates(days[at], months[at]) for at in places.reshape(-1, len(columns)).T]
+
+
+def _respelt(texts: list[str]) -> list[str]:
+    """Numbers after the year, where only the whole column shows what they count."""
+    if not all(map(_YEAR_AND_NUMBER.fullmatch, texts)):
+        return texts
+    years, ends = [text[:4] for text in texts], [text[4:] for text in texts]
+    fractions = [end.rstrip("0").rstrip(".") for end in ends]
+    if {".25", ".75"} & set(fractions) and set(fractions) <= set(_FRACTIONS):
+        return [f"{y}Q{_FRACTIONS.index(one) + 1}" for y, one in zip(years, fractions, strict=True)]
+    if {end.lstrip("-.:/ ") for end in ends} == set("1234") and len(set(years)) > 1:
+        return [f"{year}Q{end[-1]}" for year, end in zip(years, ends, strict=True)]
+    if any(end.startswith(".0") and end != ".0" for end in ends):
+        # As a number, October has lost its zero.
+        return [f"{text}0" if text.endswith(".1") else text for text in texts]
+    return [text.removesuffix(".0") if len(text) == 6 else text for text in texts]
+
+
+def _are_fiscal_years(texts: list[str]) -> bool:
+    return len(texts) > 1 and all(
+        re.fullmatch(r"\d{4}[-/]\d\d", text, re.ASCII)
+        and (int(text[:4]) + 1) % 100 == int(text[5:])
+        for text in texts
+    )
+
+
+def full_year(year: int) -> int:
+    """Two digits are the latest such year up to next year."""
+    if year >= 100:
+        return year
+    next_year = 1971 + month_of(today()) // 12
+    return next_year - (next_year - year) % 100
+
+
+def _are_local_midnights(texts: list[str]) -> bool:
+    matches = map(_MIDNIGHT_IN_EUROPE.fullmatch, texts)
+    return {match and match[1] for match in matches} in ({"23"}, {"22", "23"})
+
+
+def not_a_date(text: str, date_format: str | None) -> tuple[str, str]:
+    """The cause and the fix."""
+    if not text:
+        return "this row has no date.", "fill it in, or delete the row."
+    if date_format:
+        return (
+            f"{quoted(text)} does not match the date format `{date_format}`.",
+            "correct it, or the source's `date_format`.",
+        )
+    return (
+        f"{quoted(text)} is not a date.",
+        "write it as 2019-11-15, 2019-11, 2019Q4 or 2019, set the source's `date_format`, "
+        "or delete the row.",
+    )
+
+
+def _is_day_first(written: list[WrittenDate]) -> bool | None:
+    """None where both orders are possible and give different dates."""
+    if all(one.day == one.month for one in written):
+        return False
+    for_day_first = sum(one.month > 12 for one in written)
+    for_month_first = sum(one.day > 12 for one in written)
+    if for_day_first or for_month_first:
+        return for_day_first > for_month_first
+    # 1/1, 2/1 ... 12/1 over several years are months, not the first days of each January.
+    firsts, seconds = {one.month for one in written}, {one.day for one in written}
+    if len({one.year for one in written}) > 1 and {1} in (firsts, seconds):
+        return firsts == {1}
+    # No locale that writes dates with points puts the month first.
+    return True if all(one.mark == "." for one in written) else None

@@ -1,0 +1,91 @@
+"""A DataFrame or a Parquet file to a grid, so that it is read by the same rules as text."""
+
+import io
+
+import numpy as np
+import pandas as pd
+
+from mfcast.errors import DataError
+from mfcast.sources.cells.grid import CellGrid, Cells, tidy
+from mfcast.sources.cells.limits import check_limit
+
+_CALENDAR_PERIODS = ("Y-DEC", "Q-DEC", "M")
+
+
+def frame_grid(frame: pd.DataFrame, name: str) -> CellGrid:
+    """Floats are written so that they read back exactly. Line n is the n-th row of values."""
+    if frame.empty:
+        raise DataError("it is empty.", fix="give it dates and values.", file=name)
+    columns = [
+        *_index_columns(frame),
+        *((_header(label), frame.iloc[:, at]) for at, label in enumerate(frame.columns)),
+    ]
+    cells = np.empty((len(frame) + 1, len(columns)), dtype=object)
+    for at, (header, column) in enumerate(columns):
+        cells[0, at], cells[1:, at] = header, _texts(column)
+    widths = np.full(len(cells), len(columns))
+    return CellGrid(name, cells, np.arange(len(cells)), widths).without_empty_rows()
+
+
+def parquet_grid(content: bytes, file: str) -> CellGrid:
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        fix = "install it: pip install 'mfcast[parquet]'."
+        raise DataError("reading Parquet needs pyarrow.", fix=fix, file=file) from None
+    try:
+        table = parquet.ParquetFile(io.BytesIO(content))
+        facts = table.metadata
+        check_limit(facts.num_rows * facts.num_columns, "cells", file)
+        groups = map(facts.row_group, range(facts.num_row_groups))
+        check_limit(sum(group.total_byte_size for group in groups), "bytes", file)
+        frame = table.read(use_threads=False).to_pandas(use_threads=False)
+    except (ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        cause = f"the Parquet data is damaged or cut short ({tidy(str(error))[:80]})."
+        raise DataError(cause, fix="copy or download it again.", file=file) from None
+    return frame_grid(frame, file)
+
+
+def _index_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Index]]:
+    """The levels of the index that say something: not row numbers, nor copies of columns."""
+    columns = []
+    for at, label in enumerate(frame.index.names):
+        level = frame.index.get_level_values(at)
+        if label is None and pd.api.types.is_integer_dtype(level) and not _are_years(frame, level):
+            continue
+        if label is None or label not in list(frame.columns):
+            columns.append((_index_header(frame, level), level))
+    return columns
+
+
+def _index_header(frame: pd.DataFrame, level: pd.Index) -> str:
+    if level.name is not None:
+        return _header(level.name)
+    # By this name it wins over a column such as `year`.
+    is_dates = isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
+    return "date" if is_dates and "date" not in list(frame.columns) else ""
+
+
+def _are_years(frame: pd.DataFrame, level: pd.Index) -> bool:
+    """Row numbers that look like years are left by filtering a table with dates in a column."""
+    only_numbers = all(pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes)
+    return only_numbers and level.min() >= 1600 and level.max() <= 2200
+
+
+def _header(label: object) -> str:
+    parts = label if isinstance(label, tuple) else (label,)
+    return ".".join(filter(None, (str(part).strip() for part in parts)))
+
+
+def _texts(column: pd.Index | pd.Series) -> Cells:
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # cells that are lists or maps
+        codes, values = pd.factorize(column.map(str))
+    if isinstance(values, pd.PeriodIndex) and values.freqstr not in _CALENDAR_PERIODS:
+        # Weeks and fiscal periods are named by their last day.
+        values = values.end_time
+    if isinstance(values, pd.DatetimeIndex):
+        values = values.strftime("%Y-%m-%d")
+    texts = [str(int(one) if isinstance(one, bool) else one).strip() for one in values.tolist()]
+    return np.array([*texts, ""], dtype=object)[codes]  # a missing value has code -1

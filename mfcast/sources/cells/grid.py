@@ -1,0 +1,197 @@
+"""Text to a grid of cells that remember their lines."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mfcast.arrays import Bools, Ints
+from mfcast.errors import DataError
+from mfcast.sources.cells.limits import check_limit
+from mfcast.sources.cells.month_names import folded
+
+Cells = NDArray[np.object_]
+
+# In order of preference: a comma may also be a decimal mark or part of a name.
+_SEPARATORS = "\t;|,"
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_LIKE_DATE_OR_NUMBER = re.compile(r"[-+]?\d[-+\d.,/: eEQM]*")
+_CONTROL_CODE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")
+_SAMPLE_LINES = 200
+_BATCH = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class CellGrid:
+    """Trimmed text in rows and columns, without empty rows. Short rows are padded with "".
+
+    `lines` is where each row starts, and `widths` is how many cells it was written with.
+    `separator` is empty where the cells did not come from text, and `sheet` where the file
+    has only one.
+    """
+
+    file: str
+    cells: Cells
+    lines: Ints
+    widths: Ints
+    separator: str = ""
+    sheet: str = ""
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}[{self.sheet}]" if self.sheet else self.file
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def rows(self, which: Bools | slice) -> "CellGrid":
+        return replace(
+            self, cells=self.cells[which], lines=self.lines[which], widths=self.widths[which]
+        )
+
+    def without_empty_rows(self) -> "CellGrid":
+        filled = np.count_nonzero(self.cells, axis=1) > 0
+        return self if filled.all() else self.rows(filled)
+
+    def fault(self, row: int | np.integer, cause: str, fix: str) -> DataError:
+        return DataError(cause, fix=fix, file=self.place, line=int(self.lines[row]) or None)
+
+
+def read_grid(text: str, file: str) -> CellGrid:
+    """Split delimited text, finding its separator."""
+    declared = _DECLARED_SEPARATOR.match(text)
+    if declared and declared[1] in _SEPARATORS:
+        separator, text = declared[1], text[declared.end() :]
+    elif gap := _gap_between_columns(text):
+        separator, text = "\t", re.sub(rf"(?m)(?<=\S){gap}(?=\S)", "\t", text)
+    else:
+        separator = _find_separator(text)
+    check_limit(text.count(separator) + text.count("\n"), "cells", file)
+    flat, row_widths, last_lines = _split(text, separator, file)
+    if not any(flat):
+        raise DataError("the file is empty.", fix="give a table with a header row.", file=file)
+    widths = np.array(row_widths)
+    check_limit(int(widths.size * widths.max()), "cells", file)
+    cells = np.full((widths.size, widths.max()), "", dtype=object)
+    cells[np.arange(widths.max()) < widths[:, None]] = np.array(flat, dtype=object)
+    return CellGrid(
+        file, cells, np.array(last_lines[:-1]) + 1, widths, separator
+    ).without_empty_rows()
+
+
+def _split(text: str, separator: str, file: str) -> tuple[list[str], list[int], list[int]]:
+    """All cells in one list (a list per row would keep the garbage collector busy)."""
+    lines = chain.from_iterable(_pieces(text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    flat: list[str] = []
+    batch: list[str] = []
+    widths, last_lines = [], [0]
+    try:
+        for row in reader:
+            batch += row
+            widths.append(len(row))
+            last_lines.append(reader.line_num)
+            if len(batch) > _BATCH:
+                flat += _shared(batch)
+                batch = []
+    except csv.Error as error:
+        raise DataError(
+            f"this row cannot be split into cells ({error}).",
+            fix='look for a stray quote; inside a quoted cell, write a quote as "".',
+            file=file,
+            line=last_lines[-1] + 1,
+        ) from None
+    flat += map(str.strip, batch)
+    return flat, widths, last_lines
+
+
+def _pieces(text: str) -> Iterator[io.StringIO]:
+    """Whole lines, a few at a time, since a StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + _BATCH) + 1 or len(text)
+        yield io.StringIO(text[start:stop], newline="")
+        start = stop
+
+
+def _shared(cells: list[str]) -> Iterator[str]:
+    """Trimmed, with equal cells as one object: long tables repeat their names and dates."""
+    trimmed = {cell: cell.strip() for cell in set(cells)}
+    return map(trimmed.__getitem__, cells)
+
+
+def _gap_between_columns(text: str) -> str | None:
+    """The pattern that parts the columns, where rows of figures have spaces and no separator."""
+    lines = text[:20_000].splitlines()[:_SAMPLE_LINES]
+    rows = [line.strip() for line in lines if line.lstrip()[:1].isdigit()]
+    if 2 * len(rows) < len(lines) or any(set(row) & set(_SEPARATORS) for row in rows):
+        return None
+    return next((gap for gap in ("  +", " +") if rows and re.search(gap, rows[0])), None)
+
+
+def _find_separator(text: str) -> str:
+    """Of the marks that split most lines, the one that leaves most dates and numbers whole."""
+    lines = list(islice(io.StringIO(text[:200_000], newline=""), _SAMPLE_LINES))
+    split_rows, whole_cells = {}, {}
+    for separator in _SEPARATORS:
+        try:
+            rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            rows = []
+        rows = [row for row in rows if len(row) > 1]
+        split_rows[separator] = len(rows)
+        whole_cells[separator] = sum(
+            bool(_LIKE_DATE_OR_NUMBER.fullmatch(cell)) for row in rows for cell in row[:20]
+        )
+    enough = max(1, 0.7 * max(split_rows.values()))
+    likely = [separator for separator in _SEPARATORS if split_rows[separator] >= enough]
+    return max(likely, key=whole_cells.__getitem__, default=",")
+
+
+def distinct(cells: Cells) -> tuple[list[str], Ints]:
+    """The different texts of a column in order of appearance, and each cell's place among them."""
+    texts = cells.tolist()
+    places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+    return list(places), np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
+
+
+def group_rows(cells: Cells, columns: Iterable[int]) -> Ints:
+    """Number the rows from 0, so that rows which agree in these columns share a number."""
+    groups = np.zeros(len(cells), np.int64)
+    for column in columns:
+        groups = refine_groups(groups, cells[:, column])
+    return groups
+
+
+def refine_groups(groups: Ints, column: Cells) -> Ints:
+    texts, places = distinct(column)
+    if not groups.any():
+        return places
+    return np.unique(groups * len(texts) + places, return_inverse=True)[1]
+
+
+def filled_forward(cells: Cells) -> Cells:
+    """With each empty cell taking the text before it, along the first axis."""
+    rows = np.indices(cells.shape)[0] * cells.astype(bool)
+    return np.take_along_axis(cells, np.maximum.accumulate(rows, axis=0), axis=0)
+
+
+def header_word(cell: str) -> str:
+    """A header as compared with known names: `Release lag` is `release_lag`."""
+    return re.sub(r"[\s_-]+", "_", folded(cell)).strip("_:#")
+
+
+def tidy(cell: str) -> str:
+    """A name or a label on one line, without codes that would steer a terminal."""
+    return " ".join(_CONTROL_CODE.sub(" ", cell).split())
+
+
+def quoted(cell: str) -> str:
+    """A cell for a message: on one line, and cut short if it is long."""
+    text = tidy(cell)
+    return f"`{text[:40]}...`" if len(text) > 40 else f"`{text}`"

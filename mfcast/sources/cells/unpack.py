@@ -1,0 +1,110 @@
+"""A file's bytes to its grids, by what the bytes are and not by the file's name."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import PurePath
+from typing import Any
+
+from mfcast.errors import DataError, suggest
+from mfcast.notices import Notice
+from mfcast.sources.cells.grid import CellGrid, read_grid, tidy
+from mfcast.sources.cells.limits import MOST, check_limit
+from mfcast.sources.cells.text import decode
+from mfcast.sources.cells.workbook import OLD_EXCEL, check_extent, sheet_grids
+from mfcast.sources.settings import Source
+
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh9": ("bzip2", bz2.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+_ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+TABLE_NAME = re.compile(r"\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|zip|gz|bz2|xz)$", re.IGNORECASE)
+_DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def file_stem(file: str) -> str:
+    return tidy(TABLE_NAME.sub("", TABLE_NAME.sub("", PurePath(file).name))).strip("<>")
+
+
+def read_grids(content: bytes, file: str, source: Source, notices: list[Notice]) -> list[CellGrid]:
+    """A grid for each sheet, and each file of an archive; or for the one that `sheet` names."""
+    content = _decompress(content, file)
+    members = _members(content, file) if content.startswith(_ZIP) else {}
+    if not members or not _WORKBOOK_PARTS.isdisjoint(members):
+        return _grids(content, file, source, source.sheet, notices)
+    names = [name for name in members if TABLE_NAME.search(name) and "__MACOSX" not in name]
+    if not names:
+        raise DataError("the archive holds no tables.", fix="name another file.", file=file)
+    sheet = source.sheet
+    if named := [name for name in names if sheet in (name, PurePath(name).name)]:
+        names, sheet = named, None
+    elif sheet and len(names) > 1:
+        cause = f"the archive has no file `{sheet}`, which the source's `sheet` names."
+        raise DataError(cause, fix=suggest(sheet, names), file=file)
+    grids = []
+    for name in names:
+        member = f"{file}/{tidy(name)}"
+        if members[name].strip():
+            grids += _grids(_decompress(members[name], member), member, source, sheet, notices)
+    return grids
+
+
+def _grids(
+    content: bytes, file: str, source: Source, sheet: str | None, notices: list[Notice]
+) -> list[CellGrid]:
+    if content.startswith(_ZIP):
+        for part in _members(content, file).values():
+            check_extent(part, file)
+    if content.startswith((_ZIP, OLD_EXCEL)):
+        return sheet_grids(content, file, sheet, source.decimal or ".")
+    if content.startswith(_PARQUET):
+        from mfcast.sources.cells.frames import parquet_grid  # it imports pandas
+
+        return [parquet_grid(content, file)]
+    return [read_grid(decode(content, file, source.encoding, notices), file)]
+
+
+def _decompress(content: bytes, file: str) -> bytes:
+    for start, (name, opener) in _COMPRESSIONS.items():
+        if content.startswith(start):
+            try:
+                return _read_bounded(opener(io.BytesIO(content)), file)
+            except _DAMAGE:
+                raise _damaged(name, file) from None
+    return content
+
+
+def _read_bounded(stream: Any, file: str) -> bytes:
+    unpacked = io.BytesIO()
+    while chunk := stream.read(min(1 << 24, MOST["bytes"] + 1)):
+        check_limit(unpacked.tell() + len(chunk), "bytes", file)
+        unpacked.write(chunk)
+    return unpacked.getvalue()
+
+
+def _members(content: bytes, file: str) -> dict[str, bytes]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            entries = archive.infolist()
+            check_limit(len(entries), "files", file)
+            # zipfile never gives more than the size that an entry declares.
+            check_limit(sum(entry.file_size for entry in entries), "bytes", file)
+            return {entry.filename: _read_bounded(archive.open(entry), file) for entry in entries}
+    except RuntimeError:
+        cause = "the archive needs a password, or a rare kind of compression."
+        raise DataError(cause, fix="unpack it first.", file=file) from None
+    except _DAMAGE:
+        raise _damaged("zip", file) from None
+
+
+def _damaged(name: str, file: str) -> DataError:
+    cause = f"the {name} data is damaged or cut short."
+    return DataError(cause, fix="copy or download it again.", file=file)

@@ -1,0 +1,75 @@
+"""The sheets of an Excel or OpenDocument workbook to grids."""
+
+import io
+import re
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from mfcast.errors import DataError, suggest
+from mfcast.sources.cells.grid import CellGrid, tidy
+from mfcast.sources.cells.limits import check_limit
+
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_OLD_EXCEL_COLUMNS = 256
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>')
+
+
+def check_extent(part: bytes, file: str) -> None:
+    """A sheet is read as a full rectangle, so one stray cell far out would exhaust memory."""
+    if re.search(rb'<row r="\d{5}', part) and (cells := _FILLED_CELL.findall(part)):
+        letters = max({letters for letters, _ in cells}, key=lambda one: (len(one), one))
+        columns = sum((code - 64) * 26**place for place, code in enumerate(letters[::-1]))
+        check_limit(columns * int(cells[-1][1]), "cells", file)
+
+
+def sheet_grids(content: bytes, file: str, wanted: str | None, decimal: str) -> list[CellGrid]:
+    """Numbers are written with `decimal`, to match any that the workbook holds as text."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        names = [one.name for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
+        grids = []
+        for name in names if wanted is None else [_sheet_named(wanted, names, file)]:
+            sheet = book.get_sheet_by_name(name)
+            if content.startswith(OLD_EXCEL) and sheet.width > _OLD_EXCEL_COLUMNS:
+                raise _damaged("a cell lies beyond the last column", file)
+            if sheet.start is not None:
+                check_limit(sheet.height * sheet.width, "cells", file)
+                label = tidy(name) if len(names) > 1 else ""
+                grids.append(_grid(sheet.to_python(), sheet.start[0], file, label, decimal))
+    except (DataError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in calamine is no Exception
+        raise _damaged(tidy(str(error))[:80], file) from None
+    return [grid for grid in grids if len(grid)]
+
+
+def _damaged(sign: str, file: str) -> DataError:
+    cause = f"this workbook is damaged, or needs a password ({sign})."
+    return DataError(cause, fix="download it again, or open it and save it anew.", file=file)
+
+
+def _sheet_named(wanted: str, names: list[str], file: str) -> str:
+    numbered = {str(number): name for number, name in enumerate(names, start=1)}
+    by_name = numbered | {tidy(name): name for name in names}
+    if tidy(wanted) not in by_name:
+        cause = f"there is no sheet `{wanted}`, which the source's `sheet` names."
+        raise DataError(cause, fix=suggest(wanted, names), file=file)
+    return by_name[tidy(wanted)]
+
+
+def _grid(rows: list[list[Any]], first_row: int, file: str, sheet: str, decimal: str) -> CellGrid:
+    cells = np.array([[_text(cell, decimal) for cell in row] for row in rows], dtype=object)
+    lines, widths = first_row + 1 + np.arange(len(cells)), np.full(len(cells), cells.shape[1])
+    return CellGrid(file, cells, lines, widths, sheet=sheet).without_empty_rows()
+
+
+def _text(cell: object, decimal: str) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0").replace(".", decimal)
+    if isinstance(cell, date):
+        return cell.isoformat()[:10]
+    return str(cell).strip()

@@ -1,0 +1,185 @@
+"""A table to a layout: which columns name series, date releases and hold values.
+
+Wide, long and vintage tables are one layout with more or fewer of those columns.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mfcast.sources.cells.dates import parse_date
+from mfcast.sources.cells.grid import Cells, group_rows, header_word, quoted, refine_groups
+from mfcast.sources.cells.month_names import part_of_year
+from mfcast.sources.cells.numbers import is_missing, is_number
+from mfcast.sources.tables import headers
+from mfcast.sources.tables.locate import SAMPLE_ROWS, is_spelt_date
+from mfcast.sources.tables.table import DataTable
+
+_REMARK_HEADER = re.compile(r"flag|status|note|comment|^last_update")
+_PARTS_OF_DATES = {*headers.YEAR, *headers.QUARTER, *headers.MONTH, *headers.DAY}
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    """Columns by role. `unused` says why each of the others is left out.
+
+    `remarks` are those of the unused columns that nobody would take for a series.
+    """
+
+    keys: list[int]
+    published: int | None
+    replaced: int | None
+    values: list[int]
+    unused: dict[int, str]
+    remarks: set[int]
+
+
+def find_layout(table: DataTable, stated: str | None) -> TableLayout:
+    words = [header_word(header) for header in table.headers]
+    cells = table.body.cells
+    columns = [column for column in range(len(words)) if column != table.date_column]
+    published = _first_named(headers.PUBLISHED, words, columns)
+    replaced = None if published is None else _first_named(headers.REPLACED, words, columns)
+    columns = [column for column in columns if column not in (published, replaced)]
+    value = None if stated == "wide" else _first_named(headers.VALUE, words, columns)
+    numeric, textual, unused, remarks = [], [], {}, set()
+    for column in columns:
+        if column != value and _repeats_dates(table, column, words[column]):
+            unused[column] = "it repeats the dates"
+            remarks.add(column)
+        elif _has_numbers(cells[:, column], is_label=value not in (None, column)):
+            numeric.append(column)
+        elif all(map(is_missing, cells[:, column])):
+            unused[column] = "it is empty"
+        else:
+            textual.append(column)
+            unused[column] = "it holds no numbers"
+    if numeric and numeric[0] == 0 and _is_row_numbers(table):
+        unused[numeric.pop(0)] = "it numbers the rows"
+
+    keys = (
+        [] if stated == "wide" else _key_columns(table, words, numeric, textual, published, value)
+    )
+    values = [column for column in numeric if column not in keys]
+    if value is not None and (keys or _are_attributes(cells, words, values, value)):
+        unused |= dict.fromkeys(values, f"the values are in {quoted(table.headers[value])}")
+        values = [value]
+        remarks.update(column for column in columns if words[value] == "obs_value")
+    for column in values:
+        if not table.headers[column]:
+            raise table.fault(f"column {column + 1} has values but no name.", "give it a header.")
+    unused = {column: why for column, why in unused.items() if column not in (*keys, *values)}
+    remarks.update(
+        column
+        for column in unused
+        if _REMARK_HEADER.search(words[column])
+        or (column in textual and _are_flags(cells[:, column]))
+    )
+    return TableLayout(keys, published, replaced, values, unused, remarks)
+
+
+def _key_columns(
+    table: DataTable,
+    words: list[str],
+    numeric: list[int],
+    textual: list[int],
+    published: int | None,
+    value: int | None,
+) -> list[int]:
+    cells = table.body.cells
+    others = [column for column in range(len(words)) if column != table.date_column]
+    # Beside a column of values, names may look like numbers or missing marks.
+    named = _first_named(headers.SERIES, words, textual if value is None else others)
+    if named is None and len(numeric) > 1:
+        named = _first_named(("series",), words, others)
+    if named is not None and len(textual) > 1 and not cells[:, named].all():
+        named = None  # as where aggregates have a name but no code
+    candidates = [
+        column
+        for column in textual
+        if column != named and cells[:, column].all() and not _REMARK_HEADER.search(words[column])
+    ]
+    # Labels that come before the dates or the values name series, even if no two share a date.
+    before = max(table.date_column, value or 0)
+    leading = [at for at in candidates if at < before and not words[at].startswith("freq")]
+    if candidates or named is not None or value is not None:
+        candidates += [
+            at for at in numeric if at < before and at != value and _is_code(cells[:, at])
+        ]
+    dated_by = [table.date_column, *([] if published is None else [published])]
+    return _find_keys(cells, dated_by, named, candidates, leading)
+
+
+def _first_named(wanted: Sequence[str], words: list[str], columns: list[int]) -> int | None:
+    return next((column for word in wanted for column in columns if words[column] == word), None)
+
+
+def _repeats_dates(table: DataTable, column: int, word: str) -> bool:
+    """A second spelling of the periods, a code such as 19841, or their year or month alone."""
+    rows = table.body.cells[:SAMPLE_ROWS]
+    if word in _PARTS_OF_DATES and all(
+        one.isdigit() or part_of_year(one) for one in rows[:, column]
+    ):
+        return True
+    for cell, text in zip(rows[:, column], rows[:, table.date_column], strict=True):
+        written = parse_date(text)
+        is_code = cell.isdigit() and len(rows) > 3
+        if not written or str(written.year) not in cell or not (is_code or is_spelt_date(cell)):
+            return False
+    return True
+
+
+def _has_numbers(cells: Cells, is_label: bool) -> bool:
+    """A column that is likely to hold labels must hold nothing else."""
+    if is_label:
+        texts = [text for text in set(cells.tolist()) if not is_missing(text)]
+        return bool(texts) and all(map(is_number, texts))
+    # A long column of names has few different ones, and a column of numbers starts with one.
+    return is_number(cells[0]) or any(map(is_number, set(cells.tolist())))
+
+
+def _are_attributes(cells: Cells, words: list[str], columns: list[int], value: int) -> bool:
+    """Whether the other numbers only describe the values, as a count of decimals does."""
+    others = [column for column in columns if column != value]
+    constant = len(cells) > 3 and all(len(set(cells[:, column])) == 1 for column in others)
+    return words[value] == "obs_value" or constant
+
+
+def _are_flags(cells: Cells) -> bool:
+    texts = set(cells.tolist())
+    return len(texts) == 1 < len(cells) or max(map(len, texts)) <= 2
+
+
+def _is_row_numbers(table: DataTable) -> bool:
+    """As pandas and R write them."""
+    return table.headers[0] in ("", "Unnamed: 0", "ID") and all(
+        map(str.isdigit, table.body.cells[:, 0])
+    )
+
+
+def _is_code(cells: Cells) -> bool:
+    """Whole numbers that repeat, as a country's code does."""
+    return all(map(str.isdigit, cells)) and 2 * len(set(cells)) <= len(cells)
+
+
+def _find_keys(
+    cells: Cells, dated_by: list[int], named: int | None, candidates: list[int], leading: list[int]
+) -> list[int]:
+    """The column of names, and the others that it takes to tell the series apart."""
+    keys = [] if named is None else [named]
+    candidates = [column for column in candidates if column != named]
+    if not candidates:
+        return keys
+    series, observations = group_rows(cells, keys), group_rows(cells, [*dated_by, *keys])
+    for column in candidates:
+        new_series = refine_groups(series, cells[:, column])
+        new_observations = refine_groups(observations, cells[:, column])
+        # A label for a code says nothing new, but a unit that differs between series does.
+        own = group_rows(cells, [column])
+        is_new = own.any() and not any((own == group_rows(cells, [key])).all() for key in keys)
+        splits = series.max() < new_series.max() or (named is None and is_new)
+        is_label = column in leading and splits and new_series.max() < len(cells) / 2
+        if is_label or new_observations.max() > observations.max():
+            keys.append(column)
+            series, observations = new_series, new_observations
+    return sorted(keys)

@@ -1,0 +1,159 @@
+"""Where a table lies in a grid: its column of dates, its first row and its header."""
+
+from dataclasses import dataclass
+from string import digits
+
+import numpy as np
+
+from mfcast.errors import DataError, listing, suggest
+from mfcast.sources.cells.dates import SPREADSHEET_SERIAL, parse_date
+from mfcast.sources.cells.grid import CellGrid, Cells, header_word, quoted
+from mfcast.sources.cells.numbers import is_missing, is_number
+from mfcast.sources.settings import Source
+from mfcast.sources.tables import headers
+
+SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Corner:
+    header_row: int
+    date_column: int
+
+
+def find_corner(grid: CellGrid, source: Source) -> Corner:
+    sample = grid.rows(slice(SAMPLE_ROWS))
+    corner = named_corner(sample, source) or _by_content(sample, source.date_format)
+    if corner:
+        return corner
+    # A column named as dates whose cells are not: the fault is then shown at its line.
+    for row, column in named_places(sample, headers.DATE):
+        return Corner(row, column)
+    raise sample.fault(
+        0,
+        f"no column holds dates; the first row is {listing(map(quoted, sample.cells[0]), 4)}.",
+        "put the periods down a column named `date`, with commas, semicolons or tabs between "
+        "the cells; or set the source's `date_column` and `date_format`.",
+    )
+
+
+def named_places(sample: CellGrid, wanted: tuple[str, ...]) -> list[tuple[int, int]]:
+    """The cells that hold one of the wanted headers, the likeliest first."""
+    places = []
+    for row, cells in enumerate(sample.cells.tolist()):
+        for column, cell in enumerate(cells):
+            if cell[-1:] not in digits and (word := header_word(cell)) in wanted:
+                places.append((wanted.index(word), row, column))
+    return [(row, column) for _, row, column in sorted(places)]
+
+
+def named_corner(sample: CellGrid, source: Source) -> Corner | None:
+    """The corner, where the name of the column of dates gives it away."""
+    if source.date_column is not None:
+        for row, column in np.argwhere(sample.cells == source.date_column):
+            return Corner(int(row), int(column))
+        widest = sample.cells[sample.cells.astype(bool).sum(axis=1).argmax()]
+        raise DataError(
+            f"there is no column `{source.date_column}`, which the source's `date_column` names.",
+            fix=suggest(source.date_column, filter(None, widest)),
+            file=sample.place,
+        )
+    for row, column in named_places(sample, headers.DATE):
+        first = _first_dated_row(sample, column, source.date_format, row + 1)
+        if first is None:
+            continue
+        # A title such as "Date: 2024-03-01" or "Period: monthly" has the true header below it.
+        labels = [header_word(cell) for cell in sample.cells[row + 1 : first, column]]
+        beside = [cell for cell in sample.cells[row, column + 1 :] if cell]
+        is_title = len(beside) == 1 and is_spelt_date(beside[0])
+        if not (labels and (is_title or set(labels) & set(headers.DATE))):
+            return Corner(row, column)
+    return None
+
+
+def is_spelt_date(cell: str) -> bool:
+    return not is_number(cell) and parse_date(cell) is not None
+
+
+def mostly_dates(cells: Cells, date_format: str | None) -> bool:
+    filled = [cell for cell in cells if cell]
+    dates = sum(parse_date(cell, date_format) is not None for cell in filled)
+    return dates > 0 and 2 * dates >= len(filled)
+
+
+def _first_dated_row(
+    sample: CellGrid, column: int, date_format: str | None, start: int = 0
+) -> int | None:
+    """Where the dates begin, if most rows of numbers from there on have one in this column."""
+    dated = [parse_date(cell, date_format) is not None for cell in sample.cells[:, column]]
+    if not any(dated[start:]):
+        return None
+    rows = sample.cells.tolist()
+    with_numbers = [
+        at
+        for at in range(start, len(rows))
+        if any(map(is_number, rows[at][column + 1 :])) or any(map(is_number, rows[at][:column]))
+    ]
+    first = next((at for at in with_numbers if dated[at]), None)
+    if first is None:
+        # Series may start below the sample.
+        enough = mostly_dates(sample.cells[start:, column], date_format)
+        return dated.index(True, start) if enough else None
+    below = [dated[at] for at in with_numbers if at >= first and rows[at][column]]
+    if 2 * sum(below) < len(below):
+        return None
+    while first > start and dated[first - 1]:
+        first -= 1
+    return first
+
+
+def _by_content(sample: CellGrid, date_format: str | None) -> Corner | None:
+    """Beyond the first column, a number such as 2019 is a value."""
+    filled = np.flatnonzero(sample.cells.astype(bool).any(axis=0)).tolist()
+    firsts: dict[int, int] = {}
+    for column in filled:
+        cells = sample.cells[:, column]
+        if column != filled[0] and 2 * sum(map(is_number, cells)) >= np.count_nonzero(cells):
+            continue
+        first = _first_dated_row(sample, column, date_format)
+        if first is None or (first and header_word(cells[first - 1]) in headers.PUBLISHED):
+            continue
+        if column != filled[0]:
+            if mostly_dates(cells[first:], date_format) and not is_number(cells[first]):
+                firsts[column] = first
+        # Five digits are a spreadsheet's date only under a header that says so.
+        elif not SPREADSHEET_SERIAL.fullmatch(cells[first]):
+            firsts[column] = first
+            break
+    if not firsts:
+        return None
+    # A column that repeats one date tells when the file was made.
+    columns = [at for at in firsts if len(set(sample.cells[firsts[at] :, at])) > 1] or [*firsts]
+    header_row = likeliest_header(sample, columns[0], firsts[columns[0]])
+    if len(columns) > 1:
+        raise sample.fault(
+            header_row,
+            f"several columns hold dates: {listing(sample.cells[header_row, columns])}.",
+            "set the source's `date_column` to the one that holds the periods.",
+        )
+    return Corner(header_row, columns[0])
+
+
+def likeliest_header(sample: CellGrid, date_column: int, first: int) -> int:
+    """The first of the fullest rows after the last empty line: titles are shorter or stand
+    apart, and units come after it."""
+    if first == 0:
+        raise sample.fault(0, "the table has no header.", "add a first row that names the columns.")
+    above = sample.cells[:first]
+    named = above.astype(bool)
+    named[:, date_column] = False
+    used = [not all(map(is_missing, cells)) for cells in sample.cells[first : first + 50].T]
+    fullness = 2 * (named & used).sum(axis=1) + named.any(axis=1)
+    blocks = np.cumsum(np.diff(sample.lines[:first], prepend=0) > 1)
+
+    def rank(row: int) -> tuple[bool, int, bool, int, int]:
+        is_text = not all(map(is_number, above[row, named[row]]))
+        is_title = above[row, 0].endswith(":") or above[row, 0].startswith("#")
+        return is_text, fullness[row], not is_title, blocks[row], -row
+
+    return max(range(first), key=rank)

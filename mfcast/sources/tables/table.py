@@ -1,0 +1,182 @@
+"""A grid to tables: headers, a column of dates, and rows without titles and notes."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfcast.errors import DataError, listing
+from mfcast.notices import Notice
+from mfcast.sources.cells.dates import not_a_date, parse_date
+from mfcast.sources.cells.grid import CellGrid, Cells, distinct, filled_forward, header_word, tidy
+from mfcast.sources.cells.numbers import is_missing, is_number
+from mfcast.sources.settings import Source
+from mfcast.sources.tables import headers
+from mfcast.sources.tables.locate import (
+    SAMPLE_ROWS,
+    Corner,
+    find_corner,
+    is_spelt_date,
+    likeliest_header,
+)
+
+_TITLE_AND_KEY = re.compile(r"(.+) \(([A-Z0-9_]+(?:\.[A-Z0-9_]+){3,})\)")
+
+
+@dataclass(frozen=True, eq=False)
+class DataTable:
+    """Every row of `body` has something shaped like a date in `date_column`.
+
+    `transforms` and `descriptions` are what the rows above the data say of each column.
+    """
+
+    headers: list[str]
+    header_line: int
+    body: CellGrid
+    date_column: int
+    transforms: list[str]
+    descriptions: list[str]
+
+    def fault(self, cause: str, fix: str) -> DataError:
+        return DataError(cause, fix=fix, file=self.body.place, line=self.header_line or None)
+
+
+def find_tables(grid: CellGrid, source: Source, notices: list[Notice]) -> list[DataTable]:
+    """One table, or several side by side, each with its own column of dates."""
+    corner = find_corner(grid, source)
+    starts = _repeated_date_columns(grid, corner)
+    if not starts:
+        return [_table(grid, corner, source, notices)]
+    tables = []
+    for start, stop in zip([0, *starts], [*starts, None], strict=True):
+        cells = grid.cells[:, start:stop]
+        block = replace(grid, cells=cells, widths=np.full(len(grid), cells.shape[1]))
+        block = block.without_empty_rows()
+        tables.append(_table(block, find_corner(block, source), source, notices))
+    names = [name for one in tables for at, name in enumerate(one.headers) if at != one.date_column]
+    names = list(filter(None, names))
+    if len(set(names)) < len(names) and corner.header_row:
+        titles = np.split(grid.cells[corner.header_row - 1], starts)
+        for table, cells in zip(tables, titles, strict=True):
+            title = tidy(next(filter(None, cells), ""))
+            table.headers[:] = [name and f"{title}.{name}".lstrip(".") for name in table.headers]
+    return tables
+
+
+def _repeated_date_columns(grid: CellGrid, corner: Corner) -> list[int]:
+    names, starts = grid.cells[corner.header_row], []
+    for column in range(corner.date_column + 2, len(names) - 1):
+        word = header_word(names[column]).rstrip("0123456789._")
+        if word in ("", "date", "dates", header_word(names[corner.date_column])):
+            below = grid.cells[corner.header_row + 1 : SAMPLE_ROWS, column]
+            if 2 * sum(map(is_spelt_date, below)) > np.count_nonzero(below):
+                starts.append(column)
+    return starts
+
+
+def _table(grid: CellGrid, corner: Corner, source: Source, notices: list[Notice]) -> DataTable:
+    body = _dated_rows(grid, corner, source.date_format, notices)
+    above = grid.rows(slice(int(np.searchsorted(grid.lines, body.lines[0]))))
+    if len(above) <= corner.header_row:  # rows made by reshaping may share a line
+        above = grid.rows(slice(corner.header_row + 1))
+    labels = [header_word(row[corner.date_column] or row[0]) for row in above.cells]
+
+    def labelled(words: tuple[str, ...]) -> list[str]:
+        rows = [at for at, label in enumerate(labels) if label in words and at != header_row]
+        return [tidy(cell) for cell in above.cells[rows[-1]]] if rows else [""] * len(names)
+
+    header_row = corner.header_row
+    if not np.delete(above.cells[header_row], corner.date_column).any():
+        header_row = likeliest_header(grid.rows(slice(SAMPLE_ROWS)), corner.date_column, len(above))
+    names = [tidy(cell) for cell in above.cells[header_row]]
+    _check_widths(body, names, int(above.widths[header_row]), notices)
+    descriptions = labelled(headers.DESCRIPTION)
+    valued = [
+        column
+        for column in range(len(names))
+        if column != corner.date_column and any(map(is_number, body.cells[:, column]))
+    ] if len(above) > 1 else []  # fmt: skip
+    codes = labelled(headers.CODE)
+    # Above an empty line, a row of codes may belong to another table.
+    block = np.cumsum(np.diff(above.lines, prepend=0) > 1)
+    is_near = any(label in headers.CODE for label in np.array(labels)[block >= block[header_row]])
+    is_plain = all(header_word(names[column]) in headers.VALUE for column in valued)
+    if (is_near or is_plain) and all(codes[column] for column in valued):
+        for column in valued:
+            descriptions[column] = descriptions[column] or names[column]
+            names[column] = codes[column]
+    _tell_apart(names, valued, above.cells, header_row)
+    for column, name in enumerate(names):
+        if match := _TITLE_AND_KEY.fullmatch(name):
+            descriptions[column], names[column] = match.groups()
+    line = int(above.lines[header_row])
+    return DataTable(
+        names, line, body, corner.date_column, labelled(headers.TRANSFORM), descriptions
+    )
+
+
+def _tell_apart(names: list[str], columns: list[int], above: Cells, header_row: int) -> None:
+    """Where headers repeat, join them with the nearest row that makes them differ."""
+    if len({names[column] for column in columns}) == len(columns):
+        return
+    for row in sorted(range(len(above)), key=lambda row: abs(row - header_row)):
+        # A header that is merged over several columns is written in the first alone.
+        groups = [tidy(cell) for cell in filled_forward(above[row])]
+        joined = {column: f"{groups[column]}.{names[column]}".strip(".") for column in columns}
+        if len(set(joined.values())) == len(columns) and not is_number(groups[columns[0]]):
+            for column in columns:
+                names[column] = joined[column]
+            return
+
+
+def _dated_rows(
+    grid: CellGrid, corner: Corner, date_format: str | None, notices: list[Notice]
+) -> CellGrid:
+    """Leave out notes, but never a row that may hold data."""
+    header_row, column = corner.header_row, corner.date_column
+    body = grid.rows(slice(header_row + 1, None))
+    if len(body) == 0:
+        raise grid.fault(header_row, "there are no rows below the header.", "add the data.")
+    texts, places = distinct(body.cells[:, column])
+    dated = np.array([parse_date(text, date_format) is not None for text in texts])[places]
+    if not dated.any():
+        raise body.fault(0, *not_a_date(texts[0], date_format))
+    if dated.all():
+        return body
+    first, last = np.flatnonzero(dated)[[0, -1]]
+    doubtful = []
+    for row in np.flatnonzero(~dated):
+        cells = body.cells[row].tolist()
+        label = cells[column] or (cells[0] if row < first else "")
+        others = [cell for at, cell in enumerate(cells) if at != column and not is_missing(cell)]
+        has_numbers, inside = any(map(is_number, others)), first < row < last
+        # A label with several digits may be a mistyped date.
+        is_wordy = any(map(str.isalpha, label)) and sum(map(str.isdigit, label)) < 2
+        is_comment = cells[0].startswith("#") and not cells[0][1:2].isupper()
+        if is_comment or cells == grid.cells[header_row].tolist():
+            continue
+        # Within the table, a row of other headers could change what the columns mean.
+        if (has_numbers or sum(map(bool, cells)) > 2) if inside else (has_numbers and not is_wordy):
+            raise body.fault(row, *not_a_date(label, date_format))
+        if inside or (has_numbers and row > last):
+            doubtful.append(body.lines[row])
+    if doubtful:
+        subject = f"{grid.place} ({listing(doubtful)})"
+        notices.append(Notice("skipped", "lines without a date are skipped", subject))
+    return body.rows(dated)
+
+
+def _check_widths(body: CellGrid, names: list[str], width: int, notices: list[Notice]) -> None:
+    beyond = body.cells[:, width:].astype(bool).any(axis=1)
+    if beyond.any():
+        row = beyond.argmax()
+        raise body.fault(
+            row,
+            f"this row has {body.widths[row]} cells, but the header has {width}.",
+            f"name every column, and put quotes around any cell that holds {body.separator!r}.",
+        )
+    named = max((at + 1 for at, name in enumerate(names) if name), default=0)
+    if (body.widths < named).any():
+        lines = listing(body.lines[body.widths < named])
+        text = "lines shorter than the header are read as missing their last values"
+        notices.append(Notice("short_rows", text, f"{body.place} ({lines})"))
