@@ -1,0 +1,68 @@
+"""How a result table is declared, and looked up by its name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mfcast.errors import suggest
+
+
+class Columns(NamedTuple):
+    """One column, or a few that are explained together: ``Columns("lower upper", float, ...)``.
+
+    An `optional` column is written only by some kinds or commands.
+    """
+
+    names: str
+    type: type[str | int | float | bool]
+    meaning: str
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    """The file NAME.csv. Its `keys` are text columns that come first and say what a row is about.
+
+    If it is `extensible`, a kind of model may add columns that are not declared.
+    """
+
+    name: str
+    meaning: str
+    keys: Sequence[str]
+    columns: Sequence[Columns]
+    extensible: bool = False
+
+    @property
+    def header(self) -> list[str]:
+        """The columns that are always written, in order."""
+        always = (one.names.split() for one in self.columns if not one.optional)
+        return [*self.keys, *(name for names in always for name in names)]
+
+    @property
+    def types(self) -> dict[str, type]:
+        """The type of every column, the optional ones included, in order."""
+        own = {name: one.type for one in self.columns for name in one.names.split()}
+        return {**dict.fromkeys(self.keys, str), **own}
+
+    def columns_of(self, kind: type) -> list[str]:
+        return [name for name, declared in self.types.items() if declared is kind]
+
+
+TABLES: dict[str, ResultTable] = {}
+
+
+def declare(
+    name: str, meaning: str, keys: Sequence[str], *columns: Columns, extensible: bool = False
+) -> ResultTable:
+    """Add a table to those that mfcast knows. A kind defined outside mfcast may call it too."""
+    table = ResultTable(name, meaning, tuple(keys), columns, extensible)
+    if TABLES.setdefault(name, table) != table:
+        raise ValueError(f"the result table `{name}` is already declared; choose another name.")
+    return table
+
+
+def result_table(name: str) -> ResultTable:
+    """The declaration of a table. A misspelt name raises LookupError, with a suggestion."""
+    if name not in TABLES:
+        raise LookupError(f"no result table `{name}` is declared; {suggest(name, TABLES)}")
+    return TABLES[name]

@@ -1,0 +1,103 @@
+"""The scores and tests that `backtest` and `evaluate` write."""
+
+from mfcast.columns.declaration import Columns, declare
+
+KEYS = ("model", "target", "horizon")
+_NOTE = Columns("note", str, "The reason for a blank")
+_LOSS = Columns("loss", str, "The loss that the tests compare")
+
+ACCURACY = declare(
+    "accuracy",
+    "Each model's scores, and the tests against the benchmark.",
+    KEYS,
+    Columns("n", int, "The number of forecasts with an outcome"),
+    Columns("msfe rmsfe mae", float, "Mean squared error, its root, and mean absolute error"),
+    Columns("relative_rmsfe", float, "The ratio to the benchmark's, on the periods that both have"),
+    Columns("dm_pvalue", float, "The two-sided Diebold-Mariano test"),
+    Columns("crps log_score", float, "Their means"),
+    Columns("coverage_68 coverage_90", float, "The share of outcomes inside each interval"),
+    _LOSS,
+    Columns("mean_loss relative_loss", float, "Its mean, and the ratio to the benchmark's"),
+    Columns("dm_statistic", float, "A negative value favours the model."),
+    _NOTE,
+    Columns("bias bias_pvalue", float, "The mean of forecast less outcome, and its test"),
+    Columns("cw_statistic cw_pvalue", float, "The one-sided Clark-West test"),
+)
+MCS = declare(
+    "mcs",
+    "The model confidence set.",
+    KEYS,
+    Columns("pvalue", float, "The model's p-value"),
+    Columns("included", bool, "Whether it is in the set"),
+    Columns("n", int, "The number of periods that the models share"),
+    Columns("method", str, "`R`, for the range statistic"),
+    _NOTE,
+)
+SPA = declare(
+    "spa",
+    "Tests over all horizons; a small p-value says that the model beats the benchmark.",
+    KEYS[:2],
+    Columns("horizons", str, "The horizons tested"),
+    Columns("n", int, "The number of periods that they share"),
+    Columns("average_statistic average_pvalue", float, "On average, with equal weights"),
+    Columns(
+        "uniform_statistic uniform_pvalue",
+        float,
+        "At every horizon, by the least of the horizons' own statistics",
+    ),
+    Columns("weakest_pvalue", float, "At every horizon, by the largest of their own p-values"),
+    _NOTE,
+)
+CALIBRATION = declare(
+    "calibration",
+    "How often the outcome fell in each band of the predictive distribution.",
+    KEYS,
+    Columns("measure", str, "`pit` or `coverage`"),
+    Columns("lower upper", float, "The probabilities at the ends of the band"),
+    Columns("n count", int, "All outcomes, and those in the band"),
+    Columns("share expected", float, "The share in the band, and what it should be"),
+)
+CUMULATIVE = declare(
+    "cumulative",
+    "When each model gained on the benchmark.",
+    (*KEYS, "period"),
+    Columns("difference", float, "The benchmark's squared error less the model's"),
+    Columns("cumulative", float, "Its running sum. A rise favours the model."),
+)
+SUMMARY = declare(
+    "summary",
+    "The scores across several targets.",
+    ("model", "horizon"),
+    _LOSS,
+    Columns("n_targets", int, "The number of targets for which the model has a score"),
+    Columns(
+        "median_loss median_relative_loss",
+        float,
+        "The medians of `mean_loss` and `relative_loss`. Read the second if units differ.",
+    ),
+    Columns(
+        "dm_win_rate dm_loss_rate",
+        float,
+        "The share of targets on which it is better, or worse, than the benchmark at 5%",
+    ),
+    Columns("mcs_rate", float, "The share on which it is in the model confidence set"),
+)
+SELECTION_RATES = declare(
+    "selection_rates",
+    "How often a model used each series and each category (`backtest` only).",
+    KEYS,
+    Columns("by", str, "`series`, or `category` for any series of a category"),
+    Columns("series category", str, "What the row counts"),
+    Columns("n n_selected", int, "All fits, and those that used it"),
+    Columns("rate inclusion", float, "Their ratio, and the mean inclusion probability"),
+)
+# By the name of the whole sample's table.
+BY_SAMPLE = {
+    table.name: declare(
+        f"sample_{table.name}",
+        f"`{table.name}.csv` for each named sub-sample.",
+        ("sample", *table.keys),
+        *table.columns,
+    )
+    for table in (ACCURACY, MCS, SPA, CALIBRATION, SUMMARY)
+}

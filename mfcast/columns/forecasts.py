@@ -1,0 +1,96 @@
+"""The forecasts, and the tables that most kinds of model fill."""
+
+from mfcast.columns.declaration import Columns, declare
+
+# What tells one forecast from another. The origin is the day on which it was made.
+KEYS = ("model", "target", "period", "horizon", "origin")
+QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
+# The `series` of the row of contributions that belongs to no series.
+BASELINE = "baseline"
+
+POINT = (
+    Columns(
+        "days_to_end",
+        int,
+        "Days from the origin to the period's last day. In a nowcast, `horizon` is this number, "
+        "as `46d`.",
+    ),
+    Columns("origin", str, "The day on which the forecast was made"),
+    Columns("forecast", float, "The predictive mean"),
+)
+DISTRIBUTION = (
+    Columns("sd", float, "The predictive standard deviation"),
+    Columns(" ".join(QUANTILES), float, "Predictive quantiles"),
+    Columns("prob_negative", float, "The probability of a value below zero"),
+    Columns("actual", float, "The outcome, in the release that `evaluation.actual` names"),
+    Columns("crps", float, "The continuous ranked probability score; lower is better"),
+    Columns("log_score", float, "The log density at the outcome; higher is better"),
+    Columns("pit", float, "The distribution function at the outcome"),
+    Columns("status", str, "`ok`, or why the fit failed, which leaves the forecast empty"),
+)
+
+FORECASTS = declare(
+    "forecasts",
+    "Each model's forecast of each period from each origin.",
+    KEYS[:-1],
+    *POINT,
+    *DISTRIBUTION,
+    Columns(
+        "previous_origin", str, "In a nowcast, the day of the last recorded one", optional=True
+    ),
+    Columns("previous change", float, "That nowcast, and the change since", optional=True),
+)
+CONTRIBUTIONS = declare(
+    "contributions",
+    "Each series' part of a forecast; with the baseline, the parts add up to it.",
+    KEYS,
+    Columns("series", str, "A series, or `baseline`: in a regression, the target's mean"),
+    Columns("contribution", float, "What the series adds by its distance from its own mean"),
+)
+COEFFICIENTS = declare(
+    "coefficients",
+    "The non-zero coefficients, in the units of the transformed data.",
+    KEYS,
+    Columns("equation series", str, "The two sides of the equation. The constant is `intercept`."),
+    Columns("lag", int, "Lag 0 is the newest value used."),
+    Columns("coefficient", float, "The estimate, or the posterior mean"),
+    Columns(
+        "inclusion lower upper", float, "Its inclusion probability and 95% interval", optional=True
+    ),
+    extensible=True,
+)
+DIAGNOSTICS = declare(
+    "diagnostics",
+    "One row about each fit; a kind's page explains its own columns.",
+    KEYS,
+    Columns("sample_start sample_end", str, "The sample used", optional=True),
+    Columns("n_periods n_series n_selected n_columns", int, "The size of the fit", optional=True),
+    Columns("alpha lambda lambda1 lambda2 threshold", float, "The penalties chosen", optional=True),
+    Columns("df", float, "The degrees of freedom", optional=True),
+    Columns(
+        "tuned_at estimated_at", str, "The period of the last tuning or estimation", optional=True
+    ),
+    Columns("converged", bool, "Whether the solver converged", optional=True),
+    Columns("rhat ess mc_error acceptance", float, "A sampler's convergence", optional=True),
+    Columns("n_links n_conditions", int, "A VAR's links, and values conditioned on", optional=True),
+    Columns(
+        "tightness covariance_weight log_evidence", float, "A Bayesian VAR's prior", optional=True
+    ),
+    Columns(
+        "prior_inclusion dampening dampening_sd explosive_share",
+        float,
+        "See `bayes_mfvar`",
+        optional=True,
+    ),
+    Columns("factors", int, "The number of factors", optional=True),
+    Columns("variance_share", float, "The share of variance that they explain", optional=True),
+    Columns("n_members n_past", int, "A combination's members and past periods", optional=True),
+    Columns("spread_factor", float, "The scaling of its intervals", optional=True),
+    extensible=True,
+)
+FINDINGS = declare(
+    "findings",
+    "What `fit` says about each model.",
+    KEYS,
+    Columns("finding", str, "One sentence"),
+)

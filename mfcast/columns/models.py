@@ -1,0 +1,111 @@
+"""The tables that only some kinds of model return, through `Forecast.tables`."""
+
+from mfcast.columns.declaration import Columns, declare
+from mfcast.columns.forecasts import KEYS
+
+TUNING = declare(
+    "tuning",
+    "Each point of a tuning grid (`fit` only).",
+    KEYS,
+    Columns(
+        "alpha lambda lambda1 lambda2 tightness covariance_weight",
+        float,
+        "The point",
+        optional=True,
+    ),
+    Columns("score", float, "The tuning criterion; lower is better"),
+    Columns("chosen", bool, "Whether the point was chosen"),
+    extensible=True,
+)
+WEIGHTS = declare(
+    "weights",
+    "The members of a combination or of a pooled regression.",
+    KEYS,
+    Columns("member", str, "A model, or a predictor"),
+    Columns("weight forecast", float, "Its weight, and its own forecast"),
+)
+GROUPS = declare(
+    "groups",
+    "The runs of adjacent lags that `startime` adds up.",
+    KEYS,
+    Columns("series", str, "The predictor"),
+    Columns("group", int, "Numbered from the newest within the series"),
+    Columns("first_lag last_lag", int, "The run; lag 0 is the newest"),
+    Columns("coefficient", float, "That of each lag in it (with `scaling: lag`, their mean)"),
+)
+SELECTION = declare(
+    "selection",
+    "The series that `bayes_midas` and `bma` select.",
+    KEYS,
+    Columns("series", str, "The predictor"),
+    Columns("selected", bool, "Whether the model selects it"),
+    Columns("inclusion", float, "Its posterior inclusion probability"),
+    Columns("slope median lower upper", float, "Its summed lags' mean, median and 95% interval"),
+    Columns("lambda", float, "Its penalty", optional=True),
+    extensible=True,
+)
+NETWORK = declare(
+    "network",
+    "One link per non-zero slope of a VAR.",
+    KEYS,
+    Columns("from to", str, "The lagged column, and the equation"),
+    Columns("weight", float, "The standardised slope"),
+    Columns("periods_back", int, "The lag"),
+    Columns("from_series to_series", str, "The two columns' series"),
+)
+CATEGORY_LINKS = declare(
+    "category_links",
+    "A VAR's links between the catalog's categories.",
+    KEYS,
+    Columns("from to", str, "Categories. The target, or a series without one, is its own."),
+    Columns("links", int, "The number of links"),
+)
+ERROR_COVARIANCE = declare(
+    "error_covariance",
+    "The sparse covariance of a penalised VAR's standardised errors.",
+    KEYS,
+    Columns("column other", str, "Each pair appears once."),
+    Columns("covariance", float, "Non-zero values only"),
+)
+LINKS = declare(
+    "links",
+    "The links of `bayes_mfvar` whose inclusion probability is at least 0.5.",
+    KEYS,
+    Columns("from to", str, "The lagged series, and the one that it predicts"),
+    Columns("weight", float, "The mean of the link's non-zero draws"),
+    Columns("periods_back", int, "The lag"),
+    Columns("inclusion", float, "The inclusion probability"),
+)
+LATENT = declare(
+    "latent",
+    "The slower series' unobserved months, as `latent_bvar` estimates them.",
+    KEYS,
+    Columns("series subperiod", str, "The series and the month"),
+    Columns("value lower upper", float, "The posterior mean and 95% interval"),
+)
+INDICATOR = declare(
+    "indicator",
+    "The coincident indicator of `hier_mfvar`; `period` runs over the sample.",
+    KEYS,
+    Columns("indicator actual", float, "The indicator and the target"),
+    Columns("to_month_1 to_month_2", float, "From the relations up to each month", optional=True),
+    Columns("all_columns", float, "From all columns, without selection"),
+    extensible=True,
+)
+INDICATOR_CORRELATIONS = declare(
+    "indicator_correlations",
+    "How closely each version of that indicator follows the target.",
+    KEYS,
+    Columns("version", str, "A column of `indicator.csv`"),
+    Columns("n_columns", int, "The number of columns that it uses"),
+    Columns("correlation", float, "With the target, in sample"),
+)
+RELATIONS = declare(
+    "relations",
+    "The columns that make up that indicator.",
+    KEYS,
+    Columns("series column", str, "The selected column, and its series"),
+    Columns("covariance", float, "Between its error and the target's"),
+    Columns("weight", float, "Its standardised weight in the indicator"),
+    Columns("lambda threshold", float, "The penalties that selected it"),
+)

@@ -1,0 +1,91 @@
+"""The tables that explain a nowcast: those of `nowcast` and of `news`."""
+
+from mfcast.columns.declaration import Columns, declare
+from mfcast.columns.forecasts import DISTRIBUTION, FORECASTS, POINT, QUANTILES
+
+KEYS = ("model", "target", "period")
+# The `type` and `category` of a row of news that no release caused.
+RETUNING = "retuning"
+
+EDGE = declare(
+    "edge",
+    "How far each predictor reaches into the period being forecast (`fit` writes it too).",
+    ("target", "period"),
+    Columns("series frequency", str, "The predictor"),
+    Columns("newest", str, "Its newest known period"),
+    Columns("known expected", int, "Its observations in the target period: so far, and in all"),
+)
+OBSERVED = declare(
+    "observed",
+    "The target's recent past, as it was known on the day.",
+    ("target", "period"),
+    Columns("value", float, "After the target's transform"),
+)
+PATH = declare(
+    "path",
+    "The nowcast over time; in `news`, on `--from`, each day with releases, and `--to`.",
+    KEYS,
+    Columns("origin", str, "The day"),
+    Columns("forecast", float, "The nowcast on that day"),
+    Columns(" ".join(["sd", *QUANTILES]), float, "In `nowcast`, where known", optional=True),
+    Columns("source", str, "`recorded` by an earlier run, `recomputed`, or `now`", optional=True),
+)
+MOVES = declare(
+    "moves",
+    "The series behind the nowcast's latest change.",
+    KEYS,
+    Columns("since", str, "The day of the last recorded nowcast, or else the last month-end"),
+    Columns("series category", str, "The series, and its category"),
+    Columns("change", float, "The change in its contribution"),
+)
+ANNUAL = declare(
+    "annual",
+    "The calendar-year growth that the forecasts imply.",
+    KEYS[:2],
+    Columns("year", int, "The calendar year"),
+    Columns("growth", float, "Of its mean level over the year before's, in percent"),
+    Columns("n_published n_forecast n_flat", int, "Its periods: published, forecast, held flat"),
+)
+SCENARIO = declare(
+    "scenario",
+    "The forecasts under `--assume`.",
+    FORECASTS.keys,
+    *POINT,
+    Columns("baseline impact", float, "The forecast without the assumptions, and their effect"),
+    *DISTRIBUTION,
+)
+SCENARIO_ANNUAL = declare(
+    "scenario_annual", "`annual.csv` under `--assume`.", ANNUAL.keys, *ANNUAL.columns
+)
+ASSUMPTIONS = declare(
+    "assumptions",
+    "The values given to `--assume`.",
+    ("series", "period"),
+    Columns("assumed value", float, "In the data's units, and after the series' transform"),
+    Columns("unit", str, "The unit of `value`"),
+)
+NEWS = declare(
+    "news",
+    "Each release's impact on the nowcast.",
+    KEYS,
+    Columns("day series category", str, "The release"),
+    Columns("data_period", str, "The period, or range of periods, published"),
+    Columns("type", str, "`new`, `revision` or `retuning`"),
+    Columns("n_values", int, "The number of values. The next four columns are of the newest."),
+    Columns("published value", float, "In the data's units, and after the series' transform"),
+    Columns(
+        "expected",
+        float,
+        "For a revision, the value before. For a new value, the forecast of the series' own "
+        "autoregression.",
+    ),
+    Columns("surprise", float, "`value` less `expected`"),
+    Columns("impact forecast", float, "The change in the nowcast, and the nowcast after it"),
+)
+CATEGORIES = declare(
+    "categories",
+    "The news by category.",
+    KEYS,
+    Columns("category", str, "A series without a category stands under its own name."),
+    Columns("impact", float, "The sum of its releases' impacts"),
+)
