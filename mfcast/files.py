@@ -48,8 +48,12 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    draft = _beside(path, "new")
+def replace_file(path: Path, content: bytes, *, concurrent: bool = False) -> None:
+    """Write a file atomically, by renaming a finished draft.
+
+    Set `concurrent` if no lock keeps other writers out: each process then has its own draft.
+    """
+    draft = _beside(path, f"new-{os.getpid()}" if concurrent else "new")
     try:
         _write(draft, content)
         draft.replace(path)

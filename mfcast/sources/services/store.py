@@ -1,7 +1,6 @@
 """The store of downloads: a JSON file for each request. docs/services.md gives the format."""
 
 import json
-import os
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mfcast.errors import DataError, OutputError
+from mfcast.files import replace_file
 from mfcast.panel.periods import Frequency, day_label, period_span
 from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry
@@ -29,7 +29,7 @@ class StoredSeries:
 
 @dataclass(frozen=True, eq=False)
 class StoredDownload:
-    """`complete` is false where only some series of a file were asked for."""
+    """The stored series of one request. `complete` is false if only part of a file was read."""
 
     source: str
     last_fetched: int
@@ -38,7 +38,7 @@ class StoredDownload:
 
 
 def updated(old: StoredSeries | None, new: Download, day: int) -> StoredSeries:
-    """What is stored after a download on `day`. What was published earlier is never lost."""
+    """Merge a download made on `day` into the stored series, keeping all earlier vintages."""
     if old is None:
         return StoredSeries(new.history, new.said, day)
     past, given = old.history, new.history
@@ -46,7 +46,8 @@ def updated(old: StoredSeries | None, new: Download, day: int) -> StoredSeries:
         return replace(old, history=past.joined(given).changes(), said=new.said)
     news = past.news_in(given.days, given.values, max(day, int(past.published.max())))
     if not (news.days == given.days[0]).any():
-        # It starts later than before, but on the same base: a moving window, not a withdrawal.
+        # The download's first value is unchanged, so the series was not rebased. Any older values
+        # that it lacks have only left the service's moving window, and are not withdrawn.
         news = news.rows(news.days > given.days[0])
     return replace(old, history=past.joined(news).changes(), said=new.said)
 
@@ -94,7 +95,7 @@ def _read_series(tree: dict[str, Any]) -> StoredSeries:
 
 
 def write_record(record: StoredDownload, path: Path) -> None:
-    """The file is replaced whole, or not at all."""
+    """Write a file of the store atomically."""
     tree = {
         "format_version": STORE_FORMAT,
         "source": record.source,
@@ -104,17 +105,9 @@ def write_record(record: StoredDownload, path: Path) -> None:
     }
     # A row to a line, so that version control shows what a fetch changed.
     text = _START_OF_ROW.sub("\n", json.dumps(tree, allow_nan=False))
-    part = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with part.open("wb") as stream:
-                stream.write(f"{text}\n".encode())
-                stream.flush()
-                os.fsync(stream.fileno())
-            part.replace(path)
-        finally:
-            part.unlink(missing_ok=True)
+        replace_file(path, f"{text}\n".encode(), concurrent=True)
     except OSError as error:
         cause = f"cannot write to the store: {error.strerror}."
         raise OutputError(cause, fix="set `data.store` to another folder.", file=path) from None
