@@ -82,7 +82,7 @@ def _read_file(path: Path) -> tuple[dict[str, Any], Provenance]:
     not_a_config = "a config has the keys `data` and `target`; `mfcast init` writes an example."
     if len(content) > _LARGEST_FILE:
         raise ConfigError("this is too large for a config.", fix=not_a_config, file=file)
-    # Data files are composed too, so that names with accents match.
+    # Data files are normalised to NFC too, so that names with accents match.
     text = unicodedata.normalize("NFC", _decode(content, file))
     tree, lines = parse_yaml(_PASTED_SPACES.sub(lambda run: " " * len(run[0]), text), file)
     if not isinstance(tree, dict):

@@ -20,7 +20,7 @@ def parse_yaml(text: str, file: str) -> tuple[Any, Lines]:
     try:
         root = yaml.compose(text, Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
-        # An unclosed bracket or quote is noticed lines after the fault, where it was opened.
+        # The parser notices an unclosed bracket or quote lines later; report where it was opened.
         opened = any(word in (error.context or "") for word in ("flow", "quoted", "simple key"))
         mark = (error.context_mark if opened else None) or error.problem_mark
         raise ConfigError(

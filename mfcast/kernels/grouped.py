@@ -1,4 +1,4 @@
-"""What the samplers of a regression on groups of columns read, and the summaries they keep."""
+"""The inputs and running summaries that the samplers of Bayesian MIDAS and BMA share."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from mfcast.kernels.jit import kernel
 
 
 class GroupedMoments(NamedTuple):
-    """Of y = Z theta + e with n free periods: M = Z'Z, m = Z'y and yy = y'y.
+    """Sufficient statistics of y = Z theta + e: M = Z'Z, m = Z'y, yy = y'y, n degrees of freedom.
 
     Group j is the columns ``group_ptr[j]:group_ptr[j + 1]``.
     """
@@ -23,7 +23,7 @@ class GroupedMoments(NamedTuple):
 
 
 class Readouts(NamedTuple):
-    """The linear functions of theta to follow.
+    """The linear functions of theta whose posterior is recorded, such as the forecast.
 
     rows : shape (r, p)
         Traced draw by draw. The first gives the forecast.

@@ -21,7 +21,7 @@ _OPTIONS = {
 
 
 class _SayOnce(event.Listener):  # type: ignore[misc]
-    """Explains the pause of a first run."""
+    """Tells the user, once, that a first run pauses because kernels are being compiled."""
 
     said = False
 
@@ -46,7 +46,7 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Only for other kernels to call, and it may not allocate.
+    """Compile a helper that only other kernels call, and that allocates no arrays.
 
     That spares the code that unpacks Python's arguments, which is slow to compile, and the
     counting of references to arrays, which is slow to run.
@@ -55,5 +55,5 @@ def step(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A step of an inner loop, compiled into its callers: a call would count references."""
+    """Compile a helper into its callers, to avoid reference counting in an inner loop."""
     return njit(inline="always", **_OPTIONS)(function)

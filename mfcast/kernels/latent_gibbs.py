@@ -156,7 +156,7 @@ def _square(root: Floats, quadratic: Floats) -> None:
 def _draw_unknowns(
     at: int, window: Window, root: Floats, quadratic: Floats, band: Floats, z: Floats
 ) -> None:
-    """The mean, after every equation has been given a standard normal error, is an exact draw."""
+    """Draw the unknown entries exactly, as their mean after adding noise to every equation."""
     known, ptr, column, position, first, fixed, observed, _, _ = window
     N, C = root.shape
     shocks, side, relaxation, fresh = np.empty(N), np.empty(z.size), 0.0, 1.0
@@ -188,7 +188,10 @@ def _draw_unknowns(
 def _draw_var(
     at: int, window: Window, fixed: LatentPrior, z: Floats, scatter: Floats, root: Floats
 ) -> None:
-    """With L L' the posterior's cross-products, root L is normal beside a Bartlett factor."""
+    """Draw B and Sigma, in whitened form, from their normal-inverse-Wishart posterior.
+
+    With L L' the posterior cross-products, `root` L is a normal block beside a Bartlett factor.
+    """
     known, ptr, column, position = window.known, window.ptr, window.column, window.position
     N, C = root.shape
     for a in range(C):
@@ -223,7 +226,10 @@ def _draw_var(
 def _forecast(
     window: Window, readout: Floats, quadratic: Floats, band: Floats, tally: LatentTally
 ) -> tuple[float, float]:
-    """Solving for the readout, not for the data, gives each known number's weight in the mean."""
+    """The forecast mean and variance given this draw; tallies what each known value adds.
+
+    Solving the system for the readout, instead of for the data, gives all their weights at once.
+    """
     known, ptr, column, position, first, _, observed, _, _ = window
     weights, from_columns = np.empty(readout.size), tally.from_columns
     for r in range(weights.size):

@@ -108,7 +108,10 @@ def _solve_all(
     df: Floats,
     converged: Bools,
 ) -> None:
-    """Fill the last three. Each pair starts from the earlier solution that suits it best."""
+    """Solve for every pair of penalties, each warm-started from the best earlier solution.
+
+    The results are written into the last three arguments.
+    """
     parent, leaf = forest.parent, forest.leaf
     points, nodes, p = len(penalties), parent.size, leaf.size
     values, gradients = np.zeros((points, nodes + 1)), np.empty((points, p))

@@ -1,1 +1,1 @@
-"""From files and DataFrames to Releases."""
+"""Reading data files, DataFrames and statistical services into `Releases`."""

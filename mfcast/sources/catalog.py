@@ -13,7 +13,7 @@ from mfcast.sources.cells.grid import CellGrid, header_word, quoted, tidy
 from mfcast.sources.cells.numbers import is_missing
 from mfcast.sources.settings import LONGEST_LAG
 
-# The headers of each setting; the first that is filled in wins.
+# The column headers accepted for each setting. If several are filled in, the first is used.
 _HEADERS = {
     "transform": ("transform", "tcode"),
     "release_lag": ("release_lag", "publication_lag_days"),
@@ -27,7 +27,7 @@ _HEADERS = {
 
 @dataclass(frozen=True)
 class CatalogEntry:
-    """None where the catalog is silent."""
+    """What a catalog, file or service states about one series; None where it states nothing."""
 
     transform: Transform | None = None
     release_lag: int | None = None

@@ -1,4 +1,4 @@
-"""Observations to releases: each value gets its period and the day on which it was published."""
+"""Giving each observation its period and its publication date, which makes it a release."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def date_releases(
     release_lag: int,
     notices: list[Notice],
 ) -> SeriesReleases:
-    """`release_lag` is used only where the file has no vintages."""
+    """Date a series by its vintages or, where it has none, by period end plus `release_lag`."""
     known_days = np.unique(series.days[series.known])
     # In a table of vintages, an empty cell withdraws a value that an earlier one gave.
     series = series.rows(
@@ -60,7 +60,10 @@ def date_releases(
 def period_ends(
     series: Observations, stated: Frequency | None, notices: list[Notice]
 ) -> tuple[Ints, Floats, Frequency]:
-    """A snapshot's values by their periods' last days, however it spells its dates."""
+    """One snapshot as (last day of each period, values, frequency).
+
+    This makes two snapshots comparable even if one writes 2019Q4 and the other 2019-10-01.
+    """
     series, frequency = settle_frequency(series, stated, notices)
     dated = date_releases(series, SeriesInfo(series.name), frequency, 0, notices)
     return dated.calendar.end(dated.periods), dated.values, frequency
@@ -68,7 +71,7 @@ def period_ends(
 
 def _lagged_days(series: Observations, ends: Ints, release_lag: int) -> Ints:
     published = ends + release_lag
-    # Only a weekly date that a holiday put off lies after its period's end.
+    # A holiday can move a weekly date past the week's end; the value is not known before it.
     published = np.where(series.days > ends, np.maximum(published, series.days), published)
     return np.minimum(published, min(today(), series.first_fetched))
 
@@ -76,7 +79,7 @@ def _lagged_days(series: Observations, ends: Ints, release_lag: int) -> Ints:
 def _refuse_early_releases(
     series: Observations, calendar: Calendar, periods: Ints, published: Ints
 ) -> None:
-    # Only a day that is written on a line can be mistyped.
+    # Rows from a service or from snapshots (line 0) are not checked: nobody typed their dates.
     early = series.known & (series.lines > 0) & (published <= calendar.end(periods - 1))
     if early.any():
         row = early.argmax()
@@ -90,7 +93,7 @@ def _refuse_early_releases(
 
 
 def _without_duplicates(series: Observations, calendar: Calendar, periods: Ints) -> Bools:
-    """Which rows to keep: one of those that agree. Rows that disagree are an error."""
+    """A mask that keeps one of each set of duplicate rows. Duplicates that differ are an error."""
     vintages = np.zeros_like(periods) if series.published is None else series.published
     order = np.lexsort((vintages, periods))
     earlier, later = order[:-1], order[1:]

@@ -1,4 +1,4 @@
-"""A series' frequency, from its own dates."""
+"""Detecting a series' frequency from its dates."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from mfcast.panel.periods import Calendar, Frequency, calendar_for, month_of, we
 from mfcast.sources.observations import Observations
 
 _BY_MONTHS = {12: Frequency.ANNUAL, 3: Frequency.QUARTERLY, 1: Frequency.MONTHLY}
-# With fewer dates, uneven spacing may be nothing but a hole.
+# With fewer dates than this, uneven spacing may just be missing values, so it only gets a warning.
 _ENOUGH_DATES = 5
 _SET_FREQUENCY = "set `frequency` in the source or its catalog"
 
@@ -16,7 +16,10 @@ _SET_FREQUENCY = "set `frequency` in the source or its catalog"
 def settle_frequency(
     series: Observations, stated: Frequency | None, notices: list[Notice]
 ) -> tuple[Observations, Frequency]:
-    """The series' frequency, and its rows without those written at another."""
+    """The series and its frequency, stated or detected.
+
+    Rows at another frequency, such as annual totals among quarters, are dropped.
+    """
     series = _one_spelling(series, stated, notices)
     written = _BY_MONTHS.get(int(series.months[series.known].min()))
     if stated is not None:
@@ -56,7 +59,7 @@ def settle_frequency(
 
 
 def each_frequency(series: Observations) -> list[Observations]:
-    """The rows written as days or months, as quarters and as years, apart."""
+    """Split a series by how its dates are written: as days or months, as quarters, or as years."""
     lengths = np.maximum(series.months, 1)
     return [series.rows(lengths == length) for length in np.unique(lengths[series.known])]
 
@@ -69,7 +72,7 @@ def periods_of(calendar: Calendar, days: Ints) -> Ints:
 def _one_spelling(
     series: Observations, stated: Frequency | None, notices: list[Notice]
 ) -> Observations:
-    """Of years, quarters and months under one name, keep the stated ones, else the shortest."""
+    """If a series mixes years, quarters and months, keep the stated frequency, else the highest."""
     lengths = np.maximum(series.months, 1)
     present = np.unique(lengths[series.known]).tolist()
     kept = next((length for length in present if _BY_MONTHS[length] is stated), present[0])
@@ -86,7 +89,7 @@ def _one_spelling(
 def _nearest_frequency(days: Ints) -> Frequency | None:
     if days.size < 2:
         return None
-    # The lower quartile, because holes only ever lengthen a gap.
+    # Use the lower quartile of the gaps, because missing values can only lengthen them.
     gaps = np.sort(np.diff(days))
     short_gap = gaps[gaps.size // 4]
     if short_gap <= 4:

@@ -1,4 +1,4 @@
-"""A series' history of changes, and how one more snapshot adds to it."""
+"""The revision history of a series, stored as changes only, and how a new snapshot extends it."""
 
 from dataclasses import dataclass, field
 
@@ -6,13 +6,18 @@ import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
 
-# In place of a day: the first download of a series, which its release lag dates.
+# Stands for an unknown publication day, as in the first download of a series without vintages.
+# Such a value is later dated at its period's end plus the release lag.
 BY_LAG = -(10**7)
 
 
 @dataclass(frozen=True, eq=False)
 class ChangeLog:
-    """For a date in `days`, the value from the day `published` on. NaN withdraws a value."""
+    """One row for each first release or revision of a series.
+
+    Row i says that the observation dated `days[i]` has the value `values[i]` from the day
+    `published[i]` onwards. NaN means that the value was withdrawn.
+    """
 
     days: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     published: Ints = field(default_factory=lambda: np.empty(0, np.int64))
@@ -29,14 +34,17 @@ class ChangeLog:
         )
 
     def changes(self) -> "ChangeLog":
-        """Sorted, with the last of a day's rows, and without rows that change nothing."""
+        """Sort the rows, and drop those that repeat the previous value of their observation.
+
+        Of several rows for one observation published on the same day, the last counts.
+        """
         rows = self.rows(np.lexsort((self.published, self.days)))
         rows = rows.rows(_is_last(rows.days) | _is_last(rows.published))
         before = np.where(np.roll(_is_last(rows.days), 1), np.nan, np.roll(rows.values, 1))
         return rows.rows((rows.values != before) & ~(np.isnan(rows.values) & np.isnan(before)))
 
     def latest(self) -> "ChangeLog":
-        """The values that stand at the end of a sorted history."""
+        """The current value of each observation. The rows must be sorted, as by `changes`."""
         return self.rows(_is_last(self.days) & ~np.isnan(self.values))
 
     def news_in(self, days: Ints, values: Floats, day: int) -> "ChangeLog":

@@ -1,4 +1,4 @@
-"""The sources of a config to Releases."""
+"""Loading all the sources of a config into `Releases`."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -35,7 +35,11 @@ def load_releases(data: DataSettings, folder: Path) -> tuple[Releases, list[Noti
 def load_series(
     data: DataSettings, folder: Path, every_frequency: bool = False
 ) -> tuple[list[SeriesReleases], list[Notice]]:
-    """With `every_frequency`, a name comes once for each frequency at which it is given."""
+    """Read every source into a list of series, with the warnings that reading them gave.
+
+    With `every_frequency`, a series that a file gives both by month and by year, say, is returned
+    once for each frequency.
+    """
     notices: list[Notice] = []
     loaded: list[SeriesReleases] = []
     without_lag: dict[str, Frequency] = {}

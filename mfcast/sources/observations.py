@@ -1,4 +1,4 @@
-"""A table and its layout to dated values, series by series."""
+"""Reading the dated values of each series out of a `DataTable`, given its `TableLayout`."""
 
 import re
 from collections.abc import Collection
@@ -25,11 +25,12 @@ from mfcast.sources.vintages import lapsed_rows, vintage_headers
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """One series' rows in the order of its file, before they have a frequency.
+    """One series' rows in the order of its file, before its frequency is known.
 
-    `days` and `months` are as in `Dates`. `published` is None without vintages. `said`
-    is what the file says of the series. Rows that come from a history have the line 0, and those
-    published `BY_LAG` were known by `first_fetched`.
+    `days` and `months` are as in `Dates`. `published` is None if the file has no vintages. `said`
+    holds what the file itself states about the series, such as its transform code. Rows that come
+    from a `ChangeLog` have the line number 0. Rows published `BY_LAG` are never dated later than
+    `first_fetched`, the day of the first download.
     """
 
     name: str
@@ -73,7 +74,7 @@ class Observations:
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """Where a series lies in its table, or one vintage of it."""
+    """The rows and the column of a table that hold one series, or one vintage of a series."""
 
     name: str
     rows: Ints
@@ -84,7 +85,7 @@ class Place:
 def find_series(
     table: DataTable, layout: TableLayout, stem: str, stated: str | None
 ) -> list[Place]:
-    """Name every series, without reading its values."""
+    """Name and locate every series in a table, without reading its values."""
     cells = table.body.cells
     if not layout.keys:
         rows = np.arange(len(cells))
@@ -123,7 +124,7 @@ def read_observations(
     source: Source,
     notices: list[Notice],
 ) -> list[Observations]:
-    """Read these series alone, so that a fault in another does not stand in their way."""
+    """Read only the series in `places`, so that a bad value in another series is no error."""
     _refuse_repeated_names(table, places)
     wanted = np.zeros(len(table.body), bool)
     for rows in {id(place.rows): place.rows for place in places}.values():
@@ -158,7 +159,7 @@ def read_observations(
             series = replace(series, published=np.full(rows.size, place.vintage))
         parts.setdefault(place.name, []).append(series)
         if ends is not None and series.published is not None:
-            # The last end in a file is the edge of the download, not a withdrawal.
+            # The file's latest `realtime_end` is where the download stops, not a withdrawal.
             gone = lapsed_rows(series.days, series.published, ends[rows], int(ends.max()))
             nothing = np.full(gone.size, np.nan)
             withdrawn = replace(series.rows(gone), published=ends[rows][gone] + 1, values=nothing)

@@ -1,4 +1,4 @@
-"""A source's path to its series: one file, or many, which are snapshots if named by date."""
+"""Reading a source's `path`: one file or several. Files with dates in their names are snapshots."""
 
 import glob
 import os
@@ -40,7 +40,7 @@ def read_path(source: Source, folder: Path, key: KeyPath, notices: list[Notice])
 
 
 def _matching_files(pattern: str, folder: Path, key: KeyPath) -> list[Path] | None:
-    """None for a path that is neither a folder nor a pattern."""
+    """The data files that a folder or a glob pattern matches; None if the path is neither."""
     pattern = os.path.expanduser(pattern)  # noqa: PTH111 (it never raises)
     if os.path.isdir(folder / pattern):  # noqa: PTH112 (nor does this)
         pattern = f"{glob.escape(pattern)}/*"
@@ -60,7 +60,7 @@ def _matching_files(pattern: str, folder: Path, key: KeyPath) -> list[Path] | No
 def _read_snapshots(
     days: dict[Path, int], whole: str, source: Source, key: KeyPath, notices: list[Notice]
 ) -> Reading:
-    """Only changes are kept, so memory does not grow with what the snapshots repeat."""
+    """Build each series' vintages from dated files. Only changes are kept, to save memory."""
     paths = sorted(days, key=days.__getitem__)
     stem = Path(whole).absolute().parent.name if set("*?") & set(whole) else Path(whole).name
     newest: dict[str, Observations] = {}

@@ -1,4 +1,4 @@
-"""Other people's forecasts, as releases: each is a value for a period, published on a day."""
+"""Reading a file of outside forecasts as a series, in which each forecast is a dated release."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from mfcast.sources.cells.unpack import read_grids
 from mfcast.sources.paths import read_bytes
 from mfcast.sources.settings import Source
 
-# The headers of each column; the first three are required.
+# The headers accepted for each column. `made_on`, `period` and `value` are required.
 _HEADERS = {
     "made_on": ("made_on", "origin"),
     "period": ("target_quarter", "target_period", "target_month", "period"),
@@ -30,7 +30,7 @@ _HEADERS = {
 def read_published(
     file: Source, sources: tuple[str, ...] | None, folder: Path, target: SeriesReleases, name: str
 ) -> SeriesReleases:
-    """The forecasts of `target` in a file, from some of its sources or all, under `name`."""
+    """The file's forecasts of `target` by the forecasters in `sources` (None: all), as `name`."""
     notices: list[Notice] = []
     content, shown = read_bytes(file.path, folder, ("path",))
     grids = read_grids(content, shown, file, notices)

@@ -1,7 +1,8 @@
-"""One file to its series.
+"""Reading the series in one file.
 
-It passes through these modules in turn: unpack, text and grid (or workbook, or frames), reshape,
-table, layout and observations.
+The modules in `cells` turn its bytes into a `CellGrid` for each sheet. Those in `tables` reshape
+the grid, find the `DataTable` in it and work out its `TableLayout`. Then `observations` reads the
+dates and values.
 """
 
 from dataclasses import dataclass, field
@@ -23,13 +24,18 @@ from mfcast.sources.tables.reshape import upright
 from mfcast.sources.tables.split_dates import year_in
 from mfcast.sources.tables.table import DataTable, find_tables
 
-# A sheet with fewer numbers, beside one with more, is a cover unless it holds a sound table.
+# A sheet with fewer numbers than this, beside a fuller sheet, is taken for a cover page and
+# skipped, unless it holds a valid table.
 _FEWEST_NUMBERS = 12
 
 
 @dataclass
 class Reading:
-    """`series` are those asked for, `names` are all, and `left_out` says why others are none."""
+    """What was read from a file or a service.
+
+    `series` holds the series that were asked for, `names` names every series found, and `left_out`
+    gives the reason why each other column is not a series.
+    """
 
     file: str
     series: list[Observations] = field(default_factory=list)
@@ -59,7 +65,7 @@ class Reading:
 def read_content(
     content: bytes, file: str, stem: str, source: Source, notices: list[Notice]
 ) -> Reading:
-    """Every sheet that holds a table is read. `stem` names a series that the file does not."""
+    """Read every sheet that holds a table. `stem` is the name to give an unnamed series."""
     grids = read_grids(content, file, source, notices)
     if not grids:
         raise DataError("the file is empty.", fix="give a table with a header row.", file=file)
@@ -89,7 +95,7 @@ def read_content(
 
 
 def _holds_dates(grid: CellGrid) -> bool:
-    """Whether some row or column has enough dates for a fault to be worth stopping for."""
+    """Whether a sheet looks like dated data, so that a failure to read it must be reported."""
     corner = grid.cells[:SAMPLE_ROWS, :SAMPLE_ROWS]
     dated = np.vectorize(lambda cell: bool(year_in(cell)) or is_spelt_date(cell))(corner)
     numeric = np.vectorize(is_number)(corner) & ~dated

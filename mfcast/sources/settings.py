@@ -61,9 +61,11 @@ ReleaseLag = Annotated[int, Field(ge=-LONGEST_LAG, le=LONGEST_LAG)]
 
 
 class SeriesOverride(Settings):
-    """Settings for one series, which win over its source's and its catalog's."""
+    """Settings for one series, which override those of its source and its catalog."""
 
-    transform: TransformName | None = Field(None, description="A name, or a FRED-MD code 1 to 7.")
+    transform: TransformName | None = Field(
+        None, description="A transform's name, or a FRED-MD code from 1 to 7."
+    )
     release_lag: ReleaseLag | None = Field(
         None, description="Days from a period's end to its release; unused with vintages."
     )
@@ -90,7 +92,7 @@ class Source(Settings):
     dbnomics: Several[str] = Field((), description="Series of DBnomics, as PROVIDER/DATASET/CODE.")
     vintages: bool = Field(
         True,
-        description="Whether to ask FRED and the ECB for past vintages, or for current values.",
+        description="Fetch past vintages from FRED and the ECB; false fetches current values only.",
     )
     catalog: PathText = Field("", description="A table with a row of settings per series.")
     series: Several[str] | None = Field(None, description="The series to read; omitted: all.")
@@ -99,8 +101,8 @@ class Source(Settings):
     )
     transform: TransformName | None = Field(
         None,
-        description="For every series of this source; omitted: the catalog's, else the file's "
-        "own code, else level.",
+        description="The transform of every series in this source; omitted: the catalog's, else "
+        "the file's own code, else level.",
     )
     adjust: Adjustment | None = Field(
         None, description="Seasonal adjustment of every quarterly, monthly and weekly series."
@@ -109,7 +111,7 @@ class Source(Settings):
         None, description="Days from a period's end to its release; unused with vintages."
     )
     frequency: FrequencyName | None = Field(
-        None, description="Of every series of this source; omitted: detected from the dates."
+        None, description="The frequency of every series in this source; omitted: detected."
     )
     sheet: str | None = Field(
         None, description="A sheet's name or number, or a file in a zip archive; omitted: all."
@@ -120,11 +122,13 @@ class Source(Settings):
     date_column: str | None = Field(None, description="The header of the column of periods.")
     date_format: str | None = Field(None, description="A strptime pattern, such as %d/%m/%Y.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
-    encoding: str | None = Field(None, description="For text that is not Unicode, such as cp1250.")
+    encoding: str | None = Field(
+        None, description="The encoding of a non-Unicode file, such as cp1250."
+    )
 
     @property
     def names_wanted(self) -> dict[str, None] | None:
-        """`series` by the names that they have before `rename`."""
+        """The names in `series` as the file spells them, before `rename`; None means all."""
         return None if self.series is None else dict.fromkeys(map(self.old_name, self.series))
 
     def old_name(self, name: str) -> str:
@@ -223,13 +227,14 @@ class DataSettings(Settings):
 
     sources: Several[Source] = Field(description="Files, services or DataFrames; at least one.")
     series: dict[str, SeriesOverride] = Field(
-        default_factory=dict, description="Settings by series, over the source and the catalog."
+        default_factory=dict,
+        description="Settings for single series, which override the source's and the catalog's.",
     )
-    store: PathText = Field("downloads", description="The folder that keeps what was fetched.")
+    store: PathText = Field("downloads", description="The folder in which downloads are kept.")
     timeout: float = Field(
-        180, gt=0, le=3600, description="Seconds for which a service may stay silent."
+        180, gt=0, le=3600, description="Seconds to wait for a service to answer."
     )
-    retries: int = Field(5, ge=0, le=20, description="Further tries of a request that fails.")
+    retries: int = Field(5, ge=0, le=20, description="How many times to retry a failed request.")
 
     @field_validator("sources")
     @classmethod

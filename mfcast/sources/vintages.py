@@ -1,4 +1,4 @@
-"""Vintages as publishers write them: in headers, in file names and as intervals."""
+"""Reading vintage dates from column headers, file names and intervals of validity."""
 
 import re
 from collections.abc import Sequence
@@ -25,12 +25,12 @@ _DATES_IN_NAMES = [
 
 
 def vintage_headers(headers: Sequence[str], stem: str) -> list[tuple[str, int]] | None:
-    """Each column's series and day, if every header names a vintage."""
+    """Each column's series and vintage day, if all headers are like GDP_20240125 or GDP24Q1."""
     found = [_vintage_header(header, stem) for header in headers]
     vintages = [one for one in found if one is not None]
     if not vintages or len(vintages) < len(found):
         return None
-    # Only ALFRED's spelling is plain enough to trust for a series that has a single column.
+    # If no name repeats, GDP24Q1 may be just a name; only ALFRED's GDP_20240125 is unambiguous.
     repeats = len({name for name, _ in vintages}) < len(vintages)
     return vintages if repeats or all(re.search(r"._\d{8}$", one) for one in headers) else None
 
@@ -43,17 +43,17 @@ def _vintage_header(header: str, stem: str) -> tuple[str, int] | None:
     elif match := _PHILADELPHIA_HEADER.fullmatch(header):
         name, written = match[1], parse_date(f"{full_year(int(match[2]))}{match[3]}")
         if written and written.months == 3:
-            # These hold what was known in the middle of the quarter.
+            # The Philadelphia Fed's quarterly vintages hold what was known in mid-quarter.
             written = WrittenDate(written.year, written.month + 1, 15)
     else:
         return None
-    # 3/4/2020 is a day only where a whole column settles its order.
+    # A header such as 3/4/2020 is not accepted, since the day or the month may come first.
     day = None if written is None or written.mark else _last_day(written)
     return None if day is None else (name, day)
 
 
 def day_in_name(name: str) -> int | None:
-    """The day by which a snapshot was surely known: a month or a quarter means its end."""
+    """The date in a snapshot's file name. A month or quarter means its end, to avoid look-ahead."""
     for spelling in _DATES_IN_NAMES:
         for match in spelling.finditer(name):
             fields = {key: int(text) for key, text in match.groupdict().items() if text}
@@ -75,7 +75,10 @@ def _last_day(written: WrittenDate) -> int | None:
 
 
 def lapsed_rows(days: Ints, starts: Ints, ends: Ints, open_from: int) -> Ints:
-    """The rows whose interval of validity ends with no other row to take over."""
+    """The rows whose value was withdrawn: its validity ends, and no revision follows at once.
+
+    An interval that ends on or after `open_from` counts as still open.
+    """
     order = np.lexsort((starts, days))
     earlier, later = order[:-1], order[1:]
     followed = (days[earlier] == days[later]) & (starts[later] <= ends[earlier] + 1)

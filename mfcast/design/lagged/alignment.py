@@ -26,9 +26,10 @@ class Block:
 
 
 class SeriesLags(NamedTuple):
-    """A block's columns, and the rows that have all its lags. The last row is the forecast's.
+    """One series' columns in a design, with the period being forecast as the last row.
 
-    The rows from `n_reached` on rest on the series' extension, not on its own values.
+    `known` and `seen` are the two versions that `bridged_lags` describes. `complete` marks the rows
+    that have all their lags. Rows from `n_reached` on contain forecasts of the series.
     """
 
     block: Block
@@ -39,7 +40,7 @@ class SeriesLags(NamedTuple):
 
 
 class Aligner:
-    """Gives any series' columns for one set of rows."""
+    """Builds the lag columns of the target and of its predictors, for fixed target periods."""
 
     def __init__(self, target: Calendar, rows: Ints, sample: Sample, settings: LagSettings) -> None:
         self._target, self._rows, self._sample, self._settings = target, rows, sample, settings
@@ -55,7 +56,7 @@ class Aligner:
         return SeriesLags(block, columns, columns, _complete(lags), self._rows.size)
 
     def predictors(self, predictors: Sequence[Series]) -> list[SeriesLags]:
-        """Most series share their calendar, edge and settings, and are aligned together."""
+        """Each predictor's columns. Those that share calendar, edge and settings form a batch."""
         apart = {key for _, given in self._settings if isinstance(given, dict) for key in given}
         batches: dict[Hashable, list[Series]] = {}
         for one in predictors:

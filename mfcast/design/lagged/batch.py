@@ -1,4 +1,4 @@
-"""Series that share a calendar and an edge, so that one array operation aligns them all."""
+"""Series with the same calendar and last period, in one array so that they are aligned at once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,13 @@
-"""The ragged edge: which observations of a series each row may use."""
+"""The ragged edge: which observations of a predictor each row of a regression may use.
+
+Suppose that GDP for 2024Q2 is nowcast on 20 May, when industrial production is published up to
+April, the quarter's first month. Every training row then stops at its own first month too: the row
+for 2024Q1 uses January and earlier, and the row for 2023Q4 uses October and earlier. The
+coefficients are thus estimated on the same information as the nowcast has.
+
+That is `ragged_edge: shift`. With `ragged_edge: forecast`, an autoregression fills in May and June
+instead, and every row's lags start from its quarter's last month.
+"""
 
 from dataclasses import dataclass
 
@@ -12,17 +21,21 @@ _COLLINEAR = 1e-13  # of the largest eigenvalue of the lags' Gram matrix
 
 
 def closing_periods(calendar: Calendar, target: Calendar, rows: Ints) -> Ints:
-    """For each target period, the period of another series that closes it."""
+    """The series' period at the end of each target period: June for Q2, if it is monthly.
+
+    For a slower series it is the period that contains that end: 2024 for 2024Q2.
+    """
     if calendar.frequency.per_year < target.frequency.per_year:
         return calendar.containing(target.end(rows))
     return calendar.last_ended(target.end(rows))
 
 
 def newest_usable(calendar: Calendar, last: int, target: Calendar, rows: Ints) -> Ints:
-    """For each target period, the newest period of a series that its row may use.
+    """For each target period in `rows`, the newest period of a series that its row may use.
 
-    `last` is the series' newest known period and `rows[-1]` the period being forecast. Every
-    row keeps that same distance to its own end, and none reaches beyond its end.
+    `last` is the series' newest published period, and `rows[-1]` is the period being forecast. If
+    `last` is two months short of that period's end, every row stops two months short of its own
+    end. No row uses data from after its end, even if they are published.
     """
     period = int(rows[-1])
     complete = calendar.last_ended(target.end(period))
@@ -34,7 +47,7 @@ def newest_usable(calendar: Calendar, last: int, target: Calendar, rows: Ints) -
 
 @dataclass(frozen=True)
 class Autoregressions:
-    """What extends each series of a cohort to the end of the target period."""
+    """One autoregression per series of a `SeriesBatch`, to forecast its unpublished periods."""
 
     intercepts: Floats  # (series,)
     slopes: Floats  # (series, order), newest lag first
@@ -43,7 +56,7 @@ class Autoregressions:
     def fit(
         cls, batch: SeriesBatch, periods: Ints, excluded: Bools, order: int
     ) -> "Autoregressions":
-        """Least squares on the unbroken stretches of `periods`; the mean if those are too few."""
+        """Least squares on the rows without gaps; a series with too few gets just its mean."""
         values = np.full((len(batch.values), max(periods.size, order + 1)), np.nan)
         values[:, : periods.size] = np.where(excluded, np.nan, batch.at(periods))
         known = ~np.isnan(values)
@@ -90,10 +103,11 @@ def _stable(slopes: Floats) -> Floats:
 def bridged_lags(
     batch: SeriesBatch, model: Autoregressions, closing: Ints, usable: Ints, lags: int
 ) -> tuple[Floats, Floats]:
-    """Lags that run to the end of each row's period: as known now, and as seen at the time.
+    """Each row's lags up to the end of its period, in two versions, each (series, rows, lags).
 
-    Seen at the time, every observation after `usable` is the autoregression's forecast. Both have
-    the shape (series, rows, lags).
+    The first holds the values known now, with forecasts only for what is still unpublished. The
+    second is what a forecaster would have had at the same point in each past period: every value
+    after `usable` is the autoregression's forecast.
     """
     wanted = closing[:, None] - np.arange(lags)
     ahead = wanted - usable[:, None]

@@ -11,7 +11,8 @@ from mfcast.panel.periods import Frequency
 if TYPE_CHECKING:
     from mfcast.kernels.tree_prox import Forest
 
-# Level by level from the lags up, how many nodes each new one joins; the last number repeats.
+# The group sizes at each level, from the lags up: ((5,), (4,)) puts 5 days in a week and 4 weeks
+# in a month. Within a level, the last size repeats.
 Branching = tuple[tuple[int, ...], ...]
 # A lag, or a node's children, newest first.
 Tree = int | tuple["Tree", ...]
@@ -44,7 +45,10 @@ def calendar_units(frequency: Frequency) -> dict[int, Frequency]:
 
 @lru_cache(maxsize=256)
 def lag_tree(lags: int, branching: Branching) -> Tree:
-    """A level's last node may be short. What the levels leave apart is joined in the root."""
+    """Group the lags level by level, and join what remains under one root.
+
+    Seven monthly lags with the branching ((3,),) give ((0, 1, 2), (3, 4, 5), 6).
+    """
     nodes: list[Tree] = list(range(lags))
     for sizes in branching:
         level: list[Tree] = []

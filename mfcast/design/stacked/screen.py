@@ -1,4 +1,4 @@
-"""Which of many predictors a VAR keeps."""
+"""Screening many predictors down to the few that a VAR can hold."""
 
 from collections.abc import Sequence
 
@@ -13,8 +13,8 @@ _NEAR_COPY = 0.9
 def screen(y: Floats, blocks: Sequence[Floats], rows: Ints, most: int) -> list[int]:
     """The positions of the blocks to keep, in their given order.
 
-    Series are taken by their absolute correlation with the target. A near copy of one already
-    taken waits until no other is left, since it would add columns but little news.
+    Series are taken in order of their absolute correlation with the target. One that is highly
+    correlated with a series already taken goes last, since it adds little information.
 
     Parameters
     ----------
@@ -41,7 +41,7 @@ def screen(y: Floats, blocks: Sequence[Floats], rows: Ints, most: int) -> list[i
 
 
 def _growth_over_period(block: Floats, rows: Ints) -> Floats:
-    """Weights 1, 2, 3, 2, 1 on the newest five months, and likewise for any width."""
+    """Approximate quarterly growth from monthly, by weights 1, 2, 3, 2, 1; likewise any width."""
     centred = np.nan_to_num(block - np.nanmean(block[rows]))
     rising = np.arange(1.0, block.shape[1] + 1)
     return centred[rows] @ rising + centred[rows - 1] @ (rising[::-1] - 1)

@@ -13,8 +13,8 @@ COLUMNS_PER_PREDICTOR = 20
 class ScreenedPredictors(Predictors):
     predictors: Several[str] | None = Field(
         None,
-        description="The series to use, all of them. Omitted: up to `max_predictors`, screened in "
-        "the training window. `[]`: the target's own lags only.",
+        description="The series to use, without screening. Omitted: up to `max_predictors`, "
+        "screened in the training window. `[]`: the target's own lags only.",
     )
     max_predictors: int = Field(
         10,
@@ -28,6 +28,6 @@ class StackSettings(ScreenedPredictors):
     lags: int = Field(1, ge=1, le=5000, description="The lag order, in periods of the target.")
     ragged_edge: Literal["condition", "shift"] = Field(
         "condition",
-        description="`condition`: forecast whole rows, given the entries already published. "
-        "`shift`: move each series so that its newest value ends the last row.",
+        description="`condition` forecasts the unpublished values given the published ones. "
+        "`shift` realigns each series so that its newest value falls in the last complete period.",
     )

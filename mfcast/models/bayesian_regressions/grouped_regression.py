@@ -1,7 +1,7 @@
-"""A lag design as the regression samplers see it: one group of columns per predictor.
+"""A lag design prepared for the regression samplers, with one group of columns per predictor.
 
-The intercept and the target's own lags, W, have a flat prior. They are integrated out, which
-leaves the parts of the standardised target and columns that W does not explain.
+The intercept and the target's own lags, W, have a flat prior and are integrated out. The samplers
+therefore work on the residuals of the standardised target and predictors on W.
 """
 
 import math

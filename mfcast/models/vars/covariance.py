@@ -44,9 +44,10 @@ def validated_threshold(errors: Floats, series_of_column: Ints) -> float:
 
 
 def nowcasting_threshold(errors: Floats, series_of_column: Ints) -> float:
-    """The validated threshold, but low enough that the target's strongest covariances survive.
+    """The cross-validated threshold, capped so that the target's strongest covariances survive.
 
-    Validation judges the whole matrix, and can cut the one row by which a nowcast learns.
+    Cross-validation scores the whole matrix, so it can zero the target's row. The nowcast would
+    then ignore everything published in the current period.
     """
     strongest = np.abs(errors[:, 0] @ errors[:, 1:]).max(initial=0.0) / len(errors)
     return min(validated_threshold(errors, series_of_column), _MOST_OF_TARGET * float(strongest))
@@ -75,7 +76,7 @@ def sparse_covariance(
         dual += sparse - relaxed
         if max(np.abs(sparse - bounded).max(), np.abs(sparse - previous).max()) <= tolerance:
             break
-    # The sparse half has the exact zeros; what it lacks of the bound goes on its diagonal.
+    # Keep the iterate that has exact zeros, and raise its diagonal to meet the eigenvalue bound.
     sparse = (sparse + sparse.T) / 2
     return sparse + max(SMALLEST_EIGENVALUE - np.linalg.eigvalsh(sparse)[0], 0.0) * identity
 

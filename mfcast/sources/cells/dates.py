@@ -1,4 +1,4 @@
-"""Cells to dates: the spellings, and the order of day and month."""
+"""Parsing dates in their many spellings, and deciding whether the day or the month is first."""
 
 import re
 from collections.abc import Sequence
@@ -59,10 +59,11 @@ _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 
 
 class WrittenDate(NamedTuple):
-    """A date's fields, not yet checked. `months` is the length of a written period, else 0.
+    """The fields of a date as written, not yet checked against the calendar.
 
-    With a `mark`, as in 3/4/2020, `month` is the first field and `day` the second, and the
-    whole column decides whether they must be swapped.
+    `months` is the length of the period: 3 for 2019Q4, and 0 for a single day. `mark` is the
+    separator of an ambiguous date such as 3/4/2020. Then `month` holds the first number and `day`
+    the second, and the rest of the column decides whether to swap them.
     """
 
     year: int
@@ -74,7 +75,7 @@ class WrittenDate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dates:
-    """A column of days or written periods: the first day, and the length in months (0: a day)."""
+    """A column of dates: the first day of each, and its length in months (0 for a single day)."""
 
     days: Ints
     months: Ints
@@ -86,7 +87,7 @@ class Dates:
 
 
 def parse_date(text: str, date_format: str | None = None) -> WrittenDate | None:
-    """None where the text has no date's shape."""
+    """The fields of a date, or None if the text does not look like one."""
     if date_format:
         formatted = _parse_format(text, date_format)
         # A column of vintages may be in ISO form beside periods in another.
@@ -200,7 +201,7 @@ def read_dates(
 
 
 def _respelt(texts: list[str]) -> list[str]:
-    """Numbers after the year, where only the whole column shows what they count."""
+    """Rewrite dates such as 2019.25 or 2019-3 as quarters, if the whole column shows they are."""
     if not all(map(_YEAR_AND_NUMBER.fullmatch, texts)):
         return texts
     years, ends = [text[:4] for text in texts], [text[4:] for text in texts]
@@ -210,7 +211,7 @@ def _respelt(texts: list[str]) -> list[str]:
     if {end.lstrip("-.:/ ") for end in ends} == set("1234") and len(set(years)) > 1:
         return [f"{year}Q{end[-1]}" for year, end in zip(years, ends, strict=True)]
     if any(end.startswith(".0") and end != ".0" for end in ends):
-        # As a number, October has lost its zero.
+        # In a column of 2019.01, 2019.02 and so on, a spreadsheet writes October as 2019.1.
         return [f"{text}0" if text.endswith(".1") else text for text in texts]
     return [text.removesuffix(".0") if len(text) == 6 else text for text in texts]
 
@@ -224,7 +225,7 @@ def _are_fiscal_years(texts: list[str]) -> bool:
 
 
 def full_year(year: int) -> int:
-    """Two digits are the latest such year up to next year."""
+    """Expand a two-digit year to the latest year with those digits, up to next year."""
     if year >= 100:
         return year
     next_year = 1971 + month_of(today()) // 12
@@ -237,7 +238,7 @@ def _are_local_midnights(texts: list[str]) -> bool:
 
 
 def not_a_date(text: str, date_format: str | None) -> tuple[str, str]:
-    """The cause and the fix."""
+    """The cause and the fix for the error that a cell is not a date."""
     if not text:
         return "this row has no date.", "fill it in, or delete the row."
     if date_format:
@@ -253,7 +254,7 @@ def not_a_date(text: str, date_format: str | None) -> tuple[str, str]:
 
 
 def _is_day_first(written: list[WrittenDate]) -> bool | None:
-    """None where both orders are possible and give different dates."""
+    """Whether dates such as 3/4/2020 have the day first; None if the column does not settle it."""
     if all(one.day == one.month for one in written):
         return False
     for_day_first = sum(one.month > 12 for one in written)

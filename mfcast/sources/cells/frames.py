@@ -1,4 +1,4 @@
-"""A DataFrame or a Parquet file to a grid, so that it is read by the same rules as text."""
+"""Converting a DataFrame or Parquet file to a `CellGrid`, to be read by the same rules as text."""
 
 import io
 
@@ -47,7 +47,7 @@ def parquet_grid(content: bytes, file: str) -> CellGrid:
 
 
 def _index_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Index]]:
-    """The levels of the index that say something: not row numbers, nor copies of columns."""
+    """The index levels to read as columns: all but row numbers and copies of existing columns."""
     columns = []
     for at, label in enumerate(frame.index.names):
         level = frame.index.get_level_values(at)
@@ -61,13 +61,13 @@ def _index_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Index]]:
 def _index_header(frame: pd.DataFrame, level: pd.Index) -> str:
     if level.name is not None:
         return _header(level.name)
-    # By this name it wins over a column such as `year`.
+    # Named `date`, the index is chosen as the date column ahead of a column such as `year`.
     is_dates = isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
     return "date" if is_dates and "date" not in list(frame.columns) else ""
 
 
 def _are_years(frame: pd.DataFrame, level: pd.Index) -> bool:
-    """Row numbers that look like years are left by filtering a table with dates in a column."""
+    """Whether an integer index holds years, not row numbers left over from filtering a table."""
     only_numbers = all(pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes)
     return only_numbers and level.min() >= 1600 and level.max() <= 2200
 

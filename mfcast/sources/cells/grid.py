@@ -1,4 +1,4 @@
-"""Text to a grid of cells that remember their lines."""
+"""Splitting delimited text into a `CellGrid`, whose rows keep their line numbers for messages."""
 
 import csv
 import io
@@ -30,9 +30,9 @@ _BATCH = 100_000
 class CellGrid:
     """Trimmed text in rows and columns, without empty rows. Short rows are padded with "".
 
-    `lines` is where each row starts, and `widths` is how many cells it was written with.
-    `separator` is empty where the cells did not come from text, and `sheet` where the file
-    has only one.
+    `lines` is the line of the file on which each row starts, and `widths` is its number of cells
+    before padding. `separator` is empty unless the file is delimited text. `sheet` is empty unless
+    the file has several sheets.
     """
 
     file: str
@@ -111,7 +111,7 @@ def _split(text: str, separator: str, file: str) -> tuple[list[str], list[int], 
 
 
 def _pieces(text: str) -> Iterator[io.StringIO]:
-    """Whole lines, a few at a time, since a StringIO takes four bytes for each character."""
+    """The text in chunks of whole lines, since a StringIO takes four bytes for each character."""
     start = 0
     while start < len(text):
         stop = text.find("\n", start + _BATCH) + 1 or len(text)
@@ -120,13 +120,13 @@ def _pieces(text: str) -> Iterator[io.StringIO]:
 
 
 def _shared(cells: list[str]) -> Iterator[str]:
-    """Trimmed, with equal cells as one object: long tables repeat their names and dates."""
+    """Trim the cells, and make equal ones share a string: long tables repeat names and dates."""
     trimmed = {cell: cell.strip() for cell in set(cells)}
     return map(trimmed.__getitem__, cells)
 
 
 def _gap_between_columns(text: str) -> str | None:
-    """The pattern that parts the columns, where rows of figures have spaces and no separator."""
+    """For a table aligned with spaces, the regex of the gap between columns; otherwise None."""
     lines = text[:20_000].splitlines()[:_SAMPLE_LINES]
     rows = [line.strip() for line in lines if line.lstrip()[:1].isdigit()]
     if 2 * len(rows) < len(lines) or any(set(row) & set(_SEPARATORS) for row in rows):
@@ -135,7 +135,7 @@ def _gap_between_columns(text: str) -> str | None:
 
 
 def _find_separator(text: str) -> str:
-    """Of the marks that split most lines, the one that leaves most dates and numbers whole."""
+    """Among the separators that split most lines, the one that yields most dates and numbers."""
     lines = list(islice(io.StringIO(text[:200_000], newline=""), _SAMPLE_LINES))
     split_rows, whole_cells = {}, {}
     for separator in _SEPARATORS:
@@ -176,18 +176,18 @@ def refine_groups(groups: Ints, column: Cells) -> Ints:
 
 
 def filled_forward(cells: Cells) -> Cells:
-    """With each empty cell taking the text before it, along the first axis."""
+    """Fill each empty cell with the last text before it, along the first axis."""
     rows = np.indices(cells.shape)[0] * cells.astype(bool)
     return np.take_along_axis(cells, np.maximum.accumulate(rows, axis=0), axis=0)
 
 
 def header_word(cell: str) -> str:
-    """A header as compared with known names: `Release lag` is `release_lag`."""
+    """Normalise a header for comparison with known names: `Release lag` becomes `release_lag`."""
     return re.sub(r"[\s_-]+", "_", folded(cell)).strip("_:#")
 
 
 def tidy(cell: str) -> str:
-    """A name or a label on one line, without codes that would steer a terminal."""
+    """Put a name or a label on one line, and remove terminal control codes."""
     return " ".join(_CONTROL_CODE.sub(" ", cell).split())
 
 

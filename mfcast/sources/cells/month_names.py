@@ -18,7 +18,7 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro listopad",
     "december dezember decembre diciembre dicembre dezembro desember grudzien",
 )
-# Any start of a name will do, but for `jui`, which starts two.
+# Any prefix of three letters or more is accepted, except `jui` (juin or juillet).
 MONTH_NUMBERS = {
     name[:length]: number
     for number, names in enumerate(_MONTH_NAMES, start=1)
@@ -60,7 +60,10 @@ def part_of_year(text: str) -> tuple[int, int] | None:
 
 
 def period_text(year: str, part: str) -> str:
-    """One date from its two cells. What is no period is kept, for a message to quote."""
+    """Join a year and a month or quarter into one date: `2019` and `Nov` give `2019-11`.
+
+    Text that is not a period is passed through, so that an error message can quote it.
+    """
     if year and not year[0].isdigit():
         return year
     found = part_of_year(part)

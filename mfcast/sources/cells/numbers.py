@@ -1,4 +1,4 @@
-"""Cells to numbers: decimal marks, thousands marks, missing marks and flags."""
+"""Parsing numbers, with their decimal and thousands marks, missing-value marks and flags."""
 
 import re
 from collections.abc import Sequence
@@ -45,7 +45,7 @@ def is_missing(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    """With either decimal mark."""
+    """Whether the text is a number, with either a point or a comma as its decimal mark."""
     return bool(text) and (_number(text, ".") is not None or _number(text, ",") is not None)
 
 
@@ -99,7 +99,7 @@ def read_numbers(body: CellGrid, column: int, header: str, decimal: str) -> Floa
     if values is None:
         texts, places = distinct(cells)
         numbers = [np.nan if is_missing(text) else _number(text, decimal) for text in texts]
-        # Infinity stands for "unreadable", since it is no value either.
+        # Unreadable cells are marked as infinite, so that one check refuses both.
         values = np.array([np.inf if one is None else one for one in numbers])[places]
     if np.isinf(values).any():
         row = np.isinf(values).argmax()

@@ -1,4 +1,4 @@
-"""Bytes to text."""
+"""Decoding a file's bytes, and detecting their encoding."""
 
 import codecs
 import unicodedata
@@ -32,8 +32,8 @@ _INVISIBLE = "\ufeff\u200b\x1a"
 def decode(content: bytes, file: str, encoding: str | None, notices: list[Notice]) -> str:
     """The text of a file.
 
-    `encoding` is for text that is neither UTF-8 nor marked, so that it can serve a source and
-    its catalog though only one of them needs it.
+    `encoding` is tried only if the file is not valid Unicode. One setting can therefore serve a
+    source in cp1250 and its catalog in UTF-8.
     """
     for start, what in _OTHER_FORMATS.items():
         if content[:200].removeprefix(codecs.BOM_UTF8).lstrip().startswith(start):

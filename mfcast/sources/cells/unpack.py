@@ -1,4 +1,4 @@
-"""A file's bytes to its grids, by what the bytes are and not by the file's name."""
+"""Unpacking a file into `CellGrid`s. The format is detected from the content, not the file name."""
 
 import bz2
 import gzip

@@ -1,4 +1,4 @@
-"""The sheets of an Excel or OpenDocument workbook to grids."""
+"""Reading each sheet of an Excel or OpenDocument workbook into a `CellGrid`."""
 
 import io
 import re

@@ -1,1 +1,1 @@
-"""FRED, SDMX, DBnomics and plain addresses, and the store that keeps what they gave."""
+"""Downloading from FRED, SDMX services, DBnomics and plain URLs, and storing the downloads."""

@@ -1,4 +1,4 @@
-"""The one way to the network: addresses, pacing, retries, limits, and keeping the key secret."""
+"""The HTTP client of all services: rate limits, retries, size limits, and hiding the API key."""
 
 import logging
 import os
@@ -91,7 +91,7 @@ class Client:
         self._http.close()
 
     def get(self, url: str, query: Mapping[str, str | int] | None = None) -> Reply:
-        """Any reply that asking again would not change, whatever its status."""
+        """Fetch a URL, retrying temporary failures. Any other reply, even a 404, is returned."""
         host = urlsplit(url).netloc.rpartition("@")[2]
         if host in self._given_up:
             raise ServiceError(self._given_up[host], fix=_LATER)

@@ -1,4 +1,4 @@
-"""What every service gives back."""
+"""`Download`, the common form into which each service's reply is converted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ from mfcast.sources.observations import Observations
 
 @dataclass(frozen=True, eq=False)
 class Download:
-    """One series. Without vintages, all of its rows are published `BY_LAG`."""
+    """One downloaded series. If the service gives no vintages, every row is published `BY_LAG`."""
 
     history: ChangeLog
     said: CatalogEntry = field(default_factory=CatalogEntry)
@@ -30,7 +30,7 @@ class Download:
 
 
 def columns_of(periods: Sequence[str], values: Sequence[str], label: str) -> tuple[Dates, Floats]:
-    """Texts from a service, read by the same rules as a file's cells."""
+    """Parse a service's periods and values by the same rules as a file's cells."""
     if len(periods) == 0:
         raise DataError("the service has no values for it.", fix="check its name.", file=label)
     cells = np.column_stack((np.array(periods, object), np.array(values, object)))
@@ -41,7 +41,7 @@ def columns_of(periods: Sequence[str], values: Sequence[str], label: str) -> tup
 def download_of(
     dates: Dates, values: Floats, label: str, published: Ints | None = None, description: str = ""
 ) -> Download:
-    """Rows with one date and one day of publication count in order, so the last wins."""
+    """Build a `Download`. Of rows with the same date and publication day, the last counts."""
     if np.isnan(values).all():
         raise DataError("the service has no values for it.", fix="check its name.", file=label)
     lines = np.zeros_like(dates.days)

@@ -1,4 +1,4 @@
-"""A service's source to its series: from the store, fetching only what it has never held."""
+"""Reading a service's series from the store. Only series that were never stored are fetched."""
 
 import logging
 import os
@@ -46,7 +46,7 @@ def read_stored(data: DataSettings, number: int, folder: Path, notices: list[Not
 
 
 def vintage_notices(request: Request, record: StoredDownload) -> list[Notice]:
-    """Nobody should take a backtest on revised values for one in real time."""
+    """Warn if vintages were wanted but not obtained, since a backtest then uses revised data."""
     lagged = any((one.history.published == BY_LAG).any() for one in record.series.values())
     if not (lagged and request.may_have_vintages):
         return []

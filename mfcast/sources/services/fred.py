@@ -1,4 +1,4 @@
-"""FRED and ALFRED: every vintage with a key, and current values without."""
+"""FRED and ALFRED. With an API key every vintage is fetched; without one, only current values."""
 
 import json
 import os
@@ -85,7 +85,7 @@ def _all_vintages(client: Client, series: str, label: str) -> Download | None:
             start = stop
     if not rows:
         return None
-    # Intervals are clipped to each window. The repeats that this makes change nothing, so go.
+    # FRED repeats a value in every window in which it is valid; `download_of` drops the repeats.
     dates, values = _columns(rows, label)
     starts, ends = (_days([row[key] for row in rows]) for key in ("realtime_start", "realtime_end"))
     gone = lapsed_rows(dates.days, starts, ends, int(_days([_END_OF_TIME])[0]))
@@ -129,7 +129,7 @@ def _pages(client: Client, what: str, label: str, **query: str) -> list[Any]:
 
 
 def _refusal(reply: Reply, label: str) -> Exception:
-    """FRED gives status 400 for everything, so only the words tell."""
+    """The error for a refused request. FRED gives status 400 for all, so its message is read."""
     message = reply.content.decode(errors="replace")
     if "maximum number of vintage dates" in message:
         return _TooManyVintagesError()

@@ -1,4 +1,4 @@
-"""What a source asks of a service, and where the answer is kept."""
+"""A request for one series or file from a service, and the place of its answer in the store."""
 
 import hashlib
 import json
@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from mfcast.sources.settings import Source
 
-# These change what a file's cells mean, so another choice starts another archive.
+# These settings change how a downloaded file is read, so changing one starts a new stored file.
 _READING_KEYS = (
     "sheet",
     "layout",
@@ -53,7 +53,7 @@ class Request:
         return self.source.vintages and (is_ecb or self.service == "fred")
 
     def path(self, store: Path, vintages: bool) -> Path:
-        """A service's own history and our archive of its current values are kept apart."""
+        """The request's file in the store. Downloads with and without vintages have one each."""
         keys = {key: getattr(self.source, key) for key in _READING_KEYS if self.service == "url"}
         identity = json.dumps([self.identifier, {key: one for key, one in keys.items() if one}])
         digest = hashlib.sha256(identity.encode()).hexdigest()[:10]

@@ -44,7 +44,7 @@ def fetch_sdmx(client: Client, identifier: str, label: str, vintages: bool) -> D
     )
     title = tidy(columns["TITLE"][-1]) if "TITLE" in columns else ""
     if "EDITION" in columns:
-        # An edition is a month, so only its end is sure.
+        # An edition is dated only by its month, so it counts as published at that month's end.
         months = np.array([f"{one[:4]}-{one[4:]}" for one in columns["EDITION"]], "M8[M]")
         order = np.argsort(months, kind="stable")
         published = np.minimum(month_end(months.astype(np.int64)), today())[order]

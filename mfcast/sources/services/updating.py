@@ -1,4 +1,4 @@
-"""One request, from the service into the store."""
+"""Downloading one request and merging the answer into the store."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

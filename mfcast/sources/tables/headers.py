@@ -1,4 +1,4 @@
-"""The headers that give away a column's or a row's role, each list in order of preference."""
+"""The header words that identify the role of a column or a row, in order of preference."""
 
 YEAR = ("year", "yr", "yyyy", "jahr", "annee", "ano", "anno", "jaar", "ar", "rok")
 QUARTER = ("quarter", "qtr", "quartal", "trimestre", "kwartaal", "kvartal")

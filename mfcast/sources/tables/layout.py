@@ -1,6 +1,7 @@
-"""A table to a layout: which columns name series, date releases and hold values.
+"""Working out which columns of a table hold series names, publication dates and values.
 
-Wide, long and vintage tables are one layout with more or fewer of those columns.
+One `TableLayout` describes wide, long and vintage tables: they differ only in which of these
+columns they have.
 """
 
 import re
@@ -21,9 +22,12 @@ _PARTS_OF_DATES = {*headers.YEAR, *headers.QUARTER, *headers.MONTH, *headers.DAY
 
 @dataclass(frozen=True)
 class TableLayout:
-    """Columns by role. `unused` says why each of the others is left out.
+    """The positions of a table's columns, by role.
 
-    `remarks` are those of the unused columns that nobody would take for a series.
+    `keys` together name the series of each row, and are empty for a wide table. `published` and
+    `replaced` hold the first and last day on which a value was current. `unused` gives the reason
+    why each other column is left out. `remarks` are the unused columns, such as flags and notes,
+    that are dropped without a warning.
     """
 
     keys: list[int]
@@ -115,7 +119,7 @@ def _first_named(wanted: Sequence[str], words: list[str], columns: list[int]) ->
 
 
 def _repeats_dates(table: DataTable, column: int, word: str) -> bool:
-    """A second spelling of the periods, a code such as 19841, or their year or month alone."""
+    """Whether a column only restates the dates: respelt, as a code (19841), or as their year."""
     rows = table.body.cells[:SAMPLE_ROWS]
     if word in _PARTS_OF_DATES and all(
         one.isdigit() or part_of_year(one) for one in rows[:, column]
@@ -130,7 +134,7 @@ def _repeats_dates(table: DataTable, column: int, word: str) -> bool:
 
 
 def _has_numbers(cells: Cells, is_label: bool) -> bool:
-    """A column that is likely to hold labels must hold nothing else."""
+    """Whether a column is numeric. One number suffices, but with `is_label` all must be numbers."""
     if is_label:
         texts = [text for text in set(cells.tolist()) if not is_missing(text)]
         return bool(texts) and all(map(is_number, texts))
@@ -151,7 +155,7 @@ def _are_flags(cells: Cells) -> bool:
 
 
 def _is_row_numbers(table: DataTable) -> bool:
-    """As pandas and R write them."""
+    """Whether the first column is the row numbers that pandas and R write."""
     return table.headers[0] in ("", "Unnamed: 0", "ID") and all(
         map(str.isdigit, table.body.cells[:, 0])
     )
@@ -174,7 +178,7 @@ def _find_keys(
     for column in candidates:
         new_series = refine_groups(series, cells[:, column])
         new_observations = refine_groups(observations, cells[:, column])
-        # A label for a code says nothing new, but a unit that differs between series does.
+        # A column that groups the rows exactly as a key does (a code's label) is redundant.
         own = group_rows(cells, [column])
         is_new = own.any() and not any((own == group_rows(cells, [key])).all() for key in keys)
         splits = series.max() < new_series.max() or (named is None and is_new)

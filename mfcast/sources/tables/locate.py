@@ -1,4 +1,4 @@
-"""Where a table lies in a grid: its column of dates, its first row and its header."""
+"""Locating a table in a `CellGrid`: its date column, its first row and its header."""
 
 from dataclasses import dataclass
 from string import digits
@@ -26,7 +26,7 @@ def find_corner(grid: CellGrid, source: Source) -> Corner:
     corner = named_corner(sample, source) or _by_content(sample, source.date_format)
     if corner:
         return corner
-    # A column named as dates whose cells are not: the fault is then shown at its line.
+    # Accept a column headed `date` even if it holds none, so that the error names the bad line.
     for row, column in named_places(sample, headers.DATE):
         return Corner(row, column)
     raise sample.fault(
@@ -48,7 +48,7 @@ def named_places(sample: CellGrid, wanted: tuple[str, ...]) -> list[tuple[int, i
 
 
 def named_corner(sample: CellGrid, source: Source) -> Corner | None:
-    """The corner, where the name of the column of dates gives it away."""
+    """Find the date column and its header row by name: `date_column`, or a usual header."""
     if source.date_column is not None:
         for row, column in np.argwhere(sample.cells == source.date_column):
             return Corner(int(row), int(column))
@@ -108,7 +108,7 @@ def _first_dated_row(
 
 
 def _by_content(sample: CellGrid, date_format: str | None) -> Corner | None:
-    """Beyond the first column, a number such as 2019 is a value."""
+    """Find the date column by its cells. A bare 2019 counts as a date only in the first column."""
     filled = np.flatnonzero(sample.cells.astype(bool).any(axis=0)).tolist()
     firsts: dict[int, int] = {}
     for column in filled:
@@ -121,7 +121,7 @@ def _by_content(sample: CellGrid, date_format: str | None) -> Corner | None:
         if column != filled[0]:
             if mostly_dates(cells[first:], date_format) and not is_number(cells[first]):
                 firsts[column] = first
-        # Five digits are a spreadsheet's date only under a header that says so.
+        # A number such as 43831 is read as an Excel serial date only under a header like `date`.
         elif not SPREADSHEET_SERIAL.fullmatch(cells[first]):
             firsts[column] = first
             break
@@ -140,8 +140,11 @@ def _by_content(sample: CellGrid, date_format: str | None) -> Corner | None:
 
 
 def likeliest_header(sample: CellGrid, date_column: int, first: int) -> int:
-    """The first of the fullest rows after the last empty line: titles are shorter or stand
-    apart, and units come after it."""
+    """Choose the header among the rows above the data, which start at row `first`.
+
+    It is the text row that names most columns, since titles are shorter. Ties go to the first such
+    row after the last empty line, since titles stand apart and units follow the header.
+    """
     if first == 0:
         raise sample.fault(0, "the table has no header.", "add a first row that names the columns.")
     above = sample.cells[:first]

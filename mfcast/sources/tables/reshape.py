@@ -1,4 +1,4 @@
-"""Grids of other shapes to one with whole periods down a column."""
+"""Reshaping tables with periods across the top, or with split dates, to have one date column."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _period_texts = np.vectorize(period_text, otypes=[object])
 
 
 def upright(grid: CellGrid, source: Source, stem: str) -> CellGrid:
-    """`stem` names a lone series that the file leaves unnamed."""
+    """The grid with whole dates down one column. `stem` is the name to give an unnamed series."""
     sample = grid.rows(slice(SAMPLE_ROWS))
     layout = source.layout
     if layout in ("across", "grid"):
@@ -51,7 +51,7 @@ def upright(grid: CellGrid, source: Source, stem: str) -> CellGrid:
 
 
 def _from_year_grid(grid: CellGrid, stem: str) -> CellGrid | None:
-    """Years down, and months or quarters across."""
+    """Melt a table with years down and months or quarters across; None for any other shape."""
     for row, cells in enumerate(grid.cells[:50]):
         parts = [None if is_number(cell) else part_of_year(cell) for cell in cells]
         numbered = [cell.lstrip("0") for cell in cells if cell][1:13]
@@ -85,7 +85,7 @@ def _code_in_title(titles: Cells) -> str | None:
 
 
 def _from_across(grid: CellGrid, source: Source, stem: str) -> CellGrid | None:
-    """A row per series, and a column per period."""
+    """Melt a table with a row per series and a column per period; None for any other shape."""
     found = _row_of_periods(grid, source)
     if found is None:
         return None
@@ -192,7 +192,7 @@ def _section_of_rows(grid: CellGrid, body: CellGrid) -> Cells:
 
 
 def _row_names(labels: Cells, titles: Cells, unnamed: str) -> list[str]:
-    """The fewest labels that tell the rows apart: codes before words, and row numbers last."""
+    """Name each row by the fewest label columns that tell the rows apart, preferring codes."""
     labels = filled_forward(labels)
 
     def rank(column: int) -> tuple[bool, bool]:

@@ -22,7 +22,7 @@ def year_in(cell: str) -> str:
 
 
 def join_split_dates(grid: CellGrid) -> CellGrid:
-    """The grid with whole dates in place of their parts. A year holds until the next."""
+    """Join the parts of each date into one cell. An empty year repeats the year above it."""
     sample = grid.rows(slice(SAMPLE_ROWS))
     found = _named_parts(sample) or _unnamed_parts(sample)
     if found is None:
@@ -57,7 +57,10 @@ def _with_prefix(cell: str, prefix: str) -> str:
 
 
 def _named_parts(sample: CellGrid) -> tuple[int, int, int, str] | None:
-    """The first row, the two columns, and the letter that turns a bare number into a part."""
+    """Find split dates by their headers: (first row, year column, part column, prefix).
+
+    The prefix says what a bare number counts: under the header `quarter`, 3 is read as Q3.
+    """
     for row, year_column in named_places(sample, headers.YEAR):
         words = [header_word(cell) for cell in sample.cells[row]]
         for prefix, names in _NAMED_PARTS.items():
@@ -87,7 +90,7 @@ def _unnamed_parts(sample: CellGrid) -> tuple[int, int, int, str] | None:
 
 
 def _carry_years(cells: Cells) -> list[str]:
-    """`2019 Nov`, `Dec`, `2020 Jan`, `Feb`."""
+    """Fill in the years of a column written as `2019 Nov`, `Dec`, `2020 Jan`, `Feb`."""
     dates, year = [], ""
     for cell in cells:
         if written := parse_date(cell):

@@ -1,4 +1,4 @@
-"""A grid to tables: headers, a column of dates, and rows without titles and notes."""
+"""Cutting `DataTable`s out of a `CellGrid`: headers and dated rows, without titles and notes."""
 
 import re
 from dataclasses import dataclass, replace
@@ -132,7 +132,7 @@ def _tell_apart(names: list[str], columns: list[int], above: Cells, header_row: 
 def _dated_rows(
     grid: CellGrid, corner: Corner, date_format: str | None, notices: list[Notice]
 ) -> CellGrid:
-    """Leave out notes, but never a row that may hold data."""
+    """The rows that have a date. Notes are skipped; an undated row that may be data is an error."""
     header_row, column = corner.header_row, corner.date_column
     body = grid.rows(slice(header_row + 1, None))
     if len(body) == 0:

@@ -1,4 +1,7 @@
-"""What a VAR with independent equations is asked, so that its forecast uses the ragged edge."""
+"""Conditioning the Bayesian MF-VAR's forecast on the values published at the ragged edge.
+
+The sampler forecasts one linear combination of future entries, which a `Query` describes.
+"""
 
 import math
 import warnings
@@ -15,17 +18,18 @@ _SMALLEST_VARIANCE = 1e-8  # as a share of the largest
 
 
 def plain_query(stack: Stack, covariance: Floats) -> Query:
-    """The target in the last row."""
+    """The query for the target in the forecast period, with no conditioning."""
     loadings = np.zeros((stack.steps, stack.scale.size))
     loadings[-1, 0] = 1.0
     return Query(stack.recent[: stack.lags].copy(), loadings, covariance / covariance[0, 0])
 
 
 def conditional_query(stack: Stack, W: Floats) -> tuple[Query, Floats]:
-    """The target less its regression on the published entries, and that regression's terms.
+    """The query for the target minus its regression on the published entries.
 
-    The likelihood has no covariance between series, so that comes from the errors of an estimate
-    W. So does the regression, which depends on W only if several rows are incomplete.
+    The regression's terms are returned too, to be added back to the forecast. The model treats the
+    series' errors as independent, so their covariance is estimated from the residuals at the pilot
+    slopes W. The regression depends on W itself only if several rows are incomplete.
     """
     covariance = sample_covariance(residuals(stack, W))
     variances = np.diag(covariance)
