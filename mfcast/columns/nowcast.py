@@ -89,3 +89,13 @@ CATEGORIES = declare(
     Columns("category", str, "A series without a category stands under its own name."),
     Columns("impact", float, "The sum of its releases' impacts"),
 )
+HISTORY = declare(
+    "history",
+    "Every nowcast made so far; it lies beside the commands' folders.",
+    (),
+    Columns("format_version", int, "The version of this file's format"),
+    Columns("settings", str, "A digest of the model's settings and its series' transforms"),
+    Columns("model target period origin", str, "The nowcast"),
+    Columns(" ".join(["forecast", "sd", *QUANTILES]), float, "As in `forecasts.csv`"),
+    Columns("contributions", str, "By series, as JSON; empty for a kind that has none"),
+)

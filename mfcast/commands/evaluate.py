@@ -1,40 +1,35 @@
 """evaluate: the backtest's scores and tests, for anyone's table of forecasts."""
 
 import json
-import platform
-import re
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
-from dataclasses import asdict
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mfcast.config.load import Overrides, load_config, load_source
+from mfcast.columns.forecasts import FORECASTS
+from mfcast.config.load import Overrides, config_from_options, load_source
 from mfcast.config.schema import EvaluationSettings
 from mfcast.engine.cache import CACHE_FILE, Cache
 from mfcast.engine.cached_tests import remembered_in
-from mfcast.engine.fingerprints import package_versions
-from mfcast.errors import ConfigError, DataError, suggest
+from mfcast.errors import ConfigError, DataError, KeyPath, suggest
 from mfcast.evaluation.losses import Loss
 from mfcast.evaluation.normal import with_normal_scores
 from mfcast.evaluation.reading import read_forecasts
 from mfcast.evaluation.scoring import sample_notices, score_tables
 from mfcast.files import locked
-from mfcast.notices import Notice, group_notices
+from mfcast.notices import Notice
+from mfcast.results.record import recorded_results
 from mfcast.results.results import Results
-from mfcast.results.writing import MAIN_TABLES, RESULTS_FORMAT, write_results
+from mfcast.results.writing import write_results
 from mfcast.sources.cells.frames import frame_grid
 from mfcast.sources.cells.unpack import read_grids
 from mfcast.sources.paths import read_bytes
-from mfcast.version import __version__
 
 _USUAL_BENCHMARKS = ("ar", "ar1", "ar(1)", "benchmark")
-_SOURCE_KEY = re.compile(r"set the source's `(\w+)`")
-_CONFIG_KEY = re.compile(r"^evaluation\.(?:samples\.(.*)\.(?:in|ex)clude\.\d+(?=:)|mcs_)?")
 
 
 def evaluate(
@@ -61,8 +56,8 @@ def evaluate(
     try:
         table, file = _read(forecasts, overrides, notices)
     except DataError as error:
-        # The readers speak of a config's source, and here there is none.
-        error.fix = error.fix and _SOURCE_KEY.sub(r"set `\1` (with --set)", error.fix)
+        if error.key:  # the fix names a source's setting, and here there is no config to hold it
+            error.fix = f"{error.fix} With `evaluate`, use --set {error.key[-1]}=VALUE."
         raise
     earlier = {} if isinstance(forecasts, pd.DataFrame) else _backtest_behind(Path(forecasts))
     given = {"loss": loss, "mcs_level": level, "mcs_draws": draws, "samples": samples}
@@ -78,23 +73,18 @@ def evaluate(
         if folder is not None:
             stack.enter_context(locked(folder / "evaluate"))
         cache = stack.enter_context(closing(Cache(folder / CACHE_FILE if folder else None)))
-        tables = {"forecasts": table}
+        tables = {FORECASTS.name: table}
         tables |= score_tables(table, benchmark, settings, seed, remembered_in(cache))
-        warnings = group_notices([*notices, *sample_notices(tables), *cache.notices])
-        versions = {"mfcast": __version__, "python": platform.python_version()}
-        record = {
-            "format_version": RESULTS_FORMAT,
-            "command": "evaluate",
-            "versions": versions | package_versions(),
+        notices += [*sample_notices(tables), *cache.notices]
+        facts = {
             "source": file,
             "from_backtest": bool(earlier),
             "config": {"evaluation": settings.model_dump(mode="json"), "seed": seed},
             "series": earlier.get("series", {}),
             "timings": {"total": time.perf_counter() - started},
-            "warnings": [asdict(warning) | {"message": str(warning)} for warning in warnings],
             "benchmark": benchmark,
         }
-        results = Results.of(MAIN_TABLES["evaluate"], tables, warnings, record)
+        results = recorded_results("evaluate", tables, notices, facts)
         if folder is not None:
             write_results(results, folder / "evaluate")
     return results
@@ -129,7 +119,7 @@ def _backtest_behind(path: Path) -> dict[str, Any]:
 def _settings(
     earlier: Mapping[str, Any], given: Mapping[str, Any], seed: int | None
 ) -> tuple[EvaluationSettings, int]:
-    """Checked as a config's are, so that a fault gets the same message."""
+    """The settings and the seed: the options over the backtest's, checked as a config's are."""
     stated = {key: value for key, value in given.items() if value is not None}
     tree = {
         "data": {"sources": [{"path": "-"}]},
@@ -138,15 +128,15 @@ def _settings(
         "evaluation": {**earlier.get("evaluation", {}), **stated, "benchmark": None},
         "seed": earlier.get("seed") if seed is None else seed,
     }
-    try:
-        config = load_config(tree)
-    except ConfigError as error:
-        # Name the option that was given, not the config's key for it.
-        error.cause = _CONFIG_KEY.sub(
-            lambda key: f"sample `{key[1]}`" if key[1] else "", error.cause
-        )
-        raise
+    config = config_from_options(tree, _option_name)
     return config.evaluation, config.seed
+
+
+def _option_name(key: KeyPath) -> str:
+    """What the caller knows a config key as: `evaluation.mcs_level` is the option `level`."""
+    if key[:2] == ("evaluation", "samples") and len(key) > 2:
+        return f"sample `{key[2]}`"
+    return str(key[-1]).removeprefix("mcs_") if key else ""
 
 
 def _benchmark(models: list[str], named: str | None, earlier: str | None) -> str:

@@ -30,7 +30,7 @@ def stale_notices(series: Iterable[SeriesReleases], day: int, judged_on: int) ->
 
 
 def far_start_notices(targets: Iterable[SeriesReleases], day: int) -> list[Notice]:
-    """Own lags are never clipped, so a slip in a target's newest value passes into forecasts."""
+    """Warn when a target's newest value is far out: it is not clipped, so forecasts inherit it."""
     notices = []
     for cut in (one.as_of(day) for one in targets):
         centre, spread = centre_and_spread(cut.values)
@@ -44,7 +44,7 @@ def far_start_notices(targets: Iterable[SeriesReleases], day: int) -> list[Notic
 def outlier_notices(
     series: Iterable[SeriesReleases], day: int, first_day: int, sample: Sample
 ) -> list[Notice]:
-    """Each series' farthest value since `first_day`, if it is far out; the farthest first."""
+    """Warn of each series' largest outlier since `first_day`, starting with the most extreme."""
     found = []
     for one in series:
         cut = one.as_of(day)

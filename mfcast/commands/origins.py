@@ -33,7 +33,10 @@ def vintage_day(vintage: str | date) -> int:
 
 
 def nowcast_origins(target: SeriesReleases, day: int, period: str | None) -> list[Origin]:
-    """The named period, or else each unpublished one up to the day's own, and at least one."""
+    """The origins for `period` or, without it, for each unpublished period up to the current one.
+
+    If the current period is already published, the next one is forecast.
+    """
     name, calendar = target.info.name, target.calendar
     if day < target.published.min():
         raise DataError(
@@ -52,7 +55,7 @@ def nowcast_origins(target: SeriesReleases, day: int, period: str | None) -> lis
 
 
 def backtest_origins(target: SeriesReleases, settings: BacktestSettings) -> list[Origin]:
-    """Horizon by horizon, so that neighbours in the list can share their tuning."""
+    """Every origin of a backtest, ordered by horizon so that neighbours can share tuning."""
     name, calendar = target.info.name, target.calendar
     horizons = [
         Horizon.parse(text) for text in settings.horizons or _USUAL_HORIZONS[calendar.frequency]

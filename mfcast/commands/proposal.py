@@ -70,7 +70,7 @@ def proposed_config(paths: list[str], target: str | None, folder: Path, keys: Ov
 def _with_distinct_names(
     sources: list[Source],
 ) -> list[tuple[Source, list[SeriesReleases], list[Notice]]]:
-    """Each source's series. Names that several files share, such as `value`, get the file's."""
+    """Read each source. A series name in several files, such as `value`, gets its file's name."""
     loaded = [load_series(DataSettings(sources=(source,)), Path()) for source in sources]
     counts = Counter(one.info.name for found, _ in loaded for one in found)
     stems = [file_stem(source.path) for source in sources]

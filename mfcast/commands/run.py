@@ -1,11 +1,9 @@
 """The steps that fit, nowcast and backtest share, from a config to Results."""
 
-import platform
 import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict
@@ -17,19 +15,18 @@ from mfcast.commands.nowcast.observed import observed_table
 from mfcast.config.load import ConfigLike, load_config
 from mfcast.config.schema import Config
 from mfcast.engine.cache import CACHE_FILE, Cache
-from mfcast.engine.fingerprints import package_versions
 from mfcast.engine.inputs import ForecastRow, Origin, RunInputs
 from mfcast.engine.loop import Engine, Progress
 from mfcast.errors import ConfigError, KeyPath, NotCoveredError, listing, suggest
 from mfcast.files import locked
 from mfcast.models.base import Model
-from mfcast.notices import Notice, NoticeGroup, group_notices
+from mfcast.notices import Notice
 from mfcast.panel.releases import Releases, SeriesReleases
+from mfcast.results.record import recorded_results
 from mfcast.results.results import Results
 from mfcast.results.tables import result_tables
-from mfcast.results.writing import MAIN_TABLES, RESULTS_FORMAT, write_results
+from mfcast.results.writing import write_results
 from mfcast.sources.load import load_releases
-from mfcast.version import __version__
 
 Folder = str | PathLike[str]
 Names = str | Sequence[str]
@@ -118,6 +115,7 @@ class Run(ExitStack):
         self.tables: dict[str, pd.DataFrame] = {}
         self._timings: dict[str, Any] = {"load": time.perf_counter() - self._started}
         self._fits: Counter[str] = Counter()
+        self._outside_tables: set[str] = set()
 
     def __enter__(self) -> Self:
         if self.output is not None:
@@ -176,15 +174,20 @@ class Run(ExitStack):
             text = f"{model} failed in {len(failed)} of {len(origins)} fits ({failed[0]})"
             self.notices.append(Notice("failed", text))
         self._fits["failed"] = sum(map(len, reasons.values()))
+        outside = [name for name, model in self.models.items() if not _is_built_in(model)]
+        for row in outcomes:
+            if row.forecast and row.model in outside:
+                self._outside_tables.update(row.forecast.tables)
         self.tables |= result_tables(outcomes, self.releases, config.evaluation.release)
 
     def finish(self, **facts: Any) -> Results:
         """The Results, also written if there is an output folder. `facts` join run.json."""
         if self.command == "nowcast":
             self.tables["observed"] = observed_table(self.targets, facts["vintage"])
-        warnings = group_notices([*self.notices, *self.cache.notices])
-        record = self._record(warnings) | facts
-        results = Results.of(MAIN_TABLES[self.command], self.tables, warnings, record)
+        notices = [*self.notices, *self.cache.notices]
+        results = recorded_results(
+            self.command, self.tables, notices, self._facts() | facts, self._outside_tables
+        )
         if self.output is not None:
             figures, excel = self._execution.get("figures"), self._execution.get("excel", False)
             write_results(results, self.output / self.command, self.cache, figures, excel)
@@ -197,12 +200,8 @@ class Run(ExitStack):
         periods = self.config.sample.periods(target)
         return target.calendar.end(int(periods[0] if periods.size else earliest.period) - 1) + 1
 
-    def _record(self, warnings: list[NoticeGroup]) -> dict[str, Any]:
-        packages = package_versions()
+    def _facts(self) -> dict[str, Any]:
         return {
-            "format_version": RESULTS_FORMAT,
-            "command": self.command,
-            "versions": {"mfcast": __version__, "python": platform.python_version(), **packages},
             "config": self.config.model_dump(mode="json"),
             "data_hashes": {one.info.name: one.digest() for one in self.series_used},
             "series": {
@@ -217,8 +216,11 @@ class Run(ExitStack):
             },
             "fits": dict(self._fits),
             "timings": self._timings | {"total": time.perf_counter() - self._started},
-            "warnings": [{**asdict(warning), "message": str(warning)} for warning in warnings],
         }
+
+
+def _is_built_in(model: Model) -> bool:
+    return type(model).__module__.startswith("mfcast.")
 
 
 def _chosen_models(config: Config, names: Names | None) -> dict[str, Model]:

@@ -4,7 +4,7 @@ import codecs
 import re
 import sys
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -56,6 +56,14 @@ def load_config(config: ConfigLike = "config.yaml", overrides: Overrides = ()) -
         raise _explain(error.errors()[0], provenance) from None
     loaded._provenance = provenance
     return loaded
+
+
+def config_from_options(tree: Mapping[str, Any], name_of: Callable[[KeyPath], str]) -> Config:
+    """A config made from a command's options. An error calls a key by `name_of(key)`."""
+    try:
+        return Config.model_validate(tree)
+    except ValidationError as error:
+        raise _explain(error.errors()[0], Provenance(), name_of) from None
 
 
 def load_source(path: object, overrides: Overrides = ()) -> Source:
@@ -141,10 +149,12 @@ def _with_value(tree: Any, keys: list[str], value: Any, option: str) -> tuple[An
     return entries, (key, *path)
 
 
-def _explain(details: ErrorDetails, provenance: Provenance) -> ConfigError:
+def _explain(
+    details: ErrorDetails, provenance: Provenance, name_of: Callable[[KeyPath], str] | None = None
+) -> ConfigError:
     key: KeyPath = tuple(part for part in details["loc"] if part not in ("<one>", "<map>"))
     context, given = details.get("ctx", {}), details["input"]
-    name = ".".join(map(str, key))
+    name = name_of(key) if name_of else ".".join(map(str, key))
     if details["type"] == "mfcast":
         key = (*key, *context["key"])
         cause, fix = context["cause"], context["fix"]

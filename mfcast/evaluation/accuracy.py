@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats
+from mfcast.columns.evaluation import ACCURACY
 from mfcast.evaluation.calibration import inside
 from mfcast.evaluation.comparisons import Comparison, comparisons
 from mfcast.evaluation.diebold_mariano import (
@@ -17,16 +18,9 @@ from mfcast.evaluation.diebold_mariano import (
 )
 from mfcast.evaluation.losses import Loss, loss_of
 
-COLUMNS = [
-    *("model", "target", "horizon", "n", "msfe", "rmsfe", "mae", "relative_rmsfe", "dm_pvalue"),
-    *("crps", "log_score", "coverage_68", "coverage_90"),
-    *("loss", "mean_loss", "relative_loss", "dm_statistic", "note"),
-    *("bias", "bias_pvalue", "cw_statistic", "cw_pvalue"),
-]
-
 
 def accuracy_table(forecasts: pd.DataFrame, benchmark: str, loss: Loss = "squared") -> pd.DataFrame:
-    """`loss` is that of mean_loss, relative_loss and the Diebold-Mariano test."""
+    """Score each model. `loss` sets mean_loss, relative_loss and the Diebold-Mariano test."""
     records = []
     for comparison in comparisons(forecasts):
         for model in comparison.models:
@@ -36,7 +30,7 @@ def accuracy_table(forecasts: pd.DataFrame, benchmark: str, loss: Loss = "square
             else:
                 compared = _against_benchmark(comparison, model, benchmark, loss)
                 records.append(record | _scores(comparison, model, loss) | compared)
-    return pd.DataFrame(records, columns=COLUMNS)
+    return pd.DataFrame(records, columns=ACCURACY.header)
 
 
 def _scores(comparison: Comparison, model: str, loss: Loss) -> dict[str, Any]:

@@ -8,20 +8,17 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats
+from mfcast.columns.evaluation import CALIBRATION
 from mfcast.evaluation.comparisons import Comparison, comparisons
 
 PIT_BINS = 10
-COLUMNS = [
-    *("model", "target", "horizon", "measure", "lower", "upper"),
-    *("n", "count", "share", "expected"),
-]
 
 # The probabilities at the two ends, and for each outcome 1 if it fell between them, else 0.
 _Band = tuple[float, float, Floats]
 
 
 def quantile_columns(columns: Iterable[str]) -> dict[str, float]:
-    """Those such as q05 and q97.5, with their percentages, in order."""
+    """The columns named like q05 or q97.5, each with its percentage, from the lowest."""
     named = [name for name in columns if re.fullmatch(r"q\d\d(\.\d+)?", name)]
     return {name: float(name[1:]) for name in sorted(named)}
 
@@ -51,11 +48,11 @@ def calibration_table(forecasts: pd.DataFrame) -> pd.DataFrame:
                     for lower, upper, hits in bands(comparison, model, own)
                     if hits.size
                 ]
-    return pd.DataFrame(records, columns=COLUMNS)
+    return pd.DataFrame(records, columns=CALIBRATION.header)
 
 
 def _bins(comparison: Comparison, model: str, quantiles: dict[str, float]) -> Iterator[_Band]:
-    """Equal bins of the PIT. Without it, the quantiles still tell between which two it lies."""
+    """Equal bins of the PIT or, for a model without one, the bands between its quantiles."""
     pits = comparison.known("pit", model)
     if pits.size or not quantiles:
         edges = [edge / PIT_BINS for edge in range(PIT_BINS + 1)]

@@ -1,4 +1,4 @@
-"""A forecasts table, split into the contests that scores and tests are made on."""
+"""A forecasts table, split by target and horizon so that the models can be compared."""
 
 import math
 import re
@@ -40,7 +40,7 @@ class Comparison:
         return {"model": model, "target": self.target, "horizon": self.horizon}
 
     def values(self, column: str, model: str) -> Floats:
-        """By period; NaN where the model has none. `error` is the outcome less the forecast."""
+        """One model's column by period, NaN where it has none. `error` is actual less forecast."""
         rows = self.rows[:, self.models.index(model)]
         if column not in self.columns:
             return np.full(rows.size, np.nan)
@@ -51,7 +51,7 @@ class Comparison:
         return values[~np.isnan(values)]
 
     def losses(self, loss: Loss = "squared") -> pd.DataFrame:
-        """Periods in order, by models; NaN where a model has no forecast."""
+        """A row per period and a column per model; NaN where a model has no forecast."""
         errors = np.column_stack([self.values("error", model) for model in self.models])
         return pd.DataFrame(loss_of(errors, loss), self.periods, self.models)
 
@@ -90,7 +90,7 @@ def comparisons(forecasts: pd.DataFrame) -> Iterator[Comparison]:
 
 
 def _steps_in(horizon: str, periods: pd.Index) -> int:
-    """Without origins: what a horizon such as `4`, `h=4` or `12m` says, or else 1."""
+    """The periods ahead that a horizon such as `4`, `h=4` or `12m` stands for, or else 1."""
     match = _HORIZON.fullmatch(horizon.lower())
     if match is None:
         return 1

@@ -2,7 +2,9 @@
 
 import pandas as pd
 
-KEYS = ["model", "target", "horizon", "period"]
+from mfcast.columns.evaluation import CUMULATIVE
+
+KEYS = list(CUMULATIVE.keys)
 
 
 def cumulative_table(forecasts: pd.DataFrame, benchmark: str) -> pd.DataFrame:
@@ -17,4 +19,4 @@ def cumulative_table(forecasts: pd.DataFrame, benchmark: str) -> pd.DataFrame:
     pairs = pairs.sort_values(["line", "period"], ignore_index=True)
     difference = pairs["square_benchmark"] - pairs["square"]
     cumulative = difference.groupby(pairs["line"]).cumsum()
-    return pairs[KEYS].assign(difference=difference, cumulative=cumulative)
+    return pairs.assign(difference=difference, cumulative=cumulative)[CUMULATIVE.header]

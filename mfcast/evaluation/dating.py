@@ -26,7 +26,7 @@ def date_rows(
     date_format: str | None,
     notices: list[Notice],
 ) -> pd.DataFrame:
-    """With `period` and `horizon`, and `origin` and `days_to_end` where there are origins."""
+    """Add `period` and `horizon` and, if the file has origins, `origin` and `days_to_end`."""
     texts, places = distinct(body.cells[:, columns["period"]])
     if _are_counts(texts):
         rows = rows.assign(period=np.array(texts, dtype=np.int64)[places])
@@ -62,14 +62,17 @@ def date_rows(
 
 
 def _are_counts(texts: list[str]) -> bool:
-    """Periods numbered 1, 2, 3, as in a simulation; not years with a slip among them."""
+    """Whether the periods are numbered 1, 2, 3, rather than being years with a typing error."""
     if not all(text.isascii() and text.isdigit() and len(text) < 10 for text in texts):
         return False
     return 2 * sum(parse_date(text) is not None for text in texts) < len(texts)
 
 
 def _periods(dates: Dates) -> tuple[list[str], Ints]:
-    """Labels and last days. Days that all begin, or all end, months stand for longer periods."""
+    """Each period's label and last day.
+
+    Dates that all begin, or all end, a month are read as months, quarters or years.
+    """
     days, places = np.unique(dates.days, return_inverse=True)
     months, length = month_of(days), int(dates.months[0])
     at_edges = (days == month_end(months - 1) + 1).all() or (days == month_end(months)).all()
@@ -94,7 +97,10 @@ def _with_origins(rows: pd.DataFrame, ends: Ints, dated: Bools, days: Ints) -> p
 
 
 def _horizons(rows: pd.DataFrame, ends: Ints) -> pd.Series | str:
-    """One for all, unless a period has several origins: then the coarsest unit that parts them."""
+    """One horizon for all rows, unless some period is forecast from several origins.
+
+    Horizons are then counted in the coarsest unit that tells those origins apart.
+    """
     keys = rows[["model", "target", "period"]]
     if not keys.duplicated().any():
         return UNNAMED_HORIZON

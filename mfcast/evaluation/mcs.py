@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats
+from mfcast.columns.evaluation import MCS
 from mfcast.evaluation.comparisons import comparisons
 from mfcast.evaluation.diebold_mariano import NotTestableError, same_losses
 from mfcast.evaluation.losses import Loss
@@ -11,7 +12,6 @@ from mfcast.evaluation.remembering import Remember, afresh
 
 FEWEST_PERIODS = 10
 LEAST_COVERAGE = 0.8  # of the periods of the best-covered model
-COLUMNS = ["model", "target", "horizon", "pvalue", "included", "n", "method", "note"]
 
 
 def mcs_table(
@@ -39,13 +39,16 @@ def mcs_table(
             elif not note:
                 record["note"] = f"left out of the MCS: covers {covered[model]} of {len(losses)}"
             records.append(record)
-    return pd.DataFrame(records, columns=COLUMNS).astype({"included": "boolean"})
+    return pd.DataFrame(records, columns=MCS.header).astype({"included": "boolean"})
 
 
 def mcs_pvalues(
     losses: pd.DataFrame, steps: int, draws: int, seed: int, remember: Remember = afresh
 ) -> dict[str, float]:
-    """By the range statistic and a stationary bootstrap. Models with equal losses share one."""
+    """Each model's p-value, by the range statistic and a stationary bootstrap.
+
+    Models with the same losses are tested as one, and share its p-value.
+    """
     if losses.shape[1] < 2:
         raise NotTestableError("needs two models")
     if len(losses) < FEWEST_PERIODS:
@@ -61,9 +64,9 @@ def mcs_pvalues(
 
 
 def _bootstrap(losses: Floats, block: int, draws: int, seed: int) -> Floats:
-    from arch.bootstrap import MCS
+    from arch import bootstrap
 
-    test = MCS(losses, size=0.1, reps=draws, block_size=block, method="R", seed=seed)
+    test = bootstrap.MCS(losses, size=0.1, reps=draws, block_size=block, method="R", seed=seed)
     with np.errstate(divide="ignore", invalid="ignore"):  # losses that differ by a constant
         try:
             test.compute()

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from mfcast.columns.forecasts import QUANTILES
 from mfcast.evaluation.calibration import quantile_columns
-
-_QUANTILES = ("q05", "q16", "q50", "q84", "q95")
 
 
 def with_normal_scores(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Fills only what is missing, and no quantile of a row that has any of its own."""
+    """Fill in missing scores from a normal distribution, and quantiles in rows that have none."""
     if "sd" not in forecasts:
         return forecasts
     mean, sd = forecasts["forecast"], forecasts["sd"].where(forecasts["sd"] > 0)
@@ -20,7 +19,7 @@ def with_normal_scores(forecasts: pd.DataFrame) -> pd.DataFrame:
     normal = {
         **{
             name: (mean + sd * ndtri(percent / 100)).where(bare)
-            for name, percent in quantile_columns(_QUANTILES).items()
+            for name, percent in quantile_columns(QUANTILES).items()
         },
         "crps": sd * (z * (2 * ndtr(z) - 1) + 2 * np.exp(log_density) - np.pi**-0.5),
         "log_score": log_density - np.log(sd),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats
+from mfcast.columns.forecasts import FORECASTS, QUANTILES
 from mfcast.errors import DataError, listing
 from mfcast.evaluation.calibration import quantile_columns
 from mfcast.evaluation.dating import date_rows
@@ -18,9 +19,9 @@ from mfcast.sources.cells.numbers import find_decimal, read_numbers
 from mfcast.sources.settings import Source
 
 REQUIRED = ("model", "period", "forecast", "actual")
-KEYS = ["model", "target", "period", "horizon"]
+KEYS = list(FORECASTS.keys)
 UNNAMED_TARGET = "target"
-_NUMBERS = ("days_to_end", "forecast", "sd", "prob_negative", "actual", "crps", "log_score", "pit")
+_NUMBERS = [n for n in FORECASTS.header if FORECASTS.types[n] is not str and n not in QUANTILES]
 _KNOWN = {*KEYS, "origin", "status", *_NUMBERS}
 _ROWS_ABOVE_HEADER = 50
 _GUARDED_FORMULA = re.compile(r"^'(?=\s*[-=+@])")
@@ -35,7 +36,7 @@ class _ForecastsFile:
 def read_forecasts(
     grids: Sequence[CellGrid], source: Source, notices: list[Notice]
 ) -> pd.DataFrame:
-    """The keys are always there; other columns only if the table has them."""
+    """The forecasts, with the four keys and whichever other known columns the file has."""
     table = _find_table(grids)
     body, columns = table.body, table.columns
     numeric = [name for name in columns if name in _NUMBERS or quantile_columns([name])]
@@ -59,7 +60,7 @@ def read_forecasts(
 
 
 def _find_table(grids: Sequence[CellGrid]) -> _ForecastsFile:
-    """The header is the row, of any sheet, with most of the required names."""
+    """Take as the header the row, in any sheet, that has most of the required names."""
     found = []
     for grid in grids:
         top = [list(map(header_word, row)) for row in grid.cells[:_ROWS_ABOVE_HEADER].tolist()]
@@ -87,7 +88,7 @@ def _find_table(grids: Sequence[CellGrid]) -> _ForecastsFile:
 
 
 def _usual_name(word: str) -> str:
-    """q2.5 and q0.025 are q02.5. Not so q1 to q4, which are likelier to be quarters."""
+    """Spell q2.5 and q0.025 as q02.5. Leave q1 to q4 alone: they are probably quarters."""
     match = re.fullmatch(r"q_?(\d\d?(?:\.\d+)?)", word)
     if match is None or word in ("q1", "q2", "q3", "q4"):
         return word
@@ -96,7 +97,7 @@ def _usual_name(word: str) -> str:
 
 
 def _body(grid: CellGrid, header: int) -> CellGrid:
-    """Without repeats of the header, comments, and notes below the table."""
+    """The rows below the header, without repeated headers, comments and footnotes."""
     body = grid.rows(slice(header + 1, None))
     repeated = (body.cells == grid.cells[header]).all(axis=1)
     lone = np.count_nonzero(body.cells, axis=1) == 1

@@ -1,4 +1,4 @@
-"""How a bootstrap is called, so that a run can keep its results."""
+"""The hook through which a run can cache the results of the bootstraps."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -8,7 +8,7 @@ from mfcast.arrays import Floats
 
 class Remember(Protocol):
     def __call__(self, test: Callable[..., Floats], losses: Floats, *settings: int) -> Floats:
-        """`test(losses, *settings)`, which must depend on nothing else."""
+        """Return `test(losses, *settings)`. The test must depend only on those arguments."""
 
 
 def afresh(test: Callable[..., Floats], losses: Floats, *settings: int) -> Floats:

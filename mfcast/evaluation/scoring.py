@@ -4,6 +4,16 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from mfcast.columns.evaluation import (
+    ACCURACY,
+    BY_SAMPLE,
+    CALIBRATION,
+    CUMULATIVE,
+    MCS,
+    SPA,
+    SUMMARY,
+)
+from mfcast.columns.forecasts import FORECASTS
 from mfcast.config.schema import EvaluationSettings
 from mfcast.evaluation.accuracy import accuracy_table
 from mfcast.evaluation.calibration import calibration_table
@@ -15,6 +25,7 @@ from mfcast.evaluation.spa import spa_table
 from mfcast.evaluation.summary import summary_table
 from mfcast.notices import Notice
 
+_SAMPLE_ACCURACY = BY_SAMPLE[ACCURACY.name].name
 _FEW_PERIODS, _ENOUGH_PERIODS, _MOST_OF_THE_LOSS = 3, 20, 0.8
 
 
@@ -30,13 +41,13 @@ def score_tables(
     def scores(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
         loss = settings.loss
         tables = {
-            "accuracy": accuracy_table(rows, benchmark, loss),
-            "mcs": mcs_table(rows, settings.mcs_level, settings.mcs_draws, seed, loss, remember),
-            "spa": spa_table(rows, benchmark, settings.spa_draws, seed, loss, remember),
-            "calibration": calibration_table(rows),
+            ACCURACY.name: accuracy_table(rows, benchmark, loss),
+            MCS.name: mcs_table(rows, settings.mcs_level, settings.mcs_draws, seed, loss, remember),
+            SPA.name: spa_table(rows, benchmark, settings.spa_draws, seed, loss, remember),
+            CALIBRATION.name: calibration_table(rows),
         }
         if rows["target"].nunique() > 1:
-            tables["summary"] = summary_table(tables["accuracy"], tables["mcs"])
+            tables[SUMMARY.name] = summary_table(tables[ACCURACY.name], tables[MCS.name])
         return tables
 
     whole = scores(forecasts)
@@ -46,8 +57,8 @@ def score_tables(
         for name, sample in settings.samples.items()
         for covered in [in_sample(forecasts["period"], sample)]
     }
-    by_sample = {f"sample_{table}": _stacked(parts, table) for table in whole if parts}
-    return whole | {"cumulative": cumulative_table(forecasts, benchmark)} | by_sample
+    by_sample = {BY_SAMPLE[table].name: _stacked(parts, table) for table in whole if parts}
+    return whole | {CUMULATIVE.name: cumulative_table(forecasts, benchmark)} | by_sample
 
 
 def _stacked(parts: Mapping[str, Mapping[str, pd.DataFrame]], table: str) -> pd.DataFrame:
@@ -60,10 +71,10 @@ def sample_notices(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
 
 
 def _dominated(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
-    """Where the tests cannot be trusted, unless sub-samples are already set."""
-    if "sample_accuracy" in tables:
+    """Warn when a few periods make up most of the loss, unless sub-samples are already set."""
+    if _SAMPLE_ACCURACY in tables:
         return []
-    rows, notices = tables["forecasts"], []
+    rows, notices = tables[FORECASTS.name], []
     squares = ((rows["forecast"] - rows["actual"]) ** 2).dropna()
     for target, own in squares.groupby(rows["target"]):
         by_period = own.groupby(rows["period"]).mean()
@@ -79,8 +90,8 @@ def _dominated(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
 
 
 def _empty_samples(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
-    if "sample_accuracy" not in tables:
+    if _SAMPLE_ACCURACY not in tables:
         return []
-    counts = tables["sample_accuracy"].groupby("sample", sort=False)["n"].sum()
+    counts = tables[_SAMPLE_ACCURACY].groupby("sample", sort=False)["n"].sum()
     text = "no forecast with an outcome falls in the sub-sample"
     return [Notice("sample", text, name) for name in counts.index[counts == 0]]

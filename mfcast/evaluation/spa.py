@@ -8,17 +8,14 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats, Ints
+from mfcast.columns.evaluation import SPA
 from mfcast.evaluation.comparisons import Comparison, comparisons
 from mfcast.evaluation.diebold_mariano import NotTestableError
 from mfcast.evaluation.losses import Loss
 from mfcast.evaluation.remembering import Remember, afresh
 
 FEWEST_BLOCKS = 5
-RESULTS = [
-    *("average_statistic", "average_pvalue", "uniform_statistic", "uniform_pvalue"),
-    "weakest_pvalue",
-]
-COLUMNS = ["model", "target", "horizons", "n", *RESULTS, "note"]
+RESULTS = SPA.columns_of(float)
 
 
 def spa_table(
@@ -43,7 +40,7 @@ def spa_table(
             gains = _gains(losses, model, benchmark)
             tested = _test(gains, draws, seed, remember)
             records.append({"model": model, "target": target} | tested)
-    return pd.DataFrame(records, columns=COLUMNS)
+    return pd.DataFrame(records, columns=SPA.header)
 
 
 def _gains(
@@ -86,7 +83,10 @@ def _check_testable(gains: pd.DataFrame, steps: int) -> None:
 
 
 def multi_horizon_spa(gains: Floats, steps: int, draws: int, seed: int) -> Floats:
-    """The values of `RESULTS`, from periods by horizons of the benchmark's loss less the model's.
+    """The statistics and p-values that `RESULTS` names, in that order.
+
+    `gains` is the benchmark's loss less the model's, with a row per period and a column per
+    horizon.
 
     The average test studentises the mean over horizons; the uniform one takes the least of the
     horizons' own statistics. `weakest_pvalue` is the largest of their own p-values.
@@ -111,7 +111,7 @@ def _varies(values: Floats) -> Any:
 
 
 def _block_length(steps: int) -> int:
-    """The author's 3, unless errors overlap for longer."""
+    """Quaedvlieg's block length of 3, or more if the errors overlap for longer."""
     return max(3, 2 * (steps - 1))
 
 

@@ -2,12 +2,14 @@
 
 import pandas as pd
 
+from mfcast.columns.evaluation import KEYS, SUMMARY
+
 DM_LEVEL = 0.05
 
 
 def summary_table(accuracy: pd.DataFrame, mcs: pd.DataFrame) -> pd.DataFrame:
     """Medians over the targets that a model covers, and rates over those with that test."""
-    keys = ["model", "target", "horizon"]
+    keys = list(KEYS)
     rows = accuracy.merge(mcs[[*keys, "included"]], on=keys)
     tested, significant = rows["dm_pvalue"].notna(), rows["dm_pvalue"] < DM_LEVEL
     rows = rows.assign(
@@ -23,4 +25,4 @@ def summary_table(accuracy: pd.DataFrame, mcs: pd.DataFrame) -> pd.DataFrame:
         dm_loss_rate=("defeat", "mean"),
         mcs_rate=("included", "mean"),
     )
-    return summary.reset_index()
+    return summary.reset_index()[SUMMARY.header]

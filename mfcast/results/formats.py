@@ -8,6 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mfcast.columns import TABLES
+from mfcast.columns.forecasts import COEFFICIENTS
+
 # What a spreadsheet would run. A horizon such as -25d is left alone: it can run nothing.
 _FORMULA = re.compile(r"\s*[=+@]|[\t\r]|\s*-(?!\d+[dwmqp]$)")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
@@ -15,13 +18,6 @@ _ROWS_AT_ONCE = 50_000
 # Before pandas 3.1, the last digit of a number is read exactly only on request.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
-# Columns that stay text, even for a series named 010 or NA, or the period 2019.
-_TEXT_COLUMNS = (
-    *("model", "target", "period", "horizon", "origin", "series", "equation", "status", "note"),
-    *("from", "to", "category", "newest", "sample_start", "sample_end", "tuned_at", "settings"),
-    *("member", "column", "other", "from_series", "to_series", "finding", "sample", "benchmark"),
-    *("since", "day", "data_period", "previous_origin"),
-)
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -59,8 +55,9 @@ def _cell(value: object) -> str:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """The inverse of `csv_text`."""
-    as_text = dict.fromkeys(_TEXT_COLUMNS, str)
+    """Read what `csv_text` wrote. Text stays text, even a series named 010 or the period 2019."""
+    # A table that an outside kind did not declare still has the keys, and often `series`.
+    as_text = dict.fromkeys(TABLES.get(path.stem, COEFFICIENTS).columns_of(str), str)
     table = pd.read_csv(path, dtype=as_text, keep_default_na=False, na_values=[""], **_EXACT)
     for column in table.select_dtypes(exclude=["number", "bool"]):
         texts = [text for text in table[column].unique() if isinstance(text, str)]

@@ -5,21 +5,22 @@ from pathlib import Path
 
 import pandas as pd
 
-from mfcast.errors import DataError
+from mfcast.columns.nowcast import HISTORY
 from mfcast.engine.fingerprints import digest, settings_digest
+from mfcast.engine.inputs import RunInputs
+from mfcast.errors import DataError
 from mfcast.files import explaining, replace_file
 from mfcast.results.formats import csv_text, read_csv
-from mfcast.engine.inputs import RunInputs
 
 HISTORY_FORMAT = 1
-HISTORY_FILE = "history.csv"
+HISTORY_FILE = f"{HISTORY.name}.csv"
 _SAME_QUESTION = ["settings", "model", "target", "period"]
-_RECORDED = ["origin", "forecast", "sd", "q05", "q16", "q50", "q84", "q95"]
-_PARTS = "contributions"  # by series, as JSON; empty for a kind that has none
+_NUMBERS = HISTORY.columns_of(float)
+_PARTS = "contributions"
 
 
 def settings_id(inputs: RunInputs, model: str, target: str) -> str:
-    """Equal for two runs whose nowcasts differ only through their data."""
+    """A digest that two runs share when only their data differ, so that they can be compared."""
     series = [
         (name, str(inputs.releases[name].info.transform))
         for name in inputs.series_read(model, target)
@@ -28,13 +29,13 @@ def settings_id(inputs: RunInputs, model: str, target: str) -> str:
 
 
 def read_history(output: Path | None) -> pd.DataFrame:
-    columns = ["format_version", *_SAME_QUESTION, *_RECORDED]
+    columns = [name for name in HISTORY.header if name != _PARTS]  # older files lack that one
     if output is None or not (path := output / HISTORY_FILE).exists():
-        return pd.DataFrame(columns=[*columns, _PARTS])
+        return pd.DataFrame(columns=HISTORY.header)
     try:
         history = read_csv(path)
         newest = history[columns]["format_version"].astype(int).max()
-        history[_RECORDED[1:]] = history[_RECORDED[1:]].astype(float)
+        history[_NUMBERS] = history[_NUMBERS].astype(float)
         pd.to_datetime(history["origin"], format="%Y-%m-%d")
         history[_PARTS] = [_parts(text) for text in history.get(_PARTS, [None] * len(history))]
     except (OSError, ValueError, KeyError, TypeError):
@@ -62,7 +63,7 @@ def history_rows(
     ids = {pair: settings_id(inputs, *pair) for pair in set(pairs)}
     rows = forecasts.assign(format_version=HISTORY_FORMAT, settings=[ids[pair] for pair in pairs])
     rows[_PARTS] = [parts.get(key, {}) for key in forecasts[keys].itertuples(index=False)]
-    return rows[["format_version", *_SAME_QUESTION, *_RECORDED, _PARTS]]
+    return rows[HISTORY.header]
 
 
 def path_so_far(history: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
@@ -72,7 +73,7 @@ def path_so_far(history: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def changes(earlier: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """For each of `rows`: previous_origin, previous and change."""
+    """The columns previous_origin, previous and change, for each of the new nowcasts in `rows`."""
     last = earlier.drop_duplicates(_SAME_QUESTION, keep="last")
     before = rows[_SAME_QUESTION].merge(last, on=_SAME_QUESTION, how="left")
     previous = before["forecast"].astype(float)
@@ -83,7 +84,7 @@ def changes(earlier: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def record(output: Path, history: pd.DataFrame, rows: pd.DataFrame) -> None:
-    """Add the rows; a repeat of a vintage and settings replaces its earlier row."""
+    """Add the rows to the history file, replacing any with the same vintage and settings."""
     made = rows.dropna(subset="forecast")
     joined = pd.concat([history, made]) if len(history) else made
     joined = joined.drop_duplicates([*_SAME_QUESTION, "origin"], keep="last")

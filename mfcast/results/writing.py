@@ -8,21 +8,24 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from mfcast.errors import DataError, OutputError
-from mfcast.notices import NoticeGroup
+from mfcast.columns.evaluation import ACCURACY
+from mfcast.columns.forecasts import COEFFICIENTS, FORECASTS
+from mfcast.columns.nowcast import NEWS
 from mfcast.engine.cache import Cache
+from mfcast.errors import DataError, OutputError
 from mfcast.files import explaining, replace_files
+from mfcast.notices import NoticeGroup
 from mfcast.results.formats import csv_bytes, read_csv
 from mfcast.results.report_files import FigureFormat, report_files
 from mfcast.results.results import Results
 
 RESULTS_FORMAT = 1
 MAIN_TABLES = {
-    "fit": "coefficients",
-    "nowcast": "forecasts",
-    "backtest": "accuracy",
-    "news": "news",
-    "evaluate": "accuracy",
+    "fit": COEFFICIENTS.name,
+    "nowcast": FORECASTS.name,
+    "backtest": ACCURACY.name,
+    "news": NEWS.name,
+    "evaluate": ACCURACY.name,
 }
 Content: TypeAlias = bytes | pd.DataFrame
 
@@ -51,7 +54,7 @@ def write_results(
     figures: FigureFormat | None = None,
     excel: bool = False,
 ) -> None:
-    """The tables and their report replace the files that the last run.json lists, and no others."""
+    """Write the tables and their report, replacing only the files that the last run wrote."""
     tables = {f"{name}.csv": table for name, table in results.tables.items()}
     try:
         extras = report_files(results, cache or Cache(None), figures, excel)
@@ -64,7 +67,7 @@ def write_results(
 def write_files(
     folder: Path, run: dict[str, Any], files: Mapping[str, Content], keep: bool = False
 ) -> None:
-    """Write `files` with a run.json that lists them. With `keep`, those that `run` lists stay."""
+    """Write `files` and a run.json that lists them. With `keep`, the run's other files stay too."""
     with explaining(folder):
         before = _files_of_last_run(folder)
         for name in [*files, "run.json"]:

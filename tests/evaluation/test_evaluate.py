@@ -186,7 +186,7 @@ def test_a_slip_in_a_name_and_outcomes_that_disagree_are_pointed_out(table):
 def test_an_ambiguous_date_is_settled_by_an_override(table):
     early = table.assign(period=["01/02/2019", "01/03/2019", *[None] * 78]).dropna()
 
-    with pytest.raises(DataError, match=r"set `date_format` \(with --set\)"):
+    with pytest.raises(DataError, match=r"use --set date_format=VALUE"):
         evaluate(early)
     results = evaluate(early, overrides=["date_format=%d/%m/%Y"])
     assert results.forecasts["period"].tolist() == ["2019-02", "2019-03"]
@@ -265,7 +265,7 @@ def test_selection_counts_fits_and_prefers_a_models_own_inclusion():
             ["equation", "series", "inclusion"],
             *[("lasso", p, "y", s, np.nan) for p, s in ("1a", "1a", "1b", "2a", "3b")],
             ("lasso", "4", "y", "intercept", np.nan),
-            ("lasso", "4", "b m1", "a", np.nan),
+            ("lasso", "4", "b", "a", np.nan),
             ("lasso", "4", "y m3", "c", np.nan),
             ("bayes", "1", "y", "a", 1.0),
         ),

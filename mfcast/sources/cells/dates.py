@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Ints
+from mfcast.errors import KeyPath
 from mfcast.notices import Notice
 from mfcast.panel.periods import day_label, day_of, month_end, month_of, today
 from mfcast.sources.cells.grid import CellGrid, distinct, quoted
@@ -170,6 +171,7 @@ def read_dates(
             f"{quoted(texts[place])} may have the day or the month first, "
             "and no other date settles it.",
             f'set the source\'s `date_format`: "{pattern}" if the day is first.',
+            ("date_format",),
         )
     days = np.empty(len(texts), np.int64)
     for place, (year, month, day, _, mark) in enumerate(written):
@@ -184,6 +186,7 @@ def read_dates(
                 row_of(place),
                 f"{quoted(texts[place])} is not a date that exists{order}.",
                 "correct it, or set the source's `date_format`.",
+                ("date_format",),
             ) from None
     if _are_local_midnights(texts):
         days += 1
@@ -237,19 +240,21 @@ def _are_local_midnights(texts: list[str]) -> bool:
     return {match and match[1] for match in matches} in ({"23"}, {"22", "23"})
 
 
-def not_a_date(text: str, date_format: str | None) -> tuple[str, str]:
-    """The cause and the fix for the error that a cell is not a date."""
+def not_a_date(text: str, date_format: str | None) -> tuple[str, str, KeyPath]:
+    """The cause, the fix and the setting for the error that a cell is not a date."""
     if not text:
-        return "this row has no date.", "fill it in, or delete the row."
+        return "this row has no date.", "fill it in, or delete the row.", ()
     if date_format:
         return (
             f"{quoted(text)} does not match the date format `{date_format}`.",
             "correct it, or the source's `date_format`.",
+            ("date_format",),
         )
     return (
         f"{quoted(text)} is not a date.",
         "write it as 2019-11-15, 2019-11, 2019Q4 or 2019, set the source's `date_format`, "
         "or delete the row.",
+        ("date_format",),
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mfcast.arrays import Bools, Ints
-from mfcast.errors import DataError
+from mfcast.errors import DataError, KeyPath
 from mfcast.sources.cells.limits import check_limit
 from mfcast.sources.cells.month_names import folded
 
@@ -58,8 +58,10 @@ class CellGrid:
         filled = np.count_nonzero(self.cells, axis=1) > 0
         return self if filled.all() else self.rows(filled)
 
-    def fault(self, row: int | np.integer, cause: str, fix: str) -> DataError:
-        return DataError(cause, fix=fix, file=self.place, line=int(self.lines[row]) or None)
+    def fault(self, row: int | np.integer, cause: str, fix: str, key: KeyPath = ()) -> DataError:
+        """An error on a row. `key` is the setting of the source that the fix mentions, if any."""
+        line = int(self.lines[row]) or None
+        return DataError(cause, fix=fix, file=self.place, line=line, key=key)
 
 
 def read_grid(text: str, file: str) -> CellGrid:

@@ -109,6 +109,7 @@ def read_numbers(body: CellGrid, column: int, header: str, decimal: str) -> Floa
                 row,
                 f"{cause} with the decimal mark `{decimal}`.",
                 "use one decimal mark throughout, or set the source's `decimal`.",
+                ("decimal",),
             )
         if is_number(cells[row].strip("()")) and cells[row].startswith("("):
             fix = "write a minus if brackets mean a negative, or remove them if they mean doubt."

@@ -89,4 +89,5 @@ def _decode_text(content: bytes, file: str, encoding: str | None, notices: list[
         fix="set the source's `encoding`, or save the file as UTF-8.",
         file=file,
         line=line,
+        key=("encoding",),
     )
