@@ -17,6 +17,14 @@ def reference_data():
     return Path(folder)
 
 
+@pytest.fixture(scope="session")
+def written_columns(tmp_path_factory):
+    """The columns of each table from a small run of every kind and command, by `command/table`."""
+    from tests.released_interface import result_columns
+
+    return result_columns(tmp_path_factory.mktemp("every_kind"))
+
+
 def pytest_make_parametrize_id(val, argname):
     """Keep bytes out of test names: gzip stamps the time, so workers would disagree on them."""
     return argname if isinstance(val, bytes) else None

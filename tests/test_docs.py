@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from mfcast.cli.app import app
+from mfcast.columns import TABLES
 from mfcast.models.registry import KINDS
 from scripts.update_docs import updated
 
@@ -13,10 +14,17 @@ every_page = pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=l
 
 
 @every_page
-def test_tables_of_settings_are_current(page):
+def test_generated_tables_are_current(page):
     text = page.read_text(encoding="utf-8")
 
     assert updated(text) == text, "run scripts/update_docs.py"
+
+
+def test_every_result_table_is_documented():
+    text = (ROOT / "docs/results.md").read_text(encoding="utf-8")
+    missing = [name for name in TABLES if f"**`{name}.csv`**" not in text]
+
+    assert missing == []
 
 
 @every_page

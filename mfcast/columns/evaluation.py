@@ -95,7 +95,7 @@ SELECTION_RATES = declare(
 BY_SAMPLE = {
     table.name: declare(
         f"sample_{table.name}",
-        f"`{table.name}.csv` for each named sub-sample.",
+        f"`{table.name}.csv` for each sub-sample, named in a first column `sample`.",
         ("sample", *table.keys),
         *table.columns,
     )

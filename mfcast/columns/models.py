@@ -40,8 +40,14 @@ SELECTION = declare(
     Columns("series", str, "The predictor"),
     Columns("selected", bool, "Whether the model selects it"),
     Columns("inclusion", float, "Its posterior inclusion probability"),
-    Columns("slope median lower upper", float, "Its summed lags' mean, median and 95% interval"),
-    Columns("lambda", float, "Its penalty", optional=True),
+    Columns(
+        "slope median lower upper",
+        float,
+        "The mean, median and 95% interval of the sum of its lag coefficients",
+    ),
+    Columns(
+        "lambda", float, "Its final penalty, as a geometric mean over the chains", optional=True
+    ),
     extensible=True,
 )
 NETWORK = declare(
