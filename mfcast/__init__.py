@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mfcast import moved
 from mfcast.errors import ConfigError, DataError, MfcastError
 from mfcast.version import __version__
 
@@ -43,6 +44,8 @@ _HOMES = {
 }
 
 __all__ = ["ConfigError", "DataError", "MfcastError", "__version__", *_HOMES]
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -3,8 +3,9 @@
 YAML scalars reach these classes as text, so that a series named NO or 2020.10 stays as written.
 """
 
-from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from collections.abc import Mapping, Sequence
+from copy import copy
+from typing import Annotated, Any, ClassVar, Self, TypeVar, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Tag, model_validator
 from pydantic_core import PydanticCustomError
@@ -12,6 +13,7 @@ from pydantic_core import PydanticCustomError
 from mfcast.errors import KeyPath, suggest
 
 T = TypeVar("T")
+Part = TypeVar("Part", bound="Settings")
 
 
 def invalid(cause: str, fix: str | None = None, key: KeyPath = ()) -> PydanticCustomError:
@@ -20,7 +22,16 @@ def invalid(cause: str, fix: str | None = None, key: KeyPath = ()) -> PydanticCu
 
 
 class Settings(BaseModel):
-    """Frozen, with no unknown keys, NaN or infinity."""
+    """A frozen group of settings, which refuses unknown keys, NaN and infinity.
+
+    A class can be composed of others, while its keys stay flat in the YAML file::
+
+        class Ridge(Model, parts=[LagSettings, Tuning]): ...
+
+    Users then write `lags` and `folds` side by side, and the code calls ``self.part(Tuning)``.
+    """
+
+    parts: ClassVar[tuple[type["Settings"], ...]] = ()
 
     model_config = ConfigDict(
         frozen=True,
@@ -31,6 +42,31 @@ class Settings(BaseModel):
         serialize_by_alias=True,
         defer_build=True,
     )
+
+    def __init_subclass__(cls, parts: Sequence[type["Settings"]] = (), **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # The parts' keys come first and in order: the digest in history.csv depends on that.
+        fields = {name: field for part in parts for name, field in part.model_fields.items()}
+        cls.__annotations__ = {n: f.annotation for n, f in fields.items()} | cls.__annotations__
+        for name in fields.keys() - vars(cls).keys():
+            setattr(cls, name, copy(fields[name]))
+        cls.parts = (*parts, *cls.parts)
+
+    def find_part(self, wanted: type[Part]) -> Part | None:
+        """The settings of one part, with this object's values; None if it has no such part."""
+        if isinstance(self, wanted):
+            return self
+        for part in self.parts:
+            if issubclass(part, wanted):
+                values = {name: getattr(self, name) for name in part.model_fields}
+                return cast(Part, part.model_construct(**values))
+        return None
+
+    def part(self, wanted: type[Part]) -> Part:
+        found = self.find_part(wanted)
+        if found is None:
+            raise TypeError(f"{type(self).__name__} has no part {wanted.__name__}")
+        return found
 
     @classmethod
     def keys_allowed(cls) -> list[str]:
@@ -47,6 +83,12 @@ class Settings(BaseModel):
             # A key left empty takes its default.
             return {key: value for key, value in given.items() if value is not None}
         return given
+
+    @model_validator(mode="after")
+    def _check_parts(self) -> Self:
+        for part in self.parts:
+            part.model_validate({name: getattr(self, name) for name in part.model_fields})
+        return self
 
 
 def _as_sequence(given: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mfcast.design.sample import Sample
-from mfcast.models.base import Task
+from mfcast.models.task import Task
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import Frequency, calendar_for
 from mfcast.panel.releases import Releases, SeriesReleases

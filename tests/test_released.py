@@ -1,14 +1,19 @@
 """What was written against a released version keeps working: additions pass, removals fail."""
 
 import json
+from importlib import import_module
+from importlib.util import find_spec
 
+import numpy as np
 import pytest
 
 import mfcast
+from mfcast import moved
 from mfcast.commands.run import load_data
 from mfcast.engine.inputs import RunInputs
 from mfcast.results.history import settings_id
 from tests import released_interface as interface
+from tests.economy import config_for, monthly_economy
 
 RELEASED = json.loads((interface.STORED / "interface_1.json").read_text())
 
@@ -53,3 +58,30 @@ def test_recorded_nowcasts_are_still_found_by_their_settings(pinned):
     inputs = RunInputs(releases, config.models_and_members, config.sample, config.seed)
 
     assert settings_id(inputs, list(config.models)[-1], config.target[0]) == pinned["settings"]
+
+
+def test_modules_are_found_at_their_old_paths():
+    for old, new in moved.NEW_PATHS.items():
+        assert find_spec(old) and find_spec(new), old
+    assert import_module("mfcast.runs.results").Results is mfcast.Results
+    assert import_module("mfcast.runs.study").Study is RunInputs
+
+
+def test_a_kind_written_for_the_released_layout_runs():
+    from mfcast.design.lags import training_periods
+    from mfcast.models.distributions import Normal
+
+    from mfcast.models.base import Forecast, Model, Task
+
+    class Median(Model):
+        kind: str = "median"
+
+        def forecast(self, task: Task) -> Forecast:
+            periods = training_periods(task.panel, task.sample, fewest=3)
+            return Forecast(Normal(np.median(task.panel["gdp"].at(periods)), 1.0))
+
+    frame = monthly_economy()
+
+    results = mfcast.nowcast(config_for(frame, {"m": Median()}))
+
+    assert results["forecast"].tolist() == [frame["gdp"].median()]

@@ -6,7 +6,7 @@ reach together, so a collapse of the economy gets through while one series' glit
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -61,7 +61,7 @@ def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> O
     recent = calendar.end(min(panel.period - 2, target.last)) + 1
     originals = [panel[name] for name in predictors]
     clipped, count = _clip(originals, sample, window, recent, calendar.end(panel.period))
-    return OutlierTreatment(_Edited(panel, clipped), sample, left_out, count)
+    return OutlierTreatment(panel.replacing(clipped.values()), sample, left_out, count)
 
 
 def _ranges(calendar: Calendar, periods: list[int]) -> tuple[str, ...]:
@@ -104,14 +104,3 @@ def _clip(
         clipped[series.name] = replace(series, values=values)
         count += int((distances > limits)[first:].sum())
     return clipped, count
-
-
-class _Edited(Panel):
-    """A Panel with some series replaced. Rewinding it gives the untouched data."""
-
-    def __init__(self, panel: Panel, edits: Mapping[str, Series]) -> None:
-        self.__dict__.update(panel.__dict__)  # shares the cuts that are already made
-        self._edits = edits
-
-    def __getitem__(self, name: str) -> Series:
-        return self._edits[name] if name in self._edits else super().__getitem__(name)

@@ -1,34 +1,30 @@
-"""An Attempt as bytes, without pickle: zlib over a line of JSON and the raw numeric arrays.
+"""A FitResult as bytes, without pickle: zlib over a line of JSON and the raw numeric arrays.
 
 Fresh fits take this form too, so a result never depends on whether it came from the cache.
 """
 
 import json
 import zlib
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from mfcast.engine.inputs import FitResult
-from mfcast.models.base import Forecast
 from mfcast.notices import Notice
-from mfcast.predictive import distributions
+from mfcast.predictive.any_shape import STORABLE, storable
+from mfcast.predictive.forecast import Forecast
 
 # The only classes that decoding builds.
-_CLASSES: dict[str, Any] = {
-    one.__name__: one
-    for one in (FitResult, Forecast, Notice, *vars(distributions).values())
-    if isinstance(one, type) and is_dataclass(one)
-}
+_CLASSES: dict[str, Any] = {one.__name__: one for one in (FitResult, Forecast, Notice, *STORABLE)}
 _CLASSES["Attempt"] = FitResult  # its name in the caches of 0.1.0
 _FIELDS = {one: [f.name for f in fields(one) if f.init] for one in _CLASSES.values()}
 _TAG = "\0"  # a key that no series or column has
 
 
 class DamagedError(Exception):
-    """The bytes are not an encoded Attempt."""
+    """The bytes are not an encoded FitResult."""
 
 
 def encode(result: FitResult) -> bytes:
@@ -45,6 +41,8 @@ def encode(result: FitResult) -> bytes:
             return value.item()
         if isinstance(value, range):
             return list(value)
+        if hasattr(value, "quantile"):
+            value = storable(value)
         named = {name: getattr(value, name) for name in _FIELDS[type(value)]}
         return {_TAG: type(value).__name__, **named}
 

@@ -27,7 +27,7 @@ def digest(*parts: object) -> bytes:
 
 @cache
 def source_digest() -> str:
-    """Of mfcast's own code, so that an edited checkout never meets its old results."""
+    """A digest of mfcast's own code, so that an edited checkout never meets its old results."""
     package = Path(__file__).parents[1]
     texts = [path.read_bytes().replace(b"\r", b"") for path in sorted(package.rglob("*.py"))]
     return hashlib.blake2b(b"\0".join(texts), digest_size=8).hexdigest()
@@ -39,9 +39,10 @@ def package_versions() -> dict[str, str]:
 
 
 def settings_digest(inputs: RunInputs, model: str) -> bytes:
-    """Of a model, its members, and the settings that all models share. The name seeds samplers.
+    """A digest of a model, its members, and the settings that all models share.
 
-    Defaults are left out, so that the digest outlives a release that adds a setting.
+    The name counts because it seeds samplers. Defaults are left out, so that the digest outlives a
+    release that adds a setting.
     """
     settings = inputs.models[model]
     members = [settings_digest(inputs, member) for member in settings.member_names()]

@@ -6,31 +6,26 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import groupby
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mfcast.design.outliers import OutlierTreatment
-from mfcast.design.stacked.stack import Stack
+from mfcast.design.lagged.design import Design
+from mfcast.design.outliers import OutlierTreatment, treat_outliers
 from mfcast.engine.encoding import encode
 from mfcast.engine.inputs import FitRequest, FitResult, RunInputs
 from mfcast.engine.replay import panel_of
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, MemberForecasts, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.combining.pooling import forecast_of
+from mfcast.models.task import MemberForecasts, Task, Workspace
 from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
+from mfcast.predictive.forecast import Forecast
 
-# A fit, its encoded Attempt, and the seconds that it took.
+# A fit, its encoded FitResult, and the seconds that it took.
 Finished = tuple[FitRequest, bytes, float]
-
-
-@runtime_checkable
-class _OnAStack(Protocol):
-    """A kind whose forecast depends on the data only through its stack."""
-
-    def stack(self, task: Task) -> Stack: ...
 
 
 def fit_batch(inputs: RunInputs, fits: Sequence[FitRequest]) -> list[Finished]:
@@ -57,7 +52,7 @@ def fit_batch(inputs: RunInputs, fits: Sequence[FitRequest]) -> list[Finished]:
 class OriginFitter:
     """The fits of one origin. Models with the same predictors share their treated data.
 
-    With `held`, they keep the tuning of that other origin.
+    `held` is the fitter of an earlier day, whose tuning they keep while `news` replays releases.
     """
 
     def __init__(
@@ -68,7 +63,7 @@ class OriginFitter:
         held: "OriginFitter | None" = None,
     ) -> None:
         self._inputs, self._panel, self._memo, self._held = inputs, panel, memo, held
-        self._tasks: dict[tuple[str, ...], tuple[Task, OutlierTreatment]] = {}
+        self._treated: dict[tuple[str, ...], tuple[OutlierTreatment, dict[Hashable, Design]]] = {}
 
     def finish(self, fit: FitRequest, members: MemberForecasts = ()) -> Finished:
         started = time.perf_counter()
@@ -77,13 +72,15 @@ class OriginFitter:
     def task(self, name: str) -> tuple[Task, OutlierTreatment]:
         inputs, panel, model = self._inputs, self._panel, self._inputs.models[name]
         predictors = tuple(model.predictor_names(panel, panel.target))
-        if predictors not in self._tasks:
-            shared = Task.treating_outliers(panel, inputs.sample, predictors, self._memo)
-            self._tasks[predictors] = shared
-        task, treated = self._tasks[predictors]
-        held = self._held.task(name)[0] if self._held and model.has_tuning else None
-        own = replace(task, model_name=name, seed=inputs.seed, detailed=inputs.detailed, held=held)
-        return own, treated
+        if predictors not in self._treated:
+            self._treated[predictors] = treat_outliers(panel, inputs.sample, predictors), {}
+        treated, designs = self._treated[predictors]
+        tuned_on = self._held.task(name)[0] if self._held and model.has_tuning else None
+        workspace = Workspace(self._memo, designs, tuned_on, (inputs.sample, predictors))
+        task = Task(
+            treated.panel, treated.sample, name, inputs.seed, inputs.detailed, (), workspace
+        )
+        return task, treated
 
     def result(self, name: str, members: MemberForecasts = ()) -> FitResult:
         task, treated = self.task(name)
@@ -98,14 +95,11 @@ class OriginFitter:
         return FitResult(_with_treatment(forecast, treated), "ok")
 
     def _forecast(self, model: Model, task: Task) -> Forecast:
-        """In a replay, most releases are of series that a VAR has screened out: it skips those."""
-        if self._held is None or not isinstance(model, _OnAStack):
+        """While `news` replays a day, skip the refit if the data that is used has not changed."""
+        if self._held is None or (data := model.data_identity(task)) is None:
             return forecast_of(model, task)
-        stack = model.stack(task)
-        arrays = [one.tobytes() for one in (stack.history, stack.rows, stack.recent, stack.scale)]
-        seen = (*stack.layout.names, stack.first, *stack.shifts, stack.centre.tobytes(), *arrays)
         tuned_on = self._held.task(task.model_name)[0]
-        return tuned_on.remember((task.model_name, seen), lambda _: forecast_of(model, task))
+        return tuned_on.remember((task.model_name, data), lambda _: forecast_of(model, task))
 
 
 def _with_treatment(forecast: Forecast, treated: OutlierTreatment) -> Forecast:

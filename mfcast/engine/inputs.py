@@ -1,18 +1,19 @@
-"""What determines a forecast, and what comes of it."""
+"""What the engine is asked for, and what it gives back."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from mfcast.design.sample import Sample
-from mfcast.models.base import Forecast, Model
+from mfcast.models.base import Model
 from mfcast.panel.releases import Releases
+from mfcast.predictive.forecast import Forecast
 
 
 class Moment(NamedTuple):
-    """A moment within a day, whose values come out by series name and then by period.
+    """A point within a day, for `news`, which replays releases by series name and then by period.
 
-    Those up to `series` and `period` are known, and tuning is still that of the day `since`.
+    The releases up to `series` and `period` are known. Tuning is still that of the day `since`.
     """
 
     series: str
@@ -33,7 +34,7 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class RunInputs:
-    """With a Fit, all that determines a forecast."""
+    """The data and settings of a run. With a FitRequest, they determine a forecast."""
 
     releases: Releases
     models: Mapping[str, Model]
@@ -79,7 +80,7 @@ class FitResult:
 
 @dataclass(frozen=True, eq=False)
 class ForecastRow:
-    """An Attempt with its model and origin."""
+    """A FitResult with its model and origin: one row of forecasts.csv."""
 
     model: str
     origin: Origin

@@ -27,7 +27,7 @@ _NEVER_STORED = b""  # in place of the key of a fit that a dead worker spoilt
 
 
 class Engine:
-    """Forecasts for one study. Without `jobs`, a long run takes every core."""
+    """Runs the fits of one RunInputs. Without `jobs`, a long run takes every core."""
 
     def __init__(
         self,
@@ -56,7 +56,7 @@ class Engine:
         return [ForecastRow(f.model, o, a.forecast, a.status, a.seconds) for o, f, a in results]
 
     def _settle(self, fits: list[FitRequest]) -> None:
-        """Give each fit its Attempt: first the members that a combination needs, then itself."""
+        """Give each fit its result. A combination comes after the members that it needs."""
         plain: list[FitRequest] = []
         combined: list[FitRequest] = []
         while fits := self._not_in_cache(fits):

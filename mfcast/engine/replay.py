@@ -1,11 +1,8 @@
-"""A day's releases one at a time: their order, and what is known after each."""
+"""Replaying a day's releases one at a time for `news`, and what is known after each."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
-
-import numpy as np
 
 from mfcast.engine.inputs import FitRequest, Moment, Origin, RunInputs
 from mfcast.panel.panel import Panel
@@ -27,7 +24,7 @@ class Release(NamedTuple):
 def releases_on(
     releases: Releases, names: Iterable[str], target: str, period: int, day: int
 ) -> list[Release]:
-    """What the named series publish on a day, less the target from `period` on."""
+    """What the named series publish on a day, except the target's values from `period` on."""
     found = []
     for name in names:
         series = releases[name]
@@ -45,7 +42,7 @@ def releases_on(
 
 
 def known_at(series: SeriesReleases, day: int, name: str, period: int) -> SeriesReleases:
-    """Without the rows of `day` that come after that period of the series `name`."""
+    """A series as known on `day`, just after the release of that `period` of the series `name`."""
     if series.info.name < name:
         return series
     waiting = series.published == day
@@ -53,23 +50,17 @@ def known_at(series: SeriesReleases, day: int, name: str, period: int) -> Series
         waiting &= series.periods > period
     if not waiting.any():
         return series
-    kept = np.flatnonzero(~waiting)
-    return replace(
-        series,
-        periods=series.periods[kept],
-        published=series.published[kept],
-        values=series.values[kept],
-    )
+    return series.rows_where(~waiting)
 
 
-class Amended(Releases):
-    """A store with some series replaced."""
+class _ReleasesAtMoment(Mapping[str, SeriesReleases]):
+    """The store part of the way through a day. A series is cut only when it is asked for."""
 
-    def __init__(self, whole: Releases, replaced: dict[str, SeriesReleases]) -> None:
-        self._whole, self._replaced = whole, replaced
+    def __init__(self, whole: Releases, day: int, moment: Moment) -> None:
+        self._whole, self._day, self._moment = whole, day, moment
 
     def __getitem__(self, name: str) -> SeriesReleases:
-        return self._replaced[name] if name in self._replaced else self._whole[name]
+        return known_at(self._whole[name], self._day, self._moment.series, self._moment.period)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._whole)
@@ -78,29 +69,22 @@ class Amended(Releases):
         return len(self._whole)
 
 
-class _MidDay(Amended):
-    def __init__(self, whole: Releases, day: int, moment: Moment) -> None:
-        super().__init__(whole, {})
-        self._moment = (day, moment.series, moment.period)
-
-    def __getitem__(self, name: str) -> SeriesReleases:
-        return known_at(super().__getitem__(name), *self._moment)
-
-
 def panel_of(inputs: RunInputs, at: FitRequest | Origin) -> Panel:
-    releases = _MidDay(inputs.releases, at.day, at.moment) if at.moment else inputs.releases
+    releases = (
+        _ReleasesAtMoment(inputs.releases, at.day, at.moment) if at.moment else inputs.releases
+    )
     return Panel(releases, at.day, at.target, at.period)
 
 
 class ReplayShortcuts:
-    """Spares a model the stages at which it learns nothing."""
+    """Skips the refit when a release changes none of the series that a model reads."""
 
     def __init__(self, inputs: RunInputs) -> None:
         self._inputs = inputs
         self._read: dict[FitRequest, list[tuple[str, int]]] = {}
 
     def simplest(self, fit: FitRequest) -> FitRequest:
-        """The fit that stands for all with the same data and tuning."""
+        """The one fit to run in place of all those that have the same data and tuning."""
         if fit.moment is None:
             return fit
         inputs, whole_day = self._inputs, fit._replace(moment=None)

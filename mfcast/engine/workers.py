@@ -18,7 +18,7 @@ from mfcast.version import __version__
 
 Batch = Sequence[FitRequest]
 
-# In a worker: the studies that it was sent, once each, by token.
+# In a worker: the inputs that it was sent, once each, by token.
 _inputs_by_token: dict[str, RunInputs] = {}
 
 
@@ -27,7 +27,7 @@ def code_identity() -> str:
 
 
 def install_inputs(token: str, inputs: RunInputs | None) -> None:
-    """Keep a study in this worker, or with None forget it."""
+    """Keep a run's inputs in this worker, or with None forget them."""
     if inputs is None:
         _inputs_by_token.pop(token, None)
     else:
@@ -49,7 +49,7 @@ def _work(token: str, identity: str, position: int, batch: Batch) -> tuple[int, 
 
 @dataclass(frozen=True)
 class WorkerPool:
-    """Workers that hold a study. `deaths` are the exceptions by which joblib reports one lost."""
+    """Workers that hold a run's inputs. joblib reports a lost worker by one of `deaths`."""
 
     token: str
     size: int

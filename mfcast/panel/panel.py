@@ -1,11 +1,12 @@
-"""The cut by date: all that a model may see."""
+"""The data as it was known on one day, which is all that a model may see."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
-from mfcast.panel.releases import RELEASE_NUMBERS, Releases
+from mfcast.panel.releases import RELEASE_NUMBERS, SeriesReleases
 from mfcast.panel.series import Series
 
 
@@ -15,14 +16,19 @@ class Panel(Mapping[str, Series]):
     A series is cut when it is first asked for, so a model pays only for those that it reads.
     """
 
-    def __init__(self, releases: Releases, day: int, target: str, period: int) -> None:
+    def __init__(
+        self, releases: Mapping[str, SeriesReleases], day: int, target: str, period: int
+    ) -> None:
         self._releases = releases
         self._cuts: dict[str, Series] = {}
+        self._replaced: dict[str, Series] = {}
         self.day = day
         self.target = target
         self.period = period
 
     def __getitem__(self, name: str) -> Series:
+        if name in self._replaced:
+            return self._replaced[name]
         if name not in self._cuts:
             hidden_from = self.period if name == self.target else None
             self._cuts[name] = self._releases[name].as_of(self.day, before=hidden_from)
@@ -41,6 +47,15 @@ class Panel(Mapping[str, Series]):
             return standing
         released = releases.released(periods, RELEASE_NUMBERS[release], self.day)
         return np.where(np.isnan(released) | np.isnan(standing), standing, released)
+
+    def replacing(self, series: Iterable[Series]) -> "Panel":
+        """A Panel in which these series stand in for those of the same names.
+
+        Rewinding it gives the original data.
+        """
+        edited = copy(self)  # shares the cuts that are already made
+        edited._replaced = self._replaced | {one.name: one for one in series}
+        return edited
 
     def rewind(self, day: int, period: int) -> "Panel":
         """The Panel of an earlier origin. There is no way forward."""

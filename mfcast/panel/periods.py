@@ -89,7 +89,11 @@ def months_before(day: IntOrInts, months: int) -> IntOrInts:
 
 
 def period_span(text: str) -> tuple[int, int]:
-    """The first and last day of 2019, 2019Q4, 2019-11 or 2019-11-15."""
+    """The first and last day of 2019, 2019Q4, 2019-11, 2019-11-15 or 2019-04/2020-03."""
+    if months := re.fullmatch(r"(\d{4}-\d\d)/(\d{4}-\d\d)", text.strip()):
+        if months[1] > months[2]:
+            raise ValueError(f"`{text}` is not a period.")
+        return period_span(months[1])[0], period_span(months[2])[1]
     match = re.fullmatch(r"(\d{4})(?:-?[Qq]([1-4])|-(\d\d?)(?:-(\d\d?))?)?", text.strip())
     try:
         if match is None:
@@ -132,24 +136,49 @@ class Calendar(ABC):
 
 @dataclass(frozen=True)
 class MonthCalendar(Calendar):
-    """Years, quarters or months."""
+    """Years, quarters or months, in a year that begins with `first_month` (January is 1).
+
+    A period that is not a calendar year or quarter is labelled by its first and last month, as
+    `2024-04/2025-03`, so that every label can be read without knowing its calendar.
+    """
 
     frequency: Frequency
+    first_month: int = 1
 
     @cached_property
     def months(self) -> int:
+        """The number of months in a period."""
         return 12 // self.frequency.per_year
 
+    @cached_property
+    def offset(self) -> int:
+        """How many months after a calendar period of the same length each period begins."""
+        return (self.first_month - 1) % self.months
+
+    def start_month(self, period: IntOrInts) -> IntOrInts:
+        """A period's first month, counted from January 1970."""
+        return period * self.months + self.offset
+
     def end(self, period: IntOrInts) -> IntOrInts:
-        return month_end((period + 1) * self.months - 1)
+        return month_end(self.start_month(period + 1) - 1)
 
     def containing(self, day: IntOrInts) -> IntOrInts:
-        return month_of(day) // self.months
+        return (month_of(day) - self.offset) // self.months
+
+    def year_of(self, period: IntOrInts) -> IntOrInts:
+        """The calendar year in which the (fiscal) year that holds a period begins."""
+        return 1970 + (self.start_month(period) - self.first_month + 1) // 12
 
     def label(self, period: int) -> str:
+        if self.offset:
+            first = self.start_month(period)
+            return f"{MONTHS.label(first)}/{MONTHS.label(first + self.months - 1)}"
         years, within = divmod(period, self.frequency.per_year)
         suffix = {12: "", 3: f"Q{within + 1}", 1: f"-{within + 1:02}"}[self.months]
         return f"{1970 + years}{suffix}"
+
+
+MONTHS = MonthCalendar(Frequency.MONTHLY)
 
 
 class _DatedCalendar(Calendar):
@@ -222,13 +251,13 @@ class DayCalendar(_DatedCalendar):
         return np.busday_count(start.astype("M8[D]"), stop.astype("M8[D]"), self._weekmask)
 
 
-def calendar_for(frequency: Frequency, days: Ints) -> Calendar:
+def calendar_for(frequency: Frequency, days: Ints, first_month: int = 1) -> Calendar:
     """The calendar of a series whose observations are dated on `days`."""
     if frequency is Frequency.DAILY:
         return DayCalendar(np.unique(days))
     if frequency is Frequency.WEEKLY:
         return WeekCalendar(int(np.bincount(weekday(days)).argmax()))
-    return MonthCalendar(frequency)
+    return MonthCalendar(frequency, first_month)
 
 
 def same_distance(calendar: Calendar, period: int, day: int, others: IntOrInts) -> IntOrInts:

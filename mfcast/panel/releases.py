@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from mfcast.arrays import Floats, Ints
+from mfcast.arrays import Bools, Floats, Ints
 from mfcast.panel.periods import Calendar, DayCalendar
 from mfcast.panel.seasonal import seasonally_adjusted
 from mfcast.panel.series import Series, SeriesInfo
@@ -79,12 +79,17 @@ class SeriesReleases:
         levels[periods - periods[0]] = values
         return Series(self.info, self.calendar, int(periods[0]), levels)
 
+    def adjusted_as_of(self, day: int, before: int | None = None) -> Series:
+        """`levels_as_of`, seasonally adjusted on that day's data if the series asks for it."""
+        cut = self.levels_as_of(day, before)
+        if self.info.adjust != "stl":
+            return cut
+        return replace(cut, values=seasonally_adjusted(cut.values, cut.frequency))
+
     def as_of(self, day: int, before: int | None = None) -> Series:
         """Cut first, then adjust and transform, so that growth never spans two vintages."""
-        cut = self.levels_as_of(day, before)
+        cut = self.adjusted_as_of(day, before)
         levels = cut.values
-        if self.info.adjust == "stl":
-            levels = seasonally_adjusted(levels, cut.frequency)
         values = apply_transform(self.info.transform, levels, cut.first, cut.calendar, cut.name)
         return Series.trimmed(self.info, cut.calendar, cut.first, values)
 
@@ -131,7 +136,9 @@ class SeriesReleases:
 
     def until(self, day: int) -> "SeriesReleases":
         """Without the rows published after a day."""
-        kept = self.published <= day
+        return self.rows_where(self.published <= day)
+
+    def rows_where(self, kept: Bools) -> "SeriesReleases":
         return replace(
             self,
             periods=self.periods[kept],
@@ -165,6 +172,12 @@ class Releases(Mapping[str, SeriesReleases]):
 
     def __len__(self) -> int:
         return len(self._series)
+
+    def replacing(self, series: Iterable[SeriesReleases]) -> "Releases":
+        """A store in which these series stand in for those of the same names."""
+        new = {one.info.name: one for one in series}
+        listed, hidden = self._series.items(), self.hidden.items()
+        return Releases((new.get(*item) for item in listed), (new.get(*item) for item in hidden))
 
     @property
     def newest_day(self) -> int:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
-from mfcast.panel.periods import Calendar, Frequency
+from mfcast.panel.periods import MONTHS, Calendar, Frequency, MonthCalendar
 from mfcast.panel.transforms import Transform
 
 Adjustment = Literal["stl", "none"]
@@ -82,3 +82,15 @@ class Series:
             return self
         filled = np.interp(np.arange(holes.size), np.flatnonzero(~holes), self.values[~holes])
         return replace(self, values=filled)
+
+    def at_most_monthly(self) -> "Series":
+        """A weekly or daily series as its means over the months that it has completed."""
+        if isinstance(self.calendar, MonthCalendar):
+            return self
+        if self.is_empty:
+            return replace(self, calendar=MONTHS)
+        months = MONTHS.containing(self.calendar.end(np.arange(self.first, self.last + 2)))
+        index = months[:-1] - months[0]
+        with np.errstate(invalid="ignore"):  # a month without observations is a hole
+            means = np.bincount(index, self.interpolated().values) / np.bincount(index)
+        return Series.trimmed(self.info, MONTHS, int(months[0]), means[: months[-1] - months[0]])

@@ -1,4 +1,4 @@
-"""Predictive distributions, with the scores that need the whole density."""
+"""What every predictive distribution can do, and those that are made of normals."""
 
 import math
 from collections.abc import Callable
@@ -35,6 +35,12 @@ class Distribution(Protocol):
     def crps(self, value: float) -> float:
         """The continuous ranked probability score; lower is better."""
 
+    def draw(self, uniforms: Floats) -> Floats:
+        """The quantiles at an array of probabilities, which turns uniform draws into its own."""
+
+    def rescaled(self, factor: float, shift: float = 0.0) -> "Distribution":
+        """The same shape, `factor` times as wide around its mean, and moved by `shift`."""
+
 
 @dataclass(frozen=True)
 class Normal:
@@ -54,6 +60,12 @@ class Normal:
     def crps(self, value: float) -> float:
         z = (value - self.mean) / self.sd
         return self.sd * (z * (2 * self.cdf(value) - 1) + 2 * _STANDARD.pdf(z) - math.pi**-0.5)
+
+    def draw(self, uniforms: Floats) -> Floats:
+        return self.mean + self.sd * normal_scores(uniforms)
+
+    def rescaled(self, factor: float, shift: float = 0.0) -> "Normal":
+        return Normal(self.mean + shift, factor * self.sd)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +134,18 @@ class NormalMixture:
     def crps(self, value: float) -> float:
         return float(self.weights @ _mean_distance(value - self.means, self.sds)) - self._spread()
 
+    def draw(self, uniforms: Floats) -> Floats:
+        """Interpolated between 401 exact quantiles, which lie closest together near the mean."""
+        values = self.mean + self.sd * np.sinh(np.linspace(-4, 4, 401))
+        below = self._averaged(
+            values.size, lambda rows: _normal_cdf((values[rows, None] - self.means) / self.sds)
+        )
+        return np.interp(normal_scores(uniforms), normal_scores(below), values)
+
+    def rescaled(self, factor: float, shift: float = 0.0) -> "NormalMixture":
+        means = self.mean + shift + factor * (self.means - self.mean)
+        return NormalMixture(self.weights, means, factor * self.sds)
+
     def _spread(self) -> float:
         """E|X - X'| / 2 for independent X and X', which is the integral of F (1 - F)."""
         weights, means, sds = self.weights, self.means - self.mean, self.sds
@@ -142,6 +166,13 @@ class NormalMixture:
         """A matrix with a column per component, times the weights, a few rows at a time."""
         starts = range(0, n_rows, 64)
         return np.concatenate([block(slice(start, start + 64)) @ self.weights for start in starts])
+
+
+def normal_scores(probabilities: Floats) -> Floats:
+    """The standard normal's quantiles, kept finite at 0 and 1."""
+    from scipy.special import ndtri
+
+    return ndtri(np.clip(probabilities, 1e-15, 1 - 1e-15))
 
 
 def _normal_cdf(z: Floats) -> Floats:
@@ -170,3 +201,9 @@ class Point:
         return math.nan
 
     log_density = crps = cdf
+
+    def draw(self, uniforms: Floats) -> Floats:
+        return np.full(uniforms.shape, math.nan)
+
+    def rescaled(self, factor: float, shift: float = 0.0) -> "Point":
+        return Point(self.mean + shift)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mfcast.models.base import ColumnTable
+from mfcast.predictive.forecast import ColumnTable
 from mfcast.predictive.distributions import Distribution
 from mfcast.panel.periods import day_label
 from mfcast.panel.releases import Releases

@@ -17,6 +17,7 @@ import pandas as pd
 import mfcast
 from mfcast.design.lagged.design import Design
 from mfcast.models.regressions.startime.model import StarTime
+from mfcast.models.regressions.tuning import Tuning
 from scripts.reference_data import reference_folder
 from scripts.replicate.startime_designs import macro_design, rescaled
 from scripts.replicate.startime_simulation import har_recovery, simulation
@@ -36,7 +37,7 @@ REDUCED_SET = [
 
 def _nowcast(model: StarTime, design: Design) -> float:
     estimator, level = model.estimator(design), design.y.mean()
-    point = model.choose(estimator, design).point
+    point = model.part(Tuning).choose(estimator, design).point
     slopes = estimator.solve(design.X, design.y - level, point[None], precise=True).slopes[0]
     return float(level + design.x_now @ slopes)
 

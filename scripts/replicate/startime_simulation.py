@@ -15,6 +15,7 @@ from mfcast.arrays import Floats
 from mfcast.design.lagged.alignment import Block
 from mfcast.design.lagged.design import Design
 from mfcast.models.regressions.startime.model import StarTime
+from mfcast.models.regressions.tuning import Tuning
 from scripts.replicate.startime_designs import block_of, rescaled
 
 BURN_IN = 200
@@ -70,7 +71,7 @@ def adjusted_rand_index(first: Floats, second: Floats) -> float:
 def _by_bic(model: StarTime, design: Design) -> Floats:
     estimator, y = model.estimator(design), design.y - design.y.mean()
     solutions = estimator.solve(design.X, y, estimator.grid(design.X, y), precise=True)
-    return solutions.slopes[model.criterion(design.X, y, solutions).argmin()]
+    return solutions.slopes[model.part(Tuning).criterion(design.X, y, solutions).argmin()]
 
 
 def _scores(slopes: Floats, scale: Floats, truth: Floats) -> tuple[float, float, float]:
@@ -88,7 +89,7 @@ def simulation(runs: int) -> Iterator[dict[str, Any]]:
     for seed, (name, draw) in enumerate(processes.items()):
         for periods in (100, 200):
             share = 0.5 if (name, periods) == ("mixed 2", 100) else 1.0
-            post = StarTime(max_df_share=share, refine=False)
+            post = StarTime.model_validate({"max_df_share": share, "refine": False})
             simple = post.model_copy(update={"variant": "simple"})
             lasso = simple.model_copy(update={"lambda1": (0.0,)})
             rng, scores = np.random.default_rng([seed, periods]), defaultdict(list)

@@ -79,3 +79,22 @@ def test_the_same_distance_is_the_same_horizon(calendar, horizon):
 def test_impossible_periods_are_refused(text):
     with pytest.raises(ValueError, match="not a period"):
         period_span(text)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "first_month", "label", "last_day", "year"),
+    [
+        ("annual", 4, "2024-04/2025-03", "2025-03-31", 2024),
+        ("quarterly", 4, "2025Q1", "2025-03-31", 2024),
+        ("quarterly", 3, "2024-12/2025-02", "2025-02-28", 2024),
+        ("quarterly", 2, "2025-02/2025-04", "2025-04-30", 2025),
+    ],
+)
+def test_a_year_may_begin_in_any_month(frequency, first_month, label, last_day, year):
+    calendar = MonthCalendar(Frequency(frequency), first_month)
+
+    period = calendar.containing(day("2025-02-10"))
+
+    assert (calendar.label(period), calendar.end(period)) == (label, day(last_day))
+    assert calendar.year_of(period) == year
+    assert calendar.periods_in(label) == range(period, period + 1)

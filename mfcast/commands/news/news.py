@@ -94,7 +94,7 @@ class _Ledger:
         self._run = run
         self._news: list[dict[str, Any]] = []
         self._path: list[tuple[Any, ...]] = []
-        self._described: dict[tuple[int, Origin], dict[str, Any]] = {}
+        self._described: dict[tuple[str, Origin], dict[str, Any]] = {}
 
     def enter(self, model: str, steps: Sequence[_Step], outcomes: Sequence[ForecastRow]) -> None:
         run, origin = self._run, steps[0].origin
@@ -125,12 +125,13 @@ class _Ledger:
         inputs = self._run.inputs
         read = set(inputs.series_read(model, steps[0].origin.target))
         edge = edge_of(inputs.models[model])
+        edge_key = repr(edge)
         for (origin, release), before, after in zip(steps[1:], points, points[1:], strict=False):
             row = {"day": day_label(origin.day), "impact": after - before, "forecast": after}
             if release is None and after != before:
                 yield row | {"category": RETUNING, "type": RETUNING}
             elif release is not None and release.series in read:
-                key = (id(edge), origin)
+                key = (edge_key, origin)
                 if key not in self._described:
                     self._described[key] = describe(inputs, edge, origin, release)
                 yield row | self._described[key]

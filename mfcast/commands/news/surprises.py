@@ -10,7 +10,7 @@ from mfcast.design.lagged.edge import Autoregressions, closing_periods
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.design.outliers import treat_outliers
 from mfcast.engine.inputs import Origin, RunInputs
-from mfcast.engine.replay import Amended, Release, known_at
+from mfcast.engine.replay import Release, known_at
 from mfcast.models.base import Model
 from mfcast.panel.panel import Panel
 from mfcast.panel.releases import Releases
@@ -21,9 +21,8 @@ _USUAL_EDGE = LagSettings()
 
 def edge_of(model: Model) -> LagSettings:
     """The settings by which a model's expectations are formed."""
-    if isinstance(model, LagSettings) and model.ragged_edge == "forecast":
-        return model
-    return _USUAL_EDGE
+    lags = model.find_part(LagSettings)
+    return lags if lags is not None and lags.ragged_edge == "forecast" else _USUAL_EDGE
 
 
 def describe(
@@ -37,7 +36,7 @@ def describe(
     end = whole.calendar.end(release.last)
     at = np.array([cut.calendar.containing(end)])
     if release.is_new:
-        earlier = Amended(inputs.releases, {name: before})
+        earlier = inputs.releases.replacing([before])
         expected = _expected(inputs, earlier, edge, origin, name, end)
     else:
         old = before.as_of(day)

@@ -7,7 +7,6 @@ import pandas as pd
 
 from mfcast.panel.periods import MonthCalendar
 from mfcast.panel.releases import Releases, SeriesReleases
-from mfcast.panel.seasonal import seasonally_adjusted
 from mfcast.panel.transforms import Transform
 
 # From a growth rate and the periods in a year, the level over the one that it is compared with.
@@ -40,11 +39,9 @@ def annual_table(releases: Releases, forecasts: pd.DataFrame, day: int) -> pd.Da
 def _years(
     series: SeriesReleases, day: int, rates: Mapping[int, float]
 ) -> Iterator[tuple[int, float, int, int, int]]:
-    cut, transform = series.levels_as_of(day), series.info.transform
+    cut, transform = series.adjusted_as_of(day), series.info.transform
     per_year, is_yoy = cut.frequency.per_year, transform is Transform.YOY
-    adjusts = series.info.adjust == "stl"
-    values = seasonally_adjusted(cut.values, cut.frequency) if adjusts else cut.values
-    levels = dict(zip(cut.periods.tolist(), values.tolist(), strict=True))
+    levels = dict(zip(cut.periods.tolist(), cut.values.tolist(), strict=True))
     ahead = sorted(period for period in rates if period > cut.last)
     for period in ahead:
         base = levels.get(period - (per_year if is_yoy else 1), math.nan)

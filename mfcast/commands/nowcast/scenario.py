@@ -13,7 +13,6 @@ from mfcast.commands.nowcast.annual import annual_table
 from mfcast.commands.run import Run
 from mfcast.design.outliers import centre_and_spread
 from mfcast.engine.inputs import Origin
-from mfcast.engine.replay import Amended
 from mfcast.errors import ConfigError, suggest
 from mfcast.notices import Notice
 from mfcast.panel.releases import Releases, SeriesReleases
@@ -44,7 +43,7 @@ class Scenario:
                 cause = f"{one.series} is assumed twice for {series.calendar.label(one.period)}."
                 raise ConfigError(cause, fix="give one value, and run again for the other.")
             replaced[one.series] = _with_value(series, one, self._day)
-        self._releases = Amended(run.releases, replaced)
+        self._releases = run.releases.replacing(replaced.values())
         self._assumptions = pd.DataFrame([self._checked(one) for one in assumptions])
 
     def tables(self) -> dict[str, pd.DataFrame]:

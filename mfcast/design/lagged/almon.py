@@ -1,6 +1,5 @@
 """Lag settings whose default basis is Almon's, tied down at the oldest lag."""
 
-from collections.abc import Hashable
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -32,9 +31,6 @@ class AlmonLags(LagSettings):
                 ("restrictions",),
             )
         return self
-
-    def design_key(self) -> Hashable:
-        return super().design_key(), self.restrictions
 
     def weights(self, name: str, frequency: Frequency, target: Frequency) -> Floats:
         fields = type(self).model_fields

@@ -1,7 +1,7 @@
 """The settings of the lag design that every regression shares."""
 
 import re
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -51,7 +51,7 @@ TargetLags = Annotated[int | str, _count_or("auto", "`auto`", fewest=0)]
 
 
 class Predictors(Settings):
-    """For a Model with predictors; list it before Model among the bases."""
+    """Which series a model may use."""
 
     predictors: Several[str] | None = Field(
         None, description="The series to use. Omitted: all. `[]`: the target's own lags only."
@@ -71,6 +71,8 @@ class Predictors(Settings):
 
 
 class LagSettings(Predictors):
+    """All that determines a lag design. Models with equal settings share one design."""
+
     lags: PerSeries[Lags] | None = Field(
         None,
         description="Lags per predictor, in its own frequency; `2p` is two target periods' worth. "
@@ -112,12 +114,6 @@ class LagSettings(Predictors):
                 fix = suggest(key, [*Frequency, "default"])
                 raise invalid(f"`{key}` is not a frequency.", fix, (key,))
         return given
-
-    def design_key(self) -> Hashable:
-        """Equal for two models only if their designs are. Extend it with any setting of yours."""
-        values = repr([getattr(self, name) for name in LagSettings.model_fields])
-        own = type(self)
-        return values, own.lag_count, own.weights, own.target_lag_count, own.target_weights
 
     def target_lag_count(self, frequency: Frequency, periods: int) -> int:
         given = for_series(self.target_lags, "", frequency, 1)

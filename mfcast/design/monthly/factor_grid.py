@@ -12,12 +12,11 @@ from mfcast.design.stacked.screen import screen
 from mfcast.errors import FitError
 from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
-from mfcast.panel.periods import Frequency, MonthCalendar, month_of
+from mfcast.panel.periods import MONTHS, Frequency, month_end, month_of
 from mfcast.panel.series import Series
 
 _FEWEST_PERIODS = 12
 _FEWEST_VALUES = 8
-_MONTHS = MonthCalendar(Frequency.MONTHLY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,28 +77,20 @@ def build_monthly_grid(panel: Panel, sample: Sample, names: Sequence[str]) -> Mo
         training_periods(panel, sample, _FEWEST_PERIODS),
         Frequency.MONTHLY.per(target.frequency),
     )
-    months = np.arange(periods[0] * width, (panel.period + 1) * width)
+    months = np.arange(*month_of(target.calendar.end(np.array([periods[0] - 1, panel.period]))) + 1)
     series = [panel[name] for name in dict.fromkeys([*names, target.name])]
     series.sort(key=lambda one: one.frequency.per_year < 12)
     values = np.column_stack([_by_month(one, months) for one in series])
-    old = months < max(panel.period - 1, periods[-1] + 1) * width
-    values[sample.excluded(_MONTHS, months) & old] = np.nan
+    old = months <= month_of(target.calendar.end(max(panel.period - 2, int(periods[-1]))))
+    values[sample.excluded(MONTHS, months) & old] = np.nan
     n_monthly = sum(one.frequency.per_year >= 12 for one in series)
     return MonthlyGrid(target.name, [one.name for one in series], n_monthly, values, periods, width)
 
 
 def _by_month(series: Series, months: Ints) -> Floats:
-    if series.frequency is Frequency.MONTHLY:
-        return series.at(months)
-    if series.frequency is Frequency.QUARTERLY:
-        return np.where(months % 3 == 2, series.at(months // 3), np.nan)
-    if series.frequency is Frequency.ANNUAL or series.is_empty:
+    """Each value in the last month of its period."""
+    if series.frequency.per_year < Frequency.QUARTERLY.per_year:
         return np.full(months.size, np.nan)
-    # Weeks and days give a month its mean only once the month is complete.
-    filled = series.interpolated()
-    own_months = month_of(series.calendar.end(series.periods))
-    offsets = own_months - own_months[0]
-    with np.errstate(invalid="ignore"):
-        means = np.bincount(offsets, filled.values) / np.bincount(offsets)
-    complete = month_of(series.calendar.end(series.last + 1)) - own_months[0]
-    return Series(series.info, _MONTHS, int(own_months[0]), means[:complete]).at(months)
+    series, ends = series.at_most_monthly(), month_end(months)
+    periods = series.calendar.containing(ends)
+    return np.where(series.calendar.end(periods) == ends, series.at(periods), np.nan)

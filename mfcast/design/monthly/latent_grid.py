@@ -11,7 +11,7 @@ from mfcast.design.stacked.stack import Stack
 from mfcast.errors import FitError
 from mfcast.kernels.latent_window import Average, Window
 from mfcast.panel.panel import Panel
-from mfcast.panel.periods import Frequency, MonthCalendar
+from mfcast.panel.periods import MONTHS, MonthCalendar
 from mfcast.panel.series import Series
 
 _FEWEST_EQUATIONS = 8
@@ -75,10 +75,14 @@ class LatentGrid:
         aggregation: Callable[[Series], str],
     ) -> "LatentGrid":
         """For the series that `stack` kept, from the start of its sample."""
-        series = [_at_most_monthly(panel[name]) for name in stack.layout.names]
-        calendar = MonthCalendar(max((s.frequency for s in series), key=lambda f: f.per_year))
+        series = [panel[name].at_most_monthly() for name in stack.layout.names]
+        calendar = _common_calendar(series)
         target, ratio = series[0], calendar.frequency.per(series[0].frequency)
-        start, stop = int(stack.periods[0]) * ratio, (int(sample.periods(target)[-1]) + 1) * ratio
+
+        def step_after(period: int) -> int:
+            return calendar.containing(target.calendar.end(int(period))) + 1
+
+        start, stop = step_after(stack.periods[0] - 1), step_after(sample.periods(target)[-1])
         span = range(start, stop)
         columns = [_column(s, sample, calendar, span, aggregation(s)) for s in series]
         lead = max(lags, columns[0].weights.size - ratio)
@@ -95,30 +99,28 @@ class LatentGrid:
         estimation = _window(usable, steps, equations, lags)
 
         reach = max(_RECENT_STEPS, _RECENT_PERIODS * ratio, 2 * lags)
-        since = max((target.last + 1) * ratio - reach, start) - lead
-        ahead = np.arange(since, (panel.period + 1) * ratio)
+        since = max(step_after(target.last) - reach, start) - lead
+        ahead = np.arange(since, step_after(panel.period))
         recent = _window(columns, ahead, np.arange(lags, ahead.size), lags)
         readout = np.zeros(recent.first.size)
         readout[recent.places[-columns[0].weights.size :, 0]] = columns[0].weights
         return cls(calendar, columns, estimation, start - lead, recent, readout)
 
 
-def _at_most_monthly(series: Series) -> Series:
-    """A weekly or daily series as its means over the months that it has completed."""
-    if isinstance(series.calendar, MonthCalendar):
-        return series
-    monthly, filled = MonthCalendar(Frequency.MONTHLY), series.interpolated()
-    months = monthly.containing(series.calendar.end(np.arange(series.first, series.last + 2)))
-    index = months[:-1] - months[0]
-    means = np.bincount(index, filled.values) / np.bincount(index)
-    return Series.trimmed(series.info, monthly, int(months[0]), means[: months[-1] - months[0]])
+def _common_calendar(series: list[Series]) -> MonthCalendar:
+    """The fastest calendar among them, or months if the others' periods do not end with its own."""
+    calendars = [one.calendar for one in series if isinstance(one.calendar, MonthCalendar)]
+    fastest = min(calendars, key=lambda one: one.months)
+    nested = all(one.offset % fastest.months == fastest.offset for one in calendars)
+    return fastest if nested else MONTHS
 
 
 def _column(
     series: Series, sample: Sample, grid: MonthCalendar, span: range, aggregation: str
 ) -> LatentSeries:
     ratio = grid.frequency.per(series.frequency)
-    weights, ends = aggregation_weights(aggregation, ratio), (series.periods + 1) * ratio - 1
+    weights = aggregation_weights(aggregation, ratio)
+    ends = grid.containing(series.calendar.end(series.periods))
     excluded = sample.excluded(series.calendar, series.periods)
     inside = ~excluded & (ends >= span.start) & (ends < span.stop)
     seen = series.values[inside & ~np.isnan(series.values)]

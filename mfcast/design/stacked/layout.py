@@ -72,7 +72,7 @@ def slots(calendar: Calendar, base: Calendar, rows: Ints) -> Ints:
     if width == 1 or isinstance(calendar, MonthCalendar):
         return calendar.last_ended(base.end(rows))[:, None] - np.arange(width)
     if isinstance(base, MonthCalendar):
-        months = ((rows[:, None] + 1) * base.months - 1 - np.arange(base.months)).ravel()
+        months = (base.start_month(rows[:, None] + 1) - 1 - np.arange(base.months)).ravel()
         ends, ends_before, count = month_end(months), month_end(months - 1), width // base.months
     else:
         ends, ends_before, count = base.end(rows), base.end(rows - 1), width

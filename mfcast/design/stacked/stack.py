@@ -1,6 +1,7 @@
 """The stack: one row per target period, one column per series and sub-period."""
 
 import os
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -96,6 +97,11 @@ class Stack:
         """What `recent` would have been, at the same ragged edge, when `row` was forecast."""
         whole = self.history[row + 1 - len(self.recent) : row + 1]
         return np.where(np.isnan(self.recent), np.nan, whole)
+
+    def identity(self) -> Hashable:
+        """Equal for two stacks only if they hold the same data."""
+        arrays = (self.history, self.rows, self.recent, self.scale, self.centre)
+        return *self.layout.names, self.first, *self.shifts, *(one.tobytes() for one in arrays)
 
 
 @dataclass(frozen=True, eq=False)

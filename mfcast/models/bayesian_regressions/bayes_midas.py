@@ -6,9 +6,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mfcast.design.lagged.almon import AlmonLags
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.regressions.linear import least_squares_forecast
 from mfcast.models.samplers.settings import Sampling
+from mfcast.models.task import Task
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import invalid
 
 if TYPE_CHECKING:
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 _FEWEST_ROWS = 8
 
 
-class BayesMidas(Sampling, AlmonLags, Model):
+class BayesMidas(Model, parts=[AlmonLags, Sampling]):
     """Bayesian MIDAS: shrinks and selects whole series, with a full predictive density.
 
     On standardised data, the g_j basis coefficients of series j have the prior
@@ -29,6 +31,8 @@ class BayesMidas(Sampling, AlmonLags, Model):
     pi ~ Beta(1, number of series). Each lambda_j climbs the marginal
     likelihood inside the chain. The target's own lags are never shrunk.
     """
+
+    is_slow = True
 
     kind: Literal["bayes_midas"] = "bayes_midas"
     spike_slab: bool = Field(True, description="Whether a series' coefficients can be exactly 0.")
@@ -79,7 +83,8 @@ class BayesMidas(Sampling, AlmonLags, Model):
             run_chain(moments, regression.readouts, schedule, tally, histograms, prior, state)
             lambdas.append(state.lambdas)
 
-        posterior = GroupedPosterior.sample(regression, self, self.seeds(task), chain)
+        sampling = self.part(Sampling)
+        posterior = GroupedPosterior.sample(regression, sampling, sampling.seeds(task), chain)
         lower, median, upper = posterior.slope_quantiles
         by_median = self.spike_slab and self.selection != "interval"
         return posterior.forecast(

@@ -9,8 +9,10 @@ from pydantic import Field
 from mfcast.arrays import Bools
 from mfcast.design.lagged.almon import AlmonLags
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.samplers.settings import BurnIn, DrawCount, Sampling
+from mfcast.models.task import Task
+from mfcast.predictive.forecast import Forecast
 
 if TYPE_CHECKING:
     from mfcast.kernels.grouped import GroupedTally, Schedule
@@ -22,7 +24,12 @@ if TYPE_CHECKING:
 _FEWEST_ROWS = 8
 
 
-class Bma(Sampling, AlmonLags, Model):
+class _ShortChains(Sampling):
+    draws: DrawCount = 4000
+    burn_in: BurnIn = 500
+
+
+class Bma(Model, parts=[AlmonLags, _ShortChains]):
     """Bayesian model averaging: weighs the MIDAS regressions on every set of series.
 
     Under Zellner's prior, a set with N columns and n free periods has
@@ -32,6 +39,8 @@ class Bma(Sampling, AlmonLags, Model):
     The chains add, delete and swap whole series; a sweep is one proposal per
     series. The target's own lags are in every set.
     """
+
+    is_slow = True
 
     kind: Literal["bma"] = "bma"
     mode: Literal["average", "select"] = Field(
@@ -52,8 +61,6 @@ class Bma(Sampling, AlmonLags, Model):
     max_columns: int | None = Field(
         None, ge=1, description="The most columns in a set. Omitted: half of the free periods."
     )
-    draws: DrawCount = 4000
-    burn_in: BurnIn = 500
 
     def forecast(self, task: Task) -> Forecast:
         from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
@@ -95,7 +102,8 @@ class Bma(Sampling, AlmonLags, Model):
         def chain(schedule: "Schedule", tally: "GroupedTally", histograms: "Histograms") -> None:
             rates.append(run_chain(*data, schedule, tally, histograms, search, start.copy()))
 
-        posterior = GroupedPosterior.sample(regression, self, self.seeds(task), chain)
+        sampling = self.part(Sampling)
+        posterior = GroupedPosterior.sample(regression, sampling, sampling.seeds(task), chain)
         return posterior, float(np.mean(rates))
 
 

@@ -10,12 +10,12 @@ from mfcast.arrays import Bools, Floats, Ints
 from mfcast.errors import listing
 from mfcast.kernels.grouped import GroupedTally, Schedule
 from mfcast.kernels.histograms import Histograms
-from mfcast.models.base import ColumnTable, Forecast
 from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
 from mfcast.models.regressions.linear import INTERCEPT, linear_forecast
 from mfcast.models.samplers.convergence import Convergence
 from mfcast.models.samplers.settings import Sampling
 from mfcast.predictive.distributions import NormalMixture
+from mfcast.predictive.forecast import ColumnTable, Forecast
 
 _LOWER, _UPPER = 0.025, 0.975
 

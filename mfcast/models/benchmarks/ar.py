@@ -7,8 +7,10 @@ from pydantic import Field
 
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.regressions.linear import least_squares_forecast
+from mfcast.models.task import Task
+from mfcast.predictive.forecast import Forecast
 
 
 class Ar(Model):

@@ -7,9 +7,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from mfcast.errors import NotCoveredError
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
+from mfcast.models.task import Task
 from mfcast.panel.releases import SeriesReleases
 from mfcast.predictive.distributions import Point
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import Several
 from mfcast.sources.settings import Source
 

@@ -9,9 +9,11 @@ from pydantic import Field
 from mfcast.arrays import Floats
 from mfcast.design.lagged.settings import LagCount, LagSettings
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.regressions.linear import least_squares_forecast
+from mfcast.models.task import Task
 from mfcast.panel.periods import Frequency
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import Several
 
 _USUAL_SPANS = {
@@ -50,9 +52,6 @@ class Har(Model):
 
 class _TrailingMeans(LagSettings):
     spans: tuple[int, ...]
-
-    def design_key(self) -> tuple[type, tuple[int, ...]]:
-        return type(self), self.spans
 
     def target_weights(self, frequency: Frequency, periods: int) -> Floats:
         return (np.arange(max(self.spans))[:, None] < self.spans) / np.array(self.spans)

@@ -6,14 +6,16 @@ import numpy as np
 
 from mfcast.design.lagged.design import training_periods
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.regressions.linear import (
     INTERCEPT,
     coefficient_table,
     describe_sample,
     root_mean_square,
 )
+from mfcast.models.task import Task
 from mfcast.predictive.distributions import Normal
+from mfcast.predictive.forecast import Forecast
 
 
 class RandomWalk(Model):

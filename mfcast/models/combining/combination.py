@@ -10,11 +10,14 @@ from pydantic import Field
 
 from mfcast.arrays import Floats
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, Model, Task
-from mfcast.models.combining.pooling import TRIMMED_SHARE, linear_pool, rank_weights, weighted_sum
+from mfcast.models.base import Model
+from mfcast.models.combining.pooling import TRIMMED_SHARE, rank_weights, weighted_sum
+from mfcast.models.task import Task
 from mfcast.notices import Notice
 from mfcast.panel.releases import ReleaseName
+from mfcast.predictive.any_shape import linear_pool
 from mfcast.predictive.distributions import Distribution, Normal, NormalMixture
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import Several
 
 _MEMBERS_OF_LAST_RESORT = ("ar", "ridge", "lasso")
@@ -100,7 +103,10 @@ class Combination(Model):
         diagnostics: dict[str, float] = {"n_members": len(now), "n_past": past.outcomes.size}
         if self.intervals == "calibrated" and self.method != "optimal_pool":
             diagnostics["spread_factor"] = factor = self._spread_factor(past, learnt)
-            distribution = _student(distribution.mean, factor * distribution.sd)
+            if isinstance(distribution, NormalMixture):
+                distribution = _student(distribution.mean, factor * distribution.sd)
+            else:  # a member has stated its own skew and tails
+                distribution = distribution.rescaled(factor)
         combined = weighted_sum(members, weights, distribution)
         text = f"left out of {task.model_name}, having no forecast"
         missing = [Notice("member", text, name) for name in task.members[0] if name not in members]

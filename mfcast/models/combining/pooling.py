@@ -9,9 +9,12 @@ import numpy as np
 from mfcast.arrays import Floats
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.errors import FitError
-from mfcast.models.base import ColumnTable, Forecast, Model, Task
+from mfcast.models.base import Model
+from mfcast.models.task import Task
 from mfcast.notices import Notice
+from mfcast.predictive.any_shape import linear_pool
 from mfcast.predictive.distributions import Distribution, Normal, NormalMixture
+from mfcast.predictive.forecast import ColumnTable, Forecast
 
 TRIMMED_SHARE = 0.2
 
@@ -23,17 +26,6 @@ def rank_weights(method: str, points: Floats, trim: float = TRIMMED_SHARE) -> Fl
     weights = np.zeros(n)
     weights[np.argsort(points, kind="stable")[cut : n - cut]] = 1 / (n - 2 * cut)
     return weights
-
-
-def linear_pool(members: list[Distribution], weights: Floats) -> NormalMixture:
-    parts = [
-        (weight * one.weights, one.means, one.sds)
-        if isinstance(one, NormalMixture)
-        else ([weight], [one.mean], [one.sd])
-        for one, weight in zip(members, weights, strict=True)
-        if weight > 0
-    ]
-    return NormalMixture(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
 def weighted_sum(
@@ -63,7 +55,8 @@ def weighted_sum(
 
 def forecast_of(model: Model, task: Task) -> Forecast:
     """The model's forecast; with `pool`, that of one regression per predictor."""
-    if not isinstance(model, LagSettings) or model.pool is None:
+    lags = model.find_part(LagSettings)
+    if lags is None or lags.pool is None:
         return model.forecast(task)
     members, reasons = {}, {}
     for name in model.predictor_names(task.panel, task.panel.target):
@@ -75,13 +68,15 @@ def forecast_of(model: Model, task: Task) -> Forecast:
     if not members:
         raise FitError(next(iter(reasons.values()), "there is no predictor to pool"))
     distributions = [member.distribution for member in members.values()]
-    if model.pool == "inverse_msfe":
+    if lags.pool == "inverse_msfe":
         precisions = np.array([one.sd for one in distributions]) ** -2.0
         weights = precisions / precisions.sum()
     else:
-        weights = rank_weights(model.pool, np.array([one.mean for one in distributions]))
+        weights = rank_weights(lags.pool, np.array([one.mean for one in distributions]))
     pool = linear_pool(distributions, weights)
-    pooled = weighted_sum(members, weights, Normal(pool.mean, pool.sd))
+    if isinstance(pool, NormalMixture):
+        pool = Normal(pool.mean, pool.sd)  # one component for each predictor would only cost time
+    pooled = weighted_sum(members, weights, pool)
     left_out = [Notice("dropped", "left out of a pool, as its fit failed", n) for n in reasons]
     return replace(
         pooled,

@@ -12,10 +12,12 @@ from mfcast.arrays import Floats
 from mfcast.design.monthly.factor_grid import MonthlyGrid, build_monthly_grid
 from mfcast.design.stacked.settings import ScreenedPredictors
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.regressions.linear import describe_sample
+from mfcast.models.task import Task
 from mfcast.notices import Notice
 from mfcast.predictive.distributions import Normal
+from mfcast.predictive.forecast import Forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ class Dfm(ScreenedPredictors, Model):
     gives_coefficients = False
     gives_contributions = False
     has_tuning = True
+    is_slow = True
 
     kind: Literal["dfm"] = "dfm"
     max_predictors: int = Field(
@@ -59,13 +62,9 @@ class Dfm(ScreenedPredictors, Model):
     refit_every: int = Field(
         4,
         ge=1,
-        description="Estimate only in periods whose ordinal is a multiple of this; in between, "
-        "only the filter runs.",
+        description="Re-estimate every this many periods. With 4, a quarterly model is "
+        "re-estimated in each first quarter, and in between only the filter runs.",
     )
-
-    @property
-    def is_slow(self) -> bool:
-        return True
 
     def forecast(self, task: Task) -> Forecast:
         estimate = self._estimate_in_force(task)
@@ -95,8 +94,12 @@ class Dfm(ScreenedPredictors, Model):
         )
 
     def _estimate_in_force(self, task: Task) -> _Estimate:
-        """Past the anchor's period, that of its last day: a day without releases moves nothing."""
-        source = task.held or task
+        """The parameters estimated in the latest period of re-estimation.
+
+        Once that period is over they are those of its last day, so that they stay the same from
+        one day to the next.
+        """
+        source = task.for_tuning
         panel = source.panel
         period = panel.period - panel.period % self.refit_every
         end = panel[panel.target].calendar.end(period)

@@ -12,7 +12,7 @@ from mfcast.models.regressions.tuning import Estimator
 from mfcast.settings import Several
 
 
-class Lasso(LambdaGrid, PenalisedRegression):
+class Lasso(PenalisedRegression, parts=[LambdaGrid]):
     """Lasso on the lag design; `basis: none` leaves the lags unrestricted.
 
     Minimises ||y - a - X b||^2 / (2T) + lambda |b|_1.
@@ -21,10 +21,10 @@ class Lasso(LambdaGrid, PenalisedRegression):
     kind: Literal["lasso"] = "lasso"
 
     def estimator(self, design: Design) -> Estimator:
-        return _column_paths(self, (1.0,), design)
+        return _column_paths(self.part(LambdaGrid), (1.0,), design)
 
 
-class ElasticNet(LambdaGrid, PenalisedRegression):
+class ElasticNet(PenalisedRegression, parts=[LambdaGrid]):
     """Elastic net on the lag design: keeps correlated predictors together.
 
     Minimises, with s the target's sd so that alpha is free of its unit,
@@ -41,7 +41,7 @@ class ElasticNet(LambdaGrid, PenalisedRegression):
     )
 
     def estimator(self, design: Design) -> Estimator:
-        return _column_paths(self, self.alpha, design)
+        return _column_paths(self.part(LambdaGrid), self.alpha, design)
 
 
 def _column_paths(lambdas: LambdaGrid, alphas: Sequence[float], design: Design) -> Estimator:

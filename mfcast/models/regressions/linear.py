@@ -5,9 +5,9 @@ import numpy as np
 from mfcast.arrays import Floats, Ints
 from mfcast.design.lagged.design import Design
 from mfcast.errors import FitError
-from mfcast.models.base import ColumnTable, Forecast
 from mfcast.panel.periods import Calendar
 from mfcast.predictive.distributions import Normal
+from mfcast.predictive.forecast import ColumnTable, Forecast
 
 INTERCEPT = "intercept"
 

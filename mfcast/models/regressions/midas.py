@@ -11,9 +11,11 @@ from mfcast.arrays import Floats
 from mfcast.design.lagged.design import Design
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.regressions.linear import left_out_errors, linear_forecast, root_mean_square
+from mfcast.models.task import Task
 from mfcast.notices import Notice
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import PerSeries
 
 Shape = Literal["exp_almon", "beta"]
@@ -26,7 +28,11 @@ _SEARCH = {
 _FEWEST_SHAPED_LAGS = 4  # with fewer, three parameters restrict nothing
 
 
-class Midas(LagSettings, Model):
+class _PlainLags(LagSettings):
+    basis: PerSeries[Literal["none"]] = "none"  # type: ignore[assignment]
+
+
+class Midas(Model, parts=[_PlainLags]):
     """MIDAS with exponential Almon or Beta lag weights, by non-linear least squares.
 
     Each series has a slope and weights w_j that add up to 1. With u_j = (j + 1/2) / L for lag j
@@ -36,7 +42,6 @@ class Midas(LagSettings, Model):
 
     kind: Literal["midas"] = "midas"
     shape: Shape = Field("exp_almon", description="The family of the lag weights.")
-    basis: PerSeries[Literal["none"]] = "none"  # type: ignore[assignment]
 
     def forecast(self, task: Task) -> Forecast:
         from scipy.optimize import least_squares

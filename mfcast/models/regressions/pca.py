@@ -8,12 +8,21 @@ from pydantic import Field
 
 from mfcast.design.lagged.bases import Basis
 from mfcast.design.lagged.settings import LagSettings
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.regressions.linear import least_squares_forecast
+from mfcast.models.task import Task
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import PerSeries
 
 
-class Pca(LagSettings, Model):
+class _BridgeLags(LagSettings):
+    basis: PerSeries[Basis] = Field("triangular", description="How lags become columns.")
+    ragged_edge: Literal["shift", "forecast"] = Field(
+        "forecast", description=LagSettings.model_fields["ragged_edge"].description
+    )
+
+
+class Pca(Model, parts=[_BridgeLags]):
     """Principal components of the predictors, then least squares.
 
     The components are those of the lag design's standardised columns. By default each series is
@@ -22,10 +31,6 @@ class Pca(LagSettings, Model):
 
     kind: Literal["pca"] = "pca"
     factors: int = Field(2, ge=1, description="The number of components, if there are so many.")
-    basis: PerSeries[Basis] = Field("triangular", description="How lags become columns.")
-    ragged_edge: Literal["shift", "forecast"] = Field(
-        "forecast", description=LagSettings.model_fields["ragged_edge"].description
-    )
 
     def forecast(self, task: Task) -> Forecast:
         design = task.design(self, fewest_rows=8)

@@ -11,10 +11,12 @@ from mfcast.arrays import Floats
 from mfcast.design.lagged.design import Design
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.regressions.linear import linear_forecast
 from mfcast.models.regressions.tuning import Estimator, TunedPenalty, Tuning
+from mfcast.models.task import Task
 from mfcast.notices import Notice
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import Settings, Several
 
 _FEWEST_ROWS = 8
@@ -24,6 +26,8 @@ Strength = Annotated[float, Field(gt=0)]
 
 
 class LambdaGrid(Settings):
+    """The strengths of the penalty among which tuning chooses."""
+
     lambdas: Several[Strength] | None = Field(
         None,
         alias="lambda",
@@ -46,8 +50,8 @@ class LambdaGrid(Settings):
         return largest * np.geomspace(1, self.lambda_min_ratio or usual_ratio, self.n_lambdas)
 
 
-class PenalisedRegression(Tuning, LagSettings, Model):
-    """A kind of this family only says which Estimator it puts on the lag design."""
+class PenalisedRegression(Model, parts=[LagSettings, Tuning]):
+    """Builds the lag design, tunes and fits. A kind only has to supply its Estimator."""
 
     has_tuning = True
 
@@ -88,11 +92,12 @@ class PenalisedRegression(Tuning, LagSettings, Model):
 
     def _choice(self, task: Task, design: Design, estimator: Estimator) -> tuple[TunedPenalty, int]:
         """The penalties in force, and the period at which they were tuned."""
+        tuning = self.part(Tuning)
 
         def tune(at: Task) -> tuple[TunedPenalty, int]:
             if at is task:
-                return self.choose(estimator, design), at.panel.period
+                return tuning.choose(estimator, design), at.panel.period
             earlier = self.design(at)
-            return self.choose(self.estimator(earlier), earlier), at.panel.period
+            return tuning.choose(self.estimator(earlier), earlier), at.panel.period
 
-        return task.tuned(self, self.retune_every, tune)
+        return task.tuned(self, tuning.retune_every, tune)

@@ -11,7 +11,7 @@ from mfcast.models.regressions.penalised import LambdaGrid, PenalisedRegression
 from mfcast.models.regressions.tuning import Estimator, Solutions
 
 
-class Ridge(LambdaGrid, PenalisedRegression):
+class Ridge(PenalisedRegression, parts=[LambdaGrid]):
     """Ridge regression on the lag design: shrinks every series and drops none.
 
     Minimises ||y - a - X b||^2 / (2T) + lambda ||b||^2 / 2. The path starts at
@@ -21,7 +21,7 @@ class Ridge(LambdaGrid, PenalisedRegression):
     kind: Literal["ridge"] = "ridge"
 
     def estimator(self, design: Design) -> Estimator:
-        return _RidgePath(self)
+        return _RidgePath(self.part(LambdaGrid))
 
 
 @dataclass(frozen=True)

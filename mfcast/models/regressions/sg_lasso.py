@@ -13,7 +13,7 @@ from mfcast.models.regressions.tuning import Estimator
 from mfcast.settings import Several
 
 
-class SgLasso(LambdaGrid, PenalisedRegression):
+class SgLasso(PenalisedRegression, parts=[LambdaGrid]):
     """Sparse-group lasso MIDAS: selects series, and the shape of their lags.
 
     Minimises, over T periods of standardised columns X and with a free intercept a,
@@ -46,7 +46,7 @@ class SgLasso(LambdaGrid, PenalisedRegression):
         group_ptr = np.append(0, sizes.cumsum())
         weights = np.sqrt(sizes) if self.group_weights == "sqrt_size" else np.ones(sizes.size)
         return SparsePaths(
-            self,
+            self.part(LambdaGrid),
             self.alpha,
             lambda alpha: Penalty(group_ptr, (1 - alpha) * weights, l1=alpha),
             order=np.argsort(group_of_column, kind="stable"),

@@ -10,8 +10,8 @@ from pydantic import Field
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.design import Design
 from mfcast.errors import FitError
-from mfcast.models.base import ColumnTable
 from mfcast.models.regressions.linear import root_mean_square
+from mfcast.predictive.forecast import ColumnTable
 from mfcast.settings import Settings
 
 Validation = Literal["folds", "rolling"]
@@ -110,7 +110,10 @@ class Tuning(Settings):
         "share of the periods, where it would reward a perfect fit.",
     )
     retune_every: int = Field(
-        1, ge=1, description="Tune only in periods whose ordinal is a multiple of this."
+        1,
+        ge=1,
+        description="Tune every this many periods. With 4, a quarterly model is tuned in each "
+        "first quarter.",
     )
 
     def splits(self, n: int, steps: int) -> Iterator[tuple[Ints, Ints]]:

@@ -1,6 +1,5 @@
 """Least squares on unrestricted or aggregated lags."""
 
-from collections.abc import Hashable
 from typing import Literal
 
 import numpy as np
@@ -9,21 +8,17 @@ from pydantic import Field
 from mfcast.arrays import Floats
 from mfcast.design.lagged.bases import Basis
 from mfcast.design.lagged.settings import Lags, LagSettings
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.regressions.linear import least_squares_forecast
+from mfcast.models.task import Task
 from mfcast.panel.periods import Frequency
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import PerSeries, for_series
 
 Aggregation = Literal["none", "flow", "stock", "middle"]
 
 
-class Umidas(LagSettings, Model):
-    """Unrestricted MIDAS: least squares on every lag, or on their aggregates.
-
-    It needs more periods than columns, so give it few predictors, or set `pool`.
-    """
-
-    kind: Literal["umidas"] = "umidas"
+class UnrestrictedLags(LagSettings):
     lags: PerSeries[Lags] | None = Field(
         None, description="Lags per predictor. Omitted: one target period's worth."
     )
@@ -33,9 +28,6 @@ class Umidas(LagSettings, Model):
         description="In place of the basis, reduce each target period's worth of lags to their "
         "mean (`flow`), the newest (`stock`) or the middle one.",
     )
-
-    def design_key(self) -> Hashable:
-        return super().design_key(), repr(self.aggregation)
 
     def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
         if self._basis(name, frequency) == "triangular":
@@ -55,6 +47,15 @@ class Umidas(LagSettings, Model):
             else:
                 within[0 if aggregation == "stock" else (within.size - 1) // 2] = 1
         return weights
+
+
+class Umidas(Model, parts=[UnrestrictedLags]):
+    """Unrestricted MIDAS: least squares on every lag, or on their aggregates.
+
+    It needs more periods than columns, so give it few predictors, or set `pool`.
+    """
+
+    kind: Literal["umidas"] = "umidas"
 
     def forecast(self, task: Task) -> Forecast:
         return least_squares_forecast(task.design(self, fewest_rows=4))

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mfcast.models.base import Task
+from mfcast.models.task import Task
 from mfcast.settings import Settings
 
 _MOST_RECORDED = 1500  # per chain

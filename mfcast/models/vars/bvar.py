@@ -9,10 +9,12 @@ from pydantic import Field
 from mfcast.arrays import Floats
 from mfcast.design.stacked.settings import StackSettings
 from mfcast.design.stacked.stack import Stack, build_stack
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.regressions.penalised import Share, Strength
+from mfcast.models.task import Task
 from mfcast.models.vars.conditioning import ConditionalPath
 from mfcast.models.vars.results import extended, stack_forecast
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import PerSeries, Several, for_series
 
 _TIGHTNESS = np.geomspace(0.01, 5, 40)

@@ -5,9 +5,9 @@ import numpy as np
 from mfcast.arrays import Floats
 from mfcast.design.stacked.stack import Stack
 from mfcast.kernels.histograms import Histograms
-from mfcast.models.base import ColumnTable
 from mfcast.models.regressions.linear import INTERCEPT
 from mfcast.models.vars.results import equation_table
+from mfcast.predictive.forecast import ColumnTable
 
 _AT_ONCE = 4096  # finding quantiles takes several times the histograms' own memory
 

@@ -1,6 +1,7 @@
 """What the VARs with a penalty share: stack, tuning, the final fit and the conditional forecast."""
 
 from abc import abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from importlib import import_module
 
@@ -9,10 +10,12 @@ from threadpoolctl import threadpool_limits
 from mfcast.arrays import Floats
 from mfcast.design.stacked.settings import StackSettings
 from mfcast.design.stacked.stack import Stack, build_stack
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
+from mfcast.models.task import Task
 from mfcast.models.vars.results import covariance_table, extended, stack_forecast
 from mfcast.models.vars.tuning import PRECISE, PenaltyChoice, VarEstimator, VarTuning
 from mfcast.notices import Notice
+from mfcast.predictive.forecast import Forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +32,13 @@ class PenalisedVar(VarTuning, StackSettings, Model):
     """A kind of this family says which Estimator it puts on the stack."""
 
     has_tuning = True
-
-    @property
-    def is_slow(self) -> bool:
-        return True
+    is_slow = True
 
     @abstractmethod
     def estimator(self, stack: Stack) -> VarEstimator: ...
+
+    def data_identity(self, task: Task) -> Hashable:
+        return self.stack(task).identity()
 
     def stack(self, task: Task) -> Stack:
         return build_stack(task.panel, task.sample, self)

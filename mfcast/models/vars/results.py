@@ -10,10 +10,11 @@ from mfcast.arrays import Floats
 from mfcast.design.stacked.layout import StackLayout
 from mfcast.design.stacked.stack import Stack
 from mfcast.errors import listing
-from mfcast.models.base import ColumnTable, Forecast, Task
 from mfcast.models.regressions.linear import INTERCEPT, describe_sample
+from mfcast.models.task import Task
 from mfcast.notices import Notice
 from mfcast.predictive.distributions import Normal
+from mfcast.predictive.forecast import ColumnTable, Forecast
 
 
 def stack_forecast(task: Task, stack: Stack, B: Floats, terms: Floats, sd: float) -> Forecast:

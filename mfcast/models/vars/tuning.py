@@ -9,7 +9,6 @@ from pydantic import Field
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.stacked.stack import Stack
-from mfcast.models.base import ColumnTable
 from mfcast.models.regressions.linear import root_mean_square
 from mfcast.models.regressions.penalised import LambdaGrid, Share
 from mfcast.models.vars.conditioning import Conditional, ConditionalPath
@@ -19,6 +18,7 @@ from mfcast.models.vars.covariance import (
     sample_covariance,
     sparse_covariance,
 )
+from mfcast.predictive.forecast import ColumnTable
 
 PRECISE = 1e-7
 ROUGH = 1e-3  # ranking candidates takes fewer digits

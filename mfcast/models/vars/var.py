@@ -9,7 +9,7 @@ from mfcast.arrays import Bools, Floats
 from mfcast.design.stacked.settings import StackSettings
 from mfcast.design.stacked.stack import Stack, build_stack
 from mfcast.errors import FitError
-from mfcast.models.base import Task
+from mfcast.models.task import Task
 from mfcast.models.vars.penalised import PenalisedVar
 from mfcast.models.vars.tuning import PathSolver, VarEstimator
 from mfcast.settings import invalid

@@ -68,7 +68,3 @@ def test_restricted_almon_polynomials_are_their_closed_forms():
 def test_restrictions_leave_other_bases_and_few_lags_alone():
     assert_allclose(almon(basis="legendre"), weights())
     assert_allclose(almon(lags=3), np.eye(3))
-
-
-def test_restrictions_are_part_of_a_designs_key():
-    assert AlmonLags(restrictions=1).design_key() != AlmonLags(restrictions=2).design_key()

@@ -9,8 +9,8 @@ from mfcast.design.lagged.alignment import Block
 from mfcast.design.lagged.design import Design
 from mfcast.design.lagged.trees import calendar_units
 from mfcast.errors import listing
-from mfcast.models.base import ColumnTable
 from mfcast.panel.periods import Frequency
+from mfcast.predictive.forecast import ColumnTable
 
 
 class _LagGroup(NamedTuple):

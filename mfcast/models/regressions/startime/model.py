@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from mfcast.arrays import Floats
 from mfcast.design.lagged.alignment import Block
 from mfcast.design.lagged.design import Design
-from mfcast.design.lagged.settings import Degree, JacobiExponent, LagCount, Lags
+from mfcast.design.lagged.settings import Degree, JacobiExponent, LagCount, Lags, LagSettings
 from mfcast.design.lagged.trees import (
     Branching,
     Tree,
@@ -17,12 +17,13 @@ from mfcast.design.lagged.trees import (
     lag_tree,
     pruned,
 )
-from mfcast.models.base import Forecast, Task
 from mfcast.models.regressions.penalised import PenalisedRegression
 from mfcast.models.regressions.startime.groups import describe_groups, group_table
 from mfcast.models.regressions.startime.search import TreeEstimator, TreeGrid, restandardised
-from mfcast.models.regressions.tuning import Criterion, Estimator, Validation
+from mfcast.models.regressions.tuning import Criterion, Estimator, Tuning, Validation
+from mfcast.models.task import Task
 from mfcast.panel.periods import Frequency
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import PerSeries, Several, for_series, invalid
 
 _LAGS_IN_A_MONTH = {Frequency.DAILY: 20, Frequency.WEEKLY: 4}
@@ -38,22 +39,9 @@ def _check_branching(levels: Branching) -> Branching:
 Levels = Annotated[Several[Several[LagCount]], AfterValidator(_check_branching)]
 
 
-class StarTime(TreeGrid, PenalisedRegression):
-    """StarTime: the data chooses which lags to keep, and which to add up.
+class TreeLags(LagSettings):
+    """Plain lags in whole months of 4 weeks and 20 days, so that they fill a tree."""
 
-    Each series has a tree over its lags, such as days in weeks in months. Every
-    node has a gamma, and a lag's slope is the sum of those from its leaf to the
-    root: b = A gamma. On T periods of standardised X and y, it minimises
-
-        ||y - X b||^2 / (2T) + lambda1 |gamma|_1 + lambda2 |b|_1.
-    """
-
-    kind: Literal["startime"] = "startime"
-    variant: Literal["post", "simple"] = Field(
-        "post",
-        description="`simple` is the minimiser itself. `post` adds up the lags that it fuses, and "
-        "refits by least squares.",
-    )
     lags: PerSeries[Lags] | None = Field(
         None,
         description="Lags per predictor. Omitted: 2 annual, 4 quarterly, 12 monthly, 12 weekly or "
@@ -62,25 +50,7 @@ class StarTime(TreeGrid, PenalisedRegression):
     target_lags: Annotated[int, Field(ge=0, le=5000)] | None = Field(  # type: ignore[assignment]
         None, description="The target's own lags. Omitted: 20 daily, 4 weekly, else 1."
     )
-    tree: PerSeries[Levels] | None = Field(
-        None,
-        description="How many nodes each level joins, from the lags up, such as `[5, 4]`. "
-        "Omitted: 5 days a week, 4 weeks a month, 3 months a quarter, 4 quarters a year.",
-    )
-    scaling: Literal["series", "lag"] = Field(
-        "series",
-        description="Divide a series' lags by one standard deviation, so that fused lags share a "
-        "coefficient in the data's units, or each lag by its own, as in the paper.",
-    )
-    tuning: Literal[Validation, Criterion] = Field("bic", description="How penalties are chosen.")
-    max_df_share: float = Field(
-        0.3,
-        gt=0,
-        le=1,
-        description="The paper's c: fits whose groups number this share of the periods, or more, "
-        "are ruled out.",
-    )
-    # The tree takes the place of a basis. With no description, these are not offered.
+    # The tree replaces the basis. These keys have no description, so the help omits them.
     basis: Literal["none"] = "none"
     degree: PerSeries[Degree] = 3
     jacobi: tuple[JacobiExponent, JacobiExponent] = (1.0, 0.0)
@@ -103,6 +73,45 @@ class StarTime(TreeGrid, PenalisedRegression):
     def target_lag_count(self, frequency: Frequency, periods: int) -> int:
         return _LAGS_IN_A_MONTH.get(frequency, 1) if self.target_lags is None else self.target_lags
 
+
+class TreeTuning(Tuning):
+    tuning: Literal[Validation, Criterion] = Field("bic", description="How penalties are chosen.")
+    max_df_share: float = Field(
+        0.3,
+        gt=0,
+        le=1,
+        description="The paper's c: fits whose groups number this share of the periods, or more, "
+        "are ruled out.",
+    )
+
+
+class StarTime(PenalisedRegression, parts=[TreeLags, TreeTuning, TreeGrid]):
+    """StarTime: the data chooses which lags to keep, and which to add up.
+
+    Each series has a tree over its lags, such as days in weeks in months. Every
+    node has a gamma, and a lag's slope is the sum of those from its leaf to the
+    root: b = A gamma. On T periods of standardised X and y, it minimises
+
+        ||y - X b||^2 / (2T) + lambda1 |gamma|_1 + lambda2 |b|_1.
+    """
+
+    kind: Literal["startime"] = "startime"
+    variant: Literal["post", "simple"] = Field(
+        "post",
+        description="`simple` is the minimiser itself. `post` adds up the lags that it fuses, and "
+        "refits by least squares.",
+    )
+    tree: PerSeries[Levels] | None = Field(
+        None,
+        description="How many nodes each level joins, from the lags up, such as `[5, 4]`. "
+        "Omitted: 5 days a week, 4 weeks a month, 3 months a quarter, 4 quarters a year.",
+    )
+    scaling: Literal["series", "lag"] = Field(
+        "series",
+        description="Divide a series' lags by one standard deviation, so that fused lags share a "
+        "coefficient in the data's units, or each lag by its own, as in the paper.",
+    )
+
     def design(self, task: Task) -> Design:
         design = super().design(task)
         pooled = self.scaling == "series"
@@ -110,11 +119,11 @@ class StarTime(TreeGrid, PenalisedRegression):
 
     def estimator(self, design: Design) -> Estimator:
         trees = tuple(self._tree_of(block) for block in design.blocks)
-        grid = [getattr(self, name) for name in TreeGrid.model_fields]
-        # Not the variant: Simple and Post are read off the same solutions.
-        key = (trees, *grid, self.max_df_share)
-        most_df = self.max_df_share * design.y.size
-        return TreeEstimator(design, forest_of(trees), self, most_df, self.variant == "post", key)
+        grid, df_share = self.part(TreeGrid), self.part(Tuning).max_df_share
+        # The key leaves out the variant, because Simple and Post share their solutions.
+        key = (trees, grid, df_share)
+        most_df = df_share * design.y.size
+        return TreeEstimator(design, forest_of(trees), grid, most_df, self.variant == "post", key)
 
     def report(self, task: Task, design: Design, slopes: Floats, sd: float) -> Forecast:
         return replace(

@@ -1,17 +1,20 @@
 """The sparse Bayesian mixed-frequency VAR, of Chakraborty, Khare and Michailidis."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mfcast.design.stacked.common_edge import CommonEdge
+from mfcast.design.stacked.common_edge import cut_to_common_edge
 from mfcast.design.stacked.settings import StackSettings
 from mfcast.design.stacked.stack import Stack, build_stack
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.samplers.settings import BurnIn, DrawCount, Sampling
+from mfcast.models.task import Task
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import invalid
 
 if TYPE_CHECKING:
@@ -29,6 +32,8 @@ class BayesMfvar(Sampling, StackSettings, Model):
     Each a_ij is zero, or with probability q normal. The dampening theta is
     uniform on (0, 1) and O_i is Wishart. Any fixed ratio works like 3.
     """
+
+    is_slow = True
 
     kind: Literal["bayes_mfvar"] = "bayes_mfvar"
     draws: DrawCount = 4_000
@@ -82,13 +87,16 @@ class BayesMfvar(Sampling, StackSettings, Model):
         posterior = DampenedPosterior.sample(task, stack, self.prior(stack), self, start)
         return posterior.forecast(task)
 
+    def data_identity(self, task: Task) -> Hashable:
+        return self.stack(task).identity()
+
     def stack(self, task: Task) -> Stack:
         # Screened where they stand, the predictors do not change with each month's release.
         in_place = self.model_copy(update={"ragged_edge": "condition"})
         stack = build_stack(task.panel, task.sample, in_place, scale_by_series=True)
         if self.ragged_edge == "shift":
             names = tuple(stack.layout.names[1:])
-            panel = CommonEdge(task.panel, names) if self.shift == "common" else task.panel
+            panel = cut_to_common_edge(task.panel, names) if self.shift == "common" else task.panel
             kept = self.model_copy(update={"predictors": names})
             moved = build_stack(panel, task.sample, kept, scale_by_series=True)
             notices = stack.notices + moved.notices

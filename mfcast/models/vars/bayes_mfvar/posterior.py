@@ -18,13 +18,14 @@ from mfcast.kernels.bayes_mfvar_chain import (
     run_chain,
 )
 from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState
-from mfcast.models.base import ColumnTable, Forecast, Task
 from mfcast.models.samplers.convergence import Convergence
 from mfcast.models.samplers.settings import Sampling
+from mfcast.models.task import Task
 from mfcast.models.vars.bayes_mfvar.query import conditional_query, plain_query
 from mfcast.models.vars.intervals import credible_intervals, posterior_table
 from mfcast.models.vars.results import stack_forecast
 from mfcast.predictive.distributions import NormalMixture
+from mfcast.predictive.forecast import ColumnTable, Forecast
 
 _STABILITY_CHECKS = 20  # per chain; each takes the eigenvalues of a draw
 _SELECTED = 0.5

@@ -7,10 +7,10 @@ import numpy as np
 
 from mfcast.arrays import Bools, Floats
 from mfcast.design.stacked.stack import Stack, with_lags
-from mfcast.models.base import ColumnTable
 from mfcast.models.regressions.linear import root_mean_square
 from mfcast.models.vars.covariance import residuals, soft_threshold
 from mfcast.panel.periods import MonthCalendar
+from mfcast.predictive.forecast import ColumnTable
 
 _MOST_THRESHOLDS = 64
 _TIE = 1e-12

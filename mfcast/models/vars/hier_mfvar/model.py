@@ -9,11 +9,12 @@ from pydantic import Field, model_validator
 from mfcast.arrays import Floats
 from mfcast.design.stacked.stack import Stack
 from mfcast.errors import listing
-from mfcast.models.base import Forecast, Task
+from mfcast.models.task import Task
 from mfcast.models.vars.hier_mfvar.indicator import Indicators, Relations
 from mfcast.models.vars.penalised import PenalisedVar
 from mfcast.models.vars.results import extended, stack_forecast
 from mfcast.models.vars.tuning import PRECISE, PathSolver, VarEstimator
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import Several, invalid
 
 _FIRST_STAGE = 1e-5  # the tolerance of the fit whose errors only weight the GLS loss

@@ -8,12 +8,14 @@ from pydantic import Field
 from mfcast.design.stacked.settings import ScreenedPredictors, StackSettings
 from mfcast.design.stacked.stack import Stack, build_stack
 from mfcast.errors import FitError
-from mfcast.models.base import Forecast, Model, Task
+from mfcast.models.base import Model
 from mfcast.models.regressions.penalised import Share
 from mfcast.models.samplers.settings import BurnIn, DrawCount, Sampling
+from mfcast.models.task import Task
 from mfcast.panel.periods import MonthCalendar
 from mfcast.panel.series import Series
 from mfcast.panel.transforms import Transform
+from mfcast.predictive.forecast import Forecast
 from mfcast.settings import PerSeries, for_series
 
 if TYPE_CHECKING:
@@ -35,6 +37,8 @@ class LatentBvar(Sampling, ScreenedPredictors, Model):
 
     and Sigma is inverse Wishart around diag(psi).
     """
+
+    is_slow = True
 
     kind: Literal["latent_bvar"] = "latent_bvar"
     draws: DrawCount = 3_000

@@ -15,13 +15,14 @@ from mfcast.kernels.latent_gibbs import (
     LatentTally,
     run_chain,
 )
-from mfcast.models.base import ColumnTable, Forecast, Task
 from mfcast.models.regressions.linear import describe_sample
 from mfcast.models.samplers.convergence import Convergence
 from mfcast.models.samplers.settings import Sampling
+from mfcast.models.task import Task
 from mfcast.models.vars.intervals import credible_intervals, posterior_table
 from mfcast.models.vars.results import stack_forecast
 from mfcast.predictive.distributions import NormalMixture
+from mfcast.predictive.forecast import ColumnTable, Forecast
 
 
 @dataclass(frozen=True, eq=False)

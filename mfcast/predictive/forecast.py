@@ -1,0 +1,43 @@
+"""What every model returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from mfcast.notices import Notice
+from mfcast.predictive.distributions import Distribution
+
+# Columns of equal length, by name.
+ColumnTable = Mapping[str, Sequence[Any] | NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """One model's answer for one period, from one origin.
+
+    Attributes
+    ----------
+    coefficients
+        The columns equation, series, lag and coefficient, and any of the model's own. In the
+        data's units, non-zero rows only; lag 0 is the newest value used.
+    baseline, contributions
+        Together they add up to the distribution's mean. `baseline` is None if the kind cannot
+        split its forecast by series.
+    diagnostics
+        Numbers and short texts, which become columns of diagnostics.csv.
+    tables
+        Further results; each becomes NAME.csv.
+    findings
+        Sentences that `fit` prints.
+    """
+
+    distribution: Distribution
+    coefficients: ColumnTable = field(default_factory=dict)
+    baseline: float | None = None
+    contributions: Mapping[str, float] = field(default_factory=dict)
+    diagnostics: Mapping[str, float | int | str | bool] = field(default_factory=dict)
+    tables: Mapping[str, ColumnTable] = field(default_factory=dict)
+    findings: Sequence[str] = ()
+    notices: Sequence[Notice] = ()
