@@ -1,0 +1,1 @@
+"""Result tables: building them from forecasts, writing them, and opening them again."""
