@@ -6,13 +6,13 @@ from contextlib import suppress
 from importlib.metadata import version
 from typing import Literal
 
+from mfcast.engine.cache import Cache
+from mfcast.engine.fingerprints import digest, source_digest
 from mfcast.errors import ConfigError
 from mfcast.reports.page import compose, html
 from mfcast.reports.plots import Plot
-from mfcast.reports.wording import legible
 from mfcast.reports.render.workbook import workbook
-from mfcast.engine.cache import Cache
-from mfcast.engine.fingerprints import digest, source_digest
+from mfcast.reports.wording import legible
 from mfcast.results.results import Results
 
 FigureFormat = Literal["svg", "png", "pdf"]

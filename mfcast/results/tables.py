@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mfcast.predictive.forecast import ColumnTable
-from mfcast.predictive.distributions import Distribution
+from mfcast.engine.inputs import ForecastRow, Origin
 from mfcast.panel.periods import day_label
 from mfcast.panel.releases import Releases
-from mfcast.engine.inputs import Origin, ForecastRow
+from mfcast.predictive.distributions import Distribution
+from mfcast.predictive.forecast import ColumnTable
 
 KEYS = ["model", "target", "period", "horizon", "origin"]
 QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
@@ -32,7 +32,9 @@ def result_tables(
     origins = dict.fromkeys(outcome.origin for outcome in outcomes)
     described = _describe(origins, releases, release)
     rows = [{"model": one.model, **described[one.origin]} for one in outcomes]
-    parts: dict[str, list[tuple[int, ColumnTable]]] = defaultdict(list, {n: [] for n in _ALWAYS_WRITTEN})
+    parts: dict[str, list[tuple[int, ColumnTable]]] = defaultdict(
+        list, {n: [] for n in _ALWAYS_WRITTEN}
+    )
     for position, (row, outcome) in enumerate(zip(rows, outcomes, strict=True)):
         row["status"] = outcome.status
         if outcome.forecast is not None:
