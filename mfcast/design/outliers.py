@@ -1,8 +1,9 @@
-"""The default treatment of outliers, applied behind the cut and before any model.
+"""The default treatment of outliers, applied at each origin before a model sees the data.
 
-An outcome far out is left out of estimation, like an excluded period. A predictor's value far out
-is clipped. In the newest two target periods the clip widens to a distance that several predictors
-reach together, so a collapse of the economy gets through while one series' glitch does not.
+A period in which the target is an outlier is left out of estimation, like an excluded period. An
+outlier in a predictor is clipped. But when many predictors jump together in the newest two target
+periods, as in April 2020, the jump is real, so the limit widens to the size of their common jump.
+"Many" means a tenth of the predictors, and at least two.
 """
 
 import math
@@ -34,7 +35,10 @@ class OutlierTreatment:
 
 
 def centre_and_spread(values: Floats) -> tuple[float, float]:
-    """The median and the sd that the quartiles imply; infinite where they tell nothing."""
+    """The median, and a robust sd from the interquartile range.
+
+    The sd is infinite, so that nothing is an outlier, if the values are few or hardly vary.
+    """
     ordered = np.sort(values[~np.isnan(values)])
     if ordered.size < _FEWEST_VALUES:
         return 0.0, math.inf
@@ -73,7 +77,7 @@ def _ranges(calendar: Calendar, periods: list[int]) -> tuple[str, ...]:
 def _clip(
     predictors: list[Series], sample: Sample, window: tuple[int, int], recent: int, end: int
 ) -> tuple[dict[str, Series], int]:
-    """The series that change, and how many values since the window began."""
+    """The clipped series by name, and the number of values clipped since the window began."""
     spans: dict[Calendar, tuple[int, int, int, Ints]] = {}
     far, peaks = [], []
     for series in predictors:

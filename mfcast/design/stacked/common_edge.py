@@ -1,4 +1,4 @@
-"""Cutting the ragged edge straight."""
+"""A `Panel` in which all the predictors end on the same date."""
 
 from collections.abc import Sequence
 

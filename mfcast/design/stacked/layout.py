@@ -63,10 +63,11 @@ def width_of(frequency: Frequency, base: Frequency) -> int:
 
 
 def slots(calendar: Calendar, base: Calendar, rows: Ints) -> Ints:
-    """The periods (rows, width) of a series that is at least as fast as `base`, newest first.
+    """Which period of a series goes in each row and column: shape (rows, width), newest first.
 
-    Weeks and days are counted back from the end of each month, so that a column keeps its place
-    in the month. A month with too few repeats its first.
+    The series must be at least as fast as `base`. Weeks and days are counted back from the end of
+    each month, so that a column always has the same place in the month. A month with too few of
+    them repeats its first.
     """
     width = width_of(calendar.frequency, base.frequency)
     if width == 1 or isinstance(calendar, MonthCalendar):

@@ -29,5 +29,6 @@ class StackSettings(ScreenedPredictors):
     ragged_edge: Literal["condition", "shift"] = Field(
         "condition",
         description="`condition` forecasts the unpublished values given the published ones. "
-        "`shift` realigns each series so that its newest value falls in the last complete period.",
+        "`shift` realigns each series so that its newest value ends the target's last published "
+        "period.",
     )

@@ -21,7 +21,9 @@ from mfcast.panel.periods import Calendar
 from mfcast.panel.series import Series
 
 _FEWEST_ROWS = 8
-_LONGEST_WAIT = 2  # rows that estimation gives up for a late series; beyond that it has stopped
+# Estimation ends up to this many rows early to wait for a late series. A series that is later
+# still is taken to be discontinued.
+_LONGEST_WAIT = 2
 _ROUNDING = 1e-10
 _WORKING_COPIES = 32  # of the coefficients: a path of solutions, and the solver's own arrays
 
@@ -128,7 +130,7 @@ def build_stack(
     aggregate: bool = False,
     scale_by_series: bool = False,
 ) -> Stack:
-    """Stack the target and its predictors by date, behind the Panel's cut.
+    """Stack the target and its predictors by date, using only what the Panel has published.
 
     `aggregate` leaves one column per series, its mean over the period. `scale_by_series` gives
     all the columns of a series one mean and one standard deviation.
@@ -187,7 +189,7 @@ def build_stack(
 
 
 class _Cutter:
-    """Gives any series' columns for one span of target periods."""
+    """Cuts a series into its columns of the stack, for a fixed span of target periods."""
 
     def __init__(
         self, target: Series, span: Ints, sample: Sample, shift: bool, aggregate: bool
@@ -227,7 +229,7 @@ class _Cutter:
         return periods + shift, shift
 
     def _moved_rows(self) -> Ints:
-        """For each row, the one as far ahead of it as the forecast is of the last row."""
+        """Each row's index, moved forward by the number of periods to forecast, up to the last."""
         final = self._span.size - 1
         return np.minimum(np.arange(final + 1) + final - self._last_row, final)
 
@@ -251,7 +253,7 @@ def _drop_unusable(
 
 
 def _covered(blocks: list[_SeriesColumns], rows: Ints) -> Bools:
-    """The rows by which some predictor had begun."""
+    """Which rows come at or after the start of the earliest predictor."""
     starts = (int(np.isnan(block.values).any(axis=1).argmin()) for block in blocks)
     return rows >= min(starts, default=0)
 

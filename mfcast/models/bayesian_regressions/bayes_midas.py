@@ -28,8 +28,8 @@ class BayesMidas(Model, parts=[AlmonLags, Sampling]):
         theta_j ~ N(0, sigma^2 tau_j^2 I),  tau_j^2 ~ Gamma((g_j + 1) / 2, lambda_j^2 / 2)
 
     or, with spike and slab, are zero with probability 1 - pi, where
-    pi ~ Beta(1, number of series). Each lambda_j climbs the marginal
-    likelihood inside the chain. The target's own lags are never shrunk.
+    pi ~ Beta(1, number of series). Each lambda_j is tuned during sampling to
+    maximise the marginal likelihood. The target's own lags are never shrunk.
     """
 
     is_slow = True

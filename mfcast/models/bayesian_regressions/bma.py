@@ -56,7 +56,10 @@ class Bma(Model, parts=[AlmonLags, _ShortChains]):
         "and the squared number of series.",
     )
     prior_inclusion: float = Field(
-        0.5, gt=0, lt=1, description="Each series' prior probability; at 0.5 all sets are alike."
+        0.5,
+        gt=0,
+        lt=1,
+        description="Each series' prior inclusion probability; 0.5 makes all sets equally likely.",
     )
     max_columns: int | None = Field(
         None, ge=1, description="The most columns in a set. Omitted: half of the free periods."
@@ -108,7 +111,7 @@ class Bma(Model, parts=[AlmonLags, _ShortChains]):
 
 
 def _refit(regression: "GroupedRegression", search: "Search", selected: Bools) -> "Search":
-    """A search that stays in one set, which the first need never have visited."""
+    """A search with no proposals, which samples the coefficients of the selected series only."""
     moments = regression.moments
     columns = selected.repeat(np.diff(moments.group_ptr))
     eigenvalues = np.linalg.eigvalsh(moments.M[np.ix_(columns, columns)])

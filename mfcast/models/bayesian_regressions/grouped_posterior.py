@@ -27,7 +27,7 @@ class GroupedPosterior:
     Attributes
     ----------
     traces : shape (chains, 2 + readouts, records)
-        As in a Tally, except that the first is the mean between one record and the next.
+        As in `GroupedTally`, but the first trace is averaged between records, not accumulated.
     quantiles : shape (3, quantities)
         The lower end, the median and the upper end, for each series' lags and then their sum.
     """
@@ -79,7 +79,7 @@ class GroupedPosterior:
         regression, design, searched = self.regression, self.regression.design, searched or self
         slopes = regression.to_slopes @ self.theta + regression.free_slopes
         point = linear_forecast(design, slopes, sd=1.0)
-        # A forecast edge adds the error of its own extrapolation.
+        # With `ragged_edge: forecast`, add the variance due to extrapolating the predictors.
         edge = float(np.mean(((design.X_seen - design.X) @ slopes) ** 2))
         distribution = self._readout(0, point.distribution.mean, edge)
         convergence = Convergence.of(

@@ -41,8 +41,8 @@ class Bvar(StackSettings, Model):
     covariance_weight: Several[Annotated[float, Field(ge=1)]] | None = Field(
         None,
         min_length=1,
-        description="The periods' worth of prior belief that errors are uncorrelated, or a list to "
-        "choose from; 1 is the usual loose prior. Omitted: 1, 2, 4, ..., 1024.",
+        description="The weight, in observations, of the prior that errors are uncorrelated, or a "
+        "list to choose from; 1 is the usual loose prior. Omitted: 1, 2, 4, ..., 1024.",
     )
     persistence: PerSeries[Share] = Field(
         0.0,
@@ -136,7 +136,7 @@ class Minnesota:
         return B, weight * np.diag(self.psi) + self._scatter(tightness)
 
     def leverage(self, tightness: float, z: Floats) -> float:
-        """The posterior variance of an equation's mean at regressors z, over its error's."""
+        """The posterior variance of the fitted value at z, relative to the error variance."""
         scaled = tightness * self._spread * z
         return float(scaled @ scaled - (1 - self._shrinkage(tightness)) @ (self._Vt @ scaled) ** 2)
 

@@ -1,4 +1,4 @@
-"""What the VARs with a penalty share: stack, tuning, the final fit and the conditional forecast."""
+"""The steps that penalised VARs share: stack, tune, fit, and condition on the ragged edge."""
 
 from abc import abstractmethod
 from collections.abc import Hashable
@@ -20,7 +20,7 @@ from mfcast.predictive.forecast import Forecast
 
 @dataclass(frozen=True, eq=False)
 class _TunedVar:
-    """All that tuning decides, and the period at which it did."""
+    """The result of tuning, and the period in which it was done."""
 
     estimator: VarEstimator
     penalty: PenaltyChoice
@@ -29,7 +29,7 @@ class _TunedVar:
 
 
 class PenalisedVar(VarTuning, StackSettings, Model):
-    """A kind of this family says which Estimator it puts on the stack."""
+    """Base class of the penalised VARs. A subclass supplies the `VarEstimator`."""
 
     has_tuning = True
     is_slow = True
@@ -44,7 +44,7 @@ class PenalisedVar(VarTuning, StackSettings, Model):
         return build_stack(task.panel, task.sample, self)
 
     def report(self, task: Task, stack: Stack, B: Floats, terms: Floats, sd: float) -> Forecast:
-        """The Forecast, for a kind to add to."""
+        """Build the Forecast. A subclass may override this to add its own tables."""
         return stack_forecast(task, stack, B, terms, sd)
 
     def forecast(self, task: Task) -> Forecast:

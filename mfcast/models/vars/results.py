@@ -1,4 +1,4 @@
-"""From a VAR on a stack's standardised columns to a Forecast, its coefficients and its network."""
+"""Turning a fitted stacked VAR into a `Forecast`, with its coefficient and network tables."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -21,7 +21,8 @@ def stack_forecast(task: Task, stack: Stack, B: Floats, terms: Floats, sd: float
     """The Forecast of a VAR with slopes B (K, lags * K).
 
     `terms` (any rows, K) add up to the standardised forecast, and `sd` is in the target's units.
-    The baseline is the target's mean; a series contributes by its distance from its own.
+    The baseline is the target's mean, and each series contributes through its deviation from its
+    own mean.
     """
     layout, baseline = stack.layout, float(stack.centre[0])
     shares = np.add.reduceat(terms.sum(axis=0), layout.series_ptr[:-1]) * stack.scale[0]
@@ -52,7 +53,7 @@ def stack_forecast(task: Task, stack: Stack, B: Floats, terms: Floats, sd: float
 def extended(
     forecast: Forecast, diagnostics: Mapping[str, float | str], tables: Mapping[str, ColumnTable]
 ) -> Forecast:
-    """With a kind's own diagnostics and tables."""
+    """A copy of the forecast with more diagnostics and tables."""
     return replace(
         forecast,
         diagnostics={**forecast.diagnostics, **diagnostics},
@@ -117,7 +118,7 @@ def covariance_table(layout: StackLayout, covariance: Floats) -> ColumnTable:
 
 
 def category_links(layout: StackLayout, B: Floats) -> ColumnTable:
-    """The number of links between categories. The target, or a series with none, is its own."""
+    """Count the links between categories. The target and uncategorised series each form one."""
     of_series = [layout.names[0], *(info.category or info.name for info in layout.infos[1:])]
     of_column = [of_series[series] for series in layout.series_of_column]
     links = Counter((of_column[j % len(B)], of_column[i]) for i, j in np.argwhere(B).tolist())

@@ -46,22 +46,26 @@ class VarFit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PenaltyChoice:
-    """A place on the path, which carries over to the path of any other window."""
+    """The chosen lambda as a position on the path, so that it applies to any other window."""
 
     position: int
     curve: ColumnTable
 
 
 class VarTuning(LambdaGrid):
-    n_lambdas: int = Field(10, ge=2, le=1000, description="The length of that path.")
+    n_lambdas: int = Field(10, ge=2, le=1000, description="The number of lambdas to try.")
     lambda_min_ratio: float | None = Field(
         None,
         gt=0,
         lt=1,
-        description="Its last value over its first. Omitted: 1e-2 (`gls`: 1e-3; ridge: 1e-4).",
+        description="The smallest lambda over the largest. Omitted: 1e-2 (`gls`: 1e-3; "
+        "ridge: 1e-4).",
     )
     validation_periods: int = Field(
-        20, ge=2, description="Periods that rolling validation forecasts; at most half the window."
+        20,
+        ge=2,
+        description="How many of the last periods are forecast in rolling validation; at most "
+        "half the window.",
     )
     score_on: Literal["all", "target"] = Field(
         "all", description="The columns whose one-step errors choose `lambda`."
@@ -83,7 +87,10 @@ class VarTuning(LambdaGrid):
         "which steadies the weights on collinear releases.",
     )
     retune_every: int = Field(
-        1, ge=1, description="Tune only in periods whose ordinal is a multiple of this."
+        1,
+        ge=1,
+        description="Re-tune every this many periods. With 4, a quarterly model is re-tuned in "
+        "each first quarter.",
     )
 
     def grid(self, solver: PathSolver) -> Floats:
@@ -110,7 +117,7 @@ class VarTuning(LambdaGrid):
         return ConditionalPath(fit.B, recent).given(shrunk)
 
     def choose_penalty(self, estimator: VarEstimator, stack: Stack) -> PenaltyChoice:
-        """By one-step forecasts, each window on the path from its own lambda_max."""
+        """Choose lambda by rolling one-step forecasts. Each window has its own lambda_max."""
         lambdas = self.grid(estimator(stack))
         if lambdas.size == 1:
             return PenaltyChoice(0, {})

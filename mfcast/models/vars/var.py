@@ -65,7 +65,7 @@ class Var(PenalisedVar):
 
     def held_out(self, stack: Stack) -> int:
         usual = super().held_out(stack)
-        # Least squares in a window with hardly more rows than columns says little of the whole.
+        # Hold out fewer rows if least squares would be left with hardly more rows than columns.
         return (
             min(usual, (len(stack.Z) - stack.Z.shape[1]) // 2) if self.penalty == "none" else usual
         )

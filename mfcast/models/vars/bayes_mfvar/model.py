@@ -43,8 +43,8 @@ class BayesMfvar(Sampling, StackSettings, Model):
     )
     shift: Literal["series", "common"] = Field(
         "series",
-        description="Move each series by its own number of sub-periods, or, as in the paper, all "
-        "by as many as all have published.",
+        description="`series` shifts each series up to its own newest value. `common`, as in the "
+        "paper, shifts all only up to the last month that all have published.",
     )
     dampening: float | None = Field(
         None, gt=0, le=1, description="A fixed theta. Omitted: it is learned."
@@ -53,21 +53,33 @@ class BayesMfvar(Sampling, StackSettings, Model):
         None, gt=0, lt=1, description="A fixed q. Omitted: it is learned, from a uniform prior."
     )
     slab_variance: float = Field(
-        0.5, ge=1e-6, le=1e6, description="Of a non-zero slope, over its equation's error variance."
+        0.5,
+        ge=1e-6,
+        le=1e6,
+        description="The prior variance of a non-zero slope, relative to the error variance.",
     )
     wishart_scale: float = Field(
-        0.3, ge=1e-6, le=1e6, description="V: a faster series has O ~ Wishart(nu, I / V)."
+        0.3,
+        ge=1e-6,
+        le=1e6,
+        description="V in the prior Wishart(nu, I / V) of a faster series' error precision.",
     )
     wishart_degrees: float | None = Field(
-        None, gt=0, le=1e6, description="nu. Omitted: the series' number of columns plus 2."
+        None,
+        gt=0,
+        le=1e6,
+        description="nu in that prior. Omitted: the series' number of columns plus 2.",
     )
     variance_shape: float = Field(
         1.0,
         gt=0,
         le=1e6,
-        description="Of the inverse gamma on a one-column series' error variance.",
+        description="The shape of the inverse gamma prior on the error variance of a series with "
+        "one column, such as the target.",
     )
-    variance_scale: float = Field(1.0, ge=1e-6, le=1e6, description="Its scale.")
+    variance_scale: float = Field(
+        1.0, ge=1e-6, le=1e6, description="The scale of that inverse gamma prior."
+    )
     standardise: bool = Field(
         True, description="Whether series are scaled as well as centred; the priors assume so."
     )
@@ -91,7 +103,7 @@ class BayesMfvar(Sampling, StackSettings, Model):
         return self.stack(task).identity()
 
     def stack(self, task: Task) -> Stack:
-        # Screened where they stand, the predictors do not change with each month's release.
+        # Screen before shifting, so that the chosen predictors do not change with each release.
         in_place = self.model_copy(update={"ragged_edge": "condition"})
         stack = build_stack(task.panel, task.sample, in_place, scale_by_series=True)
         if self.ragged_edge == "shift":

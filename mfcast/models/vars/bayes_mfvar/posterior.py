@@ -33,7 +33,11 @@ _SELECTED = 0.5
 
 @dataclass(frozen=True, eq=False)
 class DampenedPosterior:
-    """`tally` sums `draws` sweeps; `news` (steps, P) are the published entries' own terms."""
+    """The posterior of the Bayesian MF-VAR, whose dampening is theta.
+
+    `tally` holds sums over `draws` sweeps. `news`, of shape (steps, P), is what each entry
+    published at the ragged edge adds to the standardised forecast.
+    """
 
     stack: Stack
     tally: MfvarTally
@@ -50,7 +54,7 @@ class DampenedPosterior:
         sampling: Sampling,
         start: tuple[float, float],
     ) -> "DampenedPosterior":
-        """`start` is theta and q."""
+        """Run the chains. `start` holds the initial values of theta and q."""
         moments, P = MfvarMoments.of(stack.Y, stack.Z, stack.layout.series_ptr), stack.scale.size
         chains = [(seed, MfvarState.start(moments, *start)) for seed in sampling.seeds(task)]
         query = plain_query(stack, np.eye(P))

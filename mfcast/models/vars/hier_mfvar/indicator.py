@@ -1,4 +1,7 @@
-"""The coincident indicator: the first principal component of the target's nowcasters."""
+"""The coincident indicator of the hierarchical MF-VAR.
+
+It is the first principal component of the columns whose errors covary with the target's.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,14 +33,14 @@ class Relations:
 
 
 def _useful_thresholds(covariances: Floats) -> list[float]:
-    """The thresholds at which the selection changes, or as many as are worth the time."""
+    """The thresholds at which the selection changes, thinned to at most `_MOST_THRESHOLDS`."""
     sizes = np.sort(np.abs(covariances))
     places = np.linspace(0, sizes.size - 1, min(_MOST_THRESHOLDS, sizes.size))
     return sizes[places.round().astype(int)].tolist()
 
 
 class Indicators:
-    """The indicators that any choice of a stack's columns gives, on its estimation rows."""
+    """Computes the indicator for any subset of a stack's columns, over the estimation sample."""
 
     def __init__(self, stack: Stack) -> None:
         self._stack = stack
@@ -67,14 +70,17 @@ class Indicators:
         return float(np.sqrt(max(self._gram[0] @ self.weights(selected), 0) / self._gram[0, 0]))
 
     def error_sd(self, selected: Bools) -> float:
-        """In the target's units, leaving each period out of that regression in turn."""
+        """The leave-one-out RMSE of the target's regression on the indicator, in its own units."""
         fitted = self._values @ self.weights(selected)
         leverage = 1 / fitted.size + fitted**2 / (fitted @ fitted or 1.0)
         errors = (self._values[:, 0] - fitted) / np.maximum(1 - leverage, 1e-8)
         return root_mean_square(errors * self._stack.scale[0])
 
     def best(self, lambdas: Floats, path: Floats, threshold: float | None) -> Relations:
-        """The lambda and threshold of the largest correlation; the fewest columns on ties."""
+        """The lambda and threshold whose indicator correlates best with the target.
+
+        Ties go to the indicator with the fewest columns.
+        """
         candidates = []
         for lam, B in zip(lambdas.tolist(), path, strict=True):
             errors = residuals(self._stack, B)

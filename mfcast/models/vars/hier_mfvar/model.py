@@ -34,13 +34,14 @@ class HierMfvar(PenalisedVar):
     kind: Literal["hier_mfvar"] = "hier_mfvar"
     group_weights: Literal["paper", "equal"] = Field(
         "paper",
-        description="w_p: one more than the number of the block's entries that the group leaves "
-        "out, or 1, which shrinks old lags less.",
+        description="The weights w_p. `paper`: one plus the number of the block's entries outside "
+        "the group. `equal`: all 1, which shrinks old lags less.",
     )
     lasso_blocks: Several[Literal["own", "higher_on_lower", "lower_on_higher"]] = Field(
         (),
-        description="The kinds of block that take the plain lasso instead: between series of one "
-        "frequency, a faster in a slower one's equation, or the reverse.",
+        description="Blocks that get a plain lasso penalty: `own` links series of one frequency, "
+        "`higher_on_lower` is a faster series in a slower one's equation, and `lower_on_higher` "
+        "is the reverse.",
     )
     gls: bool = Field(
         False, description="Refit with the loss weighted by the inverse of the sparse covariance."

@@ -44,13 +44,19 @@ class LatentBvar(Sampling, ScreenedPredictors, Model):
     draws: DrawCount = 3_000
     burn_in: BurnIn = 250
     lags: int = Field(
-        4, ge=1, le=120, description="The lag order, in months unless no series is that fast."
+        4,
+        ge=1,
+        le=120,
+        description="The lag order, in months (in quarters if no series is monthly or faster).",
     )
     tightness: float = Field(
         0.2, ge=1e-6, le=1e3, description="The prior standard deviation of an own first lag."
     )
     lag_decay: float = Field(
-        1.0, ge=0, le=10, description="The power of the lag by which that deviation falls."
+        1.0,
+        ge=0,
+        le=10,
+        description="The prior standard deviation at lag l falls as 1 / l^lag_decay.",
     )
     persistence: PerSeries[Share] = Field(
         0.0, description="The prior mean of an own first lag: 0 for growth rates, 1 for levels."
