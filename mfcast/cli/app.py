@@ -21,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-# Each is a function in the module of its name.
+# The command `fit` is the function `fit` in cli/fit.py, and so on.
 _COMMANDS = (
     "init",
     "fetch",
@@ -64,7 +64,7 @@ class _Stopped(BaseException):
 
 
 def _stop(number: int, frame: object) -> None:
-    signal.signal(number, signal.SIG_DFL)  # a second one does not wait
+    signal.signal(number, signal.SIG_DFL)  # a second signal ends the process at once
     raise _Stopped(number)
 
 
@@ -87,6 +87,6 @@ def main() -> None:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
         say(f"error: cannot write {error.filename or 'the output'}: {error.strerror}.")
-        os._exit(1)  # leaving in order would try to flush it again
+        os._exit(1)  # a normal exit would try the failed write again
     finally:
-        gc.freeze()  # and several times more on the way out
+        gc.freeze()  # spares the garbage collector's passes at exit

@@ -1,5 +1,5 @@
 from mfcast.cli import options
-from mfcast.cli.running import run_verb
+from mfcast.cli.running import run_command
 
 
 def backtest(
@@ -20,4 +20,4 @@ def backtest(
 
     Example: mfcast backtest demo/config.yaml --jobs 4
     """
-    run_verb(**locals(), verb="backtest")
+    run_command(**locals(), command="backtest")

@@ -1,9 +1,9 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from mfcast.cli import options
-from mfcast.cli.messages import printable
+from mfcast.reports.render.printable import printable
 from mfcast.cli.running import print_results
 
 
@@ -22,8 +22,9 @@ def cache(
     """
     import mfcast
 
-    def show(table: Any) -> None:
-        file, entries, removed, size = table.iloc[0]
+    def show() -> None:
+        file, entries, removed, size = results.iloc[0]
         print(printable(f"{file}: {entries} entries, {size / 1e6:.1f} MB; {removed} removed"))
 
-    print_results(mfcast.cache(config, prune=prune, output=output), output_format, show)
+    results = mfcast.cache(config, prune=prune, output=output)
+    print_results(results, output_format, show)

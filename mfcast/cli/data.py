@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from mfcast.cli import options
-from mfcast.cli.notes import notes
+from mfcast.cli.messages import show_notes
 from mfcast.cli.options import Format
 from mfcast.cli.running import print_results
 
@@ -29,9 +29,9 @@ def data(
     Example: mfcast data demo/config.yaml --vintage 2019-11-15
     """
     import mfcast
-    from mfcast.cli.views.data import show_series, show_values
+    from mfcast.reports.data import series_document, values_document
 
-    with notes(quiet):
-        results = mfcast.data(source, values=values, vintage=vintage, overrides=overrides or ())
-    usual_format, show = (Format.CSV, show_values) if values else (Format.TABLE, show_series)
-    print_results(results, output_format or usual_format, show)
+    show_notes(quiet)
+    results = mfcast.data(source, values=values, vintage=vintage, overrides=overrides or ())
+    usual, build = (Format.CSV, values_document) if values else (Format.TABLE, series_document)
+    print_results(results, output_format or usual, lambda: build(results))

@@ -61,7 +61,6 @@ def evaluate(
     Example: mfcast evaluate forecasts.csv --benchmark survey --exclude 2020
     """
     import mfcast
-    from mfcast.cli.views.evaluate import show_evaluate
 
     results = mfcast.evaluate(
         forecasts,
@@ -76,13 +75,13 @@ def evaluate(
     )
     if results.run["from_backtest"] and not quiet:
         say("Settings that no option gives are those of the backtest that wrote this file.")
-    print_results(results, output_format, show_evaluate)
+    print_results(results, output_format)
     if output is not None and not quiet:
         say(f"Results are in {output / 'evaluate'}")
 
 
 def _samples(included: list[str], excluded: list[str]) -> dict[str, dict[str, list[str]]]:
-    """Options with one name make one sub-sample. One without is named by its periods."""
+    """Group --sample and --exclude by their NAME=. Without one, the periods are the name."""
     samples: dict[str, dict[str, list[str]]] = defaultdict(dict)
     for key, texts, prefix in (("include", included, ""), ("exclude", excluded, "without ")):
         for text in texts:

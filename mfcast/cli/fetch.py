@@ -1,5 +1,5 @@
 from mfcast.cli import options
-from mfcast.cli.notes import notes
+from mfcast.cli.messages import show_notes
 from mfcast.cli.options import Format
 from mfcast.cli.running import print_results
 
@@ -15,9 +15,9 @@ def fetch(
     Example: mfcast fetch configs/us_gdp_realtime.yaml
     """
     import mfcast
-    from mfcast.cli.views.data import show_fetched
+    from mfcast.reports.data import fetch_document
 
     loaded = mfcast.load_config(config, overrides or ())
-    with notes(quiet):
-        results = mfcast.fetch(loaded)
-    print_results(results, output_format, show_fetched)
+    show_notes(quiet)
+    results = mfcast.fetch(loaded)
+    print_results(results, output_format, lambda: fetch_document(results, results.run["store"]))

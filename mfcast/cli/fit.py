@@ -1,5 +1,5 @@
 from mfcast.cli import options
-from mfcast.cli.running import run_verb
+from mfcast.cli.running import run_command
 
 
 def fit(
@@ -21,4 +21,4 @@ def fit(
 
     Example: mfcast fit demo/config.yaml --models sg_lasso
     """
-    run_verb(**locals(), verb="fit")
+    run_command(**locals(), command="fit")

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from mfcast.cli.messages import printable
-from mfcast.cli.notes import notes
+from mfcast.reports.render.printable import printable
+from mfcast.cli.messages import show_notes
 
 
 def init(
@@ -39,8 +39,8 @@ def init(
             f"`{folders[0]}` and `{folders[1]}` both look like the folder to write to.",
             fix="name one, and put --from before each folder of snapshots.",
         )
-    with notes(quiet=False):
-        path = mfcast.init(
+    show_notes(quiet=False)
+    path = mfcast.init(
             folders[0], files=[*(files or []), *more], target=target, overrides=overrides or ()
         )
     config = shlex.quote(str(path))

@@ -1,17 +1,11 @@
 """Standard error: errors, warnings and progress."""
 
 import logging
-import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-# Control characters, with which a name in a data file could drive the terminal.
-_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-
-
-def printable(text: object) -> str:
-    return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+from mfcast.reports.render.printable import printable
 
 
 def say(text: object) -> None:
@@ -25,12 +19,19 @@ class _SayHandler(logging.Handler):
         say(record.getMessage())
 
 
+def show_notes(quiet: bool) -> None:
+    """Send the library's log to standard error; with `quiet`, only its warnings."""
+    logger = logging.getLogger("mfcast")
+    logger.handlers, logger.propagate = [_SayHandler()], False
+    logger.setLevel(logging.WARNING if quiet else logging.INFO)
+
+
 @contextmanager
 def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None] | None]:
     """Pass on the library's notes and, on a terminal, show the fits done and the time left."""
-    logger = logging.getLogger("mfcast")
-    logger.handlers, logger.propagate = [_SayHandler()], False
-    logger.setLevel(logging.ERROR if quiet else logging.INFO)
+    show_notes(quiet)
+    if quiet:
+        logging.getLogger("mfcast").setLevel(logging.ERROR)
     if quiet or not (sys.stderr and sys.stderr.isatty()):
         yield None
         return

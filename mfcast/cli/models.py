@@ -1,8 +1,9 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from mfcast.cli import options
+from mfcast.cli.running import print_formatted
 
 
 def models(
@@ -13,20 +14,20 @@ def models(
 
     Example: mfcast models sg_lasso
     """
-    from mfcast.cli.terminal import print_formatted, print_line, print_table
     from mfcast.commands.kinds import explain_kind, kinds
+    from mfcast.reports.document import Document, Section, Table
 
-    def show(table: Any) -> None:
+    table = kinds(kind)
+
+    def document() -> Document:
         if kind is None:
-            print_table(list(table), table.itertuples(index=False), "lw")
-            return
-        print_line(explain_kind(kind))
+            listed = Table("", "", list(table), table.to_numpy().tolist(), "ll")
+            return Document("Kinds", [Section("", [], [listed])])
         rows = [
-            (setting, default, f"{description} One of: {choices}." if choices else description)
+            [setting, default, f"{description} One of: {choices}." if choices else description]
             for setting, default, choices, description in table.itertuples(index=False)
         ]
-        if rows:
-            print_line()
-            print_table(["setting", "default", "description"], rows, "llw")
+        settings = Table("", "", ["setting", "default", "description"], rows, "lll")
+        return Document(kind, [Section("", [explain_kind(kind)], [settings] if rows else [])])
 
-    print_formatted(kinds(kind), output_format, show)
+    print_formatted(table, output_format, document)

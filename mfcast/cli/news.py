@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Option
 
 from mfcast.cli import options
-from mfcast.cli.running import run_verb
+from mfcast.cli.running import run_command
 
 From = Annotated[
     str | None,
@@ -35,4 +35,4 @@ def news(
 
     Example: mfcast news demo/config.yaml --from 2019-11-15 --to 2019-12-15
     """
-    run_verb(**locals(), verb="news")
+    run_command(**locals(), command="news")

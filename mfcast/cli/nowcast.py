@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Option
 
 from mfcast.cli import options
-from mfcast.cli.running import run_verb
+from mfcast.cli.running import run_command
 
 Assume = Annotated[
     list[str] | None,
@@ -30,8 +30,8 @@ def nowcast(
     quiet: options.Quiet = False,
     strict: options.Strict = False,
 ) -> None:
-    """Forecast each unpublished period up to the vintage's own.
+    """Forecast the current period, and earlier ones not yet published.
 
     Example: mfcast nowcast demo/config.yaml --vintage 2019-11-15
     """
-    run_verb(**locals(), verb="nowcast")
+    run_command(**locals(), command="nowcast")

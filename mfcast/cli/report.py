@@ -1,10 +1,10 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from mfcast.cli import options
-from mfcast.cli.messages import printable
+from mfcast.reports.render.printable import printable
 from mfcast.cli.running import print_results, shortest
 
 
@@ -27,8 +27,8 @@ def report(
     """
     import mfcast
 
-    def show(table: Any) -> None:
-        for file in table["file"]:
+    def show() -> None:
+        for file in written["file"]:
             print(printable(shortest(Path(file))))
 
     written = mfcast.report(

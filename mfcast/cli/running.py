@@ -1,8 +1,8 @@
-"""What fit, nowcast and backtest do around their verb: load, run, print, and set the status."""
+"""What the commands share: load the config, run, print the result, and set the exit status."""
 
 import os
+import sys
 from collections.abc import Callable
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +12,20 @@ from mfcast.cli.messages import progress_bar, say
 from mfcast.cli.options import Format
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from mfcast.reports.document import Document
     from mfcast.results.results import Results
+
+# Returns the Document to print for `--format table`, or prints a few plain lines itself.
+Show = Callable[[], "Document | None"]
 
 # The exit status that a warning's topic brings under --strict.
 _STRICT_STATUS = {"stale": 2, "dropped": 2, "unconverged": 3}
 
 
-def run_verb(
-    verb: str,
+def run_command(
+    command: str,
     config: str,
     overrides: list[str] | None,
     output: Path | None,
@@ -29,19 +35,18 @@ def run_verb(
     no_cache: bool,
     **arguments: Any,
 ) -> None:
-    """`arguments` go to the verb. Its view is `show_VERB` in views/VERB.py."""
+    """Call `mfcast.fit`, `nowcast`, `news` or `backtest` with the command line's options."""
     import mfcast
 
     loaded = mfcast.load_config(config, overrides or ())
     folder = output or loaded.output_folder
     with progress_bar(quiet) as progress:
-        results = getattr(mfcast, verb)(
+        results = getattr(mfcast, command)(
             loaded, output=folder, cache=not no_cache, progress=progress, **arguments
         )
-    show = getattr(import_module(f"mfcast.cli.views.{verb}"), f"show_{verb}")
-    print_results(results, output_format, show)
+    print_results(results, output_format)
     if not quiet:
-        say(f"Results are in {shortest(folder / verb)}")
+        say(f"Results are in {shortest(folder / command)}")
     topics = dict.fromkeys(warning.topic for warning in results.warnings)
     refused = [topic for topic in topics if strict and topic in _STRICT_STATUS]
     if refused:
@@ -51,12 +56,26 @@ def run_verb(
         raise typer.Exit(3)
 
 
-def print_results(results: "Results", output_format: Format, show: Callable[[Any], None]) -> None:
-    from mfcast.cli.terminal import print_formatted
-
+def print_results(results: "Results", output_format: Format, show: Show | None = None) -> None:
+    """Print the warnings, then the result. Without `show`, people get the run's Document."""
     for warning in results.warnings:
         say(f"warning: {warning}")
-    print_formatted(results, output_format, show)
+    print_formatted(results, output_format, show or (lambda: results.document))
+
+
+def print_formatted(table: "pd.DataFrame", output_format: Format, show: Show) -> None:
+    from mfcast.reports.render.terminal import print_document
+    from mfcast.results.formats import csv_text, json_text
+
+    if output_format is Format.TABLE:
+        sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+        if document := show():
+            print_document(document)
+    else:
+        text = csv_text(table) if output_format is Format.CSV else json_text(table)
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+    sys.stdout.flush()
 
 
 def shortest(path: Path) -> Path:

@@ -1,1 +1,1 @@
-"""A run's tables as a page, charts and a workbook."""
+"""Each result as a Document (see compose.py), and the renderers that show it."""

@@ -1,46 +1,83 @@
-"""A report before it is drawn: sentences, charts and tables."""
+"""A result as sentences, tables and charts, which the terminal and the HTML page both render."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Literal
 
 from mfcast.reports.plots import Plot
+
+# A block or a section appears in both, unless its `only` names one.
+Medium = Literal["page", "terminal"]
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    only: Medium | None = None
 
 
 @dataclass(frozen=True)
 class Chart:
-    """`name` begins the name of its file."""
+    """`name` goes into the name of the chart's file, such as figures/01-fan.png."""
 
     name: str
     title: str
     caption: str
     plot: Plot
+    only: ClassVar[Medium] = "page"
 
 
 @dataclass(frozen=True)
 class Table:
-    """The first `text_columns` hold words, and the rest figures."""
+    """Rows of cells that are already rounded and worded.
+
+    align
+        A letter for each column, l (left) or r (right). Further columns are right-aligned.
+    main_row
+        The headline model's row, which the page highlights.
+    grouped
+        Show a value of the first column only once for each run of rows that share it.
+    narrow
+        On the page, take the width of a chart however many columns there are.
+    unwrapped
+        In the terminal, keep each row on one line. This also prints long tables quickly.
+    """
 
     title: str
     caption: str
     headers: list[str]
     rows: list[list[str]]
-    text_columns: int = 1
+    align: str = "l"
     main_row: int | None = None
+    grouped: bool = False
     narrow: bool = False
+    unwrapped: bool = False
+    only: Medium | None = None
 
     @property
-    def is_wide(self) -> bool:
-        """Whether it takes the page's width, not a chart's."""
-        return len(self.headers) > 4 and not self.narrow
+    def is_text(self) -> list[bool]:
+        return [letter == "l" for letter in self.align.ljust(len(self.headers))]
+
+    @property
+    def cells(self) -> list[list[str]]:
+        above = [None, *(row[0] for row in self.rows)]
+        return [
+            ["" if self.grouped and first == previous else first, *rest]
+            for (first, *rest), previous in zip(self.rows, above, strict=False)
+        ]
 
 
-Item = Chart | Table
+Block = Text | Chart | Table
 
 
 @dataclass(frozen=True)
 class Section:
+    """A title, an opening paragraph and blocks. A block that is None is left out."""
+
     title: str
     sentences: list[str]
-    items: list[Item] = field(default_factory=list)
+    blocks: Sequence[Block | None] = field(default_factory=list)
+    only: Medium | None = None
 
 
 @dataclass(frozen=True)
@@ -50,11 +87,17 @@ class Document:
     title: str
     sections: list[Section]
 
+    def sections_for(self, medium: Medium) -> list[Section]:
+        """The sections that have something to show there, without the other medium's blocks."""
+        here = (None, medium)
+        sections = (
+            replace(section, blocks=[one for one in section.blocks if one and one.only in here])
+            for section in self.sections
+            if section.only in here
+        )
+        return [section for section in sections if section.sentences or section.blocks]
+
     @property
     def charts(self) -> list[Chart]:
-        items = (item for section in self.sections for item in section.items)
-        return [item for item in items if isinstance(item, Chart)]
-
-
-def present(*items: Item | None) -> list[Item]:
-    return [item for item in items if item is not None]
+        blocks = (block for section in self.sections_for("page") for block in section.blocks)
+        return [block for block in blocks if isinstance(block, Chart)]

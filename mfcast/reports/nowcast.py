@@ -1,13 +1,16 @@
 """The report of a nowcast."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
-from mfcast.panel.periods import period_span
-from mfcast.reports.changes import news_chart, path_chart, waterfall
-from mfcast.reports.document import Chart, Section, Table, present
+from mfcast.errors import listing
+from mfcast.panel.periods import Frequency, period_span
+from mfcast.reports.news import moves_table, news_chart, path_chart, waterfall
+from mfcast.reports.document import Block, Chart, Section, Table
 from mfcast.reports.plots import Band, Bar, Bars, Interval, Intervals, Line, Lines
-from mfcast.reports.subject import ReportData, largest
-from mfcast.reports.wording import figure, legible, long_day, spaced_ticks
+from mfcast.reports.report_data import ReportData, largest
+from mfcast.reports.wording import count, figure, legible, long_day, spaced_ticks
 
 BANDS = (("90% interval", "q05", "q95"), ("68% interval", "q16", "q84"))
 _BASELINE = "baseline"
@@ -15,42 +18,43 @@ _MOST_BARS, _MOST_PERIODS = 8, 2
 _PAST_SHOWN = {"year": 12, "quarter": 12, "month": 24}
 
 
-def answer(subject: ReportData, row: pd.Series) -> str:
-    digits = subject.digits
+def answer(data: ReportData, row: pd.Series) -> str:
+    digits = data.digits
     interval = f", with a 68% interval of {digits.span(row['q16'], row['q84'])}"
     return (
-        f"{subject.name} {subject.during(row['period'])} is estimated at {digits(row['forecast'])}"
-        f"{subject.in_unit}{interval if pd.notna(row['q16']) else ''}, from the data published "
-        f"by {long_day(row['origin'])}."
+        f"{data.name} {data.during(row['period'])} is estimated at {digits(row['forecast'])}"
+        f"{data.in_unit}{interval if pd.notna(row['q16']) else ''}, {data.as_of(row['origin'])}."
     )
 
 
-def nowcast_sections(subject: ReportData) -> list[Section]:
-    own = subject.forecasts[subject.forecasts["model"] == subject.headline].sort_values("period")
-    sections: list[Section] = []
-    for _, now in own.head(_MOST_PERIODS).iterrows():
-        period, first = now["period"], not sections
-        moves = subject.rows("moves", model=subject.headline, period=period)
-        items = present(
-            _scenario(subject) if first else None,
-            _fan(subject, own) if first else None,
-            _side_by_side(subject, period),
-            *contribution_charts(subject, *subject.first_with("contributions", 2, period=period)),
-            None if moves.empty else news_chart(subject, now, moves, moves["since"].iloc[0]),
-            path_chart(subject, period, subject.rows("path", period=period)),
-            _edge(subject, period),
-            _all_forecasts(subject) if first else None,
-        )
-        sentences = [answer(subject, now), *_context(subject, now, moves)]
-        sentences += _years(subject) if first else []
-        sections.append(Section(f"{subject.name}, {period}", sentences, items))
-    return sections
+def nowcast_sections(data: ReportData) -> Iterator[Section]:
+    """A section for each of the first periods. The first also has the tables of all periods."""
+    own = data.forecasts[data.forecasts["model"] == data.headline].sort_values("period")
+    for position, (_, now) in enumerate(own.head(_MOST_PERIODS).iterrows()):
+        period, first = now["period"], position == 0
+        moves = data.rows("moves", model=data.headline, period=period)
+        sentences = [answer(data, now), *_context(data, now, moves)]
+        blocks: list[Block | None] = []
+        if data.with_charts:
+            blocks += [
+                _fan(data, own) if first else None,
+                _side_by_side(data, period),
+                *contribution_charts(data, *data.first_with("contributions", 2, period=period)),
+                None if moves.empty else news_chart(data, now, moves, moves["since"].iloc[0]),
+                path_chart(data, period, data.rows("path", period=period)),
+                _edge_chart(data, period),
+            ]
+        if first:
+            sentences += annual_growth(data)
+            blocks += [_all_forecasts(data), *_moves_tables(data), _edge_table(data)]
+        in_terminal = first and "scenario" not in data.tables
+        yield Section(f"{data.title}, {period}", sentences, blocks, None if in_terminal else "page")
 
 
-def nowcast_overview(subjects: list[ReportData]) -> Section:
+def nowcast_overview(targets: list[ReportData]) -> Section:
     firsts = [
         one.forecasts[one.forecasts["model"] == one.headline].sort_values("period").iloc[0]
-        for one in subjects
+        for one in targets
     ]
     rows = [
         [
@@ -60,18 +64,18 @@ def nowcast_overview(subjects: list[ReportData]) -> Section:
             one.digits(row["forecast"]),
             one.digits.span(row["q16"], row["q84"]),
         ]
-        for one, row in zip(subjects, firsts, strict=True)
+        for one, row in zip(targets, firsts, strict=True)
     ]
     headers = ["Target", "Period", "Model", "Forecast", "68% interval"]
-    sentences = [answer(subjects[0], firsts[0]), f"It is the first of {len(subjects)} targets."]
-    return Section("All targets", sentences, [Table("Forecasts", "", headers, rows, 3)])
+    sentences = [answer(targets[0], firsts[0]), f"It is the first of {len(targets)} targets."]
+    return Section("All targets", sentences, [Table("Forecasts", "", headers, rows, "lll")])
 
 
-def _context(subject: ReportData, now: pd.Series, moves: pd.DataFrame) -> list[str]:
-    digits = subject.digits
-    points = subject.forecasts.loc[subject.forecasts["period"] == now["period"], "forecast"]
+def _context(data: ReportData, now: pd.Series, moves: pd.DataFrame) -> list[str]:
+    digits = data.digits
+    points = data.forecasts.loc[data.forecasts["period"] == now["period"], "forecast"]
     spread = f"; the {len(points)} models range from {digits.span(points.min(), points.max())}"
-    sentences = [f"{subject.credit}{spread if len(points) > 1 else ''}."]
+    sentences = [f"{data.credit}{spread if len(points) > 1 else ''}."]
     change, since = now.get("change"), now.get("previous_origin")
     if not moves.empty:
         change, since = moves["change"].sum(), moves["since"].iloc[0]
@@ -84,44 +88,34 @@ def _context(subject: ReportData, now: pd.Series, moves: pd.DataFrame) -> list[s
     return sentences
 
 
-def _years(subject: ReportData) -> list[str]:
-    annual = subject.rows("annual", model=subject.headline)
-    years = [
-        f"{figure(row.growth, '.1f')}% in {row.year}"
-        + f" (if the level stays flat beyond the {subject.noun}s forecast)" * (row.n_flat > 0)
-        for row in annual.itertuples()
-        if pd.notna(row.growth)
-    ]
-    return [f"The forecasts imply growth of {' and '.join(years)}."] if years else []
+def annual_growth(data: ReportData, table: str = "annual") -> Iterator[str]:
+    """A sentence for each calendar year whose growth the headline's forecasts imply."""
+    for own in data.rows(table, model=data.headline).itertuples():
+        if pd.notna(own.growth):
+            growths = data.rows(table, year=own.year)["growth"]
+            low, high = (figure(growth, ".1f") for growth in (growths.min(), growths.max()))
+            rest = data.noun if own.n_flat == 1 else count(own.n_flat, data.noun)
+            yield (
+                f"The forecasts imply growth of {figure(own.growth, '.1f')}% in {own.year}"
+                + f" (all models: {low}% to {high}%)" * (low != high)
+                + f", if the level stays flat in its last {rest}" * (own.n_flat > 0)
+                + "."
+            )
 
 
-def _scenario(subject: ReportData) -> Table | None:
-    scenario, digits = subject.rows("scenario"), subject.digits
-    if scenario.empty:
-        return None
-    assumed = "; ".join(
-        f"{subject.describe(row.series)} in {row.period} at {row.assumed:,.10g}"
-        for row in subject.tables["assumptions"].itertuples()
-    )
-    rows = [
-        [
-            row.period,
-            row.model,
-            digits(row.baseline),
-            digits(row.forecast),
-            digits.signed(row.impact),
-        ]
-        for row in scenario.dropna(subset="impact").itertuples()
-    ]
-    headers = ["Period", "Model", "Without", "With", "Impact"]
-    return Table(f"What if: {assumed}", "The rest of this page assumes nothing.", headers, rows, 2)
+def _moves_tables(data: ReportData) -> Iterator[Table]:
+    model, moves = data.first_with("moves")
+    for (period, since), rows in moves.groupby(["period", "since"]) if model else []:
+        if rows["change"].any():
+            title = f"What moved {model} for {period} since {long_day(since)}"
+            yield moves_table(data, title, rows, most=5)
 
 
-def _fan(subject: ReportData, own: pd.DataFrame) -> Chart:
-    past = subject.rows("observed")
+def _fan(data: ReportData, own: pd.DataFrame) -> Chart:
+    past = data.rows("observed")
     if past.empty:
         past = pd.DataFrame(columns=["period", "value"])
-    past = past[past["period"] < own["period"].iloc[0]].tail(_PAST_SHOWN.get(subject.noun, 40))
+    past = past[past["period"] < own["period"].iloc[0]].tail(_PAST_SHOWN.get(data.noun, 40))
     periods, values = [*past["period"], *own["period"]], past["value"].tolist()
     # By position, so that weekends leave no gaps. The fan opens at the last published value.
     x, joint = [float(at) for at in range(len(periods))], values[-1:]
@@ -132,7 +126,7 @@ def _fan(subject: ReportData, own: pd.DataFrame) -> Chart:
     ]
 
     def edge(quantile: str) -> list[float]:
-        """Held level past the last period, so that the intervals of a single one can be read."""
+        """A band's edge, extended flat past the last period so that it is visible."""
         return [*joint, *own[quantile], float(own[quantile].iloc[-1])]
 
     bands = tuple(
@@ -142,22 +136,22 @@ def _fan(subject: ReportData, own: pd.DataFrame) -> Chart:
     )
     return Chart(
         "fan",
-        f"{subject.name} and its forecast",
-        f"As published by {long_day(own['origin'].iloc[0])}, and forecast by {subject.headline}.",
-        Lines(lines, subject.scale, ticks=spaced_ticks(x, periods), bands=bands),
+        f"{data.name} and its forecast",
+        f"As published by {long_day(own['origin'].iloc[0])}, and forecast by {data.headline}.",
+        Lines(lines, data.scale, ticks=spaced_ticks(x, periods), bands=bands),
     )
 
 
-def _side_by_side(subject: ReportData, period: str) -> Chart:
-    made = subject.forecasts[subject.forecasts["period"] == period]
+def _side_by_side(data: ReportData, period: str) -> Chart:
+    made = data.forecasts[data.forecasts["period"] == period]
     rows = [
         Interval(
             legible(row.model),
             row.forecast,
             (row.q16, row.q84),
             (row.q05, row.q95),
-            subject.digits(row.forecast),
-            row.model == subject.headline,
+            data.digits(row.forecast),
+            row.model == data.headline,
         )
         for row in made.sort_values("forecast", ascending=False).itertuples()
     ]
@@ -165,40 +159,40 @@ def _side_by_side(subject: ReportData, period: str) -> Chart:
         "models",
         f"The models side by side, {period}",
         "Dots are forecasts, the headline's filled. Bands are the 68% and 90% intervals.",
-        Intervals(rows, subject.scale),
+        Intervals(rows, data.scale),
     )
 
 
-def contribution_charts(subject: ReportData, model: str, rows: pd.DataFrame) -> list[Chart]:
-    """By category; and by series, where categories hide them."""
+def contribution_charts(data: ReportData, model: str, rows: pd.DataFrame) -> list[Chart]:
+    """Contributions by category, and also by series if some category has several."""
     if len(rows) < 2:
         return []
     period, total = rows["period"].iloc[0], float(rows["contribution"].sum())
     parts = rows[rows["series"] != _BASELINE].set_index("series")["contribution"]
-    by_category = parts.groupby(subject.category).sum()
+    by_category = parts.groupby(data.category).sum()
     steps = largest(by_category, _MOST_BARS, "{} others")
     charts = [
         Chart(
             "contributions",
             f"What makes up the {period} forecast",
             f"The baseline is what {model} forecasts with every series at its usual level.",
-            waterfall(subject, "Baseline", steps, ("Forecast", total)),
+            waterfall(data, "Baseline", steps, ("Forecast", total)),
         )
     ]
     if len(by_category) < len(parts):
-        items = largest(parts.rename(subject.describe), _MOST_BARS + 1, "{} other series")
-        bars = [Bar(label, 0.0, value, subject.digits.signed(value)) for label, value in items]
+        items = largest(parts.rename(data.describe), _MOST_BARS + 1, "{} other series")
+        bars = [Bar(label, 0.0, value, data.digits.signed(value)) for label, value in items]
         title = f"The series that weigh most, {period}"
         caption = f"How far each series takes {model} from its baseline."
-        charts += [Chart("series", title, caption, Bars(bars, subject.scale))] if bars else []
+        charts += [Chart("series", title, caption, Bars(bars, data.scale))] if bars else []
     return charts
 
 
-def _edge(subject: ReportData, period: str) -> Chart | None:
-    edge = subject.rows("edge", period=period)
+def _edge_chart(data: ReportData, period: str) -> Chart | None:
+    edge = data.rows("edge", period=period)
     if edge.empty:
         return None
-    edge = edge.assign(category=edge["series"].map(subject.category))
+    edge = edge.assign(category=edge["series"].map(data.category))
     edge = edge[edge["expected"] > 0].assign(share=edge["known"] / edge["expected"])
     groups = sorted(edge.groupby("category"), key=lambda group: -len(group[1]))
     if len(groups) > _MOST_BARS + 2:
@@ -206,7 +200,7 @@ def _edge(subject: ReportData, period: str) -> Chart | None:
         groups = [*groups[:_MOST_BARS], ("All others", rest)]
     bars = [
         Bar(
-            f"{label} ({len(rows)})" if len(rows) > 1 else subject.describe(rows["series"].iloc[0]),
+            f"{label} ({len(rows)})" if len(rows) > 1 else data.describe(rows["series"].iloc[0]),
             0.0,
             float(100 * rows["share"].mean()),
             _reach(rows),
@@ -218,9 +212,9 @@ def _edge(subject: ReportData, period: str) -> Chart | None:
     return Chart(
         "edge",
         f"How much of {period} has been published",
-        f"{(edge['known'] > 0).sum()} of {len(edge)} series reach into the {subject.noun}. "
+        f"{(edge['known'] > 0).sum()} of {len(edge)} series reach into the {data.noun}. "
         "In brackets, the number of series; on the right, the newest period of any of them.",
-        Bars(sorted(bars, key=lambda bar: -bar.end), f"% of the {subject.noun}'s data", (0, 100)),
+        Bars(sorted(bars, key=lambda bar: -bar.end), f"% of the {data.noun}'s data", (0, 100)),
     )
 
 
@@ -228,23 +222,41 @@ def _reach(rows: pd.DataFrame) -> str:
     return max(rows["newest"].dropna(), key=period_span, default="none")
 
 
-def _all_forecasts(subject: ReportData) -> Table:
-    made, digits = subject.forecasts.sort_values("period", kind="stable"), subject.digits
+def _edge_table(data: ReportData) -> Table | None:
+    edge, rows = data.rows("edge"), []
+    if edge.empty:
+        return None
+    keys = ["period", "frequency", "newest", "known", "expected"]
+    edge = edge.fillna({"newest": "none"})
+    edge = edge.sort_values(keys[:3], ascending=[True, True, False], kind="stable")
+    for (period, frequency, newest, known, expected), same in edge.groupby(keys, sort=False):
+        reach = f"{known} of {count(expected, Frequency(frequency).noun)}" if expected else ""
+        rows.append([period, reach, newest, listing(same["series"], most=3)])
+    headers = ["Period", "Data in it", "Newest", "Series"]
+    return Table("", "", headers, rows, "llll", grouped=True, only="terminal")
+
+
+def _all_forecasts(data: ReportData) -> Table:
+    made, digits = data.rows("forecasts").sort_values("period", kind="stable"), data.digits
+    since = made["previous_origin"].dropna().unique()
     rows = [
         [
             row.period,
             row.model,
-            digits(row.forecast),
+            digits(row.forecast) if row.status == "ok" else "failed",
+            *([digits.signed(row.change)] if len(since) else []),
             digits.span(row.q16, row.q84),
             digits.span(row.q05, row.q95),
             figure(row.prob_negative, ".0%"),
         ]
         for row in made.itertuples()
     ]
-    headers = ["Period", "Model", "Forecast", "68% interval", "90% interval", "Below zero"]
-    caption = "Below zero is the probability of a negative value."
-    if not made["prob_negative"].between(0.001, 0.999).any():
-        headers, rows, caption = headers[:-1], [row[:-1] for row in rows], ""
-    return Table(
-        "All forecasts", caption, headers, rows, 2, list(made["model"]).index(subject.headline)
-    )
+    change, notes = [], ["P(<0) is the probability of a negative value."]
+    if len(since):
+        change = ["Change"]
+        notes.append(f"The change is since the nowcast of {listing(since)}.")
+    for row in made.dropna(subset="actual").drop_duplicates("period").itertuples():
+        notes.append(f"The outcome for {row.period} was {digits(row.actual)}.")
+    headers = ["Period", "Model", "Forecast", *change, "68% interval", "90% interval", "P(<0)"]
+    main = list(made["model"]).index(data.headline)
+    return Table("All forecasts", " ".join(notes), headers, rows, "ll", main, grouped=True)

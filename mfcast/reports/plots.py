@@ -11,7 +11,7 @@ Role = Literal["main", "other", "outcome", "guide", "point"]
 
 @dataclass(frozen=True)
 class Line:
-    """`look` fixes the colour and dashes of an `other` line; omitted, it takes the next."""
+    """`look` numbers the colour and dashes of an `other` line. By default they go in turn."""
 
     label: str
     x: Values
@@ -30,7 +30,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Lines:
-    """Lines over bands, of which the widest comes first."""
+    """A line chart with shaded bands. List the widest band first."""
 
     lines: list[Line]
     y_label: str

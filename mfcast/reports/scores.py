@@ -1,19 +1,23 @@
 """A backtest's scores as sentences and tables."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
-from mfcast.reports.document import Section, Table
-from mfcast.reports.subject import ReportData
-from mfcast.reports.wording import Digits, count, figure, horizon_words, in_order, stars
+from mfcast.errors import listing
+from mfcast.evaluation.summary import DM_LEVEL
+from mfcast.reports.document import Block, Section, Table, Text
+from mfcast.reports.report_data import ReportData
+from mfcast.reports.wording import MISSING, Digits, count, figure, horizon_words, in_order, stars
 
 LOSSES = {"squared": "squared error", "absolute": "absolute error", "qlike": "QLIKE loss"}
 _IN_SET = "\N{BLACK CIRCLE}\N{NO-BREAK SPACE}"
 
 
-def scores_of(subject: ReportData, sample: str | None = None) -> pd.DataFrame:
+def scores_of(data: ReportData, sample: str | None = None) -> pd.DataFrame:
     """The accuracy table with `included`, and with `score` and `relative` in the run's loss."""
     scores, sets = (
-        subject.rows(table) if sample is None else subject.rows(f"sample_{table}", sample=sample)
+        data.rows(table) if sample is None else data.rows(f"sample_{table}", sample=sample)
         for table in ("accuracy", "mcs")
     )
     sets = sets[["model", "horizon", "included"]]
@@ -29,20 +33,20 @@ def measure(scores: pd.DataFrame) -> str:
     return "root mean squared error" if loss == "squared" else f"mean {LOSSES[loss]}"
 
 
-def verdict(subject: ReportData, scores: pd.DataFrame, horizon: str) -> list[str]:
+def verdict(data: ReportData, scores: pd.DataFrame, horizon: str) -> list[str]:
     rows = scores[scores["horizon"] == horizon].set_index("model")
-    own, benchmark = rows.loc[subject.headline], subject.run["benchmark"]
-    made = subject.forecasts
-    scored = (made["model"] == subject.headline) & (made["horizon"] == horizon)
+    own, benchmark = rows.loc[data.headline], data.run["benchmark"]
+    made = data.forecasts
+    scored = (made["model"] == data.headline) & (made["horizon"] == horizon)
     periods = in_order(made[scored & made["actual"].notna()])["period"]
-    digits, compared = Digits(own["score"]), ""
-    if subject.headline != benchmark and pd.notna(gain := own["relative"] - 1):
+    digits, compared = Digits(scores["score"].median()), ""
+    if data.headline != benchmark and pd.notna(gain := own["relative"] - 1):
         gap = f"{abs(gain):.0%} {'below' if gain < 0 else 'above'}"
         gap = "about the same as" if abs(gain) < 0.005 else gap
         compared = f", {gap} that of the benchmark, {benchmark}"
     sentences = [
-        f"From {periods.iloc[0]} to {periods.iloc[-1]}, {subject.headline} forecast {subject.name}"
-        f"{subject.in_unit} {horizon_words(horizon, subject.noun)} with a {measure(scores)} of "
+        f"From {periods.iloc[0]} to {periods.iloc[-1]}, {data.headline} forecast {data.name}"
+        f"{data.in_unit} {horizon_words(horizon, data.noun)} with a {measure(scores)} of "
         f"{digits(own['score'])}{compared}."
     ]
     if pd.notna(pvalue := own["dm_pvalue"]):
@@ -56,21 +60,30 @@ def verdict(subject: ReportData, scores: pd.DataFrame, horizon: str) -> list[str
     rivals = rows.loc[rows["n"] == own["n"], "score"]
     if rivals.min() < own["score"]:
         sentences.append(f"The lowest error is that of {rivals.idxmin()}, {digits(rivals.min())}.")
-    return [*sentences, *_timing(subject)]
+    return [*sentences, *_timing(data)]
 
 
-def _timing(subject: ReportData) -> list[str]:
-    vintages = [series["has_vintages"] for series in subject.run.get("series", {}).values()]
+def _timing(data: ReportData) -> list[str]:
+    """Whether the backtest ran in real time, and which release it was scored against."""
+    series = data.run.get("series", {})
+    vintages = [one["has_vintages"] for one in series.values()]
     if not vintages:
         return []
-    if all(vintages):
-        return ["Each forecast used the data as it stood on its day."]
     which = "Some series have" if any(vintages) else "The data has"
-    return [f"{which} no vintages: the forecasts respect release lags, but see revised values."]
+    timing = (
+        "Each forecast used the data as it stood on its day (real time)."
+        if all(vintages)
+        else f"{which} no vintages: the forecasts respect release lags, but see revised values "
+        f"({'partly' if any(vintages) else 'pseudo'} real time)."
+    )
+    revised = series.get(data.target, {}).get("has_vintages")
+    actual = data.run["config"]["evaluation"]["actual"] if revised else "latest"
+    return [timing, f"Outcomes are the {actual} release."]
 
 
-def accuracy_table(subject: ReportData, scores: pd.DataFrame, title: str = "Accuracy") -> Table:
-    benchmark, horizons = subject.run["benchmark"], list(scores["horizon"].unique())
+def accuracy_table(data: ReportData, scores: pd.DataFrame, title: str = "Accuracy") -> Table:
+    """One figure for each model and horizon, for the page."""
+    benchmark, horizons = data.run["benchmark"], list(scores["horizon"].unique())
     digits, relative = Digits(scores["score"].median()), scores["relative"].notna().any()
 
     def cell(row: pd.Series) -> str:
@@ -90,45 +103,105 @@ def accuracy_table(subject: ReportData, scores: pd.DataFrame, title: str = "Accu
             f"The {measure(scores)} as a ratio to that of {benchmark}: below 1 is better. "
             "*, **, ***: differs from it at 10%, 5%, 1% (Diebold-Mariano)."
         )
-    level = subject.run["config"]["evaluation"]["mcs_level"]
+    level = data.run["config"]["evaluation"]["mcs_level"]
     caption += f" {_IN_SET}In the {level:.0%} model confidence set."
-    headers = [_sentence_case(horizon_words(horizon, subject.noun)) for horizon in horizons]
-    main = models.index(subject.headline)
-    return Table(title, caption, ["Model", *headers, "Outcomes"], rows, 1, main)
+    headers = [_sentence_case(horizon_words(horizon, data.noun)) for horizon in horizons]
+    main = models.index(data.headline)
+    return Table(title, caption, ["Model", *headers, "Outcomes"], rows, "l", main, only="page")
 
 
-def sample_tables(subject: ReportData) -> list[Table]:
-    rows = subject.rows("sample_accuracy")
-    names = [] if rows.empty else rows.loc[rows["n"] > 0, "sample"].unique()
-    return [accuracy_table(subject, scores_of(subject, one), f"Accuracy: {one}") for one in names]
+def score_details(
+    data: ReportData, scores: pd.DataFrame, title: str, explained: bool = False
+) -> Table:
+    """Every score of each model and horizon, for the terminal; the page has charts instead."""
+    digits, settings = Digits(scores["rmsfe"].median()), data.run["config"]["evaluation"]
+    has_intervals = scores[["crps", "coverage_90"]].notna().any(axis=None)
+    rows = [
+        [
+            *(row.horizon, row.model, str(row.n), digits(row.rmsfe), digits(row.bias)),
+            figure(row.relative_rmsfe, ".2f"),
+            figure(row.dm_pvalue, ".3f"),
+            MISSING if pd.isna(row.included) else "yes" if row.included else "no",
+            *([digits(row.crps), figure(row.coverage_90, ".0%")] if has_intervals else []),
+        ]
+        for row in scores.itertuples()
+    ]
+    headers = ["Horizon", "Model", "n", "RMSFE", "Bias", "Relative", "DM p", "MCS"]
+    caption = (
+        f"Bias: forecast less outcome. Relative: RMSFE over that of {data.run['benchmark']}. "
+        f"DM p: Diebold-Mariano test of equal {LOSSES[settings['loss']]}. MCS: in the "
+        f"{100 * settings['mcs_level']:g}% model confidence set."
+    )
+    if has_intervals:
+        headers += ["CRPS", "In 90%"]
+        caption += " In 90%: outcomes inside the 90% interval."
+    return Table(title, caption * explained, headers, rows, "ll", grouped=True, only="terminal")
+
+
+def multi_horizon_table(data: ReportData) -> Table | None:
+    tests = data.rows("spa")
+    if tests.empty or (tests := tests.dropna(subset="average_pvalue")).empty:
+        return None
+    pvalues = tests[["model", "n", "average_pvalue", "uniform_pvalue", "weakest_pvalue"]]
+    return Table(
+        f"Better than {data.run['benchmark']} over all horizons?",
+        "Average p, uniform p: Quaedvlieg's one-sided tests. Weakest p: at the horizon with the "
+        "least evidence.",
+        ["Model", "n", "Average p", "Uniform p", "Weakest p"],
+        [[model, str(n), *(figure(p, ".3f") for p in ps)] for model, n, *ps in pvalues.to_numpy()],
+        narrow=True,
+    )
+
+
+def sample_tables(data: ReportData) -> Iterator[Table]:
+    for name, title in _samples(data, data.rows("sample_accuracy")):
+        scores = scores_of(data, name)
+        yield accuracy_table(data, scores, title)
+        yield score_details(data, scores, title)
+
+
+def _samples(data: ReportData, scores: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """The name and title of each sub-sample in which something was scored."""
+    for name, sample in data.run["config"]["evaluation"]["samples"].items():
+        without = f"without {','.join(sample['exclude'])}" if sample["exclude"] else ""
+        periods = f"{','.join(sample['include'])} {without}".strip()
+        if len(scores) and scores.loc[scores["sample"] == name, "n"].any():
+            yield name, f"Sample {name}" + f" ({periods})" * (periods not in (name, ""))
+
+
+def notes(data: ReportData, all_targets: bool = False) -> Iterator[Text]:
+    """Why a score or a test is missing, and for which models."""
+    read = data.tables.__getitem__ if all_targets else data.rows
+    parts = {"": [read("accuracy"), read("mcs"), read("spa")]}
+    if "sample_accuracy" in data.tables:
+        tables = [read("sample_accuracy"), read("sample_mcs")]
+        for name, _ in _samples(data, tables[0]):
+            parts[f"Sample {name}: "] = [table[table["sample"] == name] for table in tables]
+    for prefix, tables in parts.items():
+        rows = pd.concat(table[["model", "note"]] for table in tables)
+        for note, same in rows[rows["note"] != ""].groupby("note", sort=False):
+            yield Text(f"{prefix}{listing(same['model'].unique())}: {note}.")
 
 
 def _sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def backtest_overview(subjects: list[ReportData]) -> Section:
-    first, summary = subjects[0], subjects[0].tables["summary"]
+def backtest_overview(targets: list[ReportData], with_notes: bool = False) -> Section:
+    first, summary = targets[0], targets[0].tables["summary"]
     loss, benchmark = LOSSES[summary["loss"].iloc[0]], first.run["benchmark"]
-    rows = [
-        [
-            horizon_words(row.horizon, first.noun),
-            row.model,
-            figure(row.median_relative_loss, ".3f"),
-            *(figure(rate, ".0%") for rate in (row.dm_win_rate, row.dm_loss_rate, row.mcs_rate)),
-        ]
-        for row in summary.itertuples()
-    ]
-    across = Table(
-        f"Accuracy across {len(subjects)} targets",
-        f"Relative loss is the median ratio of mean {loss} to that of {benchmark}. The rest are "
-        "shares of the targets: better or worse than it at 5% (Diebold-Mariano), and in the model "
-        "confidence set.",
-        ["Horizon", "Model", "Relative loss", "Better", "Worse", "In the set"],
-        rows,
-        text_columns=2,
-        narrow=True,
+    caption = (
+        f"Loss: the median target's mean {loss}. Relative: the median ratio to that of "
+        f"{benchmark}. DM wins, losses: targets on which it is better, or worse, by the "
+        f"Diebold-Mariano test at {DM_LEVEL:.0%}. MCS: targets on which it is in the "
+        f"{100 * first.run['config']['evaluation']['mcs_level']:g}% model confidence set. "
+        "accuracy.csv has each target's scores."
     )
+    blocks: list[Block] = [_summary(f"Across {len(targets)} targets", caption, summary)]
+    samples = first.tables.get("sample_summary", pd.DataFrame())
+    for name, title in _samples(first, first.tables.get("sample_accuracy", samples)):
+        blocks.append(_summary(title, "", samples[samples["sample"] == name]))
+    blocks += [_by_target(targets), *(notes(first, all_targets=True) if with_notes else [])]
     periods = in_order(first.tables["forecasts"][["period"]].drop_duplicates())["period"]
     own = summary[summary["model"] == first.headline].dropna(subset="median_relative_loss")
     ratios = [
@@ -138,19 +211,34 @@ def backtest_overview(subjects: list[ReportData]) -> Section:
     ]
     span = f"From {periods.iloc[0]} to {periods.iloc[-1]}"
     sentence = (
-        f"{span}, for the median of {len(subjects)} targets, the mean {loss} of {first.headline} "
+        f"{span}, for the median of {len(targets)} targets, the mean {loss} of {first.headline} "
         f"was {', and '.join(ratios)}."
         if ratios and first.headline != benchmark
-        else f"{span}, {len(subjects)} targets were forecast."
+        else f"{span}, {len(targets)} targets were forecast."
     )
-    return Section("All targets", [sentence], [across, _by_target(subjects)])
+    return Section("All targets", [sentence], blocks)
 
 
-def _by_target(subjects: list[ReportData]) -> Table:
-    """The benchmark's rival on each target, by horizon."""
-    first, horizons = subjects[0], list(subjects[0].tables["summary"]["horizon"].unique())
+def _summary(title: str, caption: str, summary: pd.DataFrame) -> Table:
+    digits = Digits(summary["median_loss"].median())
+    rows = [
+        [
+            *(row.horizon, row.model, str(row.n_targets), digits(row.median_loss)),
+            figure(row.median_relative_loss, ".3f"),
+            *(figure(rate, ".0%") for rate in (row.dm_win_rate, row.dm_loss_rate, row.mcs_rate)),
+        ]
+        for _, same in summary.groupby("horizon", sort=False)
+        for row in same.itertuples()
+    ]
+    headers = ["Horizon", "Model", "Targets", "Loss", "Relative", "DM wins", "DM losses", "MCS"]
+    return Table(title, caption, headers, rows, "ll", grouped=True)
+
+
+def _by_target(targets: list[ReportData]) -> Table:
+    """The headline model's loss relative to the benchmark's, by target and horizon."""
+    first, horizons = targets[0], list(targets[0].tables["summary"]["horizon"].unique())
     rows = []
-    for one in subjects:
+    for one in targets:
         own = one.rows("accuracy", model=first.headline).set_index("horizon").reindex(horizons)
         cells = [
             figure(row.relative_loss, ".2f") + stars(row.dm_pvalue) for row in own.itertuples()
@@ -161,4 +249,5 @@ def _by_target(subjects: list[ReportData]) -> Table:
         "Loss relative to the benchmark's. *, **, ***: differs from it at 10%, 5%, 1%.",
         ["Target", *(_sentence_case(horizon_words(h, first.noun)) for h in horizons)],
         rows,
+        only="page",
     )

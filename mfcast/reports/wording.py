@@ -30,7 +30,7 @@ def figure(value: float, spec: str) -> str:
 
 @dataclass(frozen=True)
 class Digits:
-    """Writes numbers to the third significant digit of a `typical` one."""
+    """The rounding rule: as many decimals as give `typical` three significant digits."""
 
     typical: float
 
@@ -69,7 +69,7 @@ def horizon_words(horizon: str, noun: str) -> str:
 
 
 def places_of(periods: Iterable[object]) -> list[float]:
-    """On a time axis: a period's last day, or its number if that is all that it has."""
+    """Each period's position on a time axis: its last day, or its number if it has no date."""
     return [float(text if text.isdigit() else period_span(text)[1]) for text in map(str, periods)]
 
 
@@ -82,7 +82,7 @@ def stars(pvalue: float) -> str:
 
 
 def time_ticks(places: Sequence[float], periods: Iterable[object], letters: int = 44) -> Ticks:
-    """Round years on a long axis, and otherwise periods."""
+    """Ticks at round years if the axis spans six or more, and otherwise at periods."""
     labels = [str(period) for period in periods]
     starts = (
         {}

@@ -9,7 +9,8 @@ from typing import Literal
 from mfcast.engine.cache import Cache
 from mfcast.engine.fingerprints import digest, source_digest
 from mfcast.errors import ConfigError
-from mfcast.reports.page import compose, html
+from mfcast.reports.compose import compose
+from mfcast.reports.render.page import html
 from mfcast.reports.plots import Plot
 from mfcast.reports.render.workbook import workbook
 from mfcast.reports.wording import legible
@@ -26,10 +27,11 @@ def report_files(
     target: str | None = None,
     model: str | None = None,
 ) -> dict[str, bytes]:
-    """By their names in the results folder."""
+    """The content of report.html, and of any figures and workbook, by file name."""
     if figures not in (None, "svg", "png", "pdf"):
         raise ConfigError(f"`figures` cannot be `{figures}`.", fix="give svg, png or pdf.")
-    document = compose(results.tables, results.run, target, model)
+    as_run = target is None and model is None
+    document = results.document if as_run else compose(results.tables, results.run, target, model)
     drawings = [_drawing(cache, chart.plot, "svg") for chart in document.charts]
     files = {"report.html": html(document, results.run, drawings).encode()}
     for number, chart in enumerate(document.charts, start=1):
@@ -42,7 +44,7 @@ def report_files(
 
 
 def _drawing(cache: Cache, plot: Plot, file_format: str, title: str = "") -> bytes:
-    """From the cache if it can be: a run that repeats itself never imports matplotlib."""
+    """Draw a chart, or take it from the cache, which spares a repeated run matplotlib's import."""
     key = digest("drawing", source_digest(), _matplotlib_version(), plot, file_format, title)
     with suppress(KeyError, zlib.error):
         return zlib.decompress(cache.get([key])[key])

@@ -12,7 +12,7 @@ import pytest
 
 import mfcast
 from mfcast.models.registry import KINDS
-from mfcast.reports.page import compose
+from mfcast.reports.compose import compose
 from mfcast.reports.render import drawing, workbook
 from mfcast.results import formats
 from tests.economy import config_for, daily_series, monthly_economy, run_cli
@@ -165,7 +165,7 @@ def test_many_targets_get_an_overview_and_one_in_full(tmp_path):
     config = config_for(frames, ["ar", "har"], [*"abcd"], lag=0, backtest={"first": "2019-12"})
     results = mfcast.backtest(config, output=tmp_path, jobs=1)
 
-    sections = compose(results.tables, results.run).sections
+    sections = results.document.sections_for("page")
     mfcast.report(tmp_path, target="c", model="ar")
 
     assert [section.title for section in sections] == ["All targets", "a"]

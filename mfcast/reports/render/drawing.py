@@ -4,7 +4,8 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -58,11 +59,16 @@ _UNDATED: dict[str, dict[str, None]] = {
 
 
 def draw(plot: Plot, file_format: str, title: str = "") -> bytes:
-    """The same bytes for the same plot, whatever the user's own matplotlib settings."""
-    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
-    style: Any = defaults | _STYLE
-    with matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    """The chart as an SVG, PNG or PDF file. The same plot always gives the same bytes."""
+    figure, file = plot_figure(plot, title), io.BytesIO()
+    with _house_style():
+        figure.savefig(file, format=file_format, dpi=300, metadata=_UNDATED.get(file_format))
+    return file.getvalue()
+
+
+def plot_figure(plot: Plot, title: str = "") -> Figure:
+    """The chart as a Matplotlib Figure, which pyplot does not track."""
+    with _house_style():
         sheet = _Sheet(title)
         match plot:
             case Lines():
@@ -72,12 +78,20 @@ def draw(plot: Plot, file_format: str, title: str = "") -> bytes:
             case Intervals():
                 _intervals(sheet, plot)
             case HeatMap():
-                _grid(sheet, plot)
+                _heat_map(sheet, plot)
             case Network():
                 _network(sheet, plot)
-        file = io.BytesIO()
-        sheet.figure.savefig(file, format=file_format, dpi=300, metadata=_UNDATED.get(file_format))
-        return file.getvalue()
+        return sheet.figure
+
+
+@contextmanager
+def _house_style() -> Iterator[None]:
+    """Set aside the user's own matplotlib settings."""
+    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    style: Any = defaults | _STYLE
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 class _Sheet:
@@ -151,7 +165,7 @@ def _wrapped(label: str, letters: int = _LABEL_LETTERS) -> str:
 
 
 def _width(texts: Sequence[str]) -> float:
-    """A generous guess, in points."""
+    """An upper estimate of the widest text's width, in points."""
     lines = [line for text in texts for line in text.split("\n")]
     return _LETTER * max(len(line) + 0.3 * sum(map(str.isupper, line)) for line in ["", *lines])
 
@@ -245,7 +259,7 @@ def _intervals(sheet: _Sheet, plot: Intervals) -> None:
         axes.plot(row.point, at, "o", color=INK, mfc=INK if row.main else "white", markersize=5.5)
 
 
-def _grid(sheet: _Sheet, plot: HeatMap) -> None:
+def _heat_map(sheet: _Sheet, plot: HeatMap) -> None:
     cells = np.array(plot.cells)
     n_rows, n_columns = cells.shape
     labelled = len(plot.row_ticks) == n_rows and not plot.upright_columns

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mfcast.reports.subject import Tables
+from mfcast.reports.report_data import Tables
 
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 

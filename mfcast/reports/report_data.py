@@ -1,4 +1,4 @@
-"""One target's part of a run's tables, with the words for its series."""
+"""One target's rows of a run's tables, its headline model, and the labels of its series."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,22 +7,29 @@ from typing import Any
 
 import pandas as pd
 
+from mfcast.models.registry import KINDS, model_class
+from mfcast.reports.document import Text
 from mfcast.panel.periods import Frequency
 from mfcast.reports.wording import Digits, legible, long_day
 
 Tables = Mapping[str, pd.DataFrame]
 
-_PLAIN_KINDS = ("ar", "random_walk", "mean", "har", "external")
+# Unless the user names a headline model, the first of these that has a forecast leads.
+_ROLE_ORDER = {"combination": 0, "model": 1, "benchmark": 2, "external": 2}
 
 
 @dataclass(frozen=True)
 class ReportData:
-    """`chosen` is the model that the reader asked to have as the headline."""
+    """What a section is built from. `chosen` is the headline model that the user asked for.
+
+    `with_charts` is False for a target that only the terminal shows, so slow charts can be skipped.
+    """
 
     tables: Tables
     run: Mapping[str, Any]
     target: str
     chosen: str | None = None
+    with_charts: bool = True
 
     def rows(self, table: str, **equal: object) -> pd.DataFrame:
         """The target's rows with these values; none if the run has no such table."""
@@ -35,17 +42,24 @@ class ReportData:
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """Those that were made."""
+        """The target's forecasts, without those whose fit failed."""
         rows = self.rows("forecasts" if "forecasts" in self.tables else "path")
         return rows if rows.empty else rows.dropna(subset="forecast")
 
     @cached_property
     def models(self) -> list[str]:
-        """Those with a forecast, the headline first: combinations lead and benchmarks trail."""
+        """The models that gave a forecast, with the headline first.
 
-        def rank(name: str) -> tuple[bool, ...]:
-            kind, benchmark = self.kind(name), name == self.run.get("benchmark")
-            return name != self.chosen, kind != "combination", kind in _PLAIN_KINDS, benchmark
+        Combinations come before other models, and those before benchmarks. Among equals, the
+        last in the config comes first. In a backtest, a model with no scores cannot lead.
+        """
+        scores = self.rows("accuracy")
+        scored = set() if scores.empty else set(scores.loc[scores["n"] > 0, "model"])
+
+        def rank(name: str) -> tuple[int, ...]:
+            kind = self.settings(name).get("kind")
+            role = _ROLE_ORDER[model_class(kind).role if kind in KINDS else "model"]
+            return name not in scored, name != self.chosen, role, name == self.run.get("benchmark")
 
         last_first = [] if self.forecasts.empty else self.forecasts["model"].unique()[::-1]
         return sorted(last_first, key=rank)
@@ -59,14 +73,23 @@ class ReportData:
         return f"The figure comes from the model \u201c{self.headline}\u201d"
 
     def first_with(self, table: str, fewest: int = 1, **equal: object) -> tuple[str, pd.DataFrame]:
-        """The model nearest to the headline that has rows in a table, and those rows."""
+        """The first of `models` with at least `fewest` rows in a table, and those rows."""
         for model in self.models:
             if len(rows := self.rows(table, model=model, **equal)) >= fewest:
                 return model, rows
         return "", pd.DataFrame()
 
-    def kind(self, model: str) -> str:
-        return self.run.get("config", {}).get("models", {}).get(model, {}).get("kind", "")
+    @property
+    def failures(self) -> list[Text]:
+        """A line for each model whose fit failed, with the reason."""
+        rows = self.rows("forecasts")
+        if "status" not in rows:
+            return []
+        failed = rows[rows["status"] != "ok"].drop_duplicates("model")
+        return [Text(f"{row.model}: failed: {row.status}") for row in failed.itertuples()]
+
+    def settings(self, model: str) -> dict[str, Any]:
+        return self.run["config"].get("models", {}).get(model, {})
 
     def fact(self, series: str, key: str) -> str:
         return legible(self.run.get("series", {}).get(series, {}).get(key) or "")
@@ -74,8 +97,13 @@ class ReportData:
     def describe(self, series: str) -> str:
         return self.fact(series, "description") or legible(series)
 
+    def label(self, series: str) -> str:
+        """Such as "Real GDP (GDPC1)", or the name alone if there is no description."""
+        described = self.describe(series)
+        return series if described == legible(series) else f"{described} ({series})"
+
     def category(self, series: str) -> str:
-        """A series without a category is its own."""
+        """The series' category, or its description if it has none."""
         if series == self.target:
             return f"Past values of {self.name}"
         return self.fact(series, "category") or self.describe(series)
@@ -83,6 +111,10 @@ class ReportData:
     @property
     def name(self) -> str:
         return self.describe(self.target)
+
+    @property
+    def title(self) -> str:
+        return self.label(self.target)
 
     @property
     def unit(self) -> str:
@@ -97,6 +129,9 @@ class ReportData:
         """The label of an axis that carries the target."""
         return self.unit if " " in self.unit else self.name + self.in_unit
 
+    def as_of(self, day: str) -> str:
+        return f"from the data published by {long_day(day)}"
+
     def during(self, period: str) -> str:
         if self.noun == "week":
             return f"in the week to {long_day(period)}"
@@ -109,8 +144,9 @@ class ReportData:
 
     @cached_property
     def digits(self) -> Digits:
+        """How to round the target's values: by the forecasts' sd, or else by their size."""
         spread = self.forecasts["sd"].median() if "sd" in self.forecasts else 0
-        return Digits(spread if spread > 1e-50 else self.forecasts["forecast"].abs().median())
+        return Digits(spread if spread > 1e-50 else self.forecasts["forecast"].abs().max() / 10)
 
 
 def largest(values: pd.Series, most: int, rest: str) -> list[tuple[str, float]]:

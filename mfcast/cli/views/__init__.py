@@ -1,1 +1,0 @@
-"""How each result looks on a terminal."""

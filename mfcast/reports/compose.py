@@ -1,0 +1,85 @@
+"""From a run's tables to its Document.
+
+To add a section, write a function that takes one target's `ReportData` and yields `Section`s,
+in a file of its own, and list it in `SECTIONS`. The terminal and the page then both show it.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from mfcast.errors import ConfigError, suggest
+from mfcast.reports.backtest import backtest_sections
+from mfcast.reports.document import Document, Medium, Section, Text
+from mfcast.reports.fit import fit_summary, model_sections
+from mfcast.reports.news import news_sections
+from mfcast.reports.nowcast import nowcast_overview, nowcast_sections
+from mfcast.reports.report_data import ReportData, Tables
+from mfcast.reports.scenario import scenario_section
+from mfcast.reports.scores import backtest_overview
+
+# What each command shows for a target, in order.
+SECTIONS: dict[str, list[Callable[[ReportData], Iterable[Section]]]] = {
+    "fit": [fit_summary, model_sections],
+    "nowcast": [scenario_section, nowcast_sections],
+    "news": [news_sections],
+    "backtest": [backtest_sections],
+    "evaluate": [backtest_sections],
+}
+_TITLES = {"fit": "Model fit", "evaluate": "Forecast evaluation"}
+_MOST_TARGETS = 3
+
+
+def compose(
+    tables: Tables, run: Mapping[str, Any], target: str | None = None, model: str | None = None
+) -> Document:
+    """`target` shows that target alone, and `model` overrides the run's headline model."""
+    command, everything = run["command"], _targets(tables, run, target, model)
+    targets = [one for one in everything if one.models]
+    is_scored = "summary" in tables
+    if len(targets) <= _MOST_TARGETS:
+        sections = [section for one in targets for section in _sections(one)]
+        sections += [backtest_overview(targets)] if is_scored and len(targets) > 1 else []
+    else:
+        first, *others = targets
+        if is_scored:
+            sections = [backtest_overview(targets, with_notes=True), *_sections(first, "page")]
+        else:
+            sections = [nowcast_overview(targets)] if "forecasts" in tables else []
+            sections += _sections(first)
+            sections += [section for one in others for section in _sections(one, "terminal")]
+        note = f"{first.name} is shown in full below; mfcast report --target shows another."
+        sections[0] = replace(sections[0], blocks=[Text(note, "page"), *sections[0].blocks])
+    failed = [_no_forecast(one) for one in everything if not one.models]
+    sections = [*sections, *failed] or [_no_forecast(ReportData(tables, run, "No forecast"))]
+    return Document(_TITLES.get(command, command.capitalize()), sections)
+
+
+def headline(tables: Tables, run: Mapping[str, Any]) -> str | None:
+    """The model whose answer leads the Document, or None if no model gave a forecast."""
+    return next((one.headline for one in _targets(tables, run) if one.models), None)
+
+
+def _targets(
+    tables: Tables, run: Mapping[str, Any], target: str | None = None, model: str | None = None
+) -> list[ReportData]:
+    made = tables["forecasts" if "forecasts" in tables else "path"]
+    for column, name in (("target", target), ("model", model)):
+        if name is not None and name not in (names := list(made[column].unique())):
+            cause = f"the {run['command']} has no {column} `{name}`."
+            raise ConfigError(cause, fix=suggest(name, names))
+    chosen = model or run["config"].get("headline")
+    shown = [target] if target else made["target"].unique()
+    return [ReportData(tables, run, name, chosen) for name in shown]
+
+
+def _sections(data: ReportData, only: Medium | None = None) -> Iterator[Section]:
+    data = replace(data, with_charts=only != "terminal")
+    for build in SECTIONS[data.run["command"]]:
+        for section in build(data):
+            if only is None or section.only in (None, only):
+                yield replace(section, only=section.only or only)
+
+
+def _no_forecast(data: ReportData) -> Section:
+    return Section(data.title, ["No model gave a forecast."], data.failures)

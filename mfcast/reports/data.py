@@ -1,0 +1,50 @@
+"""What `data` and `fetch` show: how each series was read, and what was downloaded."""
+
+import pandas as pd
+
+from mfcast.reports.document import Block, Document, Section, Table, Text
+from mfcast.reports.wording import figure
+
+_NUMBERS = ("n", "gaps", "lag", "vintages", "value", "new", "revised")
+
+
+def series_document(table: pd.DataFrame) -> Document:
+    shown = table[["series", "frequency", "first", "last", "n", "gaps", "transform"]].assign(
+        adjust=table["adjust"],
+        lag=[figure(lag, ".0f") for lag in table["release_lag"]],
+        vintages=table["vintages"],
+    )
+    unused = {
+        "transform": table["transform"].isna().all(),
+        "adjust": table["adjust"].isna().all(),
+        "lag": table["release_lag"].isna().all(),
+        "vintages": (table["vintages"] == 1).all(),
+    }
+    shown = shown.drop(columns=[column for column, empty in unused.items() if empty])
+    counts = table.groupby(["frequency", "last"]).size()
+    edge = "; ".join(f"{n} {frequency} to {last}" for (frequency, last), n in counts.items())
+    lag = None if unused["lag"] else Text("lag: days from a period's end to its release.")
+    return _document(_listed(shown), Text(f"{edge}."), lag)
+
+
+def values_document(table: pd.DataFrame) -> Document:
+    return _document(_listed(table))
+
+
+def fetch_document(table: pd.DataFrame, store: str) -> Document:
+    if table.empty:
+        return _document(
+            Text("Nothing to fetch: no source has `fred`, `sdmx`, `dbnomics` or `url`.")
+        )
+    note = Text(f"new, revised: values since the last fetch. The store is {store}")
+    return _document(_listed(table.drop(columns="source")), note)
+
+
+def _listed(table: pd.DataFrame) -> Table:
+    rows = [["" if pd.isna(c) else str(c) for c in row] for row in table.itertuples(index=False)]
+    align = "".join("r" if header in _NUMBERS else "l" for header in table)
+    return Table("", "", list(table), rows, align, unwrapped=True)
+
+
+def _document(*blocks: Block | None) -> Document:
+    return Document("Data", [Section("", [], blocks)])
