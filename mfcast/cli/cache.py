@@ -3,8 +3,8 @@ from typing import Annotated
 import typer
 
 from mfcast.cli import options
-from mfcast.reports.render.printable import printable
 from mfcast.cli.running import print_results
+from mfcast.reports.render.printable import printable
 
 
 def cache(

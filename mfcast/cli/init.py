@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from mfcast.reports.render.printable import printable
 from mfcast.cli.messages import show_notes
+from mfcast.reports.render.printable import printable
 
 
 def init(
@@ -41,8 +41,8 @@ def init(
         )
     show_notes(quiet=False)
     path = mfcast.init(
-            folders[0], files=[*(files or []), *more], target=target, overrides=overrides or ()
-        )
+        folders[0], files=[*(files or []), *more], target=target, overrides=overrides or ()
+    )
     config = shlex.quote(str(path))
     done = ". Check its transforms and release lags." if files else " and its data."
     print(printable(f"Wrote {config}{done} Next:"))

@@ -4,8 +4,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mfcast.cli import options
-from mfcast.reports.render.printable import printable
 from mfcast.cli.running import print_results, shortest
+from mfcast.reports.render.printable import printable
 
 
 def report(

@@ -175,6 +175,11 @@ class Config(Settings):
         min_length=1,
         description="A name and settings for each model. Omitted: the recommended set.",
     )
+    headline: str | None = Field(
+        None,
+        description="The model whose answer leads. Omitted: the last combination, or else the "
+        "last model that is not a benchmark.",
+    )
     backtest: BacktestSettings = BacktestSettings()
     evaluation: EvaluationSettings = EvaluationSettings()
     output: Path | None = Field(
@@ -185,11 +190,15 @@ class Config(Settings):
     _provenance: Provenance = PrivateAttr(default_factory=Provenance)
 
     @model_validator(mode="after")
-    def _benchmark_is_a_model(self) -> Self:
-        name = self.evaluation.benchmark
-        if name is not None and name not in self.models:
-            cause = f"the benchmark `{name}` is not one of the models."
-            raise invalid(cause, suggest(name, self.models), ("evaluation", "benchmark"))
+    def _benchmark_and_headline_are_models(self) -> Self:
+        named = {
+            ("evaluation", "benchmark"): self.evaluation.benchmark,
+            ("headline",): self.headline,
+        }
+        for key, name in named.items():
+            if name is not None and name not in self.models:
+                cause = f"the {key[-1]} `{name}` is not one of the models."
+                raise invalid(cause, suggest(name, self.models), key)
         return self
 
     @model_validator(mode="after")

@@ -5,12 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from mfcast.columns.forecasts import BASELINE
 from mfcast.evaluation.reading import UNNAMED_TARGET
 from mfcast.reports.document import Chart, Section
 from mfcast.reports.nowcast import BANDS
 from mfcast.reports.plots import Band, HeatMap, Line, Lines
-from mfcast.reports.scores import multi_horizon_table, notes, score_details, accuracy_table, measure, sample_tables, scores_of, verdict
 from mfcast.reports.report_data import ReportData
+from mfcast.reports.scores import (
+    accuracy_table,
+    measure,
+    multi_horizon_table,
+    notes,
+    sample_tables,
+    score_details,
+    scores_of,
+    verdict,
+)
 from mfcast.reports.wording import (
     horizon_words,
     in_order,
@@ -158,7 +168,7 @@ def _series_sizes(data: ReportData, model: str, horizon: str) -> tuple[pd.DataFr
     rows = data.rows("contributions", model=model, horizon=horizon)
     if len(rows):
         sizes = rows.pivot(index="series", columns="period", values="contribution").abs()
-        sizes = sizes.drop(index="baseline")
+        sizes = sizes.drop(index=BASELINE)
         order = (sizes / sizes.sum()).sum(axis=1).sort_values(ascending=False, kind="stable")
         rows = sizes.loc[order.index].rename(data.describe)
     return rows, "Each series' share of the absolute contributions"
@@ -172,9 +182,7 @@ def _lag_sizes(data: ReportData, model: str, horizon: str) -> tuple[pd.DataFrame
     return rows, "Each lag's share of the absolute coefficients"
 
 
-def _reliance(
-    data: ReportData, model: str, horizon: str, sizes: pd.DataFrame, what: str
-) -> Chart:
+def _reliance(data: ReportData, model: str, horizon: str, sizes: pd.DataFrame, what: str) -> Chart:
     periods = sorted(data.rows("forecasts", model=model, horizon=horizon)["period"])
     shown = (sizes / sizes.sum()).reindex(columns=periods).fillna(0.0).head(_MOST_SERIES)
     top = float(shown.max(axis=None)) or 1.0

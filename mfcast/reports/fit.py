@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mfcast.columns.forecasts import BASELINE, KEYS
 from mfcast.errors import listing
 from mfcast.models.regressions.linear import INTERCEPT
 from mfcast.reports.document import Chart, Section, Table, Text
@@ -14,9 +15,7 @@ from mfcast.reports.plots import Bar, Bars, HeatMap, Line, Lines, Network, Ticks
 from mfcast.reports.report_data import ReportData
 from mfcast.reports.wording import MISSING, figure, places_of, time_ticks
 
-BASELINE = "baseline"
-_KEYS = {"model", "target", "period", "horizon", "origin"}
-_NOT_TUNED = _KEYS | {"score", "chosen"}
+_NOT_TUNED = {*KEYS, "score", "chosen"}
 _IN_SUMMARY = {"sample_start", "sample_end", "n_periods", "n_series", "n_selected"}
 _SIGNS = [(-1.0, "Negative"), (0.0, "Zero"), (1.0, "Positive")]
 _MOST_SERIES, _MOST_CURVES, _MOST_LINKS, _MOST_FINDINGS = 12, 5, 30, 4
@@ -52,7 +51,7 @@ def _diagnostics(data: ReportData, model: str) -> Text | None:
     shown = [
         f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={value}"
         for key, value in _facts(data, model).items()
-        if key not in _KEYS | _IN_SUMMARY
+        if key not in {*KEYS, *_IN_SUMMARY}
     ]
     return Text(", ".join(shown), "terminal") if shown else None
 
@@ -216,9 +215,7 @@ def _matrix(data: ReportData, model: str) -> Chart | None:
     top = float(newest["weight"].abs().max())
     cells = table.fillna(0.0).to_numpy() / top
     places = pd.Series(range(len(columns))).groupby([owners[label] for label in columns]).mean()
-    ticks: Ticks = [
-        (float(at), data.describe(name)) for name, at in places.sort_values().items()
-    ]
+    ticks: Ticks = [(float(at), data.describe(name)) for name, at in places.sort_values().items()]
     ticks = ticks[:: (len(ticks) + 19) // 20]
     key = [(-1.0, figure(-top, ".2g")), (0.0, "0"), (1.0, figure(top, ".2g"))]
     # The square root keeps the many small slopes visible beside a few large ones.
@@ -288,4 +285,6 @@ def _members(data: ReportData, model: str) -> Table | None:
         for row in weights.nlargest(_MOST_SERIES, "weight").itertuples()
     ]
     caption = f"The {len(rows)} heaviest of {len(weights)}." * (len(rows) < len(weights))
-    return Table(f"Members of {model}", caption, ["Member", "Weight", "Forecast"], rows, only="page")
+    return Table(
+        f"Members of {model}", caption, ["Member", "Weight", "Forecast"], rows, only="page"
+    )

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mfcast.columns.forecasts import BASELINE
+from mfcast.columns.nowcast import RETUNING
 from mfcast.reports.document import Block, Chart, Section, Table, Text
 from mfcast.reports.plots import Bar, Bars, Line, Lines
 from mfcast.reports.report_data import ReportData, largest
-from mfcast.reports.wording import Digits, figure, legible, long_day, places_of, spaced_ticks
+from mfcast.reports.wording import Digits, legible, long_day, places_of, spaced_ticks
 
-_MODEL_STEPS = {"baseline": "Baseline re-estimated", "retuning": "Model re-tuned"}
+_MODEL_STEPS = {BASELINE: "Baseline re-estimated", RETUNING: "Model re-tuned"}
 _MOST_BARS, _MOST_LINES, _MOST_RELEASES, _MOST_DAYS = 8, 5, 12, 8
 _SHIFT_NOTE = (
     "With `ragged_edge: shift` a new value realigns its series' lags, so even an expected one "
@@ -31,9 +33,7 @@ def waterfall(
     return Bars(bars, data.scale, joined=True)
 
 
-def news_chart(
-    data: ReportData, now: pd.Series, moves: pd.DataFrame, since: str
-) -> Chart | None:
+def news_chart(data: ReportData, now: pd.Series, moves: pd.DataFrame, since: str) -> Chart | None:
     """`moves` has series, category and change; `now` is the forecast that they lead to."""
     if moves.empty or not moves["change"].any():
         return None
@@ -136,8 +136,13 @@ def news_sections(data: ReportData) -> Iterator[Section]:
 
 
 def _changes(data: ReportData, paths: pd.DataFrame) -> Table:
-    ends, digits = paths.groupby("model", sort=False)["forecast"].agg(["first", "last"]), data.digits
-    rows = [[model, digits(a), digits(b), digits.signed(b - a)] for model, a, b in ends.itertuples()]
+    ends, digits = (
+        paths.groupby("model", sort=False)["forecast"].agg(["first", "last"]),
+        data.digits,
+    )
+    rows = [
+        [model, digits(a), digits(b), digits.signed(b - a)] for model, a, b in ends.itertuples()
+    ]
     headers = ["Model", data.run["from"], data.run["to"], "Change"]
     return Table("Each model's change", "", headers, rows, "l", ends.index.get_loc(data.headline))
 
@@ -162,7 +167,7 @@ def _releases(data: ReportData, news: pd.DataFrame) -> Table:
         release += f" ({row.n_values:.0f} values)" * bool(row.n_values > 1)
         rows.append([release, row.day, digits(row.value), digits(row.expected), signed(row.impact)])
     rest, retuning = releases.drop(shown.index), news.drop(releases.index)
-    for label, part in ((f"{len(rest)} more", rest), (_MODEL_STEPS["retuning"], retuning)):
+    for label, part in ((f"{len(rest)} more", rest), (_MODEL_STEPS[RETUNING], retuning)):
         if len(part):
             rows.append([label, "", "", "", signed(part["impact"].sum())])
     return Table(

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mfcast.columns.forecasts import BASELINE
 from mfcast.errors import listing
 from mfcast.panel.periods import Frequency, period_span
-from mfcast.reports.news import moves_table, news_chart, path_chart, waterfall
 from mfcast.reports.document import Block, Chart, Section, Table
+from mfcast.reports.news import moves_table, news_chart, path_chart, waterfall
 from mfcast.reports.plots import Band, Bar, Bars, Interval, Intervals, Line, Lines
 from mfcast.reports.report_data import ReportData, largest
 from mfcast.reports.wording import count, figure, legible, long_day, spaced_ticks
 
 BANDS = (("90% interval", "q05", "q95"), ("68% interval", "q16", "q84"))
-_BASELINE = "baseline"
 _MOST_BARS, _MOST_PERIODS = 8, 2
 _PAST_SHOWN = {"year": 12, "quarter": 12, "month": 24}
 
@@ -168,7 +168,7 @@ def contribution_charts(data: ReportData, model: str, rows: pd.DataFrame) -> lis
     if len(rows) < 2:
         return []
     period, total = rows["period"].iloc[0], float(rows["contribution"].sum())
-    parts = rows[rows["series"] != _BASELINE].set_index("series")["contribution"]
+    parts = rows[rows["series"] != BASELINE].set_index("series")["contribution"]
     by_category = parts.groupby(data.category).sum()
     steps = largest(by_category, _MOST_BARS, "{} others")
     charts = [

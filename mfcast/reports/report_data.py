@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from mfcast.columns import result_table
 from mfcast.models.registry import KINDS, model_class
-from mfcast.reports.document import Text
 from mfcast.panel.periods import Frequency
+from mfcast.reports.document import Text
 from mfcast.reports.wording import Digits, legible, long_day
 
 Tables = Mapping[str, pd.DataFrame]
@@ -32,8 +33,8 @@ class ReportData:
     with_charts: bool = True
 
     def rows(self, table: str, **equal: object) -> pd.DataFrame:
-        """The target's rows with these values; none if the run has no such table."""
-        rows = self.tables.get(table, pd.DataFrame())
+        """The target's rows with these values; none if the run lacks that (declared) table."""
+        rows = self.tables.get(result_table(table).name, pd.DataFrame())
         if rows.empty:
             return rows
         for column, value in {"target": self.target, **equal}.items():

@@ -10,8 +10,8 @@ from mfcast.engine.cache import Cache
 from mfcast.engine.fingerprints import digest, source_digest
 from mfcast.errors import ConfigError
 from mfcast.reports.compose import compose
-from mfcast.reports.render.page import html
 from mfcast.reports.plots import Plot
+from mfcast.reports.render.page import html
 from mfcast.reports.render.workbook import workbook
 from mfcast.reports.wording import legible
 from mfcast.results.results import Results

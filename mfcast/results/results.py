@@ -1,10 +1,13 @@
 """What fit, nowcast and backtest return."""
 
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from mfcast.notices import NoticeGroup
+from mfcast.reports.compose import compose
+from mfcast.reports.document import Document
 
 
 class Results(pd.DataFrame):  # type: ignore[misc]
@@ -37,6 +40,11 @@ class Results(pd.DataFrame):  # type: ignore[misc]
         results = cls(tables[main])
         results.tables, results.warnings, results.run = tables, warnings, run
         return results
+
+    @cached_property
+    def document(self) -> Document:
+        """What the terminal and report.html show of a fit, nowcast, news, backtest or evaluate."""
+        return compose(self.tables, self.run)
 
     def __getattr__(self, name: str) -> Any:
         tables = self.__dict__.get("tables", {})
