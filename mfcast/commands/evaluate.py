@@ -83,6 +83,7 @@ def evaluate(
             "series": earlier.get("series", {}),
             "timings": {"total": time.perf_counter() - started},
             "benchmark": benchmark,
+            "headline": earlier.get("headline"),
         }
         results = recorded_results("evaluate", tables, notices, facts)
         if folder is not None:

@@ -22,6 +22,7 @@ from mfcast.files import locked
 from mfcast.models.base import Model
 from mfcast.notices import Notice
 from mfcast.panel.releases import Releases, SeriesReleases
+from mfcast.reports.compose import headline
 from mfcast.results.record import recorded_results
 from mfcast.results.results import Results
 from mfcast.results.tables import result_tables
@@ -188,6 +189,7 @@ class Run(ExitStack):
         results = recorded_results(
             self.command, self.tables, notices, self._facts() | facts, self._outside_tables
         )
+        results.run["headline"] = headline(results.tables, results.run)
         if self.output is not None:
             figures, excel = self._execution.get("figures"), self._execution.get("excel", False)
             write_results(results, self.output / self.command, self.cache, figures, excel)

@@ -68,7 +68,7 @@ def _targets(
         if name is not None and name not in (names := list(made[column].unique())):
             cause = f"the {run['command']} has no {column} `{name}`."
             raise ConfigError(cause, fix=suggest(name, names))
-    chosen = model or run["config"].get("headline")
+    chosen = model or run["config"].get("headline") or run.get("headline")
     shown = [target] if target else made["target"].unique()
     return [ReportData(tables, run, name, chosen) for name in shown]
 
