@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from mfcast.commands.data import data as data
     from mfcast.commands.evaluate import evaluate as evaluate
     from mfcast.commands.fetch import fetch as fetch
+    from mfcast.commands.fit import fit as fit
     from mfcast.commands.init import init as init
     from mfcast.commands.kinds import kinds as kinds
     from mfcast.commands.news.news import news as news
-    from mfcast.commands.nowcast.nowcast import fit as fit
     from mfcast.commands.nowcast.nowcast import nowcast as nowcast
     from mfcast.commands.report import report as report
     from mfcast.config.load import load_config as load_config
@@ -34,7 +34,7 @@ _HOMES = {
     "evaluate": "commands.evaluate",
     "data": "commands.data",
     "fetch": "commands.fetch",
-    "fit": "commands.nowcast.nowcast",
+    "fit": "commands.fit",
     "report": "commands.report",
     "init": "commands.init",
     "news": "commands.news.news",

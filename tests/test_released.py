@@ -43,8 +43,8 @@ def test_config_keys_and_their_words_remain():
     assert set(RELEASED["config_keys"]) - set(interface.config_keys()) == set()
 
 
-def test_results_keep_their_tables_and_columns(tmp_path):
-    assert missing(RELEASED["columns"], interface.result_columns(tmp_path)) == []
+def test_results_keep_their_tables_and_columns(written_columns):
+    assert missing(RELEASED["columns"], written_columns) == []
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,10 @@
-"""backtest: the loop at many past days, then the scores."""
+"""backtest: forecasts from many past origins, and their scores."""
 
 import gc
 from typing import Unpack
 
+from mfcast.columns.evaluation import SELECTION_RATES
+from mfcast.columns.forecasts import FORECASTS
 from mfcast.commands.origins import backtest_origins
 from mfcast.commands.run import Execution, Names, Run
 from mfcast.config.load import ConfigLike
@@ -29,17 +31,17 @@ def backtest(
         settings, evaluation = run.config.backtest, run.config.evaluation
         with run.config.locating_errors():
             origins = [origin for one in run.targets for origin in backtest_origins(one, settings)]
-        run.forecast(origins, stale_on=max(origin.day for origin in origins))
+        tables = run.forecast(origins, stale_on=max(origin.day for origin in origins))
         gc.collect()  # before the tests' large imports, which set the peak of memory
-        forecasts, seed = run.tables["forecasts"], run.config.seed
+        forecasts, seed = tables[FORECASTS.name], run.config.seed
         remember = remembered_in(run.cache)
-        run.tables |= score_tables(forecasts, run.config.benchmark, evaluation, seed, remember)
+        tables |= score_tables(forecasts, run.config.benchmark, evaluation, seed, remember)
         categories = {one.info.name: one.info.category for one in run.series_used}
-        run.tables["selection_rates"] = selection_rates(run.tables, categories)
-        run.notices += sample_notices(run.tables)
+        tables[SELECTION_RATES.name] = selection_rates(tables, categories)
+        run.notices += sample_notices(tables)
         if evaluation.loss == "qlike":
             run.notices += _unlogged_variances(run.targets)
-        return run.finish(benchmark=run.config.benchmark)
+        return run.finish(tables, benchmark=run.config.benchmark)
 
 
 def _unlogged_variances(targets: list[SeriesReleases]) -> list[Notice]:

@@ -8,7 +8,7 @@ from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, DataError
 from mfcast.panel.horizons import Horizon
 from mfcast.panel.periods import Frequency, day_label, day_of, period_span, today
-from mfcast.panel.releases import SeriesReleases
+from mfcast.panel.releases import Releases, SeriesReleases
 
 _USUAL_HORIZONS = {
     Frequency.ANNUAL: ("2q", "1q", "0d"),
@@ -30,6 +30,13 @@ def vintage_day(vintage: str | date) -> int:
     except ValueError:
         fix = "write it as 2019-11-15, or `today`."
         raise ConfigError(f"the vintage `{vintage}` is not a date.", fix=fix) from None
+
+
+def cut_days(releases: Releases, vintage: str | date | None) -> tuple[int, int]:
+    """The day on which the data is cut, and the day on which its staleness is judged."""
+    if vintage is None:
+        return releases.newest_day, today()
+    return (vintage_day(vintage),) * 2
 
 
 def nowcast_origins(target: SeriesReleases, day: int, period: str | None) -> list[Origin]:

@@ -1,4 +1,4 @@
-"""The steps that fit, nowcast and backtest share, from a config to Results."""
+"""The steps that fit, nowcast, news and backtest share, from a config to Results."""
 
 import time
 from collections import Counter
@@ -11,7 +11,6 @@ from typing import Any, Literal, Self, TypedDict
 import pandas as pd
 
 from mfcast.commands.health import far_start_notices, outlier_notices, stale_notices
-from mfcast.commands.nowcast.observed import observed_table
 from mfcast.config.load import ConfigLike, load_config
 from mfcast.config.schema import Config
 from mfcast.engine.cache import CACHE_FILE, Cache
@@ -31,6 +30,7 @@ from mfcast.sources.load import load_releases
 
 Folder = str | PathLike[str]
 Names = str | Sequence[str]
+Tables = dict[str, pd.DataFrame]
 
 
 def load_data(config: Config) -> tuple[Releases, list[Notice]]:
@@ -63,7 +63,7 @@ def _own_releases(config: Config, model: str, releases: Releases) -> list[Series
 
 
 class Execution(TypedDict, total=False):
-    """How a verb runs; none of this changes a forecast.
+    """How a command runs; none of this changes a forecast.
 
     output
         The results folder, which also holds the cache. Without it nothing is written.
@@ -87,7 +87,7 @@ class Execution(TypedDict, total=False):
 
 
 class Run(ExitStack):
-    """One command's work. As a context, it holds the results folder against other runs."""
+    """One command's work. Inside its `with` block, no other run can write to the same folder."""
 
     def __init__(
         self, command: str, config: ConfigLike, models: Names | None, execution: Execution
@@ -113,7 +113,6 @@ class Run(ExitStack):
         )
         cached = self.output is not None and execution.get("cache", True)
         self.cache = Cache(self.output / CACHE_FILE if self.output and cached else None)
-        self.tables: dict[str, pd.DataFrame] = {}
         self._timings: dict[str, Any] = {"load": time.perf_counter() - self._started}
         self._fits: Counter[str] = Counter()
         self._outside_tables: set[str] = set()
@@ -135,10 +134,10 @@ class Run(ExitStack):
         names = set(self.config.target).union(*read)
         return [series for name, series in self.releases.items() if name in names]
 
-    def outcomes(
+    def forecast_rows(
         self, origins: Sequence[Origin], inputs: RunInputs | None = None
     ) -> list[ForecastRow]:
-        """The chosen models' forecasts, from the run's own data or from another `study`."""
+        """The chosen models' forecasts, from the run's own data or from other `inputs`."""
         started, how = time.perf_counter(), self._execution
         loop = Engine(
             inputs or self.inputs,
@@ -147,47 +146,45 @@ class Run(ExitStack):
             how.get("scheduler"),
             how.get("progress"),
         )
-        outcomes = loop.outcomes(origins, self.models)
+        rows = loop.outcomes(origins, self.models)
         self._fits.update(computed=len(loop.results) - loop.n_cached, cached=loop.n_cached)
         self._timings["forecast"] = self._timings.get("forecast", 0) + time.perf_counter() - started
         seconds = self._timings.setdefault("models", {})
         for fit, result in loop.results.items():
             seconds[fit.model] = seconds.get(fit.model, 0.0) + result.seconds
-        return outcomes
+        return rows
 
-    def forecast(self, origins: Sequence[Origin], stale_on: int) -> None:
-        """Fill in the tables and the warnings."""
+    def forecast(self, origins: Sequence[Origin], stale_on: int) -> Tables:
+        """Forecast from each origin, note the warnings, and return the forecasts' tables."""
         config, last_day = self.config, max(origin.day for origin in origins)
         self.notices += stale_notices(self.series_used, last_day, stale_on)
         self.notices += far_start_notices(self.targets, last_day)
         self.notices += outlier_notices(
             self.series_used, last_day, self._first_day_used(origins), config.sample
         )
-        outcomes = self.outcomes(origins)
+        rows = self.forecast_rows(origins)
         reasons: dict[str, list[str]] = {}
-        for outcome in outcomes:
-            if outcome.forecast is None and not outcome.status.startswith(NotCoveredError.STATUS):
-                reasons.setdefault(outcome.model, []).append(outcome.status)
+        for row in rows:
+            if row.forecast is None and not row.status.startswith(NotCoveredError.STATUS):
+                reasons.setdefault(row.model, []).append(row.status)
         # A warning counts once an origin, however many models raise it.
-        raised = ((o.origin, n) for o in outcomes if o.forecast for n in o.forecast.notices)
+        raised = ((r.origin, n) for r in rows if r.forecast for n in r.forecast.notices)
         self.notices += [notice for _, notice in dict.fromkeys(raised)]
         for model, failed in reasons.items():
             text = f"{model} failed in {len(failed)} of {len(origins)} fits ({failed[0]})"
             self.notices.append(Notice("failed", text))
         self._fits["failed"] = sum(map(len, reasons.values()))
         outside = [name for name, model in self.models.items() if not _is_built_in(model)]
-        for row in outcomes:
+        for row in rows:
             if row.forecast and row.model in outside:
                 self._outside_tables.update(row.forecast.tables)
-        self.tables |= result_tables(outcomes, self.releases, config.evaluation.release)
+        return result_tables(rows, self.releases, config.evaluation.release)
 
-    def finish(self, **facts: Any) -> Results:
-        """The Results, also written if there is an output folder. `facts` join run.json."""
-        if self.command == "nowcast":
-            self.tables["observed"] = observed_table(self.targets, facts["vintage"])
+    def finish(self, tables: Tables, **facts: Any) -> Results:
+        """The Results, written too if there is an output folder. `facts` join run.json."""
         notices = [*self.notices, *self.cache.notices]
         results = recorded_results(
-            self.command, self.tables, notices, self._facts() | facts, self._outside_tables
+            self.command, tables, notices, self._facts() | facts, self._outside_tables
         )
         results.run["headline"] = headline(results.tables, results.run)
         if self.output is not None:

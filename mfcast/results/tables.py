@@ -1,4 +1,4 @@
-"""From outcomes to the long tables that scores, reports and users read."""
+"""From the models' forecasts to the long tables that scores, reports and users read."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,45 +7,47 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mfcast.columns.forecasts import (
+    BASELINE,
+    COEFFICIENTS,
+    CONTRIBUTIONS,
+    DIAGNOSTICS,
+    FINDINGS,
+    FORECASTS,
+    KEYS,
+    QUANTILES,
+)
 from mfcast.engine.inputs import ForecastRow, Origin
 from mfcast.panel.periods import day_label
 from mfcast.panel.releases import Releases
 from mfcast.predictive.distributions import Distribution
 from mfcast.predictive.forecast import ColumnTable
 
-KEYS = ["model", "target", "period", "horizon", "origin"]
-QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
-SUMMARY = ["forecast", "sd", *QUANTILES, "prob_negative", "actual", "crps", "log_score", "pit"]
-BASELINE = "baseline"
-
 _ALWAYS_WRITTEN = {
-    "coefficients": ["equation", "series", "lag", "coefficient"],
-    "contributions": ["series", "contribution"],
-    "diagnostics": [],
+    table.name: table.header[len(KEYS) :] for table in (COEFFICIENTS, CONTRIBUTIONS, DIAGNOSTICS)
 }
 
 
 def result_tables(
-    outcomes: Sequence[ForecastRow], releases: Releases, release: int | None
+    rows: Sequence[ForecastRow], releases: Releases, release: int | None
 ) -> dict[str, pd.DataFrame]:
     """The forecasts, scored against one release of the target, and each table of the models."""
-    origins = dict.fromkeys(outcome.origin for outcome in outcomes)
+    origins = dict.fromkeys(row.origin for row in rows)
     described = _describe(origins, releases, release)
-    rows = [{"model": one.model, **described[one.origin]} for one in outcomes]
+    records = [{"model": one.model, **described[one.origin]} for one in rows]
     parts: dict[str, list[tuple[int, ColumnTable]]] = defaultdict(
         list, {n: [] for n in _ALWAYS_WRITTEN}
     )
-    for position, (row, outcome) in enumerate(zip(rows, outcomes, strict=True)):
-        row["status"] = outcome.status
-        if outcome.forecast is not None:
-            row |= _summarise(outcome.forecast.distribution, row["actual"])
-            for name, table in _tables_of(outcome).items():
+    for position, (record, row) in enumerate(zip(records, rows, strict=True)):
+        record["status"] = row.status
+        if row.forecast is not None:
+            record |= _summarise(row.forecast.distribution, record["actual"])
+            for name, table in _tables_of(row).items():
                 parts[name].append((position, table))
-    columns = [*KEYS[:-1], "days_to_end", "origin", *SUMMARY, "status"]
-    forecasts = pd.DataFrame(rows, columns=columns)
-    rows.clear()  # a long backtest's peak of memory is here
-    stacked = {name: _stack(forecasts[KEYS], name, parts.pop(name)) for name in list(parts)}
-    return {"forecasts": forecasts, **stacked}
+    forecasts = pd.DataFrame(records, columns=FORECASTS.header)
+    records.clear()  # a long backtest's peak of memory is here
+    stacked = {name: _stack(forecasts[list(KEYS)], name, parts.pop(name)) for name in list(parts)}
+    return {FORECASTS.name: forecasts, **stacked}
 
 
 def _describe(
@@ -84,15 +86,15 @@ def _summarise(distribution: Distribution, actual: float) -> dict[str, float]:
     return summary
 
 
-def _tables_of(outcome: ForecastRow) -> Mapping[str, ColumnTable]:
-    forecast = outcome.forecast
+def _tables_of(row: ForecastRow) -> Mapping[str, ColumnTable]:
+    forecast = row.forecast
     assert forecast is not None
-    tables = {"coefficients": forecast.coefficients, **forecast.tables}
-    tables["diagnostics"] = {name: (value,) for name, value in forecast.diagnostics.items()}
+    tables = {COEFFICIENTS.name: forecast.coefficients, **forecast.tables}
+    tables[DIAGNOSTICS.name] = {name: (value,) for name, value in forecast.diagnostics.items()}
     if forecast.findings:
-        tables["findings"] = {"finding": forecast.findings}
+        tables[FINDINGS.name] = {"finding": forecast.findings}
     if forecast.baseline is not None:
-        tables["contributions"] = {
+        tables[CONTRIBUTIONS.name] = {
             "series": [BASELINE, *forecast.contributions],
             "contribution": [forecast.baseline, *forecast.contributions.values()],
         }
@@ -114,7 +116,7 @@ def _stack(keys: pd.DataFrame, name: str, tables: list[tuple[int, ColumnTable]])
 
 
 def _column(parts: list[Any], lengths: list[int]) -> pd.Series:
-    """A part is None where a table lacks this column."""
+    """Join one column's parts. A part is None where a model's table lacks the column."""
     dtypes = {getattr(part, "dtype", None) for part in parts}
     if len(dtypes) == 1 and isinstance(parts[0], np.ndarray) and parts[0].dtype.char in "dl":
         return pd.Series(np.concatenate(parts))  # millions of numbers need not become objects

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
+from mfcast.columns.nowcast import CATEGORIES, NEWS, PATH, RETUNING
 from mfcast.commands.news.surprises import describe, edge_of
 from mfcast.commands.nowcast.moves import for_point_forecasts
 from mfcast.commands.origins import nowcast_origins, vintage_day
@@ -20,17 +21,11 @@ from mfcast.notices import Notice
 from mfcast.panel.periods import day_label
 from mfcast.results.results import Results
 
-RETUNING = "retuning"
-_KEYS = ["model", "target", "period"]
-_COLUMNS = [
-    *(*_KEYS, "day", "series", "category", "data_period", "type", "n_values", "published"),
-    *("value", "expected", "surprise", "impact", "forecast"),
-]
 _USUAL_DAYS = 7
 
 
 class _Step(NamedTuple):
-    """Just after a release or, without one, at the end of a day."""
+    """A point in the replay: just after `release` or, if that is None, the end of a day."""
 
     origin: Origin
     release: Release | None = None
@@ -61,14 +56,13 @@ def news(
             nowcast_origins(target, first, period)  # refuses a day before the data begins
             replays += [_steps(run, one, first) for one in nowcast_origins(target, last, period)]
         origins = [step.origin for steps in replays for step in steps]
-        found = run.outcomes(origins, for_point_forecasts(run.inputs))
-        outcomes = {(one.model, one.origin): one for one in found}
-        ledger = _Ledger(run)
+        found = run.forecast_rows(origins, for_point_forecasts(run.inputs))
+        made = {(one.model, one.origin): one for one in found}
+        tables = _NewsTables(run)
         for steps in replays:
             for model in run.models:
-                ledger.enter(model, steps, [outcomes[model, step.origin] for step in steps])
-        run.tables |= ledger.tables()
-        return run.finish(**{"from": day_label(first), "to": day_label(last)})
+                tables.add(model, steps, [made[model, step.origin] for step in steps])
+        return run.finish(tables.frames(), **{"from": day_label(first), "to": day_label(last)})
 
 
 def _steps(run: Run, last: Origin, first_day: int) -> list[_Step]:
@@ -87,7 +81,7 @@ def _steps(run: Run, last: Origin, first_day: int) -> list[_Step]:
     return steps
 
 
-class _Ledger:
+class _NewsTables:
     """Collects the tables, one model and period at a time."""
 
     def __init__(self, run: Run) -> None:
@@ -96,18 +90,18 @@ class _Ledger:
         self._path: list[tuple[Any, ...]] = []
         self._described: dict[tuple[str, Origin], dict[str, Any]] = {}
 
-    def enter(self, model: str, steps: Sequence[_Step], outcomes: Sequence[ForecastRow]) -> None:
+    def add(self, model: str, steps: Sequence[_Step], rows: Sequence[ForecastRow]) -> None:
         run, origin = self._run, steps[0].origin
         period = run.releases[origin.target].calendar.label(origin.period)
         keys = (model, origin.target, period)
-        failures = [one for one in outcomes if one.forecast is None]
+        failures = [one for one in rows if one.forecast is None]
         if failures:
             status, day = failures[0].status, day_label(failures[0].origin.day)
             topic = "uncovered" if status.startswith(NotCoveredError.STATUS) else "failed"
             text = f"no news for {model}, which has no forecast of {period} on {day} ({status})"
             run.notices.append(Notice(topic, text))
             return
-        forecasts = [one.forecast for one in outcomes if one.forecast]
+        forecasts = [one.forecast for one in rows if one.forecast]
         raised = dict.fromkeys(notice for one in forecasts for notice in one.notices)
         run.notices += [notice for notice in raised if notice not in run.notices]
         points = [one.distribution.mean for one in forecasts]
@@ -116,7 +110,7 @@ class _Ledger:
             for step, point in zip(steps, points, strict=True)
             if step.release is None
         ]
-        labels = dict(zip(_KEYS, keys, strict=True))
+        labels = dict(zip(NEWS.keys, keys, strict=True))
         self._news += [labels | row for row in self._rows(model, steps, points)]
 
     def _rows(
@@ -136,12 +130,12 @@ class _Ledger:
                     self._described[key] = describe(inputs, edge, origin, release)
                 yield row | self._described[key]
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        rows = pd.DataFrame(self._news, columns=_COLUMNS)
-        rows = rows.astype({"n_values": "Int64", **dict.fromkeys(_COLUMNS[-6:], float)})
-        totals = rows.groupby([*_KEYS, "category"], sort=False)["impact"].sum()
+    def frames(self) -> dict[str, pd.DataFrame]:
+        rows = pd.DataFrame(self._news, columns=NEWS.header)
+        rows = rows.astype({"n_values": "Int64", **dict.fromkeys(NEWS.columns_of(float), float)})
+        totals = rows.groupby([*CATEGORIES.keys, "category"], sort=False)["impact"].sum()
         return {
-            "news": rows,
-            "path": pd.DataFrame(self._path, columns=[*_KEYS, "origin", "forecast"]),
-            "categories": totals.reset_index(),
+            NEWS.name: rows,
+            PATH.name: pd.DataFrame(self._path, columns=PATH.header),
+            CATEGORIES.name: totals.reset_index()[CATEGORIES.header],
         }

@@ -1,4 +1,4 @@
-"""What a release said, beside what was expected or had been said before."""
+"""A release's surprise: its value against the one expected, or the one that it revises."""
 
 import math
 from typing import Any
@@ -20,7 +20,7 @@ _USUAL_EDGE = LagSettings()
 
 
 def edge_of(model: Model) -> LagSettings:
-    """The settings by which a model's expectations are formed."""
+    """The lag settings that give expected values: the model's own, if it forecasts the edge."""
     lags = model.find_part(LagSettings)
     return lags if lags is not None and lags.ragged_edge == "forecast" else _USUAL_EDGE
 
@@ -28,7 +28,7 @@ def edge_of(model: Model) -> LagSettings:
 def describe(
     inputs: RunInputs, edge: LagSettings, origin: Origin, release: Release
 ) -> dict[str, Any]:
-    """The columns of a news row that tell of the release; of several values, the newest."""
+    """The columns of news.csv that describe a release. Of several values, they give the newest."""
     whole, day, name = inputs.releases[release.series], origin.day, release.series
     before, after = (known_at(whole, day, name, p) for p in (release.first - 1, release.last))
     cut = after.as_of(day)
@@ -59,7 +59,10 @@ def describe(
 def _expected(
     inputs: RunInputs, releases: Releases, edge: LagSettings, origin: Origin, name: str, end: int
 ) -> float:
-    """The series' own autoregression: with a forecast edge, the one that the model filled in."""
+    """Forecast the new value from the series' own autoregression.
+
+    With `ragged_edge: forecast`, this is the value that the model had filled in.
+    """
     panel = Panel(releases, origin.day, origin.target, origin.period)
     is_predictor = name != origin.target
     if name not in set(releases):  # a model's own data, such as an outside forecast

@@ -1,1 +1,1 @@
-"""`fit` and `nowcast`, and the tables that explain a nowcast."""
+"""`nowcast`, and the tables that explain a nowcast."""

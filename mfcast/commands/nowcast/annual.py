@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterator, Mapping
 
 import pandas as pd
 
+from mfcast.columns.nowcast import ANNUAL
 from mfcast.panel.periods import MonthCalendar
 from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.panel.transforms import Transform
 
-# From a growth rate and the periods in a year, the level over the one that it is compared with.
+# Each turns a growth rate, and the number of periods in a year, into a ratio of two levels.
 _RATIOS: dict[Transform, Callable[[float, int], float]] = {
     Transform.PCT: lambda rate, _: 1 + rate / 100,
     Transform.YOY: lambda rate, _: 1 + rate / 100,
     Transform.PCT_ANNUALIZED: lambda rate, per_year: max(1 + rate / 100, 0) ** (1 / per_year),
     Transform.LOG_DIFF: lambda rate, _: math.exp(min(rate, 700)),
 }
-_COLUMNS = ["model", "target", "year", "growth", "n_published", "n_forecast", "n_flat"]
 
 
 def annual_table(releases: Releases, forecasts: pd.DataFrame, day: int) -> pd.DataFrame:
@@ -33,7 +33,7 @@ def annual_table(releases: Releases, forecasts: pd.DataFrame, day: int) -> pd.Da
             periods = (series.calendar.periods_in(label).start for label in own["period"])
             rates = dict(zip(periods, own["forecast"], strict=True))
             rows += [(model, target, *year) for year in _years(series, day, rates)]
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    return pd.DataFrame(rows, columns=ANNUAL.header)
 
 
 def _years(

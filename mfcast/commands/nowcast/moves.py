@@ -5,22 +5,27 @@ from dataclasses import replace
 
 import pandas as pd
 
+from mfcast.columns.forecasts import CONTRIBUTIONS, FORECASTS, QUANTILES
+from mfcast.columns.nowcast import MOVES, PATH
 from mfcast.commands.run import Execution, Run
 from mfcast.engine.inputs import Origin, RunInputs
 from mfcast.engine.loop import Engine
 from mfcast.models.combining.combination import Combination
 from mfcast.panel.periods import MonthCalendar, month_end, month_of
 from mfcast.results.history import history_rows
-from mfcast.results.tables import QUANTILES, result_tables
+from mfcast.results.tables import result_tables
 
-_KEYS = ["model", "target", "period"]
+_KEYS = list(PATH.keys)
 _SPREAD = ["sd", *QUANTILES]
 _MOST_MONTH_ENDS = 3
 _FITS_PER_EXTRA_FIT = 4
 
 
 def for_point_forecasts(inputs: RunInputs) -> RunInputs:
-    """The same means for less work: combinations skip a past that only their intervals need."""
+    """Inputs that give the same point forecasts faster.
+
+    A combination refits its members in past periods to size its intervals; here it does not.
+    """
     members = {name for model in inputs.models.values() for name in model.member_names()}
     lighter = {
         name: model.model_copy(update={"intervals": "pool"})
@@ -34,21 +39,24 @@ def month_end_rows(run: Run, origins: Sequence[Origin], execution: Execution) ->
     """The point forecasts of the same periods at the last month-ends, as rows of a history."""
     inputs = for_point_forecasts(run.inputs)
     loop = Engine(inputs, run.cache, execution.get("jobs"), execution.get("scheduler"))
-    counts, outcomes = _affordable_month_ends(run, inputs), []
+    counts, made = _affordable_month_ends(run, inputs), []
     for back in range(max(counts.values()), 0, -1):
         earlier = [
             replace(origin, day=month_end(month_of(origin.day) - back))
             for origin in origins
             if isinstance(run.releases[origin.target].calendar, MonthCalendar)
         ]
-        outcomes += loop.outcomes(earlier, [name for name in counts if counts[name] >= back])
-    tables = result_tables([one for one in outcomes if one.forecast], run.releases, None)
-    rows = history_rows(run.inputs, tables["forecasts"], tables["contributions"])
+        made += loop.outcomes(earlier, [name for name in counts if counts[name] >= back])
+    tables = result_tables([one for one in made if one.forecast], run.releases, None)
+    rows = history_rows(run.inputs, tables[FORECASTS.name], tables[CONTRIBUTIONS.name])
     return rows.drop(columns=_SPREAD)
 
 
 def _affordable_month_ends(run: Run, lighter: RunInputs) -> dict[str, int]:
-    """By model, as many as add little to the run. Counted, not timed, so that runs agree."""
+    """How many month-ends each model can recompute without slowing the run much.
+
+    The cost is counted in fits, not in seconds, so that every run gives the same table.
+    """
     fits = dict.fromkeys(lighter.models, 1)
     for model in (run.inputs.models[name] for name in run.models):
         for member in model.member_names():
@@ -71,7 +79,7 @@ def path_table(month_ends: pd.DataFrame, recorded: pd.DataFrame, now: pd.DataFra
     points = pd.concat([rows.assign(source=name) for name, rows in parts.items() if len(rows)])
     points = points.dropna(subset="forecast").drop_duplicates([*_KEYS, "origin"], keep="last")
     in_order = now[_KEYS].merge(points.sort_values("origin"), on=_KEYS)
-    return in_order[[*_KEYS, "origin", "forecast", *_SPREAD, "source"]]
+    return in_order[list(PATH.types)]
 
 
 def moves_table(
@@ -79,7 +87,7 @@ def moves_table(
 ) -> pd.DataFrame:
     """The change in contributions since the last recorded nowcast, or else the last month-end.
 
-    A forecast that is not split by series moves under its model's name.
+    A model without contributions gets one row, with its own name as the series.
     """
     previous = {
         (row.model, row.target, row.period): row
@@ -97,4 +105,4 @@ def moves_table(
         for name in new | old:
             change = new.get(name, 0.0) - old.get(name, 0.0)
             moves.append((*key, then.origin, name, inputs.category(name), change))
-    return pd.DataFrame(moves, columns=[*_KEYS, "since", "series", "category", "change"])
+    return pd.DataFrame(moves, columns=MOVES.header)

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mfcast.columns.forecasts import FORECASTS
+from mfcast.columns.nowcast import ASSUMPTIONS, SCENARIO, SCENARIO_ANNUAL
 from mfcast.commands.nowcast.annual import annual_table
 from mfcast.commands.run import Run
 from mfcast.design.outliers import centre_and_spread
@@ -46,22 +48,20 @@ class Scenario:
         self._releases = run.releases.replacing(replaced.values())
         self._assumptions = pd.DataFrame([self._checked(one) for one in assumptions])
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """The forecasts under the assumptions, beside those that the run has already made."""
+    def tables(self, forecasts: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        """The forecasts under the assumptions, beside the `forecasts` from the real data."""
         run = self._run
-        outcomes = run.outcomes(self._origins, replace(run.inputs, releases=self._releases))
-        rows = result_tables(outcomes, run.releases, run.config.evaluation.release)["forecasts"]
-        baseline = run.tables["forecasts"]["forecast"]
+        made = run.forecast_rows(self._origins, replace(run.inputs, releases=self._releases))
+        rows = result_tables(made, run.releases, run.config.evaluation.release)[FORECASTS.name]
+        baseline = forecasts["forecast"]
         for row in rows[rows["forecast"].isna() & baseline.notna()].itertuples():
             text = f"{row.model} failed under the assumptions ({row.status})"
             run.notices.append(Notice("failed", text))
-        at = rows.columns.get_loc("forecast") + 1
-        rows.insert(at, "baseline", baseline)
-        rows.insert(at + 1, "impact", rows["forecast"] - baseline)
+        rows = rows.assign(baseline=baseline, impact=rows["forecast"] - baseline)
         return {
-            "scenario": rows,
-            "scenario_annual": annual_table(self._releases, rows, self._day),
-            "assumptions": self._assumptions,
+            SCENARIO.name: rows[SCENARIO.header],
+            SCENARIO_ANNUAL.name: annual_table(self._releases, rows, self._day),
+            ASSUMPTIONS.name: self._assumptions[ASSUMPTIONS.header],
         }
 
     def _checked(self, one: _Assumption) -> dict[str, Any]:
