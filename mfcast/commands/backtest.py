@@ -49,5 +49,5 @@ def _unlogged_variances(targets: list[SeriesReleases]) -> list[Notice]:
     return [
         Notice("loss", text, one.info.name)
         for one in targets
-        if one.info.transform is Transform.LEVEL and not (one.values < 0).any()
+        if one.info.modelled_as is Transform.LEVEL and not (one.values < 0).any()
     ]

@@ -12,6 +12,7 @@ from mfcast.panel.releases import Releases, SeriesReleases
 
 _USUAL_HORIZONS = {
     Frequency.ANNUAL: ("2q", "1q", "0d"),
+    Frequency.SEMIANNUAL: ("2q", "1q", "0d"),
     Frequency.QUARTERLY: ("2m", "1m", "0d"),
     Frequency.MONTHLY: ("1m", "0d"),
     Frequency.WEEKLY: ("1p",),

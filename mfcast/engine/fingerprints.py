@@ -77,7 +77,9 @@ class _RunningDigest:
     def __init__(self, series: SeriesReleases) -> None:
         order = np.argsort(series.published, kind="stable")
         self._published = series.published[order]
-        salt = np.frombuffer(digest(series.info, series.calendar.frequency), dtype=np.uint64)
+        calendar = series.calendar
+        shape = calendar.frequency if isinstance(calendar, DayCalendar) else calendar
+        salt = np.frombuffer(digest(series.info, shape), dtype=np.uint64)
         columns = (series.calendar.end(series.periods), series.published, series.values)
         rows = _hash_rows(salt, [column[order] for column in columns])
         self._sums = np.vstack((salt, rows)).cumsum(axis=0)

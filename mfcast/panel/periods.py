@@ -20,10 +20,19 @@ IntOrInts = TypeVar("IntOrInts", int, Ints)
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _EPOCH_WEEKDAY = 3  # a Thursday, with Monday as 0
+_PER_YEAR = {
+    "annual": 1,
+    "semiannual": 2,
+    "quarterly": 4,
+    "monthly": 12,
+    "weekly": 52,
+    "daily": 252,
+}
 
 
 class Frequency(StrEnum):
     ANNUAL = "annual"
+    SEMIANNUAL = "semiannual"
     QUARTERLY = "quarterly"
     MONTHLY = "monthly"
     WEEKLY = "weekly"
@@ -32,15 +41,19 @@ class Frequency(StrEnum):
     @property
     def per_year(self) -> int:
         """The usual number of observations a year; daily series count trading days."""
-        return {"annual": 1, "quarterly": 4, "monthly": 12, "weekly": 52, "daily": 252}[self]
+        return _PER_YEAR[self]
 
     @property
     def noun(self) -> str:
-        return "year" if self == "annual" else "day" if self == "daily" else self[:-2]
+        return {"annual": "year", "semiannual": "half-year", "daily": "day"}.get(self, self[:-2])
 
     def per(self, slower: "Frequency") -> int:
         """The usual number of observations in one period of `slower`; at least 1."""
         return max(1, round(self.per_year / slower.per_year))
+
+
+# The frequencies whose periods are whole months, by their length, the longest first.
+BY_MONTHS = {12 // one.per_year: one for one in Frequency if one.per_year <= 12}
 
 
 def day_of(when: date) -> int:
@@ -80,6 +93,11 @@ def month_end(month: IntOrInts) -> IntOrInts:
     return _recount(month + 1, "M", "D") - 1
 
 
+def day_of_year(day: IntOrInts) -> IntOrInts:
+    """1 January is 1."""
+    return day - month_end(month_of(day) // 12 * 12 - 1)
+
+
 def months_before(day: IntOrInts, months: int) -> IntOrInts:
     """The same day of an earlier month, or that month's last day if it is shorter."""
     month = month_of(day)
@@ -89,11 +107,15 @@ def months_before(day: IntOrInts, months: int) -> IntOrInts:
 
 
 def period_span(text: str) -> tuple[int, int]:
-    """The first and last day of 2019, 2019Q4, 2019-11, 2019-11-15 or 2019-04/2020-03."""
+    """The first and last day of 2019, 2019H2, 2019Q4, 2019-11, 2019-11-15 or 2019-04/2020-03."""
     if months := re.fullmatch(r"(\d{4}-\d\d)/(\d{4}-\d\d)", text.strip()):
         if months[1] > months[2]:
             raise ValueError(f"`{text}` is not a period.")
         return period_span(months[1])[0], period_span(months[2])[1]
+    if half := re.fullmatch(r"(\d{4})-?[HhSs]([12])", text.strip()):
+        return period_span(
+            f"{half[1]}-01/{half[1]}-06" if half[2] == "1" else f"{half[1]}-07/{half[1]}-12"
+        )
     match = re.fullmatch(r"(\d{4})(?:-?[Qq]([1-4])|-(\d\d?)(?:-(\d\d?))?)?", text.strip())
     try:
         if match is None:
@@ -108,6 +130,15 @@ def period_span(text: str) -> tuple[int, int]:
     return first, month_end(month_of(first) + (2 if quarter else 0 if month else 11))
 
 
+def range_span(text: str) -> tuple[int, int]:
+    """The first and last day of a period, or of a range such as 2020Q1..2021Q2."""
+    start, dots, stop = text.partition("..")
+    first, last = period_span(start)[0], period_span(stop if dots else start)[1]
+    if first > last:
+        raise ValueError(f"`{text}` ends before it starts.")
+    return first, last
+
+
 class Calendar(ABC):
     """Which days belong to which period of one series."""
 
@@ -120,6 +151,10 @@ class Calendar(ABC):
     @abstractmethod
     def containing(self, day: IntOrInts) -> IntOrInts:
         """The first period that ends on or after a day."""
+
+    @property
+    def per_year(self) -> int:
+        return self.frequency.per_year
 
     def last_ended(self, day: IntOrInts) -> IntOrInts:
         """The last period that ends on or before a day."""
@@ -136,7 +171,7 @@ class Calendar(ABC):
 
 @dataclass(frozen=True)
 class MonthCalendar(Calendar):
-    """Years, quarters or months, in a year that begins with `first_month` (January is 1).
+    """Years, half-years, quarters or months, in a year that begins with `first_month` (1 to 12).
 
     A period that is not a calendar year or quarter is labelled by its first and last month, as
     `2024-04/2025-03`, so that every label can be read without knowing its calendar.
@@ -169,12 +204,23 @@ class MonthCalendar(Calendar):
         """The calendar year in which the (fiscal) year that holds a period begins."""
         return 1970 + (self.start_month(period) - self.first_month + 1) // 12
 
+    def place_in_year(self, period: IntOrInts) -> IntOrInts:
+        """0 for the first period of each (fiscal) year."""
+        return (self.start_month(period) - self.first_month + 1) % 12 // self.months
+
+    @property
+    def years(self) -> "MonthCalendar":
+        """The calendar of its (fiscal) years."""
+        return MonthCalendar(Frequency.ANNUAL, self.first_month)
+
     def label(self, period: int) -> str:
         if self.offset:
             first = self.start_month(period)
             return f"{MONTHS.label(first)}/{MONTHS.label(first + self.months - 1)}"
         years, within = divmod(period, self.frequency.per_year)
-        suffix = {12: "", 3: f"Q{within + 1}", 1: f"-{within + 1:02}"}[self.months]
+        suffix = {12: "", 6: f"H{within + 1}", 3: f"Q{within + 1}", 1: f"-{within + 1:02}"}[
+            self.months
+        ]
         return f"{1970 + years}{suffix}"
 
 
@@ -204,6 +250,40 @@ class WeekCalendar(_DatedCalendar):
 
     def containing(self, day: IntOrInts) -> IntOrInts:
         return -((self.end(0) - day) // 7)
+
+
+@dataclass(frozen=True)
+class YearWeekCalendar(_DatedCalendar):
+    """Weeks counted from 1 January. The last of the year's `weeks` ends on 31 December."""
+
+    weeks: int
+    frequency: Frequency = Frequency.WEEKLY
+
+    @classmethod
+    def ending_on(cls, days: Ints) -> "YearWeekCalendar | None":
+        """The calendar of weeks that end on these days, if they restart with each year."""
+        counts, closes_year = day_of_year(days), day_of_year(days + 1) == 1
+        if np.unique(weekday(days)).size < 2 or not (closes_year | (counts % 7 == 0)).all():
+            return None
+        return cls(53 if (counts == 364).any() else 52)
+
+    @property
+    def per_year(self) -> int:
+        return self.weeks
+
+    def end(self, period: IntOrInts) -> IntOrInts:
+        year, week = period // self.weeks, period % self.weeks
+        ends = np.where(
+            week == self.weeks - 1,
+            month_end(12 * year + 11),
+            month_end(12 * year - 1) + 7 * week + 7,
+        )
+        return ends if isinstance(period, np.ndarray) else int(ends)
+
+    def containing(self, day: IntOrInts) -> IntOrInts:
+        week = np.minimum((day_of_year(day) - 1) // 7, self.weeks - 1)
+        periods = month_of(day) // 12 * self.weeks + week
+        return periods if isinstance(day, np.ndarray) else int(periods)
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,7 +336,8 @@ def calendar_for(frequency: Frequency, days: Ints, first_month: int = 1) -> Cale
     if frequency is Frequency.DAILY:
         return DayCalendar(np.unique(days))
     if frequency is Frequency.WEEKLY:
-        return WeekCalendar(int(np.bincount(weekday(days)).argmax()))
+        usual_weekday = int(np.bincount(weekday(days)).argmax())
+        return YearWeekCalendar.ending_on(days) or WeekCalendar(usual_weekday)
     return MonthCalendar(frequency, first_month)
 
 

@@ -4,20 +4,32 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.panel.periods import Calendar, DayCalendar
+from mfcast.panel.periods import Calendar, DayCalendar, MonthCalendar, today
 from mfcast.panel.seasonal import seasonally_adjusted
 from mfcast.panel.series import Series, SeriesInfo
+from mfcast.panel.stored import GROWTH_RATES, StoredAs, converted_rates, flows_of
 from mfcast.panel.transforms import apply_transform
 
 END_OF_TIME = 10**7  # a day after every release
 
 ReleaseName = Literal["first", "second", "third", "latest"]
 RELEASE_NUMBERS = {"first": 1, "second": 2, "third": 3}
+
+
+class Recipe(Protocol):
+    """How a derived series is made from others."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]: ...
+
+    def derive(
+        self, info: SeriesInfo, inputs: "Mapping[str, SeriesReleases]"
+    ) -> "SeriesReleases": ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +46,7 @@ class SeriesReleases:
     published: Ints
     values: Floats
     has_vintages: bool = False
+    recipe: Recipe | None = None
 
     @classmethod
     def from_rows(
@@ -59,13 +72,17 @@ class SeriesReleases:
         revised = self.periods[1:] == self.periods[:-1]
         return np.append(np.where(revised, self.published[1:], END_OF_TIME + 1), END_OF_TIME + 1)
 
+    def current_on(self, day: int) -> Bools:
+        """The rows whose values stood at the end of a day."""
+        return (self.published <= day) & (day < self._superseded) & ~np.isnan(self.values)
+
     def levels_as_of(self, day: int, before: int | None = None) -> Series:
         """The stored values as they stood at the end of a day.
 
         `before` hides that period and later ones. Only then does a daily series keep its whole
         calendar, in which that period is counted; otherwise later trading days are hidden too.
         """
-        known = (self.published <= day) & (day < self._superseded) & ~np.isnan(self.values)
+        known = self.current_on(day)
         if before is not None:
             known &= self.periods < before
         periods, values = self.periods[known], self.values[known]
@@ -79,18 +96,38 @@ class SeriesReleases:
         levels[periods - periods[0]] = values
         return Series(self.info, self.calendar, int(periods[0]), levels)
 
-    def adjusted_as_of(self, day: int, before: int | None = None) -> Series:
-        """`levels_as_of`, seasonally adjusted on that day's data if the series asks for it."""
+    def flows_as_of(self, day: int, before: int | None = None) -> Series:
+        """`levels_as_of`, with year-to-date sums undone."""
         cut = self.levels_as_of(day, before)
+        if self.info.stored_as is StoredAs.YEAR_TO_DATE and isinstance(cut.calendar, MonthCalendar):
+            return Series.trimmed(
+                cut.info, cut.calendar, *flows_of(cut.values, cut.first, cut.calendar)
+            )
+        return cut
+
+    def adjusted_as_of(self, day: int, before: int | None = None) -> Series:
+        """`flows_as_of`, seasonally adjusted on that day's data if the series asks for it."""
+        cut = self.flows_as_of(day, before)
         if self.info.adjust != "stl":
             return cut
-        return replace(cut, values=seasonally_adjusted(cut.values, cut.frequency))
+        adjusted = seasonally_adjusted(cut.values, cut.frequency, cut.calendar.per_year)
+        return replace(cut, values=adjusted)
 
     def as_of(self, day: int, before: int | None = None) -> Series:
         """Cut first, then adjust and transform, so that growth never spans two vintages."""
         cut = self.adjusted_as_of(day, before)
-        levels = cut.values
-        values = apply_transform(self.info.transform, levels, cut.first, cut.calendar, cut.name)
+        transform, rate, per_year = (
+            self.info.transform,
+            self.info.stored_as.rate,
+            cut.calendar.per_year,
+        )
+        if rate and transform in GROWTH_RATES:
+            values = converted_rates(cut.values, rate, transform, per_year)
+        else:
+            values = apply_transform(transform, cut.values, cut.first, cut.calendar, cut.name)
+        for broken in self.info.breaks:
+            since = cut.periods - cut.calendar.containing(broken)
+            values = np.where((since >= 0) & (since < transform.reach(per_year)), np.nan, values)
         return Series.trimmed(self.info, cut.calendar, cut.first, values)
 
     def actuals(self, periods: Ints, release: int | None = None) -> Floats:
@@ -128,6 +165,8 @@ class SeriesReleases:
 
     def usual_lag(self) -> int:
         """The median days from a period's end to its first release, over the newest periods."""
+        if self.info.known_in_advance:
+            return 0
         periods, first_rows = np.unique(self.periods, return_index=True)
         days = self.published[first_rows]
         # The earliest vintage is a snapshot of history: only its newest period was fresh.
@@ -174,12 +213,33 @@ class Releases(Mapping[str, SeriesReleases]):
         return len(self._series)
 
     def replacing(self, series: Iterable[SeriesReleases]) -> "Releases":
-        """A store in which these series stand in for those of the same names."""
+        """A store in which these series stand in for those of the same names.
+
+        The series that are derived from them are derived again.
+        """
         new = {one.info.name: one for one in series}
-        listed, hidden = self._series.items(), self.hidden.items()
-        return Releases((new.get(*item) for item in listed), (new.get(*item) for item in hidden))
+
+        def renewed(name: str) -> SeriesReleases:
+            old = self[name]
+            if name not in new and old.recipe:
+                inputs = {one: renewed(one) for one in old.recipe.inputs}
+                is_touched = any(inputs[one] is not self[one] for one in inputs)
+                new[name] = old.recipe.derive(old.info, inputs) if is_touched else old
+            return new.get(name, old)
+
+        return Releases(map(renewed, self._series), map(renewed, self.hidden))
 
     @property
     def newest_day(self) -> int:
-        """The day on which the newest value became known."""
-        return max(int(one.published.max()) for one in self.values())
+        """The day on which the newest value became known.
+
+        A series that is filled in far ahead, as a dummy may be, says nothing about that day.
+        """
+        timely = [
+            one
+            for one in self.values()
+            if one.has_vintages
+            or one.recipe
+            or one.calendar.end(int(one.periods[-1]) - 2) < today()
+        ]
+        return max(int(one.published.max()) for one in timely or self.values())

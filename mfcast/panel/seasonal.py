@@ -8,21 +8,30 @@ from mfcast.arrays import Floats
 from mfcast.panel.periods import Frequency
 
 # Where the Kruskal-Wallis statistic has a p-value of 0.0001.
-_CRITICAL_VALUES = {Frequency.QUARTERLY: 21.1, Frequency.MONTHLY: 37.4, Frequency.WEEKLY: 97.3}
+_CRITICAL_VALUES = {
+    Frequency.SEMIANNUAL: 15.1,
+    Frequency.QUARTERLY: 21.1,
+    Frequency.MONTHLY: 37.4,
+    Frequency.WEEKLY: 97.3,
+}
 SEASONAL_FREQUENCIES = tuple(_CRITICAL_VALUES)
 _FEWEST_YEARS = 3
 _YEARS_TESTED = 10
 _MOST_LEFT = 0.82  # of the absolute deviations; for normal data, two thirds of the variance
 
 
-def seasonally_adjusted(levels: Floats, frequency: Frequency) -> Floats:
+def seasonally_adjusted(
+    levels: Floats, frequency: Frequency, per_year: int | None = None
+) -> Floats:
     """Without the seasons that robust STL finds: as factors if all values are positive.
 
-    Under three years cannot tell seasons from noise, and give only NaN.
+    Under three years cannot tell seasons from noise, and give only NaN. `per_year` is for a
+    calendar with an unusual number of periods.
     """
-    if np.count_nonzero(~np.isnan(levels)) < _FEWEST_YEARS * frequency.per_year:
+    per_year = per_year or frequency.per_year
+    if np.count_nonzero(~np.isnan(levels)) < _FEWEST_YEARS * per_year:
         return np.full(levels.size, np.nan)
-    return _adjusted(levels.tobytes(), frequency.per_year).copy()
+    return _adjusted(levels.tobytes(), per_year).copy()
 
 
 @lru_cache(maxsize=4096)  # most origins see the same values as some other

@@ -7,6 +7,7 @@ import numpy as np
 
 from mfcast.arrays import Floats, Ints
 from mfcast.panel.periods import MONTHS, Calendar, Frequency, MonthCalendar
+from mfcast.panel.stored import GROWTH_RATES, StoredAs
 from mfcast.panel.transforms import Transform
 
 Adjustment = Literal["stl", "none"]
@@ -14,7 +15,11 @@ Adjustment = Literal["stl", "none"]
 
 @dataclass(frozen=True)
 class SeriesInfo:
-    """What the catalog and the config say of a series. `unit` is that of the stored values."""
+    """What the catalog and the config say of a series. `unit` is that of the stored values.
+
+    `breaks` has a day of each period in which the series moved to a new base. A derived series has
+    its `definition` in words, and the series from the sources that it is `made_from`.
+    """
 
     name: str
     transform: Transform = Transform.LEVEL
@@ -22,10 +27,30 @@ class SeriesInfo:
     description: str = ""
     unit: str = ""
     adjust: Adjustment = "none"
+    stored_as: StoredAs = StoredAs.LEVEL
+    breaks: tuple[int, ...] = ()
+    known_in_advance: bool = False
+    definition: str = ""
+    made_from: tuple[str, ...] = ()
+
+    @property
+    def modelled_as(self) -> Transform:
+        """What models see: the `transform`, or the stored rate if that is left as it is."""
+        rate = self.stored_as.rate
+        return rate if rate and self.transform is Transform.LEVEL else self.transform
 
     @property
     def transformed_unit(self) -> str:
-        return self.transform.unit(self.unit)
+        rate = self.stored_as.rate
+        if rate and self.modelled_as not in GROWTH_RATES:
+            return self.transform.unit(f"points of {rate.unit('')}")
+        return self.modelled_as.unit(self.unit)
+
+    @property
+    def treatment(self) -> tuple[str, ...]:
+        """The settings that change what the series means. Those at their default are left out."""
+        stored = "" if self.stored_as is StoredAs.LEVEL else str(self.stored_as)
+        return tuple(filter(None, (self.name, str(self.transform), stored, self.definition)))
 
 
 @dataclass(frozen=True, eq=False)

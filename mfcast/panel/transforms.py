@@ -29,6 +29,11 @@ class Transform(StrEnum):
         codes = {str(code): member for code, member in enumerate(list(cls)[:7], start=1)}
         return codes.get(text) or {member.value: member for member in cls}.get(text)
 
+    def reach(self, per_year: int) -> int:
+        """How many periods before it each transformed value looks back."""
+        reaches = {"level": 0, "log": 0, "diff2": 2, "log_diff2": 2, "pct_diff": 2, "yoy": per_year}
+        return reaches.get(self, 1)
+
     def unit(self, level_unit: str) -> str:
         """The unit of the transformed values, given that of the stored ones."""
         suffix = f", {level_unit}" if level_unit else ""
@@ -70,9 +75,21 @@ def apply_transform(
         return 100 * ((levels / _lagged(levels, 1)) ** _periods_a_year(calendar) - 1)
     refuse(levels[:-1] == 0, "values other than zero")
     if transform is Transform.YOY:
-        return 100 * (levels / _year_earlier(levels, first, calendar) - 1)
-    growth = levels / _lagged(levels, 1) - 1
-    return 100 * growth if transform is Transform.PCT else _difference(growth, 1)
+        return _percent_change(levels, _year_earlier(levels, first, calendar))
+    if transform is Transform.PCT:
+        return _percent_change(levels, _lagged(levels, 1))
+    return _difference(levels / _lagged(levels, 1) - 1, 1)
+
+
+def _percent_change(levels: Floats, base: Floats) -> Floats:
+    """Against the size of the base, so that a deficit that deepens is a fall."""
+    return 100 * (levels / base - 1) * np.sign(base)
+
+
+def moving_sum(values: Floats, count: int) -> Floats:
+    """The sum of each value and the `count - 1` before it."""
+    padded = np.concatenate((np.full(count, np.nan), values))
+    return np.lib.stride_tricks.sliding_window_view(padded, count)[1:].sum(axis=1)
 
 
 def _lagged(values: Floats, periods: int) -> Floats:
@@ -88,12 +105,12 @@ def _difference(values: Floats, times: int) -> Floats:
 def _periods_a_year(calendar: Calendar) -> int:
     if isinstance(calendar, DayCalendar) and np.unique(weekday(calendar.days[:7])).size == 7:
         return 365
-    return calendar.frequency.per_year
+    return calendar.per_year
 
 
 def _year_earlier(levels: Floats, first: int, calendar: Calendar) -> Floats:
     if not isinstance(calendar, DayCalendar):
-        return _lagged(levels, calendar.frequency.per_year)
+        return _lagged(levels, calendar.per_year)
     days = calendar.end(np.arange(first, first + levels.size))
     earlier = calendar.last_ended(months_before(days, 12)) - first
     return np.where(earlier >= 0, levels[earlier.clip(0)], np.nan)

@@ -21,10 +21,7 @@ _PARTS = "contributions"
 
 def settings_id(inputs: RunInputs, model: str, target: str) -> str:
     """A digest that two runs share when only their data differ, so that they can be compared."""
-    series = [
-        (name, str(inputs.releases[name].info.transform))
-        for name in inputs.series_read(model, target)
-    ]
+    series = [inputs.releases[name].info.treatment for name in inputs.series_read(model, target)]
     return "s" + settings_digest(inputs, model).hex()[:8] + digest(series).hex()[:4]
 
 

@@ -8,6 +8,7 @@ from typing import Any, get_args
 from mfcast.errors import listing, suggest
 from mfcast.panel.periods import Frequency
 from mfcast.panel.series import Adjustment
+from mfcast.panel.stored import StoredAs
 from mfcast.panel.transforms import Transform
 from mfcast.sources.cells.grid import CellGrid, header_word, quoted, tidy
 from mfcast.sources.cells.numbers import is_missing
@@ -19,6 +20,7 @@ _HEADERS = {
     "release_lag": ("release_lag", "publication_lag_days"),
     "frequency": ("frequency",),
     "adjust": ("adjust",),
+    "stored_as": ("stored_as",),
     "category": ("category",),
     "description": ("description",),
     "unit": ("unit",),
@@ -36,6 +38,7 @@ class CatalogEntry:
     description: str | None = None
     unit: str | None = None
     adjust: Adjustment | None = None
+    stored_as: StoredAs | None = None
 
 
 def _read_transform(text: str) -> Transform:
@@ -65,6 +68,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "release_lag": _read_lag,
     "frequency": _read_frequency,
     "adjust": _read_adjustment,
+    "stored_as": lambda text: StoredAs(text.lower()),
 }
 
 
@@ -131,7 +135,8 @@ def _read_entry(grid: CellGrid, row: int, cells: dict[str, str]) -> CatalogEntry
 
 
 def _noun(setting: str) -> str:
-    return "an adjustment" if setting == "adjust" else f"a {setting.replace('_', ' ')}"
+    nouns = {"adjust": "an adjustment", "stored_as": "a form of stored values"}
+    return nouns.get(setting, f"a {setting.replace('_', ' ')}")
 
 
 def _is_given(setting: str, text: str) -> bool:
@@ -143,4 +148,4 @@ def _fix(setting: str, text: str) -> str:
         return "write whole days after the period's end, such as 28."
     if setting == "adjust":
         return "write stl or none."
-    return suggest(text, Transform if setting == "transform" else Frequency)
+    return suggest(text, {"transform": Transform, "stored_as": StoredAs}.get(setting, Frequency))

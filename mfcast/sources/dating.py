@@ -14,6 +14,7 @@ from mfcast.sources.observations import Observations
 # Days after a period's end. They err on the late side: too short a lag would be look-ahead.
 CAUTIOUS_LAGS = {
     Frequency.ANNUAL: 180,
+    Frequency.SEMIANNUAL: 120,
     Frequency.QUARTERLY: 60,
     Frequency.MONTHLY: 45,
     Frequency.WEEKLY: 7,

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -12,18 +11,17 @@ from mfcast.notices import Notice
 from mfcast.panel.periods import Frequency
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
 from mfcast.panel.seasonal import SEASONAL_FREQUENCIES, is_plainly_seasonal
-from mfcast.panel.series import Series, SeriesInfo
+from mfcast.panel.series import Series
 from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry, read_catalog
 from mfcast.sources.cells.unpack import read_grids
 from mfcast.sources.dating import CAUTIOUS_LAGS, date_releases
+from mfcast.sources.describing import describe, first_given
 from mfcast.sources.frequency import each_frequency, settle_frequency
 from mfcast.sources.observations import Observations
 from mfcast.sources.paths import read_bytes, read_path
 from mfcast.sources.reading import Reading, read_table
 from mfcast.sources.settings import DataSettings, SeriesOverride, Source
-
-T = TypeVar("T")
 
 
 def load_releases(data: DataSettings, folder: Path) -> tuple[Releases, list[Notice]]:
@@ -48,12 +46,15 @@ def load_series(
         stated = source.frequency or entry.frequency or whole.said.frequency
         for part in each_frequency(whole) if every_frequency and not stated else [whole]:
             series, frequency = settle_frequency(part, stated, notices)
-            lag = _first_given(override.release_lag, source.release_lag, entry.release_lag)
+            lag = first_given(override.release_lag, source.release_lag, entry.release_lag)
             if lag is None:
                 lag = CAUTIOUS_LAGS[frequency]
                 if series.needs_lag:
                     without_lag[series.name] = frequency
-            info = _describe(series, frequency, override, source, entry)
+            shared = CatalogEntry(
+                source.transform, adjust=source.adjust, stored_as=source.stored_as
+            )
+            info = describe(series.name, frequency, override, shared, entry, series.said)
             loaded.append(date_releases(series, info, frequency, lag, notices))
             if not (override.adjust or source.adjust or entry.adjust):
                 notices += _seasonal_notices(loaded[-1])
@@ -62,43 +63,11 @@ def load_series(
     return loaded, notices
 
 
-def _first_given(*settings: T | None) -> T | None:
-    return next((setting for setting in settings if setting is not None), None)
-
-
-def _describe(
-    series: Observations,
-    frequency: Frequency,
-    override: SeriesOverride,
-    source: Source,
-    entry: CatalogEntry,
-) -> SeriesInfo:
-    adjust = override.adjust or source.adjust or entry.adjust or "none"
-    if frequency not in SEASONAL_FREQUENCIES:
-        if override.adjust == "stl":
-            raise ConfigError(
-                f"{series.name} is {frequency}, and `stl` adjusts quarters, months and weeks.",
-                fix="remove `adjust`; for a daily series, the transform `yoy` removes seasons.",
-                key=("data", "series", series.name, "adjust"),
-            )
-        adjust = "none"
-    said = series.said
-    transform = override.transform or source.transform or entry.transform or said.transform
-    return SeriesInfo(
-        series.name,
-        transform or Transform.LEVEL,
-        category=_first_given(override.category, entry.category) or "",
-        description=_first_given(override.description, entry.description, said.description) or "",
-        unit=_first_given(override.unit, entry.unit) or "",
-        adjust=adjust,
-    )
-
-
 def _seasonal_notices(series: SeriesReleases) -> list[Notice]:
     frequency = series.calendar.frequency
-    if series.info.transform is Transform.YOY or frequency not in SEASONAL_FREQUENCIES:
+    if series.info.modelled_as is Transform.YOY or frequency not in SEASONAL_FREQUENCIES:
         return []
-    levels = series.levels_as_of(END_OF_TIME)
+    levels = series.flows_as_of(END_OF_TIME)
     if frequency is Frequency.MONTHLY and _changes_only_with_quarters(levels):
         text = "read as monthly, yet constant within quarters (if quarterly, keep one row for each)"
         return [Notice("frequency", text, series.info.name)]

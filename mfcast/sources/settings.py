@@ -10,8 +10,9 @@ from pydantic import BeforeValidator, Field, field_serializer, field_validator, 
 from pydantic.json_schema import SkipJsonSchema
 
 from mfcast.errors import suggest
-from mfcast.panel.periods import Frequency
+from mfcast.panel.periods import Frequency, range_span
 from mfcast.panel.series import Adjustment
+from mfcast.panel.stored import StoredAs
 from mfcast.panel.transforms import Transform
 from mfcast.settings import Settings, Several, invalid
 
@@ -54,6 +55,16 @@ def _as_frequency(given: Any) -> Frequency:
         raise invalid(f"`{given}` is not a frequency.", suggest(str(given), Frequency)) from None
 
 
+def _as_periods(given: Any) -> str:
+    try:
+        range_span(str(given))
+    except ValueError as error:
+        fix = "write it as 2019, 2019Q4, 2019-11 or 2019-11-15, and a range as 2020Q1..2021Q2."
+        raise invalid(str(error), fix) from None
+    return str(given)
+
+
+PeriodOrRange = Annotated[str, BeforeValidator(_as_periods)]
 PathText = Annotated[str, BeforeValidator(_as_text_path)]
 TransformName = Annotated[Transform, BeforeValidator(_as_transform)]
 FrequencyName = Annotated[Frequency, BeforeValidator(_as_frequency)]
@@ -73,6 +84,10 @@ class SeriesOverride(Settings):
     category: str | None = Field(None, description="The group that the series belongs to.")
     description: str | None = Field(None, description="What the series is, in plain words.")
     unit: str | None = Field(None, description="The unit of the stored values.")
+    stored_as: StoredAs | None = Field(None, description="What the stored values are.")
+    breaks: Several[PeriodOrRange] = Field(
+        (), description="Periods that begin a new base; the change into each counts as missing."
+    )
 
 
 class Source(Settings):
@@ -104,6 +119,7 @@ class Source(Settings):
         description="The transform of every series in this source; omitted: the catalog's, else "
         "the file's own code, else level.",
     )
+    stored_as: StoredAs | None = Field(None, description="What the values of every series are.")
     adjust: Adjustment | None = Field(
         None, description="Seasonal adjustment of every quarterly, monthly and weekly series."
     )

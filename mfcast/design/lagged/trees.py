@@ -22,6 +22,7 @@ _NEXT_UNIT = {
     Frequency.WEEKLY: (4, Frequency.MONTHLY),
     Frequency.MONTHLY: (3, Frequency.QUARTERLY),
     Frequency.QUARTERLY: (4, Frequency.ANNUAL),
+    Frequency.SEMIANNUAL: (2, Frequency.ANNUAL),
 }
 
 

@@ -21,6 +21,7 @@ _USUAL_SPANS = {
     Frequency.WEEKLY: (1, 4, 12),
     Frequency.MONTHLY: (1, 3, 12),
     Frequency.QUARTERLY: (1, 4),
+    Frequency.SEMIANNUAL: (1, 2),
     Frequency.ANNUAL: (1, 2),
 }
 
@@ -39,7 +40,7 @@ class Har(Model):
         None,
         min_length=1,
         description="The periods in each mean. Omitted: 1, 5, 20 (daily); 1, 4, 12 (weekly); "
-        "1, 3, 12 (monthly); 1, 4 (quarterly); 1, 2 (annual).",
+        "1, 3, 12 (monthly); 1, 4 (quarterly); 1, 2 (slower).",
     )
 
     def forecast(self, task: Task) -> Forecast:

@@ -95,7 +95,7 @@ class LatentBvar(Sampling, ScreenedPredictors, Model):
         return stack
 
     def _aggregation(self, series: Series) -> str:
-        averaged = series.info.transform in (Transform.LOG, Transform.YOY)
+        averaged = series.info.modelled_as in (Transform.LOG, Transform.YOY)
         usual: Literal["average", "triangular"] = "average" if averaged else "triangular"
         return for_series(self.aggregation, series.name, series.frequency, usual)
 
