@@ -145,7 +145,7 @@ def read_observations(
             dates.days,
             dates.months,
             published,
-            read_numbers(body, column, table.headers[column], decimal),
+            read_numbers(body, column, table.headers[column], decimal, notices),
             _said_of(table, column),
         )
         for column in dict.fromkeys(place.column for place in places)

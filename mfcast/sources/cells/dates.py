@@ -12,13 +12,14 @@ from mfcast.arrays import Ints
 from mfcast.errors import KeyPath
 from mfcast.notices import Notice
 from mfcast.panel.periods import day_label, day_of, month_end, month_of, today
+from mfcast.sources.cells.asian_dates import western_date
 from mfcast.sources.cells.grid import CellGrid, distinct, quoted
-from mfcast.sources.cells.month_names import MONTH_NUMBERS, folded, part_of_year
+from mfcast.sources.cells.month_names import FLAG, MONTH_NUMBERS, folded, part_of_year
 
 _FIELDS = {
     "YEAR": r"(?P<year>(?:1[6-9]|2[01])\d\d)",
     "YY": r"(?P<year>(?:1[6-9]|2[01])?\d\d)",
-    "NAME": r"(?P<name>[a-z]{3,11})\.?",
+    "NAME": r"(?P<name>[a-z\u03ac-\u045f]{3,11})\.?",
     "DAY": r"(?P<day>\d\d?)(?:st|nd|rd|th|er|\.)?",
     "TIME": r"(?:(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)?ZONE)?".replace(
         "ZONE", r" ?(?:z|[a-z]{1,3}t|utc|uhr)?(?:[-+][\d:]{1,5})?"
@@ -27,12 +28,12 @@ _FIELDS = {
 _SPELLINGS = [
     re.compile(re.sub("|".join(_FIELDS), lambda field: _FIELDS[field[0]], spelling), re.ASCII)
     for spelling in (
-        r"YEAR(?:[-/]|\. ?)(?P<month>\d\d?)(?:[-/]|\. ?)(?P<day>\d\d?)\.?TIME",
+        r"YEAR(?!\. ?[1-4]/4)(?:[-/]|\. ?)(?P<month>\d\d?)(?:[-/]|\. ?)(?P<day>\d\d?)\.?TIME",
         r"YEAR(?:[-/: ]|[- :]?m)(?P<month>\d\d?)",
         r"YEAR[-/ :.]?q(?P<quarter>[1-4])",
         r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?YYTIME",
         r"YEAR(?:(?P<month>\d\d)(?P<day>\d\d)?)?(?:jj00)?",
-        r"YEAR\.(?P<month>\d\d?)",
+        r"YEAR\. ?(?P<month>\d\d?)\.?",
         r"(?P<month>\d\d?)[-/.]YEAR",
         r"[qt](?P<quarter>[1-4])[-/ :']{0,2}YY",
         r"(?P<quarter>[1-4])[qt][- ']?YY",
@@ -41,6 +42,7 @@ _SPELLINGS = [
         r"NAME(?:[-/ ']{0,2}| de )YY",
         r"DAY(?:[-/ ]?| de )NAME(?:[-/ ,]{0,2}| de )YYTIME",
         r"NAME[- ]DAY,?[- ]YEARTIME",
+        r"YEAR(?:\. ?| )(?P<quarter>[1-4])/4",
         r"YEAR[- ]?w(?P<week>\d\d?)",
         r"YEARm(?P<month>\d\d)d(?P<day>\d\d)",
     )
@@ -48,11 +50,9 @@ _SPELLINGS = [
 _YEAR_AND_PART = re.compile(rf"{_FIELDS['YEAR']}[-/ :._,]{{0,3}}(?P<part>.+)", re.ASCII)
 _PART_AND_YEAR = re.compile(rf"(?P<part>.+?)(?: de)?[-/ :._,]{{0,3}}{_FIELDS['YEAR']}", re.ASCII)
 # A weekday before a date, and a flag or a footnote's mark after it.
-_TRIMMINGS = re.compile(
-    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |(?: ?[(\[][\w ]{1,8}[)\]]| ?\*+| [pre]| \d\))$"
-)
+_TRIMMINGS = re.compile(rf"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |^[pr] (?=\d)|(?:{FLAG})$")
 _MIDNIGHT_IN_EUROPE = re.compile(r".{10}[T ](2[23]):00(?::00(?:\.0+)?)? ?(?:Z|UTC|\+00:?00)")
-_YEAR_AND_NUMBER = re.compile(rf"{_FIELDS['YEAR']}(?:[-.:/ ]\d\d?|\d)?", re.ASCII)
+_YEAR_AND_NUMBER = re.compile(rf"{_FIELDS['YEAR']}(?:[-.:/ ]?\d\d?)?", re.ASCII)
 _FRACTIONS = ("", ".25", ".5", ".75")
 _LONGEST_DATE = 60  # characters
 SPREADSHEET_SERIAL = re.compile(r"[1-7]\d{4}(?:\.0+)?", re.ASCII)
@@ -96,7 +96,7 @@ def parse_date(text: str, date_format: str | None = None) -> WrittenDate | None:
             return formatted
     if not 3 < len(text) < _LONGEST_DATE:
         return None
-    text = _TRIMMINGS.sub("", folded(text))
+    text = bare_date(text)
     for spelling in _SPELLINGS:
         if (match := spelling.fullmatch(text)) and (written := _from_fields(match.groupdict())):
             return written
@@ -107,6 +107,11 @@ def parse_date(text: str, date_format: str | None = None) -> WrittenDate | None:
         when = date.fromordinal(_SPREADSHEET_EPOCH + int(text[:5]))
         return WrittenDate(when.year, when.month, when.day)
     return None
+
+
+def bare_date(text: str) -> str:
+    """In lower case and Western spelling, without a weekday or a flag."""
+    return western_date(_TRIMMINGS.sub("", folded(text)))
 
 
 def _from_fields(fields: dict[str, str]) -> WrittenDate | None:
@@ -205,13 +210,14 @@ def read_dates(
 
 def _respelt(texts: list[str]) -> list[str]:
     """Rewrite dates such as 2019.25 or 2019-3 as quarters, if the whole column shows they are."""
-    if not all(map(_YEAR_AND_NUMBER.fullmatch, texts)):
+    if not all(_YEAR_AND_NUMBER.fullmatch(bare_date(text)) for text in texts):
         return texts
+    texts = [bare_date(text) for text in texts]
     years, ends = [text[:4] for text in texts], [text[4:] for text in texts]
     fractions = [end.rstrip("0").rstrip(".") for end in ends]
     if {".25", ".75"} & set(fractions) and set(fractions) <= set(_FRACTIONS):
         return [f"{y}Q{_FRACTIONS.index(one) + 1}" for y, one in zip(years, fractions, strict=True)]
-    if {end.lstrip("-.:/ ") for end in ends} == set("1234") and len(set(years)) > 1:
+    if {end.lstrip("-.:/ 0") for end in ends} == set("1234") and len(set(years)) > 1:
         return [f"{year}Q{end[-1]}" for year, end in zip(years, ends, strict=True)]
     if any(end.startswith(".0") and end != ".0" for end in ends):
         # In a column of 2019.01, 2019.02 and so on, a spreadsheet writes October as 2019.1.

@@ -1,6 +1,7 @@
-"""Converting a DataFrame or Parquet file to a `CellGrid`, to be read by the same rules as text."""
+"""Converting a DataFrame, or a Parquet or Stata file, to a `CellGrid`, to be read as text is."""
 
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,19 @@ def parquet_grid(content: bytes, file: str) -> CellGrid:
     except (ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         cause = f"the Parquet data is damaged or cut short ({tidy(str(error))[:80]})."
         raise DataError(cause, fix="copy or download it again.", file=file) from None
+    return frame_grid(frame, file)
+
+
+def stata_grid(content: bytes, file: str) -> CellGrid:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            frame = pd.read_stata(io.BytesIO(content))
+    except Exception as error:  # pandas lets through whatever a damaged file provokes
+        cause = f"the Stata file is damaged or cut short ({tidy(str(error))[:80]})."
+        raise DataError(cause, fix="copy it again, or export it as CSV.", file=file) from None
+    # Stata's floats have seven digits: 1012.4 is not to become 1012.400024.
+    for name in frame.select_dtypes("float32"):
+        frame[name] = frame[name].to_numpy().astype(str).astype(float)
     return frame_grid(frame, file)
 
 

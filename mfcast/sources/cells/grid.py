@@ -24,6 +24,7 @@ _LIKE_DATE_OR_NUMBER = re.compile(r"[-+]?\d[-+\d.,/: eEQM]*")
 _CONTROL_CODE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")
 _SAMPLE_LINES = 200
 _BATCH = 100_000
+_LONGEST_CODE = 20  # characters; longer text is prose
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,15 +102,47 @@ def _split(text: str, separator: str, file: str) -> tuple[list[str], list[int], 
             if len(batch) > _BATCH:
                 flat += _shared(batch)
                 batch = []
-    except csv.Error as error:
-        raise DataError(
-            f"this row cannot be split into cells ({error}).",
-            fix='look for a stray quote; inside a quoted cell, write a quote as "".',
-            file=file,
-            line=last_lines[-1] + 1,
-        ) from None
+    except csv.Error:
+        for row, last_line in _rows_with_stray_quotes(
+            text, separator, file, last_lines[-1], widths
+        ):
+            batch += row
+            widths.append(len(row))
+            last_lines.append(last_line)
     flat += map(str.strip, batch)
     return flat, widths, last_lines
+
+
+def _rows_with_stray_quotes(
+    text: str, separator: str, file: str, done: int, widths: list[int]
+) -> Iterator[tuple[list[str], int]]:
+    """The rows after line `done`. A quote may stray in a note, or where it moves no value."""
+    lines = io.StringIO(text, newline="").readlines()
+    while done < len(lines):
+        rest = map(lines.__getitem__, range(done, min(done + _SAMPLE_LINES, len(lines))))
+        reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            row = next(reader)
+            done += reader.line_num
+        except csv.Error as error:
+            line = lines[done][: csv.field_size_limit()]
+            row = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            done += 1
+            parts = [part.strip('" \r\n') for part in line.split(separator)]
+            is_note = max(map(len, parts)) > _LONGEST_CODE and not any(
+                map(_LIKE_DATE_OR_NUMBER.fullmatch, parts[1:] if len(parts[0]) < 4 else parts)
+            )
+            is_whole = line.count('"') % 2 == 0 and widths[-1:] in ([], [len(row)])
+            in_words = any('"' in cell and re.search(r"[^\W\d]", cell) for cell in row)
+            if line != lines[done - 1] or not (is_note or (is_whole and in_words)):
+                raise DataError(
+                    f"this row cannot be split into cells ({error}).",
+                    fix='look for a stray quote; inside a quoted cell, write a quote as "".',
+                    file=file,
+                    line=done,
+                ) from None
+            row = [line.strip().strip('"')] if is_note and not is_whole else row
+        yield row, done
 
 
 def _pieces(text: str) -> Iterator[io.StringIO]:

@@ -1,8 +1,11 @@
-"""The names of months and quarters, in the main European languages."""
+"""The names of months and quarters, in many languages."""
+# ruff: noqa: RUF001
 
 import re
 import unicodedata
 from functools import lru_cache
+
+from mfcast.sources.cells.asian_dates import western_date
 
 _MONTH_NAMES = (
     "january januar janner janvier enero gennaio janeiro januari styczen",
@@ -18,36 +21,71 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro listopad",
     "december dezember decembre diciembre dicembre dezembro desember grudzien",
 )
-# Any prefix of three letters or more is accepted, except `jui` (juin or juillet).
+# Russian, Ukrainian, Greek, Turkish, Indonesian and Romanian, as `folded` writes them.
+_MORE_NAMES = (
+    "январь января січень січня ιανουαριος ocak ianuarie",
+    "февраль февраля лютии лютого φεβρουαριος subat februarie",
+    "март марта березень березня μαρτιος maret martie",
+    "апрель апреля квітень квітня απριλιος nisan aprilie",
+    "маи мая травень травня μαιος mayis",
+    "июнь июня червень червня ιουνιος haziran iunie",
+    "июль июля липень липня ιουλιος temmuz iulie",
+    "август августа серпень серпня αυγουστος agustos agustus",
+    "сентябрь сентября вересень вересня σεπτεμβριος eylul septembrie setiembre",
+    "октябрь октября жовтень жовтня οκτωβριος ekim octombrie",
+    "ноябрь ноября листопад листопада νοεμβριος kasim noiembrie",
+    "декабрь декабря грудень грудня δεκεμβριος aralik decembrie",
+)
+# Czech, Finnish and Hungarian count only in full: cut short, they are codes such as ZAR and KES.
+_WHOLE_NAMES = (
+    "leden unor brezen duben kveten cerven cervenec srpen zari rijen listopad prosinec",
+    "tammikuu helmikuu maaliskuu huhtikuu toukokuu kesakuu heinakuu elokuu syyskuu lokakuu "
+    "marraskuu joulukuu",
+    "januar februar marcius aprilis majus junius julius augusztus szeptember oktober november "
+    "december",
+)
+# Any prefix of three letters or more is accepted, except those that June and July share.
 MONTH_NUMBERS = {
     name[:length]: number
-    for number, names in enumerate(_MONTH_NAMES, start=1)
-    for name in names.split()
+    for number, names in enumerate(zip(_MONTH_NAMES, _MORE_NAMES, strict=True), start=1)
+    for name in " ".join(names).split()
     for length in range(3, len(name) + 1)
-    if name[:length] != "jui"
-}
+    if name[:length] not in ("jui", "ιου")
+} | {name: at for names in _WHOLE_NAMES for at, name in enumerate(names.split(), start=1)}
+# A flag or a footnote's mark after a date: `(p)`, `*`, ` r`, `/p1`, ` 2)`, ` 1/`.
+FLAG = (
+    r" ?[(\[][\w .]{1,12}[)\]]| ?[*†‡]+|(?: |(?<=\d))(?:[pr]\d?|e)[)/]?| \d[)/]"
+    r"| ?/[a-z]\d?| (?:prov|prel|rev|est)[a-z]*\.?|(?<=\d) ?(?:г|год|года|р)\.?"
+)
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
-_WORD = r"(?:[qtk]|qtr|quarter|quartal|trim|trimestre|kw|kwartaal|kv|kvartal|vj)\.?"
+_WORD = (
+    r"(?:[qtk]|qtr|quarter|quartal|trim|trimestre|kw|kwartaal|kv|kvartal|vj"
+    r"|кв|квартал|ceyrek|triwulan|tw)\.?"
+)
 _NUMBER = r"0?([1-4]|iv|i{1,3})"
 _QUARTER = re.compile(
     rf"{_WORD}[- ]?{_NUMBER}|{_NUMBER}(?:st|nd|rd|th|er|e|eme|\.?o|\.)?[- ]?{_WORD}|(iv|i{{1,3}})"
 )
 _NUMBERED_MONTH = re.compile(r"mm?(0?[1-9]|1[0-2])")
-_WHOLE_YEAR = {"m13", "q05", "annual", "year", "total", "jahr", "annee", "ano", "anno"}
+_WHOLE_YEAR = {"m13", "q05", "annual", "year", "total", "jahr", "annee", "ano", "anno", "год", "年"}
+# A raised digit is a footnote's mark, and must not become part of a year.
+_PLAIN_SIGNS = str.maketrans("\u2013\xb0\u0131", "-oi", "¹²³⁴⁵⁶⁷⁸⁹⁰⁾ᵖʳᵉ")
+_TRAILING_FLAG = re.compile(rf"\.?(?:{FLAG})?$")
 
 
 def folded(text: str) -> str:
     """In lower case, without accents, and with single spaces."""
     if not text.isascii():
-        letters = unicodedata.normalize("NFKD", text.replace("\u2013", "-").replace("\xb0", "o"))
+        letters = unicodedata.normalize("NFKD", text.translate(_PLAIN_SIGNS))
         text = "".join(letter for letter in letters if not unicodedata.combining(letter))
+        text = unicodedata.normalize("NFC", text)  # puts Korean syllables together again
     return " ".join(text.lower().split())
 
 
 @lru_cache(maxsize=4096)
 def part_of_year(text: str) -> tuple[int, int] | None:
     """The first month and the length in months of `März`, `M03`, `Q1`, `IV` or `Jan-Mar`."""
-    text = re.sub(r"\.?(?: ?\(\w\)| [pre]|\*+)?$", "", folded(text[:40]), count=1)
+    text = western_date(_TRAILING_FLAG.sub("", folded(text[:40]), count=1))
     if text in MONTH_NUMBERS:
         return MONTH_NUMBERS[text], 1
     if match := _NUMBERED_MONTH.fullmatch(text):

@@ -1,11 +1,12 @@
 """Parsing numbers, with their decimal and thousands marks, missing-value marks and flags."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mfcast.arrays import Floats
+from mfcast.notices import Notice
 from mfcast.sources.cells.grid import CellGrid, Cells, distinct, quoted
 
 _MISSING_MARKS = frozenset(
@@ -13,26 +14,37 @@ _MISSING_MARKS = frozenset(
     | {"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nd", "null", "none"}
     | {"n.a", "n.d.", "n.v.", "(na)", "x", "/", "---", "....", "*", "#n/a n/a", "nat"}
     # A spreadsheet's "not available" in other languages, and its failed formulas.
-    | {"#nv", "#n/d", "#n/b", "#div/0!", "#value!", "#num!"}
+    | {"#nv", "#n/d", "#n/b", "#div/0!", "#value!", "#num!", "#ref!", "#н/д", "#yok"}
+    | {"nc", "s/d", "s.d.", "s/i", "k.a.", "k. a.", "н/д", "н.д.", "нд", "нет данных", "\uff58"}
+    | {"not available", "no data", "missing", "#missing", "no disponible", "non disponible"}
 )
-_FLAGGED_AS_MISSING = re.compile(r": ?@?[a-z]{1,3}|\[[a-z]\]|\([a-z]\)")
+_FLAGGED_AS_MISSING = re.compile(
+    r": ?@?[a-z]{1,3}|\[[a-z]\]|\([a-z]\)|n(?:/[a-z]|\. ?[a-z]\.?)|\.\.[a-z]"
+    r"|[-.*_ \xb7\xd7\u2010-\u2015\u2025\u2026\u2212\u30fb\u30fc\uff0a\uff0d]+"
+)
+# Google Trends writes a share between 0 and 1 as <1.
+_BELOW = re.compile(r"< ?(1|0[.,]\d+)")
+_TRIANGLES = "▲△"  # Japan's minus sign
 _CURRENCY = r"[$\u20ac\u00a3\u00a5]"
 _DECORATED = re.compile(
-    rf"(?P<sign>[-+]?) ?(?:{_CURRENCY} ?)?(?P<digits>[-+]?[\d.,][\d.,' ]*?)"
+    rf"(?:[pre] )?(?P<sign>[-+]?) ?(?:{_CURRENCY} ?)?(?P<digits>[-+]?[\d.,][\d.,' ]*?)"
     rf"(?:(?P<scale>[KMB])| ?%| ?{_CURRENCY})?"
-    r"(?: [bcdefinprsuz]{1,3}| ?[preEPR]| ?\([a-zA-Z]{1,2}\)| ?\[[a-zA-Z]{1,2}\]| ?\*+)?"
+    r"(?: [bcdefinprsuz]{1,3}| ?[preEPR]| ?\([a-zA-Z]{1,2}\)| ?\[[a-zA-Z]{1,2}\]| ?\*+"
+    r"| ?[\dpre*]\)| ?/[a-z]\d?| [a-z\d]/| ?[†‡¹²³⁴⁵ᵖʳᵉ]+⁾?)?"
 )
 _EXPONENTS = {"K": "e3", "M": "e6", "B": "e9", None: ""}
 _LONGEST_NUMBER = 400  # characters
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
 _USUAL_SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2009": " ", "\u00a0": " ", "\u202f": " ", "\u2019": "'"}
+    | dict.fromkeys(_TRIANGLES, "-")
 )
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} '])\d{{3}}(?:(?P=mark)\d{{3}})*"
-    digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    lakhs = r"[1-9]\d?(?:,\d\d)+,\d{3}|" if thousands == "," else ""
+    digits = rf"(?:{grouped}|{lakhs}\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
     return re.compile(rf"[-+]?(?:{digits})(?:[eE][-+]?\d+)?", re.ASCII)
 
 
@@ -61,10 +73,18 @@ def _number(text: str, decimal: str) -> float | None:
         text = parts["sign"] + parts["digits"] + _EXPONENTS[parts["scale"]]
         match = _NUMBERS[decimal].fullmatch(text)
     if match is None:
-        return None
-    if match["mark"]:
-        text = text.replace(match["mark"], "")
+        bound = _number(below[1], decimal) if (below := _BELOW.fullmatch(text)) else None
+        return bound and bound / 2
+    text = text.replace(match["mark"] or ("," if decimal == "." else "."), "")
     return float(text.replace(decimal, "."))
+
+
+def with_points(texts: list[str]) -> list[str]:
+    """Rewrite decimal commas as points, unless some comma may mark thousands."""
+    numbers = {text for text in texts if "," in text and is_number(text)}
+    if any(_number(text, ".") is not None for text in numbers):
+        return texts
+    return [text.replace(".", "").replace(",", ".") if text in numbers else text for text in texts]
 
 
 def find_decimal(body: CellGrid, columns: Sequence[int]) -> str:
@@ -92,7 +112,9 @@ def find_decimal(body: CellGrid, columns: Sequence[int]) -> str:
     return max(votes, key=votes.__getitem__)
 
 
-def read_numbers(body: CellGrid, column: int, header: str, decimal: str) -> Floats:
+def read_numbers(
+    body: CellGrid, column: int, header: str, decimal: str, notices: list[Notice] | None = None
+) -> Floats:
     """One column's values, with NaN for a missing mark."""
     cells = body.cells[:, column]
     values = _read_plain(cells) if decimal == "." else None
@@ -101,6 +123,8 @@ def read_numbers(body: CellGrid, column: int, header: str, decimal: str) -> Floa
         numbers = [np.nan if is_missing(text) else _number(text, decimal) for text in texts]
         # Unreadable cells are marked as infinite, so that one check refuses both.
         values = np.array([np.inf if one is None else one for one in numbers])[places]
+        if notices is not None:
+            notices += [Notice("values", text, body.place) for text in _interpretations(texts)]
     if np.isinf(values).any():
         row = np.isinf(values).argmax()
         cause = f"{quoted(cells[row])} in the column {quoted(header)} is not a number"
@@ -114,8 +138,17 @@ def read_numbers(body: CellGrid, column: int, header: str, decimal: str) -> Floa
         if is_number(cells[row].strip("()")) and cells[row].startswith("("):
             fix = "write a minus if brackets mean a negative, or remove them if they mean doubt."
             raise body.fault(row, f"{cause}.", fix)
+        if any(map(str.isdigit, cells[row])):
+            raise body.fault(row, f"{cause}.", "correct it to a plain number, such as -1234.5.")
         raise body.fault(row, f"{cause}.", "correct it, or leave the cell empty if it is missing.")
     return values
+
+
+def _interpretations(texts: list[str]) -> Iterator[str]:
+    for text in filter(_BELOW.fullmatch, texts):
+        yield f"{quoted(text)} is read as half of that bound"
+    if any(text[:1] in _TRIANGLES for text in texts if text):
+        yield "a triangle before a number is read as a minus sign"
 
 
 def _read_plain(cells: Cells) -> Floats | None:

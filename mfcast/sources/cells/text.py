@@ -5,16 +5,12 @@ import unicodedata
 
 from mfcast.errors import DataError
 from mfcast.notices import Notice
+from mfcast.sources.cells.encodings import likely_encodings
 
 _OTHER_FORMATS = {
     b"%PDF": "a PDF document",
     b"7z\xbc\xaf": "a 7-Zip archive",
     b'{"': "a JSON document",
-    b"<table": "a web page",
-    b"<!DOCTYPE": "a web page",
-    b"<!doctype": "a web page",
-    b"<html": "a web page",
-    b"<?xml": "an XML document",
     b"version https://git-lfs": "a Git LFS pointer",
 }
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -66,22 +62,31 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
+def _is_another_encoding(content: bytes) -> bool:
+    """Whether the text is neither UTF-8 nor damaged UTF-8, which another encoding would garble."""
+    if content.isascii():
+        return False
+    text = content.decode("utf-8", "replace")
+    faults = text.count("\ufffd")
+    # By chance, up to half of the characters of East Asian text are valid UTF-8.
+    return faults > 0 and faults > len(text) - len(text.encode("ascii", "ignore")) - faults
+
+
 def _decode_text(content: bytes, file: str, encoding: str | None, notices: list[Notice]) -> str:
     marked = _marked_encoding(content)
     attempts = [marked or "utf-8"]
     if encoding:
         attempts.append(encoding)
-    elif not marked and content.decode("utf-8", "ignore").isascii():
-        # Were there any UTF-8 letters, this would be damaged UTF-8, and cp1252 would garble them.
-        attempts.append("cp1252")
+    elif not marked and _is_another_encoding(content):
+        attempts += likely_encodings(content)[:2]
     for attempt in attempts:
         try:
             text = content.decode(attempt)
         except UnicodeError as error:
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             continue
-        if attempt == "cp1252" and not encoding:
-            guess = "not UTF-8, so read as cp1252 (set `encoding` for another)"
+        if attempt != attempts[0] and not encoding:
+            guess = f"not UTF-8, so read as {attempt} (set `encoding` for another)"
             notices.append(Notice("encoding", guess, file))
         return text
     raise DataError(

@@ -15,6 +15,7 @@ from mfcast.errors import DataError, suggest
 from mfcast.notices import Notice
 from mfcast.sources.cells.grid import CellGrid, read_grid, tidy
 from mfcast.sources.cells.limits import MOST, check_limit
+from mfcast.sources.cells.markup import is_markup, markup_grids
 from mfcast.sources.cells.text import decode
 from mfcast.sources.cells.workbook import OLD_EXCEL, check_extent, sheet_grids
 from mfcast.sources.settings import Source
@@ -26,7 +27,8 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
 }
 _ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-TABLE_NAME = re.compile(r"\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|zip|gz|bz2|xz)$", re.IGNORECASE)
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
+TABLE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|dat|dta|xls[xmb]?|ods|parquet|zip|gz|bz2|xz)$")
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -69,7 +71,12 @@ def _grids(
         from mfcast.sources.cells.frames import parquet_grid  # it imports pandas
 
         return [parquet_grid(content, file)]
-    return [read_grid(decode(content, file, source.encoding, notices), file)]
+    if _STATA.match(content):
+        from mfcast.sources.cells.frames import stata_grid
+
+        return [stata_grid(content, file)]
+    text = decode(content, file, source.encoding, notices)
+    return markup_grids(text, file, sheet) if is_markup(text) else [read_grid(text, file)]
 
 
 def _decompress(content: bytes, file: str) -> bytes:

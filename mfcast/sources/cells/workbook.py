@@ -10,18 +10,32 @@ import numpy as np
 from mfcast.errors import DataError, suggest
 from mfcast.sources.cells.grid import CellGrid, tidy
 from mfcast.sources.cells.limits import check_limit
+from mfcast.sources.cells.numbers import with_points
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _OLD_EXCEL_COLUMNS = 256
+_HARMLESS_AREA = 10_000_000  # cells
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>')
 
 
 def check_extent(part: bytes, file: str) -> None:
     """A sheet is read as a full rectangle, so one stray cell far out would exhaust memory."""
-    if re.search(rb'<row r="\d{5}', part) and (cells := _FILLED_CELL.findall(part)):
-        letters = max({letters for letters, _ in cells}, key=lambda one: (len(one), one))
-        columns = sum((code - 64) * 26**place for place, code in enumerate(letters[::-1]))
-        check_limit(columns * int(cells[-1][1]), "cells", file)
+    is_large = re.search(rb'<row r="\d{5}', part) or re.search(rb'<c r="[A-Z]{3}', part)
+    if not is_large or not (cells := _FILLED_CELL.findall(part)):
+        return
+    letters = max({letters for letters, _ in cells}, key=lambda one: (len(one), one))
+    columns = sum((code - 64) * 26**place for place, code in enumerate(letters[::-1]))
+    area = columns * int(cells[-1][1])
+    if area > max(_HARMLESS_AREA, 100 * len(cells)):
+        rightmost = next(cell for cell in cells if cell[0] == letters)
+        outermost = dict.fromkeys(b"".join(cell).decode() for cell in (cells[-1], rightmost))
+        raise DataError(
+            f"a sheet reaches to {' and '.join(outermost)}, yet its {area:,} cells are nearly all "
+            "empty.",
+            fix="delete the stray cell that lies far from the table.",
+            file=file,
+        )
+    check_limit(area, "cells", file)
 
 
 def sheet_grids(content: bytes, file: str, wanted: str | None, decimal: str) -> list[CellGrid]:
@@ -63,6 +77,11 @@ def _sheet_named(wanted: str, names: list[str], file: str) -> str:
 
 def _grid(rows: list[list[Any]], first_row: int, file: str, sheet: str, decimal: str) -> CellGrid:
     cells = np.array([[_text(cell, decimal) for cell in row] for row in rows], dtype=object)
+    if decimal == "." and "," in "".join(cells.ravel().tolist()):
+        # A number with a footnote is typed as text, with the decimal mark of its author's language.
+        typed = np.array([[isinstance(cell, str) for cell in row] for row in rows])
+        if "." in "".join(cells[~typed].tolist()):
+            cells[typed] = with_points(cells[typed].tolist())
     lines, widths = first_row + 1 + np.arange(len(cells)), np.full(len(cells), cells.shape[1])
     return CellGrid(file, cells, lines, widths, sheet=sheet).without_empty_rows()
 
