@@ -16,12 +16,38 @@ def evaluate(
         str, Argument(metavar="FORECASTS", help="A CSV file or workbook; - is standard input.")
     ],
     benchmark: Annotated[
-        str | None,
-        Option(metavar="MODEL", help="The model to compare with. Default: `ar`, or the first."),
+        list[str] | None,
+        Option(
+            metavar="MODEL",
+            help="The model to compare with. Default: `ar`, or the first. Repeatable.",
+        ),
     ] = None,
     loss: Annotated[
-        Literal["squared", "absolute", "qlike"] | None,
+        Literal["squared", "absolute", "qlike", "crps", "log_score", "pinball"] | None,
         Option(help="What the tests compare. Default: squared."),
+    ] = None,
+    point: Annotated[
+        Literal["mean", "median"] | None,
+        Option(help="Score the column `forecast` (mean, the default) or `q50` (median)."),
+    ] = None,
+    one_sided: Annotated[
+        bool | None,
+        Option("--one-sided/--two-sided", help="Test whether a model is better, or differs."),
+    ] = None,
+    show: Annotated[
+        list[str] | None,
+        Option(
+            metavar="TABLE",
+            help="Also print density, direction, pooled, through_time or all. Repeatable.",
+        ),
+    ] = None,
+    direction: Annotated[
+        Literal["change", "sign"] | None,
+        Option(help="Up means above the newest outcome (change, the default), or above zero."),
+    ] = None,
+    tests: Annotated[
+        Literal["small_sample", "classic"] | None,
+        Option(help="The classic tests reject too often in short samples. Default: small_sample."),
     ] = None,
     level: Annotated[
         float | None, Option(metavar="P", help="Of the model confidence set. Default: 0.9.")
@@ -70,6 +96,11 @@ def evaluate(
         samples=_samples(sample or [], exclude or []) or None,
         draws=draws,
         seed=seed,
+        point=point,
+        one_sided=one_sided,
+        direction=direction,
+        tests=tests,
+        show=[one.strip() for text in show for one in text.split(",")] if show else None,
         overrides=overrides or (),
         output=output,
     )

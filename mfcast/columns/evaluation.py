@@ -5,6 +5,13 @@ from mfcast.columns.declaration import Columns, declare
 KEYS = ("model", "target", "horizon")
 _NOTE = Columns("note", str, "The reason for a blank")
 _LOSS = Columns("loss", str, "The loss that the tests compare")
+_GAP = Columns(
+    "relative_loss loss_difference", float, "The mean loss over the benchmark's, and less it"
+)
+_TEST = Columns("dm_statistic dm_pvalue better_pvalue", float, "As in `accuracy.csv`")
+_GAIN = Columns(
+    "gain cumulative_gain", float, "The benchmark's loss less the model's, and its running sum"
+)
 
 ACCURACY = declare(
     "accuracy",
@@ -22,6 +29,35 @@ ACCURACY = declare(
     _NOTE,
     Columns("bias bias_pvalue", float, "The mean of forecast less outcome, and its test"),
     Columns("cw_statistic cw_pvalue", float, "The one-sided Clark-West test"),
+    Columns("better_pvalue", float, "The one-sided Diebold-Mariano test that the model is better"),
+    Columns("loss_difference", float, "The mean loss less the benchmark's"),
+    Columns(
+        "relative_crps log_score_difference",
+        float,
+        "The CRPS over the benchmark's, and the log score less the benchmark's",
+    ),
+    Columns("n_directions", int, "The number of forecasts that called a direction"),
+    Columns("hit_rate", float, "The share of them that were right"),
+    Columns("pt_statistic pt_pvalue", float, "The one-sided Pesaran-Timmermann test"),
+)
+PAIRWISE = declare(
+    "pairwise",
+    "Each model against each benchmark, in the run's loss, the CRPS and the negative log score.",
+    (*KEYS, "benchmark", "loss"),
+    Columns("n", int, "The number of periods that both have"),
+    _GAP,
+    _TEST,
+    _NOTE,
+)
+POOLED = declare(
+    "pooled",
+    "`pairwise.csv`, pooled over several targets.",
+    ("model", "horizon", "benchmark", "loss"),
+    Columns("n_targets n", int, "The numbers of targets and of forecasts"),
+    Columns("mean_loss", float, "The mean over all of them"),
+    _GAP,
+    _TEST,
+    _NOTE,
 )
 MCS = declare(
     "mcs",
@@ -63,6 +99,21 @@ CUMULATIVE = declare(
     (*KEYS, "period"),
     Columns("difference", float, "The benchmark's squared error less the model's"),
     Columns("cumulative", float, "Its running sum. A rise favours the model."),
+    _GAIN,
+)
+CUMULATIVE_AVERAGE = declare(
+    "cumulative_average",
+    "The same, averaged over the horizons.",
+    ("model", "target", "period"),
+    Columns("n_horizons", int, "Their number"),
+    _GAIN,
+)
+LOSS_PATH = declare(
+    "loss_path",
+    "The loss through time, across several targets.",
+    ("model", "horizon", "period"),
+    Columns("n_targets", int, "The number of targets with a loss in the period"),
+    Columns("median_loss", float, "The median of those losses"),
 )
 SUMMARY = declare(
     "summary",
@@ -81,6 +132,7 @@ SUMMARY = declare(
         "The share of targets on which it is better, or worse, than the benchmark at 5%",
     ),
     Columns("mcs_rate", float, "The share on which it is in the model confidence set"),
+    Columns("median_loss_difference", float, "The median of `loss_difference`"),
 )
 SELECTION_RATES = declare(
     "selection_rates",
@@ -99,5 +151,5 @@ BY_SAMPLE = {
         ("sample", *table.keys),
         *table.columns,
     )
-    for table in (ACCURACY, MCS, SPA, CALIBRATION, SUMMARY)
+    for table in (ACCURACY, MCS, SPA, CALIBRATION, SUMMARY, PAIRWISE, POOLED)
 }

@@ -35,6 +35,7 @@ FORECASTS = declare(
     KEYS[:-1],
     *POINT,
     *DISTRIBUTION,
+    Columns("steps", int, "Periods from the newest outcome published at the origin to this one"),
     Columns(
         "previous_origin", str, "In a nowcast, the day of the last recorded one", optional=True
     ),

@@ -1,6 +1,5 @@
 """backtest: forecasts from many past origins, and their scores."""
 
-import gc
 from typing import Unpack
 
 from mfcast.columns.evaluation import SELECTION_RATES
@@ -32,7 +31,6 @@ def backtest(
         with run.config.locating_errors():
             origins = [origin for one in run.targets for origin in backtest_origins(one, settings)]
         tables = run.forecast(origins, stale_on=max(origin.day for origin in origins))
-        gc.collect()  # before the tests' large imports, which set the peak of memory
         forecasts, seed = tables[FORECASTS.name], run.config.seed
         remember = remembered_in(run.cache)
         tables |= score_tables(forecasts, run.config.benchmark, evaluation, seed, remember)

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from os import PathLike, fspath
 from pathlib import Path
@@ -11,12 +11,12 @@ from typing import Any
 import pandas as pd
 
 from mfcast.columns.forecasts import FORECASTS
+from mfcast.config.evaluation import Direction, EvaluationSettings, Loss, Point, Tests
 from mfcast.config.load import Overrides, config_from_options, load_source
-from mfcast.config.schema import EvaluationSettings
 from mfcast.engine.cache import CACHE_FILE, Cache
 from mfcast.engine.cached_tests import remembered_in
 from mfcast.errors import ConfigError, DataError, KeyPath, suggest
-from mfcast.evaluation.losses import Loss
+from mfcast.evaluation.losses import quantile_columns
 from mfcast.evaluation.normal import with_normal_scores
 from mfcast.evaluation.reading import read_forecasts
 from mfcast.evaluation.scoring import sample_notices, score_tables
@@ -35,21 +35,27 @@ _USUAL_BENCHMARKS = ("ar", "ar1", "ar(1)", "benchmark")
 def evaluate(
     forecasts: str | PathLike[str] | pd.DataFrame,
     *,
-    benchmark: str | None = None,
+    benchmark: str | Sequence[str] | None = None,
     loss: Loss | None = None,
     level: float | None = None,
     samples: Mapping[str, Any] | None = None,
     draws: int | None = None,
     seed: int | None = None,
+    point: Point | None = None,
+    one_sided: bool | None = None,
+    direction: Direction | None = None,
+    tests: Tests | None = None,
+    show: str | Sequence[str] | None = None,
     overrides: Overrides = (),
     output: str | PathLike[str] | None = None,
 ) -> Results:
     """Score a table with the columns model, period, forecast and actual; returns the accuracy.
 
     `forecasts` is a file, `-` for standard input, or a DataFrame. `level` and `draws` are those
-    of the model confidence set, and `samples` is written as `evaluation.samples` is. What is not
-    given comes from the backtest that wrote the file, if one did. `overrides` say how to read the
-    file, as in ``"sheet=Nowcasts"``. Files are written only if `output` is given.
+    of the model confidence set, and the other settings are written as in a config's
+    `evaluation`. What is not given comes from the backtest that wrote the file, if one did.
+    `overrides` say how to read the file, as in ``"sheet=Nowcasts"``. Files are written only if
+    `output` is given.
     """
     started = time.perf_counter()
     notices: list[Notice] = []
@@ -60,13 +66,17 @@ def evaluate(
             error.fix = f"{error.fix} With `evaluate`, use --set {error.key[-1]}=VALUE."
         raise
     earlier = {} if isinstance(forecasts, pd.DataFrame) else _backtest_behind(Path(forecasts))
-    given = {"loss": loss, "mcs_level": level, "mcs_draws": draws, "samples": samples}
+    given: dict[str, Any] = {"mcs_level": level, "mcs_draws": draws, "samples": samples}
+    given |= {"point": point, "one_sided": one_sided, "direction": direction}
+    given |= {"loss": loss, "tests": tests, "show": show}
     settings, seed = _settings(earlier.get("config", {}), given, seed)
+    _check_scorable(table, settings, file)
     if settings.samples and pd.api.types.is_integer_dtype(table["period"]):
         fix = "write the periods as dates, such as 2019Q4."
         raise DataError("numbered periods have no sub-samples.", fix=fix, file=file)
-    benchmark = _benchmark(list(table["model"].unique()), benchmark, earlier.get("benchmark"))
-    settings = settings.model_copy(update={"benchmark": benchmark})
+    benchmark, *others = _benchmarks(list(table["model"].unique()), benchmark, earlier)
+    named = (benchmark, *others) if others else benchmark
+    settings = settings.model_copy(update={"benchmark": named})
 
     folder = None if output is None else Path(output)
     with ExitStack() as stack:
@@ -140,9 +150,31 @@ def _option_name(key: KeyPath) -> str:
     return str(key[-1]).removeprefix("mcs_") if key else ""
 
 
-def _benchmark(models: list[str], named: str | None, earlier: str | None) -> str:
-    if named is not None and named not in models:
-        cause = f"the benchmark `{named}` is not one of the models."
-        raise ConfigError(cause, fix=suggest(named, models))
+def _check_scorable(table: pd.DataFrame, settings: EvaluationSettings, file: str) -> None:
+    """Refuse a loss or a point that no row of the table can give."""
+    given = table.dropna(subset=["forecast", "actual"]).dropna(axis=1, how="all").columns
+    quantiles, loss = quantile_columns(given), settings.loss
+    if loss in ("crps", "log_score") and loss not in given:
+        fix = f"add a column `sd` or `{loss}`{', or use the loss `pinball`' * bool(quantiles)}."
+        raise DataError(f"the loss `{loss}` needs predictive distributions.", fix=fix, file=file)
+    if loss == "pinball" and not quantiles:
+        fix = "add a column `sd`, or columns such as `q10` and `q90`."
+        raise DataError("the loss `pinball` needs quantiles.", fix=fix, file=file)
+    if settings.point == "median" and "q50" not in given:
+        raise DataError("there is no median to score.", fix="add a column `q50`.", file=file)
+
+
+def _benchmarks(
+    models: list[str], given: str | Sequence[str] | None, earlier: Mapping[str, Any]
+) -> list[str]:
+    """Those that were named, or else the backtest's, or else one with a usual name."""
+    named = [given] if isinstance(given, str) else list(given or ())
+    for name in named:
+        if name not in models:
+            cause = f"the benchmark `{name}` is not one of the models."
+            raise ConfigError(cause, fix=suggest(name, models))
+    if not named and earlier.get("benchmark"):
+        settings = EvaluationSettings.model_validate(earlier["config"]["evaluation"])
+        named = [earlier["benchmark"], *settings.benchmarks]
     usual = (model for model in models if model.casefold() in _USUAL_BENCHMARKS)
-    return named or earlier or next(usual, models[0])
+    return list(dict.fromkeys(named)) or [next(usual, models[0])]

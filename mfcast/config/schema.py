@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -15,15 +15,16 @@ from pydantic import (
     model_validator,
 )
 
+from mfcast.config.evaluation import EvaluationSettings as EvaluationSettings
+from mfcast.config.evaluation import SubSample as SubSample
 from mfcast.config.yaml_text import Lines
-from mfcast.design.sample import PeriodRange, PeriodText, Sample
+from mfcast.design.sample import PeriodText, Sample
 from mfcast.errors import KeyPath, MfcastError, suggest
 from mfcast.models.base import Model
 from mfcast.models.recommended import RECOMMENDED
 from mfcast.models.registry import KINDS, model_class
 from mfcast.panel.horizons import Horizon
 from mfcast.panel.periods import period_span
-from mfcast.panel.releases import RELEASE_NUMBERS, ReleaseName
 from mfcast.settings import Settings, Several, invalid
 from mfcast.sources.settings import DataSettings
 
@@ -100,48 +101,6 @@ class BacktestSettings(Settings):
         return self
 
 
-class SubSample(Settings):
-    include: Several[PeriodRange] = Field(
-        (), description="The periods or ranges (`2010Q1..2019Q4`) to score. Omitted: all."
-    )
-    exclude: Several[PeriodRange] = Field((), description="Those among them to leave out.")
-
-
-def _as_sub_sample(given: Any) -> Any:
-    """Periods alone are those to include."""
-    return given if isinstance(given, Mapping | SubSample) else {"include": given}
-
-
-class EvaluationSettings(Settings):
-    benchmark: str | None = Field(
-        None,
-        description="The model that the others are compared with. Omitted: the first of kind "
-        "`ar`, or else the first.",
-    )
-    actual: ReleaseName = Field("latest", description="Which release of the target is the outcome.")
-    loss: Literal["squared", "absolute", "qlike"] = Field(
-        "squared",
-        description="What the Diebold-Mariano and multi-horizon tests and the model confidence "
-        "set compare. `qlike` is for a target that is the logarithm of a variance.",
-    )
-    mcs_level: float = Field(
-        0.9, gt=0, lt=1, description="The confidence level of the model confidence set."
-    )
-    mcs_draws: int = Field(5000, ge=100, le=100_000, description="Its bootstrap draws.")
-    spa_draws: int = Field(
-        999, ge=100, le=20_000, description="The bootstrap draws of the multi-horizon tests."
-    )
-    samples: dict[str, Annotated[SubSample, BeforeValidator(_as_sub_sample)]] = Field(
-        default_factory=dict,
-        description="Named sub-samples, scored beside the whole. Each has periods to `include` or "
-        "to `exclude`: `{calm: {exclude: 2020}, pandemic: 2020Q1..2021Q2}`.",
-    )
-
-    @property
-    def release(self) -> int | None:
-        return RELEASE_NUMBERS.get(self.actual)
-
-
 @dataclass(frozen=True)
 class Provenance:
     """Where a config came from, for relative paths and for errors."""
@@ -191,11 +150,11 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _benchmark_and_headline_are_models(self) -> Self:
-        named = {
-            ("evaluation", "benchmark"): self.evaluation.benchmark,
-            ("headline",): self.headline,
-        }
-        for key, name in named.items():
+        named: list[tuple[KeyPath, str | None]] = [
+            *((("evaluation", "benchmark"), name) for name in self.evaluation.benchmarks),
+            (("headline",), self.headline),
+        ]
+        for key, name in named:
             if name is not None and name not in self.models:
                 cause = f"the {key[-1]} `{name}` is not one of the models."
                 raise invalid(cause, suggest(name, self.models), key)
@@ -233,7 +192,7 @@ class Config(Settings):
     @property
     def benchmark(self) -> str:
         usual = (name for name, model in self.models.items() if model.is_default_benchmark)
-        return self.evaluation.benchmark or next(usual, next(iter(self.models)))
+        return next(iter([*self.evaluation.benchmarks, *usual, *self.models]))
 
     @property
     def folder(self) -> Path:

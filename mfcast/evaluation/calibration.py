@@ -1,7 +1,6 @@
 """Whether the predictive distributions are as wide as the errors: PIT bins and coverage."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -10,17 +9,12 @@ import pandas as pd
 from mfcast.arrays import Floats
 from mfcast.columns.evaluation import CALIBRATION
 from mfcast.evaluation.comparisons import Comparison, comparisons
+from mfcast.evaluation.losses import quantile_columns
 
 PIT_BINS = 10
 
 # The probabilities at the two ends, and for each outcome 1 if it fell between them, else 0.
 _Band = tuple[float, float, Floats]
-
-
-def quantile_columns(columns: Iterable[str]) -> dict[str, float]:
-    """The columns named like q05 or q97.5, each with its percentage, from the lowest."""
-    named = [name for name in columns if re.fullmatch(r"q\d\d(\.\d+)?", name)]
-    return {name: float(name[1:]) for name in sorted(named)}
 
 
 def inside(comparison: Comparison, model: str, low: str, high: str) -> Floats:

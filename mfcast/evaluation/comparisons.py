@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats, Ints
-from mfcast.evaluation.losses import Loss, loss_of
+from mfcast.evaluation.losses import Loss, loss_of, pinball, quantile_columns
 from mfcast.panel.periods import period_span
 
 _HORIZON = re.compile(r"(?:[ht] ?[=+]? ?)?\+?(\d{1,4}) ?([dwmqp]?)")
@@ -24,7 +24,8 @@ class Comparison:
 
     `periods` are those, in order, for which some model has a forecast and an outcome. `rows` is
     the row of `columns` for each of them and each model, or -1. `dating` has an origin and its
-    days_to_end for every period that gives one, scored or not.
+    days_to_end for every period that gives one, scored or not, and `recorded_steps` has what
+    those rows say in the column `steps`.
     """
 
     target: str
@@ -34,6 +35,7 @@ class Comparison:
     rows: Ints
     columns: dict[str, Floats]
     dating: pd.DataFrame
+    recorded_steps: Floats
 
     def keys(self, model: str) -> dict[str, Any]:
         """The start of a model's row in a table of scores."""
@@ -50,14 +52,39 @@ class Comparison:
         values = self.values(column, model)
         return values[~np.isnan(values)]
 
+    def loss(self, model: str, loss: Loss) -> Floats:
+        """One model's loss by period, NaN where it has none. Lower is better, for every loss."""
+        if loss == "crps":
+            return self.values("crps", model)
+        if loss == "log_score":
+            return -self.values("log_score", model)
+        if loss == "pinball":
+            quantiles = {p: self.values(name, model) for name, p in self.shared_quantiles.items()}
+            return pinball(self.values("actual", model), quantiles)
+        return loss_of(self.values("error", model), loss)
+
     def losses(self, loss: Loss = "squared") -> pd.DataFrame:
         """A row per period and a column per model; NaN where a model has no forecast."""
-        errors = np.column_stack([self.values("error", model) for model in self.models])
-        return pd.DataFrame(loss_of(errors, loss), self.periods, self.models)
+        columns = np.column_stack([self.loss(model, loss) for model in self.models])
+        return pd.DataFrame(columns, self.periods, self.models)
+
+    @cached_property
+    def shared_quantiles(self) -> dict[str, float]:
+        """The quantile columns of every model that has any, each with its probability."""
+        percents = quantile_columns(self.columns)
+        given = [{q for q in percents if self.known(q, model).size} for model in self.models]
+        shared = set(percents).intersection(*filter(None, given))
+        return {name: percent / 100 for name, percent in percents.items() if name in shared}
 
     @cached_property
     def steps(self) -> int:
-        """The usual number of periods that end between an origin and its own period's end."""
+        """The usual number of periods from the newest published outcome to the one forecast.
+
+        Errors overlap by one period less. Where the table does not record it, each outcome is
+        taken to be known on its period's last day.
+        """
+        if self.recorded_steps.size:
+            return max(1, math.ceil(np.median(self.recorded_steps)))
         if self.dating.empty:
             return _steps_in(self.horizon, self.periods)
         origins = self.dating["origin"].to_numpy(dtype=str).astype("M8[D]").astype(np.int64)
@@ -84,9 +111,9 @@ def comparisons(forecasts: pd.DataFrame) -> Iterator[Comparison]:
         with_origin = own[dated[own]]
         firsts = with_origin[np.unique(period_codes[with_origin], return_index=True)[1]]
         names = models[present].tolist()
-        yield Comparison(
-            target, horizon, names, periods[covered], rows, columns, dating.iloc[firsts]
-        )
+        steps = columns["steps"][own] if "steps" in columns else np.empty(0)
+        timing = dating.iloc[firsts], steps[np.isfinite(steps)]
+        yield Comparison(target, horizon, names, periods[covered], rows, columns, *timing)
 
 
 def _steps_in(horizon: str, periods: pd.Index) -> int:

@@ -4,6 +4,8 @@ import numpy as np
 from scipy.special import stdtr
 
 from mfcast.arrays import Floats
+from mfcast.config.evaluation import Tests
+from mfcast.evaluation.cosines import PERIODS_PER_STEP, cosine_coefficients
 
 FEWEST_PERIODS = 8
 
@@ -15,6 +17,10 @@ class NotTestableError(Exception):
 def same_losses(first: Floats, second: Floats) -> bool:
     """Equal but for rounding, as when a lasso that selects nothing meets the mean."""
     return bool(np.abs(first - second).max() <= 1e-10 * np.abs(first).max())
+
+
+def fewest_periods(steps: int, tests: Tests) -> int:
+    return max(FEWEST_PERIODS, (2 if tests == "classic" else PERIODS_PER_STEP) * steps)
 
 
 def long_run_variance(values: Floats, steps: int) -> float:
@@ -30,21 +36,24 @@ def long_run_variance(values: Floats, steps: int) -> float:
     return float(2 * weights @ covariances - covariances[0])
 
 
-def diebold_mariano(losses: Floats, benchmark: Floats, steps: int = 1) -> tuple[float, float]:
-    """The statistic, with Harvey, Leybourne and Newbold's correction, and its two-sided p-value.
-
-    A negative statistic favours `losses`.
-    """
-    n, fewest = losses.size, max(FEWEST_PERIODS, 2 * steps)
+def diebold_mariano(
+    losses: Floats, benchmark: Floats, steps: int = 1, tests: Tests = "small_sample"
+) -> tuple[float, float]:
+    """The statistic and its two-sided p-value. A negative statistic favours `losses`."""
+    n, fewest = losses.size, fewest_periods(steps, tests)
     if n < fewest:
         raise NotTestableError(f"needs {fewest} periods in common with the benchmark, has {n}")
+    if not np.isfinite([losses, benchmark]).all():
+        raise NotTestableError("a loss is infinite")
     if same_losses(losses, benchmark):
         raise NotTestableError("same losses as the benchmark")
-    statistic = _studentised_mean(losses - benchmark, steps)
-    return statistic, float(2 * stdtr(n - 1, -abs(statistic)))
+    statistic, df = _studentised_mean(losses - benchmark, steps, tests)
+    return statistic, float(2 * stdtr(df, -abs(statistic)))
 
 
-def clark_west(errors: Floats, benchmark: Floats, steps: int = 1) -> tuple[float, float]:
+def clark_west(
+    errors: Floats, benchmark: Floats, steps: int = 1, tests: Tests = "small_sample"
+) -> tuple[float, float]:
     """The statistic and its one-sided p-value, from the errors of a model that nests the benchmark.
 
     A positive statistic favours the model, whose squared errors are excused the noise of
@@ -52,21 +61,27 @@ def clark_west(errors: Floats, benchmark: Floats, steps: int = 1) -> tuple[float
     """
     if errors.size and same_losses(errors, benchmark):
         raise NotTestableError("same forecasts as the benchmark")
-    statistic = _studentised_mean(2 * benchmark * (benchmark - errors), steps)
-    return statistic, float(stdtr(errors.size - 1, -statistic))
+    statistic, df = _studentised_mean(2 * benchmark * (benchmark - errors), steps, tests)
+    return statistic, float(stdtr(df, -statistic))
 
 
-def bias_pvalue(errors: Floats, steps: int = 1) -> float:
+def bias_pvalue(errors: Floats, steps: int = 1, tests: Tests = "small_sample") -> float:
     """Two-sided, for a mean error of zero."""
-    return float(2 * stdtr(errors.size - 1, -abs(_studentised_mean(errors, steps))))
+    statistic, df = _studentised_mean(errors, steps, tests)
+    return float(2 * stdtr(df, -abs(statistic)))
 
 
-def _studentised_mean(values: Floats, steps: int) -> float:
-    n, fewest = values.size, max(FEWEST_PERIODS, 2 * steps)
+def _studentised_mean(values: Floats, steps: int, tests: Tests) -> tuple[float, int]:
+    """The t statistic and its degrees of freedom."""
+    n, fewest = values.size, fewest_periods(steps, tests)
     if n < fewest:
         raise NotTestableError(f"needs {fewest} periods, has {n}")
-    variance = long_run_variance(values, steps)
+    if tests == "classic":  # with Harvey, Leybourne and Newbold's correction
+        correction = (n + 1 - 2 * steps + steps * (steps - 1) / n) / n
+        variance, df = long_run_variance(values, steps) / correction, n - 1
+    else:
+        waves = cosine_coefficients(values, steps)[1:]
+        variance, df = float(np.mean(waves**2)), waves.size
     if variance <= 1e-24 * values.mean() ** 2:
         raise NotTestableError("the loss differences do not vary")
-    correction = (n + 1 - 2 * steps + steps * (steps - 1) / n) / n
-    return float(values.mean() * np.sqrt(correction * n / variance))
+    return float(values.mean() * np.sqrt(n / variance)), df

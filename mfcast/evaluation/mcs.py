@@ -5,9 +5,10 @@ import pandas as pd
 
 from mfcast.arrays import Floats
 from mfcast.columns.evaluation import MCS
+from mfcast.config.evaluation import Loss, Tests
 from mfcast.evaluation.comparisons import comparisons
+from mfcast.evaluation.cosines import PERIODS_PER_STEP, cosine_coefficients
 from mfcast.evaluation.diebold_mariano import NotTestableError, same_losses
-from mfcast.evaluation.losses import Loss
 from mfcast.evaluation.remembering import Remember, afresh
 
 FEWEST_PERIODS = 10
@@ -21,6 +22,7 @@ def mcs_table(
     seed: int,
     loss: Loss = "squared",
     remember: Remember = afresh,
+    tests: Tests = "small_sample",
 ) -> pd.DataFrame:
     records = []
     for comparison in comparisons(forecasts):
@@ -29,7 +31,7 @@ def mcs_table(
         enough = covered >= max(LEAST_COVERAGE * covered.max(), 1)
         common = losses.loc[:, enough].dropna()
         try:
-            pvalues, note = mcs_pvalues(common, comparison.steps, draws, seed, remember), ""
+            pvalues, note = mcs_pvalues(common, comparison.steps, draws, seed, remember, tests), ""
         except NotTestableError as reason:
             pvalues, note = {}, f"no MCS: {reason}"
         for model in comparison.models:
@@ -43,33 +45,89 @@ def mcs_table(
 
 
 def mcs_pvalues(
-    losses: pd.DataFrame, steps: int, draws: int, seed: int, remember: Remember = afresh
+    losses: pd.DataFrame,
+    steps: int,
+    draws: int,
+    seed: int,
+    remember: Remember = afresh,
+    tests: Tests = "small_sample",
 ) -> dict[str, float]:
-    """Each model's p-value, by the range statistic and a stationary bootstrap.
+    """Each model's p-value, by the range statistic.
 
-    Models with the same losses are tested as one, and share its p-value.
+    Models with the same losses are tested as one, and share its p-value. A model with an infinite
+    loss has a p-value of zero.
     """
+    classic = tests == "classic"
+    fewest = max(FEWEST_PERIODS, 0 if classic else PERIODS_PER_STEP * steps)
     if losses.shape[1] < 2:
         raise NotTestableError("needs two models")
-    if len(losses) < FEWEST_PERIODS:
-        raise NotTestableError(f"needs {FEWEST_PERIODS} common periods, has {len(losses)}")
+    if len(losses) < fewest:
+        raise NotTestableError(f"needs {fewest} common periods, has {len(losses)}")
     values = {model: losses[model].to_numpy() for model in losses}
+    values = {model: own for model, own in values.items() if np.isfinite(own).all()}
+    if not values:
+        raise NotTestableError("every model has an infinite loss")
     twin = {m: next(n for n in values if same_losses(values[m], values[n])) for m in values}
     distinct = list(dict.fromkeys(twin.values()))
-    if len(distinct) == 1:
-        return dict.fromkeys(twin, 1.0)
-    block = max(steps, int(np.sqrt(len(losses))))
-    pvalues = remember(_bootstrap, losses[distinct].to_numpy(), block, draws, seed)
-    return {model: float(pvalues[distinct.index(twin[model])]) for model in twin}
+    pvalues = np.ones(1)
+    if len(distinct) > 1:
+        test = _by_bootstrap if classic else _by_rotation
+        pvalues = remember(test, losses[distinct].to_numpy(), steps, draws, seed)
+    return {m: float(pvalues[distinct.index(twin[m])]) if m in twin else 0.0 for m in losses}
 
 
-def _bootstrap(losses: Floats, block: int, draws: int, seed: int) -> Floats:
-    from arch import bootstrap
+def _by_rotation(losses: Floats, steps: int, draws: int, seed: int) -> Floats:
+    """Take the null distribution from random rotations of the losses' cosine coefficients.
 
-    test = bootstrap.MCS(losses, size=0.1, reps=draws, block_size=block, method="R", seed=seed)
-    with np.errstate(divide="ignore", invalid="ignore"):  # losses that differ by a constant
-        try:
-            test.compute()
-        except (RuntimeError, ValueError):
-            raise NotTestableError("the loss differences do not vary") from None
-    return test.pvalues["Pvalue"].sort_index().to_numpy(float)
+    Among equally good models, the row of means is one more draw like the rows of the waves, so a
+    rotation of the rows leaves their distribution as it is, whatever the models' covariance. A
+    pair's t statistic rises with its mean over the length of its column, and no rotation changes
+    that length. So the test allows for the noise in each variance, as a bootstrap does not.
+    """
+    coefficients = cosine_coefficients(losses - losses[:, :1], steps)
+    directions = np.random.default_rng(seed).normal(size=(draws, len(coefficients)))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return _eliminate(coefficients[0], directions @ coefficients, _distances(coefficients))
+
+
+def _by_bootstrap(losses: Floats, steps: int, draws: int, seed: int) -> Floats:
+    """The stationary bootstrap, with a mean block of max(steps, sqrt(n)) periods."""
+    n, rng = len(losses), np.random.default_rng(seed)
+    block, periods = max(steps, int(np.sqrt(n))), np.arange(n)
+    centred, noise = losses - losses.mean(axis=0), np.empty((draws, losses.shape[1]))
+    for draw in range(draws):
+        starts = rng.integers(n, size=n)
+        begun = np.maximum.accumulate(np.where(rng.random(n) <= 1 / block, periods, 0))
+        noise[draw] = centred[(starts[begun] + periods - begun) % n].mean(axis=0)
+    return _eliminate(losses.mean(axis=0), noise, _distances(noise) / np.sqrt(draws))
+
+
+def _distances(rows: Floats) -> Floats:
+    """Between each pair of columns."""
+    return np.array([np.linalg.norm(rows.T - column, axis=1) for column in rows.T])
+
+
+def _eliminate(means: Floats, noise: Floats, scales: Floats) -> Floats:
+    """Drop the worse model of the most unequal pair until one is left; return the p-values.
+
+    `means` is (K,), its draws under the null are (draws, K), and `scales` (K, K) standardises the
+    difference of each pair.
+    """
+    scales = scales + np.eye(means.size)
+    if not scales.all():
+        raise NotTestableError("the loss differences do not vary")
+    gaps = (means[:, None] - means) / scales
+    left, dropped = list(range(means.size)), []
+    while len(left) > 1:
+        largest = gaps[np.ix_(left, left)].max(axis=1)
+        dropped.append((left.pop(int(largest.argmax())), largest.max()))
+    # Putting the models back, best first, takes each pair's draws once.
+    ranges, pvalues = np.zeros(len(noise)), np.ones(means.size)
+    for model, statistic in reversed(dropped):
+        own = np.abs(noise[:, [model]] - noise[:, left]) / scales[model, left]
+        ranges = np.maximum(ranges, own.max(axis=1))
+        pvalues[model] = np.mean(ranges > statistic)
+        left.append(model)
+    order = [model for model, _ in dropped]
+    pvalues[order] = np.maximum.accumulate(pvalues[order])
+    return pvalues

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from mfcast.columns.forecasts import QUANTILES
-from mfcast.evaluation.calibration import quantile_columns
+from mfcast.evaluation.losses import quantile_columns
 
 
 def with_normal_scores(forecasts: pd.DataFrame) -> pd.DataFrame:

@@ -11,8 +11,8 @@ import pandas as pd
 from mfcast.arrays import Floats
 from mfcast.columns.forecasts import FORECASTS, QUANTILES
 from mfcast.errors import DataError, listing
-from mfcast.evaluation.calibration import quantile_columns
 from mfcast.evaluation.dating import date_rows
+from mfcast.evaluation.losses import quantile_columns
 from mfcast.notices import Notice
 from mfcast.sources.cells.grid import CellGrid, distinct, header_word, quoted, tidy
 from mfcast.sources.cells.numbers import find_decimal, read_numbers
@@ -24,6 +24,7 @@ UNNAMED_TARGET = "target"
 _NUMBERS = [n for n in FORECASTS.header if FORECASTS.types[n] is not str and n not in QUANTILES]
 _KNOWN = {*KEYS, "origin", "status", *_NUMBERS}
 _ROWS_ABOVE_HEADER = 50
+_MOST_STEPS = 10**9
 _GUARDED_FORMULA = re.compile(r"^'(?=\s*[-=+@])")
 
 
@@ -55,8 +56,10 @@ def read_forecasts(
         notices.append(Notice("actual", text, body.place))
     else:  # an outcome written once stands for every model
         rows["actual"] = rows.groupby(["target", "period", "horizon"])["actual"].transform("first")
+    if "steps" in rows and (rows["steps"] % 1 == 0).all():
+        rows["steps"] = rows["steps"].clip(-_MOST_STEPS, _MOST_STEPS).astype(int)
     order = [*KEYS, "days_to_end", "origin", "forecast", "sd", *quantile_columns(numeric)]
-    return rows.filter(dict.fromkeys([*order, *_NUMBERS, "status"]))
+    return rows.filter(dict.fromkeys([*order, *FORECASTS.header]))
 
 
 def _find_table(grids: Sequence[CellGrid]) -> _ForecastsFile:

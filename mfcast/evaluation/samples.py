@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Bools, Ints
-from mfcast.config.schema import SubSample
+from mfcast.config.evaluation import SubSample
 from mfcast.panel.periods import period_span
 
 

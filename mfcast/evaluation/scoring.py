@@ -9,16 +9,23 @@ from mfcast.columns.evaluation import (
     BY_SAMPLE,
     CALIBRATION,
     CUMULATIVE,
+    CUMULATIVE_AVERAGE,
+    LOSS_PATH,
     MCS,
+    PAIRWISE,
+    POOLED,
     SPA,
     SUMMARY,
 )
 from mfcast.columns.forecasts import FORECASTS
-from mfcast.config.schema import EvaluationSettings
+from mfcast.config.evaluation import EvaluationSettings, Point
 from mfcast.evaluation.accuracy import accuracy_table
 from mfcast.evaluation.calibration import calibration_table
-from mfcast.evaluation.cumulative import cumulative_table
+from mfcast.evaluation.cumulative import cumulative_average_table, cumulative_table
+from mfcast.evaluation.direction import with_divides
 from mfcast.evaluation.mcs import mcs_table
+from mfcast.evaluation.pairs import compared_losses, pairs, pairwise_table
+from mfcast.evaluation.pooled import loss_path_table, pooled_table
 from mfcast.evaluation.remembering import Remember, afresh
 from mfcast.evaluation.samples import in_sample
 from mfcast.evaluation.spa import spa_table
@@ -37,17 +44,28 @@ def score_tables(
     remember: Remember = afresh,
 ) -> dict[str, pd.DataFrame]:
     """The whole sample's tables, and as `sample_NAME` the same for the named sub-samples."""
+    loss, tests = settings.loss, settings.tests
+    benchmarks = list(dict.fromkeys([benchmark, *settings.benchmarks]))
+    several_targets = forecasts["target"].nunique() > 1
+    if tests == "classic":  # these count the overlap from the dates alone
+        forecasts = forecasts.drop(columns="steps", errors="ignore")
+    forecasts = with_divides(with_point(forecasts, settings.point), settings.direction)
 
     def scores(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        loss = settings.loss
+        level, draws = settings.mcs_level, settings.mcs_draws
+        accuracy = accuracy_table(rows, benchmark, loss, tests)
+        sets = mcs_table(rows, level, draws, seed, loss, remember, tests)
+        paired = list(pairs(rows, benchmarks, compared_losses(loss)))
         tables = {
-            ACCURACY.name: accuracy_table(rows, benchmark, loss),
-            MCS.name: mcs_table(rows, settings.mcs_level, settings.mcs_draws, seed, loss, remember),
+            ACCURACY.name: accuracy,
+            MCS.name: sets,
+            PAIRWISE.name: pairwise_table(paired, tests),
             SPA.name: spa_table(rows, benchmark, settings.spa_draws, seed, loss, remember),
             CALIBRATION.name: calibration_table(rows),
         }
-        if rows["target"].nunique() > 1:
-            tables[SUMMARY.name] = summary_table(tables[ACCURACY.name], tables[MCS.name])
+        if several_targets:
+            tables[SUMMARY.name] = summary_table(accuracy, sets, settings.one_sided)
+            tables[POOLED.name] = pooled_table(paired, tests)
         return tables
 
     whole = scores(forecasts)
@@ -58,7 +76,21 @@ def score_tables(
         for covered in [in_sample(forecasts["period"], sample)]
     }
     by_sample = {BY_SAMPLE[table].name: _stacked(parts, table) for table in whole if parts}
-    return whole | {CUMULATIVE.name: cumulative_table(forecasts, benchmark)} | by_sample
+    cumulative = cumulative_table(forecasts, benchmark, loss)
+    paths = {CUMULATIVE.name: cumulative}
+    if forecasts["horizon"].nunique() > 1:
+        paths[CUMULATIVE_AVERAGE.name] = cumulative_average_table(cumulative)
+    if several_targets:
+        paths[LOSS_PATH.name] = loss_path_table(forecasts, loss)
+    return whole | paths | by_sample
+
+
+def with_point(forecasts: pd.DataFrame, point: Point) -> pd.DataFrame:
+    """Put the point that is scored in `forecast`. A row without a median keeps its only point."""
+    if point == "mean" or "q50" not in forecasts:
+        return forecasts
+    given = forecasts["forecast"]
+    return forecasts.assign(forecast=forecasts["q50"].fillna(given).where(given.notna()))
 
 
 def _stacked(parts: Mapping[str, Mapping[str, pd.DataFrame]], table: str) -> pd.DataFrame:

@@ -50,7 +50,8 @@ def _gains(
     gains = {}
     for comparison, table in losses.items():
         if model in table and not (gain := (table[benchmark] - table[model]).dropna()).empty:
-            gains[comparison] = gain.mask(gain.abs() <= 1e-10 * table[benchmark].max(), 0.0)
+            rounding = 1e-10 * table[benchmark].abs().replace(np.inf, 0).max()
+            gains[comparison] = gain.mask(gain.abs() <= rounding, 0.0)
     return gains
 
 
@@ -76,6 +77,8 @@ def _check_testable(gains: pd.DataFrame, steps: int) -> None:
         raise NotTestableError("needs two horizons in common with the benchmark")
     if len(gains) < fewest:
         raise NotTestableError(f"needs {fewest} periods at every horizon, has {len(gains)}")
+    if not np.isfinite(gains.to_numpy()).all():
+        raise NotTestableError("a loss is infinite")
     if not gains.to_numpy().any():
         raise NotTestableError("same losses as the benchmark")
     if not _varies(gains.to_numpy().mean(axis=1)):

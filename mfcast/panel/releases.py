@@ -163,6 +163,14 @@ class SeriesReleases:
     def _nth_releases(self) -> dict[tuple[int, int], tuple[int, float]]:
         return {}
 
+    def steps_ahead(self, periods: Ints, days: Ints) -> Ints:
+        """How far each period lies beyond the newest one published by its day; at least 1."""
+        order = np.argsort(self.published)
+        before_any = self.periods[:1] - 1
+        newest = np.maximum.accumulate(np.append(before_any, self.periods[order]))
+        published = np.searchsorted(self.published[order], days, "right")
+        return np.maximum(periods - newest[published], 1)
+
     def usual_lag(self) -> int:
         """The median days from a period's end to its first release, over the newest periods."""
         if self.info.known_in_advance:

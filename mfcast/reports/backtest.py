@@ -7,10 +7,18 @@ import pandas as pd
 
 from mfcast.columns.forecasts import BASELINE
 from mfcast.evaluation.reading import UNNAMED_TARGET
+from mfcast.evaluation.scoring import with_point
 from mfcast.reports.document import Chart, Section
+from mfcast.reports.further_scores import (
+    MOST_LINES,
+    average_gain_blocks,
+    further_tables,
+    model_line,
+)
 from mfcast.reports.nowcast import BANDS
 from mfcast.reports.plots import Band, HeatMap, Line, Lines
 from mfcast.reports.report_data import ReportData
+from mfcast.reports.score_terms import ScoreTerms
 from mfcast.reports.scores import (
     accuracy_table,
     measure,
@@ -30,7 +38,7 @@ from mfcast.reports.wording import (
     time_ticks,
 )
 
-_MOST_LINES, _MOST_CALIBRATED, _MOST_SERIES = 6, 3, 12
+_MOST_CALIBRATED, _MOST_SERIES = 3, 12
 
 
 def backtest_sections(data: ReportData) -> Iterator[Section]:
@@ -46,13 +54,15 @@ def backtest_sections(data: ReportData) -> Iterator[Section]:
     # The headline and the benchmark, then the best of the rest.
     ranked = scores[scores["horizon"] == horizon].dropna(subset="score").sort_values("relative")
     wanted = dict.fromkeys([data.headline, data.run["benchmark"], *ranked["model"]])
-    models = [model for model in wanted if model in set(ranked["model"])][:_MOST_LINES]
+    models = [model for model in wanted if model in set(ranked["model"])][:MOST_LINES]
     blocks = [
         accuracy_table(data, scores),
         score_details(data, scores, "", explained=True),
+        *further_tables(data),
         _against_outcomes(data, horizon),
         _by_horizon(data, scores, models, horizons),
         _cumulative(data, models, horizon),
+        *average_gain_blocks(data, models),
         _calibration(data, models, horizon),
         _selection(data, horizon),
         multi_horizon_table(data),
@@ -77,6 +87,7 @@ def _made(data: ReportData, horizon: str) -> str:
 def _against_outcomes(data: ReportData, horizon: str) -> Chart:
     label, low, high = BANDS[0]
     rows = in_order(data.rows("forecasts", model=data.headline, horizon=horizon))
+    rows = with_point(rows, ScoreTerms.of(data).settings.point)
     rows = rows.reindex(columns=["period", "actual", "forecast", low, high])
     x = places_of(rows["period"])
     lines = [
@@ -95,7 +106,7 @@ def _by_horizon(
         return None
     table = scores.pivot(index="horizon", columns="model", values="score").reindex(horizons)
     x = [float(at) for at in range(len(horizons))]
-    lines = [_line(data, model, x, table[model].tolist()) for model in models]
+    lines = [model_line(data, model, x, table[model].tolist()) for model in models]
     labels = [legible(horizon) for horizon in horizons]
     name = measure(scores)
     return Chart(
@@ -108,19 +119,15 @@ def _by_horizon(
     )
 
 
-def _line(data: ReportData, model: str, x: list[float], y: list[float]) -> Line:
-    """A model's line, in the same colour and dashes in every chart."""
-    if model == data.headline:
-        return Line(legible(model), x, y, "main")
-    return Line(legible(model), x, y, look=data.models.index(model) - 1)
-
-
 def _cumulative(data: ReportData, models: list[str], horizon: str) -> Chart | None:
     gains = data.rows("cumulative", horizon=horizon)
     if len(gains) < 2:
         return None
+    column, loss = "cumulative_gain", ScoreTerms.of(data).loss
+    if column not in gains:  # results that 0.1.0 stored
+        column, loss = "cumulative", "squared error"
     lines = [
-        _line(data, model, places_of(rows["period"]), rows["cumulative"].tolist())
+        model_line(data, model, places_of(rows["period"]), rows[column].tolist())
         for model in models
         if len(rows := gains[gains["model"] == model])
     ]
@@ -128,7 +135,7 @@ def _cumulative(data: ReportData, models: list[str], horizon: str) -> Chart | No
     return Chart(
         "cumulative",
         f"When the models gained on {data.run['benchmark']}",
-        "The benchmark's squared error less the model's, added up: a line rises while its model "
+        f"The benchmark's {loss} less the model's, added up: a line rises while its model "
         f"does better. {_made(data, horizon)}",
         Lines(lines, "Cumulative gain", ticks=time_ticks(places_of(periods), periods)),
     )
@@ -140,7 +147,7 @@ def _calibration(data: ReportData, models: list[str], horizon: str) -> Chart | N
         bins = data.rows("calibration", model=model, horizon=horizon, measure="pit")
         if len(bins):
             x, y = [0.0, *100 * bins["upper"]], [0.0, *100 * bins["share"].cumsum()]
-            lines.append(_line(data, model, x, y))
+            lines.append(model_line(data, model, x, y))
     if not lines:
         return None
     lines.append(Line("Ideal", [0, 100], [0, 100], "guide"))

@@ -7,24 +7,26 @@ import pandas as pd
 from mfcast.errors import listing
 from mfcast.evaluation.summary import DM_LEVEL
 from mfcast.reports.document import Block, Section, Table, Text
+from mfcast.reports.further_scores import further_tables, pooled_blocks
 from mfcast.reports.report_data import ReportData
+from mfcast.reports.score_terms import LOSSES, ScoreTerms
 from mfcast.reports.wording import MISSING, Digits, count, figure, horizon_words, in_order, stars
 
-LOSSES = {"squared": "squared error", "absolute": "absolute error", "qlike": "QLIKE loss"}
 _IN_SET = "\N{BLACK CIRCLE}\N{NO-BREAK SPACE}"
 
 
 def scores_of(data: ReportData, sample: str | None = None) -> pd.DataFrame:
-    """The accuracy table with `included`, and with `score` and `relative` in the run's loss."""
+    """The accuracy table with `included`, and `score`, `relative` and `p` in the run's loss."""
     scores, sets = (
         data.rows(table) if sample is None else data.rows(f"sample_{table}", sample=sample)
         for table in ("accuracy", "mcs")
     )
     sets = sets[["model", "horizon", "included"]]
     squared = scores["loss"].iloc[0] == "squared"
+    scores = ScoreTerms.of(data).with_gaps(scores)
     return scores.merge(sets, how="left").assign(
         score=lambda rows: rows["rmsfe" if squared else "mean_loss"],
-        relative=lambda rows: rows["relative_rmsfe" if squared else "relative_loss"],
+        relative=lambda rows: rows["relative_rmsfe" if squared else "gap"],
     )
 
 
@@ -39,9 +41,12 @@ def verdict(data: ReportData, scores: pd.DataFrame, horizon: str) -> list[str]:
     made = data.forecasts
     scored = (made["model"] == data.headline) & (made["horizon"] == horizon)
     periods = in_order(made[scored & made["actual"].notna()])["period"]
-    digits, compared = Digits(scores["score"].median()), ""
-    if data.headline != benchmark and pd.notna(gain := own["relative"] - 1):
-        gap = f"{abs(gain):.0%} {'below' if gain < 0 else 'above'}"
+    digits, compared, terms = _digits(scores["score"]), "", ScoreTerms.of(data)
+    if pd.isna(own["score"]):
+        return [f"{data.headline} has no {terms.loss}.", *_timing(data)]
+    if data.headline != benchmark and pd.notna(gain := own["relative"] - terms.is_ratio):
+        size = format(abs(gain), ".0%" if terms.is_ratio else ".2f")
+        gap = f"{size} {'below' if gain < 0 else 'above'}"
         gap = "about the same as" if abs(gain) < 0.005 else gap
         compared = f", {gap} that of the benchmark, {benchmark}"
     sentences = [
@@ -49,11 +54,16 @@ def verdict(data: ReportData, scores: pd.DataFrame, horizon: str) -> list[str]:
         f"{data.in_unit} {horizon_words(horizon, data.noun)} with a {measure(scores)} of "
         f"{digits(own['score'])}{compared}."
     ]
-    if pd.notna(pvalue := own["dm_pvalue"]):
+    if pd.notna(pvalue := own["p"]):
         shown = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+        denial = "" if pvalue < 0.05 else "not "
         sentences.append(
-            f"The gap is {'' if pvalue < 0.05 else 'not '}significant at 5% ({shown})."
+            f"It is {denial}significantly better at 5% (one-sided {shown})."
+            if terms.settings.one_sided
+            else f"The gap is {denial}significant at 5% ({shown})."
         )
+    if terms.settings.point == "median":
+        sentences.append("The point forecasts are predictive medians.")
     if pd.notna(own["coverage_90"]):
         held = f"{own['coverage_90']:.0%} of {count(own['n'], 'outcome')}"
         sentences.append(f"Its 90% intervals held {held}.")
@@ -61,6 +71,10 @@ def verdict(data: ReportData, scores: pd.DataFrame, horizon: str) -> list[str]:
     if rivals.min() < own["score"]:
         sentences.append(f"The lowest error is that of {rivals.idxmin()}, {digits(rivals.min())}.")
     return [*sentences, *_timing(data)]
+
+
+def _digits(scores: pd.Series) -> Digits:
+    return Digits(scores.dropna().abs().median())
 
 
 def _timing(data: ReportData) -> list[str]:
@@ -84,12 +98,13 @@ def _timing(data: ReportData) -> list[str]:
 def accuracy_table(data: ReportData, scores: pd.DataFrame, title: str = "Accuracy") -> Table:
     """One figure for each model and horizon, for the page."""
     benchmark, horizons = data.run["benchmark"], list(scores["horizon"].unique())
-    digits, relative = Digits(scores["score"].median()), scores["relative"].notna().any()
+    digits, relative = _digits(scores["score"]), scores["relative"].notna().any()
+    terms = ScoreTerms.of(data)
 
     def cell(row: pd.Series) -> str:
         mark = _IN_SET if pd.notna(row["included"]) and row["included"] else ""
-        number = figure(row["relative"], ".2f") if relative else digits(row["score"])
-        return mark + number + stars(row["dm_pvalue"])
+        number = terms.relative(row["relative"]) if relative else digits(row["score"])
+        return mark + number + stars(row["p"])
 
     cells = scores.assign(cell=scores.apply(cell, axis=1))
     table = cells.pivot(index="model", columns="horizon", values="cell")[horizons].fillna("")
@@ -99,9 +114,10 @@ def accuracy_table(data: ReportData, scores: pd.DataFrame, title: str = "Accurac
     if relative:
         own = scores[scores["model"] == benchmark].set_index("horizon")["score"].reindex(horizons)
         rows.append([f"Error of {benchmark}", *map(digits, own), ""])
+        how, level = ("as a ratio to", 1) if terms.is_ratio else ("less", 0)
         caption = (
-            f"The {measure(scores)} as a ratio to that of {benchmark}: below 1 is better. "
-            "*, **, ***: differs from it at 10%, 5%, 1% (Diebold-Mariano)."
+            f"The {measure(scores)} {how} that of {benchmark}: below {level} is better. "
+            + terms.stars
         )
     level = data.run["config"]["evaluation"]["mcs_level"]
     caption += f" {_IN_SET}In the {level:.0%} model confidence set."
@@ -116,20 +132,23 @@ def score_details(
     """Every score of each model and horizon, for the terminal; the page has charts instead."""
     digits, settings = Digits(scores["rmsfe"].median()), data.run["config"]["evaluation"]
     has_intervals = scores[["crps", "coverage_90"]].notna().any(axis=None)
+    terms, in_loss = ScoreTerms.of(data), _digits(scores["score"])
+    name = "RMSFE" if settings["loss"] == "squared" else "Loss"
     rows = [
         [
-            *(row.horizon, row.model, str(row.n), digits(row.rmsfe), digits(row.bias)),
-            figure(row.relative_rmsfe, ".2f"),
-            figure(row.dm_pvalue, ".3f"),
+            *(row.horizon, row.model, str(row.n), in_loss(row.score), digits(row.bias)),
+            terms.relative(row.relative),
+            figure(row.p, ".3f"),
             MISSING if pd.isna(row.included) else "yes" if row.included else "no",
             *([digits(row.crps), figure(row.coverage_90, ".0%")] if has_intervals else []),
         ]
         for row in scores.itertuples()
     ]
-    headers = ["Horizon", "Model", "n", "RMSFE", "Bias", "Relative", "DM p", "MCS"]
+    headers = ["Horizon", "Model", "n", name, "Bias", "Relative", "DM p", "MCS"]
     caption = (
-        f"Bias: forecast less outcome. Relative: RMSFE over that of {data.run['benchmark']}. "
-        f"DM p: Diebold-Mariano test of equal {LOSSES[settings['loss']]}. MCS: in the "
+        f"{f'Loss: {measure(scores)}. ' * (name == 'Loss')}Bias: forecast less outcome. "
+        f"Relative: {name} {terms.against} that of {data.run['benchmark']}. "
+        f"DM p: {terms.test} of equal {terms.loss}. MCS: in the "
         f"{100 * settings['mcs_level']:g}% model confidence set."
     )
     if has_intervals:
@@ -158,6 +177,7 @@ def sample_tables(data: ReportData) -> Iterator[Table]:
         scores = scores_of(data, name)
         yield accuracy_table(data, scores, title)
         yield score_details(data, scores, title)
+        yield from further_tables(data, name)
 
 
 def _samples(data: ReportData, scores: pd.DataFrame) -> Iterator[tuple[str, str]]:
@@ -190,24 +210,26 @@ def _sentence_case(text: str) -> str:
 def backtest_overview(targets: list[ReportData], with_notes: bool = False) -> Section:
     first, summary = targets[0], targets[0].tables["summary"]
     loss, benchmark = LOSSES[summary["loss"].iloc[0]], first.run["benchmark"]
+    terms = ScoreTerms.of(first)
+    gap = "ratio to" if terms.is_ratio else "difference from"
     caption = (
-        f"Loss: the median target's mean {loss}. Relative: the median ratio to that of "
+        f"Loss: the median target's mean {loss}. Relative: the median {gap} that of "
         f"{benchmark}. DM wins, losses: targets on which it is better, or worse, by the "
-        f"Diebold-Mariano test at {DM_LEVEL:.0%}. MCS: targets on which it is in the "
+        f"{terms.test} at {DM_LEVEL:.0%}. MCS: targets on which it is in the "
         f"{100 * first.run['config']['evaluation']['mcs_level']:g}% model confidence set. "
         "accuracy.csv has each target's scores."
     )
-    blocks: list[Block] = [_summary(f"Across {len(targets)} targets", caption, summary)]
+    blocks: list[Block] = [_summary(f"Across {len(targets)} targets", caption, summary, terms)]
     samples = first.tables.get("sample_summary", pd.DataFrame())
     for name, title in _samples(first, first.tables.get("sample_accuracy", samples)):
-        blocks.append(_summary(title, "", samples[samples["sample"] == name]))
-    blocks += [_by_target(targets), *(notes(first, all_targets=True) if with_notes else [])]
+        blocks.append(_summary(title, "", samples[samples["sample"] == name], terms))
+    blocks += [_by_target(targets), *pooled_blocks(first)]
+    blocks += notes(first, all_targets=True) if with_notes else []
     periods = in_order(first.tables["forecasts"][["period"]].drop_duplicates())["period"]
-    own = summary[summary["model"] == first.headline].dropna(subset="median_relative_loss")
+    own = summary[summary["model"] == first.headline].set_index("horizon")
     ratios = [
-        f"{row.median_relative_loss:.3f} times that of {benchmark} "
-        f"{horizon_words(row.horizon, first.noun)}"
-        for row in own.itertuples()
+        f"{_in_words(gap, terms)} that of {benchmark} {horizon_words(horizon, first.noun)}"
+        for horizon, gap in own[f"median_{terms.gap}"].dropna().items()
     ]
     span = f"From {periods.iloc[0]} to {periods.iloc[-1]}"
     sentence = (
@@ -219,12 +241,18 @@ def backtest_overview(targets: list[ReportData], with_notes: bool = False) -> Se
     return Section("All targets", [sentence], blocks)
 
 
-def _summary(title: str, caption: str, summary: pd.DataFrame) -> Table:
-    digits = Digits(summary["median_loss"].median())
+def _in_words(gap: float, terms: ScoreTerms) -> str:
+    if terms.is_ratio:
+        return f"{gap:.3f} times"
+    return f"{abs(gap):.3f} {'below' if gap < 0 else 'above'}"
+
+
+def _summary(title: str, caption: str, summary: pd.DataFrame, terms: ScoreTerms) -> Table:
+    digits = _digits(summary["median_loss"])
     rows = [
         [
             *(row.horizon, row.model, str(row.n_targets), digits(row.median_loss)),
-            figure(row.median_relative_loss, ".3f"),
+            terms.relative(getattr(row, f"median_{terms.gap}"), 3),
             *(figure(rate, ".0%") for rate in (row.dm_win_rate, row.dm_loss_rate, row.mcs_rate)),
         ]
         for _, same in summary.groupby("horizon", sort=False)
@@ -237,16 +265,16 @@ def _summary(title: str, caption: str, summary: pd.DataFrame) -> Table:
 def _by_target(targets: list[ReportData]) -> Table:
     """The headline model's loss relative to the benchmark's, by target and horizon."""
     first, horizons = targets[0], list(targets[0].tables["summary"]["horizon"].unique())
-    rows = []
+    rows, terms = [], ScoreTerms.of(first)
     for one in targets:
         own = one.rows("accuracy", model=first.headline).set_index("horizon").reindex(horizons)
         cells = [
-            figure(row.relative_loss, ".2f") + stars(row.dm_pvalue) for row in own.itertuples()
+            terms.relative(row.gap) + stars(row.p) for row in terms.with_gaps(own).itertuples()
         ]
         rows.append([one.name, *cells])
     return Table(
         f"{first.headline} on each target",
-        "Loss relative to the benchmark's. *, **, ***: differs from it at 10%, 5%, 1%.",
+        f"Loss {terms.against} the benchmark's. {terms.stars}",
         ["Target", *(_sentence_case(horizon_words(h, first.noun)) for h in horizons)],
         rows,
         only="page",

@@ -60,7 +60,9 @@ def _describe(
     for target, own in by_target.items():
         calendar, periods = releases[target].calendar, np.array([one.period for one in own])
         actuals = releases[target].actuals(periods, release).tolist()
-        for origin, end, actual in zip(own, calendar.end(periods).tolist(), actuals, strict=True):
+        ends = calendar.end(periods).tolist()
+        steps = releases[target].steps_ahead(periods, np.array([one.day for one in own])).tolist()
+        for origin, end, actual, ahead in zip(own, ends, actuals, steps, strict=True):
             described[origin] = {
                 "target": target,
                 "period": calendar.label(origin.period),
@@ -68,6 +70,7 @@ def _describe(
                 "days_to_end": end - origin.day,
                 "origin": day_label(origin.day),
                 "actual": actual,
+                "steps": ahead,
             }
     return described
 

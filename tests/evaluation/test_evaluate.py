@@ -1,8 +1,6 @@
 import io
 import json
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
 
 import numpy as np
@@ -13,6 +11,7 @@ from scipy import integrate, stats
 
 import mfcast
 from mfcast.errors import ConfigError, DataError
+from mfcast.evaluation import mcs
 from mfcast.evaluation.comparisons import comparisons
 from mfcast.evaluation.selection import selection_rates
 from tests.economy import config_for, monthly_economy, run_cli
@@ -61,23 +60,20 @@ def test_our_own_forecasts_give_the_backtests_tables(backtest, tmp_path):
 
     assert done.returncode == 0, done.stderr
     written = {path.name: path.read_bytes() for path in tmp_path.glob("evaluate/*.csv")}
-    assert len(written) == 12
+    assert len(written) == 18
     assert written == {name: (backtest / "backtest" / name).read_bytes() for name in written}
     assert mfcast.load_results(tmp_path / "evaluate").run["command"] == "evaluate"
     assert "Sample calm (without 2015)" in done.stdout
 
 
-def test_a_second_run_takes_the_bootstraps_from_the_cache(backtest):
-    script = (
-        "import sys, mfcast; mfcast.evaluate('backtest/forecasts.csv', output='.', {}); "
-        "print('arch' in sys.modules)"
-    )
+def test_a_second_run_takes_the_bootstraps_from_the_cache(backtest, monkeypatch):
+    computed = []
+    monkeypatch.setattr(mcs, "_eliminate", lambda means, *_: computed.append(1) or means)
 
-    def imports_arch(options):
-        command = [sys.executable, "-c", script.format(options)]
-        return subprocess.check_output(command, cwd=backtest, text=True).strip()
-
-    assert [imports_arch(""), imports_arch("seed=6")] == ["False", "True"]
+    mfcast.evaluate(backtest / "backtest/forecasts.csv", output=backtest)
+    assert not computed
+    mfcast.evaluate(backtest / "backtest/forecasts.csv", output=backtest, seed=6)
+    assert computed
 
 
 def test_the_cache_serves_neither_other_losses_nor_damaged_results(table, tmp_path):

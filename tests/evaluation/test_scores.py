@@ -32,22 +32,14 @@ def mcs(errors):
 
 
 @pytest.mark.parametrize(("steps", "lags"), [(1, 4), (5, 8)])
-def test_diebold_mariano_matches_a_hac_regression(steps, lags):
+def test_the_classic_diebold_mariano_matches_a_hac_regression(steps, lags):
     differences = GOOD**2 - 0.15 * BAD**2
     hac = sm.OLS(differences, np.ones(80)).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
     statistic = hac.tvalues[0] * np.sqrt((81 - 2 * steps + steps * (steps - 1) / 80) / 80)
 
-    ours = diebold_mariano(GOOD**2, 0.15 * BAD**2, steps)
+    ours = diebold_mariano(GOOD**2, 0.15 * BAD**2, steps, "classic")
 
     assert ours == pytest.approx((statistic, 2 * stats.t(79).sf(abs(statistic))))
-
-
-def test_diebold_mariano_has_its_size_under_the_null():
-    losses = np.random.default_rng(1).normal(size=(2000, 2, 72)) ** 2
-
-    rejected = np.mean([diebold_mariano(*pair)[1] < 0.05 for pair in losses])
-
-    assert 0.035 < rejected < 0.075  # the Monte Carlo error is 0.005
 
 
 def test_overlap_is_read_from_the_dates():

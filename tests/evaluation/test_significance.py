@@ -1,14 +1,12 @@
-"""Each test against a slow transcription of its definition, and its size under the null."""
+"""Each test against a slow transcription of its definition. Sizes are in test_size.py."""
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
-from scipy.signal import lfilter
 
-from mfcast.evaluation.diebold_mariano import bias_pvalue, clark_west
-from mfcast.evaluation.mcs import mcs_pvalues
+from mfcast.evaluation.diebold_mariano import bias_pvalue, clark_west, diebold_mariano
 from mfcast.evaluation.spa import multi_horizon_spa, spa_table
 from tests.evaluation.test_scores import BAD, GOOD, forecasts
 
@@ -20,40 +18,35 @@ def hac_statistic(values, steps, lags):
 
 
 @pytest.mark.parametrize(("steps", "lags"), [(1, 4), (4, 6)])
-def test_clark_west_and_bias_match_hac_regressions(steps, lags):
+def test_the_classic_clark_west_and_bias_match_hac_regressions(steps, lags):
     actual, small, large = BAD, 0.1 * GOOD, 0.1 * BAD + GOOD
     adjusted = (actual - small) ** 2 - ((actual - large) ** 2 - (small - large) ** 2)
     statistic, bias = hac_statistic(adjusted, steps, lags), hac_statistic(GOOD, steps, lags)
 
-    ours = clark_west(actual - large, actual - small, steps)
+    ours = clark_west(actual - large, actual - small, steps, "classic")
 
     assert ours == pytest.approx((statistic, stats.t(79).sf(statistic)))
-    assert bias_pvalue(GOOD, steps) == pytest.approx(2 * stats.t(79).sf(abs(bias)))
+    assert bias_pvalue(GOOD, steps, "classic") == pytest.approx(2 * stats.t(79).sf(abs(bias)))
 
 
-def clark_west_rejections(slope, runs=2000, window=60, n=72):
-    """A rolling regression on one predictor, against a forecast of zero."""
-    rng = np.random.default_rng(2)
-    x = rng.normal(size=(runs, window + n))
-    y = slope * x + rng.normal(size=x.shape)
-    xy, xx = (
-        np.lib.stride_tricks.sliding_window_view(v[:, :-1], window, axis=1).sum(axis=2)
-        for v in (x * y, x * x)
-    )
-    outcomes = y[:, window:]
-    errors = outcomes - xy / xx * x[:, window:]
-    return np.mean([clark_west(*pair)[1] < 0.05 for pair in zip(errors, outcomes, strict=True)])
+def cosine_regression(values, waves):
+    """The t statistic of a constant, with only the slow waves' part of the data left as noise."""
+    times = (np.arange(len(values)) + 0.5) / len(values)
+    X = np.column_stack([np.cos(np.pi * j * times) for j in range(1, waves + 1)])
+    explained = sm.OLS(values, sm.add_constant(X)).fit().ess
+    return np.mean(values) / np.sqrt(explained / waves / len(values))
 
 
-def test_clark_west_has_its_size_under_the_null_and_power_away_from_it():
-    assert 0.025 < clark_west_rejections(0.0) < 0.065  # its authors find it a little conservative
-    assert clark_west_rejections(0.5, runs=200) > 0.85
+@pytest.mark.parametrize(("steps", "waves"), [(1, 12), (4, 12), (8, 6), (26, 2)])
+def test_the_small_sample_tests_match_a_regression_on_cosines(steps, waves):
+    errors, benchmark, t = GOOD, 0.4 * BAD, stats.t(waves)
+    dm = cosine_regression(errors**2 - benchmark**2, waves)
+    cw = cosine_regression(benchmark**2 - errors**2 + (benchmark - errors) ** 2, waves)
+    bias = cosine_regression(errors, waves)
 
-
-def test_the_bias_test_has_its_size_under_the_null():
-    errors = np.random.default_rng(3).normal(size=(2000, 72))
-
-    assert 0.035 < np.mean([bias_pvalue(one) < 0.05 for one in errors]) < 0.075
+    assert diebold_mariano(errors**2, benchmark**2, steps) == pytest.approx((dm, 2 * t.sf(abs(dm))))
+    assert clark_west(errors, benchmark, steps) == pytest.approx((cw, t.sf(cw)))
+    assert bias_pvalue(errors, steps) == pytest.approx(2 * t.sf(abs(bias)))
 
 
 def quadratic_spectral(d, bandwidth):
@@ -92,32 +85,6 @@ def test_multi_horizon_tests_match_a_transcription_on_the_same_draws(n, steps, b
     assert ours == pytest.approx([observed[0], p[0], observed[1], p[1], p[2:].max()])
 
 
-def spa_rejections(means, steps=1, runs=1500, n=72):
-    """Of the average, uniform and weakest tests at 5%, with horizons correlated by a half."""
-    rng = np.random.default_rng(5)
-    shocks = rng.normal(size=(runs, n + steps, 3)) + rng.normal(size=(runs, n + steps, 1))
-    gains = lfilter(np.ones(steps), 1, shocks, axis=1)[:, steps:] + means
-    pvalues = [multi_horizon_spa(one, steps, 499, 1)[[1, 3, 4]] for one in gains]
-    return np.mean(np.array(pvalues) < 0.05, axis=0)
-
-
-@pytest.mark.parametrize(("steps", "most"), [(1, 0.07), (4, 0.09)])
-def test_multi_horizon_tests_have_their_size_under_equal_accuracy(steps, most):
-    average, uniform, weakest = spa_rejections(0.0, steps)
-
-    assert 0.03 < average < most  # the Monte Carlo error is 0.006
-    assert 0.03 < uniform < most
-    assert weakest < 0.05
-
-
-def test_only_the_weakest_pvalue_keeps_its_size_when_one_horizon_is_a_tie():
-    average, uniform, weakest = spa_rejections(np.array([0.0, 1.0, 1.0]))
-
-    assert average > 0.95
-    assert uniform > 0.15
-    assert 0.03 < weakest < 0.07
-
-
 def spa_row(**by_horizon):
     parts = [forecasts({"ar": BAD, "m": m}).assign(horizon=h) for h, m in by_horizon.items()]
     return spa_table(pd.concat(parts), "ar", 499, 1).iloc[0]
@@ -139,40 +106,3 @@ def test_multi_horizon_tests_use_what_a_model_covers_or_say_why_not():
     assert "needs two horizons" in spa_row(a=never, b=never)["note"]
     assert "same losses" in spa_row(a=BAD, b=BAD)["note"]
     assert "no uniform test" in spa_row(a=BAD, b=GOOD)["note"]
-
-
-def test_the_mcs_matches_a_transcription():
-    losses = (np.random.default_rng(6).normal(size=(64, 4)) * [1.2, 1.0, 1.5, 1.1]) ** 2
-    rng, draws = np.random.default_rng(0), 4000
-    rows = rng.integers(64, size=(draws, 64))
-    for t in range(1, 64):  # a stationary bootstrap, with blocks of 8 on average
-        rows[:, t] = np.where(rng.random(draws) < 1 / 8, rows[:, t], (rows[:, t - 1] + 1) % 64)
-    means = losses.mean(axis=0)
-    noise, left, pvalue, expected = losses[rows].mean(axis=1) - means, [0, 1, 2, 3], 0.0, {}
-    while len(left) > 1:
-        pairs = [(i, j) for i in left for j in left if i != j]
-        sds = {(i, j): np.sqrt(np.mean((noise[:, i] - noise[:, j]) ** 2)) for i, j in pairs}
-        statistic, worst = max(((means[i] - means[j]) / sds[i, j], i) for i, j in pairs)
-        null = np.max([(noise[:, i] - noise[:, j]) / sds[i, j] for i, j in pairs], axis=0)
-        expected[worst] = pvalue = max(pvalue, np.mean(null > statistic))
-        left.remove(worst)
-
-    ours = mcs_pvalues(pd.DataFrame(losses), 1, draws, 1)
-
-    assert ours == pytest.approx(expected | {left[0]: 1.0}, abs=0.035)  # three Monte Carlo errors
-
-
-def mcs_rejections(n, runs=400):
-    """How often the 90% set drops a given one of three equally good models, and any of them."""
-    losses = np.random.default_rng(8).normal(size=(runs, n, 3)) ** 2
-    pvalues = [
-        [*mcs_pvalues(pd.DataFrame(one), 1, 200, s).values()] for s, one in enumerate(losses)
-    ]
-    return np.mean(np.array(pvalues) <= 0.1), np.mean(np.min(pvalues, axis=1) <= 0.1)
-
-
-def test_the_mcs_has_its_size_in_a_long_sample():
-    one, any_one = mcs_rejections(1200)
-
-    assert one < 0.1
-    assert 0.055 < any_one < 0.16  # the Monte Carlo error is 0.015

@@ -1,0 +1,191 @@
+"""The scores that are shown on request: by `evaluation.show`, or by naming several benchmarks."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mfcast.config.evaluation import Loss
+from mfcast.evaluation.losses import DENSITY_LOSSES
+from mfcast.evaluation.pairs import compared_losses
+from mfcast.reports.document import Block, Chart, Table, Text
+from mfcast.reports.plots import Line, Lines
+from mfcast.reports.report_data import ReportData
+from mfcast.reports.score_terms import LOSSES, ScoreTerms, is_ratio, relative
+from mfcast.reports.wording import (
+    MISSING,
+    Digits,
+    figure,
+    horizon_words,
+    in_order,
+    legible,
+    places_of,
+    time_ticks,
+)
+
+MOST_LINES = 6
+_MOST_STRETCHES = 6
+_HEADERS = {"crps": "CRPS", "log_score": "Log score"}
+_DENSITIES = "CRPS: a ratio, so below 1 is better. Log score: a difference, so above 0 is better."
+
+
+def model_line(data: ReportData, model: str, x: list[float], y: list[float]) -> Line:
+    """A model's line, in the same colour and dashes in every chart."""
+    y = [value if np.isfinite(value) else np.nan for value in y]
+    if model == data.headline:
+        return Line(legible(model), x, y, "main")
+    return Line(legible(model), x, y, look=data.models.index(model) - 1)
+
+
+def further_tables(data: ReportData, sample: str | None = None) -> Iterator[Table]:
+    """One target's, for the whole sample or for a named one."""
+    terms, benchmark = ScoreTerms.of(data), data.run["benchmark"]
+    within = "" if sample is None else f", sample {sample}"
+
+    def read(table: str) -> pd.DataFrame:
+        return data.rows(table) if sample is None else data.rows(f"sample_{table}", sample=sample)
+
+    loss, benchmarks = terms.settings.loss, terms.settings.benchmarks
+    if len(benchmarks) > 1 and len(pairs := read("pairwise")):
+        name = "RMSFE" if loss == "squared" else f"Mean {terms.loss}"
+        caption = (
+            f"{name} over each benchmark's: below 1 is better."
+            if terms.is_ratio
+            else "Mean log score less each benchmark's: above 0 is better."
+        )
+        columns = [(one, loss, f"vs {one}") for one in benchmarks]
+        yield _gaps(f"Against each benchmark{within}", caption, pairs, columns, terms)
+    if terms.shows("density") and len(pairs := read("pairwise")):
+        columns = [
+            (one, score, _HEADERS[score] + f" vs {one}" * (len(benchmarks) > 1))
+            for one in benchmarks or [benchmark]
+            for score in DENSITY_LOSSES
+        ]
+        against = "each benchmark" if len(benchmarks) > 1 else benchmark
+        yield _gaps(f"Densities against {against}{within}", _DENSITIES, pairs, columns, terms)
+    if terms.shows("direction"):
+        yield _direction(f"Direction{within}", read("accuracy"), terms)
+
+
+def _gaps(
+    title: str,
+    caption: str,
+    pairs: pd.DataFrame,
+    columns: Sequence[tuple[str, Loss, str]],
+    terms: ScoreTerms,
+) -> Table:
+    """A row per horizon and model; a gap and its p-value for each (benchmark, loss, header)."""
+    rows = []
+    for horizon, same in pairs.groupby("horizon", sort=False):
+        for model, own in same.groupby("model", sort=False):
+            found = own.set_index(["benchmark", "loss"])
+            cells = [horizon, model]
+            for benchmark, loss, _ in columns:
+                if (benchmark, loss) not in found.index:
+                    cells += [MISSING, MISSING]
+                    continue
+                row = found.loc[benchmark, loss]
+                gap = row["relative_loss"] if is_ratio(loss) else -row["loss_difference"]
+                gap = gap**0.5 if loss == "squared" else gap
+                cells += [relative(gap, loss), figure(row[terms.pvalue], ".3f")]
+            rows.append(cells)
+    headers = ["Horizon", "Model", *(text for *_, header in columns for text in (header, "p"))]
+    return Table(title, f"{caption} p: {terms.test}.", headers, rows, "ll", grouped=True)
+
+
+def _direction(title: str, scores: pd.DataFrame, terms: ScoreTerms) -> Table:
+    rows = [
+        [
+            *(row.horizon, row.model, str(row.n_directions)),
+            *(figure(row.hit_rate, ".0%"), figure(row.pt_pvalue, ".3f")),
+        ]
+        for row in scores.itertuples()
+    ]
+    divide = "zero" if terms.settings.direction == "sign" else "the newest published outcome"
+    caption = (
+        f"Right: forecasts on the same side of {divide} as the outcome. "
+        "PT p: Pesaran-Timmermann test that this is more than luck."
+    )
+    headers = ["Horizon", "Model", "n", "Right", "PT p"]
+    return Table(title, caption, headers, rows, "ll", grouped=True, narrow=True)
+
+
+def average_gain_blocks(data: ReportData, models: list[str]) -> Iterator[Block]:
+    terms = ScoreTerms.of(data)
+    if not terms.shows("through_time"):
+        return
+    averaged = len(data.rows("cumulative_average")) > 0
+    gains = data.rows("cumulative_average" if averaged else "cumulative")
+    if len(gains) < 2 or (gains := gains.dropna(subset="gain")).empty:
+        return
+    title = f"Gain on {data.run['benchmark']}{', averaged over the horizons' * averaged}"
+    what = f"The benchmark's {terms.loss} less the model's, added up"
+    if averaged:  # with one horizon, the usual chart shows it
+        plot = _paths(data, gains, models, "cumulative_gain", "Cumulative gain")
+        caption = f"{what}: a line rises while its model does better."
+        yield Chart("cumulative-average", title, caption, plot)
+    yield _by_stretch(title, f"{what} within each stretch.", gains, "gain", "sum")
+
+
+def pooled_blocks(data: ReportData) -> Iterator[Block]:
+    """What is shown across several targets. `data` is that of any of them."""
+    terms = ScoreTerms.of(data)
+    if terms.shows("pooled") and len(pooled := data.tables["pooled"]):
+        loss, benchmarks = terms.settings.loss, list(pooled["benchmark"].unique())
+        headers = {"squared": "RMSFE", **_HEADERS}
+        columns = [
+            (one, score, headers.get(score, "Loss") + f" vs {one}" * (len(benchmarks) > 1))
+            for one in benchmarks
+            for score in compared_losses(loss)
+            if score in set(pooled["loss"])
+        ]
+        caption = (
+            "Every target counts alike, whatever its units. Ratios to the benchmark's, so below 1 "
+            "is better, but for the log score a difference, so above 0 is better."
+        )
+        against = "each benchmark" if len(benchmarks) > 1 else benchmarks[0]
+        yield _gaps(f"Pooled over the targets, against {against}", caption, pooled, columns, terms)
+        notes = pooled.loc[pooled["note"].str.startswith("no pooled"), "note"]
+        yield from (Text(f"Note: {note}.") for note in notes.unique())
+    if terms.shows("through_time"):
+        yield from _median_losses(data, LOSSES[terms.settings.loss])
+
+
+def _median_losses(data: ReportData, loss: str) -> Iterator[Block]:
+    for horizon, rows in data.tables["loss_path"].groupby("horizon", sort=False):
+        title = f"The median target's {loss}, {horizon_words(horizon, data.noun)}"
+        wanted = dict.fromkeys([data.headline, data.run["benchmark"], *data.models])
+        models = [model for model in wanted if model in data.models][:MOST_LINES]
+        plot = _paths(data, rows, models, "median_loss", "Median loss")
+        yield Chart("median-loss", title, "In each period, the median over the targets.", plot)
+        caption = "Each period's median over the targets, averaged within each stretch."
+        yield _by_stretch(title, caption, rows, "median_loss", "mean")
+
+
+def _paths(
+    data: ReportData, rows: pd.DataFrame, models: list[str], column: str, label: str
+) -> Lines:
+    lines = [
+        model_line(data, model, places_of(own["period"]), own[column].tolist())
+        for model in models
+        if len(own := in_order(rows[rows["model"] == model].reset_index(drop=True)))
+    ]
+    periods = _periods(rows)
+    return Lines(lines, label, ticks=time_ticks(places_of(periods), periods))
+
+
+def _periods(rows: pd.DataFrame) -> list[object]:
+    return in_order(rows.drop_duplicates("period").reset_index(drop=True))["period"].tolist()
+
+
+def _by_stretch(title: str, caption: str, rows: pd.DataFrame, column: str, how: str) -> Table:
+    """A path through time for the terminal, cut into a few stretches of equal length."""
+    periods = _periods(rows)
+    stretches = np.array_split(np.array(periods, dtype=object), min(_MOST_STRETCHES, len(periods)))
+    starts = {period: stretch[0] for stretch in stretches for period in stretch}
+    table = rows.groupby(["model", rows["period"].map(starts)], sort=False)[column].agg(how)
+    table = table.unstack(sort=False).reindex(columns=[stretch[0] for stretch in stretches])
+    digits = Digits(float(table.abs().stack().median()))
+    cells = [[str(model), *map(digits, values)] for model, values in table.iterrows()]
+    caption += " A stretch is named by its first period."
+    return Table(title, caption, ["Model", *map(str, table.columns)], cells, only="terminal")
