@@ -109,9 +109,11 @@ def test_a_sub_sample_is_scored_as_its_rows_alone_would_be(table):
     periods = table["period"]
     kept = (periods >= "2013Q2") & ~periods.str.startswith(("2020", "2015Q2"))
 
-    results, alone = evaluate(table, samples=samples), evaluate(table[kept])
+    # By sign, as a change would be taken from an outcome outside the sub-sample.
+    results = evaluate(table, samples=samples, direction="sign")
+    alone = evaluate(table[kept], direction="sign")
 
-    for name in ("accuracy", "mcs"):
+    for name in ("accuracy", "mcs", "pairwise"):
         some = results.tables[f"sample_{name}"].query("sample == 'some'").drop(columns="sample")
         assert_frame_equal(some, alone.tables[name], check_dtype=False)
     assert results["n"].tolist() == [40, 40]
