@@ -4,6 +4,8 @@ import pytest
 from scipy import stats
 
 import mfcast
+from mfcast.models.base import Forecast, Model
+from mfcast.predictive.distributions import Normal
 from tests.economy import config_for, monthly_economy
 
 FRAME = monthly_economy()
@@ -65,11 +67,49 @@ def test_the_optimal_pool_matches_a_conic_solver(members):
 def test_calibration_scales_the_pool_by_its_past_errors(members):
     points, sds, outcomes = members
     pool_sds = np.sqrt((sds**2).mean(axis=1) + points.var(axis=1))
-    squares = np.minimum(((outcomes[:, 0] - points.mean(axis=1)) / pool_sds)[:-1] ** 2, 9)
+    squares = ((outcomes[:, 0] - points.mean(axis=1)) / pool_sds)[:-1] ** 2
     factor = np.sqrt((4 + DISCOUNTS @ squares) / (4 + DISCOUNTS.sum()))
 
     assert combined(intervals="pool")["sd"][0] == pytest.approx(pool_sds[-1])
     assert combined()["sd"][0] == pytest.approx(factor * pool_sds[-1])
+
+
+class Stated(Model):
+    kind: str = "stated"
+    value: float
+
+    def forecast(self, task):
+        return Forecast(Normal(self.value, 1.0))
+
+
+def after_a_crisis(size, method="mean", **sample):
+    """A combination for 2019Q4, when 2019Q2 was `size` lower. Its members ignore that quarter."""
+    frame = FRAME.copy()
+    frame.loc["2019-06", "gdp"] -= size
+    models = {name: Stated(value=value) for name, value in {"low": 1.5, "high": 2.5}.items()}
+    models["c"] = {"kind": "combination", "members": ["low", "high"], "method": method}
+    models["c"] |= {"past": PAST, "discount": 1}
+    config = config_for(frame, models, sample=sample)
+    return mfcast.nowcast(config, vintage="2019-11-30", period="2019Q4", models="c")
+
+
+def test_one_crisis_counts_as_an_error_of_three_sds_and_no_more():
+    pool_sd = np.sqrt(1 + 0.5**2)
+    errors = (FRAME["gdp"].dropna()["2016-12":"2019-09"] - 2) / pool_sd
+    errors["2019-06"] = 3
+    expected = pool_sd * np.sqrt((4 + np.sum(errors**2)) / (4 + PAST))
+
+    assert [after_a_crisis(size)["sd"][0] for size in (10, 1000)] == pytest.approx([expected] * 2)
+
+
+def test_nothing_is_learnt_from_an_excluded_period():
+    outcomes = FRAME["gdp"].dropna()["2016-12":"2019-09"].drop("2019-06-01")
+    precisions = np.array([1 / np.sum((outcomes - value) ** 2) for value in (1.5, 2.5)])
+
+    results = after_a_crisis(30, "inverse_msfe", exclude="2019Q2")
+
+    assert results.weights["weight"].tolist() == pytest.approx(precisions / precisions.sum())
+    assert results.diagnostics["n_past"][0] == PAST - 1
 
 
 def test_only_published_outcomes_are_learnt_from():
