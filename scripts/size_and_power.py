@@ -91,7 +91,7 @@ def confidence_set(
     sets = (
         mcs_pvalues(pd.DataFrame(one.T**2), h, 200, seed, tests=tests) for seed, one in enumerate(z)
     )
-    return share(([*one.values()][0] if effect else min(one.values()) for one in sets), 0.1)
+    return share((next(iter(one.values())) if effect else min(one.values()) for one in sets), 0.1)
 
 
 def pooled(n: int, h: int, runs: int, effect: float = 0) -> float:

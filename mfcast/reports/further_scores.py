@@ -1,6 +1,7 @@
 """The scores that are shown on request: by `evaluation.show`, or by naming several benchmarks."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,8 +26,17 @@ from mfcast.reports.wording import (
 
 MOST_LINES = 6
 _MOST_STRETCHES = 6
-_HEADERS = {"crps": "CRPS", "log_score": "Log score"}
+_HEADERS = {"squared": "RMSFE", "crps": "CRPS", "log_score": "Log score"}
 _DENSITIES = "CRPS: a ratio, so below 1 is better. Log score: a difference, so above 0 is better."
+
+
+class _Gap(NamedTuple):
+    """A column that sets one loss against one benchmark's."""
+
+    header: str
+    benchmark: str
+    loss: Loss
+    sign: int = 1
 
 
 def model_line(data: ReportData, model: str, x: list[float], y: list[float]) -> Line:
@@ -39,7 +49,7 @@ def model_line(data: ReportData, model: str, x: list[float], y: list[float]) -> 
 
 def further_tables(data: ReportData, sample: str | None = None) -> Iterator[Table]:
     """One target's, for the whole sample or for a named one."""
-    terms, benchmark = ScoreTerms.of(data), data.run["benchmark"]
+    terms = ScoreTerms.of(data)
     within = "" if sample is None else f", sample {sample}"
 
     def read(table: str) -> pd.DataFrame:
@@ -48,48 +58,48 @@ def further_tables(data: ReportData, sample: str | None = None) -> Iterator[Tabl
     loss, benchmarks = terms.settings.loss, terms.settings.benchmarks
     if len(benchmarks) > 1 and len(pairs := read("pairwise")):
         name = "RMSFE" if loss == "squared" else f"Mean {terms.loss}"
-        caption = (
-            f"{name} over each benchmark's: below 1 is better."
-            if terms.is_ratio
-            else "Mean log score less each benchmark's: above 0 is better."
-        )
-        columns = [(one, loss, f"vs {one}") for one in benchmarks]
+        caption = f"{name} {terms.against} each benchmark's: below {terms.is_ratio:d} is better."
+        columns = [_Gap(f"vs {one}", one, loss) for one in benchmarks]
         yield _gaps(f"Against each benchmark{within}", caption, pairs, columns, terms)
     if terms.shows("density") and len(pairs := read("pairwise")):
-        columns = [
-            (one, score, _HEADERS[score] + f" vs {one}" * (len(benchmarks) > 1))
-            for one in benchmarks or [benchmark]
-            for score in DENSITY_LOSSES
-        ]
-        against = "each benchmark" if len(benchmarks) > 1 else benchmark
-        yield _gaps(f"Densities against {against}{within}", _DENSITIES, pairs, columns, terms)
+        title = "Densities" if sample is None else f"Densities in sample {sample},"
+        yield from _by_benchmark(title, _DENSITIES, pairs, DENSITY_LOSSES, terms)
     if terms.shows("direction"):
         yield _direction(f"Direction{within}", read("accuracy"), terms)
 
 
+def _by_benchmark(
+    title: str, caption: str, pairs: pd.DataFrame, losses: Sequence[Loss], terms: ScoreTerms
+) -> Iterator[Table]:
+    """A table for each benchmark, with the log score in its usual sign."""
+    for benchmark, rows in pairs[pairs["loss"].isin(losses)].groupby("benchmark", sort=False):
+        columns = [
+            _Gap(_HEADERS.get(loss, "Loss"), benchmark, loss, -1 if loss == "log_score" else 1)
+            for loss in losses
+            if loss in set(rows["loss"])
+        ]
+        yield _gaps(f"{title} against {benchmark}", caption, rows, columns, terms)
+
+
 def _gaps(
-    title: str,
-    caption: str,
-    pairs: pd.DataFrame,
-    columns: Sequence[tuple[str, Loss, str]],
-    terms: ScoreTerms,
+    title: str, caption: str, pairs: pd.DataFrame, columns: Sequence[_Gap], terms: ScoreTerms
 ) -> Table:
-    """A row per horizon and model; a gap and its p-value for each (benchmark, loss, header)."""
+    """A row per horizon and model, with a p-value beside each gap."""
     rows = []
     for horizon, same in pairs.groupby("horizon", sort=False):
         for model, own in same.groupby("model", sort=False):
             found = own.set_index(["benchmark", "loss"])
             cells = [horizon, model]
-            for benchmark, loss, _ in columns:
+            for _, benchmark, loss, sign in columns:
                 if (benchmark, loss) not in found.index:
                     cells += [MISSING, MISSING]
                     continue
                 row = found.loc[benchmark, loss]
-                gap = row["relative_loss"] if is_ratio(loss) else -row["loss_difference"]
+                gap = sign * row["relative_loss" if is_ratio(loss) else "loss_difference"]
                 gap = gap**0.5 if loss == "squared" else gap
                 cells += [relative(gap, loss), figure(row[terms.pvalue], ".3f")]
             rows.append(cells)
-    headers = ["Horizon", "Model", *(text for *_, header in columns for text in (header, "p"))]
+    headers = ["Horizon", "Model", *(text for one in columns for text in (one.header, "p"))]
     return Table(title, f"{caption} p: {terms.test}.", headers, rows, "ll", grouped=True)
 
 
@@ -131,20 +141,12 @@ def pooled_blocks(data: ReportData) -> Iterator[Block]:
     """What is shown across several targets. `data` is that of any of them."""
     terms = ScoreTerms.of(data)
     if terms.shows("pooled") and len(pooled := data.tables["pooled"]):
-        loss, benchmarks = terms.settings.loss, list(pooled["benchmark"].unique())
-        headers = {"squared": "RMSFE", **_HEADERS}
-        columns = [
-            (one, score, headers.get(score, "Loss") + f" vs {one}" * (len(benchmarks) > 1))
-            for one in benchmarks
-            for score in compared_losses(loss)
-            if score in set(pooled["loss"])
-        ]
         caption = (
-            "Every target counts alike, whatever its units. Ratios to the benchmark's, so below 1 "
-            "is better, but for the log score a difference, so above 0 is better."
+            "Every target counts alike, whatever its units. The log score is a difference, so "
+            "above 0 is better; the others are ratios, so below 1 is better."
         )
-        against = "each benchmark" if len(benchmarks) > 1 else benchmarks[0]
-        yield _gaps(f"Pooled over the targets, against {against}", caption, pooled, columns, terms)
+        losses = compared_losses(terms.settings.loss)
+        yield from _by_benchmark("All targets pooled,", caption, pooled, losses, terms)
         notes = pooled.loc[pooled["note"].str.startswith("no pooled"), "note"]
         yield from (Text(f"Note: {note}.") for note in notes.unique())
     if terms.shows("through_time"):

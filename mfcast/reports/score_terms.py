@@ -24,7 +24,8 @@ def is_ratio(loss: Loss) -> bool:
 
 
 def relative(value: float, loss: Loss, decimals: int = 2) -> str:
-    return figure(value, f"{'' if is_ratio(loss) else '+z'}.{decimals}f")
+    signed = not is_ratio(loss) and round(value, decimals) != 0
+    return figure(value, f"{'+z' if signed else ''}.{decimals}f")
 
 
 @dataclass(frozen=True)

@@ -119,13 +119,13 @@ def test_what_the_table_cannot_give_is_refused(option, words):
 
 
 @pytest.mark.filterwarnings("error")
-def test_an_impossible_outcome_drops_its_model_and_blanks_its_tests(tmp_path):
+def test_an_impossible_outcome_drops_its_model_and_blanks_its_tests():
     table = pd.concat([forecasts(horizon=h, target=t) for h in "12" for t in "ab"])
     table["log_score"] = np.where(
         (table["model"] == "bold") & (table.index == 125), -np.inf, np.nan
     )
 
-    results = evaluate(table, loss="log_score", show="all", output=tmp_path)
+    results = evaluate(table, loss="log_score", show="all")
 
     assert results["note"][2] == "no DM test: a loss is infinite"
     assert results.mcs["pvalue"][2] == 0
@@ -233,19 +233,21 @@ def test_paths_through_time_average_the_horizons_and_take_the_median_target():
 
 
 def test_a_backtest_shows_the_further_tables_only_on_request(tmp_path):
-    def run(**evaluation):
+    def run(output=None, **evaluation):
         keys = {"backtest": {"first": "2015Q1", "horizons": ["1m", "0d"]}}
         keys["evaluation"] = {"mcs_draws": 100, "spa_draws": 100} | evaluation
         frame = monthly_economy(predictors=1)
         frame["other"] = 100 * monthly_economy(seed=1)["gdp"]
         config = config_for(frame, ["ar", "random_walk", "umidas"], ["gdp", "other"], **keys)
-        return mfcast.backtest(config, output=tmp_path, jobs=1)
+        return mfcast.backtest(config, output=output, jobs=1)
 
     plain = shown(run())
-    results = run(loss="crps", point="median", benchmark=["ar", "random_walk"], show="all")
+    results = run(
+        tmp_path, loss="crps", point="median", benchmark=["ar", "random_walk"], show="all"
+    )
 
-    further = {"Against each benchmark", "Densities against each benchmark", "Direction"}
-    further |= {"Pooled over the targets, against each benchmark"}
+    further = {"Against each benchmark", "Densities against random_walk", "Direction"}
+    further |= {"All targets pooled, against ar"}
     assert not further & set(plain)
     assert further <= set(shown(results)) & set(shown(results, "page"))
     charts = {chart.name for chart in compose(results.tables, results.run).charts}
@@ -256,7 +258,7 @@ def test_a_backtest_shows_the_further_tables_only_on_request(tmp_path):
     done = run_cli(
         "evaluate", tmp_path / "backtest/forecasts.csv", "--one-sided", "--show", "density"
     )
-    assert "CRPS vs random_walk" in " ".join(done.stdout.split()), done.stderr
+    assert "Densities against random_walk" in done.stdout, done.stderr
     assert "one-sided" in done.stdout
     assert "PT p" not in done.stdout
 

@@ -52,15 +52,21 @@ def test_rolling_validation_trains_only_on_outcomes_that_were_out():
     """Its forecasts are a rolling mean, since the penalty leaves no slope."""
     frame = monthly_economy(predictors=1)
     frame["gdp"] += np.arange(len(frame)) / 5  # a trend makes every step of delay cost
-    model = {"kind": "lasso", "lambda": 1e9, "tuning": "rolling", "validation_periods": 10}
-    span = {"first": "2019Q4", "horizons": "10m"}
-    config = config_for(frame, {"m": model}, backtest=span, sample={"window": 40})
     known = frame["gdp"].dropna()[:"2018-12"].tail(40)
 
-    results = mfcast.backtest(config, jobs=1)
+    def sd(held_out):
+        model = {"kind": "lasso", "lambda": 1e9, "tuning": "rolling"}
+        models = {"m": model | {"validation_periods": held_out}}
+        span = {"first": "2019Q4", "horizons": "10m"}
+        config = config_for(frame, models, backtest=span, sample={"window": 40})
+        return mfcast.backtest(config, jobs=1).forecasts["sd"][0]
 
-    errors = (known - known.rolling(27).mean().shift(4)).tail(10)
-    assert results.tuning["score"].tolist() == pytest.approx([np.mean(errors**2)])
+    def error(held_out):
+        errors = known - known.rolling(40 - held_out - 3).mean().shift(4)
+        return np.sqrt(np.mean(errors.tail(held_out) ** 2))
+
+    # As a ratio, since any further allowance for the horizon is the same in both.
+    assert sd(5) / sd(20) == pytest.approx(error(5) / error(20))
 
 
 def test_a_vars_interval_is_as_wide_as_its_errors_in_validation():

@@ -89,7 +89,7 @@ def after_a_crisis(size, method="mean", **sample):
     models = {name: Stated(value=value) for name, value in {"low": 1.5, "high": 2.5}.items()}
     models["c"] = {"kind": "combination", "members": ["low", "high"], "method": method}
     models["c"] |= {"past": PAST, "discount": 1}
-    config = config_for(frame, models, sample=sample)
+    config = config_for(frame, models, sample={"outliers": "keep", **sample})
     return mfcast.nowcast(config, vintage="2019-11-30", period="2019Q4", models="c")
 
 
