@@ -15,6 +15,7 @@ from mfcast.notices import group_notices
 from mfcast.panel.periods import day_label
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.panel.series import Series
+from mfcast.panel.stored import StoredAs
 from mfcast.panel.transforms import Transform
 from mfcast.results.results import Results
 from mfcast.sources.load import load_series
@@ -40,10 +41,14 @@ def data(
     is_config = isinstance(source, Config | Mapping) or names_a_config(source)
     if is_config:
         releases, notices = load_data(load_config(source, overrides))
-        stored = list(releases.values())
+        parts = {name for one in releases.values() if one.recipe for name in one.recipe.inputs}
+        stored = [
+            *releases.values(),
+            *(one for name, one in releases.hidden.items() if name in parts),
+        ]
     else:
         settings = DataSettings(sources=(load_source(source, overrides),))
-        stored, notices = load_series(settings, Path(), every_frequency=True)
+        stored, notices = load_series(settings, Path(), every_frequency=True, keep_unfinished=True)
     if not is_config and vintage is None:  # release lags play no part then
         notices = [notice for notice in notices if notice.topic != "release_lag"]
     day = END_OF_TIME if vintage is None else vintage_day(vintage)
@@ -87,4 +92,5 @@ def _summary(stored: SeriesReleases, cut: Series, day: int, is_config: bool) -> 
         "vintages": np.unique(known.published).size if stored.has_vintages else 1,
         "category": cut.info.category,
         "description": cut.info.description,
+        "stored_as": None if cut.info.stored_as is StoredAs.LEVEL else str(cut.info.stored_as),
     }

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from mfcast.engine.inputs import FitRequest, Moment, Origin, RunInputs
+from mfcast.panel.giveaways import without_giveaways
 from mfcast.panel.panel import Panel
 from mfcast.panel.releases import Releases, SeriesReleases
 
@@ -27,7 +28,7 @@ def releases_on(
     """What the named series publish on a day, except the target's values from `period` on."""
     found = []
     for name in names:
-        series = releases[name]
+        series = without_giveaways(releases[name], releases[target], period)
         periods = series.periods[series.published == day]
         periods = periods[periods < period] if name == target else periods
         if periods.size == 0:
@@ -56,11 +57,12 @@ def known_at(series: SeriesReleases, day: int, name: str, period: int) -> Series
 class _ReleasesAtMoment(Mapping[str, SeriesReleases]):
     """The store part of the way through a day. A series is cut only when it is asked for."""
 
-    def __init__(self, whole: Releases, day: int, moment: Moment) -> None:
-        self._whole, self._day, self._moment = whole, day, moment
+    def __init__(self, whole: Releases, at: FitRequest | Origin, moment: Moment) -> None:
+        self._whole, self._at, self._moment = whole, at, moment
 
     def __getitem__(self, name: str) -> SeriesReleases:
-        return known_at(self._whole[name], self._day, self._moment.series, self._moment.period)
+        series = without_giveaways(self._whole[name], self._whole[self._at.target], self._at.period)
+        return known_at(series, self._at.day, self._moment.series, self._moment.period)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._whole)
@@ -70,9 +72,7 @@ class _ReleasesAtMoment(Mapping[str, SeriesReleases]):
 
 
 def panel_of(inputs: RunInputs, at: FitRequest | Origin) -> Panel:
-    releases = (
-        _ReleasesAtMoment(inputs.releases, at.day, at.moment) if at.moment else inputs.releases
-    )
+    releases = _ReleasesAtMoment(inputs.releases, at, at.moment) if at.moment else inputs.releases
     return Panel(releases, at.day, at.target, at.period)
 
 

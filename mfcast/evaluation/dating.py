@@ -7,16 +7,12 @@ import pandas as pd
 
 from mfcast.arrays import Bools, Ints
 from mfcast.notices import Notice
-from mfcast.panel.periods import Frequency, MonthCalendar, day_label, month_end, month_of
+from mfcast.panel.periods import BY_MONTHS, MonthCalendar, day_label, month_end, month_of
 from mfcast.sources.cells.dates import Dates, parse_date, read_dates
 from mfcast.sources.cells.grid import CellGrid, distinct, quoted
 from mfcast.sources.cells.numbers import is_missing
 
 UNNAMED_HORIZON = "all"
-_CALENDARS = {
-    12 // frequency.per_year: MonthCalendar(frequency)
-    for frequency in (Frequency.ANNUAL, Frequency.QUARTERLY, Frequency.MONTHLY)
-}
 
 
 def date_rows(
@@ -78,8 +74,10 @@ def _periods(dates: Dates) -> tuple[list[str], Ints]:
     at_edges = (days == month_end(months - 1) + 1).all() or (days == month_end(months)).all()
     if length == 0 and days.size > 1 and at_edges:
         step = np.gcd.reduce(np.diff(months))
-        length = next(length for length in _CALENDARS if step % length == 0)
-    if calendar := _CALENDARS.get(length):
+        length = next(length for length in BY_MONTHS if step % length == 0)
+    if length in BY_MONTHS:
+        offset = int(months[0] % length) if dates.months[0] else 0  # as in 2024-04/2025-03
+        calendar = MonthCalendar(BY_MONTHS[length], offset + 1)
         periods = calendar.containing(days)
         labels, ends = list(map(calendar.label, periods.tolist())), calendar.end(periods)
     else:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
+from mfcast.panel.giveaways import without_giveaways
 from mfcast.panel.releases import RELEASE_NUMBERS, SeriesReleases
 from mfcast.panel.series import Series
 
@@ -31,8 +33,13 @@ class Panel(Mapping[str, Series]):
             return self._replaced[name]
         if name not in self._cuts:
             hidden_from = self.period if name == self.target else None
-            self._cuts[name] = self._releases[name].as_of(self.day, before=hidden_from)
+            series = without_giveaways(self._releases[name], self._target_releases, self.period)
+            self._cuts[name] = series.as_of(self.day, before=hidden_from)
         return self._cuts[name]
+
+    @cached_property
+    def _target_releases(self) -> SeriesReleases:
+        return self._releases[self.target]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._releases)

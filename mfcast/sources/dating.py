@@ -29,6 +29,7 @@ def date_releases(
     frequency: Frequency,
     release_lag: int,
     notices: list[Notice],
+    first_month: int = 1,
 ) -> SeriesReleases:
     """Date a series by its vintages or, where it has none, by period end plus `release_lag`."""
     known_days = np.unique(series.days[series.known])
@@ -36,7 +37,7 @@ def date_releases(
     series = series.rows(
         series.known if series.published is None else np.isin(series.days, known_days)
     )
-    calendar = calendar_for(frequency, known_days)
+    calendar = calendar_for(frequency, known_days, first_month)
     periods = periods_of(calendar, series.days)
     if series.published is not None:
         _refuse_early_releases(series, calendar, periods, series.published)
@@ -56,6 +57,23 @@ def date_releases(
     return SeriesReleases.from_rows(
         info, calendar, rows.days, rows.published, rows.values, has_vintages=not by_lag.all()
     )
+
+
+def without_unfinished(series: SeriesReleases, notices: list[Notice]) -> SeriesReleases:
+    """Leave out the periods that have not ended: their values are projections, or part sums."""
+    unfinished = series.calendar.end(series.periods) > today()
+    if series.has_vintages or unfinished.all() or not unfinished.any():
+        return series
+    first, last = (
+        series.calendar.label(period) for period in series.periods[unfinished][[0, -1]].tolist()
+    )
+    text = (
+        "left out as projections or part sums, since these periods have not ended (if they are "
+        "known that early, set a negative `release_lag` or `known_in_advance: true`)"
+    )
+    span = first if first == last else f"{first} to {last}"
+    notices.append(Notice("unfinished", text, f"{series.info.name} in {span}"))
+    return series.rows_where(~unfinished)
 
 
 def period_ends(

@@ -4,10 +4,17 @@ import numpy as np
 
 from mfcast.arrays import Ints
 from mfcast.notices import Notice
-from mfcast.panel.periods import Calendar, Frequency, calendar_for, month_of, weekday
+from mfcast.panel.periods import (
+    BY_MONTHS,
+    Calendar,
+    Frequency,
+    WeekCalendar,
+    calendar_for,
+    month_of,
+    weekday,
+)
 from mfcast.sources.observations import Observations
 
-_BY_MONTHS = {12: Frequency.ANNUAL, 3: Frequency.QUARTERLY, 1: Frequency.MONTHLY}
 # With fewer dates than this, uneven spacing may just be missing values, so it only gets a warning.
 _ENOUGH_DATES = 5
 _SET_FREQUENCY = "set `frequency` in the source or its catalog"
@@ -21,7 +28,7 @@ def settle_frequency(
     Rows at another frequency, such as annual totals among quarters, are dropped.
     """
     series = _one_spelling(series, stated, notices)
-    written = _BY_MONTHS.get(int(series.months[series.known].min()))
+    written = BY_MONTHS.get(int(series.months[series.known].min()))
     if stated is not None:
         if written is not None and stated.per_year > written.per_year:
             raise series.fault(
@@ -37,6 +44,15 @@ def settle_frequency(
         frequency = written or _nearest_frequency(np.unique(series.days))
     else:
         frequency = _nearest_frequency(days)
+    if frequency is Frequency.MONTHLY and days.size >= _ENOUGH_DATES:
+        step = int(np.gcd.reduce(np.diff(month_of(days))))
+        if step in (2, 4):
+            text = (
+                f"given only every {step} months, which is no frequency here, so read as monthly "
+                "with gaps; a transform other than level, log or yoy leaves no values"
+            )
+            notices.append(Notice("frequency", text, series.name))
+            return series, frequency
     if frequency is not None and (_is_regular(days, frequency) or frequency is written):
         return series, frequency
     if frequency is None:
@@ -66,7 +82,7 @@ def each_frequency(series: Observations) -> list[Observations]:
 
 def periods_of(calendar: Calendar, days: Ints) -> Ints:
     """The period of each date. A weekly date that a holiday moved goes to the nearest week."""
-    return calendar.containing(days - 3 if calendar.frequency is Frequency.WEEKLY else days)
+    return calendar.containing(days - 3 if isinstance(calendar, WeekCalendar) else days)
 
 
 def _one_spelling(
@@ -75,11 +91,11 @@ def _one_spelling(
     """If a series mixes years, quarters and months, keep the stated frequency, else the highest."""
     lengths = np.maximum(series.months, 1)
     present = np.unique(lengths[series.known]).tolist()
-    kept = next((length for length in present if _BY_MONTHS[length] is stated), present[0])
+    kept = next((length for length in present if BY_MONTHS[length] is stated), present[0])
     for length in present:
-        if length != kept and _BY_MONTHS[kept] is not stated:
+        if length != kept and BY_MONTHS[kept] is not stated:
             text = (
-                f"dated at several frequencies, so the {_BY_MONTHS[length]} values are left out "
+                f"dated at several frequencies, so the {BY_MONTHS[length]} values are left out "
                 f"({_SET_FREQUENCY} to choose)"
             )
             notices.append(Notice("frequency", text, series.name))
@@ -97,7 +113,7 @@ def _nearest_frequency(days: Ints) -> Frequency | None:
     if short_gap <= 24:
         return Frequency.WEEKLY
     step = np.gcd.reduce(np.diff(month_of(days)))
-    return next(name for months, name in _BY_MONTHS.items() if (step or 1) % months == 0)
+    return next(name for months, name in BY_MONTHS.items() if (step or 1) % months == 0)
 
 
 def _is_regular(days: Ints, frequency: Frequency) -> bool:
@@ -106,7 +122,8 @@ def _is_regular(days: Ints, frequency: Frequency) -> bool:
         return False
     if frequency is Frequency.DAILY:
         return bool(np.mean(np.diff(days) == 1) >= 0.2)
-    if frequency is Frequency.WEEKLY and 2 * np.bincount(weekday(days)).max() < days.size:
+    calendar = calendar_for(frequency, days)
+    if isinstance(calendar, WeekCalendar) and 2 * np.bincount(weekday(days)).max() < days.size:
         return False
-    steps = np.diff(periods_of(calendar_for(frequency, days), days))
+    steps = np.diff(periods_of(calendar, days))
     return bool(np.mean(steps == 1) >= 0.2)

@@ -1,5 +1,6 @@
 """Loading all the sources of a config into `Releases`."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -8,14 +9,23 @@ import numpy as np
 
 from mfcast.errors import ConfigError, KeyPath, listing, suggest
 from mfcast.notices import Notice
-from mfcast.panel.periods import Frequency
+from mfcast.panel.periods import Frequency, calendar_for
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
 from mfcast.panel.seasonal import SEASONAL_FREQUENCIES, is_plainly_seasonal
 from mfcast.panel.series import Series
 from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry, read_catalog
 from mfcast.sources.cells.unpack import read_grids
-from mfcast.sources.dating import CAUTIOUS_LAGS, date_releases
+from mfcast.sources.conventions import (
+    convention_notices,
+    dated_by_period,
+    first_month_of,
+    frequency_of_releases,
+    in_offset_periods,
+    with_week_ends,
+)
+from mfcast.sources.dating import CAUTIOUS_LAGS, date_releases, without_unfinished
+from mfcast.sources.deriving import with_derived
 from mfcast.sources.describing import describe, first_given
 from mfcast.sources.frequency import each_frequency, settle_frequency
 from mfcast.sources.observations import Observations
@@ -23,49 +33,115 @@ from mfcast.sources.paths import read_bytes, read_path
 from mfcast.sources.reading import Reading, read_table
 from mfcast.sources.settings import DataSettings, SeriesOverride, Source
 
+_NUMBER = re.compile(r"[-+]?\d*\.?\d+(e[-+]?\d+)?", re.ASCII)
+
 
 def load_releases(data: DataSettings, folder: Path) -> tuple[Releases, list[Notice]]:
     """Read every source. Relative paths start from `folder`, and `-` is standard input."""
     loaded, notices = load_series(data, folder)
-    return Releases(loaded), notices
+    return with_derived(loaded, data.series, notices), notices
 
 
 def load_series(
-    data: DataSettings, folder: Path, every_frequency: bool = False
+    data: DataSettings, folder: Path, every_frequency: bool = False, keep_unfinished: bool = False
 ) -> tuple[list[SeriesReleases], list[Notice]]:
     """Read every source into a list of series, with the warnings that reading them gave.
 
     With `every_frequency`, a series that a file gives both by month and by year, say, is returned
-    once for each frequency.
+    once for each frequency. `keep_unfinished` keeps the values of periods that have not ended.
     """
     notices: list[Notice] = []
     loaded: list[SeriesReleases] = []
     without_lag: dict[str, Frequency] = {}
     for whole, source, entry in _all_series(data, folder, notices):
         override = data.series.get(whole.name, SeriesOverride())
+        override = SeriesOverride() if override.derivation else override
+        lag = first_given(override.release_lag, source.release_lag, entry.release_lag)
         stated = source.frequency or entry.frequency or whole.said.frequency
-        for part in each_frequency(whole) if every_frequency and not stated else [whole]:
-            series, frequency = settle_frequency(part, stated, notices)
-            lag = first_given(override.release_lag, source.release_lag, entry.release_lag)
-            if lag is None:
-                lag = CAUTIOUS_LAGS[frequency]
-                if series.needs_lag:
-                    without_lag[series.name] = frequency
+        present = _without_missing(whole, source, override)
+        for part in each_frequency(present) if every_frequency and not stated else [present]:
+            year_starts = override.year_starts or source.year_starts
+            series, frequency, first_month = _placed(
+                part, source, stated, year_starts, lag, notices
+            )
+            if lag is None and series.needs_lag and not override.known_in_advance:
+                without_lag[series.name] = frequency
             shared = CatalogEntry(
                 source.transform, adjust=source.adjust, stored_as=source.stored_as
             )
             info = describe(series.name, frequency, override, shared, entry, series.said)
-            loaded.append(date_releases(series, info, frequency, lag, notices))
+            days = CAUTIOUS_LAGS[frequency] if lag is None else lag
+            dated = date_releases(series, info, frequency, days, notices, first_month)
+            if override.known_in_advance:
+                dated = _known_from_the_start(dated)
+            elif days >= 0 and not keep_unfinished:
+                dated = without_unfinished(dated, notices)
+            loaded.append(dated)
             if not (override.adjust or source.adjust or entry.adjust):
-                notices += _seasonal_notices(loaded[-1])
+                notices += _seasonal_notices(dated)
     if without_lag:
         notices.append(_assumed_lags(without_lag))
     return loaded, notices
 
 
+def _without_missing(
+    series: Observations, source: Source, override: SeriesOverride
+) -> Observations:
+    marks = [
+        *override.missing,
+        *(float(text) for text in source.missing if _NUMBER.fullmatch(text)),
+    ]
+    if not marks:
+        return series
+    series = replace(series, values=np.where(np.isin(series.values, marks), np.nan, series.values))
+    if not series.known.any():
+        cause = f"every value of {series.name} is listed under `missing`."
+        raise series.fault(0, cause, "set `missing` for single series, under data.series.")
+    return series
+
+
+def _placed(
+    series: Observations,
+    source: Source,
+    stated: Frequency | None,
+    year_starts: int | None,
+    lag: int | None,
+    notices: list[Notice],
+) -> tuple[Observations, Frequency, int]:
+    """The series dated within its periods, its frequency, and its year's first month."""
+    if source.dated_by == "release":
+        series, frequency = settle_frequency(
+            series, stated or frequency_of_releases(series), notices
+        )
+        return (
+            dated_by_period(series, frequency, year_starts or 1, lag),
+            frequency,
+            year_starts or 1,
+        )
+    series, frequency = settle_frequency(with_week_ends(series, source, stated), stated, notices)
+    if not (source.dated_by or year_starts):
+        notices += convention_notices(series, frequency)
+    first_month = year_starts or first_month_of(series)
+    calendar = calendar_for(frequency, series.days, first_month)
+    return in_offset_periods(series, calendar, source, notices), frequency, first_month
+
+
+def _known_from_the_start(series: SeriesReleases) -> SeriesReleases:
+    latest = series.rows_where(series.current_on(END_OF_TIME))
+    day = min(series.calendar.end(int(series.periods[0]) - 1), int(series.published.min()))
+    info = replace(series.info, known_in_advance=True)
+    return replace(
+        latest, info=info, published=np.full(latest.periods.size, day), has_vintages=False
+    )
+
+
 def _seasonal_notices(series: SeriesReleases) -> list[Notice]:
     frequency = series.calendar.frequency
-    if series.info.modelled_as is Transform.YOY or frequency not in SEASONAL_FREQUENCIES:
+    if (
+        series.info.modelled_as is Transform.YOY
+        or series.info.known_in_advance
+        or frequency not in SEASONAL_FREQUENCIES
+    ):
         return []
     levels = series.flows_as_of(END_OF_TIME)
     if frequency is Frequency.MONTHLY and _changes_only_with_quarters(levels):
@@ -117,8 +193,8 @@ def _all_series(
                 )
             files[series.name] = series.file
             yield series, source, catalog.get(series.name, CatalogEntry())
-    for name in data.series:
-        if name not in files and name not in left_out:
+    for name, settings in data.series.items():
+        if name not in files and name not in left_out and not settings.derivation:
             raise ConfigError(
                 f"no source gives a series `{name}`.",
                 fix=suggest(name, files),

@@ -10,14 +10,17 @@ import numpy as np
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.errors import DataError
 from mfcast.notices import Notice
+from mfcast.panel.periods import Frequency
 from mfcast.panel.releases import END_OF_TIME
 from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry
 from mfcast.sources.cells.dates import read_dates
-from mfcast.sources.cells.grid import CellGrid, group_rows, quoted, tidy
+from mfcast.sources.cells.grid import CellGrid, group_rows, header_word, quoted, tidy
 from mfcast.sources.cells.numbers import find_decimal, is_missing, read_numbers
 from mfcast.sources.history import BY_LAG, ChangeLog
+from mfcast.sources.labels import has_week_labels, read_periods
 from mfcast.sources.settings import Source
+from mfcast.sources.tables import headers
 from mfcast.sources.tables.layout import TableLayout
 from mfcast.sources.tables.table import DataTable
 from mfcast.sources.vintages import lapsed_rows, vintage_headers
@@ -133,7 +136,11 @@ def read_observations(
     new_rows = np.cumsum(wanted) - 1
 
     dated_by = [table.date_column, *([] if layout.published is None else [layout.published])]
-    dates, *vintages = read_dates(body, dated_by, source.date_format, notices)
+    dates, *vintages = read_periods(
+        body, dated_by, table.headers[table.date_column], source, notices
+    )
+    frequency = Frequency.WEEKLY if has_week_labels(body, table.date_column) else None
+    body = _without_absent_values(body, table, layout, source, notices)
     # A vintage written as a month is surely known only by that month's end.
     published = vintages[0].last_days if vintages else None
     decimal = source.decimal or find_decimal(table.body, layout.values)
@@ -146,7 +153,7 @@ def read_observations(
             dates.months,
             published,
             read_numbers(body, column, table.headers[column], decimal, notices),
-            _said_of(table, column),
+            replace(_said_of(table, column), frequency=frequency),
         )
         for column in dict.fromkeys(place.column for place in places)
     }
@@ -165,6 +172,28 @@ def read_observations(
             withdrawn = replace(series.rows(gone), published=ends[rows][gone] + 1, values=nothing)
             parts[place.name].append(withdrawn)
     return [_joined(one) for one in parts.values()]
+
+
+def _without_absent_values(
+    body: CellGrid, table: DataTable, layout: TableLayout, source: Source, notices: list[Notice]
+) -> CellGrid:
+    """Empty the cells that the source lists as `missing`, and the rows flagged as unfinished."""
+    flags = [at for at, name in enumerate(table.headers) if header_word(name) in headers.PARTIAL]
+    if not flags and not source.missing:
+        return body
+    cells = body.cells.copy()
+    values = cells[:, layout.values]
+    values[np.isin(values, np.array(source.missing, object))] = ""
+    for column in flags:
+        words = np.array([cell.lower() for cell in cells[:, column]])
+        if set(words) <= {"", "true", "false", "yes", "no", "0", "1"}:
+            is_partial = np.isin(words, ("true", "yes", "1"))
+            values[is_partial] = ""
+            text = f"left out, as the column {quoted(table.headers[column])} marks it as unfinished"
+            periods = dict.fromkeys(cells[is_partial, table.date_column])
+            notices += [Notice("unfinished", text, f"{one} in {body.place}") for one in periods]
+    cells[:, layout.values] = values
+    return replace(body, cells=cells)
 
 
 def _joined(parts: list[Observations]) -> Observations:

@@ -26,6 +26,11 @@ _IDENTIFIERS = {
     ),
     "dbnomics": (r"\w[\w.-]*/\w[^/\s]*/\w\S*", "Eurostat/une_rt_m/M.SA.TOTAL.PC_ACT.T.DE"),
 }
+_DERIVATIONS = ("formula", "splice", "dummy")
+MONTHS_IN_WORDS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
 _ORIGINS = ("path", "frame", "url", *_IDENTIFIERS)
 
 
@@ -64,6 +69,15 @@ def _as_periods(given: Any) -> str:
     return str(given)
 
 
+def _as_month(given: Any) -> int:
+    text = str(given).strip().lower()
+    for number, name in enumerate(MONTHS_IN_WORDS, start=1):
+        if text.lstrip("0") == str(number) or (len(text) > 2 and name.startswith(text)):
+            return number
+    raise invalid(f"`{given}` is not a month.", suggest(text, MONTHS_IN_WORDS))
+
+
+MonthName = Annotated[int, BeforeValidator(_as_month, json_schema_input_type=str | int)]
 PeriodOrRange = Annotated[str, BeforeValidator(_as_periods)]
 PathText = Annotated[str, BeforeValidator(_as_text_path)]
 TransformName = Annotated[Transform, BeforeValidator(_as_transform)]
@@ -88,6 +102,40 @@ class SeriesOverride(Settings):
     breaks: Several[PeriodOrRange] = Field(
         (), description="Periods that begin a new base; the change into each counts as missing."
     )
+    missing: Several[float] = Field((), description="Numbers that mean that a value is not there.")
+    year_starts: MonthName | None = Field(
+        None, description="The month in which its year begins; omitted: the source's."
+    )
+    known_in_advance: bool = Field(
+        False, description="All its values, future ones too, are known from the start."
+    )
+    formula: str | None = Field(None, description="Derive it from other series: `sales / cpi`.")
+    splice: Several[str] | None = Field(
+        None, min_length=2, description="Derive it by linking these series, the oldest first."
+    )
+    dummy: Several[PeriodOrRange] | None = Field(
+        None, min_length=1, description="Derive it as 1 in these periods or ranges, and else 0."
+    )
+
+    @property
+    def derivation(self) -> str:
+        """The key that derives this series, or nothing if it comes from a source."""
+        return next((key for key in _DERIVATIONS if getattr(self, key) is not None), "")
+
+    @model_validator(mode="after")
+    def _check_derivation(self) -> Self:
+        for key in (*_DERIVATIONS, "release_lag", "missing", "known_in_advance"):
+            is_given = (
+                getattr(self, key) is not None if key == "release_lag" else getattr(self, key)
+            )
+            if is_given and self.derivation not in ("", key):
+                fix = (
+                    "remove one; a derived series takes its values and their dates from its inputs."
+                )
+                raise invalid(f"`{key}` does not go with `{self.derivation}`.", fix, (key,))
+        if self.splice and len(set(self.splice)) < len(self.splice):
+            raise invalid("`splice` names a series twice.", "name each once.", ("splice",))
+        return self
 
 
 class Source(Settings):
@@ -128,6 +176,18 @@ class Source(Settings):
     )
     frequency: FrequencyName | None = Field(
         None, description="The frequency of every series in this source; omitted: detected."
+    )
+    year_starts: MonthName | None = Field(
+        None, description="The month in which its years and first quarters begin, such as april."
+    )
+    dated_by: Literal["start", "end", "release"] | None = Field(
+        None, description="What a date marks: its period's start or end, or the day of release."
+    )
+    week_numbers: Literal["iso", "from_january"] | None = Field(
+        None, description="How numbered weeks are counted; omitted: ISO, unless they cannot be."
+    )
+    missing: Several[str] = Field(
+        (), description="Numbers or words that mean that a value is not there."
     )
     sheet: str | None = Field(
         None, description="A sheet's name or number, or a file in a zip archive; omitted: all."

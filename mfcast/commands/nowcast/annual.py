@@ -1,4 +1,4 @@
-"""The calendar-year growth that forecasts of a growth rate imply."""
+"""The annual growth that forecasts of a growth rate imply."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -29,15 +29,16 @@ def annual_table(releases: Releases, forecasts: pd.DataFrame, day: int) -> pd.Da
     made = forecasts.dropna(subset="forecast")
     for (target, model), own in made.groupby(["target", "model"], sort=False):
         series = releases[target]
-        if series.info.transform in _RATIOS and isinstance(series.calendar, MonthCalendar):
+        has_levels = series.info.transform in _RATIOS and not series.info.stored_as.rate
+        if has_levels and isinstance(series.calendar, MonthCalendar):
             periods = (series.calendar.periods_in(label).start for label in own["period"])
             rates = dict(zip(periods, own["forecast"], strict=True))
-            rows += [(model, target, *year) for year in _years(series, day, rates)]
+            rows += [(model, target, *year) for year in _years(series, series.calendar, day, rates)]
     return pd.DataFrame(rows, columns=ANNUAL.header)
 
 
 def _years(
-    series: SeriesReleases, day: int, rates: Mapping[int, float]
+    series: SeriesReleases, calendar: MonthCalendar, day: int, rates: Mapping[int, float]
 ) -> Iterator[tuple[int, float, int, int, int]]:
     cut, transform = series.adjusted_as_of(day), series.info.transform
     per_year, is_yoy = cut.frequency.per_year, transform is Transform.YOY
@@ -46,8 +47,8 @@ def _years(
     for period in ahead:
         base = levels.get(period - (per_year if is_yoy else 1), math.nan)
         levels[period] = base * _RATIOS[transform](rates[period], per_year)
-    for year in dict.fromkeys(period // per_year for period in ahead):
-        periods = range(year * per_year, (year + 1) * per_year)
+    for start in dict.fromkeys(period - calendar.place_in_year(period) for period in ahead):
+        periods = range(start, start + per_year)
         now = sum(levels.get(min(period, ahead[-1]), math.nan) for period in periods)
         before = sum(levels.get(period - per_year, math.nan) for period in periods)
         n_forecast = sum(period in ahead for period in periods)
@@ -55,4 +56,10 @@ def _years(
         # Levels behind a year-on-year rate may be seasonal, and so cannot be held flat.
         if math.isfinite(now) and before > 0 and not (is_yoy and n_flat):
             growth = 100 * (now / before - 1)
-            yield 1970 + year, growth, per_year - n_forecast - n_flat, n_forecast, n_flat
+            yield (
+                calendar.year_of(start),
+                growth,
+                per_year - n_forecast - n_flat,
+                n_forecast,
+                n_flat,
+            )

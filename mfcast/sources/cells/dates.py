@@ -11,8 +11,9 @@ import numpy as np
 from mfcast.arrays import Ints
 from mfcast.errors import KeyPath
 from mfcast.notices import Notice
-from mfcast.panel.periods import day_label, day_of, month_end, month_of, today
+from mfcast.panel.periods import BY_MONTHS, day_label, day_of, month_end, month_of, today
 from mfcast.sources.cells.asian_dates import western_date
+from mfcast.sources.cells.fiscal_dates import parse_fiscal
 from mfcast.sources.cells.grid import CellGrid, distinct, quoted
 from mfcast.sources.cells.month_names import FLAG, MONTH_NUMBERS, folded, part_of_year
 
@@ -20,6 +21,7 @@ _FIELDS = {
     "YEAR": r"(?P<year>(?:1[6-9]|2[01])\d\d)",
     "YY": r"(?P<year>(?:1[6-9]|2[01])?\d\d)",
     "NAME": r"(?P<name>[a-z\u03ac-\u045f]{3,11})\.?",
+    "HALF": r"(?:half|semester|semestre|halbjahr|hj)",
     "DAY": r"(?P<day>\d\d?)(?:st|nd|rd|th|er|\.)?",
     "TIME": r"(?:(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)?ZONE)?".replace(
         "ZONE", r" ?(?:z|[a-z]{1,3}t|utc|uhr)?(?:[-+][\d:]{1,5})?"
@@ -44,6 +46,11 @@ _SPELLINGS = [
         r"NAME[- ]DAY,?[- ]YEARTIME",
         r"YEAR(?:\. ?| )(?P<quarter>[1-4])/4",
         r"YEAR[- ]?w(?P<week>\d\d?)",
+        r"YEAR[-/ :.]?(?:[hs]|HALF ?)(?P<half>[12])",
+        r"YEAR[-/ ,]{1,2}(?P<half>[12])(?:st|nd|er|e|o|\.)? ?HALF",
+        r"(?:[hs]|HALF ?)(?P<half>[12])[-/ :']{0,2}YEAR",
+        r"(?P<half>[12])(?:st|nd|er|e|o|\.)? ?(?:h|HALF)[- ']?YY",
+        r"YEAR-(?P<month>\d\d)/(?P<last_year>\d{4})-(?P<last_month>\d\d)",
         r"YEARm(?P<month>\d\d)d(?P<day>\d\d)",
     )
 ]
@@ -103,6 +110,8 @@ def parse_date(text: str, date_format: str | None = None) -> WrittenDate | None:
     for spelling in (_YEAR_AND_PART, _PART_AND_YEAR):
         if (match := spelling.fullmatch(text)) and (part := part_of_year(match["part"])):
             return WrittenDate(int(match["year"]), part[0], 1, part[1])
+    if fiscal := parse_fiscal(text):
+        return WrittenDate(fiscal.year, fiscal.month, 1, fiscal.months)
     if SPREADSHEET_SERIAL.fullmatch(text):
         when = date.fromordinal(_SPREADSHEET_EPOCH + int(text[:5]))
         return WrittenDate(when.year, when.month, when.day)
@@ -121,9 +130,15 @@ def _from_fields(fields: dict[str, str]) -> WrittenDate | None:
     if "week" in fields:
         try:
             sunday = date.fromisocalendar(year, int(fields["week"]), 7)
-        except ValueError:
-            return None
+        except ValueError:  # weeks that are counted from 1 January have a 53rd in every year
+            return WrittenDate(year, 12, 31) if fields["week"] == "53" else None
         return WrittenDate(sunday.year, sunday.month, sunday.day)
+    if "half" in fields:
+        return WrittenDate(year, 6 * int(fields["half"]) - 5, 1, months=6)
+    if "last_year" in fields:
+        first = int(fields["month"])
+        months = 12 * (int(fields["last_year"]) - year) + int(fields["last_month"]) - first + 1
+        return WrittenDate(year, first, 1, months) if months in BY_MONTHS else None
     if "quarter" in fields:
         return WrittenDate(year, 3 * int(fields["quarter"]) - 2, 1, months=3)
     if "name" not in fields and not fields["month"]:
@@ -157,9 +172,10 @@ def read_dates(
         return int(np.argmax(places == place)) // len(columns)
 
     if not date_format:
-        if _are_fiscal_years(texts):
-            cause = f"{quoted(texts[0])} is a fiscal year, and years must be calendar years."
-            raise body.fault(0, cause, "write each as the calendar year that holds most of it.")
+        if (place := _first_fiscal(texts)) is not None:
+            cause = f"{quoted(texts[place])} is a fiscal period, which cannot be placed here."
+            fix = "write it by its months, as 2015-04/2016-03, or give all rows such labels."
+            raise body.fault(row_of(place), cause, fix)
         texts = _respelt(texts)
     written = []
     for place, text in enumerate(texts):
@@ -225,12 +241,12 @@ def _respelt(texts: list[str]) -> list[str]:
     return [text.removesuffix(".0") if len(text) == 6 else text for text in texts]
 
 
-def _are_fiscal_years(texts: list[str]) -> bool:
-    return len(texts) > 1 and all(
-        re.fullmatch(r"\d{4}[-/]\d\d", text, re.ASCII)
-        and (int(text[:4]) + 1) % 100 == int(text[5:])
-        for text in texts
-    )
+def _first_fiscal(texts: list[str]) -> int | None:
+    """2011-12 is December, unless no other text of the column contradicts a fiscal year."""
+    places = [at for at, text in enumerate(texts) if parse_fiscal(text.lower())]
+    if len(places) == len(texts) > 1:
+        return 0
+    return next((at for at in places if not _YEAR_AND_NUMBER.fullmatch(texts[at])), None)
 
 
 def full_year(year: int) -> int:

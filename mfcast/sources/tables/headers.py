@@ -23,6 +23,8 @@ PUBLISHED = (
     *("realtime_start", "realtime_start_date", "published", "release_date"),
     *("vintage", "vintage_date", "revdate"),
 )
+HALF_YEAR = ("half", "half_year", "semester", "semestre", "halbjahr")
+PARTIAL = ("partial", "ispartial", "is_partial", "incomplete")
 REPLACED = ("realtime_end", "realtime_end_date")
 CODE = (
     *("series_id", "series_code", "series_key", "unique_id", "cdid", "idbank", "vector"),

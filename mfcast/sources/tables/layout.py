@@ -16,7 +16,7 @@ from mfcast.sources.tables import headers
 from mfcast.sources.tables.locate import SAMPLE_ROWS, is_spelt_date
 from mfcast.sources.tables.table import DataTable
 
-_REMARK_HEADER = re.compile(r"flag|status|note|comment|^last_update")
+_REMARK_HEADER = re.compile(r"flag|partial$|status|note|comment|^last_update")
 _PARTS_OF_DATES = {*headers.YEAR, *headers.QUARTER, *headers.MONTH, *headers.DAY}
 
 

@@ -12,7 +12,13 @@ from mfcast.sources.tables import headers
 from mfcast.sources.tables.locate import SAMPLE_ROWS, named_places
 
 _YEAR = re.compile(r"((?:1[6-9]|2[01])\d\d)(?:\.0| ?\(\w\)| ?[pre]|\*+)?", re.ASCII)
-_NAMED_PARTS = {"W": ("week",), "M": headers.MONTH, "Q": headers.QUARTER, "": ("period",)}
+_NAMED_PARTS = {
+    "W": ("week",),
+    "M": headers.MONTH,
+    "Q": headers.QUARTER,
+    "H": headers.HALF_YEAR,
+    "": ("period",),
+}
 
 
 def year_in(cell: str) -> str:

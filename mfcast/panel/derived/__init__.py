@@ -1,0 +1,1 @@
+"""Series made from others, within each vintage: formulas, splices and dummies."""

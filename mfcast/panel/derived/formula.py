@@ -1,0 +1,152 @@
+"""Computing a formula on one vintage of its inputs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfcast.arrays import Floats
+from mfcast.errors import ConfigError, DataError
+from mfcast.panel.derived.parsing import ELEMENTWISE, OVER_PERIODS, Step
+from mfcast.panel.derived.timed import TimedValues, derived_releases, have_same_periods
+from mfcast.panel.periods import Calendar, DayCalendar, Frequency, MonthCalendar, weekday
+from mfcast.panel.releases import SeriesReleases
+from mfcast.panel.series import SeriesInfo
+from mfcast.panel.transforms import moving_sum
+
+_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_FRIDAY = 4
+
+Operand = TimedValues | float
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`first_month` begins the years into which it aggregates; None follows the input."""
+
+    steps: tuple[Step, ...]
+    first_month: int | None = None
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(step.word for step in self.steps if step.action == "series"))
+
+    def derive(self, info: SeriesInfo, inputs: Mapping[str, SeriesReleases]) -> SeriesReleases:
+        with np.errstate(all="ignore"):
+            return replace(derived_releases(info, inputs, self._compute), recipe=self)
+
+    def _compute(self, inputs: Mapping[str, TimedValues]) -> TimedValues:
+        stack: list[Operand] = []
+        for action, word, number in self.steps:
+            if action in ("series", "number"):
+                stack.append(inputs[word] if action == "series" else number)
+            elif action in _OPERATORS:
+                right = stack.pop()
+                stack.append(_applied(action, _OPERATORS[action], stack.pop(), right))
+            elif action in ELEMENTWISE:
+                stack.append(_applied(action, getattr(np, action), stack.pop()))
+            elif not isinstance(series := stack.pop(), TimedValues):
+                raise ConfigError(f"`{action}` needs a series.", fix="give it one, not a number.")
+            elif action in OVER_PERIODS:
+                stack.append(_over_periods(action, series, int(number)))
+            else:
+                first_month = self.first_month or getattr(series.calendar, "first_month", 1)
+                stack.append(
+                    _aggregated(series, MonthCalendar(Frequency(action), first_month), word)
+                )
+        (result,) = stack
+        assert isinstance(result, TimedValues)  # parsing saw to it that a series is named
+        return result
+
+
+def _applied(action: str, function: np.ufunc, *operands: Operand) -> Operand:
+    """A function of the values of one period, which is known when all of them are."""
+    series = [one for one in operands if isinstance(one, TimedValues)]
+    if len(series) == 2:
+        operands = tuple(series := _aligned(*series))
+    arguments = [one.values if isinstance(one, TimedValues) else one for one in operands]
+    result = function(*arguments)
+    given = ~np.isnan(np.broadcast_arrays(*arguments)).any(axis=0)
+    if (undefined := given & ~np.isfinite(result)).any():
+        at = int(undefined.argmax())
+        shown = [f"{one.flat[at]:g}" for one in np.broadcast_arrays(*arguments)]
+        what = f" {action} ".join(shown) if len(shown) == 2 else f"{action}({shown[0]})"
+        when = f" in {series[0].calendar.label(series[0].first + at)}" if series else ""
+        fix = "change the formula or, if that value is no observation, list it under `missing`."
+        raise DataError(f"the formula comes to {what}{when}, which is no number.", fix=fix)
+    if not series:
+        return float(result)
+    known_on = np.max([one.known_on for one in series], axis=0)
+    return replace(series[0], values=np.where(given, result, np.nan), known_on=known_on)
+
+
+def _aligned(left: TimedValues, right: TimedValues) -> list[TimedValues]:
+    """Two series over the periods that both have."""
+    if not have_same_periods(left.calendar, right.calendar):
+        raise _unlike_periods(left.calendar, right.calendar)
+    if isinstance(left.calendar, DayCalendar) and isinstance(right.calendar, DayCalendar):
+        days = np.intersect1d(left.calendar.days, right.calendar.days, assume_unique=True)
+        if days.size == 0:
+            raise ConfigError("the formula's series share no day.", fix="check their dates.")
+        return [one.on_days(DayCalendar(days)) for one in (left, right)]
+    periods = np.intersect1d(left.periods, right.periods, assume_unique=True)
+    first = int(periods[0]) if periods.size else 0
+    return [TimedValues(left.calendar, first, *one.at(periods)) for one in (left, right)]
+
+
+def _unlike_periods(*calendars: Calendar) -> ConfigError:
+    slow, fast = sorted((one.frequency for one in calendars), key=lambda one: one.per_year)
+    common = slow if slow.per_year <= 12 else Frequency.MONTHLY
+    if slow is fast:
+        cause = f"the formula combines {slow.noun}s that end on different days."
+        fix = "check `year_starts` and `dated_by` in their sources, or aggregate both."
+    else:
+        cause = f"the formula combines a {fast} series with one that is {slow}."
+        fix = f"aggregate first, with {common}(x) for the mean or {common}(x, sum)."
+    return ConfigError(cause, fix=fix)
+
+
+def _over_periods(action: str, series: TimedValues, count: int) -> Operand:
+    if action == "diff":
+        return _applied("-", np.subtract, series, _over_periods("lag", series, count))
+    if action == "lag" and not isinstance(series.calendar, DayCalendar):
+        return replace(series, first=series.first + count)
+    values, known_on = series.at(series.periods - count)
+    if action == "lag":  # nobody knows that a day is a trading day until its own value is out
+        known_on = np.maximum(known_on, series.known_on)
+        return replace(
+            series, values=np.where(np.isnan(known_on), np.nan, values), known_on=known_on
+        )
+    padded = np.concatenate((np.full(count, np.nan), series.known_on))
+    known_on = np.lib.stride_tricks.sliding_window_view(padded, count)[1:].max(axis=1)
+    sums = moving_sum(series.values, count)
+    return replace(
+        series, values=sums / count if action == "moving_mean" else sums, known_on=known_on
+    )
+
+
+def _aggregated(series: TimedValues, slower: MonthCalendar, summary: str) -> TimedValues:
+    """Only whole periods get a value. A week belongs to the period in which it ends."""
+    own = series.calendar
+    if isinstance(own, MonthCalendar) and (
+        slower.months % own.months or (slower.offset - own.offset) % own.months
+    ):
+        cause = f"these {own.frequency.noun}s do not fit into {slower.frequency.noun}s."
+        raise ConfigError(
+            cause, fix="aggregate to a slower frequency, with the same `year_starts`."
+        )
+    first, last = slower.containing(own.end(series.first + np.array([0, series.values.size])))
+    ends = slower.end(np.arange(first - 1, last + 1))
+    starts = own.last_ended(ends) + 1
+    values, known_on = series.at(np.arange(starts[0], starts[-1] + 1))
+    counts, places = np.diff(starts), starts - starts[0]
+    sums: Floats = np.add.reduceat(values, places)[:-1]
+    known_on = np.maximum.reduceat(known_on, places)[:-1]
+    if isinstance(own, DayCalendar):
+        # A period that ends on a holiday is known to be whole only when the next value is out.
+        weekend = 0 if weekday(own.days[:14]).max() > _FRIDAY else weekday(ends[1:]) - _FRIDAY
+        closing = own.containing(ends[1:] - np.maximum(weekend, 0))
+        known_on = np.maximum(known_on, series.at(closing)[1])
+    result = {"sum": sums, "mean": sums / counts, "last": values[places[1:] - 1]}[summary]
+    is_whole = (counts > 0) & ~np.isnan(sums + known_on)
+    return TimedValues(slower, int(first), np.where(is_whole, result, np.nan), known_on)

@@ -1,0 +1,99 @@
+"""Values that carry the day on which they became known, and how a derivation becomes releases."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfcast.arrays import Floats, Ints
+from mfcast.panel.periods import Calendar, DayCalendar, MonthCalendar
+from mfcast.panel.releases import END_OF_TIME, SeriesReleases
+from mfcast.panel.series import SeriesInfo
+from mfcast.panel.stored import StoredAs, flows_of
+
+
+@dataclass(frozen=True, eq=False)
+class TimedValues:
+    """Values for consecutive periods from `first`, each known from its day in `known_on`."""
+
+    calendar: Calendar
+    first: int
+    values: Floats
+    known_on: Floats
+
+    @classmethod
+    def of(cls, series: SeriesReleases, day: int) -> "TimedValues":
+        """The stored values on `day`, with year-to-date sums undone."""
+        current = series.current_on(day)
+        first, last = series.periods[[0, -1]].tolist()
+        values, known_on = np.full((2, last - first + 1), np.nan)
+        places = series.periods[current] - first
+        values[places], known_on[places] = series.values[current], series.published[current]
+        calendar = series.calendar
+        if series.info.stored_as is StoredAs.YEAR_TO_DATE and isinstance(calendar, MonthCalendar):
+            first, values = flows_of(values, first, calendar)
+            days = np.pad(known_on, (2, 1), constant_values=np.nan)
+            known_on = np.where(np.isnan(days[1:-1]), days[2:], np.fmax(days[1:-1], days[:-2]))
+        return cls(calendar, first, values, known_on)
+
+    @property
+    def periods(self) -> Ints:
+        return np.arange(self.first, self.first + self.values.size)
+
+    def at(self, periods: Ints) -> tuple[Floats, Floats]:
+        """The values of these periods and their days; NaN where unknown."""
+        places = periods - (self.first - 1)
+        values, known_on = (
+            np.concatenate(([np.nan], column, [np.nan])).take(places, mode="clip")
+            for column in (self.values, self.known_on)
+        )
+        return values, known_on
+
+    def on_days(self, calendar: DayCalendar) -> "TimedValues":
+        """A daily series on other trading days."""
+        periods = self.calendar.containing(calendar.days)
+        is_own = self.calendar.end(periods) == calendar.days
+        return TimedValues(calendar, 0, *self.at(np.where(is_own, periods, self.first - 1)))
+
+
+def have_same_periods(one: Calendar, other: Calendar) -> bool:
+    """Daily calendars count as alike, as they can be matched day by day."""
+    if isinstance(one, MonthCalendar) and isinstance(other, MonthCalendar):
+        return (one.months, one.offset) == (other.months, other.offset)
+    return one == other or (isinstance(one, DayCalendar) and isinstance(other, DayCalendar))
+
+
+def derived_releases(
+    info: SeriesInfo,
+    inputs: Mapping[str, SeriesReleases],
+    compute: Callable[[Mapping[str, TimedValues]], TimedValues],
+    turning_days: Iterable[Ints] = (),
+) -> SeriesReleases:
+    """The releases of what `compute` gives on each vintage of the inputs.
+
+    Between two revisions, values are only added, and each result carries the day of its last input.
+    So one computation serves the whole stretch. `turning_days` are further days on which a result
+    that is already out may change.
+    """
+    revised = (one.published[1:][np.diff(one.periods) == 0] for one in inputs.values())
+    starts = np.unique(np.concatenate([[-END_OF_TIME], *revised, *turning_days])).tolist()
+    rows, before = [], None
+    for start, stop in zip(starts, [*starts[1:], END_OF_TIME + 1], strict=True):
+        now = compute({name: TimedValues.of(one, stop - 1) for name, one in inputs.items()})
+        old = np.full(now.values.size, np.nan) if before is None else before.values
+        changed = (now.values != old) & ~(np.isnan(now.values) & np.isnan(old))
+        days = np.where(np.isnan(now.values), start, np.fmax(now.known_on, start)).astype(np.int64)
+        withdrawn = changed & ~np.isnan(old) & (days > start)
+        nothing = np.full(withdrawn.sum(), np.nan)
+        rows.append((now.periods[withdrawn], np.full(nothing.size, start), nothing))
+        rows.append((now.periods[changed], days[changed], now.values[changed]))
+        before = now
+    periods, published, values = map(np.concatenate, zip(*rows, strict=True))
+    roots = (one.info.made_from or (name,) for name, one in inputs.items())
+    info = replace(
+        info,
+        made_from=tuple(sorted(set().union(*roots))),
+        known_in_advance=all(one.info.known_in_advance for one in inputs.values()),
+    )
+    has_vintages = any(one.has_vintages for one in inputs.values())
+    return SeriesReleases.from_rows(info, now.calendar, periods, published, values, has_vintages)

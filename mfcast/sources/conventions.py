@@ -1,0 +1,167 @@
+"""What a series' dates stand for: the start or end of a period, a fiscal year, a day of release."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mfcast.arrays import Ints
+from mfcast.notices import Notice
+from mfcast.panel.periods import (
+    BY_MONTHS,
+    MONTHS,
+    Calendar,
+    Frequency,
+    MonthCalendar,
+    YearWeekCalendar,
+    day_label,
+    day_of_year,
+    month_end,
+    month_of,
+    weekday,
+)
+from mfcast.sources.observations import Observations
+from mfcast.sources.settings import MONTHS_IN_WORDS, Source
+
+_FEWEST_DATES = 6
+_DAYS_A_MONTH = 365.25 / 12
+_WEEK_OPENERS = {6: "Sunday", 0: "Monday"}
+
+
+def with_week_ends(series: Observations, source: Source, stated: Frequency | None) -> Observations:
+    """Date each week by its last day, if the file dates it by its first."""
+    days = np.unique(series.days)
+    if stated not in (None, Frequency.WEEKLY) or days.size < 2 or np.median(np.diff(days)) != 7:
+        return series
+    counts = day_of_year(days)
+    if (counts % 7 == 1).all() and np.unique(weekday(days)).size > 1:  # 1 January, 8 January...
+        calendar = YearWeekCalendar(53 if (counts == 365).any() else 52)
+        return replace(series, days=calendar.end(calendar.containing(series.days)))
+    return replace(series, days=series.days + 6) if source.dated_by == "start" else series
+
+
+def frequency_of_releases(series: Observations) -> Frequency | None:
+    """Release days wander, so only their typical spacing shows the frequency."""
+    gaps = np.diff(np.unique(series.days[series.known])) / _DAYS_A_MONTH
+    if gaps.size == 0 or np.median(gaps) < 0.6:
+        return None
+    return BY_MONTHS[min(BY_MONTHS, key=lambda months: abs(np.log(np.median(gaps) / months)))]
+
+
+def dated_by_period(
+    series: Observations, frequency: Frequency, first_month: int, lag: int | None
+) -> Observations:
+    """Turn days of release into the periods that they report on, published on those days.
+
+    That is the period before, unless `lag` is negative or longer than a period. A release
+    that slips into the next month stays with its own period.
+    """
+    days = series.days
+    if series.months.any():
+        raise series.fault(
+            0, f"{series.name} is dated by period, not by day.", "remove `dated_by: release`."
+        )
+    if frequency.per_year > 12:
+        ends = days - (int(frequency is Frequency.WEEKLY) if lag is None else lag)
+    else:
+        calendar = MonthCalendar(frequency, first_month)
+        length, periods = calendar.months * _DAYS_A_MONTH, calendar.last_ended(days - 1)
+        delays = days - calendar.end(periods)
+        centre = np.exp(2j * np.pi * delays[series.known] / length).mean()
+        usual = np.angle(centre) / (2 * np.pi) % 1 * length
+        if abs(centre) > 0.5:  # otherwise there are several releases of each period
+            periods += np.round((delays - usual) / length).astype(np.int64)
+        if lag is not None and not 0 <= lag <= length:
+            periods -= round((lag - usual) / length)
+        ends = calendar.end(periods)
+    return replace(series, days=ends, published=days)
+
+
+def first_month_of(series: Observations) -> int:
+    """The month in which the year starts, where periods are written as 2024-04/2025-03."""
+    length = int(series.months[0])
+    return int(month_of(series.days[0]) % length) + 1 if length > 1 else 1
+
+
+def in_offset_periods(
+    series: Observations, calendar: Calendar, source: Source, notices: list[Notice]
+) -> Observations:
+    """Take calendar years or quarters for the fiscal ones that begin (or end) in them.
+
+    The year 2019 is such a label, and so is the 31 December under which a download stores it.
+    """
+    if not isinstance(calendar, MonthCalendar) or not calendar.offset:
+        return series
+    plain = MonthCalendar(calendar.frequency)
+    periods = plain.containing(series.days)
+    starts, ends = plain.end(periods - 1) + 1, plain.end(periods)
+    at_edges = (series.days == starts).all() or (series.days == ends).all()
+    is_label = calendar.months == 12 or series.months.min() > 1 or not series.lines.any()
+    if not (at_edges and is_label):
+        return series
+    moved = calendar.containing(starts if source.dated_by == "end" else ends)
+    if source.dated_by is None:
+        text = (
+            f"{plain.label(int(periods[-1]))} is read as {calendar.label(int(moved[-1]))} (confirm "
+            "with `dated_by: start`, or set `dated_by: end` if it is named by its end)"
+        )
+        notices.append(Notice("calendar", text, series.name))
+    return replace(series, days=calendar.end(moved))
+
+
+def convention_notices(series: Observations, frequency: Frequency) -> list[Notice]:
+    """For a source that says nothing of its dates: a warning if they suggest an unusual reading."""
+    days = np.unique(series.days[series.known])
+    is_typed = series.lines.any() and not series.months.any() and series.said.frequency is None
+    if not is_typed or days.size < _FEWEST_DATES or frequency is Frequency.DAILY:
+        return []
+    if frequency is Frequency.WEEKLY:
+        text = _doubt_of_weeks(days)
+    else:
+        calendar = MonthCalendar(frequency)
+        # Among monthly rows, a quarter's value commonly sits in its second or third month.
+        is_alone = not (np.diff(month_of(np.unique(series.days))) % calendar.months).any()
+        may_be_offset = is_alone and series.said.transform is None
+        text = _doubt_of_releases(days, calendar) if series.published is None else ""
+        text = text or (_doubt_of_offset(days, calendar) if may_be_offset else "")
+    return [Notice("calendar", text, series.name)] if text else []
+
+
+def _doubt_of_weeks(days: Ints) -> str:
+    name = _WEEK_OPENERS.get(int(np.bincount(weekday(days)).argmax()))
+    if name is None or YearWeekCalendar.ending_on(days):
+        return ""
+    return (
+        f"weeks are dated on {name}s and read as ending then (confirm with `dated_by: end`, or set "
+        "`dated_by: start` if they begin then)"
+    )
+
+
+def _doubt_of_releases(days: Ints, calendar: MonthCalendar) -> str:
+    """The first or last working day of a period wanders too, but stays near its edge."""
+    periods = calendar.containing(days)
+    since, until = days - calendar.end(periods - 1), calendar.end(periods) - days
+    in_month, to_month_end = days - month_end(month_of(days) - 1), month_end(month_of(days)) - days
+    steady = min(np.unique(in_month).size, np.unique(to_month_end).size) < 3
+    if steady or np.mean(np.minimum(since, until) < 5) > 0.8 or np.median(until) < 7:
+        return ""
+    return (
+        f"dates wander within each {calendar.frequency.noun}, as days of release do (if they are, "
+        "set `dated_by: release`; if they lie in the period itself, `dated_by: end`)"
+    )
+
+
+def _doubt_of_offset(days: Ints, calendar: MonthCalendar) -> str:
+    for edges, verb in ((days, "start"), (days + 1, "end")):
+        offsets = month_of(edges) % calendar.months
+        if (
+            MONTHS.end(month_of(edges) - 1) + 1 == edges
+        ).all() and offsets.min() == offsets.max() > 0:
+            if verb == "start" and offsets[0] == 11:  # a year's figure in its December
+                break
+            noun, month = calendar.frequency.noun, MONTHS_IN_WORDS[offsets[0]]
+            return (
+                f"dates such as {day_label(days[-1])} are read as lying within calendar {noun}s "
+                f"(confirm with `year_starts: january`, or set `year_starts: {month}` if {noun}s "
+                f"{verb} on them)"
+            )
+    return ""

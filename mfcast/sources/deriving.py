@@ -1,0 +1,144 @@
+"""Adding the series that `data.series` derives to those that the sources give."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from mfcast.errors import ConfigError, MfcastError, suggest
+from mfcast.notices import Notice
+from mfcast.panel.derived.dummy import dummy_releases
+from mfcast.panel.derived.formula import Formula
+from mfcast.panel.derived.parsing import parse_formula
+from mfcast.panel.derived.splice import Splice
+from mfcast.panel.releases import Releases, SeriesReleases
+from mfcast.panel.series import SeriesInfo
+from mfcast.panel.stored import StoredAs
+from mfcast.sources.catalog import CatalogEntry
+from mfcast.sources.describing import describe
+from mfcast.sources.settings import SeriesOverride
+
+_LONGEST_CHAIN = 100
+
+
+def with_derived(
+    read: list[SeriesReleases], settings: Mapping[str, SeriesOverride], notices: list[Notice]
+) -> Releases:
+    """The parts of a splice are hidden, as the spliced series takes their place."""
+    deriver = _Deriver(read, {n: one for n, one in settings.items() if one.derivation}, notices)
+    derived = [deriver.series(name) for name in deriver.settings]
+    every = {one.info.name: one for one in (*deriver.read.values(), *derived)}
+    parts = {
+        name for one in derived if isinstance(one.recipe, Splice) for name in one.recipe.inputs
+    }
+    return Releases(
+        (one for name, one in every.items() if name not in parts),
+        (one for name, one in every.items() if name in parts),
+    )
+
+
+def _as_read(name: str) -> str:
+    """The name of a source's series, once a splice of it has taken its own."""
+    return f"{name} (as read)"
+
+
+class _Deriver:
+    def __init__(
+        self, read: list[SeriesReleases], settings: dict[str, SeriesOverride], notices: list[Notice]
+    ) -> None:
+        self.settings, self._notices = settings, notices
+        self.read: dict[str, SeriesReleases] = {}
+        self._derived: dict[str, SeriesReleases] = {}
+        for one in read:
+            if (name := one.info.name) in settings:
+                if name not in (settings[name].splice or ()):
+                    raise ConfigError(
+                        f"a source already gives a series `{name}`.",
+                        fix="give the derived series another name.",
+                        key=("data", "series", name),
+                    )
+                one = replace(one, info=replace(one.info, name=_as_read(name)))
+            self.read[one.info.name] = one
+
+    def series(self, name: str, waiting: tuple[str, ...] = ()) -> SeriesReleases:
+        """`waiting` are the derived series that need this one, each for the one before it."""
+        if name in self.read:
+            return self.read[name]
+        if name not in self.settings:
+            fix = suggest(name, [*self.read, *self.settings])
+            raise ConfigError(f"there is no series `{name}`.", fix=fix)
+        if name in waiting:
+            cycle = ", which needs ".join((*waiting[waiting.index(name) + 1 :], name))
+            raise ConfigError(f"{name} needs {cycle}.", fix="a series cannot be made from itself.")
+        if len(waiting) > _LONGEST_CHAIN:
+            cause = f"over {_LONGEST_CHAIN} series are each derived from the next."
+            raise ConfigError(cause, fix="join some of their formulas.")
+        if name not in self._derived:
+            try:
+                self._derived[name] = self._derive(name, (*waiting, name))
+            except MfcastError as error:
+                if not error.key:
+                    error.key = ("data", "series", name, self.settings[name].derivation)
+                    error.cause = f"{'.'.join(map(str, error.key))}: {error.cause}"
+                raise
+        return self._derived[name]
+
+    def _derive(self, name: str, waiting: tuple[str, ...]) -> SeriesReleases:
+        settings, bare, inherited = self.settings[name], SeriesInfo(name), CatalogEntry()
+        if settings.dummy:
+            starts = (one.calendar.end(int(one.periods[0]) - 1) + 1 for one in self.read.values())
+            series = dummy_releases(bare, settings.dummy, min(starts))
+            definition = f"1 in {', '.join(settings.dummy)}"
+        elif settings.splice:
+            own = _as_read(name) if _as_read(name) in self.read else name
+            names = tuple(own if one == name else one for one in settings.splice)
+            parts = {one: self.series(one, waiting) for one in names}
+            series, inherited = Splice(names).derive(bare, parts), _inherited(parts[names[-1]].info)
+            definition = ", then ".join(settings.splice)
+            self._check_links(name, list(parts.values()))
+        else:
+            definition = settings.formula or ""
+            formula = Formula(parse_formula(definition), settings.year_starts)
+            series = formula.derive(bare, {n: self.series(n, waiting) for n in formula.inputs})
+        if series.periods.size == 0:
+            raise ConfigError(
+                "it has no value in any period.", fix="check that its inputs overlap."
+            )
+        info = describe(name, series.calendar.frequency, settings, inherited)
+        return replace(
+            series,
+            info=replace(
+                info,
+                description=info.description or definition,
+                definition=definition,
+                made_from=series.info.made_from,
+                known_in_advance=series.info.known_in_advance,
+            ),
+        )
+
+    def _check_links(self, name: str, parts: list[SeriesReleases]) -> None:
+        for old, new in pairwise(parts):
+            old_ends, new_ends = (one.calendar.end(one.periods) for one in (old, new))
+            if new_ends[0] < old_ends[0]:
+                cause = f"{new.info.name} begins before {old.info.name}, and so replaces all of it."
+                raise ConfigError(cause, fix="list the oldest series first.")
+            is_linked = new.info.stored_as.rate or np.isin(new_ends, old_ends).any()
+            if not is_linked and not self.settings[name].breaks:
+                first = new.calendar.label(int(new.periods[0]))
+                text = (
+                    f"{old.info.name} and {new.info.name} share no period, so they are joined "
+                    f"without rescaling (if their bases differ, set `breaks: [{first}]`)"
+                )
+                self._notices.append(Notice("base", text, name))
+
+
+def _inherited(successor: SeriesInfo) -> CatalogEntry:
+    return CatalogEntry(
+        successor.transform,
+        category=successor.category,
+        description=successor.description,
+        unit=successor.unit,
+        adjust=successor.adjust,
+        stored_as=successor.stored_as if successor.stored_as.rate else StoredAs.LEVEL,
+    )

@@ -1,0 +1,142 @@
+"""Placing a table's period labels in time, where they do not count calendar years and ISO weeks."""
+
+import re
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from mfcast.arrays import Bools, Ints
+from mfcast.notices import Notice
+from mfcast.panel.periods import MONTHS, YearWeekCalendar, month_end, month_of
+from mfcast.sources.cells.dates import Dates, bare_date, full_year, read_dates
+from mfcast.sources.cells.fiscal_dates import parse_fiscal
+from mfcast.sources.cells.grid import CellGrid, distinct, header_word, quoted
+from mfcast.sources.settings import Source
+
+_FISCAL_HEADER = re.compile(r"(^|_)(fiscal|financial_year|fy)(_|$|year)")
+_WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)", re.ASCII)
+
+
+def has_week_labels(body: CellGrid, column: int) -> bool:
+    return all(_WEEK.fullmatch(bare_date(cell)) for cell in body.cells[:, column])
+
+
+def read_periods(
+    body: CellGrid, columns: list[int], header: str, source: Source, notices: list[Notice]
+) -> list[Dates]:
+    """As `read_dates`, but the first of the `columns` holds periods, and has that `header`."""
+    column, *others = columns
+    periods = None if source.date_format else _fiscal_labels(body, column, source, notices)
+    if periods is not None:
+        return [periods, *(read_dates(body, others, None, notices) if others else [])]
+    periods, *vintages = read_dates(body, columns, source.date_format, notices)
+    if has_week_labels(body, column):
+        periods = _weeks(body, column, periods, source, notices)
+    elif (periods.months > 0).all():
+        shown = _first_month_shown(periods)
+        is_fiscal = bool(shown or _FISCAL_HEADER.search(header_word(header)))
+        if shown:
+            source = source.model_copy(update={"year_starts": shown})
+        is_label = (periods.months > 1) & (month_of(periods.days) % periods.months == 0)
+        if is_fiscal or (source.year_starts and is_label.any()):
+            named_months = (periods.months == 1) & is_fiscal
+            periods = _in_fiscal_years(
+                body, column, periods, is_label, named_months, source, notices
+            )
+    return [periods, *vintages]
+
+
+def _first_month_shown(dates: Dates) -> int | None:
+    """4 if each year's months are listed from April to March, as in a grid of fiscal years."""
+    months, rows = np.unique(month_of(dates.days[dates.months == 1]), return_index=True)
+    years, counts = np.unique(months // 12, return_counts=True)
+    rows = rows[np.isin(months // 12, years[counts == 12])].reshape(-1, 12)
+    if len(rows) < 2 or (first := int(rows[0].argmin())) == 0:
+        return None
+    return first + 1 if (np.diff(np.roll(rows, -first, axis=1)) > 0).all() else None
+
+
+def _fiscal_labels(
+    body: CellGrid, column: int, source: Source, notices: list[Notice]
+) -> Dates | None:
+    """The periods of a column such as 2015-16 Q1 or FY2016; None for any other."""
+    if not parse_fiscal(bare_date(body.cells[0, column])):
+        return None
+    texts, places = distinct(body.cells[:, column])
+    labels = [label for text in texts if (label := parse_fiscal(bare_date(text)))]
+    if len(labels) < len(texts) or (len(texts) == 1 and len(texts[0]) == len("2011-12")):
+        return None
+    starts = np.array([12 * (full_year(one.year) - 1970) + one.month - 1 for one in labels])[places]
+    dates = Dates(month_end(starts - 1) + 1, np.array([one.months for one in labels])[places])
+    every = np.ones(len(body), bool)
+    is_sure = all(one.names_both for one in labels)
+    return _in_fiscal_years(body, column, dates, every, ~every, source, notices, is_sure)
+
+
+def _in_fiscal_years(
+    body: CellGrid,
+    column: int,
+    dates: Dates,
+    is_label: Bools,
+    named_months: Bools,
+    source: Source,
+    notices: list[Notice],
+    names_first_year: bool = False,
+) -> Dates:
+    """Move the labels of years and their parts, and months named beside a fiscal year."""
+    row = int((is_label | (named_months & (month_of(dates.days) % 12 == 0))).argmax())
+    example = quoted(body.cells[row, column])
+    if source.year_starts is None:
+        raise body.fault(
+            row,
+            f"{example} counts fiscal years, and the file does not say when they begin.",
+            "set the source's `year_starts` to their first month, such as april.",
+            ("year_starts",),
+        )
+    shift, months = source.year_starts - 1, month_of(dates.days)
+    if shift == 0:
+        return dates
+    by_end = source.dated_by == "end"
+    starts: Ints = months + shift * is_label + 12 * (named_months & (months % 12 < shift))
+    starts -= 12 * (by_end and not names_first_year) * (is_label | named_months)
+    if source.dated_by is None and not names_first_year:
+        ends = (starts[row], starts[row] + dates.months[row] - 1)
+        span = " to ".join(dict.fromkeys(map(MONTHS.label, ends)))
+        text = (
+            f"{example} is read as {span} (confirm with `dated_by: start`, or set `dated_by: end` "
+            "if a fiscal year is named by the year in which it ends)"
+        )
+        notices.append(Notice("calendar", text, body.place))
+    # Each period is dated by the day that `dated_by` promises.
+    days = month_end(starts + dates.months - 1) if by_end else month_end(starts - 1) + 1
+    return replace(dates, days=days)
+
+
+def _weeks(body: CellGrid, column: int, iso: Dates, source: Source, notices: list[Notice]) -> Dates:
+    matches = (_WEEK.fullmatch(bare_date(cell)) for cell in body.cells[:, column])
+    years, weeks = np.array([(int(one[1]), int(one[2])) for one in matches if one]).T
+    odd = [
+        row
+        for row in np.flatnonzero(weeks == 53)
+        if date(years[row], 12, 28).isocalendar().week < 53
+    ]
+    if odd and source.week_numbers == "iso":
+        cause = f"{years[odd[0]]} has only 52 ISO weeks."
+        raise body.fault(odd[0], cause, "correct the week, or set `week_numbers: from_january`.")
+    if odd and source.week_numbers is None:
+        text = (
+            f"{years[odd[0]]} has only 52 ISO weeks, so weeks are counted from 1 January, and the "
+            "53rd has one or two days (confirm with `week_numbers: from_january`)"
+        )
+        notices.append(Notice("calendar", text, body.place))
+    days = iso.days
+    if odd or source.week_numbers == "from_january":
+        calendar = YearWeekCalendar(max(52, int(weeks.max())))
+        periods = (years - 1970) * calendar.weeks + weeks - 1
+        days = (
+            calendar.end(periods - 1) + 1 if source.dated_by == "start" else calendar.end(periods)
+        )
+    elif source.dated_by == "start":
+        days = days - 6
+    return replace(iso, days=days)
