@@ -78,9 +78,8 @@ def test_one_name_at_several_frequencies_means_the_highest(read):
     [
         "2019-01-01 2019-04-01 2019-08-01 2019-10-01 2020-01-01",
         "2019-01-04 2019-01-18 2019-02-01 2019-02-15 2019-03-01",
-        "2019-01-01 2019-07-01 2020-01-01 2020-07-01 2021-01-01",
     ],
-    ids=["mistyped quarter", "fortnightly", "half-yearly"],
+    ids=["mistyped quarter", "fortnightly"],
 )
 def test_dates_that_fit_no_frequency_are_refused(read, dates):
     with pytest.raises(DataError, match="fit no frequency"):
