@@ -51,6 +51,8 @@ def data(
         stored, notices = load_series(settings, Path(), every_frequency=True, keep_unfinished=True)
     if not is_config and vintage is None:  # release lags play no part then
         notices = [notice for notice in notices if notice.topic != "release_lag"]
+    if not is_config:  # a file alone is not modelled
+        notices = [notice for notice in notices if notice.topic != "trending"]
     day = END_OF_TIME if vintage is None else vintage_day(vintage)
     cuts = [one.as_of(day) if is_config else one.levels_as_of(day) for one in stored]
     if values:

@@ -1,11 +1,13 @@
 """A catalog: one row of settings per series."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any, get_args
 
 from mfcast.errors import listing, suggest
+from mfcast.notices import Notice
 from mfcast.panel.periods import Frequency
 from mfcast.panel.series import Adjustment
 from mfcast.panel.stored import StoredAs
@@ -24,6 +26,13 @@ _HEADERS = {
     "category": ("category",),
     "description": ("description",),
     "unit": ("unit",),
+}
+
+_OTHER_WORDS = {
+    "transform": ("trans", "transfo", "transform_code", "transformation_code"),
+    "release_lag": ("lag", "delay", "lag_days", "pub_lag", "publication_lag", "publication_delay"),
+    "frequency": ("freq",),
+    "category": ("group",),
 }
 
 
@@ -53,7 +62,7 @@ def _read_lag(text: str) -> int:
 
 
 def _read_frequency(text: str) -> Frequency:
-    by_initial = {frequency[0]: frequency for frequency in Frequency}
+    by_initial = {frequency[0]: frequency for frequency in Frequency} | {"h": Frequency.SEMIANNUAL}
     return by_initial.get(text.lower()) or Frequency(text.lower())
 
 
@@ -72,9 +81,13 @@ _READERS: dict[str, Callable[[str], Any]] = {
 }
 
 
-def read_catalog(grid: CellGrid, names: Collection[str] | None = None) -> dict[str, CatalogEntry]:
+def read_catalog(
+    grid: CellGrid, names: Collection[str] | None = None, notices: list[Notice] | None = None
+) -> dict[str, CatalogEntry]:
     """The entries for these series, or for all. Other rows and columns are not looked at."""
     header_row, words = _find_header(grid)
+    if notices is not None:
+        notices += _near_misses(words, grid.place)
     entries: dict[str, CatalogEntry] = {}
     lines: dict[str, int] = {}
     for row in range(header_row + 1, len(grid)):
@@ -100,6 +113,23 @@ def read_catalog(grid: CellGrid, names: Collection[str] | None = None) -> dict[s
     return entries
 
 
+def _near_misses(words: list[str], file: str) -> Iterator[Notice]:
+    """An ignored header that is close to one which the catalog lacks."""
+    known = {header for headers in _HEADERS.values() for header in headers}
+    for setting, headers in _HEADERS.items():
+        if set(headers) & set(words):
+            continue
+        for word in (word for word in words if word not in known):
+            is_longer = word.startswith(setting[:6]) and "_" not in word
+            if (
+                is_longer
+                or word in _OTHER_WORDS.get(setting, ())
+                or get_close_matches(word, headers, cutoff=0.8)
+            ):
+                text = f"the catalog's column `{word}` is ignored (did you mean `{setting}`?)"
+                yield Notice("ignored", text, file)
+
+
 def _find_header(grid: CellGrid) -> tuple[int, list[str]]:
     for row, cells in enumerate(grid.cells):
         words = [header_word(cell) for cell in cells]
@@ -112,7 +142,8 @@ def _find_header(grid: CellGrid) -> tuple[int, list[str]]:
     raise grid.fault(
         0,
         f"the catalog has no column `id`; its first row is {listing(map(quoted, grid.cells[0]))}.",
-        "put `id` above the names of the series.",
+        "put `id` above the names of the series. A New York Fed specification is read by "
+        "`mfcast init --from FILE --spec FILE`.",
     )
 
 

@@ -16,7 +16,8 @@ from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.panel.series import SeriesInfo
 from mfcast.panel.stored import StoredAs
 from mfcast.sources.catalog import CatalogEntry
-from mfcast.sources.describing import describe
+from mfcast.sources.checks.health import CheckedSeries, health_notices
+from mfcast.sources.describing import describe, keys_given
 from mfcast.sources.settings import SeriesOverride
 
 _LONGEST_CHAIN = 100
@@ -28,6 +29,8 @@ def with_derived(
     """The parts of a splice are hidden, as the spliced series takes their place."""
     deriver = _Deriver(read, {n: one for n, one in settings.items() if one.derivation}, notices)
     derived = [deriver.series(name) for name in deriver.settings]
+    said = (keys_given(settings[one.info.name]) | _inherited_keys(one) for one in derived)
+    notices += health_notices(list(map(CheckedSeries, derived, said)))
     every = {one.info.name: one for one in (*deriver.read.values(), *derived)}
     parts = {
         name for one in derived if isinstance(one.recipe, Splice) for name in one.recipe.inputs
@@ -36,6 +39,11 @@ def with_derived(
         (one for name, one in every.items() if name not in parts),
         (one for name, one in every.items() if name in parts),
     )
+
+
+def _inherited_keys(derived: SeriesReleases) -> set[str]:
+    """A jump or a sum in an input has been reported there."""
+    return {"breaks", "stored_as", *(["adjust"] if derived.info.adjust != "none" else [])}
 
 
 def _as_read(name: str) -> str:
@@ -124,7 +132,7 @@ class _Deriver:
                 cause = f"{new.info.name} begins before {old.info.name}, and so replaces all of it."
                 raise ConfigError(cause, fix="list the oldest series first.")
             is_linked = new.info.stored_as.rate or np.isin(new_ends, old_ends).any()
-            if not is_linked and not self.settings[name].breaks:
+            if not is_linked and self.settings[name].breaks is None:
                 first = new.calendar.label(int(new.periods[0]))
                 text = (
                     f"{old.info.name} and {new.info.name} share no period, so they are joined "

@@ -18,6 +18,10 @@ def first_given(*settings: T | None) -> T | None:
     return next((setting for setting in settings if setting is not None), None)
 
 
+def keys_given(*said: SeriesOverride | CatalogEntry) -> frozenset[str]:
+    return frozenset(key for one in said for key, value in vars(one).items() if value is not None)
+
+
 def describe(
     name: str, frequency: Frequency, override: SeriesOverride, *others: CatalogEntry
 ) -> SeriesInfo:
@@ -32,7 +36,7 @@ def describe(
         unit=first_given(*(one.unit for one in said)) or "",
         adjust=adjust if frequency in SEASONAL_FREQUENCIES else "none",
         stored_as=first_given(*(one.stored_as for one in said)) or StoredAs.LEVEL,
-        breaks=tuple(range_span(text)[0] for text in override.breaks),
+        breaks=tuple(range_span(text)[0] for text in override.breaks or ()),
     )
     _check(info, frequency, override)
     return info

@@ -11,11 +11,9 @@ from mfcast.errors import ConfigError, KeyPath, listing, suggest
 from mfcast.notices import Notice
 from mfcast.panel.periods import Frequency, calendar_for
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
-from mfcast.panel.seasonal import SEASONAL_FREQUENCIES, is_plainly_seasonal
-from mfcast.panel.series import Series
-from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry, read_catalog
 from mfcast.sources.cells.unpack import read_grids
+from mfcast.sources.checks.health import CheckedSeries, health_notices
 from mfcast.sources.conventions import (
     convention_notices,
     dated_by_period,
@@ -26,7 +24,7 @@ from mfcast.sources.conventions import (
 )
 from mfcast.sources.dating import CAUTIOUS_LAGS, date_releases, without_unfinished
 from mfcast.sources.deriving import with_derived
-from mfcast.sources.describing import describe, first_given
+from mfcast.sources.describing import describe, first_given, keys_given
 from mfcast.sources.frequency import each_frequency, settle_frequency
 from mfcast.sources.observations import Observations
 from mfcast.sources.paths import read_bytes, read_path
@@ -51,7 +49,7 @@ def load_series(
     once for each frequency. `keep_unfinished` keeps the values of periods that have not ended.
     """
     notices: list[Notice] = []
-    loaded: list[SeriesReleases] = []
+    checked: list[CheckedSeries] = []
     without_lag: dict[str, Frequency] = {}
     for whole, source, entry in _all_series(data, folder, notices):
         override = data.series.get(whole.name, SeriesOverride())
@@ -76,12 +74,16 @@ def load_series(
                 dated = _known_from_the_start(dated)
             elif days >= 0 and not keep_unfinished:
                 dated = without_unfinished(dated, notices)
-            loaded.append(dated)
-            if not (override.adjust or source.adjust or entry.adjust):
-                notices += _seasonal_notices(dated)
+            checked.append(CheckedSeries(dated, keys_given(override, shared, entry, series.said)))
     if without_lag:
         notices.append(_assumed_lags(without_lag))
-    return loaded, notices
+    parts = {name for one in data.series.values() for name in one.splice or ()}
+    # The spliced series takes its parts' place, so how they would be modelled does not matter.
+    checked = [
+        CheckedSeries(one, given | {"transform", "adjust"} if one.info.name in parts else given)
+        for one, given in checked
+    ]
+    return [one.releases for one in checked], notices + health_notices(checked)
 
 
 def _without_missing(
@@ -133,29 +135,6 @@ def _known_from_the_start(series: SeriesReleases) -> SeriesReleases:
     return replace(
         latest, info=info, published=np.full(latest.periods.size, day), has_vintages=False
     )
-
-
-def _seasonal_notices(series: SeriesReleases) -> list[Notice]:
-    frequency = series.calendar.frequency
-    if (
-        series.info.modelled_as is Transform.YOY
-        or series.info.known_in_advance
-        or frequency not in SEASONAL_FREQUENCIES
-    ):
-        return []
-    levels = series.flows_as_of(END_OF_TIME)
-    if frequency is Frequency.MONTHLY and _changes_only_with_quarters(levels):
-        text = "read as monthly, yet constant within quarters (if quarterly, keep one row for each)"
-        return [Notice("frequency", text, series.info.name)]
-    if not is_plainly_seasonal(levels.values, frequency):
-        return []
-    text = "plainly seasonal (set `adjust: stl`, or `adjust: none` to keep the seasons)"
-    return [Notice("seasonal", text, series.info.name)]
-
-
-def _changes_only_with_quarters(months: Series) -> bool:
-    changes = months.periods[1:][np.abs(np.diff(months.values)) > 0]
-    return changes.size >= 8 and not (changes % 3).any()
 
 
 def _assumed_lags(without_lag: dict[str, Frequency]) -> Notice:
@@ -240,7 +219,7 @@ def _read_catalog(
     grids = read_grids(content, file, Source(path=file, encoding=source.encoding), notices)
     if not grids:
         raise ConfigError(f"{file} is empty.", fix="remove `catalog`.", key=(*key, "catalog"))
-    entries = read_catalog(grids[0], {*names, *source.rename})
+    entries = read_catalog(grids[0], {*names, *source.rename}, notices)
     catalog = {source.rename.get(name, name): entry for name, entry in entries.items()}
     notices.extend(
         Notice("catalog", f"not in the catalog {file}", name)

@@ -99,8 +99,8 @@ class SeriesOverride(Settings):
     description: str | None = Field(None, description="What the series is, in plain words.")
     unit: str | None = Field(None, description="The unit of the stored values.")
     stored_as: StoredAs | None = Field(None, description="What the stored values are.")
-    breaks: Several[PeriodOrRange] = Field(
-        (), description="Periods that begin a new base; the change into each counts as missing."
+    breaks: Several[PeriodOrRange] | None = Field(
+        None, description="Periods that begin a new base; the change into each counts as missing."
     )
     missing: Several[float] = Field((), description="Numbers that mean that a value is not there.")
     year_starts: MonthName | None = Field(
