@@ -2,10 +2,7 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
-from mfcast.design.outliers import centre_and_spread
-from mfcast.design.sample import Sample
+from mfcast.design.distances import centre_and_spread
 from mfcast.notices import Notice
 from mfcast.panel.periods import day_label
 from mfcast.panel.releases import SeriesReleases
@@ -39,25 +36,3 @@ def far_start_notices(targets: Iterable[SeriesReleases], day: int) -> list[Notic
             what = f"{cut.name} in {cut.calendar.label(cut.last)} ({cut.values[-1]:.3g})"
             notices.append(Notice("outlier", text, what))
     return notices
-
-
-def outlier_notices(
-    series: Iterable[SeriesReleases], day: int, first_day: int, sample: Sample
-) -> list[Notice]:
-    """Warn of each series' largest outlier since `first_day`, starting with the most extreme."""
-    found = []
-    for one in series:
-        cut = one.as_of(day)
-        used = cut.periods >= cut.calendar.containing(first_day)
-        used &= ~np.isnan(cut.values) & ~sample.excluded(cut.calendar, cut.periods)
-        periods, values = cut.periods[used], cut.values[used]
-        centre, spread = centre_and_spread(values)
-        if np.isfinite(spread):
-            distances = np.abs(values - centre) / spread
-            at = distances.argmax()
-            label = cut.calendar.label(int(periods[at]))
-            found.append((distances[at], f"{cut.name} in {label} ({values[at]:.3g})"))
-    fate = "used as they are" if sample.outliers == "keep" else "treated as outliers"
-    text = f"over {_FAR_OUT} standard deviations out, and {fate}"
-    farthest_first = sorted(found, reverse=True)
-    return [Notice("outlier", text, what) for far, what in farthest_first if far > _FAR_OUT]

@@ -10,7 +10,7 @@ from typing import Any, Literal, Self, TypedDict
 
 import pandas as pd
 
-from mfcast.commands.health import far_start_notices, outlier_notices, stale_notices
+from mfcast.commands.health import far_start_notices, stale_notices
 from mfcast.config.load import ConfigLike, load_config
 from mfcast.config.schema import Config
 from mfcast.engine.cache import CACHE_FILE, Cache
@@ -159,9 +159,6 @@ class Run(ExitStack):
         config, last_day = self.config, max(origin.day for origin in origins)
         self.notices += stale_notices(self.series_used, last_day, stale_on)
         self.notices += far_start_notices(self.targets, last_day)
-        self.notices += outlier_notices(
-            self.series_used, last_day, self._first_day_used(origins), config.sample
-        )
         rows = self.forecast_rows(origins)
         reasons: dict[str, list[str]] = {}
         for row in rows:
@@ -191,13 +188,6 @@ class Run(ExitStack):
             figures, excel = self._execution.get("figures"), self._execution.get("excel", False)
             write_results(results, self.output / self.command, self.cache, figures, excel)
         return results
-
-    def _first_day_used(self, origins: Sequence[Origin]) -> int:
-        """Where the earliest training window begins."""
-        earliest = min(origins, key=lambda origin: origin.day)
-        target = self.releases[earliest.target].as_of(earliest.day, before=earliest.period)
-        periods = self.config.sample.periods(target)
-        return target.calendar.end(int(periods[0] if periods.size else earliest.period) - 1) + 1
 
     def _facts(self) -> dict[str, Any]:
         return {

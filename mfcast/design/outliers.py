@@ -10,62 +10,131 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from mfcast.arrays import Floats, Ints
+from mfcast.arrays import Floats
+from mfcast.design.distances import (
+    Distances,
+    centre_and_spread,
+    is_persistent,
+    measure,
+    surprises,
+)
+from mfcast.design.explained_events import explained_events
 from mfcast.design.sample import Sample
+from mfcast.design.week_counts import weighted_by_count
+from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import Calendar
-from mfcast.panel.series import Series
 
-_FEWEST_VALUES = 12
-_IQR_OF_A_NORMAL = 1.349
+CLIPPED = "clipped, as far out; check for a slip or a change of base (see sample.outliers)"
+
 _SHARE_IN_A_COMMON_SHOCK = 0.1
+# A value is a glitch if series this closely correlated with its own stay within this many sds.
+_CLOSE_PEER, _CALM = 0.8, 3.0
+# A value is outside the training data beyond this many sds, and this multiple of the record.
+_OUTSIDE, _BEYOND_THE_RECORD = 6.0, 1.5
+_MANY_LEFT_OUT = 0.05
+
+
+class Extreme(NamedTuple):
+    """A recent value that is far outside the training data, and by how many sds."""
+
+    series: str
+    label: str
+    excess: float
 
 
 @dataclass(frozen=True, eq=False)
 class OutlierTreatment:
-    """What a model estimates on, and what was done: ranges left out, and values clipped."""
+    """What a model estimates on, and what was done to it.
+
+    Attributes
+    ----------
+    left_out, clipped
+        The ranges of outcomes that were left out, and the number of values that were changed.
+    notices, past_notices
+        What concerns the newest data, and what concerns older data. A nowcast omits the latter,
+        which would otherwise be repeated every morning.
+    extremes
+        Of the target and the predictors as treated, the largest first.
+    is_common_shock
+        Whether many of the predictors are among the extremes.
+    spread
+        The target's robust sd or, if it is persistent, that of its changes.
+    """
 
     panel: Panel
     sample: Sample
     left_out: tuple[str, ...] = ()
     clipped: int = 0
-
-
-def centre_and_spread(values: Floats) -> tuple[float, float]:
-    """The median, and a robust sd from the interquartile range.
-
-    The sd is infinite, so that nothing is an outlier, if the values are few or hardly vary.
-    """
-    ordered = np.sort(values[~np.isnan(values)])
-    if ordered.size < _FEWEST_VALUES:
-        return 0.0, math.inf
-    low, middle, high = (ordered.item(round(q * (ordered.size - 1))) for q in (0.25, 0.5, 0.75))
-    varies = high - low > 1e-10 * abs(middle)
-    return middle, (high - low) / _IQR_OF_A_NORMAL if varies else math.inf
+    notices: Sequence[Notice] = ()
+    past_notices: Sequence[Notice] = ()
+    extremes: Sequence[Extreme] = ()
+    is_common_shock: bool = False
+    spread: float = math.inf
 
 
 def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> OutlierTreatment:
     target = panel[panel.target]
     periods = sample.periods(target)
-    if sample.outliers == "keep" or periods.size == 0:
+    if periods.size == 0:
         return OutlierTreatment(panel, sample)
-    calendar, outcomes = target.calendar, target.at(periods)
-    centre, spread = centre_and_spread(outcomes)
-    left_out = _ranges(
-        calendar, periods[np.abs(outcomes - centre) > sample.outlier_sds * spread].tolist()
+    panel, notices = weighted_by_count(panel, periods, predictors)
+    past_notices: list[Notice] = []
+    far = sample.outlier_sds if sample.outliers == "treat" else math.inf
+    outcomes, spread = surprises(target, periods)
+    is_far, first = np.abs(outcomes) > far, int(periods[0])
+
+    def without_far_outcomes() -> tuple[tuple[str, ...], Sample]:
+        ranges = _ranges(target.calendar, periods[is_far].tolist())
+        return ranges, sample.model_copy(update={"exclude": (*sample.exclude, *ranges)})
+
+    measured = measure(panel, without_far_outcomes()[1], first, predictors)
+    # A dummy may vary only in the periods that are about to be left out.
+    constant = [one.series.name for one in measured if one.spread == math.inf]
+    candidates = [one for one in measured if one.spread < math.inf]
+    candidates += measure(panel, sample, first, constant)
+    explained = explained_events(target.calendar, periods, outcomes, candidates, far)
+    if any((events & is_far).any() for events in explained.values()):
+        is_far &= ~np.any(list(explained.values()), axis=0)
+        measured = measure(panel, without_far_outcomes()[1], first, predictors)
+    left_out, sample = without_far_outcomes()
+    text = "left out of estimation, as far out (see sample.outliers)"
+    is_news = is_far[-1] or (is_far.mean() > _MANY_LEFT_OUT and len(left_out) > 2)
+    (notices if is_news else past_notices).extend(
+        Notice("outlier", text, f"{target.name} in {one}") for one in left_out
     )
-    if left_out:
-        sample = sample.model_copy(update={"exclude": (*sample.exclude, *left_out)})
-    if not predictors:
-        return OutlierTreatment(panel, sample, left_out)
-    window = (calendar.end(int(periods[0]) - 1) + 1, calendar.end(target.last))
-    recent = calendar.end(min(panel.period - 2, target.last)) + 1
-    originals = [panel[name] for name in predictors]
-    clipped, count = _clip(originals, sample, window, recent, calendar.end(panel.period))
-    return OutlierTreatment(panel.replacing(clipped.values()), sample, left_out, count)
+
+    many = max(2, math.ceil(_SHARE_IN_A_COMMON_SHOCK * len(measured)))
+    common_shock = min(sorted(one.recent_peak for one in measured)[-many:], default=0.0)
+    treated, n_clipped = [], 0
+    for one in measured:
+        if one.sizes.max(initial=0.0) > far:
+            limits = _limits(one, far, common_shock, one.series.name in explained)
+            peers = measured if common_shock <= far else []
+            before, one = one, _clipped(one, limits, peers)
+            n_clipped += int((before.sizes > limits)[one.window].sum())
+            for position, is_new in _worth_naming(before, limits, panel):
+                (notices if is_new else past_notices).append(_clip_notice(before, one, position))
+        treated.append(one)
+
+    extremes = [found for one in treated if (found := _extreme(one))]
+    is_common = len(extremes) >= many
+    extremes += filter(None, map(_extreme, measure(panel, sample, first, [target.name])))
+    return OutlierTreatment(
+        panel.replacing(one.series for one in treated),
+        sample,
+        left_out,
+        n_clipped,
+        notices,
+        past_notices,
+        sorted(extremes, key=lambda one: -one.excess),
+        is_common,
+        spread,
+    )
 
 
 def _ranges(calendar: Calendar, periods: list[int]) -> tuple[str, ...]:
@@ -74,37 +143,76 @@ def _ranges(calendar: Calendar, periods: list[int]) -> tuple[str, ...]:
     return tuple(run[0] if len(run) == 1 else f"{run[0]}..{run[-1]}" for run in labels)
 
 
-def _clip(
-    predictors: list[Series], sample: Sample, window: tuple[int, int], recent: int, end: int
-) -> tuple[dict[str, Series], int]:
-    """The clipped series by name, and the number of values clipped since the window began."""
-    spans: dict[Calendar, tuple[int, int, int, Ints]] = {}
-    far, peaks = [], []
-    for series in predictors:
-        calendar = series.calendar
-        if calendar not in spans:
-            usual = np.arange(calendar.containing(window[0]), calendar.last_ended(window[1]) + 1)
-            edges = (
-                calendar.containing(window[0]),
-                calendar.containing(recent),
-                calendar.containing(end) + 1,
-            )
-            spans[calendar] = (*edges, usual[~sample.excluded(calendar, usual)])
-        *periods, usual = spans[calendar]
-        first, newest, stop = (max(period - series.first, 0) for period in periods)
-        centre, spread = centre_and_spread(series.at(usual))
-        distances = np.abs(series.values - centre) / spread
-        peaks.append(np.fmax.reduce(distances[newest:stop], initial=0.0))
-        if (distances > sample.outlier_sds).any():
-            far.append((series, centre, spread, distances, first, newest))
-    rank = min(max(2, math.ceil(_SHARE_IN_A_COMMON_SHOCK * len(peaks))), len(peaks))
-    common_shock = sorted(peaks)[-rank]
-    clipped, count = {}, 0
-    for series, centre, spread, distances, first, newest in far:
-        limits = np.full(distances.size, sample.outlier_sds)
-        limits[newest:] = max(sample.outlier_sds, common_shock)
-        values = series.values.clip(centre - limits * spread, centre + limits * spread)
-        values.flags.writeable = False
-        clipped[series.name] = replace(series, values=values)
-        count += int((distances > limits)[first:].sum())
-    return clipped, count
+def _limits(one: Distances, far: float, common_shock: float, is_explained: bool) -> Floats:
+    """The distance at which each value is clipped."""
+    if is_explained:  # its spikes are real, unless one dwarfs all the earlier ones
+        far = max(far, 2 * one.sizes[: one.recent.start].max(initial=0.0))
+    limits = np.full(one.sizes.size, far)
+    limits[one.recent.start :] = max(far, common_shock)
+    if is_persistent(one.series, one.usual):
+        # An excursion that the series reached gradually, as inflation did in 2022, is real too.
+        values = one.series.interpolated().values
+        changes = np.diff(values, prepend=values[0])
+        centre, spread = centre_and_spread(changes[one.window])
+        excursion = np.cumsum(one.sizes <= far)
+        jumped = np.bincount(excursion, np.abs(changes - centre) > far * spread) > 0
+        limits[~jumped[excursion]] = math.inf
+    return limits
+
+
+def _clipped(one: Distances, limits: Floats, peers: Sequence[Distances]) -> Distances:
+    """With each value inside its limit. A recent glitch gives way to what its peers imply."""
+    scores = one.scores.clip(-limits, limits)
+    for position in np.flatnonzero((one.sizes > limits)[one.recent]) + one.recent.start:
+        implied = _implied_by_peers(one, one.series.first + int(position), peers)
+        if implied is not None:
+            scores[position] = implied
+    values = np.where(one.sizes > limits, one.centre + one.spread * scores, one.series.values)
+    values.flags.writeable = False
+    return replace(one, series=replace(one.series, values=values))
+
+
+def _implied_by_peers(one: Distances, period: int, peers: Sequence[Distances]) -> float | None:
+    """The score that closely correlated series imply, if they are published and all are calm."""
+    periods, implied = np.append(one.usual[one.usual != period], period), []
+    own = one.scores_at(periods[:-1]).clip(-_OUTSIDE, _OUTSIDE)
+    for peer in peers:
+        if peer is one or peer.series.calendar != one.series.calendar:
+            continue
+        theirs = peer.scores_at(periods).clip(-_OUTSIDE, _OUTSIDE)
+        both = ~np.isnan(own + theirs[:-1])
+        x, y = theirs[:-1][both], own[both]
+        if 2 * x.size > both.size and abs(x @ y) > _CLOSE_PEER * math.sqrt((x @ x) * (y @ y)):
+            if abs(theirs[-1]) > _CALM:
+                return None
+            implied += [] if np.isnan(theirs[-1]) else [theirs[-1] * (x @ y) / (x @ x)]
+    return float(np.mean(implied)) if implied else None
+
+
+def _worth_naming(one: Distances, limits: Floats, panel: Panel) -> list[tuple[int, bool]]:
+    """The position of the farthest clipped value among the new ones, and among the older ones."""
+    target, series = panel[panel.target], one.series
+    since = series.calendar.containing(target.calendar.end(target.last) + 1) - series.first
+    new = max(min(since, series.values.size - 1), one.recent.start)
+    excess = np.where(one.sizes > limits, one.sizes, 0.0)
+    spans = ((new, one.window.stop, True), (one.window.start, new, False))
+    return [(a + int(excess[a:b].argmax()), is_new) for a, b, is_new in spans if excess[a:b].any()]
+
+
+def _clip_notice(before: Distances, after: Distances, position: int) -> Notice:
+    change = f"{before.series.values[position]:.3g} to {after.series.values[position]:.3g}"
+    return Notice("outlier", CLIPPED, f"{before.label(position)} ({change})")
+
+
+def _extreme(one: Distances) -> Extreme | None:
+    """The series' largest recent value, if that or a persistent series' change is far outside."""
+    if one.recent_peak <= _CALM:
+        return None
+    periods = np.append(one.usual, one.series.periods[one.recent])
+    for scores in (one.scores_at(periods), surprises(one.series, periods)[0]):
+        sizes = np.fmax(np.abs(scores), 0.0)
+        record, recent = sizes[: one.usual.size].max(initial=0.0), sizes[one.usual.size :]
+        if recent.max() > max(_OUTSIDE, _BEYOND_THE_RECORD * record):
+            label = one.label(one.recent.start + int(recent.argmax()))
+            return Extreme(one.series.name, label, float(recent.max() - record))
+    return None

@@ -1,6 +1,5 @@
 """Running fits in one process."""
 
-import math
 import time
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -13,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from mfcast.design.lagged.design import Design
 from mfcast.design.outliers import OutlierTreatment, treat_outliers
+from mfcast.engine.checks import checked
 from mfcast.engine.encoding import encode
 from mfcast.engine.inputs import FitRequest, FitResult, RunInputs
 from mfcast.engine.replay import panel_of
@@ -20,7 +20,6 @@ from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.combining.pooling import forecast_of
 from mfcast.models.task import MemberForecasts, Task, Workspace
-from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
 from mfcast.predictive.forecast import Forecast
 
@@ -84,15 +83,14 @@ class OriginFitter:
 
     def result(self, name: str, members: MemberForecasts = ()) -> FitResult:
         task, treated = self.task(name)
+        model = self._inputs.models[name]
         try:
-            forecast = self._forecast(self._inputs.models[name], replace(task, members=members))
+            forecast = self._forecast(model, replace(task, members=members))
+            return FitResult(checked(forecast, model, task, treated), "ok")
         except FitError as error:
             return FitResult(None, error.cause)
         except np.linalg.LinAlgError as error:
             return FitResult(None, f"the linear algebra failed: {error}")
-        if not math.isfinite(forecast.distribution.mean):
-            return FitResult(None, "the forecast is not finite")
-        return FitResult(_with_treatment(forecast, treated), "ok")
 
     def _forecast(self, model: Model, task: Task) -> Forecast:
         """While `news` replays a day, skip the refit if the data that is used has not changed."""
@@ -100,19 +98,3 @@ class OriginFitter:
             return forecast_of(model, task)
         tuned_on = self._held.task(task.model_name)[0]
         return tuned_on.remember((task.model_name, data), lambda _: forecast_of(model, task))
-
-
-def _with_treatment(forecast: Forecast, treated: OutlierTreatment) -> Forecast:
-    if not treated.left_out and not treated.clipped:
-        return forecast
-    done: dict[str, str | int] = {
-        "outliers_left_out": " ".join(treated.left_out),
-        "values_clipped": treated.clipped,
-    }
-    text = "left out of estimation, as far out (see sample.outliers)"
-    notices = [Notice("outlier", text, f"{treated.panel.target} in {r}") for r in treated.left_out]
-    return replace(
-        forecast,
-        diagnostics={**forecast.diagnostics, **{name: v for name, v in done.items() if v}},
-        notices=[*forecast.notices, *notices],
-    )

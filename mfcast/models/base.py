@@ -27,6 +27,7 @@ class Model(Settings):
     gives_coefficients: ClassVar[bool] = True
     gives_contributions: ClassVar[bool] = True
     has_tuning: ClassVar[bool] = False  # whether it tunes on `Task.for_tuning`
+    widens_in_shocks: ClassVar[bool] = False  # if not, the engine widens what extrapolates
     is_slow: ClassVar[bool] = False  # whether users would notice the wait for one more fit
 
     kind: str

@@ -1,6 +1,6 @@
 """What runs when a config has no `models`; docs/accuracy.md gives the reasons and the evidence."""
 
-_BRIDGE = {"ragged_edge": "forecast", "basis": "triangular", "target_lags": "auto"}
+_BRIDGE = {"ragged_edge": "forecast", "basis": "aggregate", "target_lags": "auto"}
 _MIDAS = {"lags": "2p", "degree": 2, "target_lags": "auto"}
 _MEMBERS: dict[str, dict[str, object]] = {
     "ridge": {"kind": "ridge", **_BRIDGE, "tuning": "aicc"},

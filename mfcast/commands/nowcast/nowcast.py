@@ -11,6 +11,7 @@ from mfcast.commands.nowcast.edge import edge_table
 from mfcast.commands.nowcast.moves import month_end_rows, moves_table, path_table
 from mfcast.commands.nowcast.observed import observed_table
 from mfcast.commands.nowcast.scenario import Scenario
+from mfcast.commands.nowcast.unclipped import unclipped_notices
 from mfcast.commands.origins import cut_days, nowcast_origins
 from mfcast.commands.run import Execution, Names, Run
 from mfcast.config.load import ConfigLike
@@ -40,6 +41,7 @@ def nowcast(
         scenario = Scenario(run, origins, assume) if assume else None
         recorded = history.read_history(run.output)
         made = run.forecast(origins, stale_on)
+        run.notices += unclipped_notices(run, origins)
         forecasts = made[FORECASTS.name]
         rows = history.history_rows(run.inputs, forecasts, made[CONTRIBUTIONS.name])
         earlier = history.path_so_far(recorded, rows)

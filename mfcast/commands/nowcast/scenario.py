@@ -13,7 +13,7 @@ from mfcast.columns.forecasts import FORECASTS
 from mfcast.columns.nowcast import ASSUMPTIONS, SCENARIO, SCENARIO_ANNUAL
 from mfcast.commands.nowcast.annual import annual_table
 from mfcast.commands.run import Run
-from mfcast.design.outliers import centre_and_spread
+from mfcast.design.distances import centre_and_spread
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, suggest
 from mfcast.notices import Notice

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
+from mfcast.design.lagged.aggregation import aggregation_weights, best_weights, span_of
 from mfcast.design.lagged.batch import SeriesBatch
 from mfcast.design.lagged.edge import Autoregressions, bridged_lags, closing_periods, newest_usable
 from mfcast.design.lagged.settings import LagSettings
@@ -42,15 +43,20 @@ class SeriesLags(NamedTuple):
 class Aligner:
     """Builds the lag columns of the target and of its predictors, for fixed target periods."""
 
-    def __init__(self, target: Calendar, rows: Ints, sample: Sample, settings: LagSettings) -> None:
-        self._target, self._rows, self._sample, self._settings = target, rows, sample, settings
+    def __init__(self, target: Series, rows: Ints, sample: Sample, settings: LagSettings) -> None:
+        self._series, self._target = target, target.calendar
+        self._rows, self._sample, self._settings = rows, sample, settings
 
-    def own(self, target: Series) -> SeriesLags:
+    def own(self) -> SeriesLags:
+        """The target's own lags. A row is incomplete if one of them is missing or excluded."""
+        target = self._series
         weights = self._settings.target_weights(target.frequency, self._rows.size - 1)
         periods = (self._rows - (self._rows[-1] - target.last))[:, None] - np.arange(len(weights))
         lags = target.interpolated().at(periods)
         if self._sample.exclude:
-            lags[:-1][self._sample.excluded(target.calendar, periods[:-1])] = np.nan
+            spoilt = self._sample.excluded(target.calendar, periods[:-1]).any(axis=1)
+            if spoilt.mean() <= 0.5:  # rather than lose most rows, use the values as they were
+                lags[:-1][spoilt] = np.nan
         columns = lags @ weights
         block = Block(target.info, target.frequency, weights)
         return SeriesLags(block, columns, columns, _complete(lags), self._rows.size)
@@ -60,7 +66,11 @@ class Aligner:
         apart = {key for _, given in self._settings if isinstance(given, dict) for key in given}
         batches: dict[Hashable, list[Series]] = {}
         for one in predictors:
-            key = (one.calendar, one.is_empty, one.last, one.name in apart and one.name)
+            own = (
+                one.name in apart and one.name,
+                self._settings.aggregates(one) and span_of(one.info),
+            )
+            key = (one.calendar, one.is_empty, one.last, own)
             batches.setdefault(key, []).append(one)
         aligned = {c.block.info.name: c for some in batches.values() for c in self._columns(some)}
         return [aligned[one.name] for one in predictors]
@@ -68,7 +78,11 @@ class Aligner:
     def _columns(self, members: list[Series]) -> Iterator[SeriesLags]:
         first = members[0]
         weights = self._settings.weights(first.name, first.frequency, self._target.frequency)
-        known, seen = self._lags(members, len(weights))
+        candidates = [weights]
+        if self._settings.aggregates(first):
+            candidates = aggregation_weights(first, self._series)
+        known, seen = self._lags(members, len(candidates[0]))
+        weights = best_weights(candidates, known[:, :-1], self._series.at(self._rows[:-1]))
         blocks = (Block(one.info, one.frequency, weights) for one in members)
         columns = known @ weights
         seen_columns = columns if seen is known else seen @ weights
@@ -94,20 +108,39 @@ class Aligner:
             excluded = self._sample.excluded(calendar, periods)
             model = Autoregressions.fit(batch, periods, excluded, order)
             known, seen = bridged_lags(batch, model, newest, usable, count)
+            if calendar.frequency.per_year <= self._target.frequency.per_year:
+                # Trained on its true values, an unpublished component of GDP would get the weight
+                # that it has in the accounts, which its mere extrapolation does not deserve.
+                known = seen
         if self._sample.exclude:
             periods = newest[:-1, None] - np.arange(count)
-            _neutralise(self._sample.excluded(calendar, periods), known[:, :-1], seen[:, :-1])
+            excluded = self._sample.excluded(calendar, periods)
+            if excluded.any():
+                stand_ins = self._stand_ins(batch, calendar, periods[excluded], periods[~excluded])
+                known[:, :-1][:, excluded] = seen[:, :-1][:, excluded] = stand_ins
         return known, seen
 
+    def _stand_ins(
+        self, batch: SeriesBatch, calendar: Calendar, wanted: Ints, usable: Ints
+    ) -> Floats:
+        """Values (series, wanted) for lags that fall in excluded periods.
 
-def _neutralise(excluded: Bools, known: Floats, seen: Floats) -> None:
-    """Put each series' mean where a training row's lag falls in an excluded period."""
-    if not excluded.any():
-        return
-    others = known[:, ~excluded]
-    counts = np.count_nonzero(~np.isnan(others), axis=1)
-    means = np.nansum(others, axis=1) / np.where(counts, counts, np.nan)
-    known[:, excluded] = seen[:, excluded] = means[:, None]
+        Each is an AR(1)'s guess from the next period that is not excluded. For a growth rate that
+        is close to its mean, and for a persistent level close to its neighbour.
+        """
+        periods = np.arange(wanted.min(), max(batch.last, wanted.max()) + 1)
+        kept = np.append(periods[~self._sample.excluded(calendar, periods)], periods[-1] + 1)
+        following = kept[kept.searchsorted(wanted)]
+        usable = np.unique(usable)
+        values = batch.at(usable)
+        counts = np.count_nonzero(~np.isnan(values), axis=1, keepdims=True)
+        means = np.nansum(values, axis=1, keepdims=True) / np.where(counts, counts, np.nan)
+        deviations = np.nan_to_num(values - means)
+        products = (deviations[:, 1:] * deviations[:, :-1]) @ (np.diff(usable) == 1)
+        rho = (products / np.maximum((deviations**2).sum(axis=1), 1e-300)).clip(0, 1)
+        return means + rho[:, None] ** (following - wanted) * np.nan_to_num(
+            batch.at(following) - means
+        )
 
 
 def _complete(lags: Floats) -> Bools:

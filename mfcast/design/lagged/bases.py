@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from mfcast.arrays import Floats
 
-Basis = Literal["legendre", "jacobi", "gegenbauer", "chebyshev", "almon", "triangular", "none"]
+Basis = Literal[
+    "legendre", "jacobi", "gegenbauer", "chebyshev", "almon", "triangular", "aggregate", "none"
+]
 
 
 @cache
@@ -38,7 +40,7 @@ def restricted_almon(lags: int, degree: int, restrictions: int) -> Floats:
 def _weights(
     basis: Basis, lags: int, degree: int, jacobi: tuple[float, float], gegenbauer: float
 ) -> NDArray[np.floating]:
-    if basis == "triangular":
+    if basis in ("triangular", "aggregate"):
         rising = np.arange(1.0, lags + 1)
         return np.minimum(rising, rising[::-1])[:, None]
     if basis == "none" or lags <= degree + 1:

@@ -59,6 +59,29 @@ class Design:
         return np.cumsum([0, *(block.weights.shape[1] for block in self.blocks)])
 
     @cached_property
+    def overlap(self) -> float:
+        """How many rows are worth one independent row, from 1 to `steps`.
+
+        Errors four quarters ahead share three quarters of news with their neighbours. This is one
+        plus twice the sum of those autocorrelations, in the residuals of the target's own lags.
+        """
+        if self.steps == 1:
+            return 1.0
+        has_own_lags = bool(self.blocks) and self.blocks[0].info.name == self.target
+        own, y = self.X[:, : int(has_own_lags)], self.y - self.y.mean()
+        errors = y - own @ np.linalg.lstsq(own, y)[0]
+        shared = sum(errors[lag:] @ errors[:-lag] for lag in range(1, min(self.steps, y.size)))
+        return float(np.clip(1 + 2 * shared / max(errors @ errors, 1e-300), 1, self.steps))
+
+    def overlap_allowance(self, n_slopes: int) -> float:
+        """The factor by which errors held out of this sample understate future errors.
+
+        With overlap, each slope, the mean and the variance rest on fewer independent rows, and
+        each of them costs about twice its share of those rows.
+        """
+        return float(np.sqrt(1 + 2 * (n_slopes + 2) * (self.overlap - 1) / self.y.size))
+
+    @cached_property
     def memo(self) -> dict[Hashable, Any]:
         """Work that the models on this design share; it is dropped with the design."""
         return {}
@@ -84,11 +107,11 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
     """Align the target's own lags and its predictors by date, behind the Panel's cut."""
     target = panel[panel.target]
     rows = np.append(training_periods(panel, sample, fewest_rows), panel.period)
-    aligner = Aligner(target.calendar, rows, sample, settings)
+    aligner = Aligner(target, rows, sample, settings)
     names = settings.predictor_names(panel, panel.target)
     series_lags = aligner.predictors([panel[name] for name in names])
     if settings.target_lag_count(target.frequency, rows.size - 1):
-        series_lags.insert(0, aligner.own(target))
+        series_lags.insert(0, aligner.own())
     series_lags, notices = _drop_short(series_lags)
     used = _usable_rows(series_lags, panel.target, rows.size)
     _require_rows(panel.target, int(used.sum()) - 1, fewest_rows)
@@ -143,14 +166,11 @@ def _drop_short(series_lags: list[SeriesLags]) -> tuple[list[SeriesLags], list[N
 
 
 def _usable_rows(series_lags: list[SeriesLags], target: str, n_rows: int) -> Bools:
-    """The rows that some predictor covers or, with no predictors, that the own lags cover."""
-    covering = [lags for lags in series_lags if lags.block.info.name != target] or series_lags
-    used = np.full(n_rows, not covering)
-    for lags in covering:
-        used |= lags.complete
-        if used.all():
-            break
-    return used
+    """The rows that have all of the target's own lags, and those of at least one predictor."""
+    predictors = [lags.complete for lags in series_lags if lags.block.info.name != target]
+    used = np.any(predictors, axis=0) if predictors else np.full(n_rows, True)
+    has_own_lags = len(predictors) < len(series_lags)
+    return used & series_lags[0].complete if has_own_lags else used
 
 
 def _side_by_side(blocks: list[Floats], used: Bools) -> Floats:

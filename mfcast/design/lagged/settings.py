@@ -18,6 +18,7 @@ from mfcast.design.lagged.bases import Basis, basis_weights
 from mfcast.errors import KeyPath, suggest
 from mfcast.panel.periods import Frequency
 from mfcast.panel.releases import ReleaseName
+from mfcast.panel.series import Series
 from mfcast.settings import PerSeries, Settings, Several, for_series, invalid
 
 LagCount = Annotated[int, Field(ge=1, le=5000)]
@@ -127,7 +128,7 @@ class LagSettings(Predictors):
 
     def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
         usual = max(_USUAL_LAGS[frequency], frequency.per(target))
-        if self._basis(name, frequency) == "triangular":
+        if self._basis(name, frequency) in ("triangular", "aggregate"):
             usual = 2 * frequency.per(target) - 1
         return self.given_lags(name, frequency, target, usual)
 
@@ -144,6 +145,11 @@ class LagSettings(Predictors):
             self.jacobi,
             self.gegenbauer,
         )
+
+    def aggregates(self, series: Series) -> bool:
+        """Whether this series' one column gets the weights that its transform calls for."""
+        has_own_lags = for_series(self.lags, series.name, series.frequency, 0)
+        return self._basis(series.name, series.frequency) == "aggregate" and not has_own_lags
 
     def _basis(self, name: str, frequency: Frequency) -> Basis:
         return for_series(self.basis, name, frequency, type(self).model_fields["basis"].default)

@@ -81,6 +81,7 @@ class GroupedRegression:
         rows = np.vstack([design.x_now, -design.centre / design.scale, own_lags])
         has_mean = np.arange(len(rows)) < 2
         variances = (rows[:, :q] @ V * rows[:, :q]).sum(axis=1) + has_mean / periods
+        variances *= design.overlap
         variances[0] += 1  # the forecast period's own shock
 
         lag_ptr = np.cumsum([0, *(len(block.weights) + 1 for block in blocks)])
@@ -89,10 +90,16 @@ class GroupedRegression:
             weights = unit * (block.weights / design.scale[q:][span]) @ R
             with_sum = np.vstack([weights, weights.sum(axis=0)])
             lags[group_ptr[j] : group_ptr[j + 1], : len(with_sum)] = with_sum.T
+        # Overlapping rows hold less information, so the likelihood counts them as fewer.
+        free = periods - q - 1
+        independent = max(round(free / design.overlap), _FEWEST_FREE_PERIODS)
+        share = independent / free
         return cls(
             design,
             blocks,
-            GroupedMoments(Z.T @ Z, Z.T @ y, float(y @ y), periods - q - 1, group_ptr),
+            GroupedMoments(
+                share * Z.T @ Z, share * Z.T @ y, share * float(y @ y), independent, group_ptr
+            ),
             Readouts(rows @ to_slopes, lags, lag_ptr),
             unit,
             to_slopes,

@@ -100,4 +100,5 @@ def _left_out(design: Design, U: Floats, to_slopes: Floats, slopes: Floats) -> F
     left_out = (y - design.X @ slopes) / np.maximum(1 - leverage, 1e-8)
     # Leaving out row i moves the fit along that row's own direction, by its left-out error.
     overlap = 1 / y.size + ((design.X_seen @ to_slopes) * U).sum(axis=1)
-    return y - design.X_seen @ slopes + overlap * left_out
+    errors = y - design.X_seen @ slopes + overlap * left_out
+    return errors * design.overlap_allowance(U.shape[1])

@@ -121,7 +121,9 @@ class Tuning(Settings):
         rows = np.arange(n)
         if self.tuning != "rolling":
             for fold in np.array_split(rows, min(self.folds, n)):
-                yield np.delete(rows, fold), fold
+                # Errors `steps` periods ahead overlap, so a fold's neighbours would give it away.
+                gap = min(steps - 1, (n - fold.size) // 6)
+                yield rows[(rows < fold[0] - gap) | (rows > fold[-1] + gap)], fold
             return
         first = n - min(self.validation_periods, n // 2)
         length = first - steps + 1  # the outcomes of the last steps - 1 periods were not yet out
@@ -152,7 +154,7 @@ class Tuning(Settings):
             "score": np.where(np.isfinite(scores), scores, np.nan),
             "chosen": np.arange(len(grid)) == best,
         }
-        error_sd = root_mean_square(held_out.seen_errors[:, at])
+        error_sd = root_mean_square(held_out.seen_errors[:, at]) * design.overlap_allowance(2)
         return TunedPenalty(grid[best], error_sd, bool(held_out.converged[at]), curve)
 
     def criterion(self, X: Floats, y: Floats, solutions: Solutions) -> Floats:

@@ -30,7 +30,7 @@ class UnrestrictedLags(LagSettings):
     )
 
     def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
-        if self._basis(name, frequency) == "triangular":
+        if self._basis(name, frequency) in ("triangular", "aggregate"):
             return super().lag_count(name, frequency, target)
         return self.given_lags(name, frequency, target, frequency.per(target))
 

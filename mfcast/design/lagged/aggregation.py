@@ -1,0 +1,59 @@
+"""The weights that add a fast series up to the target's period, given how both are measured."""
+
+from typing import Literal
+
+import numpy as np
+
+from mfcast.arrays import Floats
+from mfcast.panel.series import Series, SeriesInfo
+from mfcast.panel.transforms import Transform
+
+Span = Literal["period", "year", "level", "unknown"]
+
+_SPANS: dict[Transform, Span] = {
+    Transform.YOY: "year",
+    Transform.LOG: "level",
+    Transform.LEVEL: "unknown",  # a level, or a growth rate that was stored as such
+}
+_CLEARLY_BETTER = 1.05
+
+
+def span_of(info: SeriesInfo) -> Span:
+    """Whether the transformed values are changes on the period, changes on the year or levels."""
+    return _SPANS.get(info.transform, "period")
+
+
+def aggregation_weights(series: Series, target: Series) -> list[Floats]:
+    """The candidate weights, each of shape (lags, 1), with the usual ones first.
+
+    For months in quarters: growth on the quarter is 1, 2, 3, 2, 1 times monthly growth, while a
+    quarter's level or its growth on the year is the mean of its three months'.
+    """
+    width, ours, theirs = (
+        series.frequency.per(target.frequency),
+        span_of(target.info),
+        span_of(series.info),
+    )
+    mean = np.ones(width)
+    triangle = np.convolve(mean, mean)
+    if width == 1 or ours == "period" or (theirs == "period" and ours != "year"):
+        candidates = [triangle]
+    elif theirs == "period":
+        candidates = [np.convolve(mean, np.ones(series.frequency.per_year))]
+    else:
+        candidates = [triangle, np.pad(mean, (0, width - 1))] if ours == "unknown" else [mean]
+    return [weights[:, None] for weights in candidates]
+
+
+def best_weights(candidates: list[Floats], lags: Floats, outcomes: Floats) -> Floats:
+    """The first candidate, unless another explains clearly more. `lags` is (series, rows, lags)."""
+    if len(candidates) == 1:
+        return candidates[0]
+    columns = lags @ np.hstack(candidates)
+    known = ~np.isnan(columns)
+    counts = known.sum(axis=1, keepdims=True).clip(1)
+    x = np.where(known, columns - np.nansum(columns, axis=1, keepdims=True) / counts, 0.0)
+    y = outcomes - outcomes.mean()
+    explained = ((y @ x) ** 2 / np.maximum((x**2).sum(axis=1), 1e-300)).sum(axis=0)
+    explained[0] *= _CLEARLY_BETTER
+    return candidates[int(explained.argmax())]
