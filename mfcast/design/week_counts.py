@@ -65,7 +65,7 @@ def _evidence(outcomes: Floats, other: Floats | Ints) -> float:
 
 def _adds_up(series: Series, target: Series, periods: Ints) -> bool:
     """Whether the series' sums over periods track the target better than its count alone does."""
-    if not series.info.transform is target.info.transform is Transform.LEVEL:
+    if not series.info.modelled_as is target.info.modelled_as is Transform.LEVEL:
         return False
     totals = replace(series, values=series.interpolated().values.cumsum())
     ends = (series.calendar.last_ended(target.calendar.end(periods - back)) for back in (0, 1))

@@ -106,7 +106,9 @@ def test_a_mostly_zero_predictor_is_clipped_too():
 
     results = last_quarter(frame)
 
-    calm, kept = (last_quarter(*given)["forecast"][0] for given in [(CALM,), (frame, BRIDGE, "keep")])
+    calm, kept = (
+        last_quarter(*given)["forecast"][0] for given in [(CALM,), (frame, BRIDGE, "keep")]
+    )
     assert abs(results["forecast"][0] - calm) < 0.01 * abs(kept - calm)
     assert "strikes in 2019-11" in said(results)
 

@@ -15,12 +15,12 @@ _SPANS: dict[Transform, Span] = {
     Transform.LOG: "level",
     Transform.LEVEL: "unknown",  # a level, or a growth rate that was stored as such
 }
-_CLEARLY_BETTER = 1.05
+_CLEARLY_BETTER = 0.03  # a fall in the unexplained variance, averaged over the series
 
 
 def span_of(info: SeriesInfo) -> Span:
     """Whether the transformed values are changes on the period, changes on the year or levels."""
-    return _SPANS.get(info.transform, "period")
+    return _SPANS.get(info.modelled_as, "period")
 
 
 def aggregation_weights(series: Series, target: Series) -> list[Floats]:
@@ -54,6 +54,7 @@ def best_weights(candidates: list[Floats], lags: Floats, outcomes: Floats) -> Fl
     counts = known.sum(axis=1, keepdims=True).clip(1)
     x = np.where(known, columns - np.nansum(columns, axis=1, keepdims=True) / counts, 0.0)
     y = outcomes - outcomes.mean()
-    explained = ((y @ x) ** 2 / np.maximum((x**2).sum(axis=1), 1e-300)).sum(axis=0)
-    explained[0] *= _CLEARLY_BETTER
-    return candidates[int(explained.argmax())]
+    explained = (y @ x) ** 2 / np.maximum((x**2).sum(axis=1) * (y @ y), 1e-300)
+    unexplained = np.log(np.maximum(1 - explained, 1e-12)).mean(axis=0)
+    unexplained[0] -= _CLEARLY_BETTER
+    return candidates[int(unexplained.argmin())]
