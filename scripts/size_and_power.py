@@ -130,7 +130,9 @@ def main(runs: int = 2000) -> None:
         "All horizons: average": spa(0),
         "All horizons: uniform": spa(1),
         "90% confidence set": confidence_set,
-        "The same set, classic": partial(confidence_set, tests="classic"),
+        "The same set, classic": lambda n, h, runs, effect: confidence_set(
+            n, h, runs // 5, effect, "classic"
+        ),
     }
     print("| Test |", " | ".join(f"{n}, {h}" for n, h in CELLS), "|")
     print("| --- " * (len(CELLS) + 1) + "|")
