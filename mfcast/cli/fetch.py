@@ -1,3 +1,7 @@
+from typing import Annotated
+
+import typer
+
 from mfcast.cli import options
 from mfcast.cli.messages import show_notes
 from mfcast.cli.options import Format
@@ -9,6 +13,9 @@ def fetch(
     overrides: options.Set = None,
     output_format: options.OutputFormat = Format.TABLE,
     quiet: options.Quiet = False,
+    accept_shorter: Annotated[
+        bool, typer.Option("--accept-shorter", help="Store a download that seems cut short.")
+    ] = False,
 ) -> None:
     """Download the config's series from their services into the local store.
 
@@ -19,5 +26,5 @@ def fetch(
 
     loaded = mfcast.load_config(config, overrides or ())
     show_notes(quiet)
-    results = mfcast.fetch(loaded)
+    results = mfcast.fetch(loaded, accept_shorter=accept_shorter)
     print_results(results, output_format, lambda: fetch_document(results, results.run["store"]))

@@ -20,17 +20,18 @@ from mfcast.sources.services.requests import Request, requests_of
 from mfcast.sources.services.updating import Update, update_store
 
 _log = logging.getLogger("mfcast")
-_COLUMNS = ["series", "source", "last", "new", "revised", "vintages"]
+_COLUMNS = ["series", "source", "last", "new", "revised", "vintages", "withdrawn"]
 
 
-def fetch(config: ConfigLike = "config.yaml") -> Results:
+def fetch(config: ConfigLike = "config.yaml", *, accept_shorter: bool = False) -> Results:
     """Download every series that comes from a service, and say what changed.
 
-    One failure does not stop the others: they are stored, and then it is raised.
+    One failure does not stop the others: they are stored, and then it is raised. A download that
+    seems cut short is a failure, unless `accept_shorter` is set.
     """
     config = load_config(config)
     data, store = config.data, store_folder(config.data, config.folder)
-    rows: list[list[object]] = []
+    rows: dict[tuple[object, object], list[object]] = {}
     notices: list[Notice] = []
     failures: dict[str, MfcastError] = {}
     requests = [request for source in data.sources for request in requests_of(source)]
@@ -38,8 +39,9 @@ def fetch(config: ConfigLike = "config.yaml") -> Results:
         for request in requests:
             _log.info("Fetching %s", request.label)
             try:
-                update = update_store(client, request, store, notices)
-                rows += [_row(request, update, name) for name in update.after.series]
+                update = update_store(client, request, store, notices, accept_shorter)
+                for row in (_row(request, update, name) for name in update.names):
+                    rows.setdefault((row[0], row[1]), row)
             except MfcastError as error:
                 failures[request.label] = error
             else:
@@ -49,7 +51,7 @@ def fetch(config: ConfigLike = "config.yaml") -> Results:
         if others:
             failures[first].cause += f" Also not fetched: {listing(others)}."
         raise failures[first]
-    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table = pd.DataFrame(list(rows.values()), columns=_COLUMNS)
     return Results.of("fetch", {"fetch": table}, group_notices(notices), {"store": str(store)})
 
 
@@ -57,7 +59,8 @@ def _row(request: Request, update: Update, name: str) -> list[object]:
     stored = update.after.series[name]
     before = update.before.series.get(name) if update.before else None
     old, now = before.history if before else ChangeLog(), stored.history.latest()
-    changed = old.news_in(now.days, now.values, 0).days
+    news = old.news_in(now.days, now.values, 0)
+    changed = news.days[~np.isnan(news.values)]
     new = int(np.isin(changed, old.latest().days, invert=True).sum())
     published = np.unique(stored.history.published)
     series = Observations.of_history(name, request.label, stored.history, stored.said)
@@ -65,4 +68,5 @@ def _row(request: Request, update: Update, name: str) -> list[object]:
     calendar = calendar_for(frequency, stored.history.days)
     last = calendar.label(calendar.containing(int(now.days[-1]))) if now.days.size else None
     name = request.source.rename.get(name, name)
-    return [name, request.label, last, new, changed.size - new, published.size]
+    withdrawn = news.days.size - changed.size
+    return [name, request.label, last, new, changed.size - new, published.size, withdrawn]

@@ -5,7 +5,7 @@ import pandas as pd
 from mfcast.reports.document import Block, Document, Section, Table, Text
 from mfcast.reports.wording import figure
 
-_NUMBERS = ("n", "gaps", "lag", "vintages", "value", "new", "revised")
+_NUMBERS = ("n", "gaps", "lag", "vintages", "value", "new", "revised", "withdrawn")
 
 
 def series_document(table: pd.DataFrame) -> Document:
@@ -36,7 +36,7 @@ def fetch_document(table: pd.DataFrame, store: str) -> Document:
         return _document(
             Text("Nothing to fetch: no source has `fred`, `sdmx`, `dbnomics` or `url`.")
         )
-    note = Text(f"new, revised: values since the last fetch. The store is {store}")
+    note = Text(f"new, revised, withdrawn: values since the last fetch. The store is {store}")
     return _document(_listed(table.drop(columns="source")), note)
 
 

@@ -21,7 +21,7 @@ LONGEST_LAG = 3650  # days; anything longer is a date or a value in the wrong pl
 _IDENTIFIERS = {
     "fred": (r"[\w.-]+", "GDPC1"),
     "sdmx": (
-        r"(?i:ECB|Eurostat|OECD)/\w[\w.,@-]*/[\w.+@$-]*\w[\w.+@$-]*",
+        r"(?i:ECB|Eurostat|OECD|IMF|BIS)/\w[\w.,@-]*/[\w.+@$-]*\w[\w.+@$-]*",
         "ECB/EXR/M.USD.EUR.SP00.A",
     ),
     "dbnomics": (r"\w[\w.-]*/\w[^/\s]*/\w\S*", "Eurostat/une_rt_m/M.SA.TOTAL.PC_ACT.T.DE"),
@@ -40,6 +40,11 @@ def _is_frame(given: object) -> bool:
         kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas")
         for kind in type(given).__mro__
     )
+
+
+def public_part(url: str) -> str:
+    """An address without its login and its query, either of which may hold a key."""
+    return re.sub(r"(?<=://)[^/]*@|[?#].*", "", url)
 
 
 def _as_text_path(given: Any) -> Any:
@@ -150,7 +155,7 @@ class Source(Settings):
     url: str = Field("", description="The address of a file to download.")
     fred: Several[str] = Field((), description="Series of FRED and ALFRED, by id.")
     sdmx: Several[str] = Field(
-        (), description="Series of the ECB, Eurostat or the OECD, as PROVIDER/FLOW/KEY."
+        (), description="Series of the ECB, Eurostat, OECD, IMF or BIS, as PROVIDER/FLOW/KEY."
     )
     dbnomics: Several[str] = Field((), description="Series of DBnomics, as PROVIDER/DATASET/CODE.")
     vintages: bool = Field(
@@ -245,6 +250,8 @@ class Source(Settings):
             for number, text in enumerate(getattr(self, service)):
                 if not re.fullmatch(form, text, re.ASCII):
                     fix = f"write it like {example}, in quotes if it holds a comma."
+                    if service == "sdmx":
+                        fix += " The providers are ECB, Eurostat, OECD, IMF and BIS."
                     raise invalid(
                         f"`{text}` names no series of `{service}`.", fix, (service, number)
                     )
@@ -292,6 +299,10 @@ class Source(Settings):
                     f"`{name}` is not a text encoding.", "use a name such as utf-8 or cp1252."
                 ) from None
         return name
+
+    @field_serializer("url", when_used="json")
+    def _hide_keys(self, url: str) -> str:
+        return public_part(url)
 
     @field_serializer("frame", when_used="json-unless-none")
     def _describe_frame(self, frame: Any) -> str:

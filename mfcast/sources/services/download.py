@@ -19,10 +19,14 @@ from mfcast.sources.observations import Observations
 
 @dataclass(frozen=True, eq=False)
 class Download:
-    """One downloaded series. If the service gives no vintages, every row is published `BY_LAG`."""
+    """One downloaded series. If the service gives no vintages, every row is published `BY_LAG`.
+
+    `doubt` is the reason, if there is one, to think that the reply was cut short.
+    """
 
     history: ChangeLog
     said: CatalogEntry = field(default_factory=CatalogEntry)
+    doubt: str = ""
 
     @property
     def has_vintages(self) -> bool:
@@ -33,9 +37,15 @@ def columns_of(periods: Sequence[str], values: Sequence[str], label: str) -> tup
     """Parse a service's periods and values by the same rules as a file's cells."""
     if len(periods) == 0:
         raise DataError("the service has no values for it.", fix="check its name.", file=label)
+    periods = [period.removesuffix("-A1") for period in periods]  # SDMX's spelling of a year
     cells = np.column_stack((np.array(periods, object), np.array(values, object)))
     grid = CellGrid(label, cells, np.zeros(len(cells), np.int64), np.full(len(cells), 2))
-    return read_dates(grid, [0], None, [])[0], read_numbers(grid, 1, "value", ".")
+    try:
+        return read_dates(grid, [0], None, [])[0], read_numbers(grid, 1, "value", ".")
+    except DataError as error:
+        # A service's reply cannot be edited, and no setting changes how it is read.
+        fix = "choose the series at another frequency, or download it as a file and correct that."
+        raise DataError(error.cause, fix=fix, file=label) from None
 
 
 def download_of(

@@ -25,7 +25,12 @@ def read_stored(data: DataSettings, number: int, folder: Path, notices: list[Not
     store = store_folder(data, folder)
     records = {request: _stored(request, store) for request in requests_of(data.sources[number])}
     if missing := [request for request, record in records.items() if record is None]:
-        records |= _fetch(missing, data, store, notices)
+        # Other sources on the same address share the download.
+        url, others = data.sources[number].url, data.sources[number + 1 :]
+        shared = [requests_of(other)[0] for other in others if url and other.url == url]
+        shared = [request for request in shared if _stored(request, store) is None]
+        fetched = _fetch(missing + shared, data, store, notices)
+        records |= {request: fetched[request] for request in missing}
     first = next(iter(records))
     reading = Reading(first.label if first.service == "url" else f"this `{first.service}` source")
     for request, record in records.items():

@@ -5,9 +5,8 @@ import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import urlsplit
 
-from mfcast.sources.settings import Source
+from mfcast.sources.settings import Source, public_part
 
 # These settings change how a downloaded file is read, so changing one starts a new stored file.
 _READING_KEYS = (
@@ -32,14 +31,15 @@ class Request:
         """For messages. An address is shown without a password or a query, which may be secret."""
         if self.service != "url":
             return f"{self.service}:{self.identifier}"
-        parts = urlsplit(self.identifier)
-        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        return public_part(self.identifier)
 
     @property
     def name(self) -> str:
         """The name of the series, or of the file."""
         if self.service == "sdmx":
-            _, flow, key = self.identifier.split("/")
+            provider, flow, key = self.identifier.split("/")
+            if provider.lower() in ("imf", "bis"):
+                flow = flow.partition(",")[2] or flow  # without its agency
             return f"{flow.rpartition('@')[2].partition(',')[0]}.{key}"
         if self.service == "dbnomics":
             return self.identifier.split("/", 2)[2]

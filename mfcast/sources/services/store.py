@@ -1,7 +1,10 @@
 """The store of downloads: a JSON file for each request. docs/services.md gives the format."""
 
 import json
+import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +20,7 @@ from mfcast.sources.history import BY_LAG, ChangeLog
 from mfcast.sources.services.download import Download
 
 STORE_FORMAT = 1
+_REBASING = 0.005  # the least relative change
 _START_OF_ROW = re.compile(r'(?:(?<=,) |(?<=\[))(?=\["\d{4}-\d\d-\d\d", )')
 
 
@@ -45,11 +49,47 @@ def updated(old: StoredSeries | None, new: Download, day: int) -> StoredSeries:
     if new.has_vintages:
         return replace(old, history=past.joined(given).changes(), said=new.said)
     news = past.news_in(given.days, given.values, max(day, int(past.published.max())))
-    if not (news.days == given.days[0]).any():
-        # The download's first value is unchanged, so the series was not rebased. Any older values
-        # that it lacks have only left the service's moving window, and are not withdrawn.
-        news = news.rows(news.days > given.days[0])
+    if not _is_rebased(past.latest(), given):
+        # Older values that the download lacks have only left the service's moving window.
+        news = news.rows(news.days >= given.days[0])
     return replace(old, history=past.joined(news).changes(), said=new.said)
+
+
+def _is_rebased(old: ChangeLog, new: ChangeLog) -> bool:
+    """Whether the first shared values all moved: each by much, or a year of them one way."""
+    _, at_old, at_new = np.intersect1d(old.days, new.days, return_indices=True)
+    before, after = old.values[at_old[:12]], new.values[at_new[:12]]
+    moves = after - before
+    is_one_way = moves.size > 0 and bool((moves > 0).all() or (moves < 0).all())
+    is_in_step = moves.size > 0 and bool((np.abs(moves) > _REBASING * np.abs(before)).all())
+    return is_in_step or (is_one_way and moves.size == 12)
+
+
+@contextmanager
+def held(path: Path) -> Iterator[None]:
+    """Keep other fetches away from a file of the store, from reading it to writing it."""
+    from filelock import FileLock
+
+    store = path.parents[1].resolve()
+    with _explaining(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # The lock lies beside the store if it can, to stay out of its backups.
+        folder = store.parent if os.access(store.parent, os.W_OK) else store
+        lock = FileLock(folder / f".{store.name}.mfcast-lock")
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def _explaining(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = f"cannot write to the store: {error.strerror}."
+        raise OutputError(cause, fix="set `data.store` to another folder.", file=path) from None
 
 
 def read_record(path: Path) -> StoredDownload | None:
@@ -105,12 +145,9 @@ def write_record(record: StoredDownload, path: Path) -> None:
     }
     # A row to a line, so that version control shows what a fetch changed.
     text = _START_OF_ROW.sub("\n", json.dumps(tree, allow_nan=False))
-    try:
+    with _explaining(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         replace_file(path, f"{text}\n".encode(), concurrent=True)
-    except OSError as error:
-        cause = f"cannot write to the store: {error.strerror}."
-        raise OutputError(cause, fix="set `data.store` to another folder.", file=path) from None
 
 
 def _series_tree(series: StoredSeries) -> dict[str, Any]:

@@ -3,22 +3,32 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from mfcast.errors import ConfigError, DataError, MfcastError
 from mfcast.notices import Notice
-from mfcast.panel.periods import today
+from mfcast.panel.periods import day_label, today
 from mfcast.panel.series import SeriesInfo
 from mfcast.sources.cells.unpack import file_stem
 from mfcast.sources.dating import date_releases
 from mfcast.sources.frequency import settle_frequency
 from mfcast.sources.history import ChangeLog
 from mfcast.sources.reading import read_content
-from mfcast.sources.services.client import Client, ServiceError
+from mfcast.sources.services.client import LATER, Client
+from mfcast.sources.services.connections import ServiceError
 from mfcast.sources.services.dbnomics import fetch_dbnomics
 from mfcast.sources.services.download import Download, current_values
 from mfcast.sources.services.fred import api_key, fetch_fred
 from mfcast.sources.services.requests import Request
 from mfcast.sources.services.sdmx import fetch_sdmx
-from mfcast.sources.services.store import StoredDownload, read_record, updated, write_record
+from mfcast.sources.services.store import (
+    StoredDownload,
+    StoredSeries,
+    held,
+    read_record,
+    updated,
+    write_record,
+)
 
 _SERVICES = {"fred": fetch_fred, "sdmx": fetch_sdmx, "dbnomics": fetch_dbnomics}
 
@@ -27,9 +37,16 @@ _SERVICES = {"fred": fetch_fred, "sdmx": fetch_sdmx, "dbnomics": fetch_dbnomics}
 class Update:
     before: StoredDownload | None
     after: StoredDownload
+    names: list[str]
 
 
-def update_store(client: Client, request: Request, store: Path, notices: list[Notice]) -> Update:
+def update_store(
+    client: Client,
+    request: Request,
+    store: Path,
+    notices: list[Notice],
+    accept_shorter: bool = False,
+) -> Update:
     """Nothing is written until the whole download has been read and checked."""
     vintages = request.may_have_vintages
     if vintages and request.service == "fred" and not api_key():
@@ -41,27 +58,60 @@ def update_store(client: Client, request: Request, store: Path, notices: list[No
             )
         vintages = False
     path = request.path(store, vintages)
-    before = read_record(path)
-    series = dict(before.series) if before else {}
+    read_record(path)  # a damaged store is reported before the wait for a download
     try:
         downloads = _download(client, request, vintages, notices)
     except MfcastError as error:
         error.file = error.file or request.label
         raise
-    for name, download in downloads.items():
-        old = series.get(name)
-        was, now = old and old.said.frequency, download.said.frequency
-        if was and now and was is not now:
-            raise DataError(
-                f"{name} was {was} and is now {now}, so the store was left as it is.",
-                fix=f"check the source; to start a new archive, move {path} away.",
-                file=request.label,
-            )
-        series[name] = updated(old, download, today())
-    complete = request.service != "url" or request.source.series is None
-    after = StoredDownload(request.label, today(), series, complete)
-    write_record(after, path)
-    return Update(before, after)
+    with held(path):
+        before = read_record(path)
+        series = dict(before.series) if before else {}
+        for name, download in downloads.items():
+            old = series.get(name)
+            _check_frequency(name, old, download, request, path)
+            if (doubt := download.doubt or _shortfall(old, download)) and not accept_shorter:
+                raise ServiceError(
+                    f"the download of {name} may be cut short: {doubt}.",
+                    fix=f"{LATER} If it is whole, run `mfcast fetch --accept-shorter`.",
+                    file=request.label,
+                )
+            series[name] = updated(old, download, today())
+            notices += _withdrawals(name, old, series[name])
+        complete = request.service != "url" or request.source.series is None
+        after = StoredDownload(request.label, today(), series, complete)
+        write_record(after, path)
+    return Update(before, after, list(downloads))
+
+
+def _check_frequency(
+    name: str, old: StoredSeries | None, new: Download, request: Request, path: Path
+) -> None:
+    was, now = old and old.said.frequency, new.said.frequency
+    if was and now and was is not now:
+        raise DataError(
+            f"{name} was {was} and is now {now}, so the store was left as it is.",
+            fix=f"check the source; to start a new archive, move {path} away.",
+            file=request.label,
+        )
+
+
+def _shortfall(old: StoredSeries | None, new: Download) -> str:
+    """Publishers do withdraw their last value, but hardly ever more."""
+    if old is None or new.has_vintages:
+        return ""
+    days = old.history.latest().days
+    lost = int((days > new.history.days.max()).sum())
+    return f"it lacks the last {lost} values that the store holds" if lost > 1 else ""
+
+
+def _withdrawals(name: str, old: StoredSeries | None, new: StoredSeries) -> list[Notice]:
+    gone = np.setdiff1d((old or new).history.latest().days, new.history.latest().days)
+    if len(gone) == 0:
+        return []
+    text = "values that the download lacks are withdrawn from now on, as after a change of base"
+    span = f"{day_label(gone[0])} to {day_label(gone[-1])}"
+    return [Notice("withdrawn", text, f"{name} ({len(gone)}, {span})")]
 
 
 def _download(
@@ -78,7 +128,7 @@ def _download(
 
 
 def _download_file(client: Client, request: Request, notices: list[Notice]) -> dict[str, Download]:
-    reply, source = client.get(request.identifier), request.source
+    reply, source = client.get_file(request.identifier), request.source
     if reply.status != 200:
         raise reply.unexpected("the file")
     reading = read_content(reply.content, request.label, file_stem(request.name), source, notices)

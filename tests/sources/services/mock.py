@@ -31,7 +31,7 @@ class Services(ThreadingHTTPServer):
             latest = {day: value for day, _, value in sorted(self.fred[query["id"]])}
             rows = [f"{day},{value}\n" for day, value in latest.items() if value is not None]
             return 200, f"observation_date,{query['id']}\n{''.join(rows)}"
-        formats = {"ecb": "csvdata", "eurostat": "SDMX-CSV", "oecd": "csvfile"}
+        formats = {"ecb": "csvdata", "eurostat": "SDMX-CSV", "oecd": "csvfile", "bis": "csv"}
         if query.get("format") != formats.get(path.split("/")[1]):
             return 200, "<?xml version='1.0'?><GenericData/>"
         path += "?history" * (query.get("includeHistory") == "true")
@@ -75,6 +75,7 @@ def _clipped(rows, start, end):
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(self.path)
+        self.server.accepted = self.headers["Accept"]
         address = urlsplit(self.path)
         trouble = self.server.troubles.pop(0) if self.server.troubles else None
         if trouble == "stall":
@@ -90,7 +91,8 @@ class _Handler(BaseHTTPRequestHandler):
         body = body.encode() if isinstance(body, str) else body
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **headers}.items():
-            self.send_header(name, value)
+            if value is not None:
+                self.send_header(name, value)
         self.end_headers()
         self.wfile.write(body[: len(body) // 2] if trouble == "cut short" else body)
 

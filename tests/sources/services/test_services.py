@@ -152,7 +152,7 @@ def test_the_oecds_editions_are_known_at_their_months_ends(services):
         ({"sdmx": "ECB/EXR/M"}, None, "no such series"),
         ({"sdmx": "ECB/EXR/M"}, "", "no such series"),
         ({"sdmx": "ECB/EXR/M"}, "TIME_PERIOD,OBS_VALUE\n", "no values"),
-        ({"sdmx": "ECB/EXR/M"}, "A,TIME_PERIOD,OBS_VALUE,B\nx,2019,1", "not with whole rows"),
+        ({"sdmx": "ECB/EXR/M"}, "A,TIME_PERIOD,OBS_VALUE,B\nx,2019,1\n", "not with whole rows"),
         ({"sdmx": "Eurostat/a/M"}, "<queued><id>7</id></queued>", "not with SDMX-CSV"),
         (
             {"sdmx": "OECD/a/M."},
@@ -189,7 +189,7 @@ def test_each_fetch_that_brings_a_change_becomes_a_vintage(services, monkeypatch
         changes += fetch(source)[["new", "revised"]].to_numpy().tolist()
     series = load(source)[0]["ip"]
 
-    assert changes == [[3, 0], [0, 0], [1, 1], [1, 0], [0, 5]]
+    assert changes == [[3, 0], [0, 0], [1, 1], [1, 0], [0, 2]]
     assert known(series, "2019-03-19") == {"2019-01": 1}
     assert list(known(series, "2019-04-10").values()) == [1, 2, 3]
     assert list(known(series, "2019-05-14").values()) == [1, 2, 3]
@@ -220,7 +220,7 @@ def test_a_redirected_file_with_vintages_and_a_series_added_later(services):
 def test_passing_trouble_is_retried(services, troubles):
     services.fred["GDP"], services.troubles = GDP, list(troubles)
     assert fetch({"fred": "GDP"}, timeout=1).to_numpy().tolist() == [
-        ["GDP", "fred:GDP", "2019Q3", 2, 0, 5]
+        ["GDP", "fred:GDP", "2019Q3", 2, 0, 5, 0]
     ]
     assert len(services.requests) == len(troubles) + 2
 
@@ -269,7 +269,7 @@ def test_the_command_its_status_and_its_one_clear_line(services):
         f"data:\n  retries: 0\n  sources:\n    - url: {services.url}/a.csv\ntarget: a\n"
     )
     done = run_cli("fetch", "--format", "csv")
-    assert (done.returncode, done.stdout.split()[1]) == (0, f"a,{services.url}/a.csv,2019,1,0,1")
+    assert (done.returncode, done.stdout.split()[1]) == (0, f"a,{services.url}/a.csv,2019,1,0,1,0")
 
     services.troubles = ["hang up"]
     done = run_cli("fetch", "--quiet")

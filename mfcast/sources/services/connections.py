@@ -1,0 +1,111 @@
+"""Reaching a host from inside an institution: through its proxy, trusting its certificates."""
+
+import ipaddress
+import os
+import ssl
+import sys
+from contextlib import suppress
+from pathlib import Path
+from urllib.request import getproxies, proxy_bypass
+
+import httpx
+
+from mfcast.errors import MfcastError
+
+_CERTIFICATE_FILES = ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
+PROXY_FIX = "check HTTPS_PROXY, which may need a login: http://USER:PASSWORD@HOST:PORT."
+
+
+class ServiceError(MfcastError):
+    """A service that is out of reach, or that answers with something other than data."""
+
+
+def trusted_certificates() -> ssl.SSLContext:
+    """The system's root certificates, the public ones, and any that the environment names."""
+    if sys.platform == "linux":
+        context = ssl.create_default_context()
+    else:
+        import truststore  # Python alone cannot ask macOS's keychain
+
+        context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    with suppress(ImportError):
+        import certifi  # it comes with httpx, and a bare container has no other certificates
+
+        context.load_verify_locations(certifi.where())
+    for variable in filter(os.environ.get, _CERTIFICATE_FILES):
+        path = Path(os.environ[variable])
+        try:
+            if path.is_dir():
+                context.load_verify_locations(capath=path)
+            elif b"-----BEGIN" in (content := path.read_bytes()):
+                context.load_verify_locations(path)
+            else:
+                context.load_verify_locations(cadata=content)
+        except (OSError, ValueError) as error:
+            is_unreadable = isinstance(error, OSError) and not isinstance(error, ssl.SSLError)
+            trouble = "cannot be read" if is_unreadable else "holds no certificate"
+            raise ServiceError(
+                f"{variable} names {path}, which {trouble}.",
+                fix="name the file of your institution's root certificate, as PEM or DER.",
+            ) from None
+    return context
+
+
+def proxy_for(url: httpx.URL) -> str | None:
+    """The proxy that the environment or the system sets for an address."""
+    proxies = getproxies()
+    proxy = proxies.get(url.scheme) or proxies.get("all")
+    if not proxy or proxy_bypass(url.netloc.decode()):
+        return None
+    for exception in proxies.get("no", "").split(","):
+        with suppress(ValueError):  # not a range of addresses
+            if ipaddress.ip_address(url.host) in ipaddress.ip_network(exception.strip(), False):
+                return None
+    return proxy if "://" in proxy else f"http://{proxy}"
+
+
+class Routes(httpx.BaseTransport):
+    """Sends each request directly or through its proxy. httpx's own rule refuses IPv6 ranges."""
+
+    def __init__(self) -> None:
+        self._certificates: ssl.SSLContext | None = None
+        self._transports: dict[tuple[str | None, bool], httpx.HTTPTransport] = {}
+
+    def handle_request(self, request: httpx.Request) -> httpx.Response:
+        route = proxy, is_secure = proxy_for(request.url), request.url.scheme == "https"
+        if is_secure and self._certificates is None:
+            self._certificates = trusted_certificates()
+        if route not in self._transports:
+            verify = self._certificates or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            try:
+                self._transports[route] = httpx.HTTPTransport(verify=verify, proxy=proxy)
+            except (ValueError, ImportError, httpx.InvalidURL):
+                raise ServiceError("the proxy's address cannot be used.", fix=PROXY_FIX) from None
+        return self._transports[route].handle_request(request)
+
+    def close(self) -> None:
+        for transport in self._transports.values():
+            transport.close()
+
+
+def local_fault(error: Exception, host: str) -> ServiceError | None:
+    """The error for a fault of certificate or proxy, which trying again cannot cure."""
+    if not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout | httpx.ProxyError):
+        return None
+    if "CERTIFICATE_VERIFY_FAILED" in str(error) or "certificate" in str(error).lower():
+        reason = str(error).rpartition("failed: ")[2].partition(" (_ssl")[0]
+        return ServiceError(
+            f"the certificate that was shown for {host} is not trusted ({reason}).",
+            fix="if your institution inspects connections, install its root certificate on this "
+            "system, or name its file in SSL_CERT_FILE.",
+        )
+    if proxy := proxy_for(error.request.url):
+        name = httpx.URL(proxy).netloc.decode()
+        if not isinstance(error, httpx.ProxyError):
+            return ServiceError(f"the proxy {name} cannot be reached.", fix=PROXY_FIX)
+        if str(error).startswith("407"):
+            return ServiceError(f"the proxy {name} asks for a login (status 407).", fix=PROXY_FIX)
+        if not str(error).startswith("5"):
+            cause = f"the proxy {name} refuses to connect to {host} ({error})."
+            return ServiceError(cause, fix="ask its administrators to allow that host.")
+    return None
