@@ -28,3 +28,9 @@ def written_columns(tmp_path_factory):
 def pytest_make_parametrize_id(val, argname):
     """Keep bytes out of test names: gzip stamps the time, so workers would disagree on them."""
     return argname if isinstance(val, bytes) else None
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache_folder(tmp_path_factory):
+    """Keep remembered snapshots out of the user's home."""
+    os.environ["MFCAST_CACHE_DIR"] = str(tmp_path_factory.mktemp("remembered"))

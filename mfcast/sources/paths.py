@@ -3,20 +3,15 @@
 import glob
 import os
 import sys
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from mfcast.errors import ConfigError, DataError, KeyPath, suggest
+from mfcast.errors import ConfigError, KeyPath, suggest
 from mfcast.notices import Notice
 from mfcast.sources.cells.limits import MOST, check_limit
 from mfcast.sources.cells.unpack import TABLE_NAME, file_stem
-from mfcast.sources.dating import period_ends
-from mfcast.sources.history import ChangeLog
-from mfcast.sources.observations import Observations
 from mfcast.sources.reading import Reading, read_content
 from mfcast.sources.settings import Source
+from mfcast.sources.snapshots import read_snapshots
 from mfcast.sources.vintages import day_in_name
 
 
@@ -31,7 +26,9 @@ def read_path(source: Source, folder: Path, key: KeyPath, notices: list[Notice])
     if days:
         text = "left out of the snapshots, as the name holds no date"
         notices.extend(Notice("skipped", text, path.name) for path in paths if path not in days)
-        return _read_snapshots(days, whole, source, key, notices)
+        return read_snapshots(
+            days, whole, source, lambda path: read_bytes(str(path), Path(), key), notices
+        )
     reading = Reading(whole)
     for path in paths:
         content, file = read_bytes(str(path), Path(), key)
@@ -55,45 +52,6 @@ def _matching_files(pattern: str, folder: Path, key: KeyPath) -> list[Path] | No
         cause = f"no data file matches {os.path.normpath(folder / pattern)}."
         raise ConfigError(cause, fix=_RELATIVE_PATHS, key=key)
     return paths
-
-
-def _read_snapshots(
-    days: dict[Path, int], whole: str, source: Source, key: KeyPath, notices: list[Notice]
-) -> Reading:
-    """Build each series' vintages from dated files. Only changes are kept, to save memory."""
-    paths = sorted(days, key=days.__getitem__)
-    stem = Path(whole).absolute().parent.name if set("*?") & set(whole) else Path(whole).name
-    newest: dict[str, Observations] = {}
-    states: dict[str, ChangeLog] = {}
-    changes: dict[str, list[ChangeLog]] = {}
-    given_by: dict[tuple[str, int], str] = {}
-    reading = Reading(whole)
-    for path in paths:
-        content, file = read_bytes(str(path), Path(), key)
-        own: list[Notice] = []
-        snapshot = read_content(content, file, stem, source, own)
-        for series in snapshot.series:
-            name, day = series.name, days[path]
-            if series.published is not None:
-                cause = "this file has vintages of its own, so it is no snapshot."
-                raise DataError(cause, fix="name it alone in `path`.", file=file)
-            if given_by.setdefault((name, day), file) != file:
-                cause = f"this and {given_by[name, day]} are snapshots of {name} on the same day."
-                raise DataError(cause, fix="remove one, or narrow `path`.", file=file)
-            ends, values, frequency = period_ends(series, source.frequency, own)
-            news = states.get(name, ChangeLog()).news_in(ends, values, day)
-            changes.setdefault(name, []).append(news)
-            states[name] = ChangeLog(ends, np.full(ends.size, day), values)
-            newest[name] = replace(series, said=replace(series.said, frequency=frequency))
-        reading.names |= snapshot.names
-        reading.left_out |= snapshot.left_out
-        # An empty column in one snapshot is usual: the series had not begun.
-        notices += [one for one in own if one.topic != "dropped" and one not in notices]
-    for name, parts in changes.items():
-        columns = zip(*((part.days, part.published, part.values) for part in parts), strict=True)
-        history = ChangeLog(*map(np.concatenate, columns))
-        reading.series.append(Observations.of_history(name, whole, history, newest[name].said))
-    return reading
 
 
 _RELATIVE_PATHS = "correct the path; in a config, a relative path starts from the config's folder."
