@@ -128,7 +128,6 @@ def read_observations(
     notices: list[Notice],
 ) -> list[Observations]:
     """Read only the series in `places`, so that a bad value in another series is no error."""
-    _refuse_repeated_names(table, places)
     wanted = np.zeros(len(table.body), bool)
     for rows in {id(place.rows): place.rows for place in places}.values():
         wanted[rows] = True
@@ -226,15 +225,3 @@ def _said_of(table: DataTable, column: int) -> CatalogEntry:
             "write a code from 1 to 7 in the row of transforms, or delete that row.",
         ) from None
     return CatalogEntry(transform, description=table.descriptions[column] or None)
-
-
-def _refuse_repeated_names(table: DataTable, places: Collection[Place]) -> None:
-    columns: dict[str, int] = {}
-    for place in places:
-        if place.name in columns and place.vintage is None:
-            first, second = columns[place.name] + 1, place.column + 1
-            where = f", in columns {first} and {second}" if first != second else ""
-            raise table.fault(
-                f"two series are named {quoted(place.name)}{where}.", "rename or remove one."
-            )
-        columns[place.name] = place.column

@@ -5,23 +5,26 @@ the grid, find the `DataTable` in it and work out its `TableLayout`. Then `obser
 dates and values.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
 from mfcast.errors import ConfigError, DataError, KeyPath, suggest
 from mfcast.notices import Notice
-from mfcast.sources.cells.grid import CellGrid, quoted
+from mfcast.sources.cells.grid import CellGrid, distinct_names, quoted
 from mfcast.sources.cells.limits import check_limit
 from mfcast.sources.cells.numbers import is_number
-from mfcast.sources.cells.unpack import read_grids
-from mfcast.sources.observations import Observations, find_series, read_observations
+from mfcast.sources.cells.unpack import file_stem, read_grids
+from mfcast.sources.gathering import agree, joined, run_on, within_a_part
+from mfcast.sources.observations import Observations, Place, find_series, read_observations
 from mfcast.sources.settings import Source
 from mfcast.sources.tables.layout import find_layout
 from mfcast.sources.tables.locate import SAMPLE_ROWS, is_spelt_date
 from mfcast.sources.tables.reshape import upright
-from mfcast.sources.tables.split_dates import year_in
+from mfcast.sources.tables.seasons import with_stated_year, year_label
+from mfcast.sources.tables.stacked import stacked_tables, without_column_numbers
 from mfcast.sources.tables.table import DataTable, find_tables
 
 # A sheet with fewer numbers than this, beside a fuller sheet, is taken for a cover page and
@@ -72,11 +75,11 @@ def read_content(
     if len(grids) == 1:
         return read_table(grids[0], stem, source, notices)
     counts = [_count_numbers(grid) for grid in grids]
-    reading, faults = Reading(file), []
+    parts, faults, inner = [], [], within_a_part(source, stem)
     for grid, count in zip(grids, counts, strict=True):
         is_small, own = count < max(counts), list[Notice]()
         try:
-            found = read_table(grid, stem, source, own)
+            found = read_table(grid, stem, inner, own)
         except DataError as error:
             if is_small:
                 continue
@@ -87,17 +90,77 @@ def read_content(
             notices.append(Notice("skipped", "passed over, as it holds no dates", grid.place))
             continue
         if not is_small or any(series.known.sum() > 2 for series in found.series):
-            reading.add(found, "set the source's `sheet` to the one to read.")
+            member = file_stem(grid.file) if grid.file != file else ""
+            parts.append((".".join(filter(None, (member, grid.sheet))), found))
             notices += own
-    if faults and not reading.names:
+    if faults and not parts:
         raise faults[0]
-    return reading
+    return _gathered(parts, file, stem, source, notices)
+
+
+def _gathered(
+    parts: list[tuple[str, Reading]], file: str, stem: str, source: Source, notices: list[Notice]
+) -> Reading:
+    """One reading of several labelled tables.
+
+    A name that repeats is one series if its parts continue each other. Otherwise each part takes
+    its table's label, as in `Quarterly.gdp`, and an unnamed series takes the label alone.
+    """
+    whole, wanted = Reading(file), source.names_wanted
+    labels = distinct_names([label or str(at) for at, (label, _) in enumerate(parts, start=1)])
+    places: dict[str, dict[str, Observations | None]] = {}
+    for label, (_, part) in zip(labels, parts, strict=True):
+        found = {series.name: series for series in part.series}
+        for name in part.names:
+            places.setdefault(name, {})[label] = found.get(name)
+        whole.left_out |= part.left_out
+    is_titled = all(label for label, _ in parts) and len(dict(parts)) == len(parts)
+    names = {label: set(part.names) for label, (_, part) in zip(labels, parts, strict=True)}
+
+    def are_alike(tables: Iterable[str]) -> bool:
+        sets = [names[label] for label in tables]
+        return len(set.intersection(*sets)) >= 0.8 * max(map(len, sets))
+
+    for name, own in places.items():
+        given = [series for series in own.values() if series]
+        on_one_sheet = len({series.file for series in given}) == 1
+        # A grid has no name but its title, so grids with different titles are different series.
+        is_one = len(given) == 1 or (
+            len(given) > 1
+            and not (on_one_sheet and name == stem and is_titled)
+            and agree(given)
+            and (on_one_sheet or (are_alike(own) and run_on(given)))
+        )
+        if is_one or len(own) == 1:
+            named = {name: joined(given) if len(given) > 1 else next(iter(given), None)}
+        else:
+            named = {label if name == stem else f"{label}.{name}": own[label] for label in own}
+        for new, series in named.items():
+            is_read = series is not None and (wanted is None or new in wanted)
+            read = [replace(series, name=new)] if series and is_read else []
+            if new in whole.names:
+                whole.add(Reading(file, read), "set the source's `sheet` to the one to read.")
+            else:
+                whole.series += read
+            whole.names[new] = None
+        if len(given) > 1 and is_one and not on_one_sheet:
+            notices.append(Notice("joined", "joined from sheets that continue each other", name))
+        elif len(given) > 1 and not is_one and wanted is None:
+            text = (
+                f"names that repeat in {file} begin with their sheet's name or their table's title"
+            )
+            notices.append(Notice("renamed", text, next(iter(named))))
+    # A series may be empty in one part, and have values in the next.
+    read_names = {series.name for series in whole.series}
+    texts = {f"left out of {part.file}, as it is empty" for _, part in parts}
+    notices[:] = [one for one in notices if one.text not in texts or one.subject not in read_names]
+    return whole
 
 
 def _holds_dates(grid: CellGrid) -> bool:
     """Whether a sheet looks like dated data, so that a failure to read it must be reported."""
     corner = grid.cells[:SAMPLE_ROWS, :SAMPLE_ROWS]
-    dated = np.vectorize(lambda cell: bool(year_in(cell)) or is_spelt_date(cell))(corner)
+    dated = np.vectorize(lambda cell: bool(year_label(cell)) or is_spelt_date(cell))(corner)
     numeric = np.vectorize(is_number)(corner) & ~dated
     down = (dated & numeric.any(axis=1, keepdims=True)).sum(axis=0) / len(corner)
     across = (dated & numeric.any(axis=0)).sum(axis=1) / corner.shape[1]
@@ -110,16 +173,60 @@ def _count_numbers(grid: CellGrid) -> int:
 
 
 def read_table(grid: CellGrid, stem: str, source: Source, notices: list[Notice]) -> Reading:
-    reading = Reading(grid.place)
-    for table in find_tables(upright(grid, source, stem), source, notices):
-        reading.add(_read_series(table, stem, source, notices), "rename or remove one.")
-    return reading
+    """Read the tables of one sheet."""
+    try:
+        return _read_tables(grid, stem, source, notices)
+    except DataError as error:
+        stated = with_stated_year(grid, source, notices) if error.key == ("year_starts",) else None
+        if stated is None:
+            raise
+    return _read_tables(grid, stem, stated, notices)
+
+
+def _read_tables(grid: CellGrid, stem: str, source: Source, notices: list[Notice]) -> Reading:
+    blocks = stacked_tables(without_column_numbers(grid))
+    tables = []
+    for number, (title, block) in enumerate(blocks):
+        try:
+            block = upright(
+                without_column_numbers(block) if number else block, source, stem, notices
+            )
+            tables += [(title, table) for table in find_tables(block, source, notices)]
+        except DataError:
+            if (
+                len(blocks) == 1
+                or _holds_dates(block)
+                or (number == len(blocks) - 1 and not tables)
+            ):
+                raise
+            if number:  # the first is more likely a block of metadata than a table
+                lines = f"{grid.place} ({block.lines[0]} to {block.lines[-1]})"
+                notices.append(Notice("skipped", "lines without a date are skipped", lines))
+    if len(tables) == 1:
+        return _read_series(tables[0][1], stem, source, notices)
+    inner = within_a_part(source, stem)
+    parts = [(title, _read_series(table, stem, inner, notices)) for title, table in tables]
+    return _gathered(parts, grid.place, stem, source, notices)
+
+
+def _numbered(places: list[Place], file: str, notices: list[Notice]) -> list[Place]:
+    """Tell apart the series of a table that share a name. Vintages of one series do share it."""
+    names = [place.name for place in places]
+    if len(set(names)) == len(names) or places[0].vintage is not None:
+        return places
+    pairs = list(zip(places, distinct_names(names), strict=True))
+    text = f"names that repeat in {file} are numbered"
+    notices += [Notice("renamed", text, name) for place, name in pairs if name != place.name]
+    return [replace(place, name=name) for place, name in pairs]
 
 
 def _read_series(table: DataTable, stem: str, source: Source, notices: list[Notice]) -> Reading:
     file = table.body.place
+    if (column := table.lone_unnamed_column()) is not None:
+        table.headers[column] = stem
     layout = find_layout(table, source.layout)
     places = find_series(table, layout, stem, source.layout)
+    places = _numbered(places, file, notices if source.series is None else [])
     names = dict.fromkeys(place.name for place in places)
     check_limit(len(names), "series", file)
     left_out = {table.headers[column]: why for column, why in layout.unused.items()}

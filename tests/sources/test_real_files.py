@@ -104,6 +104,22 @@ def test_downloads_as_found(reference_data):
                 assert values[point["period"]] == pytest.approx(point["value"], rel=1e-12), file
 
 
+def test_downloads_from_further_afield(reference_data):
+    """Some series holds the expected values. Its name may bear its sheet's, so is not compared."""
+    folder = reference_data / "data/wild-more"
+    files = json.loads((folder / "expected.json").read_text())
+    assert len(files) == 37
+    for file, wanted in files.items():
+        table = mfcast.data(folder / file, values=True)
+        table = table[table.frequency == wanted["frequency"]]
+        counts = table.series.value_counts()
+        names = set(counts.index[counts == wanted["n_obs"]])
+        for point in (wanted["first"], wanted["last"], *wanted["interior"]):
+            is_equal = np.isclose(table.value, point["value"], rtol=1e-12, atol=0)
+            names &= set(table.series[is_equal & (table.period == point["period"])])
+        assert names, file
+
+
 def test_fred_md_gives_its_transform_codes(reference_data):
     for path in (reference_data / "data/fred-md").iterdir():
         cells = pd.read_csv(path, index_col=0)

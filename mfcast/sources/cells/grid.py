@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
@@ -230,3 +231,14 @@ def quoted(cell: str) -> str:
     """A cell for a message: on one line, and cut short if it is long."""
     text = tidy(cell)
     return f"`{text[:40]}...`" if len(text) > 40 else f"`{text}`"
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Number the repeats: `a`, `a` become `a`, `a.2`."""
+    taken, counts, result = set(names), Counter[str](), []
+    for name in names:
+        counts[name] += 1
+        while counts[name] > 1 and f"{name}.{counts[name]}" in taken:
+            counts[name] += 1
+        result.append(f"{name}.{counts[name]}" if counts[name] > 1 else name)
+    return result

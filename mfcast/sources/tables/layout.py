@@ -125,6 +125,8 @@ def _repeats_dates(table: DataTable, column: int, word: str) -> bool:
         one.isdigit() or part_of_year(one) for one in rows[:, column]
     ):
         return True
+    if not word and all(map(part_of_year, rows[:, column])):  # the months in a second language
+        return True
     for cell, text in zip(rows[:, column], rows[:, table.date_column], strict=True):
         written = parse_date(text)
         is_code = cell.isdigit() and len(rows) > 3

@@ -29,9 +29,11 @@ def find_corner(grid: CellGrid, source: Source) -> Corner:
     # Accept a column headed `date` even if it holds none, so that the error names the bad line.
     for row, column in named_places(sample, headers.DATE):
         return Corner(row, column)
+    searched = f" within the limit of {SAMPLE_ROWS} rows" * (len(grid) > SAMPLE_ROWS)
     raise sample.fault(
         0,
-        f"no column holds dates; the first row is {listing(map(quoted, sample.cells[0]), 4)}.",
+        f"no column holds dates{searched}; the first row is "
+        f"{listing(map(quoted, sample.cells[0]), 4)}.",
         "put the periods down a column named `date`, with commas, semicolons or tabs between "
         "the cells; or set the source's `date_column` and `date_format`.",
     )

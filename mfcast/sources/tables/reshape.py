@@ -7,29 +7,43 @@ from dataclasses import replace
 import numpy as np
 
 from mfcast.arrays import Ints
+from mfcast.notices import Notice
 from mfcast.sources.cells.dates import SPREADSHEET_SERIAL, parse_date
-from mfcast.sources.cells.grid import CellGrid, Cells, filled_forward, group_rows, header_word, tidy
-from mfcast.sources.cells.month_names import part_of_year, period_text
+from mfcast.sources.cells.grid import (
+    CellGrid,
+    Cells,
+    distinct,
+    distinct_names,
+    filled_forward,
+    group_rows,
+    header_word,
+    quoted,
+    tidy,
+)
+from mfcast.sources.cells.month_names import part_of_year
 from mfcast.sources.cells.numbers import is_missing, is_number
 from mfcast.sources.settings import Source
 from mfcast.sources.tables import headers
 from mfcast.sources.tables.locate import SAMPLE_ROWS, mostly_dates, named_corner
-from mfcast.sources.tables.split_dates import join_split_dates, year_in
+from mfcast.sources.tables.seasons import joined_periods, year_in, year_label
+from mfcast.sources.tables.split_dates import join_split_dates
 
 _CODE_HEADER = re.compile(r"(^|_)(code|id|key|mnemonic|ticker|iso\d?)s?($|_)")
 _DATED_REMARK = re.compile(r"update|release|base|start|first|last")
 # As in X2019, which R makes of 2019, and in `Index 2019M11`.
 _BEFORE_PERIOD = re.compile(r"^(?:X|YR?|F)(?=\d{4})|^.* (?=\d{4}[MKQ]\d\d?$)")
+_DOTTED_MONTH = re.compile(r"((?:19|20)\d\d)\.(0[1-9]|1[0-2]?)", re.ASCII)
 _MONEY_STOCKS = ("M1", "M2", "M3", "M4")
-_period_texts = np.vectorize(period_text, otypes=[object])
 
 
-def upright(grid: CellGrid, source: Source, stem: str) -> CellGrid:
+def upright(grid: CellGrid, source: Source, stem: str, notices: list[Notice]) -> CellGrid:
     """The grid with whole dates down one column. `stem` is the name to give an unnamed series."""
     sample = grid.rows(slice(SAMPLE_ROWS))
     layout = source.layout
     if layout in ("across", "grid"):
-        melted = _from_year_grid(grid, stem) or _from_across(grid, source, stem)
+        melted = _from_year_grid(grid, source, stem, notices) or _from_across(
+            grid, source, stem, notices
+        )
         if melted is None:
             cause = f"no row holds periods, as `layout: {layout}` needs."
             raise grid.fault(0, cause, "remove `layout`, or set the source's `date_format`.")
@@ -37,20 +51,22 @@ def upright(grid: CellGrid, source: Source, stem: str) -> CellGrid:
     corner = named_corner(sample, source)
     if corner:
         below = [cell for cell in sample.cells[corner.header_row + 1 :, corner.date_column] if cell]
-        whole = sum(not year_in(cell) and not part_of_year(cell) for cell in below)
+        whole = sum(not year_label(cell) and not part_of_year(cell) for cell in below)
         if 2 * whole > len(below):
             return grid
     # The labels may stand to the right of the values.
     for side in () if layout else (grid, replace(grid, cells=grid.cells[:, ::-1])):
-        melted = _from_year_grid(side, stem)
+        melted = _from_year_grid(side, source, stem, notices)
         if melted is None and corner is None:
-            melted = _from_across(side, source, stem)
+            melted = _from_across(side, source, stem, notices)
         if melted:
             return melted
-    return join_split_dates(grid)
+    return join_split_dates(grid, source, notices)
 
 
-def _from_year_grid(grid: CellGrid, stem: str) -> CellGrid | None:
+def _from_year_grid(
+    grid: CellGrid, source: Source, stem: str, notices: list[Notice]
+) -> CellGrid | None:
     """Melt a table with years down and months or quarters across; None for any other shape."""
     for row, cells in enumerate(grid.cells[:50]):
         parts = [None if is_number(cell) else part_of_year(cell) for cell in cells]
@@ -64,16 +80,33 @@ def _from_year_grid(grid: CellGrid, stem: str) -> CellGrid | None:
             continue
         body = _rows_with_numbers(grid, row, columns)
         for year_column in range(columns[0]):
-            years = [year_in(cell) for cell in body.cells[:, year_column]]
+            years = [year_label(cell) for cell in body.cells[:, year_column]]
             if 2 * sum(map(bool, years)) <= len(years):
                 continue
             written = np.where(np.array(years, bool), years, body.cells[:, year_column])
-            periods = _period_texts(written.astype(object)[:, None], cells[columns])
+            periods = _table_of_periods(written, cells[columns], body, source, notices)
             labels = [column for column in range(columns[0]) if column != year_column]
             name = _code_in_title(grid.cells[:row]) or stem
             names = _row_names(body.cells[:, labels], cells[labels], name)
             return _melt(body, int(grid.lines[row]), names, periods, columns)
     return None
+
+
+def _table_of_periods(
+    years: Cells, parts: Cells, body: CellGrid, source: Source, notices: list[Notice]
+) -> Cells:
+    """The periods of a grid, with a row for each year."""
+    # Each year is joined once, since several series may give it a row each.
+    labels = list(dict.fromkeys(years.tolist()))
+    texts = joined_periods(
+        [year for year in labels for _ in parts],
+        parts.tolist() * len(labels),
+        body,
+        source,
+        notices,
+    )
+    rows = dict(zip(labels, np.array(texts, object).reshape(len(labels), -1), strict=True))
+    return np.array([rows[year] for year in years.tolist()], object)
 
 
 def _code_in_title(titles: Cells) -> str | None:
@@ -84,9 +117,12 @@ def _code_in_title(titles: Cells) -> str | None:
     return None
 
 
-def _from_across(grid: CellGrid, source: Source, stem: str) -> CellGrid | None:
+def _from_across(
+    grid: CellGrid, source: Source, stem: str, notices: list[Notice]
+) -> CellGrid | None:
     """Melt a table with a row per series and a column per period; None for any other shape."""
-    found = _row_of_periods(grid, source)
+    own: list[Notice] = []
+    found = _row_of_periods(grid, source, own)
     if found is None:
         return None
     row, periods = found
@@ -98,6 +134,8 @@ def _from_across(grid: CellGrid, source: Source, stem: str) -> CellGrid | None:
     titles = filled_forward(grid.cells[max(row - 1, 0) : row + 1, : columns[0]])[-1]
     periods = np.broadcast_to(periods[columns], (len(body), len(columns)))
     vintages = None
+    if titles.size == 1 and "," in titles[0] and "\\" in titles[0]:
+        labels, titles = _split_keys(labels, titles)
     for column in (
         at for at, title in enumerate(titles) if header_word(title) in headers.PUBLISHED
     ):
@@ -105,8 +143,11 @@ def _from_across(grid: CellGrid, source: Source, stem: str) -> CellGrid | None:
         labels, titles = np.delete(labels, column, 1), np.delete(titles, column)
         break
     for column, cells in enumerate(labels[:SAMPLE_ROWS].T):
-        if _are_seasons(cells) and all(map(year_in, periods[0])):
-            periods = _period_texts(periods, labels[:, column, None])
+        seasons = _as_seasons(labels[:, column], titles[column], source.layout)
+        if _are_seasons(seasons[:SAMPLE_ROWS]) and all(map(year_label, periods[0])):
+            years = np.array(list(map(year_label, periods[0])), object)
+            parts, places = distinct(seasons)
+            periods = _table_of_periods(years, np.array(parts, object), body, source, own).T[places]
             labels, titles = np.delete(labels, column, 1), np.delete(titles, column)
             break
         word = header_word(titles[column])
@@ -114,13 +155,30 @@ def _from_across(grid: CellGrid, source: Source, stem: str) -> CellGrid | None:
         is_label = is_code or (column > 0 and _DATED_REMARK.search(word)) or source.layout
         if not is_label and mostly_dates(cells, source.date_format):
             return None
-    if titles.size == 1 and "," in titles[0] and "\\" in titles[0]:
-        labels, titles = _split_keys(labels, titles)
+    if (
+        source.layout == "grid"
+        and periods.strides[0] == 0
+        and len(body) in (4, 12)
+        and all(map(year_in, periods[0]))
+    ):
+        cause = f"{quoted(body.cells[0, 0])} is no month or quarter that mfcast knows."
+        raise body.fault(0, cause, "write the months as M01 to M12, or the quarters as Q1 to Q4.")
+    notices += own
     names = _row_names(labels, titles, stem)
     is_plain = periods.strides[0] == 0 and vintages is None
-    if is_plain and len(set(names)) < len(names):
+    values = body.cells[:, columns]
+    if (is_plain and len(set(names)) < len(names)) or (
+        vintages is None and _clashing(names, periods, values)
+    ):
         sections = _section_of_rows(grid, body)
         names = _row_names(np.column_stack((sections, labels)), np.append("", titles), stem)
+        if is_plain and (clashing := _clashing(names, periods, values)):
+            numbered = distinct_names(names)
+            names = [
+                new if old in clashing else old for old, new in zip(names, numbered, strict=True)
+            ]
+            text = f"names that repeat in {body.place} are numbered"
+            notices += [Notice("renamed", text, name) for name in sorted(clashing)]
     melted = _melt(body, int(grid.lines[row]), names, periods, columns)
     if vintages is None:
         return melted
@@ -130,16 +188,43 @@ def _from_across(grid: CellGrid, source: Source, stem: str) -> CellGrid | None:
     )
 
 
+def _clashing(names: list[str], periods: Cells, values: Cells) -> set[str]:
+    """The names that several rows give different values for one period."""
+    seen: dict[tuple[str, str], Cells] = {}
+    clashing = set()
+    for name, period, row in zip(names, periods[:, 0], values, strict=True):
+        first = seen.setdefault((name, period), row)
+        if first is not row and ((first != row) & first.astype(bool) & row.astype(bool)).any():
+            clashing.add(name)
+    return clashing
+
+
+def _as_seasons(cells: Cells, title: str, layout: str | None) -> Cells:
+    """Bare numbers count months or quarters if their header or `layout: grid` says so."""
+    word = header_word(title)
+    if word not in (*headers.MONTH, *headers.QUARTER) and layout != "grid":
+        return cells
+    numbers = {int(cell) for cell in cells if cell.isdecimal() and len(cell) < 3}
+    prefix = "Q" if word in headers.QUARTER or numbers == {1, 2, 3, 4} else "M"
+    return np.array([prefix + cell if cell.isdecimal() else cell for cell in cells], object)
+
+
 def _are_seasons(cells: Cells) -> bool:
     parts = [part for part in map(part_of_year, cells) if part]
     return len(set(parts)) >= 4 and 2 * len(parts) > len(cells)
 
 
-def _row_of_periods(grid: CellGrid, source: Source) -> tuple[int, Cells] | None:
+def _row_of_periods(
+    grid: CellGrid, source: Source, notices: list[Notice]
+) -> tuple[int, Cells] | None:
     """The last row of the header, and each column's period or ""."""
     best, most, rows_of_numbers = None, 0 if source.layout else 1, 0
     for row, cells in enumerate(grid.cells[:50]):
         periods = np.array([_as_period(cell, source.date_format) for cell in cells], object)
+        if _are_dotted_months(cells):
+            periods = np.array(
+                [cell if _DOTTED_MONTH.fullmatch(cell) else "" for cell in cells], object
+            )
         if any(is_number(cell) for cell in cells[periods == ""]):
             rows_of_numbers += 1
             if rows_of_numbers > 3:
@@ -152,14 +237,22 @@ def _row_of_periods(grid: CellGrid, source: Source) -> tuple[int, Cells] | None:
         for other in (row + 1, row - 1):
             seasons = grid.cells[other] if 0 <= other < len(grid) else cells[:0]
             if sum(map(bool, map(part_of_year, seasons))) >= 2:
-                years = filled_forward(np.array([year_in(cell) for cell in periods], object))
-                joined = np.where(seasons.astype(bool), _period_texts(years, seasons), periods)
+                years = filled_forward(np.array([year_label(cell) for cell in periods], object))
+                texts = joined_periods(years.tolist(), seasons.tolist(), grid, source, notices)
+                joined = np.where(seasons.astype(bool), np.array(texts, object), periods)
                 periods = np.array([_as_period(cell, None) for cell in joined], object)
                 last_row = max(row, other)
                 break
         if len(set(periods) - {""}) > most:
             best, most = (last_row, periods), len(set(periods) - {""})
     return best
+
+
+def _are_dotted_months(cells: Cells) -> bool:
+    """Whether a row's numbers are successive months written as 2019.01, and so are no values."""
+    found = [_DOTTED_MONTH.fullmatch(cell) for cell in cells[:SAMPLE_ROWS] if is_number(cell)]
+    months = [12 * int(one[1]) + int(one[2].ljust(2, "0")) for one in found if one]
+    return len(months) == len(found) > 2 and set(np.abs(np.diff(months)).tolist()) == {1}
 
 
 def _as_period(cell: str, date_format: str | None) -> str:

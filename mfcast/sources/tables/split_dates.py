@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from mfcast.notices import Notice
 from mfcast.sources.cells.dates import parse_date
 from mfcast.sources.cells.grid import CellGrid, Cells, filled_forward, header_word
 from mfcast.sources.cells.month_names import part_of_year, period_text
+from mfcast.sources.settings import Source
 from mfcast.sources.tables import headers
 from mfcast.sources.tables.locate import SAMPLE_ROWS, named_places
+from mfcast.sources.tables.seasons import joined_periods, year_label
 
-_YEAR = re.compile(r"((?:1[6-9]|2[01])\d\d)(?:\.0| ?\(\w\)| ?[pre]|\*+)?", re.ASCII)
+_FISCAL_HEADER = re.compile(r"fiscal|financial|^fy")
 _NAMED_PARTS = {
     "W": ("week",),
     "M": headers.MONTH,
@@ -21,13 +24,7 @@ _NAMED_PARTS = {
 }
 
 
-def year_in(cell: str) -> str:
-    """The year, if the cell holds nothing else."""
-    match = _YEAR.fullmatch(cell)
-    return match[1] if match else ""
-
-
-def join_split_dates(grid: CellGrid) -> CellGrid:
+def join_split_dates(grid: CellGrid, source: Source, notices: list[Notice]) -> CellGrid:
     """Join the parts of each date into one cell. An empty year repeats the year above it."""
     sample = grid.rows(slice(SAMPLE_ROWS))
     found = _named_parts(sample) or _unnamed_parts(sample)
@@ -38,14 +35,18 @@ def join_split_dates(grid: CellGrid) -> CellGrid:
     if year_column == part_column:
         dates, spent = _carry_years(body[:, year_column]), []
     else:
-        years = filled_forward(np.array([year_in(one) or one for one in body[:, year_column]], "O"))
         parts = [_with_prefix(cell, prefix) for cell in body[:, part_column]]
-        dates = [
-            period_text(year, part) if part else written
-            for year, part, written in zip(years, parts, body[:, year_column], strict=True)
-        ]
-        spent = [part_column]
+        years = _years_carried_down(body[:, year_column], parts)
         words = [header_word(cell) for cell in grid.cells[first - 1]] if first else []
+        # Years under such a header are moved when the dates are read.
+        is_fiscal = words and _FISCAL_HEADER.search(words[year_column])
+        if is_fiscal and all(len(year_label(year)) < 5 for year in set(years)):
+            joined = list(map(period_text, years, parts))
+        else:
+            joined = joined_periods(years, parts, grid, source, notices)
+        triples = zip(joined, parts, body[:, year_column], strict=True)
+        dates = [date if part else written for date, part, written in triples]
+        spent = [part_column]
         for column in (at for at, word in enumerate(words) if word in headers.DAY):
             if all(day.isdigit() for day in sample.cells[first:, column] if day):
                 pairs = zip(dates, body[:, column], strict=True)
@@ -55,6 +56,20 @@ def join_split_dates(grid: CellGrid) -> CellGrid:
     cells[first:, year_column] = dates
     widths = grid.widths - sum(grid.widths > column for column in spent)
     return replace(grid, cells=np.delete(cells, spent, axis=1), widths=widths).without_empty_rows()
+
+
+def _years_carried_down(cells: Cells, parts: list[str]) -> list[str]:
+    """The year of each row. A pointer to a note, beside a month, is no new year."""
+    labels = {cell: year_label(cell) for cell in set(cells.tolist())}
+    years = [
+        labels[cell] or ("" if _is_remark(cell) and part_of_year(part) else cell)
+        for cell, part in zip(cells, parts, strict=True)
+    ]
+    return filled_forward(np.array(years, object)).tolist()
+
+
+def _is_remark(cell: str) -> bool:
+    return not any(map(str.isdigit, cell)) and re.match(r"\W|(?i:note|see)", cell) is not None
 
 
 def _with_prefix(cell: str, prefix: str) -> str:
@@ -88,7 +103,8 @@ def _unnamed_parts(sample: CellGrid) -> tuple[int, int, int, str] | None:
             for year_column in (column - 1, column + 1, *range(column - 1)):
                 if 0 <= year_column < sample.cells.shape[1]:
                     years = sample.cells[first : rows[-1] + 1, year_column]
-                    if year_in(years[0]) and all(map(year_in, filter(None, years))):
+                    written = [one for one in years if one and not _is_remark(one)]
+                    if year_label(years[0]) and all(map(year_label, written)):
                         return first, year_column, column, ""
         if rows[0] and parse_date(cells[rows[0] - 1]):
             return rows[0] - 1, column, column, ""

@@ -20,6 +20,9 @@ from mfcast.sources.tables.locate import (
     likeliest_header,
 )
 
+_TOTAL = re.compile(
+    r"(?i)(?:grand )?(?:total[et]?|sum|summe|gesamt|insgesamt|итого|合計|合计|합계)\b"
+)
 _TITLE_AND_KEY = re.compile(r"(.+) \(([A-Z0-9_]+(?:\.[A-Z0-9_]+){3,})\)")
 
 
@@ -39,6 +42,14 @@ class DataTable:
 
     def fault(self, cause: str, fix: str) -> DataError:
         return DataError(cause, fix=fix, file=self.body.place, line=self.header_line or None)
+
+    def lone_unnamed_column(self) -> int | None:
+        """The table's only column of values, if it has no header."""
+        if any(name for at, name in enumerate(self.headers) if at != self.date_column):
+            return None
+        filled = set(np.flatnonzero(self.body.cells.astype(bool).any(axis=0)).tolist())
+        others = filled - {self.date_column}
+        return others.pop() if len(others) == 1 else None
 
 
 def find_tables(grid: CellGrid, source: Source, notices: list[Notice]) -> list[DataTable]:
@@ -89,7 +100,7 @@ def _table(grid: CellGrid, corner: Corner, source: Source, notices: list[Notice]
     if not np.delete(above.cells[header_row], corner.date_column).any():
         header_row = likeliest_header(grid.rows(slice(SAMPLE_ROWS)), corner.date_column, len(above))
     names = [tidy(cell) for cell in above.cells[header_row]]
-    _check_widths(body, names, int(above.widths[header_row]), notices)
+    _check_widths(body, names, max(int(above.widths[header_row]), 2), notices)
     descriptions = labelled(headers.DESCRIPTION)
     valued = [
         column
@@ -127,6 +138,14 @@ def _tell_apart(names: list[str], columns: list[int], above: Cells, header_row: 
             for column in columns:
                 names[column] = joined[column]
             return
+    # No one row is enough, as where the header has three levels.
+    for row in range(header_row - 1, max(header_row - 5, -1), -1):
+        groups = [tidy(cell) for cell in filled_forward(above[row])]
+        joined = {column: f"{groups[column]}.{names[column]}".strip(".") for column in columns}
+        is_finer = len(set(joined.values())) > len({names[column] for column in columns})
+        if is_finer and not is_number(groups[columns[0]]):
+            for column in columns:
+                names[column] = joined[column]
 
 
 def _dated_rows(
@@ -152,6 +171,9 @@ def _dated_rows(
         has_numbers, inside = any(map(is_number, others)), first < row < last
         # A label with several digits may be a mistyped date.
         is_wordy = any(map(str.isalpha, label)) and sum(map(str.isdigit, label)) < 2
+        # So may `Janury 2019`, but not `Weight (2015=100)` above the first date.
+        is_wordy |= row < first and ("=" in label or len(re.findall(r"[^\W\d]{4,}", label)) > 1)
+        is_wordy |= row > last and not label and any(map(_TOTAL.match, cells))
         is_comment = cells[0].startswith("#") and not cells[0][1:2].isupper()
         if is_comment or cells == grid.cells[header_row].tolist():
             continue

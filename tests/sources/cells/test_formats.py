@@ -51,22 +51,17 @@ def test_every_sheet_with_a_table_is_read(read):
         read(book, sheet="anual")
 
 
-@pytest.mark.parametrize(
-    ("content", "sheet"),
-    [
-        (workbook("openpyxl", SA=ROWS, NSA=ROWS), "NSA"),
-        (zipped({"x/sa.csv": delimited(ROWS), "x/nsa.csv": delimited(ROWS)}), "nsa.csv"),
-        (
-            workbook("openpyxl", Good=ROWS, Bad=[["date", "b"], *ROWS[1:], ["2020-01-01", "?"]]),
-            "Good",
-        ),
-    ],
-    ids=["sheets", "archive", "fault"],
-)
-def test_sheets_in_the_way_of_each_other_ask_for_sheet(read, content, sheet):
+def test_files_of_an_archive_that_share_a_name_are_told_apart(read):
+    content = zipped({"x/sa.csv": delimited(ROWS), "x/nsa.csv": delimited(ROWS)})
+    assert contents(read(content)[0]) == {"sa.a": VALUES, "nsa.a": VALUES}
+    assert contents(read(content, sheet="nsa.csv")[0]) == {"a": VALUES}
+
+
+def test_a_faulty_sheet_asks_for_sheet(read):
+    content = workbook("openpyxl", Good=ROWS, Bad=[["date", "b"], *ROWS[1:], ["2020-01-01", "?"]])
     with pytest.raises(DataError, match="`sheet`"):
         read(content)
-    assert contents(read(content, sheet=sheet)[0]) == {"a": VALUES}
+    assert contents(read(content, sheet="Good")[0]) == {"a": VALUES}
 
 
 def test_a_fault_names_its_sheet_and_row(read):

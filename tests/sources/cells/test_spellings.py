@@ -161,12 +161,10 @@ def test_ambiguity_is_refused_with_the_key_that_settles_it(read, content, keys, 
         ("date,x\n2019-01-31,1\n2019-02-31,2\n", 3, "not a date that exists"),
         ("date,x\n13/1/2019,1\n14/1/2019,2\n1/15/2019,3\n", 4, "with the day first"),
         ("date,x,y\n2018,1,2\n2019,1,2\ndate,y,x\n2020,2,1\n", 4, "`date` is not a date"),
-        ("date,x,x\n2019,1,2\n", 1, "two series are named `x`, in columns 2 and 3"),
         ("date,x,\n2019,1,2\n", 1, "column 3 has values but no name"),
         ("series,date,value\na,2019,1\n,2020,2\n", 3, "names no series"),
         ("year,quarter,x\n2019,Q1,1\n2019,Q5,2\n", 3, "`2019 Q5` is not a date"),
         ("Year,Jan,Feb,Mar,Apr\n2019,1,2,3,4\n2020,1,2,?,4\n", 3, "`?` in the column"),
-        ("geo,2019,2020\nDE,1,2\nFR,1,2\nDE,1,3\n", 4, "2 on line 2 and 3 on line 4"),
     ],
 )
 def test_a_fault_has_a_file_a_line_a_cause_and_a_fix(read, content, line, cause):

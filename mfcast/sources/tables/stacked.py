@@ -1,0 +1,139 @@
+"""Splitting a sheet into the tables that stand one below another, each under its own header."""
+
+import re
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from mfcast.sources.cells.dates import parse_date
+from mfcast.sources.cells.grid import CellGrid, tidy
+from mfcast.sources.cells.month_names import part_of_year
+from mfcast.sources.cells.numbers import is_missing, is_number
+from mfcast.sources.tables.locate import is_spelt_date
+from mfcast.sources.tables.seasons import year_label
+
+# Only tables made for reading are stacked, so longer files are spared the search.
+_MOST_ROWS = 20_000
+_COLUMNS_SEEN = 12
+_COLUMN_NUMBER = re.compile(r"[(\[]?-?(\d{1,3})[)\]]?(?: ?[=(].*)?|[\u0410-\u0412]")
+
+
+def without_column_numbers(grid: CellGrid) -> CellGrid:
+    """Drop the row of 1, 2, 3 that some publishers put under the header."""
+    for row, cells in enumerate(grid.cells[1:30], start=1):
+        if not _COLUMN_NUMBER.fullmatch(cells[0] or cells[-1]):
+            continue
+        matches = [_COLUMN_NUMBER.fullmatch(cell) for cell in cells if cell]
+        numbers = [int(match[1]) for match in matches if match and match[1]]
+        if not all(matches) or len(numbers) < 3 or numbers[0] > 2:
+            continue
+        # Beside an empty corner, they may be months or quarters.
+        may_be_seasons = not cells[0] and (
+            len(numbers) in (4, 12) or any(map(year_label, grid.cells[row - 1]))
+        )
+        is_counting = all(after == before + 1 for before, after in pairwise(numbers))
+        above = [cell for cell in grid.cells[row - 1, 1:] if cell]
+        if is_counting and above and not may_be_seasons and not _holds_values(above):
+            return grid.rows(np.arange(len(grid)) != row)
+    return grid
+
+
+def stacked_tables(grid: CellGrid) -> list[tuple[str, CellGrid]]:
+    """Each table with its title. A sheet with one table gives it whole, without a title."""
+    if len(grid) > _MOST_ROWS:
+        return [("", grid)]
+    rows = grid.cells[:, :_COLUMNS_SEEN].tolist()
+    has_values = [_is_data(grid, at, row) for at, row in enumerate(rows)]
+    runs = [
+        list(run)
+        for is_data, run in groupby(range(len(rows)), has_values.__getitem__)
+        if not is_data
+    ]
+    runs = [run for run in runs if run[-1] + 1 < len(rows)]
+    if len(runs) < 2 or runs[0][0] > 0:
+        return [("", grid)]
+    starts, header = [0], _periods_in(grid, runs[0])
+    titles = [_title(rows, runs[0])]
+    for run in runs[1:]:
+        periods = _periods_in(grid, run)
+        if header and periods and periods != header:
+            header = periods
+        elif header or not _opens_table(grid, rows, run):
+            continue
+        starts.append(run[0])
+        titles.append(_title(rows, run))
+    if len(starts) == 1:
+        return [("", grid)]
+    tables = [grid.rows(slice(*span)) for span in pairwise([*starts, len(grid)])]
+    return list(zip(titles, tables, strict=True))
+
+
+def _is_data(grid: CellGrid, row: int, start: list[str]) -> bool:
+    """Whether a row holds values. `start` is its first cells, which nearly always settle it."""
+    first = next(filter(is_number, start[1:]), None)
+    if first and not (first[:2] in ("19", "20") and parse_date(first)):
+        return True
+    cells = grid.cells[row].tolist()
+    if not any(map(is_number, cells[1:])):
+        return False
+    if _holds_values(cells[1:]) or parse_date(cells[0]) or part_of_year(cells[0]):
+        return True
+    # Values may look like years. A header is set apart, or has the corner of an earlier one.
+    is_apart = row == 0 or grid.lines[row] > grid.lines[row - 1] + 1
+    is_apart = is_apart or not any(map(is_number, grid.cells[row - 1, 1:]))
+    return not (is_apart or not cells[0] or cells[0] in grid.cells[: min(row, 1), 0])
+
+
+def _holds_values(cells: Sequence[str]) -> bool:
+    for cell in cells:
+        if is_number(cell):
+            return not (cell[:2] in ("19", "20") and parse_date(cell) and _are_periods(cells))
+    return False
+
+
+def _are_periods(cells: Sequence[str]) -> bool:
+    """Whether every number in a row is a date, as in a header of successive years."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    if not numbers:
+        return sum(map(is_spelt_date, cells)) > 1
+    years = [date.year for cell in numbers if (date := parse_date(cell)) and date.months]
+    steps = {after - before for before, after in pairwise(years)}
+    return (
+        len(years) == len(numbers) > 1
+        and len(set(numbers)) > 1
+        and (steps <= {0, 1} or steps <= {0, -1})
+    )
+
+
+def _periods_in(grid: CellGrid, run: list[int]) -> list[str]:
+    """The last row of periods among some rows without values."""
+    for row in reversed(run):
+        if _are_periods(grid.cells[row, 1:].tolist()) and not parse_date(grid.cells[row, 0]):
+            return [cell if parse_date(cell) else "" for cell in grid.cells[row, 1:]]
+    return []
+
+
+def _opens_table(grid: CellGrid, rows: list[list[str]], run: list[int]) -> bool:
+    """Whether rows without values hold a header, set apart by a title or an empty line."""
+    before, after = rows[run[0] - 1], rows[run[-1] + 1]
+    if not any(map(parse_date, before[:2])) and not any(map(parse_date, after[:2])):
+        return False
+    columns = [at for at, cell in enumerate(after) if at and is_number(cell)]
+    for row in run:
+        is_header = not any(is_missing(rows[row][at]) for at in columns)
+        if is_header and not any(map(parse_date, rows[row])):
+            has_title = any(
+                sum(map(bool, rows[one])) < 3 and not parse_date(rows[one][0])
+                for one in range(run[0], row)
+            )
+            return has_title or bool(grid.lines[row] > grid.lines[row - 1] + 1)
+    return False
+
+
+def _title(rows: list[list[str]], run: list[int]) -> str:
+    """The nearest short row above the header, other than a remark in brackets."""
+    widths = [sum(map(bool, rows[row])) for row in run]
+    above = [rows[row] for row in run[: widths.index(max(widths))]]
+    texts = [tidy(next(filter(None, row), "")) for row in reversed(above)]
+    return next((text for text in texts if text[:1] not in "([" and not parse_date(text)), "")
