@@ -48,7 +48,7 @@ def data(
         ]
     else:
         settings = DataSettings(sources=(load_source(source, overrides),))
-        stored, notices = load_series(settings, Path(), every_frequency=True, keep_unfinished=True)
+        stored, notices = load_series(settings, Path(), every_frequency=True, keep_projections=True)
     if not is_config and vintage is None:  # release lags play no part then
         notices = [notice for notice in notices if notice.topic != "release_lag"]
     if not is_config:  # a file alone is not modelled

@@ -10,12 +10,14 @@ _NUMBERS = ("n", "gaps", "lag", "vintages", "value", "new", "revised", "withdraw
 
 def series_document(table: pd.DataFrame) -> Document:
     shown = table[["series", "frequency", "first", "last", "n", "gaps", "transform"]].assign(
+        stored_as=table["stored_as"],
         adjust=table["adjust"],
         lag=[figure(lag, ".0f") for lag in table["release_lag"]],
         vintages=table["vintages"],
     )
     unused = {
         "transform": table["transform"].isna().all(),
+        "stored_as": table["stored_as"].isna().all(),
         "adjust": table["adjust"].isna().all(),
         "lag": table["release_lag"].isna().all(),
         "vintages": (table["vintages"] == 1).all(),

@@ -59,20 +59,29 @@ def date_releases(
     )
 
 
-def without_unfinished(series: SeriesReleases, notices: list[Notice]) -> SeriesReleases:
-    """Leave out the periods that have not ended: their values are projections, or part sums."""
-    unfinished = series.calendar.end(series.periods) > today()
+def without_projections(series: SeriesReleases, notices: list[Notice]) -> SeriesReleases:
+    """Leave out the periods that have not ended, if they reach beyond the current one.
+
+    A value for the current period alone may be a flash estimate, so it stays, with a warning.
+    """
+    name, calendar = series.info.name, series.calendar
+    unfinished = calendar.end(series.periods) > today()
     if series.has_vintages or unfinished.all() or not unfinished.any():
         return series
-    first, last = (
-        series.calendar.label(period) for period in series.periods[unfinished][[0, -1]].tolist()
-    )
+    first, last = series.periods[unfinished][[0, -1]].tolist()
+    if last == calendar.containing(today()):
+        text = (
+            "used as complete, though the period has not ended (delete a part sum or a projection; "
+            "if it is published this early, set a negative `release_lag`)"
+        )
+        notices.append(Notice("unfinished", text, f"{name} in {calendar.label(last)}"))
+        return series
     text = (
-        "left out as projections or part sums, since these periods have not ended (if they are "
-        "known that early, set a negative `release_lag` or `known_in_advance: true`)"
+        "left out as projections, since these periods have not ended (if they are known this "
+        "early, set a negative `release_lag` or `known_in_advance: true`)"
     )
-    span = first if first == last else f"{first} to {last}"
-    notices.append(Notice("unfinished", text, f"{series.info.name} in {span}"))
+    span = " to ".join(dict.fromkeys(map(calendar.label, (first, last))))
+    notices.append(Notice("unfinished", text, f"{name} in {span}"))
     return series.rows_where(~unfinished)
 
 

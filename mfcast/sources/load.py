@@ -22,7 +22,7 @@ from mfcast.sources.conventions import (
     in_offset_periods,
     with_week_ends,
 )
-from mfcast.sources.dating import CAUTIOUS_LAGS, date_releases, without_unfinished
+from mfcast.sources.dating import CAUTIOUS_LAGS, date_releases, without_projections
 from mfcast.sources.deriving import with_derived
 from mfcast.sources.describing import describe, first_given, keys_given
 from mfcast.sources.frequency import each_frequency, settle_frequency
@@ -41,12 +41,12 @@ def load_releases(data: DataSettings, folder: Path) -> tuple[Releases, list[Noti
 
 
 def load_series(
-    data: DataSettings, folder: Path, every_frequency: bool = False, keep_unfinished: bool = False
+    data: DataSettings, folder: Path, every_frequency: bool = False, keep_projections: bool = False
 ) -> tuple[list[SeriesReleases], list[Notice]]:
     """Read every source into a list of series, with the warnings that reading them gave.
 
     With `every_frequency`, a series that a file gives both by month and by year, say, is returned
-    once for each frequency. `keep_unfinished` keeps the values of periods that have not ended.
+    once for each frequency. `keep_projections` keeps the values of periods that have not ended.
     """
     notices: list[Notice] = []
     checked: list[CheckedSeries] = []
@@ -72,8 +72,8 @@ def load_series(
             dated = date_releases(series, info, frequency, days, notices, first_month)
             if override.known_in_advance:
                 dated = _known_from_the_start(dated)
-            elif days >= 0 and not keep_unfinished:
-                dated = without_unfinished(dated, notices)
+            elif days >= 0 and not keep_projections:
+                dated = without_projections(dated, notices)
             checked.append(CheckedSeries(dated, keys_given(override, shared, entry, series.said)))
     if without_lag:
         notices.append(_assumed_lags(without_lag))

@@ -7,7 +7,7 @@ import numpy as np
 
 from mfcast.arrays import Floats
 from mfcast.errors import ConfigError, DataError
-from mfcast.panel.derived.parsing import ELEMENTWISE, OVER_PERIODS, Step
+from mfcast.panel.derived.parsing import ELEMENTWISE, OVER_PERIODS, FormulaStep
 from mfcast.panel.derived.timed import TimedValues, derived_releases, have_same_periods
 from mfcast.panel.periods import Calendar, DayCalendar, Frequency, MonthCalendar, weekday
 from mfcast.panel.releases import SeriesReleases
@@ -24,7 +24,7 @@ Operand = TimedValues | float
 class Formula:
     """`first_month` begins the years into which it aggregates; None follows the input."""
 
-    steps: tuple[Step, ...]
+    steps: tuple[FormulaStep, ...]
     first_month: int | None = None
 
     @property

@@ -24,7 +24,7 @@ _TOKEN = re.compile(
 _FORM = "write it like 100 * sales / lag(cpi, 1); a name with spaces or signs goes in backticks."
 
 
-class Step(NamedTuple):
+class FormulaStep(NamedTuple):
     """One step of a formula in postfix order: `a / 2` is (series, a), (number, 2), (/)."""
 
     action: str
@@ -32,10 +32,10 @@ class Step(NamedTuple):
     number: float = 0
 
 
-def parse_formula(text: str) -> tuple[Step, ...]:
+def parse_formula(text: str) -> tuple[FormulaStep, ...]:
     """Raises a ConfigError, to which the caller adds the place."""
     # Names and numbers are replaced by placeholders, so that a series may be called `in` or `10Y`.
-    leaves: dict[str, Step] = {}
+    leaves: dict[str, FormulaStep] = {}
     pieces = []
     for token in _TOKEN.finditer(text):
         kind, word = token.lastgroup or "", token[token.lastindex or 0]
@@ -49,7 +49,9 @@ def parse_formula(text: str) -> tuple[Step, ...]:
             pieces.append(f"_{len(leaves)}")
             is_number = kind == "number"
             leaves[pieces[-1]] = (
-                Step("number", word, float(word)) if is_number else Step("series", word)
+                FormulaStep("number", word, float(word))
+                if is_number
+                else FormulaStep("series", word)
             )
     try:
         steps = tuple(_steps(ast.parse(" ".join(pieces), mode="eval").body, leaves))
@@ -62,17 +64,20 @@ def parse_formula(text: str) -> tuple[Step, ...]:
     return steps
 
 
-def _steps(node: ast.expr, leaves: dict[str, Step]) -> Iterator[Step]:
+def _steps(node: ast.expr, leaves: dict[str, FormulaStep]) -> Iterator[FormulaStep]:
     match node:
         case ast.Name(name):
             yield leaves[name]
         case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
             yield from _steps(left, leaves)
             yield from _steps(right, leaves)
-            yield Step(_OPERATORS[type(operator)])
+            yield FormulaStep(_OPERATORS[type(operator)])
         case ast.UnaryOp(sign, operand):
             yield from _steps(operand, leaves)
-            yield from (Step("number", number=-1 if isinstance(sign, ast.USub) else 1), Step("*"))
+            yield from (
+                FormulaStep("number", number=-1 if isinstance(sign, ast.USub) else 1),
+                FormulaStep("*"),
+            )
         case ast.Call(ast.Name(name), [operand, *options], []):
             yield from _steps(operand, leaves)
             yield _call(
@@ -82,21 +87,21 @@ def _steps(node: ast.expr, leaves: dict[str, Step]) -> Iterator[Step]:
             raise SyntaxError
 
 
-def _call(function: str, options: list[Step]) -> Step:
+def _call(function: str, options: list[FormulaStep]) -> FormulaStep:
     words = [option.word for option in options]
     if function in ELEMENTWISE:
         if not options:
-            return Step(function)
+            return FormulaStep(function)
         fix = f"write {function}(x)."
     elif function in OVER_PERIODS:
         if not options and not function.startswith("moving"):
-            return Step(function, number=1)
+            return FormulaStep(function, number=1)
         if len(options) == 1 and options[0].number in range(1, _MOST_PERIODS + 1):
-            return Step(function, number=options[0].number)
+            return FormulaStep(function, number=options[0].number)
         fix = f"write {function}(x, 3), with 1 to {_MOST_PERIODS} periods, all in the past."
     elif function in AGGREGATIONS:
         if len(words) < 2 and set(words) <= set(_SUMMARIES):
-            return Step(function, words[0] if words else "mean")
+            return FormulaStep(function, words[0] if words else "mean")
         fix = f"write {function}(x) for the mean, {function}(x, sum) or {function}(x, last)."
     else:
         fix = suggest(function, (*ELEMENTWISE, *OVER_PERIODS, *AGGREGATIONS))

@@ -7,7 +7,7 @@ import numpy as np
 
 from mfcast.arrays import Floats, Ints
 from mfcast.errors import DataError
-from mfcast.panel.periods import Frequency
+from mfcast.panel.periods import BY_MONTHS, Frequency
 from mfcast.sources.catalog import CatalogEntry
 from mfcast.sources.cells.dates import Dates, read_dates
 from mfcast.sources.cells.grid import CellGrid
@@ -58,8 +58,7 @@ def download_of(
     if published is None:
         series = Observations(label, label, lines, dates.days, dates.months, None, values)
         return current_values(series, None, CatalogEntry(description=description or None))
-    written = {12: Frequency.ANNUAL, 3: Frequency.QUARTERLY, 1: Frequency.MONTHLY}
-    said = CatalogEntry(frequency=written.get(dates.months[0]), description=description or None)
+    said = CatalogEntry(frequency=BY_MONTHS.get(dates.months[0]), description=description or None)
     return Download(ChangeLog(dates.days, published, values).changes(), said)
 
 
