@@ -89,6 +89,33 @@ LATENT = declare(
     Columns("series subperiod", str, "The series and the month"),
     Columns("value lower upper", float, "The posterior mean and 95% interval"),
 )
+MONTHLY = declare(
+    "monthly",
+    "A quarterly target month by month, from `dfm` and `latent_bvar` (`fit` and `nowcast`).",
+    KEYS,
+    Columns("month", str, "The month"),
+    Columns("value lower upper", float, "The estimate and its 95% range, in the target's units"),
+    Columns(
+        "source", str, "`published` if its quarter is; else `nowcast`, or `forecast` if no data"
+    ),
+    Columns("published", float, "The value of its quarter"),
+)
+FACTORS = declare(
+    "factors",
+    "The smoothed factors of `dfm` (`fit` and `nowcast`).",
+    KEYS,
+    Columns("factor month", str, "A factor is named after its block."),
+    Columns("value", float, "In standard deviations"),
+)
+LOADINGS = declare(
+    "loadings",
+    "How each series depends on those factors.",
+    KEYS,
+    Columns("factor series", str, "Only the factors of the series' blocks"),
+    Columns("loading", float, "With both in standard deviations"),
+    Columns("explained", float, "The share of the series' monthly variance due to all factors"),
+    Columns("idiosyncratic_ar1", float, "The autocorrelation of the rest"),
+)
 INDICATOR = declare(
     "indicator",
     "The coincident indicator of `hier_mfvar`; `period` runs over the sample.",

@@ -76,11 +76,12 @@ NEWS = declare(
     Columns(
         "expected",
         float,
-        "For a revision, the value before. For a new value, the forecast of the series' own "
-        "autoregression.",
+        "For a revision, the value before. For a new value, the model's own expectation, or "
+        "else the forecast of the series' autoregression.",
     ),
     Columns("surprise", float, "`value` less `expected`"),
     Columns("impact forecast", float, "The change in the nowcast, and the nowcast after it"),
+    Columns("weight", float, "The impact of a unit of surprise, for a model with expectations"),
 )
 CATEGORIES = declare(
     "categories",

@@ -110,6 +110,7 @@ class Run(ExitStack):
             self.config.sample,
             self.config.seed,
             detailed,
+            is_nowcast=command == "nowcast",
         )
         cached = self.output is not None and execution.get("cache", True)
         self.cache = Cache(self.output / CACHE_FILE if self.output and cached else None)

@@ -65,7 +65,7 @@ def fit_keys(inputs: RunInputs, fits: Iterable[FitRequest]) -> dict[FitRequest, 
                 histories[name] = _RunningDigest(inputs.releases[name])
             known += histories[name].words_by(days)
         code = (source_digest(), package_versions())
-        prefix = digest(code, settings_digest(inputs, model), inputs.detailed, names)
+        prefix = digest(code, settings_digest(inputs, model), inputs.is_detailed(model), names)
         for fit, words in zip(own, known.tolist(), strict=True):
             keys[fit] = digest(prefix, fit.period, fit.day, fit.moment, words)
     return keys

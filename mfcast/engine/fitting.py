@@ -77,7 +77,13 @@ class OriginFitter:
         tuned_on = self._held.task(name)[0] if self._held and model.has_tuning else None
         workspace = Workspace(self._memo, designs, tuned_on, (inputs.sample, predictors))
         task = Task(
-            treated.panel, treated.sample, name, inputs.seed, inputs.detailed, (), workspace
+            treated.panel,
+            treated.sample,
+            name,
+            inputs.seed,
+            inputs.is_detailed(name),
+            (),
+            workspace,
         )
         return task, treated
 

@@ -11,7 +11,9 @@ from typing import Any
 from mfcast.errors import ConfigError, suggest
 from mfcast.reports.backtest import backtest_sections
 from mfcast.reports.document import Document, Medium, Section, Text
+from mfcast.reports.factors import factor_sections
 from mfcast.reports.fit import fit_summary, model_sections
+from mfcast.reports.monthly import monthly_section
 from mfcast.reports.news import news_sections
 from mfcast.reports.nowcast import nowcast_overview, nowcast_sections
 from mfcast.reports.report_data import ReportData, Tables
@@ -20,8 +22,8 @@ from mfcast.reports.scores import backtest_overview
 
 # What each command shows for a target, in order.
 SECTIONS: dict[str, list[Callable[[ReportData], Iterable[Section]]]] = {
-    "fit": [fit_summary, model_sections],
-    "nowcast": [scenario_section, nowcast_sections],
+    "fit": [fit_summary, monthly_section, model_sections, factor_sections],
+    "nowcast": [scenario_section, nowcast_sections, monthly_section, factor_sections],
     "news": [news_sections],
     "backtest": [backtest_sections],
     "evaluate": [backtest_sections],

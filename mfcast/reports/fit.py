@@ -71,7 +71,8 @@ def _contributions(data: ReportData, model: str) -> Table | None:
     rows = [[data.label(n), peaks.get(n, ""), data.digits(size)] for n, size in shown.items()]
     rows += [[f"{len(rest)} more", "", data.digits(rest.sum())]] * (len(rest) > 0)
     rows.append(["Baseline", "", data.digits(sizes[BASELINE])])
-    return Table("", "", ["Series", "Largest slope", "Contribution"], rows, only="terminal")
+    headers = ["Series", "Largest slope" if peaks else "", "Contribution"]
+    return Table("", "", headers, rows, only="terminal")
 
 
 def _summary(data: ReportData) -> Table:

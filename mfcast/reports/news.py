@@ -9,7 +9,7 @@ from mfcast.columns.nowcast import RETUNING
 from mfcast.reports.document import Block, Chart, Section, Table, Text
 from mfcast.reports.plots import Bar, Bars, Line, Lines
 from mfcast.reports.report_data import ReportData, largest
-from mfcast.reports.wording import Digits, legible, long_day, places_of, spaced_ticks
+from mfcast.reports.wording import Digits, figure, legible, long_day, places_of, spaced_ticks
 
 _MODEL_STEPS = {BASELINE: "Baseline re-estimated", RETUNING: "Model re-tuned"}
 _MOST_BARS, _MOST_LINES, _MOST_RELEASES, _MOST_DAYS = 8, 5, 12, 8
@@ -159,22 +159,24 @@ def _releases(data: ReportData, news: pd.DataFrame) -> Table:
     shown = releases.loc[releases["impact"].abs().nlargest(_MOST_RELEASES).index]
     if len(releases) > _MOST_RELEASES:
         shown = shown[shown["impact"].map(signed) != signed(0.0)]
-    rows = []
+    rows, has_weights = [], "weight" in shown and bool(shown["weight"].notna().any())
     for row in shown.itertuples():
         digits = Digits(pd.Series([row.value, row.expected]).abs().max())
         release = f"{data.label(row.series)}, {row.data_period.rpartition('..')[2]}"
         release += f", {row.type}" * (row.type != "new")
         release += f" ({row.n_values:.0f} values)" * bool(row.n_values > 1)
-        rows.append([release, row.day, digits(row.value), digits(row.expected), signed(row.impact)])
+        figures = [digits(row.value), digits(row.expected)]
+        figures += [figure(row.weight, ".3g")] if has_weights else []
+        rows.append([release, row.day, *figures, signed(row.impact)])
     rest, retuning = releases.drop(shown.index), news.drop(releases.index)
     for label, part in ((f"{len(rest)} more", rest), (_MODEL_STEPS[RETUNING], retuning)):
         if len(part):
-            rows.append([label, "", "", "", signed(part["impact"].sum())])
+            rows.append([label, "", "", "", *[""] * has_weights, signed(part["impact"].sum())])
     return Table(
         f"The releases that moved {data.headline} most",
         "Values are those of the transformed series. For a revision, the value expected is the "
         "one that it replaced. news.csv has every release.",
-        ["Release", "Published", "Value", "Expected", "Impact"],
+        ["Release", "Published", "Value", "Expected", *["Weight"] * has_weights, "Impact"],
         rows,
         "ll",
     )

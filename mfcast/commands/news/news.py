@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from mfcast.columns.nowcast import CATEGORIES, NEWS, PATH, RETUNING
-from mfcast.commands.news.surprises import describe, edge_of
+from mfcast.commands.news.surprises import OwnExpectations, describe, edge_of
 from mfcast.commands.nowcast.moves import for_point_forecasts
 from mfcast.commands.origins import nowcast_origins, vintage_day
 from mfcast.commands.run import Execution, Names, Run
@@ -89,6 +90,7 @@ class _NewsTables:
         self._news: list[dict[str, Any]] = []
         self._path: list[tuple[Any, ...]] = []
         self._described: dict[tuple[str, Origin], dict[str, Any]] = {}
+        self._own = OwnExpectations(run.inputs)
 
     def add(self, model: str, steps: Sequence[_Step], rows: Sequence[ForecastRow]) -> None:
         run, origin = self._run, steps[0].origin
@@ -120,7 +122,8 @@ class _NewsTables:
         read = set(inputs.series_read(model, steps[0].origin.target))
         edge = edge_of(inputs.models[model])
         edge_key = repr(edge)
-        for (origin, release), before, after in zip(steps[1:], points, points[1:], strict=False):
+        moves = zip(pairwise(steps), pairwise(points), strict=True)
+        for ((previous, _), (origin, release)), (before, after) in moves:
             row = {"day": day_label(origin.day), "impact": after - before, "forecast": after}
             if release is None and after != before:
                 yield row | {"category": RETUNING, "type": RETUNING}
@@ -128,7 +131,8 @@ class _NewsTables:
                 key = (edge_key, origin)
                 if key not in self._described:
                     self._described[key] = describe(inputs, edge, origin, release)
-                yield row | self._described[key]
+                row |= self._described[key]
+                yield row | self._own.columns(model, previous, origin, release, row)
 
     def frames(self) -> dict[str, pd.DataFrame]:
         rows = pd.DataFrame(self._news, columns=NEWS.header)

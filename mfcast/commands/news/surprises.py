@@ -1,6 +1,7 @@
 """A release's surprise: its value against the one expected, or the one that it revises."""
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,54 @@ from mfcast.design.lagged.batch import SeriesBatch
 from mfcast.design.lagged.edge import Autoregressions, closing_periods
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.design.outliers import treat_outliers
+from mfcast.engine.fitting import OriginFitter
 from mfcast.engine.inputs import Origin, RunInputs
-from mfcast.engine.replay import Release, known_at
+from mfcast.engine.replay import Release, known_at, panel_of
 from mfcast.models.base import Model
+from mfcast.models.task import Task
 from mfcast.panel.panel import Panel
 from mfcast.panel.releases import Releases
 
 _FEWEST_VALUES = 3
 _USUAL_EDGE = LagSettings()
+_ROUNDING = 1e-6
+
+
+class OwnExpectations:
+    """The expected values and weights of the models that state their own."""
+
+    def __init__(self, inputs: RunInputs) -> None:
+        self._inputs = inputs
+        self._memo: dict[Hashable, Any] = {}
+        self._tuned: dict[Origin, OriginFitter] = {}
+
+    def columns(
+        self, model: str, before: Origin, after: Origin, release: Release, row: dict[str, Any]
+    ) -> dict[str, float]:
+        """What to change in a release's row, so that surprise times weight is its impact."""
+        settings, key = self._inputs.models[model], (release.series, release.last)
+        if not hasattr(settings, "expectations") or release.n_values > 1:
+            return {}
+        impact = row["impact"]
+        if not release.is_new:
+            return {"weight": impact / row["surprise"] if row["surprise"] else math.nan}
+        own = settings.expectations(self._task(model, before, after), [key]).get(key)
+        if own is None:
+            return {"weight": math.nan if impact else 0.0}
+        surprise, weight = row["value"] - own.mean, own.weight
+        # The outlier rule may have clipped this value, or changed its view of others.
+        if surprise and abs(surprise * weight - impact) > _ROUNDING * abs(impact):
+            weight = impact / surprise
+        return {"expected": own.mean, "surprise": surprise, "weight": weight}
+
+    def _task(self, model: str, before: Origin, after: Origin) -> Task:
+        """With the data before the release, and the tuning that is held through its day."""
+        assert after.moment is not None
+        inputs, since = self._inputs, Origin(after.target, after.period, after.moment.since)
+        if since not in self._tuned:
+            self._tuned = {since: OriginFitter(inputs, panel_of(inputs, since), self._memo)}
+        fitter = OriginFitter(inputs, panel_of(inputs, before), self._memo, self._tuned[since])
+        return fitter.task(model)[0]
 
 
 def edge_of(model: Model) -> LagSettings:

@@ -1,6 +1,6 @@
 """Series side by side on a grid of months, with gaps left for a Kalman filter."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,16 +12,17 @@ from mfcast.design.stacked.screen import screen
 from mfcast.errors import FitError
 from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
-from mfcast.panel.periods import MONTHS, Frequency, month_end, month_of
+from mfcast.panel.periods import MONTHS, Calendar, Frequency, month_end, month_of
 from mfcast.panel.series import Series
 
 _FEWEST_PERIODS = 12
 _FEWEST_VALUES = 8
+_NO_PERIOD = -(10**9)  # before any series begins
 
 
 @dataclass(frozen=True, eq=False)
 class MonthlyGrid:
-    """`values` has a row per month, from the window's start to the target period's end.
+    """`values` has a row per month, from `first_month`, at which the window starts.
 
     The first `n_monthly` columns are monthly. The rest are quarterly, with each value in its
     third month. `periods` are the target periods of the window, each `width` months long.
@@ -33,6 +34,7 @@ class MonthlyGrid:
     values: Floats
     periods: Ints
     width: int
+    first_month: int
 
     def training(self) -> "MonthlyGrid":
         """Up to the newest known outcome."""
@@ -50,14 +52,16 @@ class MonthlyGrid:
                 notices.append(Notice("dropped", text, self.names[column]))
         return self._with_columns(kept), notices
 
-    def screened(self, most: int) -> "MonthlyGrid":
+    def screened(self, most: int, exempt: Collection[str] = ()) -> "MonthlyGrid":
+        """With the target, the `exempt` series, and the best `most` of the others."""
         at = self.names.index(self.target)
-        others = [column for column in range(len(self.names)) if column != at]
+        sure = [at, *(column for column, name in enumerate(self.names) if name in exempt)]
+        others = [column for column in range(len(self.names)) if column not in sure]
         by_period = self.training().values.reshape(-1, self.width, len(self.names))[:, ::-1]
         rows = self.periods[1:] - self.periods[0]
         blocks = [by_period[:, :, column] for column in others]
-        kept = screen(by_period[rows, 0, at], blocks, rows, most)
-        return self._with_columns(sorted([at, *(others[position] for position in kept)]))
+        kept = screen(by_period[rows, 0, at], blocks, rows, most) if others else []
+        return self._with_columns(sorted({*sure, *(others[position] for position in kept)}))
 
     def _with_columns(self, columns: list[int]) -> "MonthlyGrid":
         return replace(
@@ -68,29 +72,45 @@ class MonthlyGrid:
         )
 
 
-def build_monthly_grid(panel: Panel, sample: Sample, names: Sequence[str]) -> MonthlyGrid:
-    """The target and `names`. Excluded months are gaps, unless the forecast starts from them."""
+def build_monthly_grid(
+    panel: Panel, sample: Sample, names: Sequence[str], *, keep_excluded: bool = False
+) -> MonthlyGrid:
+    """The target and `names`, up to the target period's end or, if later, the newest value.
+
+    Excluded months are gaps, unless the forecast starts from them.
+    """
     target = panel[panel.target]
     if target.frequency not in (Frequency.MONTHLY, Frequency.QUARTERLY):
         raise FitError(f"needs a monthly or quarterly target; {target.name} is {target.frequency}")
-    periods, width = (
-        training_periods(panel, sample, _FEWEST_PERIODS),
-        Frequency.MONTHLY.per(target.frequency),
-    )
-    months = np.arange(*month_of(target.calendar.end(np.array([periods[0] - 1, panel.period]))) + 1)
+    periods = training_periods(panel, sample, _FEWEST_PERIODS)
+    before, end = month_of(target.calendar.end(np.array([periods[0] - 1, panel.period]))).tolist()
+    months = np.arange(before + 1, max(end, month_of(panel.day)) + 1)
     series = [panel[name] for name in dict.fromkeys([*names, target.name])]
     series.sort(key=lambda one: one.frequency.per_year < 12)
-    values = np.column_stack([_by_month(one, months) for one in series])
-    old = months <= month_of(target.calendar.end(max(panel.period - 2, int(periods[-1]))))
-    values[sample.excluded(MONTHS, months) & old] = np.nan
-    n_monthly = sum(one.frequency.per_year >= 12 for one in series)
-    return MonthlyGrid(target.name, [one.name for one in series], n_monthly, values, periods, width)
+    shared: dict[Calendar, Ints] = {}
+    values = np.column_stack([_by_month(one, months, shared) for one in series])
+    if not keep_excluded:
+        old = months <= month_of(target.calendar.end(max(panel.period - 2, int(periods[-1]))))
+        values[sample.excluded(MONTHS, months) & old] = np.nan
+    newest = int(np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0))
+    return MonthlyGrid(
+        target.name,
+        [one.name for one in series],
+        sum(one.frequency.per_year >= 12 for one in series),
+        values[: max(end - before, newest + 1)],
+        periods,
+        Frequency.MONTHLY.per(target.frequency),
+        before + 1,
+    )
 
 
-def _by_month(series: Series, months: Ints) -> Floats:
-    """Each value in the last month of its period."""
+def _by_month(series: Series, months: Ints, shared: dict[Calendar, Ints]) -> Floats:
+    """Each value in the last month of its period. `shared` keeps each calendar's periods."""
     if series.frequency.per_year < Frequency.QUARTERLY.per_year:
         return np.full(months.size, np.nan)
-    series, ends = series.at_most_monthly(), month_end(months)
-    periods = series.calendar.containing(ends)
-    return np.where(series.calendar.end(periods) == ends, series.at(periods), np.nan)
+    series = series.at_most_monthly()
+    if (calendar := series.calendar) not in shared:
+        ends = month_end(months)
+        periods = calendar.containing(ends)
+        shared[calendar] = np.where(calendar.end(periods) == ends, periods, _NO_PERIOD)
+    return series.at(shared[calendar])

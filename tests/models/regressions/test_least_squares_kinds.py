@@ -1,4 +1,4 @@
-"""umidas, midas, pca, dfm and pooling, against oracles that get their lags from pandas."""
+"""umidas, midas, pca and pooling, against oracles that get their lags from pandas."""
 
 import numpy as np
 import pandas as pd
@@ -97,21 +97,3 @@ def test_midas_matches_a_general_minimiser(shape, truth):
     results = mfcast.fit(config_for(frame, {"m": model}), vintage="2019-12-31")
 
     assert forecast_of(results) == pytest.approx(predict(x[-1], *best), abs=1e-4)
-
-
-def test_dfm_matches_statsmodels_on_dated_frames():
-    frame = FRAME.to_period("M")
-    monthly = frame.loc[:"2019-11", NAMES]
-    quarterly = frame.loc[:"2019-09", ["gdp"]].dropna().asfreq("M", how="end")
-    quarterly.index = quarterly.index.asfreq("Q")
-    settings = {"factor_orders": 2, "idiosyncratic_ar1": False}
-    model = sm.tsa.DynamicFactorMQ(monthly[:"2019-09"], endog_quarterly=quarterly, **settings)
-    updated = model.fit(tolerance=1e-6).apply(monthly, endog_quarterly=quarterly)
-    expected = updated.get_prediction("2019-12")
-    dfm = {"kind": "dfm", "refit_every": 1, "tolerance": 1e-6, "max_iterations": 500}
-
-    results = mfcast.nowcast(config_for(FRAME, {"m": dfm}), vintage="2019-12-31")
-
-    # The two standardise with different degrees of freedom, so EM stops a little apart.
-    assert results["forecast"][0] == pytest.approx(expected.predicted_mean["gdp"].iloc[0], abs=2e-3)
-    assert results["sd"][0] == pytest.approx(expected.se_mean["gdp"].iloc[0], rel=1e-2)

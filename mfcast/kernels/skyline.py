@@ -1,0 +1,95 @@
+"""Sparse least squares whose normal equations are banded, but for a few long rows.
+
+A symmetric matrix is stored as its skyline: row i holds the columns from ``first[i]`` to i, and
+entry (i, j) is ``packed[offset[i] + j]``. A Cholesky factor has the same skyline. The entries of
+the inverse that lie within it follow from one another (Takahashi's recursion), so for a
+state-space model these kernels do the work of the Kalman filter and smoother.
+"""
+
+import math
+
+from mfcast.arrays import Floats, Ints
+from mfcast.kernels.jit import kernel
+
+
+@kernel
+def widen(first: Ints, columns: Ints) -> None:
+    """Lower `first` until the skyline holds each pair of unknowns in a row of `columns`."""
+    for row in range(columns.shape[0]):
+        lowest = columns[row, 0]
+        for a in range(columns.shape[1]):
+            lowest = min(lowest, columns[row, a])
+        for a in range(columns.shape[1]):
+            first[columns[row, a]] = min(first[columns[row, a]], lowest)
+
+
+@kernel
+def accumulate(
+    packed: Floats, offset: Ints, moment: Floats, columns: Ints, slopes: Floats, right: Floats
+) -> None:
+    """Add A'A to `packed` and A'b to `moment`.
+
+    Row k of A has ``slopes[k]`` in ``columns[k]``, both of shape (rows, width); b is `right`.
+    """
+    for row in range(columns.shape[0]):
+        for a in range(columns.shape[1]):
+            i, slope = columns[row, a], slopes[row, a]
+            if slope != 0.0:
+                moment[i] += slope * right[row]
+                for b in range(columns.shape[1]):
+                    if columns[row, b] <= i:
+                        packed[offset[i] + columns[row, b]] += slope * slopes[row, b]
+
+
+@kernel
+def factorise(packed: Floats, offset: Ints, first: Ints) -> None:
+    """Overwrite `packed` with its lower Cholesky factor L; NaN if it is not positive definite."""
+    for i in range(first.size):
+        for j in range(first[i], i + 1):
+            rest = packed[offset[i] + j]
+            for c in range(max(first[i], first[j]), j):
+                rest -= packed[offset[i] + c] * packed[offset[j] + c]
+            packed[offset[i] + j] = math.sqrt(rest) if j == i else rest / packed[offset[j] + j]
+
+
+@kernel
+def solve(factor: Floats, offset: Ints, first: Ints, vectors: Floats) -> None:
+    """Overwrite each row v of `vectors`, shape (count, n), with the solution of L L' x = v."""
+    for v in range(vectors.shape[0]):
+        for i in range(first.size):
+            rest = vectors[v, i]
+            for c in range(first[i], i):
+                rest -= factor[offset[i] + c] * vectors[v, c]
+            vectors[v, i] = rest / factor[offset[i] + i]
+        for i in range(first.size - 1, -1, -1):
+            solved = vectors[v, i] / factor[offset[i] + i]
+            vectors[v, i] = solved
+            for c in range(first[i], i):
+                vectors[v, c] -= factor[offset[i] + c] * solved
+
+
+@kernel
+def invert(
+    factor: Floats, offset: Ints, first: Ints, inverse: Floats, rows: Ints, ratios: Floats
+) -> None:
+    """Fill `inverse` with the skyline of (L L')^-1. `rows` and `ratios` are scratch space."""
+    count = 0
+    for j in range(first.size - 1, -1, -1):
+        pivot, kept = factor[offset[j] + j], 0
+        for a in range(count):  # the later rows that reach column j, in descending order
+            if first[rows[a]] <= j:
+                rows[kept] = rows[a]
+                ratios[kept] = factor[offset[rows[a]] + j] / pivot
+                kept += 1
+        diagonal = 1 / (pivot * pivot)
+        for a in range(kept):
+            i, total = rows[a], 0.0
+            for b in range(a):
+                total += inverse[offset[rows[b]] + i] * ratios[b]
+            for b in range(a, kept):
+                total += inverse[offset[i] + rows[b]] * ratios[b]
+            inverse[offset[i] + j] = -total
+            diagonal += total * ratios[a]
+        inverse[offset[j] + j] = diagonal
+        rows[kept] = j
+        count = kept + 1

@@ -1,0 +1,94 @@
+"""The settings of the dynamic factor model."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationError, model_validator
+
+from mfcast.design.stacked.settings import ScreenedPredictors
+from mfcast.errors import KeyPath, suggest
+from mfcast.settings import PerSeries, Several, invalid
+
+EVERY_SERIES, ONLY_BLOCK = "all", "global"
+Aggregation = Literal["triangular", "average", "last", "second_difference", "yearly"]
+_Count = Annotated[int, Field(ge=1, le=20)] | Literal["auto"]
+
+
+def _factor_count(given: Any) -> int | str:
+    try:
+        return TypeAdapter(_Count).validate_python(given)
+    except ValidationError:
+        fix = "write a whole number from 1 to 20, or `auto`."
+        raise invalid(f"`{given}` is not a number of factors.", fix) from None
+
+
+FactorCount = Annotated[int | str, PlainValidator(_factor_count, json_schema_input_type=_Count)]
+
+
+class FactorSettings(ScreenedPredictors):
+    kind: str  # declared here to keep its place in the digest that history.csv stores
+    max_predictors: int = Field(
+        20,
+        ge=1,
+        description="Without `predictors`, keep at most this many series, besides those that a "
+        "block names.",
+    )
+    factors: PerSeries[FactorCount] | None = Field(
+        None,
+        description="The number of factors in each block, or a map from block to number. `auto` "
+        "chooses by Bai and Ng's criterion. Omitted: `auto`, or with `blocks`, 1.",
+    )
+    factor_order: int = Field(2, ge=1, le=12, description="The order of their VAR, in months.")
+    idiosyncratic_ar1: bool | None = Field(
+        None,
+        description="Give each series an AR(1) error. Omitted: only the target has one, and only "
+        "if it is persistent, as a level or a rate on the year is.",
+    )
+    max_iterations: int = Field(200, ge=2, description="The most EM steps.")
+    tolerance: float = Field(
+        1e-4, gt=0, description="EM stops when the log likelihood gains less than this share."
+    )
+    refit_every: int = Field(
+        4,
+        ge=1,
+        description="Re-estimate every this many periods. With 4, a quarterly model is "
+        "re-estimated in each first quarter, and in between only the smoother runs.",
+    )
+    blocks: dict[str, Several[str]] | None = Field(
+        None,
+        description="Each block's series, categories or patterns, or `all`. Omitted: one block "
+        "of all series.",
+    )
+    aggregation: PerSeries[Aggregation] | None = Field(
+        None,
+        description="How the target or a quarterly series follows from its months: `triangular`, "
+        "`average`, `last`, `second_difference` or `yearly`. Omitted: by its transform.",
+    )
+
+    @model_validator(mode="after")
+    def _check_blocks(self) -> Self:
+        for block, entries in self.block_entries.items():
+            if not entries:
+                fix = "list its series or categories, or write `all`."
+                raise invalid(f"the block `{block}` is empty.", fix, ("blocks", block))
+        for block in self.factors if isinstance(self.factors, dict) else ():
+            if block not in (*self.block_entries, "default"):
+                fix = suggest(block, self.block_entries)
+                raise invalid(f"there is no block `{block}`.", fix, ("factors", block))
+        return self
+
+    @property
+    def block_entries(self) -> dict[str, tuple[str, ...]]:
+        return self.blocks or {ONLY_BLOCK: (EVERY_SERIES,)}
+
+    def factor_count(self, block: str) -> int | None:
+        """None if the criterion is to choose."""
+        given, usual = self.factors, 1 if self.blocks else None
+        count = given.get(block, given.get("default")) if isinstance(given, dict) else given
+        count = count or usual
+        return count if isinstance(count, int) else None
+
+    def series_named(self) -> Iterator[tuple[KeyPath, str]]:
+        """The keys of `blocks` and `factors` are blocks, not series."""
+        named = super().series_named()
+        return ((key, name) for key, name in named if key[0] not in ("blocks", "factors"))

@@ -1,0 +1,90 @@
+"""A factor model's factors and loadings."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from mfcast.reports.document import Block, Chart, Section, Table
+from mfcast.reports.plots import Bar, Bars, HeatMap, Line, Lines, Plot
+from mfcast.reports.report_data import ReportData
+from mfcast.reports.wording import figure, legible, places_of, time_ticks
+
+_MOST_LINES, _MOST_CHARTED, _MOST_ROWS, _MOST_COLUMNS = 4, 12, 10, 6
+
+
+def factor_sections(data: ReportData) -> Iterator[Section]:
+    """`fit` shows every factor model; `nowcast` shows the leading one, on the page alone."""
+    is_fit = data.run["command"] == "fit"
+    for model in data.models if is_fit else [data.first_with("factors")[0]]:
+        factors, loadings = (data.rows(name, model=model) for name in ("factors", "loadings"))
+        if factors.empty:
+            continue
+        period = factors["period"].iloc[-1]
+        factors, loadings = (rows[rows["period"] == period] for rows in (factors, loadings))
+        explained = loadings.groupby("series")["explained"].first().sort_values(ascending=False)
+        order = list(dict.fromkeys([data.target, *explained.index]))
+        table = loadings.pivot_table("loading", "series", "factor")
+        table = table.reindex(index=order, columns=factors["factor"].unique())
+        sentence = (
+            f"The factors explain {explained[data.target]:.0%} of the monthly variance of "
+            f"{data.name}, and {explained.mean():.0%} of that of the average series."
+        )
+        blocks: list[Block] = [
+            _factor_chart(model, factors),
+            _loading_chart(data, model, table),
+            _loading_table(data, table, explained),
+        ]
+        yield Section(f"The factors of {model}", [sentence], blocks, None if is_fit else "page")
+
+
+def _some(shown: int, total: int) -> str:
+    return f" The {shown} best explained of {total} series, with the target first." * (
+        shown < total
+    )
+
+
+def _factor_chart(model: str, factors: pd.DataFrame) -> Chart:
+    lines: list[Line] = []
+    for name, rows in list(factors.groupby("factor", sort=False))[:_MOST_LINES]:
+        x = places_of(rows["month"])
+        lines.append(
+            Line(legible(str(name)), x, rows["value"].tolist(), "other" if lines else "main")
+        )
+    some = f" The first {_MOST_LINES} are shown." * (factors["factor"].nunique() > _MOST_LINES)
+    return Chart(
+        "factors",
+        f"Factors of {model}",
+        f"Estimated from all the data published so far. Zero is an average month.{some}",
+        Lines(lines, "Standard deviations", ticks=time_ticks(x, rows["month"])),
+    )
+
+
+def _loading_chart(data: ReportData, model: str, table: pd.DataFrame) -> Chart:
+    shown = table.head(_MOST_CHARTED).fillna(0.0)
+    labels, cells = [data.describe(name) for name in shown.index], shown.to_numpy()
+    plot: Plot
+    if shown.shape[1] == 1:
+        sizes = zip(labels, cells[:, 0].tolist(), strict=True)
+        plot = Bars(
+            [Bar(label, 0.0, size, figure(size, ".2f")) for label, size in sizes], "Loading"
+        )
+    else:
+        plot = HeatMap(
+            cells.clip(-1, 1).round(3).tolist(),
+            [(float(at), label) for at, label in enumerate(labels)],
+            [(float(at), legible(name)) for at, name in enumerate(shown.columns)],
+            "Factor",
+            [(value, figure(value, ".0f")) for value in (-1.0, 0.0, 1.0)],
+        )
+    caption = "How many standard deviations a series moves when the factor moves by one."
+    return Chart("loadings", f"Loadings of {model}", caption + _some(len(shown), len(table)), plot)
+
+
+def _loading_table(data: ReportData, table: pd.DataFrame, explained: pd.Series) -> Table:
+    shown = table.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
+    rows = [
+        [data.label(name), *(figure(size, ".2f") for size in sizes), figure(explained[name], ".0%")]
+        for name, *sizes in shown.itertuples()
+    ]
+    caption = f"loadings.csv has them all.{_some(len(shown), len(table))}"
+    return Table("Loadings", caption, ["Series", *map(legible, shown.columns), "Explained"], rows)
