@@ -18,7 +18,7 @@ from mfcast.panel.releases import SeriesReleases
 
 Words = NDArray[np.uint64]
 
-NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "statsmodels", "arch", "pandas")
+NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "statsmodels", "pandas")
 
 
 def digest(*parts: object) -> bytes:
