@@ -24,7 +24,7 @@ class _Jump(NamedTuple):
     period: int
     change: float
     sds: float
-    is_unmatched: bool
+    is_lone_step: bool
 
     @property
     def month(self) -> int:
@@ -45,7 +45,7 @@ def jump_notices(every: Sequence[Series], checked: Collection[str]) -> Iterator[
         if jump.period == series.last and jump.change < np.log(2 / 3) and jump.sds > _PART_SUM:
             text = "the last value falls as never before (if its period is unfinished, delete it)"
             yield Notice("unfinished", text, subject)
-        elif jump.period < series.last and jump.is_unmatched and jump.sds > _BASE_CHANGE:
+        elif jump.period < series.last and jump.is_lone_step and jump.sds > _BASE_CHANGE:
             text = (
                 "jumps alone and stays there, as at a change of base (list that period under "
                 "`breaks`, or `splice` the two bases; if the jump is real, set `breaks: []`)"
@@ -66,8 +66,10 @@ def _largest_jump(series: Series) -> _Jump | None:
     if spread == 0:  # a series that moves in steps, as a policy rate does
         return None
     second, first = np.argpartition(distances, -2)[-2:]
-    is_unmatched = bool(distances[first] > _TIMES_THE_NEXT * distances[second])
+    undone = (changes[known[first + 1 : first + 7]] - ordered[known.size // 2]).sum()
+    stays = abs(undone) < distances[first] / 3
+    is_lone_step = bool(stays and distances[first] > _TIMES_THE_NEXT * distances[second])
     at = int(known[first])
     return _Jump(
-        series, series.first + at + 1, changes[at], distances[first] / spread, is_unmatched
+        series, series.first + at + 1, changes[at], distances[first] / spread, is_lone_step
     )

@@ -139,15 +139,14 @@ def trending(flows: Series) -> Iterator[Notice]:
 
 def named_rate(stored: Series) -> StoredAs | None:
     """The growth rate that a series' name, description or unit says it is, if its values agree."""
-    if np.nanmedian(np.abs(stored.values)) > LARGEST_RATE:
-        return None
     words = f"{stored.name} {stored.info.description} {stored.info.unit}".lower()
     found = (
         rate
         for rate, form in _RATE_WORDS.items()
         if re.search(rf"(?<![a-z])({form})(?![a-z])", words)
     )
-    return next(found, None)
+    rate = next(found, None)
+    return rate if rate and np.nanmedian(np.abs(stored.values)) <= LARGEST_RATE else None
 
 
 def growth_of_a_rate(stored: Series) -> Iterator[Notice]:
