@@ -8,7 +8,7 @@ data:
     - {path: ../data/simulated/quarterly.csv.gz, release_lag: 28}
 target: gdp
 models:
-  post: {kind: startime, lags: {daily: 60, weekly: 12, monthly: 3}}
+  post: {kind: startime, variant: post, lags: {daily: 60, weekly: 12, monthly: 3}}
   simple: {kind: startime, variant: simple, lags: {daily: 60, weekly: 12, monthly: 3}}
   ar: {kind: ar}
 backtest:

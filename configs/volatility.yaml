@@ -9,7 +9,7 @@ target: [stock_a, stock_b, stock_c, stock_d, stock_e, stock_f]
 sample:
   window: 1000             # trading days
 models:
-  post: {kind: startime, predictors: [], target_lags: 20}
+  post: {kind: startime, variant: post, predictors: [], target_lags: 20}
   har: {kind: har}
   ar: {kind: ar}
   random_walk: {kind: random_walk}

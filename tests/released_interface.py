@@ -63,13 +63,14 @@ def result_columns(folder):
     frame = monthly_economy(months=150, predictors=2)
     frame["other"] = frame["gdp"].cumsum() + 100
     config = config_for(frame.drop(columns="other"), released, backtest={"first": "2012Q1"})
-    day = "2012-05-20"
+    day, by_bic = "2012-05-20", {"kind": "hier_mfvar", "lags": 2, "lag_criterion": "bic"}
     several = config_for(frame, ["ar", "mean"], ["gdp", "other"], backtest={"first": "2008Q1"})
     several["data"]["series"] = {"other": {"transform": "pct"}}
     several["evaluation"] = {"samples": {"late": "2010..2012"}, "mcs_draws": 100, "spa_draws": 100}
     runs = {
         "nowcast": mfcast.nowcast(config, vintage=day, output=folder, jobs=1),
         "fit": mfcast.fit(config, vintage=day, jobs=1),
+        "lag_orders": mfcast.fit(config | {"models": {"var": by_bic}}, vintage=day, jobs=1),
         "backtest": mfcast.backtest(config, models="ar,ridge,startime", jobs=1),
         "several": mfcast.backtest(several, jobs=1),
         "scenario": mfcast.nowcast(config, vintage=day, models="ridge", assume="x0:2012-05=1"),

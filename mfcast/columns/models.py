@@ -23,6 +23,7 @@ WEIGHTS = declare(
     KEYS,
     Columns("member", str, "A model, or a predictor"),
     Columns("weight forecast", float, "Its weight, and its own forecast"),
+    Columns("sd", float, "That forecast's standard deviation"),
 )
 GROUPS = declare(
     "groups",
@@ -32,6 +33,22 @@ GROUPS = declare(
     Columns("group", int, "Numbered from the newest within the series"),
     Columns("first_lag last_lag", int, "The run; lag 0 is the newest"),
     Columns("coefficient", float, "That of each lag in it (with `scaling: lag`, their mean)"),
+)
+GAMMAS = declare(
+    "gammas",
+    "The non-zero nodes of `startime`'s trees (`fit` only).",
+    KEYS,
+    Columns("series", str, "The predictor"),
+    Columns("first_lag last_lag", int, "The lags below the node"),
+    Columns("gamma", float, "What it adds to their standardised slopes"),
+)
+PENALTY_TRACES = declare(
+    "penalty_traces",
+    "How `bayes_midas` tunes its penalties (`fit` only).",
+    KEYS,
+    Columns("series", str, "The predictor"),
+    Columns("chain sweep", int, "Counted from 1, burn-in included"),
+    Columns("lambda", float, "The penalty after that sweep"),
 )
 SELECTION = declare(
     "selection",
@@ -65,6 +82,7 @@ CATEGORY_LINKS = declare(
     KEYS,
     Columns("from to", str, "Categories. The target, or a series without one, is its own."),
     Columns("links", int, "The number of links"),
+    Columns("out_degree in_degree", int, "All the links that leave `from`, and that reach `to`"),
 )
 ERROR_COVARIANCE = declare(
     "error_covariance",
@@ -133,12 +151,30 @@ INDICATOR_CORRELATIONS = declare(
     Columns("n_columns", int, "The number of columns that it uses"),
     Columns("correlation", float, "With the target, in sample"),
 )
+INDICATOR_RELEASES = declare(
+    "indicator_releases",
+    "That correlation, release by release.",
+    KEYS,
+    Columns("days_after_end", int, "From the period's last day to the release"),
+    Columns("released", str, "The columns that it adds"),
+    Columns("n_columns", int, "All that are out by then"),
+    Columns("correlation", float, "Of their indicator with the target"),
+)
 RELATIONS = declare(
     "relations",
-    "The columns that make up that indicator.",
+    "The columns that make up that indicator, at each origin.",
     KEYS,
     Columns("series column", str, "The selected column, and its series"),
     Columns("covariance", float, "Between its error and the target's"),
     Columns("weight", float, "Its standardised weight in the indicator"),
     Columns("lambda threshold", float, "The penalties that selected it"),
+    Columns("category", str, "The series' category, or its name if it has none"),
+)
+LAG_ORDERS = declare(
+    "lag_orders",
+    "The orders that `lag_criterion` compares.",
+    KEYS,
+    Columns("lags n_slopes", int, "The order, and its non-zero slopes"),
+    Columns("aic bic", float, "Lower is better"),
+    Columns("chosen", bool, "Whether the order was chosen"),
 )

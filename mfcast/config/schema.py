@@ -184,6 +184,7 @@ class Config(Settings):
         """The models, and the kinds that a combination names without the config defining them."""
         actual = self.evaluation.actual
         models = {n: one.among(self.models).scored_on(actual) for n, one in self.models.items()}
+        models |= {name: one for m in models.values() for name, one in m.own_members().items()}
         named = [member for model in models.values() for member in model.member_names()]
         kinds = [name for name in named if name in KINDS and name not in models]
         standalone = [kind for kind in kinds if model_class(kind).role in ("benchmark", "model")]

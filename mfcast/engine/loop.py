@@ -67,8 +67,11 @@ class Engine:
         by_origin: dict[tuple[str, int, int], list[FitRequest]] = {}
         for fit in plain:
             tuned_on = fit.moment.since if fit.moment else fit.day
-            by_origin.setdefault((fit.target, fit.period, tuned_on), []).append(fit)
-        in_time = attrgetter("day", "moment")
+            # Targets that share an estimate go to one worker, which then makes it only once.
+            joint = self._inputs.models[fit.model].joint_targets()
+            target = joint[0] if fit.target in joint else fit.target
+            by_origin.setdefault((target, fit.period, tuned_on), []).append(fit)
+        in_time = attrgetter("target", "day", "moment")
         self._compute([sorted(fits, key=in_time) for fits in by_origin.values()])
         for fit in combined:
             self._combine(fit)

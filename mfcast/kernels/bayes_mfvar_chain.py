@@ -27,15 +27,17 @@ FORECAST, MEAN, VARIANCE, THETA, Q = range(5)
 
 
 class Query(NamedTuple):
-    """Asks for the distribution of a weighted sum of future rows.
+    """Asks for the distributions of weighted sums of future rows, one for each target.
+
+    The targets are the first columns, and each is a series of its own.
 
     Attributes
     ----------
     start : shape (lags, P)
         The newest complete rows, oldest first.
-    loadings : shape (steps, P)
+    loadings : shape (targets, steps, P)
     covariance : shape (P, P)
-        Of the shocks, over the first column's variance; each draw multiplies it by its own.
+        Of the shocks. Each draw rescales it to its own variance of the target's shock.
     """
 
     start: Floats
@@ -49,9 +51,9 @@ class MfvarTally(NamedTuple):
     Attributes
     ----------
     inclusion : shape of A
-    terms : shape (lags, P)
+    terms : shape (targets, lags, P)
         Each entry of `Query.start` times its weight in the forecast.
-    traces : shape (5, chains, records)
+    traces : shape (targets, 5, chains, records)
         FORECAST is averaged between records. MEAN and VARIANCE are those of the query given a draw.
     W, histograms
         For the leading equations, as many as they have room for.
@@ -66,10 +68,21 @@ class MfvarTally(NamedTuple):
 
     @classmethod
     def empty(
-        cls, moments: MfvarMoments, chains: int, records: int, thin: int, equations: int
+        cls,
+        moments: MfvarMoments,
+        chains: int,
+        records: int,
+        thin: int,
+        equations: int,
+        targets: int = 1,
     ) -> "MfvarTally":
         (P, _, K), k = moments.cross.shape, moments.series_ptr.size - 1
-        shapes = (k, K), (equations, K // k * P), (K // k, P), (5, chains, records)
+        shapes = (
+            (k, K),
+            (equations, K // k * P),
+            (targets, K // k, P),
+            (targets, 5, chains, records),
+        )
         inclusion, W, terms, traces = map(np.zeros, shapes)
         return cls(thin, inclusion, W, terms, traces, Histograms.empty(W.size if records else 0))
 
@@ -85,7 +98,7 @@ def run_chain(
     chain: int,
 ) -> None:
     """Advance `state`. Sweeps are numbered from the end of the burn-in; `tally` takes them all."""
-    weights = np.zeros((len(query.start) + len(query.loadings), query.start.shape[1]))
+    weights = np.zeros((len(query.start) + query.loadings.shape[1], query.start.shape[1]))
     problem = moments, prior, state, Scratch.empty(moments)
     _run(seed, sweeps.start, sweeps.stop, *problem, query, tally, chain, weights)
 
@@ -110,29 +123,30 @@ def _run(
         at = seed + 4 * sweep
         draw_coefficients(bits(at), moments, prior, state, scratch)
         record = sweep // tally.thin
-        traced = 0 <= record < traces.shape[2]
+        traced = 0 <= record < traces.shape[3]
         recorded = traced and sweep % tally.thin == 0
         _add_coefficients(ptr, state, tally, recorded, scratch.log_density)
 
         # One step ahead the forecast is linear in A, so its mean can stand in for the draw.
-        _substitute(
-            ptr, state, state.expected if len(weights) == lags + 1 else state.A, query, weights
-        )
-        forecast = 0.0
-        for t in range(lags):
-            for p in range(P):
-                term = weights[t, p] * rows[t, p]
-                tally.terms[t, p] += term
-                forecast += term
-        if traced:
-            traces[FORECAST, chain, record] += forecast / tally.thin
-        if recorded:
-            _substitute(ptr, state, state.A, query, weights)
-            mean, variance = _mean_and_variance(query, weights)
-            traces[MEAN, chain, record] = mean
-            traces[VARIANCE, chain, record] = variance / state.precision[0, 0]
-            traces[THETA, chain, record] = theta[0]
-            traces[Q, chain, record] = q[0]
+        slopes = state.expected if len(weights) == lags + 1 else state.A
+        for target in range(len(traces)):
+            _substitute(ptr, state, slopes, query, target, weights)
+            forecast = 0.0
+            for t in range(lags):
+                for p in range(P):
+                    term = weights[t, p] * rows[t, p]
+                    tally.terms[target, t, p] += term
+                    forecast += term
+            if traced:
+                traces[target, FORECAST, chain, record] += forecast / tally.thin
+            if recorded:
+                _substitute(ptr, state, state.A, query, target, weights)
+                mean, variance = _mean_and_variance(query, weights)
+                variance /= query.covariance[target, target] * state.precision[target, 0]
+                traces[target, MEAN, chain, record] = mean
+                traces[target, VARIANCE, chain, record] = variance
+                traces[target, THETA, chain, record] = theta[0]
+                traces[target, Q, chain, record] = q[0]
 
         expand_in_theta(moments, prior, state, scratch)
         if prior.learn_theta:
@@ -167,13 +181,15 @@ def _add_coefficients(
 
 
 @step
-def _substitute(ptr: Ints, state: MfvarState, A: Floats, query: Query, weights: Floats) -> None:
-    """Set `weights` to the query's loadings on the starting rows, then on each step's shock."""
+def _substitute(
+    ptr: Ints, state: MfvarState, A: Floats, query: Query, target: int, weights: Floats
+) -> None:
+    """Set `weights` to a target's loadings on the starting rows, then on each step's shock."""
     sizes, active, powers, loadings = state.sizes, state.active, state.powers, query.loadings
     k, lags = sizes.size, len(query.start)
     for t in range(len(weights)):
         for p in range(weights.shape[1]):
-            weights[t, p] = loadings[t - lags, p] if t >= lags else 0.0
+            weights[t, p] = loadings[target, t - lags, p] if t >= lags else 0.0
     for t in range(len(weights) - 1, lags - 1, -1):
         for i in range(k):
             loading = 0.0

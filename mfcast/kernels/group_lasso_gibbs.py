@@ -32,7 +32,10 @@ class GroupLassoPrior(NamedTuple):
 
 
 class GroupLassoState(NamedTuple):
-    """Where a chain stands. `variance` and `share` hold sigma^2 and pi."""
+    """Where a chain stands. `variance` and `share` hold sigma^2 and pi.
+
+    `lambda_trace` (points, groups) takes the lambdas after evenly spaced sweeps, burn-in included.
+    """
 
     theta: Floats
     included: Bools
@@ -40,6 +43,7 @@ class GroupLassoState(NamedTuple):
     lambdas: Floats
     variance: Floats
     share: Floats
+    lambda_trace: Floats = np.zeros((0, 0))
 
     @classmethod
     def start(cls, moments: GroupedMoments, lambdas: float | Floats = 1.0) -> "GroupLassoState":
@@ -145,6 +149,11 @@ def run_chain(
             # The gradient of the marginal likelihood in log lambda, with tau^2 averaged out.
             move = min(max(on * step * (sizes[j] - lam * length), -1.0), 1.0)
             lambdas[j] = min(max(lam * _small_exp(move), least), most)
+
+        total, points = schedule.burn_in + schedule.draws, len(state.lambda_trace)
+        if points and (sweep + 1) * points // total > sweep * points // total:
+            for j in range(groups):
+                state.lambda_trace[sweep * points // total, j] = lambdas[j]
 
         at += groups
         explained = 0.0

@@ -10,6 +10,8 @@ from mfcast.arrays import Floats, Ints
 
 # Unsigned, so that compiled loops need no check for negative indices and can vectorise.
 Offsets = NDArray[np.uint64]
+# Rows of priority numbers for one series' lags, newest first; no rows for the paper's.
+Priorities = tuple[tuple[int, ...], ...]
 
 
 class NestedGroups(NamedTuple):
@@ -33,6 +35,17 @@ def priorities(equations: int, regressors: int, lags: int) -> Ints:
     return first_lag + (equations + regressors - 1) * np.arange(lags)[:, None]
 
 
+def _given_priorities(given: Priorities, equations: int, regressors: int, lags: int) -> Ints:
+    """Like `priorities`, from one row for all equations or from a row for each, earliest first."""
+    if len(given) not in (1, equations):
+        return priorities(equations, regressors, lags)
+    numbers = np.array(given)[::-1].reshape(len(given), -1, regressors)
+    if numbers.shape[1] == 1:
+        numbers = numbers + numbers.max() * np.arange(lags)[:, None]
+    numbers = np.broadcast_to(numbers[:, :lags], (equations, lags, regressors))
+    return np.unique(numbers, return_inverse=True)[1].reshape(numbers.shape) + 1
+
+
 @lru_cache(maxsize=16)
 def nested_groups(
     widths: tuple[int, ...],
@@ -41,24 +54,27 @@ def nested_groups(
     equal_weights: bool = False,
     lasso: frozenset[str] = frozenset(),
     n_series: int | None = None,
+    given: tuple[Priorities, ...] = (),
 ) -> NestedGroups:
     """The penalty on the equations of the first `n_series` series, or of all.
 
-    `lasso` names the kinds of block in which each entry is a group of its own.
+    `lasso` names the kinds of block in which each entry is a group of its own. `given` holds each
+    series' own priorities as a regressor, which win over `lasso`.
     """
     sizes = np.array(widths)
     starts, K, n_equations = sizes.cumsum() - sizes, sizes.sum(), sizes[:n_series].sum()
-    shapes = []
+    shapes, regressors = [], list(zip(widths, given or [()] * len(widths), strict=True))
     for tall in np.unique(sizes[:n_series]):
         equations = starts[:n_series][sizes[:n_series] == tall]
-        for wide in np.unique(sizes):
-            corners = (starts[sizes == wide, None] * n_equations + equations).ravel()
+        for wide, own in sorted(set(regressors)):
+            alike = np.array([one == (wide, own) for one in regressors])
+            corners = (starts[alike, None] * n_equations + equations).ravel()
             row, lag, column = np.indices((tall, lags, wide)).reshape(3, -1)
             entries = ((lag * K + column) * n_equations + row)[:, None] + corners
-            if _block_kind(tall, wide) in lasso:
+            if _block_kind(tall, wide) in lasso and len(own) not in (1, tall):
                 shapes.append((entries.reshape(1, -1), np.ones(1, dtype=np.int64)))
             else:
-                priority = priorities(tall, wide, lags).ravel()
+                priority = _given_priorities(own, tall, wide, lags).ravel()
                 shapes.append((entries[priority.argsort(kind="stable")], np.bincount(priority)[1:]))
     weights = np.concatenate([counts.cumsum() - counts + 1.0 for _, counts in shapes])
     places = np.concatenate([counts * entries.shape[1] for entries, counts in shapes])

@@ -16,6 +16,7 @@ from mfcast.arrays import Floats
 from mfcast.kernels.histograms import Histograms, count
 from mfcast.kernels.jit import kernel, step
 from mfcast.kernels.latent_window import START_VARIANCE, Window, factorise, solve
+from mfcast.kernels.steady_state import SteadyState, centre_products, draw_steady_state
 from mfcast.kernels.triangular import cholesky, divide_rows
 from mfcast.kernels.variates import bits, gamma, normal
 
@@ -43,6 +44,7 @@ class LatentState(NamedTuple):
 
     root: Floats
     z: Floats
+    steady: SteadyState = SteadyState.none()
 
     @classmethod
     def start(cls, window: Window) -> "LatentState":
@@ -95,18 +97,20 @@ def run_chain(
     readout: Floats,
     tally: LatentTally,
     chain: int,
+    whole: Window | None = None,
 ) -> None:
     """Advance `state` on `sample`, and forecast `readout` times the unknowns of `recent`.
 
-    Sweeps are numbered from the end of the burn-in.
+    Sweeps are numbered from the end of the burn-in. The tally's z are the unknowns of `sample`, or
+    those of `whole`, which are drawn from each recorded VAR and do not inform it.
     """
     fixed = LatentPrior(
         prior.scatter + sample.known.T @ sample.known, prior.degrees + len(sample.known)
     )
-    work = (np.zeros_like(a) for a in (fixed.scatter, fixed.scatter, sample.band, recent.band))
-    _run(
-        seed, sweeps.start, sweeps.stop, sample, fixed, state, recent, readout, tally, chain, *work
-    )
+    path, whole = (np.zeros(0), sample) if whole is None else (np.zeros(whole.first.size), whole)
+    shapes = fixed.scatter, fixed.scatter, sample.band, recent.band, whole.band
+    problem = sample, fixed, state, recent, readout, whole, path
+    _run(seed, sweeps.start, sweeps.stop, *problem, tally, chain, *map(np.zeros_like, shapes))
 
 
 @kernel
@@ -119,25 +123,39 @@ def _run(
     state: LatentState,
     recent: Window,
     readout: Floats,
+    whole: Window,
+    path: Floats,
     tally: LatentTally,
     chain: int,
     quadratic: Floats,
     scatter: Floats,
     band: Floats,
     recent_band: Floats,
+    whole_band: Floats,
 ) -> None:
-    root, z = state
+    root, z, steady = state
+    n, sums = len(sample.known), np.zeros(len(scatter))
     _square(root, quadratic)
     for sweep in range(start, stop):
         _draw_unknowns(bits(seed + 2 * sweep), sample, root, quadratic, band, z)
-        _draw_var(bits(seed + 2 * sweep + 1), sample, fixed, z, scatter, root)
+        at = bits(seed + 2 * sweep + 1)
+        _cross_products(sample, fixed, z, scatter)
+        if steady.mu.size:
+            centre_products(steady.mu, n, scatter, sums)
+        _draw_var(at, fixed.degrees, scatter, root)
+        if steady.mu.size:
+            draw_steady_state(at + root.size, steady, n, sums, root)
         _square(root, quadratic)
         record = sweep // tally.thin
         if sweep % tally.thin == 0 and 0 <= record < tally.traces.shape[2]:
             mean, variance = _forecast(recent, readout, quadratic, recent_band, tally)
             tally.traces[FORECAST, chain, record] = mean
             tally.traces[VARIANCE, chain, record] = variance
-            _add_draw(root, z, scatter, tally)
+            if path.size:
+                for r in range(path.size):
+                    path[r] = 0.0  # so that the draw is not relaxed against that of another VAR
+                _draw_unknowns(bits(at - 1), whole, root, quadratic, whole_band, path)
+            _add_draw(root, path if path.size else z, scatter, tally)
 
 
 @step
@@ -185,15 +203,10 @@ def _draw_unknowns(
 
 
 @step
-def _draw_var(
-    at: int, window: Window, fixed: LatentPrior, z: Floats, scatter: Floats, root: Floats
-) -> None:
-    """Draw B and Sigma, in whitened form, from their normal-inverse-Wishart posterior.
-
-    With L L' the posterior cross-products, `root` L is a normal block beside a Bartlett factor.
-    """
+def _cross_products(window: Window, fixed: LatentPrior, z: Floats, scatter: Floats) -> None:
+    """Set the lower triangle of `scatter` to the posterior cross-products."""
     known, ptr, column, position = window.known, window.ptr, window.column, window.position
-    N, C = root.shape
+    C = len(scatter)
     for a in range(C):
         for b in range(C):
             scatter[a, b] = 0.0
@@ -208,6 +221,15 @@ def _draw_var(
     for a in range(C):
         for b in range(a + 1):
             scatter[a, b] += scatter[b, a] + fixed.scatter[a, b]
+
+
+@step
+def _draw_var(at: int, degrees: float, scatter: Floats, root: Floats) -> None:
+    """Draw B and Sigma, in whitened form, from their normal-inverse-Wishart posterior.
+
+    With L L' the posterior cross-products, `root` L is a normal block beside a Bartlett factor.
+    """
+    N, C = root.shape
     cholesky(scatter, C)
     for i in range(N):
         own = C - N + i
@@ -218,7 +240,7 @@ def _draw_var(
         for c in range(own):
             fresh = normal(at + i * C + c)
             root[i, c] = _RELAXATION * root[i, c] + _FRESH * fresh if c < C - N else fresh
-        root[i, own] = math.sqrt(2 * gamma(at + i * C + own, (fixed.degrees - N + 1 + i) / 2))
+        root[i, own] = math.sqrt(2 * gamma(at + i * C + own, (degrees - N + 1 + i) / 2))
     divide_rows(root, N, scatter, C)
 
 

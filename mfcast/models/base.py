@@ -14,6 +14,8 @@ from mfcast.settings import Settings
 
 Role = Literal["benchmark", "model", "combination", "external"]
 
+_PAST_OF_A_POOL = 24
+
 
 class Model(Settings):
     """A kind of model: its fields are its YAML settings, and its docstring is its help.
@@ -68,11 +70,25 @@ class Model(Settings):
 
     def member_names(self) -> Sequence[str]:
         """The other models whose forecasts this one is given, in `Task.members`."""
-        return ()
+        return tuple(self.own_members())
+
+    def own_members(self) -> dict[str, "Model"]:
+        """Members that the config does not define, by names that no other model has.
+
+        An optimal pool of predictors learns from their past forecasts, which a plain pool records.
+        """
+        if getattr(self, "pool", None) != "optimal_pool":
+            return {}
+        plain = self.model_copy(update={"pool": "mean"})
+        return {plain.kind + plain.model_dump_json(exclude_defaults=True): plain}
 
     def past_periods(self) -> int:
         """The number of earlier periods for which it also needs its members' forecasts."""
-        return 0
+        return _PAST_OF_A_POOL if self.own_members() else 0
+
+    def joint_targets(self) -> Sequence[str]:
+        """The targets that one estimate serves, through `Task.remember`."""
+        return ()
 
     def series_named(self) -> Iterator[tuple[KeyPath, str]]:
         """Each series that the settings mention, so that a misspelt one is caught early."""

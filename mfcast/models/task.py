@@ -1,6 +1,7 @@
 """What a model is given."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -81,6 +82,14 @@ class Task:
             panel, sample = treated.panel, treated.sample
         workspace = replace(self.workspace, designs={}, tuned_on=None)
         return replace(self, panel=panel, sample=sample, workspace=workspace)
+
+    def for_target(self, target: str, predictors: Sequence[str]) -> "Task":
+        """The task of forecasting another series from `predictors`, at the same origin."""
+        untreated = self.workspace.untreated
+        workspace = replace(self.workspace, untreated=untreated and (untreated[0], (*predictors,)))
+        panel = copy(self.panel)
+        panel.target = target  # rewinding cuts every series afresh
+        return replace(self, panel=panel, workspace=workspace).rewound(panel.day, panel.period)
 
     @property
     def for_tuning(self) -> "Task":

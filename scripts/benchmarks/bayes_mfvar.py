@@ -39,9 +39,9 @@ def _ours(rows: Floats, monthly: int) -> Floats:
         0.5, np.where(widths > 1, 5.0, 2.0), np.where(widths > 1, 0.3, 2.0), True, True
     )
     state, tally = MfvarState.start(moments, 0.5, 1 / P), MfvarTally.empty(moments, 1, DRAWS, 1, 1)
-    query = Query(rows[-1:], np.eye(1, P), np.eye(P))
+    query = Query(rows[-1:], np.eye(1, P)[None], np.eye(P))
     run_chain(1, range(-BURN_IN, DRAWS), moments, prior, state, query, tally, 0)
-    return tally.traces[[THETA, Q], 0].mean(axis=1)
+    return tally.traces[0][[THETA, Q], 0].mean(axis=1)
 
 
 def _numpy(rows: Floats, monthly: int) -> Floats:

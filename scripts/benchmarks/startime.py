@@ -99,7 +99,7 @@ def _volatility(origins: int = 500) -> Timing:
         "data": {"sources": [{"frame": pd.DataFrame({"y": y}, days), "release_lag": 0}]},
         "target": "y",
         "sample": {"window": 1000},
-        "models": {"startime": {"max_df_share": 1, "refine": False}},
+        "models": {"startime": {"variant": "post", "max_df_share": 1, "refine": False}},
         "backtest": {"first": f"{days[-origins]:%F}"},
     }
     seconds = cpu_seconds(partial(mfcast.backtest, config, jobs=1), repeats=1)[0] / origins

@@ -117,7 +117,13 @@ def har_recovery(runs: int) -> Iterator[dict[str, Any]]:
     paths = _filtered(HAR, np.random.default_rng(0).normal(size=(runs, BURN_IN + 1000)))
     days = pd.bdate_range("2000-01-03", periods=1000, name="date")
     frame = pd.DataFrame(paths[:, BURN_IN:].T, days, [f"run{run}" for run in range(runs)])
-    post = {"kind": "startime", "predictors": [], "max_df_share": 1, "refine": False}
+    post = {
+        "kind": "startime",
+        "variant": "post",
+        "predictors": [],
+        "max_df_share": 1,
+        "refine": False,
+    }
     config = {
         "data": {"sources": [{"frame": frame, "release_lag": 0}]},
         "target": list(frame),

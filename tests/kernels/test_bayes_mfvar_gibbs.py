@@ -27,7 +27,7 @@ def sampled(rows, widths, draws, theta=None):
     moments = MfvarMoments.of(rows[1:], rows[:-1], np.cumsum([0, *widths]))
     state, P = MfvarState.start(moments, theta or 0.5, 0.3), sum(widths)
     query, tally = (
-        Query(rows[-1:], np.eye(1, P), np.eye(P)),
+        Query(rows[-1:], np.eye(1, P)[None], np.eye(P)),
         MfvarTally.empty(moments, 1, draws, 1, P),
     )
     run_chain(7, range(draws), moments, usual_prior(widths, not theta), state, query, tally, 0)
@@ -48,8 +48,8 @@ def test_the_exact_posterior_of_two_monthly_series_and_a_quarterly_one():
     A = [(0.4541, 0.0236, -0.0257), (0.0006, 0.4079, 0.0984), (0.1834, -0.0024, 0.0847)]
     assert_allclose(tally.inclusion / 50_000, inclusion, atol=0.015)
     assert_allclose(tally.W[np.ix_([2, 5, 6], [0, 3, 6])] / 50_000, A, atol=0.015)
-    assert tally.traces[THETA].mean() == pytest.approx(0.3430, abs=0.008)
-    assert tally.traces[THETA].std() == pytest.approx(0.1683, abs=0.008)
+    assert tally.traces[0, THETA].mean() == pytest.approx(0.3430, abs=0.008)
+    assert tally.traces[0, THETA].std() == pytest.approx(0.1683, abs=0.008)
 
 
 @pytest.mark.parametrize("m", [4, 13])
@@ -70,7 +70,7 @@ def test_the_slow_equation_matches_enumeration_at_other_ratios(m):
 
     tally = sampled(rows, (1, m, m), 20_000, theta=0.8)
 
-    mean, traces = odds @ means, tally.traces
+    mean, traces = odds @ means, tally.traces[0]
     assert_allclose(tally.inclusion[0] / 20_000, odds @ subsets, atol=0.015)
     assert tally.terms.sum() / 20_000 == pytest.approx(mean, abs=0.01)
     variance = odds @ (variances + (means - mean) ** 2)
@@ -82,17 +82,19 @@ def test_a_query_several_steps_ahead_matches_the_companion_form():
     rows = rng.normal(size=(30, 6))
     moments = MfvarMoments.of(rows[2:], np.hstack([rows[1:-1], rows[:-2]]), np.cumsum([0, *widths]))
     state, tally = MfvarState.start(moments, 0.7, 0.9), MfvarTally.empty(moments, 1, 1, 1, 0)
-    query = Query(rows[-2:], rng.normal(size=(3, 6)), np.cov(rows.T))
+    query = Query(rows[-2:], rng.normal(size=(1, 3, 6)), np.cov(rows.T))
 
     run_chain(3, range(1), moments, usual_prior(widths), state, query, tally, 0)
 
     companion = np.vstack([implied_var(state.A, 0.7, widths), np.eye(6, 12)])
     powers = [np.linalg.matrix_power(companion, h)[:6] for h in range(4)]
-    mean = sum(query.loadings[h] @ powers[h + 1] @ rows[:-3:-1].ravel() for h in range(3))
-    shocks = [sum(query.loadings[h] @ powers[h - s][:, :6] for h in range(s, 3)) for s in range(3)]
-    assert tally.traces[MEAN].item() == pytest.approx(mean)
-    assert tally.traces[VARIANCE].item() == pytest.approx(
-        sum(s @ query.covariance @ s for s in shocks)
+    mean = sum(query.loadings[0, h] @ powers[h + 1] @ rows[:-3:-1].ravel() for h in range(3))
+    shocks = [
+        sum(query.loadings[0, h] @ powers[h - s][:, :6] for h in range(s, 3)) for s in range(3)
+    ]
+    assert tally.traces[0, MEAN].item() == pytest.approx(mean)
+    assert tally.traces[0, VARIANCE].item() == pytest.approx(
+        sum(s @ query.covariance @ s for s in shocks) / query.covariance[0, 0]
     )
 
 
@@ -122,7 +124,7 @@ def test_the_joint_distribution_of_parameters_and_data_is_kept():
         MfvarTally.empty(moments, 0, 0, 1, 0),
         [],
     )
-    query = Query(np.zeros((2, 6)), np.eye(1, 6), np.eye(6))
+    query = Query(np.zeros((2, 6)), np.eye(1, 6)[None], np.eye(6))
     for sweep in range(20_000):
         theta, Y = state.theta[0], np.empty((n, 6))
         blocks = [state.precision[a : a + m, :m].copy() for a, m in zip(ptr, widths, strict=False)]

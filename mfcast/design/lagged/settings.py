@@ -101,10 +101,11 @@ class LagSettings(Predictors):
         description="Which release of the target to estimate on, where it has vintages. `scored` "
         "is the one in `evaluation.actual`.",
     )
-    pool: Literal["mean", "median", "trimmed_mean", "inverse_msfe"] | None = Field(
+    pool: Literal["mean", "median", "trimmed_mean", "inverse_msfe", "optimal_pool"] | None = Field(
         None,
         description="Run one regression per predictor, and pool their forecasts this way. "
-        "`inverse_msfe` goes by each one's validation error.",
+        "`inverse_msfe` goes by each one's validation error, and `optimal_pool` by the log score "
+        "of their past forecasts.",
     )
 
     @field_validator("target_lags")

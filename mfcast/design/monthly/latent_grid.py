@@ -13,9 +13,12 @@ from mfcast.kernels.latent_window import Average, Window
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import MONTHS, MonthCalendar
 from mfcast.panel.series import Series
+from mfcast.panel.transforms import Transform
 
 _FEWEST_EQUATIONS = 8
+_FEWEST_PAIRS = 4
 _SMALLEST_VARIANCE = 1e-4
+_PERSISTENCE_OF_A_LEVEL = 0.75  # the first autocorrelation; few growth rates reach it
 # A forecast conditions on the data this far back from the target's newest value, at least.
 _RECENT_STEPS, _RECENT_PERIODS = 24, 4
 
@@ -23,9 +26,25 @@ _RECENT_STEPS, _RECENT_PERIODS = 24, 4
 def aggregation_weights(aggregation: str, ratio: int) -> Floats:
     """How a published value averages its latent ones, oldest first."""
     weights = np.ones(1 if aggregation == "last" else ratio)
-    if aggregation == "triangular":
-        weights = np.convolve(weights, weights)
+    for _ in range({"triangular": 1, "second_difference": 2}.get(aggregation, 0)):
+        weights = np.convolve(weights, np.ones(ratio))
     return weights / weights.sum()
+
+
+def usual_aggregation(series: Series, sample: Sample) -> str:
+    """The aggregation that a series' transform implies.
+
+    A series that is used as it is stored may be a level or a growth rate, so its persistence
+    decides. Growth on the year is as persistent as a level, and is a mean of its months too.
+    """
+    transform = series.info.modelled_as
+    if transform in (Transform.DIFF2, Transform.LOG_DIFF2, Transform.PCT_DIFF):
+        return "second_difference"
+    if transform is Transform.LEVEL:
+        values = np.where(sample.excluded(series.calendar, series.periods), np.nan, series.values)
+        persistent = _autocorrelation(values) > _PERSISTENCE_OF_A_LEVEL
+        return "average" if persistent else "triangular"
+    return "average" if transform in (Transform.LOG, Transform.YOY) else "triangular"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +62,7 @@ class LatentSeries:
     centre: float
     scale: float
     error_variance: float  # of its published values on their own lag, as a share of their variance
+    central_range: Floats  # the 2.5% and 97.5% quantiles of `values` in the sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +84,7 @@ class LatentGrid:
     first_step: int
     recent: Window
     readout: Floats
+    lags: int
 
     @classmethod
     def of(
@@ -104,7 +125,22 @@ class LatentGrid:
         recent = _window(columns, ahead, np.arange(lags, ahead.size), lags)
         readout = np.zeros(recent.first.size)
         readout[recent.places[-columns[0].weights.size :, 0]] = columns[0].weights
-        return cls(calendar, columns, estimation, start - lead, recent, readout)
+        return cls(calendar, columns, estimation, start - lead, recent, readout, lags)
+
+    def whole(self, panel: Panel, names: list[str]) -> Window:
+        """All that is published from `first_step` to the forecast period, excluded periods too.
+
+        Outliers are as published in slower series and in excluded periods, so that the latent
+        values add up to the figures that users know.
+        """
+        untreated, columns = panel.rewind(panel.day, panel.period), []
+        for name, column in zip(names, self.columns, strict=True):
+            published = (untreated[name].at_most_monthly().values - column.centre) / column.scale
+            values = np.where(column.excluded | (column.ratio > 1), published, column.values)
+            columns.append(replace(column, values=values))
+        end = self.calendar.containing(panel[panel.target].calendar.end(panel.period))
+        steps = np.arange(self.first_step, end + 1)
+        return _window(columns, steps, np.arange(self.lags, steps.size), self.lags)
 
 
 def _common_calendar(series: list[Series]) -> MonthCalendar:
@@ -131,11 +167,20 @@ def _column(
         )
     centre, sd = float(seen.mean()), float(seen.std(ddof=1))
     scale = sd / float(np.linalg.norm(weights))
-    standard = np.nan_to_num(np.where(inside, series.values - centre, 0.0)) / sd
-    autocorrelation = standard[1:] @ standard[:-1] / (standard @ standard)
+    autocorrelation = _autocorrelation(np.where(inside, series.values, np.nan))
     variance = max(float(1 - autocorrelation**2), _SMALLEST_VARIANCE)
     values = (series.values - centre) / scale
-    return LatentSeries(ends, values, excluded, ratio, weights, centre, scale, variance)
+    central = np.quantile((seen - centre) / scale, [0.025, 0.975])
+    return LatentSeries(ends, values, excluded, ratio, weights, centre, scale, variance, central)
+
+
+def _autocorrelation(values: Floats) -> float:
+    """The correlation of neighbouring values, over the pairs in which both are known."""
+    pairs = np.column_stack((values[1:], values[:-1]))
+    pairs = pairs[~np.isnan(pairs).any(axis=1)]
+    if len(pairs) < _FEWEST_PAIRS or not np.ptp(pairs, axis=0).all():
+        return 0.0
+    return float(np.ravel(np.corrcoef(pairs.T))[1])
 
 
 def _window(columns: list[LatentSeries], steps: Ints, equations: Ints, lags: int) -> Window:

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mfcast.arrays import Floats, Ints
+from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.stacked.settings import COLUMNS_PER_PREDICTOR
 
 _NEAR_COPY = 0.9
 
 
-def screen(y: Floats, blocks: Sequence[Floats], rows: Ints, most: int) -> list[int]:
+def screen(
+    y: Floats, blocks: Sequence[Floats], rows: Ints, most: int, edges: Sequence[Bools] | None = None
+) -> list[int]:
     """The positions of the blocks to keep, in their given order.
 
     Series are taken in order of their absolute correlation with the target. One that is highly
@@ -23,12 +25,19 @@ def screen(y: Floats, blocks: Sequence[Floats], rows: Ints, most: int) -> list[i
         Each series' columns, newest first, with NaN for what estimation may not use.
     rows
         The training rows of the blocks; none is the first.
+    edges : shapes (2, width)
+        Which columns are published, in the period before the forecast's and in that one. If
+        given, only these count; the whole period settles ties, as when none is published.
     """
     widths = np.array([block.shape[1] for block in blocks])
     if len(blocks) <= most and widths.sum() <= most * COLUMNS_PER_PREDICTOR:
         return list(range(len(blocks)))
     signals = np.array([_unit(_growth_over_period(block, rows)) for block in blocks])
     waiting = np.argsort(-np.abs(signals @ _unit(y)), kind="stable")
+    if edges is not None:
+        pairs = zip(blocks, edges, strict=True)
+        seen = np.array([_unit(_growth_over_period(block, rows, edge)) for block, edge in pairs])
+        waiting = waiting[np.argsort(-np.abs(seen @ _unit(y))[waiting], kind="stable")]
     likeness = np.zeros(len(blocks))
     kept: list[int] = []
     while waiting.size and len(kept) < most:
@@ -40,11 +49,12 @@ def screen(y: Floats, blocks: Sequence[Floats], rows: Ints, most: int) -> list[i
     return sorted(kept)
 
 
-def _growth_over_period(block: Floats, rows: Ints) -> Floats:
+def _growth_over_period(block: Floats, rows: Ints, edge: Bools | None = None) -> Floats:
     """Approximate quarterly growth from monthly, by weights 1, 2, 3, 2, 1; likewise any width."""
     centred = np.nan_to_num(block - np.nanmean(block[rows]))
     rising = np.arange(1.0, block.shape[1] + 1)
-    return centred[rows] @ rising + centred[rows - 1] @ (rising[::-1] - 1)
+    earlier, later = np.array([rising[::-1] - 1, rising]) * (1 if edge is None else edge)
+    return centred[rows] @ later + centred[rows - 1] @ earlier
 
 
 def _unit(values: Floats) -> Floats:

@@ -32,3 +32,8 @@ class StackSettings(ScreenedPredictors):
         "`shift` realigns each series so that its newest value ends the target's last published "
         "period.",
     )
+    screen_on: Literal["period", "published"] = Field(
+        "period",
+        description="Screen each series on its growth over the whole `period`, or on the part of "
+        "that which is `published` at the origin, which favours timely series.",
+    )

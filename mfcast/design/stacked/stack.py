@@ -1,15 +1,16 @@
 """The stack: one row per target period, one column per series and sub-period."""
 
-import os
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.design import training_periods
 from mfcast.design.lagged.edge import newest_usable
+from mfcast.design.memory import require_memory
 from mfcast.design.sample import Sample
 from mfcast.design.stacked.layout import StackLayout, slots, width_of
 from mfcast.design.stacked.screen import screen
@@ -19,6 +20,8 @@ from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import Calendar
 from mfcast.panel.series import Series
+
+PeriodWeights = Literal["equal", "declining"]
 
 _FEWEST_ROWS = 8
 # Estimation ends up to this many rows early to wait for a late series. A series that is later
@@ -37,7 +40,8 @@ class Stack:
     history : shape (consecutive periods from `first`, K)
         Zero, the mean, where a value is excluded or its series had not begun.
     rows
-        The rows of `history` whose equations are estimated.
+        The rows of `history` whose equations are estimated. In these and in their lags, the
+        target is always a published value that is not excluded.
     recent : shape (lags + steps, K)
         Complete rows to start from, then the rows up to the forecast period, with NaN for what is
         unpublished. The forecast is of ``recent[-1, 0]``.
@@ -127,17 +131,19 @@ def build_stack(
     sample: Sample,
     settings: StackSettings,
     *,
-    aggregate: bool = False,
+    aggregate: PeriodWeights | None = None,
     scale_by_series: bool = False,
 ) -> Stack:
     """Stack the target and its predictors by date, using only what the Panel has published.
 
-    `aggregate` leaves one column per series, its mean over the period. `scale_by_series` gives
-    all the columns of a series one mean and one standard deviation.
+    `aggregate` leaves one column per series, its mean over the period with those weights.
+    `scale_by_series` gives all the columns of a series one mean and one standard deviation.
     """
     target, lags = panel[panel.target], settings.lags
     periods = training_periods(panel, sample, _FEWEST_ROWS)
-    periods = periods[periods - lags >= target.first]
+    earlier = periods[:, None] - np.arange(1, lags + 1)
+    lacking = np.isnan(target.at(earlier)) | sample.excluded(target.calendar, earlier)
+    periods = periods[~lacking.any(axis=1)]
     _require_rows(target, periods.size)
     first = int(periods[0]) - lags
     span, rows = np.arange(first, panel.period + 1), periods - first
@@ -152,7 +158,9 @@ def build_stack(
     n_candidates = len(blocks)
     if settings.predictors is None:
         usable = [block.usable for block in blocks]
-        kept = screen(own.values[rows, 0], usable, rows, settings.max_predictors)
+        edges = [~np.isnan(block.values[-2:]) for block in blocks]
+        seen = edges if settings.screen_on == "published" else None
+        kept = screen(own.values[rows, 0], usable, rows, settings.max_predictors, seen)
         blocks = [blocks[position] for position in kept]
         _require_memory(1 + sum(block.values.shape[1] for block in blocks), lags, span.size)
     waits = (block.published for block in blocks)
@@ -192,7 +200,12 @@ class _Cutter:
     """Cuts a series into its columns of the stack, for a fixed span of target periods."""
 
     def __init__(
-        self, target: Series, span: Ints, sample: Sample, shift: bool, aggregate: bool
+        self,
+        target: Series,
+        span: Ints,
+        sample: Sample,
+        shift: bool,
+        aggregate: PeriodWeights | None,
     ) -> None:
         self._base, self._span, self._sample = target.calendar, span, sample
         self._last_row = target.last - int(span[0])
@@ -209,7 +222,8 @@ class _Cutter:
             values[self._last_row + 1 :] = np.nan
         usable = np.where(self._sample.excluded(series.calendar, periods), np.nan, values)
         if self._aggregate:
-            values, usable = (part.mean(axis=1, keepdims=True) for part in (values, usable))
+            weights = np.arange(values.shape[1], 0, -1) if self._aggregate == "declining" else None
+            values, usable = (np.average(v, 1, weights, keepdims=True) for v in (values, usable))
         return _SeriesColumns(
             series, values, usable, shift, int((periods[:, 0] <= series.last).sum())
         )
@@ -280,16 +294,8 @@ def _require_rows(target: Series, rows: int) -> None:
 
 def _require_memory(columns: int, lags: int, rows: int) -> None:
     needed = 8 * columns * lags * (_WORKING_COPIES * columns + 8 * rows)
-    if needed > (available := _machine_memory()):
-        raise FitError(
-            f"the stack is too large: {columns:,} columns at lag order {lags} make "
-            f"{columns**2 * lags:,} coefficients and need about {needed / 1e9:,.0f} GB, but this "
-            f"machine has {available / 1e9:.0f} GB; list fewer `predictors` or lower `lags`"
-        )
-
-
-def _machine_memory() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows does not say
-        return 16e9
+    problem = (
+        f"the stack is too large: {columns:,} columns at lag order {lags} make "
+        f"{columns**2 * lags:,} coefficients"
+    )
+    require_memory(needed, problem, "list fewer `predictors` or lower `lags`")

@@ -1,16 +1,18 @@
 """Bayesian MIDAS with an adaptive group lasso prior, of Mogliani."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from mfcast.arrays import Floats
 from mfcast.design.lagged.almon import AlmonLags
 from mfcast.models.base import Model
 from mfcast.models.regressions.linear import least_squares_forecast
 from mfcast.models.samplers.settings import Sampling
 from mfcast.models.task import Task
-from mfcast.predictive.forecast import Forecast
+from mfcast.predictive.forecast import ColumnTable, Forecast
 from mfcast.settings import invalid
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from mfcast.kernels.histograms import Histograms
 
 _FEWEST_ROWS = 8
+_TRACE_POINTS = 50
 
 
 class BayesMidas(Model, parts=[AlmonLags, Sampling]):
@@ -76,19 +79,39 @@ class BayesMidas(Model, parts=[AlmonLags, Sampling]):
             regression.moments,
             GroupLassoPrior(self.spike_slab, tune=self.penalty is None),
         )
-        lambdas = []
+        sampling, lambdas, traces = self.part(Sampling), [], []
+        sweeps = sampling.burn_in + sampling.draws
+        points = min(_TRACE_POINTS, sweeps) if task.detailed and prior.tune else 0
 
         def chain(schedule: "Schedule", tally: "GroupedTally", histograms: "Histograms") -> None:
             state = GroupLassoState.start(moments, self.penalty or 1.0)
+            state = state._replace(lambda_trace=np.zeros((points, state.lambdas.size)))
             run_chain(moments, regression.readouts, schedule, tally, histograms, prior, state)
             lambdas.append(state.lambdas)
+            traces.append(state.lambda_trace)
 
-        sampling = self.part(Sampling)
         posterior = GroupedPosterior.sample(regression, sampling, sampling.seeds(task), chain)
         lower, median, upper = posterior.slope_quantiles
         by_median = self.spike_slab and self.selection != "interval"
-        return posterior.forecast(
+        forecast = posterior.forecast(
             task.model_name,
             selected=median != 0 if by_median else (lower > 0) | (upper < 0),
             per_series={"lambda": np.exp(np.log(lambdas).mean(axis=0))},
         )
+        if not points:
+            return forecast
+        names = [block.info.name for block in regression.blocks]
+        table = _trace_table(names, np.array(traces), sweeps)
+        return replace(forecast, tables={**forecast.tables, "penalty_traces": table})
+
+
+def _trace_table(names: list[str], traces: Floats, sweeps: int) -> ColumnTable:
+    """`traces` has the shape (chains, points, series)."""
+    by_series = traces.transpose(2, 0, 1)
+    series, chain, point = np.indices(by_series.shape).reshape(3, -1)
+    return {
+        "series": np.array(names, dtype=object)[series],
+        "chain": chain + 1,
+        "sweep": np.ceil((point + 1) * sweeps / traces.shape[1]).astype(np.int64),
+        "lambda": by_series.ravel(),
+    }

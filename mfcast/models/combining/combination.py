@@ -11,7 +11,13 @@ from pydantic import Field
 from mfcast.arrays import Floats
 from mfcast.errors import FitError
 from mfcast.models.base import Model
-from mfcast.models.combining.pooling import TRIMMED_SHARE, rank_weights, weighted_sum
+from mfcast.models.combining.pooling import (
+    FEWEST_PAST,
+    TRIMMED_SHARE,
+    optimal_weights,
+    rank_weights,
+    weighted_sum,
+)
 from mfcast.models.task import Task
 from mfcast.notices import Notice
 from mfcast.panel.releases import ReleaseName
@@ -21,7 +27,6 @@ from mfcast.predictive.forecast import Forecast
 from mfcast.settings import Several
 
 _MEMBERS_OF_LAST_RESORT = ("ar", "ridge", "lasso")
-_FEWEST_PAST = 4  # with fewer past outcomes, weights are equal
 _PRIOR_PERIODS = 4.0  # how many past errors the members' own spread is worth
 _LARGEST_ERROR = 3.0  # in sds: one crisis must not widen the intervals for years
 _TAIL_DF = 6
@@ -128,7 +133,7 @@ class Combination(Model):
         """The weights, for the methods that take them from the past."""
         if self.method not in ("inverse_msfe", "optimal_pool"):
             return None
-        if past.outcomes.size < _FEWEST_PAST:
+        if past.outcomes.size < FEWEST_PAST:
             return np.full(n_members, 1 / n_members)
         if self.method == "inverse_msfe":
             points = np.array([[one.mean for one in row] for row in past.forecasts])
@@ -150,21 +155,6 @@ class Combination(Model):
         errors = (past.outcomes - [pool.mean for pool in pools]) / [pool.sd for pool in pools]
         squares = past.discounts @ np.minimum(errors**2, _LARGEST_ERROR**2)
         return float(np.sqrt((_PRIOR_PERIODS + squares) / (_PRIOR_PERIODS + past.discounts.sum())))
-
-
-def optimal_weights(log_scores: Floats, discounts: Floats) -> Floats:
-    """Maximise sum_t discounts[t] log(sum_i w[i] exp(log_scores[t, i])) on the simplex, by EM."""
-    densities = np.exp(log_scores - log_scores.max(axis=1, keepdims=True))
-    shares, weights = (
-        discounts / discounts.sum(),
-        np.full(densities.shape[1], 1 / densities.shape[1]),
-    )
-    for _ in range(20_000):
-        gradient = (shares / (densities @ weights)) @ densities
-        if gradient.max() < 1 + 1e-7:  # its logarithm bounds what could still be gained
-            break
-        weights *= gradient
-    return weights / weights.sum()
 
 
 def _with_spreads(members: list[Distribution]) -> list[Distribution]:

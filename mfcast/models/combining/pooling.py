@@ -17,6 +17,8 @@ from mfcast.predictive.distributions import Distribution, Normal, NormalMixture
 from mfcast.predictive.forecast import ColumnTable, Forecast
 
 TRIMMED_SHARE = 0.2
+FEWEST_PAST = 4  # with fewer past outcomes, weights are equal
+_DISCOUNT = 0.9  # of an optimal pool of predictors, as in Mogliani's paper
 
 
 def rank_weights(method: str, points: Floats, trim: float = TRIMMED_SHARE) -> Floats:
@@ -26,6 +28,21 @@ def rank_weights(method: str, points: Floats, trim: float = TRIMMED_SHARE) -> Fl
     weights = np.zeros(n)
     weights[np.argsort(points, kind="stable")[cut : n - cut]] = 1 / (n - 2 * cut)
     return weights
+
+
+def optimal_weights(log_scores: Floats, discounts: Floats) -> Floats:
+    """Maximise sum_t discounts[t] log(sum_i w[i] exp(log_scores[t, i])) on the simplex, by EM."""
+    densities = np.exp(log_scores - log_scores.max(axis=1, keepdims=True))
+    shares, weights = (
+        discounts / discounts.sum(),
+        np.full(densities.shape[1], 1 / densities.shape[1]),
+    )
+    for _ in range(20_000):
+        gradient = (shares / (densities @ weights)) @ densities
+        if gradient.max() < 1 + 1e-7:  # its logarithm bounds what could still be gained
+            break
+        weights *= gradient
+    return weights / weights.sum()
 
 
 def weighted_sum(
@@ -42,13 +59,18 @@ def weighted_sum(
         baseline += weight * member.baseline
         for series, contribution in member.contributions.items():
             contributions[series] += weight * contribution
-    points = [member.distribution.mean for member in members.values()]
+    table: ColumnTable = {
+        "member": list(members),
+        "weight": weights,
+        "forecast": [member.distribution.mean for member in members.values()],
+        "sd": [member.distribution.sd for member in members.values()],
+    }
     return Forecast(
         distribution,
         baseline=baseline,
         contributions=dict(contributions),
         diagnostics={"n_members": len(members)},
-        tables={"weights": {"member": list(members), "weight": weights, "forecast": points}},
+        tables={"weights": table},
         notices=list(dict.fromkeys(n for member in members.values() for n in member.notices)),
     )
 
@@ -71,10 +93,12 @@ def forecast_of(model: Model, task: Task) -> Forecast:
     if lags.pool == "inverse_msfe":
         precisions = np.array([one.sd for one in distributions]) ** -2.0
         weights = precisions / precisions.sum()
+    elif lags.pool == "optimal_pool":
+        weights = _past_best(task, list(members), lags.release)
     else:
         weights = rank_weights(lags.pool, np.array([one.mean for one in distributions]))
     pool = linear_pool(distributions, weights)
-    if isinstance(pool, NormalMixture):
+    if isinstance(pool, NormalMixture) and lags.pool != "optimal_pool":
         pool = Normal(pool.mean, pool.sd)  # one component for each predictor would only cost time
     pooled = weighted_sum(members, weights, pool)
     left_out = [Notice("dropped", "left out of a pool, as its fit failed", n) for n in reasons]
@@ -83,6 +107,28 @@ def forecast_of(model: Model, task: Task) -> Forecast:
         coefficients=_weighted_coefficients(list(members.values()), weights),
         notices=[*pooled.notices, *left_out],
     )
+
+
+def _past_best(task: Task, names: list[str], release: str) -> Floats:
+    """The optimal pool of the predictors' past forecasts, each taken as a normal density.
+
+    A predictor gains nothing from a period for which it had no forecast.
+    """
+    periods = task.panel.period - np.arange(len(task.members))
+    outcomes = task.panel.outcomes(periods, release)
+    outcomes[task.sample.excluded(task.panel[task.panel.target].calendar, periods)] = np.nan
+    scores = np.full((periods.size, len(names)), -np.inf)
+    for age in np.flatnonzero(~np.isnan(outcomes)).tolist():
+        (then,) = task.members[age].values()
+        if isinstance(then, Forecast):
+            table = then.tables["weights"]
+            made = zip(table["member"], table["forecast"], table["sd"], strict=True)
+            own = {name: Normal(mean, sd).log_density(outcomes[age]) for name, mean, sd in made}
+            scores[age] = [own.get(name, -np.inf) for name in names]
+    ages = np.flatnonzero(np.isfinite(scores).any(axis=1))
+    if ages.size < FEWEST_PAST:
+        return np.full(len(names), 1 / len(names))
+    return optimal_weights(scores[ages], np.asarray(_DISCOUNT**ages, dtype=float))
 
 
 def _weighted_coefficients(members: list[Forecast], weights: Floats) -> ColumnTable:

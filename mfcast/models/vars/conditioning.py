@@ -9,7 +9,7 @@ from mfcast.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Conditional:
-    """The distribution of ``recent[-1, 0]``, in the units of `recent`.
+    """The distribution of the target's entry, in the units of `recent`.
 
     Attributes
     ----------
@@ -39,17 +39,19 @@ class ConditionalPath:
     B : shape (K, lags * K)
         Row t is ``B @ concatenate(rows t - 1, ..., t - lags)`` plus a shock.
     recent : shape (lags + steps, K)
-        `lags` complete rows, then rows with NaN for what is unknown, as ``recent[-1, 0]`` is.
+        `lags` complete rows, then rows with NaN for what is unknown, as the target is.
+    target
+        Its column in the last row.
     """
 
-    def __init__(self, B: Floats, recent: Floats) -> None:
+    def __init__(self, B: Floats, recent: Floats, target: int = 0) -> None:
         K = len(B)
         self._recent, self._lags = np.nan_to_num(recent), B.shape[1] // K
         lags = self._lags
         rows, columns = np.nonzero(~np.isnan(recent[lags:]))
         self._known = rows + lags, columns
         loadings = np.zeros((rows.size + 1, *recent.shape))
-        loadings[np.arange(rows.size), rows + lags, columns] = loadings[-1, -1, 0] = 1.0
+        loadings[np.arange(rows.size), rows + lags, columns] = loadings[-1, -1, target] = 1.0
         # Substituting each row's equation, newest first, leaves its shock in its place.
         for t in range(len(recent) - 1, lags - 1, -1):
             loadings[:, t - lags : t] += (loadings[:, t] @ B).reshape(-1, lags, K)[:, ::-1]

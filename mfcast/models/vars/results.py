@@ -128,4 +128,6 @@ def category_links(layout: StackLayout, B: Floats) -> ColumnTable:
         "from": [source for source, _ in pairs],
         "to": [to for _, to in pairs],
         "links": [links[pair] for pair in pairs],
+        "out_degree": [sum(links[source, to] for to in categories) for source, _ in pairs],
+        "in_degree": [sum(links[source, to] for source in categories) for _, to in pairs],
     }

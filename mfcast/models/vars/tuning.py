@@ -144,7 +144,8 @@ class VarTuning(LambdaGrid):
         errors = []
         for window, later in self._windows(stack):
             row = int(window.rows[-1]) + stack.steps
-            if row in later:
+            # A row on the way that is not estimated on may be an excluded one, which holds nothing.
+            if later[: stack.steps].tolist() == list(range(row - stack.steps + 1, row + 1)):
                 fit = self.fit_at(estimator, window, position, ROUGH)
                 mean = self.condition(fit, window.as_seen(row)).mean
                 errors.append((window.history[row, 0] - mean) * window.scale[0])

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from mfcast.arrays import Bools, Floats
 from mfcast.design.stacked.settings import StackSettings
-from mfcast.design.stacked.stack import Stack, build_stack
+from mfcast.design.stacked.stack import PeriodWeights, Stack, build_stack
 from mfcast.errors import FitError
 from mfcast.models.task import Task
 from mfcast.models.vars.penalised import PenalisedVar
@@ -37,16 +37,25 @@ class Var(PenalisedVar):
         description="Replace each series by its mean over the target's period, which counts as "
         "published once all of it is.",
     )
+    weights: PeriodWeights = Field(
+        "equal",
+        description="The weights of that mean. `declining` gives a quarter's months 1/2, 1/3 and "
+        "1/6, newest first.",
+    )
 
     @model_validator(mode="after")
-    def _check_lambda(self) -> Self:
+    def _check_needless_keys(self) -> Self:
         if self.penalty == "none" and self.lambdas is not None:
             fix = "add `penalty: ridge` or `penalty: lasso`."
             raise invalid("least squares has no `lambda`.", fix, ("lambda",))
+        if self.weights != "equal" and not self.aggregate:
+            fix = "add `aggregate: true`."
+            raise invalid("only a mean over the period has `weights`.", fix, ("weights",))
         return self
 
     def stack(self, task: Task) -> Stack:
-        stack = build_stack(task.panel, task.sample, self, aggregate=self.aggregate)
+        weights = self.weights if self.aggregate else None
+        stack = build_stack(task.panel, task.sample, self, aggregate=weights)
         n, p = stack.rows.size, stack.lags * stack.centre.size
         if self.penalty == "none" and n < p + _SPARE_ROWS:
             raise FitError(

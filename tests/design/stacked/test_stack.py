@@ -105,13 +105,13 @@ def test_excluded_periods_are_neither_rows_nor_lags():
 
     labels = [stack.calendar.label(period) for period in stack.periods]
     assert not any(label.startswith("2005") for label in labels)
-    assert not stack.Z[labels.index("2006Q1")].any()
+    assert labels[labels.index("2004Q4") + 1] == "2006Q2"
 
 
 def test_scaling_and_aggregation():
     by_column = stack_of([GDP, X])
     by_series = stack_of([GDP, X], options={"scale_by_series": True})
-    means = stack_of([GDP, X], options={"aggregate": True})
+    means = stack_of([GDP, X], options={"aggregate": "equal"})
 
     assert_allclose(by_column.history.std(axis=0, ddof=1), 1)
     assert np.ptp(by_series.centre[1:]) == 0
@@ -136,7 +136,7 @@ def test_screening_keeps_the_informative_and_passes_over_copies():
 
 
 def test_a_stack_too_large_is_refused_with_its_size(monkeypatch):
-    monkeypatch.setattr("mfcast.design.stacked.stack._machine_memory", lambda: 1e9)
+    monkeypatch.setattr("mfcast.design.memory._machine_memory", lambda: 1e9)
     days = [dated(f"d{i}", "daily", pd.bdate_range("2009", "2010")) for i in range(50)]
 
     with pytest.raises(FitError, match=r"3,001 columns .* 9,006,001 coefficients .* 2 GB"):

@@ -308,6 +308,7 @@ def test_on_the_bundled_panel_it_screens_says_so_and_learns_through_the_quarter(
 
     errors = results.set_index(["model", "horizon"])["rmsfe"]
     assert errors["h", "0d"] < min(errors["h", "2m"], errors["ar", "0d"])
+    assert errors["h", "2m"] < errors["ar", "2m"]
     assert any("kept the 10 predictors" in str(warning) for warning in results.warnings)
 
 

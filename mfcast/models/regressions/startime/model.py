@@ -17,16 +17,22 @@ from mfcast.design.lagged.trees import (
     lag_tree,
     pruned,
 )
+from mfcast.design.memory import require_memory
 from mfcast.models.regressions.penalised import PenalisedRegression
+from mfcast.models.regressions.startime.gammas import gamma_table
 from mfcast.models.regressions.startime.groups import describe_groups, group_table
+from mfcast.models.regressions.startime.screen import screened
 from mfcast.models.regressions.startime.search import TreeEstimator, TreeGrid, restandardised
 from mfcast.models.regressions.tuning import Criterion, Estimator, Tuning, Validation
 from mfcast.models.task import Task
+from mfcast.notices import Notice
 from mfcast.panel.periods import Frequency
 from mfcast.predictive.forecast import Forecast
 from mfcast.settings import PerSeries, Several, for_series, invalid
 
 _LAGS_IN_A_MONTH = {Frequency.DAILY: 20, Frequency.WEEKLY: 4}
+_PERIODS_PER_LAG_FOR_POST = 2
+_BYTES_PER_PAIR_OF_LAGS = 20  # X'X, and the solver's arrays of its size
 
 
 def _check_branching(levels: Branching) -> Branching:
@@ -44,7 +50,7 @@ class TreeLags(LagSettings):
 
     lags: PerSeries[Lags] | None = Field(
         None,
-        description="Lags per predictor. Omitted: 2 annual, 4 quarterly, 12 monthly, 12 weekly or "
+        description="Lags per predictor. Omitted: 1 annual or quarterly, 3 monthly, 12 weekly or "
         "20 daily, and at least one target period of 4-week months.",
     )
     target_lags: Annotated[int, Field(ge=0, le=5000)] | None = Field(  # type: ignore[assignment]
@@ -66,7 +72,8 @@ class TreeLags(LagSettings):
 
     def lag_count(self, name: str, frequency: Frequency, target: Frequency) -> int:
         if frequency not in _LAGS_IN_A_MONTH:
-            return super().lag_count(name, frequency, target)
+            usual = max(frequency.per(target), 3 if frequency is Frequency.MONTHLY else 1)
+            return self.given_lags(name, frequency, target, usual)
         months = max(Frequency.MONTHLY.per(target), 3 if frequency is Frequency.WEEKLY else 1)
         return self.given_lags(name, frequency, target, months * _LAGS_IN_A_MONTH[frequency])
 
@@ -96,10 +103,11 @@ class StarTime(PenalisedRegression, parts=[TreeLags, TreeTuning, TreeGrid]):
     """
 
     kind: Literal["startime"] = "startime"
-    variant: Literal["post", "simple"] = Field(
-        "post",
+    variant: Literal["post", "simple"] | None = Field(
+        None,
         description="`simple` is the minimiser itself. `post` adds up the lags that it fuses, and "
-        "refits by least squares.",
+        "refits by least squares. Omitted: `post` with at least two periods for each lag, else "
+        "`simple`.",
     )
     tree: PerSeries[Levels] | None = Field(
         None,
@@ -111,11 +119,32 @@ class StarTime(PenalisedRegression, parts=[TreeLags, TreeTuning, TreeGrid]):
         description="Divide a series' lags by one standard deviation, so that fused lags share a "
         "coefficient in the data's units, or each lag by its own, as in the paper.",
     )
+    max_columns: int = Field(
+        1500,
+        ge=1,
+        description="Without `predictors`, keep at most this many lags in all: those of the "
+        "series that correlate most with the target in the training window.",
+    )
 
     def design(self, task: Task) -> Design:
         design = super().design(task)
+        if self.part(LagSettings).predictors is None and design.scale.size > self.max_columns:
+            design = self._screened(task, design)
+        problem = (
+            f"{design.scale.size:,} lags are too many: they make {design.scale.size**2:,} pairs"
+        )
+        needed = _BYTES_PER_PAIR_OF_LAGS * design.scale.size**2
+        require_memory(needed, problem, "list fewer `predictors` or lower `lags`")
         pooled = self.scaling == "series"
         return design.remember((restandardised, pooled), lambda: restandardised(design, pooled))
+
+    def _screened(self, task: Task, design: Design) -> Design:
+        kept = screened(design, self.max_columns)
+        text = (
+            f"kept the {len(kept.blocks)} series closest to {design.target} in the training window "
+            "(set `predictors` or `max_columns` to choose)"
+        )
+        return replace(kept, notices=(*kept.notices, Notice("screened", text, task.model_name)))
 
     def estimator(self, design: Design) -> Estimator:
         trees = tuple(self._tree_of(block) for block in design.blocks)
@@ -123,12 +152,19 @@ class StarTime(PenalisedRegression, parts=[TreeLags, TreeTuning, TreeGrid]):
         # The key leaves out the variant, because Simple and Post share their solutions.
         key = (trees, grid, df_share)
         most_df = df_share * design.y.size
-        return TreeEstimator(design, forest_of(trees), grid, most_df, self.variant == "post", key)
+        # Least squares on a few groups, picked from many, fits the noise that picked them.
+        long = design.y.size >= _PERIODS_PER_LAG_FOR_POST * design.scale.size
+        post = long if self.variant is None else self.variant == "post"
+        return TreeEstimator(design, forest_of(trees), grid, most_df, post, key)
 
     def report(self, task: Task, design: Design, slopes: Floats, sd: float) -> Forecast:
+        tables = {"groups": group_table(design, slopes)}
+        if task.detailed:
+            trees = [self._tree_of(block) for block in design.blocks]
+            tables["gammas"] = gamma_table(design, trees, slopes)
         return replace(
             super().report(task, design, slopes, sd),
-            tables={"groups": group_table(design, slopes)},
+            tables=tables,
             findings=describe_groups(design, slopes) if task.detailed else (),
         )
 

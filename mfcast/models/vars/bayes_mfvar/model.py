@@ -1,6 +1,6 @@
 """The sparse Bayesian mixed-frequency VAR, of Chakraborty, Khare and Michailidis."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, Self
 
@@ -10,12 +10,13 @@ from pydantic import Field, model_validator
 from mfcast.design.stacked.common_edge import cut_to_common_edge
 from mfcast.design.stacked.settings import StackSettings
 from mfcast.design.stacked.stack import Stack, build_stack
-from mfcast.errors import FitError
+from mfcast.errors import FitError, KeyPath, listing
 from mfcast.models.base import Model
 from mfcast.models.samplers.settings import BurnIn, DrawCount, Sampling
 from mfcast.models.task import Task
+from mfcast.models.vars.bayes_mfvar.joint import fellow_targets, joint_task
 from mfcast.predictive.forecast import Forecast
-from mfcast.settings import invalid
+from mfcast.settings import Several, invalid
 
 if TYPE_CHECKING:
     from mfcast.kernels.bayes_mfvar_gibbs import MfvarPrior
@@ -83,6 +84,10 @@ class BayesMfvar(Sampling, StackSettings, Model):
     standardise: bool = Field(
         True, description="Whether series are scaled as well as centred; the priors assume so."
     )
+    targets: Several[str] = Field(
+        (),
+        description="Targets that one run of the sampler serves together. All enter the VAR.",
+    )
 
     @model_validator(mode="after")
     def _check_shift(self) -> Self:
@@ -94,13 +99,48 @@ class BayesMfvar(Sampling, StackSettings, Model):
     def forecast(self, task: Task) -> Forecast:
         from mfcast.models.vars.bayes_mfvar.posterior import DampenedPosterior
 
-        stack = self.stack(task)
+        shared, stack, targets = self._shared(task)
         start = self.dampening or 0.5, self.prior_inclusion or 1 / (1 + stack.scale.size)
-        posterior = DampenedPosterior.sample(task, stack, self.prior(stack), self, start)
-        return posterior.forecast(task)
+
+        def sample(at: Task) -> DampenedPosterior:
+            return DampenedPosterior.sample(at, stack, self.prior(stack), self, start, targets)
+
+        if targets == 1:
+            return sample(task).forecast(task)
+        posterior = shared.remember((task.model_name, targets, stack.identity()), sample)
+        return posterior.led_by(task.panel.target).forecast(task)
 
     def data_identity(self, task: Task) -> Hashable:
-        return self.stack(task).identity()
+        _, stack, targets = self._shared(task)
+        return targets, stack.identity()
+
+    def joint_targets(self) -> Sequence[str]:
+        return self.targets
+
+    def predictor_names(self, available: Iterable[str], target: str) -> list[str]:
+        fellows = [name for name in sorted(self.targets) if name != target]
+        return list(dict.fromkeys([*fellows, *super().predictor_names(available, target)]))
+
+    def series_named(self) -> Iterator[tuple[KeyPath, str]]:
+        yield from super().series_named()
+        yield from ((("targets", position), name) for position, name in enumerate(self.targets))
+
+    def _shared(self, task: Task) -> tuple[Task, Stack, int]:
+        """The task that is sampled, its stack, and how many of the first series are targets."""
+        if not self.targets:
+            return task, self.stack(task), 1
+        fellows = fellow_targets(task, self.targets)
+        others = [name for name in self.predictor_names(task.panel, "") if name not in fellows]
+        shared = joint_task(task, fellows, others)
+        screened = self.model_copy(update={"targets": ()}).stack(shared)
+        listed = [*fellows, *sorted(self.targets), *screened.layout.names]
+        whole = self.model_copy(update={"targets": (), "predictors": tuple(listed)}).stack(shared)
+        if whole.layout.names[: len(fellows)] != fellows:
+            unusable = listing(name for name in fellows if name not in whole.layout.names)
+            raise FitError(f"too short or constant in the sample to be in `targets`: {unusable}")
+        candidates = max(screened.n_candidates, whole.n_candidates)
+        notices = tuple(dict.fromkeys(screened.notices + whole.notices))
+        return shared, replace(whole, n_candidates=candidates, notices=notices), len(fellows)
 
     def stack(self, task: Task) -> Stack:
         # Screen before shifting, so that the chosen predictors do not change with each release.

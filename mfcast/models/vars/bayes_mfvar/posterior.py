@@ -18,6 +18,7 @@ from mfcast.kernels.bayes_mfvar_chain import (
     run_chain,
 )
 from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState
+from mfcast.kernels.histograms import Histograms
 from mfcast.models.samplers.convergence import Convergence
 from mfcast.models.samplers.settings import Sampling
 from mfcast.models.task import Task
@@ -35,8 +36,8 @@ _SELECTED = 0.5
 class DampenedPosterior:
     """The posterior of the Bayesian MF-VAR, whose dampening is theta.
 
-    `tally` holds sums over `draws` sweeps. `news`, of shape (steps, P), is what each entry
-    published at the ragged edge adds to the standardised forecast.
+    `tally` holds sums over `draws` sweeps. `news`, of shape (targets, steps, P), is what each
+    entry published at the ragged edge adds to a standardised forecast.
     """
 
     stack: Stack
@@ -53,8 +54,12 @@ class DampenedPosterior:
         prior: MfvarPrior,
         sampling: Sampling,
         start: tuple[float, float],
+        targets: int = 1,
     ) -> "DampenedPosterior":
-        """Run the chains. `start` holds the initial values of theta and q."""
+        """Run the chains. `start` holds the initial values of theta and q.
+
+        The stack's first `targets` series are forecast.
+        """
         moments, P = MfvarMoments.of(stack.Y, stack.Z, stack.layout.series_ptr), stack.scale.size
         chains = [(seed, MfvarState.start(moments, *start)) for seed in sampling.seeds(task)]
         query = plain_query(stack, np.eye(P))
@@ -66,10 +71,10 @@ class DampenedPosterior:
             early = range(-sampling.burn_in, -half)
             run_chain(seed, early, moments, prior, state, query, discarded, 0)
             run_chain(seed, range(-half, 0), moments, prior, state, query, pilot, 0)
-        query, news = conditional_query(stack, pilot.W / max(half * len(chains), 1))
+        query, news = conditional_query(stack, pilot.W / max(half * len(chains), 1), targets)
 
         tally = MfvarTally.empty(
-            moments, len(chains), draws // thin, thin, P if task.detailed else 1
+            moments, len(chains), draws // thin, thin, P if task.detailed else targets, targets
         )
         checks, explosive = _STABILITY_CHECKS if task.detailed else 1, []
         for c, (seed, state) in enumerate(chains):
@@ -80,14 +85,47 @@ class DampenedPosterior:
         share = float(np.mean(explosive)) if explosive else None
         return cls(stack, tally, draws * len(chains), news, share)
 
+    def led_by(self, name: str) -> "DampenedPosterior":
+        """The same posterior, in which that target has changed places with the first."""
+        stack, tally, layout = self.stack, self.tally, self.stack.layout
+        position = layout.names.index(name)
+
+        def swapped(size: int, lags: int = 1) -> Ints:
+            order = np.arange(size)
+            order[[0, position]] = position, 0
+            return (size * np.arange(lags)[:, None] + order).ravel()
+
+        k, P = len(layout.names), stack.scale.size
+        series, columns = swapped(k), swapped(P)
+        slopes = np.ix_(swapped(len(tally.W)), swapped(P, stack.lags))
+        quantities = np.arange(tally.W.size).reshape(tally.W.shape)[slopes].ravel()
+        counts, low, width = tally.histograms
+        stack = replace(
+            stack,
+            layout=replace(layout, infos=tuple(layout.infos[s] for s in series)),
+            history=stack.history[:, columns],
+            recent=stack.recent[:, columns],
+            centre=stack.centre[columns],
+            scale=stack.scale[columns],
+        )
+        tally = tally._replace(
+            inclusion=tally.inclusion[np.ix_(series, swapped(k, stack.lags))],
+            W=tally.W[slopes],
+            terms=tally.terms[[position]][..., columns],
+            traces=tally.traces[[position]],
+            histograms=Histograms(counts[quantities], low[quantities], width[quantities]),
+        )
+        return replace(self, stack=stack, tally=tally, news=self.news[[position]][..., columns])
+
     def forecast(self, task: Task) -> Forecast:
-        stack, traces, scale = self.stack, self.tally.traces, float(self.stack.scale[0])
+        """Of the first target."""
+        stack, traces, scale = self.stack, self.tally.traces[0], float(self.stack.scale[0])
         W, inclusion = self.tally.W / self.draws, self.tally.inclusion / self.draws
         series, k = stack.layout.series_of_column, len(inclusion)
         by_column = inclusion[series][:, (k * np.arange(stack.lags)[:, None] + series).ravel()]
         links = np.zeros(by_column.shape)
         np.divide(W, by_column[: len(W)], links[: len(W)], where=by_column[: len(W)] >= _SELECTED)
-        terms = np.vstack([self.tally.terms / self.draws, self.news])
+        terms = np.vstack([self.tally.terms[0] / self.draws, self.news[0]])
         point = stack_forecast(task, stack, links, terms, sd=1.0)
         distribution = NormalMixture.from_draws(
             scale * traces[MEAN], scale * np.sqrt(traces[VARIANCE]), point.distribution.mean
@@ -113,7 +151,7 @@ class DampenedPosterior:
         forecast = replace(
             point,
             distribution=distribution,
-            coefficients=posterior_table(stack, W, by_column, bounds),
+            coefficients=posterior_table(stack, W if task.detailed else W[:1], by_column, bounds),
             diagnostics=diagnostics | convergence.diagnostics(),
             notices=(*point.notices, *convergence.notices(task.model_name)),
         )

@@ -17,15 +17,15 @@ from mfcast.models.vars.covariance import residuals, sample_covariance
 _SMALLEST_VARIANCE = 1e-8  # as a share of the largest
 
 
-def plain_query(stack: Stack, covariance: Floats) -> Query:
-    """The query for the target in the forecast period, with no conditioning."""
-    loadings = np.zeros((stack.steps, stack.scale.size))
-    loadings[-1, 0] = 1.0
-    return Query(stack.recent[: stack.lags].copy(), loadings, covariance / covariance[0, 0])
+def plain_query(stack: Stack, covariance: Floats, targets: int = 1) -> Query:
+    """The query for the first `targets` columns in the forecast period, with no conditioning."""
+    loadings = np.zeros((targets, stack.steps, stack.scale.size))
+    loadings[:, -1, :targets] = np.eye(targets)
+    return Query(stack.recent[: stack.lags].copy(), loadings, covariance)
 
 
-def conditional_query(stack: Stack, W: Floats) -> tuple[Query, Floats]:
-    """The query for the target minus its regression on the published entries.
+def conditional_query(stack: Stack, W: Floats, targets: int = 1) -> tuple[Query, Floats]:
+    """The query for each target minus its regression on the published entries.
 
     The regression's terms are returned too, to be added back to the forecast. The model treats the
     series' errors as independent, so their covariance is estimated from the residuals at the pilot
@@ -36,10 +36,11 @@ def conditional_query(stack: Stack, W: Floats) -> tuple[Query, Floats]:
     np.fill_diagonal(covariance, variances.clip(_SMALLEST_VARIANCE * variances.max()))
     published = np.nan_to_num(stack.recent[stack.lags :])
     if np.isnan(stack.recent[stack.lags :]).all():
-        return plain_query(stack, covariance), published
+        return plain_query(stack, covariance, targets), np.array([published] * targets)
     covariance = _sparse_precision(covariance, stack.rows.size)
-    gain = ConditionalPath(W, stack.recent).given(covariance).weights[stack.lags :]
-    query = plain_query(stack, covariance)
+    paths = (ConditionalPath(W, stack.recent, column) for column in range(targets))
+    gain = np.array([path.given(covariance).weights[stack.lags :] for path in paths])
+    query = plain_query(stack, covariance, targets)
     return query._replace(loadings=query.loadings - gain), gain * published
 
 

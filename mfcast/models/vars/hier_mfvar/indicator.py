@@ -1,10 +1,12 @@
 """The coincident indicator of the hierarchical MF-VAR.
 
-It is the first principal component of the columns whose errors covary with the target's.
+It is the first principal component of the columns whose errors covary with the target's, or their
+first partial-least-squares component.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from mfcast.models.regressions.linear import root_mean_square
 from mfcast.models.vars.covariance import residuals, soft_threshold
 from mfcast.panel.periods import MonthCalendar
 from mfcast.predictive.forecast import ColumnTable
+
+Component = Literal["principal", "pls"]
 
 _MOST_THRESHOLDS = 64
 _TIE = 1e-12
@@ -42,11 +46,9 @@ def _useful_thresholds(covariances: Floats) -> list[float]:
 class Indicators:
     """Computes the indicator for any subset of a stack's columns, over the estimation sample."""
 
-    def __init__(self, stack: Stack) -> None:
-        self._stack = stack
-        rows = with_lags(stack.rows, stack.lags)
-        # A row that is only read as a lag may be an excluded one, which holds nothing.
-        self._rows = rows[np.isin(rows, stack.rows) | (stack.history[rows, 0] != 0)]
+    def __init__(self, stack: Stack, component: Component = "principal") -> None:
+        self._stack, self._component = stack, component
+        self._rows = with_lags(stack.rows, stack.lags)
         self._values = stack.history[self._rows]
         self._weights: dict[bytes, Floats] = {}
 
@@ -60,9 +62,12 @@ class Indicators:
         if key not in self._weights:
             weights = np.zeros(selected.size)
             if selected.any():
-                variances, loadings = np.linalg.eigh(self._gram[np.ix_(selected, selected)])
-                weights[selected] = loadings[:, -1]
-                weights *= self._gram[0] @ weights / (variances[-1] or 1.0)
+                if self._component == "pls":
+                    weights[selected] = self._gram[0, selected]
+                else:
+                    own = self._gram[np.ix_(selected, selected)]
+                    weights[selected] = np.linalg.eigh(own)[1][:, -1]
+                weights *= self._gram[0] @ weights / (weights @ self._gram @ weights or 1.0)
             self._weights[key] = weights
         return self._weights[key]
 
@@ -92,12 +97,11 @@ class Indicators:
         return min((candidates[i] for i in tied), key=lambda one: int(one.selected.sum()))
 
     def tables(self, relations: Relations) -> dict[str, ColumnTable]:
-        stack, layout, selected = self._stack, self._stack.layout, relations.selected
+        stack, selected = self._stack, relations.selected
         versions = {"indicator": selected, **self._by_release(selected)}
         versions["all_columns"] = np.arange(selected.size) > 0
         paths = {name: self._values @ self.weights(chosen) for name, chosen in versions.items()}
         paths = {"indicator": paths.pop("indicator"), "actual": self._values[:, 0], **paths}
-        columns = np.flatnonzero(selected)
         return {
             "indicator": {
                 "period": [stack.calendar.label(stack.first + row) for row in self._rows.tolist()],
@@ -108,14 +112,19 @@ class Indicators:
                 "n_columns": [int(chosen.sum()) for chosen in versions.values()],
                 "correlation": [self.correlation(chosen) for chosen in versions.values()],
             },
-            "relations": {
-                "series": [layout.names[series] for series in layout.series_of_column[columns]],
-                "column": [layout.labels[column] for column in columns],
-                "covariance": relations.covariances[columns],
-                "weight": self.weights(selected)[columns],
-                "lambda": np.full(columns.size, relations.lam),
-                "threshold": np.full(columns.size, relations.threshold),
-            },
+        }
+
+    def relation_table(self, relations: Relations) -> ColumnTable:
+        layout, columns = self._stack.layout, np.flatnonzero(relations.selected)
+        infos = [layout.infos[series] for series in layout.series_of_column[columns]]
+        return {
+            "series": [info.name for info in infos],
+            "column": [layout.labels[column] for column in columns],
+            "covariance": relations.covariances[columns],
+            "weight": self.weights(relations.selected)[columns],
+            "lambda": np.full(columns.size, relations.lam),
+            "threshold": np.full(columns.size, relations.threshold),
+            "category": [info.category or info.name for info in infos],
         }
 
     def _by_release(self, selected: Bools) -> dict[str, Bools]:

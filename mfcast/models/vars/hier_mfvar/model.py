@@ -1,5 +1,6 @@
 """The hierarchical mixed-frequency VAR, of Hecq, Ternes and Wilms."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Literal, Self
 
@@ -7,17 +8,27 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mfcast.arrays import Floats
+from mfcast.design.stacked.settings import StackSettings
 from mfcast.design.stacked.stack import Stack
 from mfcast.errors import listing
 from mfcast.models.task import Task
-from mfcast.models.vars.hier_mfvar.indicator import Indicators, Relations
+from mfcast.models.vars.hier_mfvar.indicator import Component, Indicators, Relations
+from mfcast.models.vars.hier_mfvar.priorities import PriorityRows, priorities_by_series
+from mfcast.models.vars.hier_mfvar.releases import release_table
+from mfcast.models.vars.lag_order import LagCriterion, compare_orders
 from mfcast.models.vars.penalised import PenalisedVar
 from mfcast.models.vars.results import extended, stack_forecast
 from mfcast.models.vars.tuning import PRECISE, PathSolver, VarEstimator
+from mfcast.notices import Notice
 from mfcast.predictive.forecast import Forecast
 from mfcast.settings import Several, invalid
 
 _FIRST_STAGE = 1e-5  # the tolerance of the fit whose errors only weight the GLS loss
+_CRISIS_SDS = 6.0
+_CRISIS = (
+    "the indicator is unreliable in a crisis, where a fall and its rebound cancel, and one of its "
+    f"series is over {_CRISIS_SDS:g} standard deviations out (compare `nowcast: condition`)"
+)
 
 
 class HierMfvar(PenalisedVar):
@@ -51,16 +62,57 @@ class HierMfvar(PenalisedVar):
         description="Condition the VAR's forecast on what is published, or take the coincident "
         "indicator of the period's published columns.",
     )
+    screen_on: Literal["period", "published"] = Field(
+        "published", description=StackSettings.model_fields["screen_on"].description
+    )
+    indicator: Component = Field(
+        "principal",
+        description="The indicator is the relations' first principal component, or their first "
+        "partial-least-squares one.",
+    )
+    priorities: dict[str, PriorityRows] | None = Field(
+        None,
+        description="Your own priority numbers for a series' lags, newest first, by series or "
+        "frequency: `{INDPRO: [2, 1, 3]}`. Omitted: the paper's.",
+    )
+    lag_criterion: LagCriterion | None = Field(
+        None, description="Choose the lag order, up to `lags`, by this criterion."
+    )
 
     @model_validator(mode="after")
-    def _check_edge(self) -> Self:
+    def _check_pairs_of_keys(self) -> Self:
         if self.nowcast == "indicator" and self.ragged_edge == "shift":
             raise invalid(
                 "the indicator needs rows of one period each, which `ragged_edge: shift` mixes.",
                 "remove one of the two settings.",
                 ("nowcast",),
             )
+        if self.lag_criterion and self.lags == 1:
+            fix = "set `lags` to the largest order to try, such as 4."
+            raise invalid("there is only one lag order to choose from.", fix, ("lag_criterion",))
         return self
+
+    def forecast(self, task: Task) -> Forecast:
+        if (criterion := self.lag_criterion) is None:
+            return super().forecast(task)
+
+        def slopes(stack: Stack) -> Floats:
+            position = self.choose_penalty(self.solver, stack).position
+            return self.fit_at(self.solver, stack, position, PRECISE).B
+
+        orders = task.tuned(
+            self, self.retune_every, lambda at: compare_orders(self.stack(at), slopes, criterion)
+        )
+        lags = int(np.argmax(orders["chosen"])) + 1
+        forecast = self.model_copy(update={"lags": lags, "lag_criterion": None}).forecast(task)
+        finding = f"{criterion.upper()} chooses lag order {lags} of at most {self.lags}."
+        tables = {**forecast.tables, "lag_orders": orders}
+        findings = [finding, *forecast.findings] if task.detailed else []
+        return replace(forecast, tables=tables, findings=findings)
+
+    def data_identity(self, task: Task) -> Hashable:
+        # The order that is chosen may read rows, and so keep series, that the largest does not.
+        return None if self.lag_criterion else super().data_identity(task)
 
     def solver(
         self, stack: Stack, *, target_only: bool = False, precision: Floats | None = None
@@ -74,6 +126,7 @@ class HierMfvar(PenalisedVar):
             equal_weights=self.group_weights == "equal",
             lasso=frozenset(self.lasso_blocks),
             n_series=1 if target_only else None,
+            given=priorities_by_series(self.priorities, stack),
         )
         Y = stack.Y[:, :1] if target_only else stack.Y
         return HierarchicalSolver(stack.Z, Y, groups, precision)
@@ -94,10 +147,11 @@ class HierMfvar(PenalisedVar):
         return weighted
 
     def report(self, task: Task, stack: Stack, B: Floats, terms: Floats, sd: float) -> Forecast:
-        wanted = task.detailed or self.nowcast == "indicator"
+        # `news` replays many releases, and reads nothing but their forecasts.
+        wanted = task.for_tuning is task or self.nowcast == "indicator"
         if not wanted or self.ragged_edge == "shift" or len(B) == 1:
             return stack_forecast(task, stack, B, terms, sd)
-        indicators, solver = Indicators(stack), self.solver(stack)
+        indicators, solver = Indicators(stack, self.indicator), self.solver(stack)
         lambdas = self.grid(solver)
         relations = indicators.best(lambdas, solver.path(lambdas, PRECISE)[0], self.threshold)
         published = relations.selected & ~np.isnan(stack.recent[-1])
@@ -106,16 +160,29 @@ class HierMfvar(PenalisedVar):
             terms = indicators.weights(published) * np.nan_to_num(stack.recent[-1:])
             sd = indicators.error_sd(published)
         forecast = stack_forecast(task, stack, B, terms, sd)
+        forecast = extended(forecast, {}, {"relations": indicators.relation_table(relations)})
+        if from_indicator and _in_crisis(stack, relations):
+            warning = Notice("extrapolating", _CRISIS, task.model_name)
+            forecast = replace(forecast, notices=(*forecast.notices, warning))
         if self.nowcast == "indicator":
             source = {"nowcast": "indicator" if from_indicator else "condition"}
             forecast = extended(forecast, source, {})
         if not task.detailed:
             return forecast
+        by_release = release_table(task.panel, stack, indicators, relations.selected)
+        tables = {**indicators.tables(relations), "indicator_releases": by_release}
         return replace(
             forecast,
-            tables={**forecast.tables, **indicators.tables(relations)},
+            tables={**forecast.tables, **tables},
             findings=[*forecast.findings, *_findings(stack, indicators, relations)],
         )
+
+
+def _in_crisis(stack: Stack, relations: Relations) -> bool:
+    """Whether a related series is far out, in the forecast period or in the one before."""
+    series = stack.layout.series_of_column
+    related = np.isin(series, series[relations.selected])
+    return bool((np.abs(stack.recent[-2:, related]) > _CRISIS_SDS).any())
 
 
 def _findings(stack: Stack, indicators: Indicators, relations: Relations) -> list[str]:

@@ -1,9 +1,9 @@
 """The VAR in which quarterly series are latent monthly ones, after Schorfheide and Song."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Self, cast
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mfcast.design.stacked.settings import ScreenedPredictors, StackSettings
 from mfcast.design.stacked.stack import Stack, build_stack
@@ -14,14 +14,17 @@ from mfcast.models.samplers.settings import BurnIn, DrawCount, Sampling
 from mfcast.models.task import Task
 from mfcast.panel.periods import MonthCalendar
 from mfcast.panel.series import Series
-from mfcast.panel.transforms import Transform
 from mfcast.predictive.forecast import Forecast
-from mfcast.settings import PerSeries, for_series
+from mfcast.settings import PerSeries, for_series, invalid
 
 if TYPE_CHECKING:
     from mfcast.design.monthly.latent_grid import LatentGrid
     from mfcast.kernels.latent_gibbs import LatentPrior
+    from mfcast.kernels.steady_state import SteadyState
 
+Aggregation = Literal["triangular", "average", "last", "second_difference"]
+
+_SDS_IN_95_PERCENT = 3.92
 _CONSTANT_VARIANCE = 100.0
 _MOST_COLUMNS = 1000
 
@@ -61,22 +64,46 @@ class LatentBvar(Sampling, ScreenedPredictors, Model):
     persistence: PerSeries[Share] = Field(
         0.0, description="The prior mean of an own first lag: 0 for growth rates, 1 for levels."
     )
-    aggregation: PerSeries[Literal["triangular", "average", "last"]] | None = Field(
+    aggregation: PerSeries[Aggregation] | None = Field(
         None,
         description="How a quarter follows from its months: by the weights 1, 2, 3, 2, 1 of a "
-        "growth rate, as the mean of three, or as the third. Omitted: `average` under the "
-        "transforms `log` and `yoy`, else `triangular`.",
+        "growth rate, as the mean of three, as the third, or by the seven weights of a change in "
+        "growth. Omitted: as the series' transform implies.",
+    )
+    prior: Literal["minnesota", "steady_state", "hierarchical_steady_state"] = Field(
+        "minnesota",
+        description="`steady_state` puts a normal prior on each series' long-run mean, in place of "
+        "the constant. `hierarchical_steady_state` learns how tight those priors are.",
+    )
+    steady_state: dict[str, tuple[float, float]] | None = Field(
+        None,
+        description="95% prior intervals for long-run means, such as `{gdp: [1, 3]}`, in the units "
+        "of the transform. Omitted: each series' 2.5% and 97.5% quantiles in the sample.",
     )
 
+    @model_validator(mode="after")
+    def _check_steady_state(self) -> Self:
+        for name, (low, high) in (self.steady_state or {}).items():
+            if self.prior == "minnesota":
+                fix = "add `prior: steady_state`."
+                raise invalid("the Minnesota prior has no steady state.", fix, ("steady_state",))
+            if low >= high:
+                fix = "write the lower end first, and the higher one second."
+                raise invalid(f"[{low:g}, {high:g}] is no interval.", fix, ("steady_state", name))
+        return self
+
     def forecast(self, task: Task) -> Forecast:
-        from mfcast.design.monthly.latent_grid import LatentGrid
+        from mfcast.design.monthly.latent_grid import LatentGrid, usual_aggregation
         from mfcast.models.vars.latent_bvar.posterior import LatentPosterior
 
+        def aggregation(series: Series) -> str:
+            usual = cast(Aggregation, usual_aggregation(series, task.sample))
+            return for_series(self.aggregation, series.name, series.frequency, usual)
+
         stack = self._screened(task)
-        grid = LatentGrid.of(task.panel, task.sample, stack, self.lags, self._aggregation)
-        return LatentPosterior.sample(task, stack, grid, self._prior(stack, grid), self).forecast(
-            task
-        )
+        grid = LatentGrid.of(task.panel, task.sample, stack, self.lags, aggregation)
+        priors = self._prior(stack, grid), self._steady_state(stack, grid)
+        return LatentPosterior.sample(task, stack, grid, *priors, self).forecast(task)
 
     def _screened(self, task: Task) -> Stack:
         """The stack serves only to choose the series and the start of the sample."""
@@ -94,10 +121,21 @@ class LatentBvar(Sampling, ScreenedPredictors, Model):
             )
         return stack
 
-    def _aggregation(self, series: Series) -> str:
-        averaged = series.info.modelled_as in (Transform.LOG, Transform.YOY)
-        usual: Literal["average", "triangular"] = "average" if averaged else "triangular"
-        return for_series(self.aggregation, series.name, series.frequency, usual)
+    def _steady_state(self, stack: Stack, grid: "LatentGrid") -> "SteadyState":
+        from mfcast.kernels.steady_state import SteadyState
+
+        if self.prior == "minnesota":
+            return SteadyState.none()
+        intervals = []
+        for name, frequency, column in zip(
+            stack.layout.names, stack.layout.frequencies, grid.columns, strict=True
+        ):
+            usual = tuple(column.centre + column.scale * column.central_range)
+            interval = np.array(for_series(self.steady_state, name, frequency, usual))
+            intervals.append((interval - column.centre) / column.scale)
+        low, high = np.transpose(intervals)
+        variances = np.maximum(((high - low) / _SDS_IN_95_PERCENT) ** 2, 1e-12)
+        return SteadyState.start((low + high) / 2, variances, self.prior != "steady_state")
 
     def _prior(self, stack: Stack, grid: "LatentGrid") -> "LatentPrior":
         from mfcast.kernels.latent_gibbs import LatentPrior

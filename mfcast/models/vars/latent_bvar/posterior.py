@@ -1,5 +1,6 @@
 """Runs the chains of the latent-monthly VAR, and turns their summaries into a Forecast."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from mfcast.kernels.latent_gibbs import (
     LatentTally,
     run_chain,
 )
+from mfcast.kernels.latent_window import Window
+from mfcast.kernels.steady_state import SteadyState
 from mfcast.models.regressions.linear import describe_sample
 from mfcast.models.samplers.convergence import Convergence
 from mfcast.models.samplers.settings import Sampling
@@ -32,18 +35,28 @@ class LatentPosterior:
     stack: Stack
     grid: LatentGrid
     tally: LatentTally
+    whole: Window | None  # the stretch whose latent values are reported
 
     @classmethod
     def sample(
-        cls, task: Task, screened: Stack, grid: LatentGrid, prior: LatentPrior, sampling: Sampling
+        cls,
+        task: Task,
+        screened: Stack,
+        grid: LatentGrid,
+        prior: LatentPrior,
+        steady: SteadyState,
+        sampling: Sampling,
     ) -> "LatentPosterior":
         # Over-relaxed draws alternate, so an odd step between records lets their errors cancel.
         sample, recent, thin = grid.sample, grid.recent, sampling.thin | 1
         records, sweeps = sampling.draws // thin, range(-sampling.burn_in, sampling.draws)
-        tally = LatentTally.empty(sample, recent, sampling.chains, records, thin, task.detailed)
+        whole = grid.whole(task.panel, screened.layout.names) if task.detailed else None
+        tally = LatentTally.empty(
+            whole or sample, recent, sampling.chains, records, thin, task.detailed
+        )
         for c, seed in enumerate(sampling.seeds(task)):
-            state = LatentState.start(sample)
-            run_chain(seed, sweeps, sample, prior, state, recent, grid.readout, tally, c)
+            state = LatentState.start(sample)._replace(steady=deepcopy(steady))
+            run_chain(seed, sweeps, sample, prior, state, recent, grid.readout, tally, c, whole)
         N, K = tally.B.shape
         stack = replace(
             screened,
@@ -52,7 +65,7 @@ class LatentPosterior:
             centre=np.array([column.centre for column in grid.columns]),
             scale=np.array([column.scale for column in grid.columns]),
         )
-        return cls(stack, grid, tally)
+        return cls(stack, grid, tally, whole)
 
     def forecast(self, task: Task) -> Forecast:
         stack, tally, scale = self.stack, self.tally, float(self.stack.scale[0])
@@ -80,21 +93,21 @@ class LatentPosterior:
                 **describe_sample(stack.calendar, periods[periods >= stack.periods[0]]),
                 **convergence.diagnostics(),
             },
-            tables={**point.tables, "latent": self._paths()} if task.detailed else {},
+            tables={**point.tables, "latent": self._paths(self.whole)} if self.whole else {},
             notices=(*point.notices, *convergence.notices(task.model_name)),
         )
 
-    def _paths(self) -> ColumnTable:
+    def _paths(self, whole: Window) -> ColumnTable:
         """The slower series on the fast calendar, in the units of their published values."""
         grid, stack, draws = self.grid, self.stack, self.tally.traces[0].size
         latent = np.array([column.ratio > 1 for column in grid.columns])
         if not latent.any():
             return {}
-        series, rows = np.nonzero(((grid.sample.places >= 0) & latent).T)
+        series, rows = np.nonzero(((whole.places >= 0) & latent).T)
         summary = np.vstack(
             [self.tally.z / draws, credible_intervals(self.tally.z_histograms, draws)]
         )
-        standard = summary[:, grid.sample.places[rows, series]]
+        standard = summary[:, whole.places[rows, series]]
         value, lower, upper = stack.centre[series] + stack.scale[series] * standard
         return {
             "series": np.array(stack.layout.names, dtype=object)[series],

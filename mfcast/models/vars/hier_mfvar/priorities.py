@@ -1,0 +1,51 @@
+"""The order in which a user wants each series' lags to enter the hierarchical MF-VAR."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from mfcast.design.stacked.stack import Stack
+from mfcast.errors import FitError
+from mfcast.settings import for_series, invalid
+
+_Rows = tuple[tuple[int, ...], ...]
+
+
+def _as_rows(given: Any) -> Any:
+    flat = isinstance(given, list | tuple) and not any(isinstance(x, list | tuple) for x in given)
+    return [given] if flat else given
+
+
+def _check_rows(rows: _Rows) -> _Rows:
+    if len({len(row) for row in rows}) != 1 or not rows[0]:
+        fix = "give one number for each lag, newest first, such as [1, 1, 2]."
+        raise invalid("these priorities are empty, or their rows differ in length.", fix)
+    return rows
+
+
+PriorityRows = Annotated[
+    tuple[tuple[Annotated[int, Field(ge=1, le=10**6)], ...], ...],
+    BeforeValidator(_as_rows),
+    AfterValidator(_check_rows),
+]
+
+
+def priorities_by_series(given: dict[str, _Rows] | None, stack: Stack) -> tuple[_Rows, ...]:
+    """Each series' rows, which are empty where the paper's priorities hold."""
+    layout, found = stack.layout, []
+    paper: _Rows = ()
+    for name, frequency, width in zip(layout.names, layout.frequencies, layout.widths, strict=True):
+        rows = for_series(given, name, frequency, paper)
+        count = len(rows[0]) if rows else width
+        if count != width and (count % width or count < width * stack.lags):
+            raise FitError(
+                f"`priorities` has {count} numbers for {name}; give {width} for one period, "
+                "or that many for every lag"
+            )
+        if rows and len(rows) not in (1, *layout.widths):
+            raise FitError(
+                f"`priorities` has {len(rows)} rows for {name}, but no series has that many "
+                "equations; give one row, or one for each sub-period"
+            )
+        found.append(rows)
+    return tuple(found)
