@@ -45,8 +45,7 @@ class RunInputs:
 
     def is_detailed(self, model: str) -> bool:
         """Whether a model is asked for its further tables."""
-        always = getattr(self.models[model], "is_detailed_in_nowcast", False)
-        return self.detailed or (self.is_nowcast and always)
+        return self.detailed or (self.is_nowcast and self.models[model].is_detailed_in_nowcast)
 
     def series_read(self, model: str, target: str) -> list[str]:
         """The target, then each series that a model or one of its members reads."""

@@ -9,6 +9,7 @@ from mfcast.design.lagged.settings import Predictors
 from mfcast.errors import KeyPath
 from mfcast.models.task import Task
 from mfcast.panel.releases import SeriesReleases
+from mfcast.predictive.expectation import Expectation, SeriesPeriod
 from mfcast.predictive.forecast import Forecast
 from mfcast.settings import Settings
 
@@ -30,6 +31,8 @@ class Model(Settings):
     gives_contributions: ClassVar[bool] = True
     has_tuning: ClassVar[bool] = False  # whether it tunes on `Task.for_tuning`
     widens_in_shocks: ClassVar[bool] = False  # if not, the engine widens what extrapolates
+    gives_expectations: ClassVar[bool] = False  # whether it has `expectations` of its own
+    is_detailed_in_nowcast: ClassVar[bool] = False  # whether `nowcast` sets `Task.detailed` too
     is_slow: ClassVar[bool] = False  # whether users would notice the wait for one more fit
 
     kind: str
@@ -37,6 +40,15 @@ class Model(Settings):
     @abstractmethod
     def forecast(self, task: Task) -> Forecast:
         """Estimate and forecast, or raise FitError with a reason that a user can act on."""
+
+    def expectations(
+        self, task: Task, wanted: Sequence[SeriesPeriod]
+    ) -> Mapping[SeriesPeriod, Expectation]:
+        """What the model expects of unpublished values of its series, given the task's data.
+
+        It leaves out those of which it has no view. Like `forecast`, it may raise FitError.
+        """
+        return {}
 
     def predictor_names(self, available: Iterable[str], target: str) -> list[str]:
         """The series that this model reads, besides the target."""

@@ -36,7 +36,7 @@ class OwnExpectations:
     ) -> dict[str, float]:
         """What to change in a release's row, so that surprise times weight is its impact."""
         settings, key = self._inputs.models[model], (release.series, release.last)
-        if not hasattr(settings, "expectations") or release.n_values > 1:
+        if not settings.gives_expectations or release.n_values > 1:
             return {}
         impact = row["impact"]
         if not release.is_new:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -31,7 +31,8 @@ class Dfm(FactorSettings, Model):
     """
 
     gives_coefficients = False
-    is_detailed_in_nowcast: ClassVar[bool] = True
+    gives_expectations = True
+    is_detailed_in_nowcast = True
     has_tuning = True
     is_slow = True
 

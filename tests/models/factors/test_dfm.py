@@ -89,7 +89,7 @@ def test_a_short_sample_with_a_crash_or_a_long_hole_gives_the_right_answer(flaw,
     assert 0.1 < made["sd"] < 5
 
 
-@pytest.mark.parametrize("kind", [{"kind": "dfm"}])
+@pytest.mark.parametrize("kind", [{"kind": "dfm"}, {"kind": "latent_bvar", "draws": 300}])
 def test_monthly_estimates_honour_every_quarter_and_reach_the_newest_month(kind):
     frame, truth = growth_economy(crash=True)
     config = config_for(frame, {"m": kind}, sample={"exclude": "2012Q1..2012Q2"})

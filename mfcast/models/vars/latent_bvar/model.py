@@ -41,6 +41,7 @@ class LatentBvar(Sampling, ScreenedPredictors, Model):
     and Sigma is inverse Wishart around diag(psi).
     """
 
+    is_detailed_in_nowcast = True
     is_slow = True
 
     kind: Literal["latent_bvar"] = "latent_bvar"

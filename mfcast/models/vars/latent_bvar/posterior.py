@@ -18,6 +18,7 @@ from mfcast.kernels.latent_gibbs import (
 )
 from mfcast.kernels.latent_window import Window
 from mfcast.kernels.steady_state import SteadyState
+from mfcast.models.monthly_estimate import monthly_table
 from mfcast.models.regressions.linear import describe_sample
 from mfcast.models.samplers.convergence import Convergence
 from mfcast.models.samplers.settings import Sampling
@@ -93,11 +94,11 @@ class LatentPosterior:
                 **describe_sample(stack.calendar, periods[periods >= stack.periods[0]]),
                 **convergence.diagnostics(),
             },
-            tables={**point.tables, "latent": self._paths(self.whole)} if self.whole else {},
+            tables={**point.tables, **self._paths(task, self.whole)} if self.whole else {},
             notices=(*point.notices, *convergence.notices(task.model_name)),
         )
 
-    def _paths(self, whole: Window) -> ColumnTable:
+    def _paths(self, task: Task, whole: Window) -> dict[str, ColumnTable]:
         """The slower series on the fast calendar, in the units of their published values."""
         grid, stack, draws = self.grid, self.stack, self.tally.traces[0].size
         latent = np.array([column.ratio > 1 for column in grid.columns])
@@ -109,10 +110,17 @@ class LatentPosterior:
         )
         standard = summary[:, whole.places[rows, series]]
         value, lower, upper = stack.centre[series] + stack.scale[series] * standard
-        return {
+        paths: ColumnTable = {
             "series": np.array(stack.layout.names, dtype=object)[series],
             "subperiod": [grid.calendar.label(grid.first_step + row) for row in rows.tolist()],
             "value": value,
             "lower": lower,
             "upper": upper,
         }
+        if not latent[0] or grid.calendar.months > 1:
+            return {"latent": paths}
+        own, target = series == 0, task.panel[task.panel.target]
+        newest = max(int(column.ends[-1]) for column in grid.columns)
+        estimates = value[own], lower[own], upper[own]
+        monthly = monthly_table(target, grid.first_step + rows[own], newest, *estimates)
+        return {"latent": paths, "monthly": monthly}
