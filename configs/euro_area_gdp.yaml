@@ -1,5 +1,5 @@
 # Euro-area real GDP growth. GDP has true vintages, from the ECB's real-time database.
-# Eurostat keeps none: its series are dated by their release lags, and each
+# These Eurostat series have none: they are dated by release lags, and each
 # `mfcast fetch` records what has changed.
 data:
   sources:

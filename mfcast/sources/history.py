@@ -40,7 +40,8 @@ class ChangeLog:
         """
         rows = self.rows(np.lexsort((self.published, self.days)))
         rows = rows.rows(_is_last(rows.days) | _is_last(rows.published))
-        before = np.where(np.roll(_is_last(rows.days), 1), np.nan, np.roll(rows.values, 1))
+        before = np.full(rows.days.size, np.nan)
+        before[1:] = np.where(rows.days[1:] == rows.days[:-1], rows.values[:-1], np.nan)
         return rows.rows((rows.values != before) & ~(np.isnan(rows.values) & np.isnan(before)))
 
     def latest(self) -> "ChangeLog":
@@ -59,4 +60,6 @@ class ChangeLog:
 
 
 def _is_last(column: Ints) -> Bools:
-    return np.diff(column, append=column[-1:] + 1) != 0
+    is_last = np.ones(column.size, bool)
+    is_last[:-1] = column[1:] != column[:-1]
+    return is_last

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,8 @@ _PART_AND_YEAR = re.compile(rf"(?P<part>.+?)(?: de)?[-/ :._,]{{0,3}}{_FIELDS['YE
 _TRIMMINGS = re.compile(rf"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |^[pr] (?=\d)|(?:{FLAG})$")
 _MIDNIGHT_IN_EUROPE = re.compile(r".{10}[T ](2[23]):00(?::00(?:\.0+)?)? ?(?:Z|UTC|\+00:?00)")
 _YEAR_AND_NUMBER = re.compile(rf"{_FIELDS['YEAR']}(?:[-.:/ ]?\d\d?)?", re.ASCII)
+_ISO_DAY = re.compile(r"(?:1[6-9]|2[01])\d\d-\d\d-\d\d", re.ASCII)
+_TWO_DIGITS = re.compile(r"\d\d")
 _FRACTIONS = ("", ".25", ".5", ".75")
 _LONGEST_DATE = 60  # characters
 SPREADSHEET_SERIAL = re.compile(r"[1-7]\d{4}(?:\.0+)?", re.ASCII)
@@ -101,9 +104,16 @@ def parse_date(text: str, date_format: str | None = None) -> WrittenDate | None:
         # A column of vintages may be in ISO form beside periods in another.
         if formatted or not _SPELLINGS[0].fullmatch(text):
             return formatted
-    if not 3 < len(text) < _LONGEST_DATE:
-        return None
+    if _ISO_DAY.fullmatch(text):
+        return WrittenDate(int(text[:4]), int(text[5:7]), int(text[8:]))
+    return _parse_spelling(text) if 3 < len(text) < _LONGEST_DATE else None
+
+
+@lru_cache(maxsize=1 << 15)  # each date is parsed to find the table, and again to read it
+def _parse_spelling(text: str) -> WrittenDate | None:
     text = bare_date(text)
+    if not _TWO_DIGITS.search(text):
+        return None
     for spelling in _SPELLINGS:
         if (match := spelling.fullmatch(text)) and (written := _from_fields(match.groupdict())):
             return written

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import chain, islice
 
 import numpy as np
@@ -157,6 +158,8 @@ def _pieces(text: str) -> Iterator[io.StringIO]:
 
 def _shared(cells: list[str]) -> Iterator[str]:
     """Trim the cells, and make equal ones share a string: long tables repeat names and dates."""
+    if len(set(cells[:5000])) > 4000:
+        return map(str.strip, cells)
     trimmed = {cell: cell.strip() for cell in set(cells)}
     return map(trimmed.__getitem__, cells)
 
@@ -217,6 +220,7 @@ def filled_forward(cells: Cells) -> Cells:
     return np.take_along_axis(cells, np.maximum.accumulate(rows, axis=0), axis=0)
 
 
+@lru_cache(maxsize=4096)
 def header_word(cell: str) -> str:
     """Normalise a header for comparison with known names: `Release lag` becomes `release_lag`."""
     return re.sub(r"[\s_-]+", "_", folded(cell)).strip("_:#")

@@ -21,20 +21,20 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro listopad",
     "december dezember decembre diciembre dicembre dezembro desember grudzien",
 )
-# Russian, Ukrainian, Greek, Turkish, Indonesian and Romanian, as `folded` writes them.
+# Bulgarian, Russian, Ukrainian, Greek, Turkish, Indonesian and Romanian, as `folded` writes them.
 _MORE_NAMES = (
-    "январь января січень січня ιανουαριος ocak ianuarie",
-    "февраль февраля лютии лютого φεβρουαριος subat februarie",
+    "януари январь января січень січня ιανουαριος ocak ianuarie",
+    "февруари февраль февраля лютии лютого φεβρουαριος subat februarie",
     "март марта березень березня μαρτιος maret martie",
-    "апрель апреля квітень квітня απριλιος nisan aprilie",
+    "април апрель апреля квітень квітня απριλιος nisan aprilie",
     "маи мая травень травня μαιος mayis",
-    "июнь июня червень червня ιουνιος haziran iunie",
-    "июль июля липень липня ιουλιος temmuz iulie",
+    "юни июнь июня червень червня ιουνιος haziran iunie",
+    "юли июль июля липень липня ιουλιος temmuz iulie",
     "август августа серпень серпня αυγουστος agustos agustus",
-    "сентябрь сентября вересень вересня σεπτεμβριος eylul septembrie setiembre",
-    "октябрь октября жовтень жовтня οκτωβριος ekim octombrie",
-    "ноябрь ноября листопад листопада νοεμβριος kasim noiembrie",
-    "декабрь декабря грудень грудня δεκεμβριος aralik decembrie",
+    "септември сентябрь сентября вересень вересня σεπτεμβριος eylul septembrie setiembre",
+    "октомври октябрь октября жовтень жовтня οκτωβριος ekim octombrie",
+    "ноември ноябрь ноября листопад листопада νοεμβριος kasim noiembrie",
+    "декември декабрь декабря грудень грудня δεκεμβριος aralik decembrie",
 )
 # Czech, Finnish and Hungarian count only in full: cut short, they are codes such as ZAR and KES.
 _WHOLE_NAMES = (
@@ -60,13 +60,13 @@ FLAG = (
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 _WORD = (
     r"(?:[qtk]|qtr|quarter|quartal|trim|trimestre|kw|kwartaal|kv|kvartal|vj"
-    r"|кв|квартал|ceyrek|triwulan|tw)\.?"
+    r"|кв|квартал|ceyrek|quy|triwulan|tw)\.?"
 )
 _NUMBER = r"0?([1-4]|iv|i{1,3})"
 _QUARTER = re.compile(
     rf"{_WORD}[- ]?{_NUMBER}|{_NUMBER}(?:st|nd|rd|th|er|e|eme|\.?o|\.)?[- ]?{_WORD}|(iv|i{{1,3}})"
 )
-_NUMBERED_MONTH = re.compile(r"mm?(0?[1-9]|1[0-2])")
+_NUMBERED_MONTH = re.compile(r"(?:mm?|thang )(0?[1-9]|1[0-2])")
 _WHOLE_YEAR = {"m13", "q05", "annual", "year", "total", "jahr", "annee", "ano", "anno", "год", "年"}
 # A raised digit is a footnote's mark, and must not become part of a year.
 _PLAIN_SIGNS = str.maketrans("\u2013\xb0\u0131", "-oi", "¹²³⁴⁵⁶⁷⁸⁹⁰⁾ᵖʳᵉ")

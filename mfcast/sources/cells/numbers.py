@@ -34,10 +34,14 @@ _DECORATED = re.compile(
 )
 _EXPONENTS = {"K": "e3", "M": "e6", "B": "e9", None: ""}
 _LONGEST_NUMBER = 400  # characters
+_PLAIN_NUMBER = re.compile(r"-?\d{1,30}(?:\.\d{1,30})?", re.ASCII)
+_NO_YEAR = re.compile(r"(?!(?:19|20)\d\d)\d[\d.,]*")
+_DIGIT = re.compile(r"\d")
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
 _USUAL_SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2009": " ", "\u00a0": " ", "\u202f": " ", "\u2019": "'"}
     | dict.fromkeys(_TRIANGLES, "-")
+    | {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,+-%"}  # as East Asia types them
 )
 
 
@@ -58,14 +62,22 @@ def is_missing(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     """Whether the text is a number, with either a point or a comma as its decimal mark."""
-    return bool(text) and (_number(text, ".") is not None or _number(text, ",") is not None)
+    if _PLAIN_NUMBER.fullmatch(text):
+        return True
+    return _DIGIT.search(text) is not None and (
+        _number(text, ".") is not None or _number(text, ",") is not None
+    )
 
 
 def _number(text: str, decimal: str) -> float | None:
     if len(text) > _LONGEST_NUMBER:
         return None
+    if decimal == "." and _PLAIN_NUMBER.fullmatch(text):
+        return float(text)
     if not text.isascii():
         text = text.translate(_USUAL_SIGNS)
+    if text.endswith("-") and _NO_YEAR.fullmatch(text[:-1]):  # as accounting systems write
+        text = f"-{text[:-1]}"
     match = _NUMBERS[decimal].fullmatch(text)
     if match is None and (parts := _DECORATED.fullmatch(text)):
         if parts["scale"] == "M" and parts["digits"].isdigit():

@@ -16,6 +16,7 @@ from mfcast.sources.tables.seasons import year_label
 # Only tables made for reading are stacked, so longer files are spared the search.
 _MOST_ROWS = 20_000
 _COLUMNS_SEEN = 12
+_SURE_VALUE = re.compile(r"(?!19\d\d|20\d\d)-?\d+(?:[.,]\d+)?")
 _COLUMN_NUMBER = re.compile(r"[(\[]?-?(\d{1,3})[)\]]?(?: ?[=(].*)?|[\u0410-\u0412]")
 
 
@@ -44,7 +45,8 @@ def stacked_tables(grid: CellGrid) -> list[tuple[str, CellGrid]]:
     if len(grid) > _MOST_ROWS:
         return [("", grid)]
     rows = grid.cells[:, :_COLUMNS_SEEN].tolist()
-    has_values = [_is_data(grid, at, row) for at, row in enumerate(rows)]
+    has_values = [any(map(_SURE_VALUE.fullmatch, row[1:])) for row in rows]
+    has_values = [is_sure or _is_data(grid, at) for at, is_sure in enumerate(has_values)]
     runs = [
         list(run)
         for is_data, run in groupby(range(len(rows)), has_values.__getitem__)
@@ -69,11 +71,7 @@ def stacked_tables(grid: CellGrid) -> list[tuple[str, CellGrid]]:
     return list(zip(titles, tables, strict=True))
 
 
-def _is_data(grid: CellGrid, row: int, start: list[str]) -> bool:
-    """Whether a row holds values. `start` is its first cells, which nearly always settle it."""
-    first = next(filter(is_number, start[1:]), None)
-    if first and not (first[:2] in ("19", "20") and parse_date(first)):
-        return True
+def _is_data(grid: CellGrid, row: int) -> bool:
     cells = grid.cells[row].tolist()
     if not any(map(is_number, cells[1:])):
         return False
