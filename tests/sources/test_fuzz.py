@@ -9,9 +9,10 @@ from mfcast.sources.cells.dates import parse_date
 
 PIECES = [
     *("2019", "2020", "19", "0", "1", "4", "04", "12", "13", "31", "53", "99999", "2011-12", "1.5"),
-    *("Q", "Q1", "M", "W", "H", "FY", "Jan", "Apr", "Dec", "IV", "мая", "年", "月", "令和", "元", "분기"),
+    *("Q", "Q1", "M", "W", "H", "FY", "Jan", "Apr", "Dec", "IV", "V", "XII", "мая"),
+    *("年", "月", "令和", "元", "분기", "R1.", "Total", "NA"),
     *("-", "/", ".", ":", " ", "*", "p", "(", ")", '"', "<", "²", "٣", "\u2028", "%", "\\", ""),
-    *("date", "year", "month", "value", "series", "vintage", "Total", "NA", "\n", "\n\n", ",", ";"),
+    *("date", "year", "month", "value", "series", "vintage", "\n", "\n\n", ",", ";"),
 ]
 TABLES = [
     "Title\n\ndate,a,b\n1,2,3\n2019-11,1.5,2\n2019-12,2.5,3\n2020-01,3.5,4\n\nNote",

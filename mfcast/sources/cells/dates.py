@@ -31,7 +31,8 @@ _FIELDS = {
 _SPELLINGS = [
     re.compile(re.sub("|".join(_FIELDS), lambda field: _FIELDS[field[0]], spelling), re.ASCII)
     for spelling in (
-        r"YEAR(?!\. ?[1-4]/4)(?:[-/]|\. ?)(?P<month>\d\d?)(?:[-/]|\. ?)(?P<day>\d\d?)\.?TIME",
+        r"YEAR(?!\. ?[1-4]/4|/\d+-\d+\.)"
+        r"(?:[-/]|\. ?)(?P<month>\d\d?)(?:[-/]|\. ?)(?P<day>\d\d?)\.?TIME",
         r"YEAR(?:[-/: ]|[- :]?m)(?P<month>\d\d?)",
         r"YEAR[-/ :.]?q(?P<quarter>[1-4])",
         r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?YYTIME",

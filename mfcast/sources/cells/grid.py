@@ -52,7 +52,7 @@ class CellGrid:
     def __len__(self) -> int:
         return len(self.cells)
 
-    def rows(self, which: Bools | slice) -> "CellGrid":
+    def rows(self, which: Bools | Ints | slice) -> "CellGrid":
         return replace(
             self, cells=self.cells[which], lines=self.lines[which], widths=self.widths[which]
         )

@@ -36,11 +36,13 @@ _MORE_NAMES = (
     "ноември ноябрь ноября листопад листопада νοεμβριος kasim noiembrie",
     "декември декабрь декабря грудень грудня δεκεμβριος aralik decembrie",
 )
-# Czech, Finnish and Hungarian count only in full: cut short, they are codes such as ZAR and KES.
+# Czech, Finnish, Polish genitives and Hungarian count only in full: ZAR and KES are currencies.
 _WHOLE_NAMES = (
     "leden unor brezen duben kveten cerven cervenec srpen zari rijen listopad prosinec",
     "tammikuu helmikuu maaliskuu huhtikuu toukokuu kesakuu heinakuu elokuu syyskuu lokakuu "
     "marraskuu joulukuu",
+    "stycznia lutego marca kwietnia maja czerwca lipca sierpnia wrzesnia pazdziernika listopada "
+    "grudnia",
     "januar februar marcius aprilis majus junius julius augusztus szeptember oktober november "
     "december",
 )
@@ -54,7 +56,7 @@ MONTH_NUMBERS = {
 } | {name: at for names in _WHOLE_NAMES for at, name in enumerate(names.split(), start=1)}
 # A flag or a footnote's mark after a date: `(p)`, `*`, ` r`, `/p1`, ` 2)`, ` 1/`.
 FLAG = (
-    r" ?[(\[][\w .]{1,12}[)\]]| ?[*†‡]+|(?: |(?<=\d))(?:[pr]\d?|e)[)/]?| \d[)/]"
+    r" ?[(\[][\w .]{1,12}[)\]]| ?[*†‡]+|(?: |(?<=\d))(?:[pr]\d?|e)[)/]?| \d[)/]|(?<=\d{4})\d\)"
     r"| ?/[a-z]\d?| (?:prov|prel|rev|est)[a-z]*\.?|(?<=\d) ?(?:г|год|года|р)\.?"
 )
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
@@ -67,6 +69,7 @@ _QUARTER = re.compile(
     rf"{_WORD}[- ]?{_NUMBER}|{_NUMBER}(?:st|nd|rd|th|er|e|eme|\.?o|\.)?[- ]?{_WORD}|(iv|i{{1,3}})"
 )
 _NUMBERED_MONTH = re.compile(r"(?:mm?|thang )(0?[1-9]|1[0-2])")
+_NUMBERED_QUARTER = re.compile(r"(1|4|7|10)- ?(3|6|9|12)\.")  # as in Japan's national accounts
 _WHOLE_YEAR = {"m13", "q05", "annual", "year", "total", "jahr", "annee", "ano", "anno", "год", "年"}
 # A raised digit is a footnote's mark, and must not become part of a year.
 _PLAIN_SIGNS = str.maketrans("\u2013\xb0\u0131", "-oi", "¹²³⁴⁵⁶⁷⁸⁹⁰⁾ᵖʳᵉ")
@@ -85,6 +88,8 @@ def folded(text: str) -> str:
 @lru_cache(maxsize=4096)
 def part_of_year(text: str) -> tuple[int, int] | None:
     """The first month and the length in months of `März`, `M03`, `Q1`, `IV` or `Jan-Mar`."""
+    if span := _NUMBERED_QUARTER.fullmatch(text):
+        return (int(span[1]), 3) if int(span[2]) == int(span[1]) + 2 else None
     text = western_date(_TRAILING_FLAG.sub("", folded(text[:40]), count=1))
     if text in MONTH_NUMBERS:
         return MONTH_NUMBERS[text], 1

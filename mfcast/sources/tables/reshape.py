@@ -25,7 +25,12 @@ from mfcast.sources.cells.numbers import is_missing, is_number
 from mfcast.sources.settings import Source
 from mfcast.sources.tables import headers
 from mfcast.sources.tables.locate import SAMPLE_ROWS, mostly_dates, named_corner
-from mfcast.sources.tables.seasons import joined_periods, year_in, year_label
+from mfcast.sources.tables.seasons import (
+    joined_periods,
+    with_numbered_seasons_named,
+    year_in,
+    year_label,
+)
 from mfcast.sources.tables.split_dates import join_split_dates
 
 _CODE_HEADER = re.compile(r"(^|_)(code|id|key|mnemonic|ticker|iso\d?)s?($|_)")
@@ -38,8 +43,10 @@ _MONEY_STOCKS = ("M1", "M2", "M3", "M4")
 
 def upright(grid: CellGrid, source: Source, stem: str, notices: list[Notice]) -> CellGrid:
     """The grid with whole dates down one column. `stem` is the name to give an unnamed series."""
-    sample = grid.rows(slice(SAMPLE_ROWS))
     layout = source.layout
+    if layout in (None, "grid", "across"):
+        grid = with_numbered_seasons_named(grid)
+    sample = grid.rows(slice(SAMPLE_ROWS))
     if layout in ("across", "grid"):
         melted = _from_year_grid(grid, source, stem, notices) or _from_across(
             grid, source, stem, notices
@@ -163,6 +170,13 @@ def _from_across(
     ):
         cause = f"{quoted(body.cells[0, 0])} is no month or quarter that mfcast knows."
         raise body.fault(0, cause, "write the months as M01 to M12, or the quarters as Q1 to Q4.")
+    is_unheaded = titles.size == 1 and header_word(titles[0]) in ("", *headers.MONTH)
+    if source.layout is None and is_unheaded and _may_be_months(labels[:, 0], periods):
+        text = (
+            "twelve rows are read as annual series (confirm with `layout: across`; if they are "
+            "months, write them as M01 to M12)"
+        )
+        notices.append(Notice("frequency", text, body.place))
     notices += own
     names = _row_names(labels, titles, stem)
     is_plain = periods.strides[0] == 0 and vintages is None
@@ -186,6 +200,12 @@ def _from_across(
     return replace(
         melted, cells=np.column_stack((melted.cells, published)), widths=melted.widths + 1
     )
+
+
+def _may_be_months(labels: Cells, periods: Cells) -> bool:
+    """Whether the rows of a table of years may be months, in a language that is not known."""
+    are_words = all(" " not in one and not one.isupper() for one in labels[:13])
+    return len(labels) == 12 and are_words and all(map(year_in, periods[0]))
 
 
 def _clashing(names: list[str], periods: Cells, values: Cells) -> set[str]:

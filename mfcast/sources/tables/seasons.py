@@ -2,17 +2,28 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby, pairwise
+
+import numpy as np
 
 from mfcast.notices import Notice
 from mfcast.sources.cells.dates import bare_date
-from mfcast.sources.cells.grid import CellGrid, quoted
+from mfcast.sources.cells.grid import CellGrid, header_word, quoted
 from mfcast.sources.cells.month_names import part_of_year, period_text
+from mfcast.sources.cells.numbers import is_missing, is_number
 from mfcast.sources.settings import Source
+from mfcast.sources.tables import headers
 
 _YEAR = re.compile(r"((?:1[6-9]|2[01])\d\d)(?:\.0)?", re.ASCII)
 _TWO_YEARS = re.compile(r"(?:fy ?)?(\d{4}) ?[-/] ?(?:\d\d)?(\d\d)", re.ASCII)
 _MONTH_TO_MONTH = re.compile(r"\b([a-z]{3,9})\.? ?(?:to|-|\u2013) ?(?:\d+ )?(?=([a-z]{3,9}))")
+_ROMAN_MONTHS = {
+    numeral: f"M{month}"
+    for month, numeral in enumerate(
+        ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"], start=1
+    )
+}
 _LONGEST_YEAR = 24  # characters, with a flag
 
 
@@ -97,3 +108,48 @@ def with_stated_year(grid: CellGrid, source: Source, notices: list[Notice]) -> S
                 )
                 return source.model_copy(update={"year_starts": start[0]})
     return None
+
+
+def with_numbered_seasons_named(grid: CellGrid) -> CellGrid:
+    """Respell as M1 or Q1 the months I to XII, and the bare numbers under a row of years."""
+    top = grid.cells[:50]
+    changes: list[tuple[tuple[int | slice, int | slice], dict[str, str]]] = []
+    for row, cells in enumerate(top.tolist()):
+        if cells[0] and header_word(cells[0]) not in headers.DATE and "V" not in cells:
+            continue
+        years = [year_label(cell) for cell in top[row - 1]] if row else []
+        is_under_years = 0 < len(set(years) - {""}) < sum(map(bool, cells[1:])) and all(
+            year or not is_number(cell) for year, cell in zip(years, top[row - 1], strict=False)
+        )
+        if "V" in cells and (is_under_years or _are_twelve(cells)):
+            changes.append((np.s_[row, :], _ROMAN_MONTHS))
+        elif is_under_years and not years[0] and (names := _counted_seasons(cells[1:])):
+            changes.append((np.s_[row, 1:], names))
+    for column, cells in enumerate(top.T[:3].tolist()):
+        if "V" in cells:
+            row = top[cells.index("V")]
+            is_alone = all(is_number(one) or is_missing(one) or one == "V" for one in row)
+            is_dated = column > 0 and any(map(year_label, top[:, column - 1]))
+            if is_dated or (is_alone and _are_twelve(cells)):
+                changes.append((np.s_[:, column], _ROMAN_MONTHS))
+    if not changes:
+        return grid
+    named = grid.cells.copy()
+    for place, names in changes:
+        named[place] = [names.get(cell, cell) for cell in named[place]]
+    return replace(grid, cells=named)
+
+
+def _are_twelve(cells: list[str]) -> bool:
+    return set(_ROMAN_MONTHS) <= set(cells) and "XIII" not in cells
+
+
+def _counted_seasons(cells: list[str]) -> dict[str, str]:
+    """New names for numbers that count up to 4 or 12 and start again; none for any others."""
+    counts = [cell for cell in cells if is_number(cell)]
+    if len(counts) < 3 or not all(cell.isdecimal() and len(cell) < 3 for cell in counts):
+        return {}
+    numbers = list(map(int, counts))
+    prefix, last = ("Q", 4) if max(numbers) == 4 else ("M", 12)
+    is_counting = all(after == before % last + 1 for before, after in pairwise(numbers))
+    return {cell: prefix + cell for cell in counts} if is_counting and numbers[0] else {}

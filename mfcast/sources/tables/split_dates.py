@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -65,6 +66,12 @@ def _years_carried_down(cells: Cells, parts: list[str]) -> list[str]:
         labels[cell] or ("" if _is_remark(cell) and part_of_year(part) else cell)
         for cell, part in zip(cells, parts, strict=True)
     ]
+    months = [found[0] if (found := part_of_year(part)) else 0 for part in parts]
+    if months[0] and not years[0]:
+        # Each year stands beside some later month, and holds from its first.
+        starts = [at for at, month in enumerate(months) if at == 0 or 0 < month < months[at - 1]]
+        for start, stop in pairwise([*starts, len(years)]):
+            years[start] = next(filter(None, years[start:stop]), "?")
     return filled_forward(np.array(years, object)).tolist()
 
 

@@ -7,9 +7,10 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from mfcast.sources.cells.dates import parse_date
-from mfcast.sources.cells.grid import CellGrid, tidy
+from mfcast.sources.cells.grid import CellGrid, header_word, tidy
 from mfcast.sources.cells.month_names import part_of_year
 from mfcast.sources.cells.numbers import is_missing, is_number
+from mfcast.sources.tables import headers
 from mfcast.sources.tables.locate import is_spelt_date
 from mfcast.sources.tables.seasons import year_label
 
@@ -55,20 +56,42 @@ def stacked_tables(grid: CellGrid) -> list[tuple[str, CellGrid]]:
     runs = [run for run in runs if run[-1] + 1 < len(rows)]
     if len(runs) < 2 or runs[0][0] > 0:
         return [("", grid)]
-    starts, header = [0], _periods_in(grid, runs[0])
-    titles = [_title(rows, runs[0])]
+    header, title = _periods_in(grid, runs[0]), _title(rows, runs[0])
+    corners = {"", *(rows[row][0] for row in runs[0])}
+    # Each table's title, the rows of a header that it shares with the one above, and its first row.
+    tables: list[tuple[str, list[int], int]] = [(title, [], 0)]
+    heading = runs[0]
     for run in runs[1:]:
-        periods = _periods_in(grid, run)
-        if header and periods and periods != header:
-            header = periods
-        elif header or not _opens_table(grid, rows, run):
-            continue
-        starts.append(run[0])
-        titles.append(_title(rows, run))
-    if len(starts) == 1:
+        periods, after = _periods_in(grid, run), rows[run[-1] + 1][0]
+        if header:
+            if periods and periods != header:
+                header = periods
+                tables.append((_title(rows, run), [], run[0]))
+        elif _opens_table(grid, rows, run, corners):
+            heading = run
+            tables.append((_title(rows, run), [], run[0]))
+        elif _is_heading(rows[run[-1]]) and parse_date(after):
+            # Under a heading alone, the dates start again.
+            own, shared, start = tables[-1]
+            if after in grid.cells[start : run[0], 0]:
+                above = rows[heading[-1]]
+                tables[-1] = (
+                    tidy(above[0]) if _is_heading(above) and not shared else own,
+                    shared,
+                    start,
+                )
+                tables.append((tidy(rows[run[-1]][0]), heading, run[-1] + 1))
+    if len(tables) == 1:
         return [("", grid)]
-    tables = [grid.rows(slice(*span)) for span in pairwise([*starts, len(grid)])]
-    return list(zip(titles, tables, strict=True))
+    stops = [start for *_, start in tables[1:]] + [len(grid)]
+    return [
+        (title, grid.rows(np.array([*shared, *range(start, stop)])))
+        for (title, shared, start), stop in zip(tables, stops, strict=True)
+    ]
+
+
+def _is_heading(cells: list[str]) -> bool:
+    return bool(cells[0]) and not any(cells[1:]) and not parse_date(cells[0])
 
 
 def _is_data(grid: CellGrid, row: int) -> bool:
@@ -112,7 +135,7 @@ def _periods_in(grid: CellGrid, run: list[int]) -> list[str]:
     return []
 
 
-def _opens_table(grid: CellGrid, rows: list[list[str]], run: list[int]) -> bool:
+def _opens_table(grid: CellGrid, rows: list[list[str]], run: list[int], corners: set[str]) -> bool:
     """Whether rows without values hold a header, set apart by a title or an empty line."""
     before, after = rows[run[0] - 1], rows[run[-1] + 1]
     if not any(map(parse_date, before[:2])) and not any(map(parse_date, after[:2])):
@@ -120,6 +143,9 @@ def _opens_table(grid: CellGrid, rows: list[list[str]], run: list[int]) -> bool:
     columns = [at for at, cell in enumerate(after) if at and is_number(cell)]
     for row in run:
         is_header = not any(is_missing(rows[row][at]) for at in columns)
+        is_header &= (
+            rows[row][0] in corners or header_word(rows[row][0]) in headers.DATE or len(columns) > 1
+        )
         if is_header and not any(map(parse_date, rows[row])):
             has_title = any(
                 sum(map(bool, rows[one])) < 3 and not parse_date(rows[one][0])

@@ -69,6 +69,10 @@ def test_a_header_of_three_levels(read):
             "Exports\ndate,a\n2018,1\n2019,2\n\nImports\ndate,a\n2018,3\n2019,4\n",
             {"Exports.a": [1, 2], "Imports.a": [3, 4]},
         ),
+        (
+            "date,a\nLevel\n2018,1\n2019,2\nGrowth\n2018,3\n2019,4\n",
+            {"Level.a": [1, 2], "Growth.a": [3, 4]},
+        ),
         ("date,a,b\n2018,1,2\n\ndate,c,d\n2018,3,4\n", {"a": [1], "b": [2], "c": [3], "d": [4]}),
         ("date,a,b\n2018,1,2\n\ndate,b,a\n2019,4,3\n", {"a": [1, 3], "b": [2, 4]}),
         ("n,2016,2017\na,1,2\nn,2018,2019\na,3,4\n", {"a": [1, 2, 3, 4]}),
@@ -120,6 +124,9 @@ def test_fiscal_quarters_are_placed_by_a_note_or_asked_about(read):
         "항목,2019.11,2019.12,2020.01,2020.02\na,1,2,3,4\n",
         "Prices\nMês\nnovembro 2019,1\ndezembro 2019,2\njaneiro 2020,3\nfevereiro 2020,4\n",
         "date,a,b\n(1),(2),(3)\nBase=100,9,\n2019-11,1,\n2019-12,2,\n2020-01,3,\n2020-02,4,",
+        ",2019,,2020,\n,11,12,1,2\na,1,2,3,4\n",
+        "Year,Month,a\n,Nov,1\n2019,Dec,2\n,Jan,3\n2020,Feb,4\n",
+        "date,a\n2019-11,1\n2019-12,2\n\nBreak,new method\n2020-01,3\n2020-02,4\n",
         "series,date,value\na,2019-11,1\na,2019-12,2\na,2020-01,3\na,2020-02,4\nTotal,,10\n",
     ],
 )
@@ -128,9 +135,31 @@ def test_other_ways_to_lay_out_four_months(read, text):
     assert list(contents(read(text)[0]).values()) == [months]
 
 
-def test_a_grid_of_unknown_months_is_refused(read):
+def test_months_in_roman_numerals(read):
+    months = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
+    pairs = list(zip(months, NUMBERS.split(","), strict=True))
+    for text in (
+        f"Rok,{','.join(months)}\n2019,{NUMBERS}",
+        f",2019{',' * 11}\n,{','.join(months)}\na,{NUMBERS}",
+        ",2019,2020\n" + "".join(f"{month},{value},\n" for month, value in pairs),
+        "Rok,M,a\n" + "".join(f"2019,{month},{value}\n" for month, value in pairs),
+    ):
+        assert list(contents(read(text)[0]).values()) == [
+            {f"2019-{month:02}": 100 + month for month in range(1, 13)}
+        ]
+
+
+def test_quarters_written_by_their_months_numbers(read):
+    releases, _ = read(",a\n2018/10-12.,1\n2019/ 1- 3.,2\n4- 6.,3\n7- 9.,4\n10-12.,5\n")
+    assert list(contents(releases)["a"]) == ["2018Q4", "2019Q1", "2019Q2", "2019Q3", "2019Q4"]
+
+
+def test_a_grid_of_unknown_months_is_not_taken_quietly(read):
+    text = ",2018,2019\n" + "".join(f"name{at},1,2\n" for at in range(12))
+    assert topics(read(text)[1]) == ["frequency"]
+    assert topics(read(text, layout="across")[1]) == []
     with pytest.raises(DataError, match="no month or quarter"):
-        read(",2018,2019\n" + "".join(f"name{at},1,2\n" for at in range(12)), layout="grid")
+        read(text, layout="grid")
 
 
 def test_dates_that_begin_too_far_down_name_the_limit(read):
