@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from mfcast.arrays import Ints
 from mfcast.engine.inputs import FitRequest, RunInputs
 from mfcast.panel.periods import DayCalendar
 from mfcast.panel.releases import SeriesReleases
+from mfcast.version import source_digest as source_digest
 
 Words = NDArray[np.uint64]
 
@@ -23,14 +23,6 @@ NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "statsmodels", 
 
 def digest(*parts: object) -> bytes:
     return hashlib.blake2b(repr(parts).encode(), digest_size=16).digest()
-
-
-@cache
-def source_digest() -> str:
-    """A digest of mfcast's own code, so that an edited checkout never meets its old results."""
-    package = Path(__file__).parents[1]
-    texts = [path.read_bytes().replace(b"\r", b"") for path in sorted(package.rglob("*.py"))]
-    return hashlib.blake2b(b"\0".join(texts), digest_size=8).hexdigest()
 
 
 @cache
