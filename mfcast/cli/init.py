@@ -16,7 +16,12 @@ def init(
         typer.Option("--from", metavar="FILE...", help="Write a config for these data files."),
     ] = None,
     target: Annotated[
-        str | None, typer.Option(metavar="NAME", help="With --from, the series to forecast.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="With --from, a series to forecast. May be repeated."),
+    ] = None,
+    spec: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A New York Fed or ECB toolbox specification to follow."),
     ] = None,
     overrides: Annotated[
         list[str] | None,
@@ -41,10 +46,14 @@ def init(
         )
     show_notes(quiet=False)
     path = mfcast.init(
-        folders[0], files=[*(files or []), *more], target=target, overrides=overrides or ()
+        folders[0],
+        files=[*(files or []), *more],
+        target=target,
+        spec=spec,
+        overrides=overrides or (),
     )
     config = shlex.quote(str(path))
-    done = ". Check its transforms and release lags." if files else " and its data."
+    done = ". Check what it marks as guessed." if files else " and its data."
     print(printable(f"Wrote {config}{done} Next:"))
     print(printable(f"  mfcast nowcast {config}\n  mfcast backtest {config}"))
 

@@ -16,24 +16,30 @@ def init(
     folder: File = ".",
     *,
     files: File | Sequence[File] = (),
-    target: str | None = None,
+    target: str | Sequence[str] | None = None,
+    spec: File | None = None,
     overrides: Mapping[str, Any] | Sequence[str] = (),
 ) -> Path:
     """Write `config.yaml` into a folder, and return its path.
 
-    With `files`, it is a config for them, and `overrides` are keys for each source. Without, it is
-    the example for US GDP, and its data is written too.
+    With `files`, it is a config for them, and `overrides` are keys for each source. `spec` is a
+    specification from the New York Fed's or the ECB's toolbox. Without `files`, it is the example
+    for US GDP, and its data is written too.
     """
     config = Path(folder, "config.yaml")
     if files:
         from mfcast.commands.proposal import proposed_config
 
         paths = [files] if isinstance(files, str | PathLike) else files
-        text = proposed_config([fspath(path) for path in paths], target, Path(folder), overrides)
+        targets = [target] if isinstance(target, str) else list(target or ())
+        specification = None if spec is None else fspath(spec)
+        text = proposed_config(
+            [fspath(path) for path in paths], targets, Path(folder), overrides, specification
+        )
         write_new_files({config: text.encode()})
         return config
-    if target or overrides:
-        raise ConfigError("--target and --set go with --from.", fix="add --from FILE.")
+    if target or spec or overrides:
+        raise ConfigError("--target, --spec and --set go with --from.", fix="add --from FILE.")
     package = Path(__file__).parents[1]
     # A wheel carries the files inside the package; a checkout has them beside it.
     bundle = package / "bundled" if (package / "bundled").is_dir() else package.parent

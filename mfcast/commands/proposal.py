@@ -5,66 +5,175 @@ import logging
 import os
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from mfcast.arrays import Floats
+from mfcast.commands.guesses import SeriesProposal, propose_series
 from mfcast.commands.origins import backtest_origins
 from mfcast.config.load import Overrides, load_source
 from mfcast.config.schema import BacktestSettings
 from mfcast.errors import ConfigError, listing, suggest
 from mfcast.notices import Notice, group_notices
-from mfcast.panel.periods import Frequency
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
-from mfcast.panel.seasonal import seasonally_adjusted
+from mfcast.panel.stored import StoredAs
 from mfcast.panel.transforms import Transform
 from mfcast.sources.cells.unpack import file_stem
 from mfcast.sources.dating import CAUTIOUS_LAGS
 from mfcast.sources.load import load_series
-from mfcast.sources.settings import DataSettings, Source
+from mfcast.sources.settings import MONTHS_IN_WORDS, DataSettings, Source
+from mfcast.sources.specifications import SpecifiedSeries, read_specification
 
 _log = logging.getLogger("mfcast")
-_DICKEY_FULLER = 14  # n (1 - rho) stays below this in 95% of random walks
-_LARGEST_RATE = 25  # percent
+_ANSWERED = ("release_lag", "seasonal", "trending", "cumulated")  # by the proposals themselves
+_SPECIFIED = ("category", "description", "unit")
 
 
-def proposed_config(paths: list[str], target: str | None, folder: Path, keys: Overrides) -> str:
+def proposed_config(
+    paths: list[str], targets: list[str], folder: Path, keys: Overrides, spec: str | None = None
+) -> str:
     if "-" in paths:
         raise ConfigError("a config cannot read standard input again.", fix="save it as a file.")
     sources = _with_distinct_names([load_source(path, keys) for path in dict.fromkeys(paths)])
     series = {one.info.name: one for _, found, _ in sources for one in found}
-    if target is None:
-        raise ConfigError("--from needs --target.", fix=f"name one of: {listing(series, 25)}.")
-    if target not in series:
-        raise ConfigError(f"the files have no series `{target}`.", fix=suggest(target, series))
     notices = [notice for _, _, own in sources for notice in own]
+    specified, usual_target = _specified(spec, paths, series, notices)
+    targets = _checked_targets(targets or usual_target, series)
     for warning in group_notices(notices):
-        if warning.topic not in ("release_lag", "seasonal"):
+        if warning.topic not in _ANSWERED:
             _log.warning("warning: %s", warning)
 
-    lines = ["# Transforms and release lags are proposals: check them.", "data:", "  sources:"]
-    for source, _, _ in sources:
-        given = source.model_dump(mode="json", exclude={"frame"}, exclude_defaults=True)
-        lines.append(f"    - path: {_yaml(_relative(given.pop('path'), folder))}")
-        if source.catalog:
-            given["catalog"] = _relative(source.catalog, folder)
-        lines += [f"      {key}: {_yaml(value)}" for key, value in given.items()]
+    used = {name for name in series if not specified or name in (*specified, *targets)}
+    lines = ["# What was guessed is marked after each series: check it.", "data:", "  sources:"]
+    for source, found, _ in sources:
+        lines += _source_lines(source, [one.info.name for one in found], used, folder)
     lines += [
         "  # transform: level, diff, log, log_diff, pct, pct_annualized, yoy and others.",
-        "  # release_lag: days from a period's end to its release. Those proposed err on the late",
+        "  # release_lag: days from a period's end to its release. Those guessed err on the late",
         "  # side; the true ones give better backtests. Series with vintages need none.",
         "  series:",
     ]
-    for source, found, own in sources:
-        seasonal = {notice.subject for notice in own if notice.topic == "seasonal"}
-        has_codes = any(one.info.transform is not Transform.LEVEL for one in found)
-        for one in found:
-            name = source.old_name(one.info.name)
-            lines += _series_lines(one, one.info.name == target, name in seasonal, has_codes)
-    lines += [f"target: {_yaml(target)}", *_run_lines(series[target])]
+    proposals = _proposals(sources, targets, specified)
+    lines += [_series_line(series[name], one) for name, one in proposals.items() if name in used]
+    lines.append(f"target: {_yaml(targets if len(targets) > 1 else targets[0])}")
+    lines += [
+        *_model_lines(specified, targets),
+        *_backtest_lines([series[name] for name in targets]),
+    ]
     return "\n".join(lines) + "\n"
+
+
+def _checked_targets(given: list[str], series: Collection[str]) -> list[str]:
+    if not given:
+        raise ConfigError("--from needs --target.", fix=f"name one of: {listing(series, 25)}.")
+    names = [
+        name.strip() for text in given for name in ([text] if text in series else text.split(","))
+    ]
+    for name in names:
+        if name not in series:
+            raise ConfigError(f"the files have no series `{name}`.", fix=suggest(name, series))
+    return list(dict.fromkeys(names))
+
+
+def _specified(
+    spec: str | None, paths: list[str], series: Collection[str], notices: list[Notice]
+) -> tuple[dict[str, SpecifiedSeries], list[str]]:
+    """What a toolbox's specification says of each series, and its target.
+
+    The ECB toolbox keeps its specification in the workbook of data, so that needs no `spec`.
+    """
+    workbooks = [
+        path for path in paths if re.search(r"(?i)\.xls.?$", path) and Path(path).is_file()
+    ]
+    read = (read_specification(path, notices) for path in ([spec] if spec else workbooks))
+    specification = next(filter(None, read), None)
+    if specification is None:
+        if spec:
+            cause = "this is a specification of neither the New York Fed's toolbox nor the ECB's."
+            fix = (
+                "it needs the columns SeriesID and Transformation, or the rows transfo and groups."
+            )
+            raise ConfigError(cause, fix=fix, file=spec)
+        return {}, []
+    specified = {}
+    for one in specification.series:
+        if name := next((name for name in one.names if name in series), None):
+            specified[name] = one
+        else:
+            notices.append(Notice("ignored", "specified, but not in the data", one.names[0]))
+    if not specified:
+        cause = "the data has none of the specification's series."
+        raise ConfigError(cause, fix=f"name them as the data does: {listing(series)}.", file=spec)
+    return specified, [name for name, one in specified.items() if one is specification.target]
+
+
+def _proposals(
+    sources: list[tuple[Source, list[SeriesReleases], list[Notice]]],
+    targets: list[str],
+    specified: dict[str, SpecifiedSeries],
+) -> dict[str, SeriesProposal]:
+    proposers: dict[str, partial[SeriesProposal]] = {}
+    for source, found, _ in sources:
+        has_codes = source.transform or any(
+            one.info.transform is not Transform.LEVEL for one in found
+        )
+        for one in found:
+            name, given = one.info.name, _keys_given(source, one)
+            transform = one.info.transform if has_codes else None
+            if (
+                name in specified
+                and not source.transform
+                and (stated := specified[name].said.transform)
+            ):
+                transform, given = stated, given | {"transform"}
+            if not one.levels_as_of(END_OF_TIME).is_empty:
+                proposers[name] = partial(propose_series, one, given, transform, name in targets)
+    first = proposers[targets[0]]().settings if targets[0] in proposers else {}
+    stored = [
+        one.info.stored_as
+        for _, found, _ in sources
+        for one in found
+        if one.info.name == targets[0]
+    ]
+    on_the_year = "yoy" in (first.get("transform"), first.get("stored_as"), *stored)
+    proposals = {name: propose(on_the_year) for name, propose in proposers.items()}
+    for name in specified.keys() & proposals.keys():
+        said = {key: getattr(specified[name].said, key) for key in _SPECIFIED}
+        proposals[name].settings |= {key: text for key, text in said.items() if text}
+    return proposals
+
+
+def _keys_given(source: Source, series: SeriesReleases) -> frozenset[str]:
+    """The settings that `--set` or a catalog has given, which need no guess."""
+    by_catalog = {
+        "transform": series.info.transform is not Transform.LEVEL,
+        "stored_as": series.info.stored_as is not StoredAs.LEVEL,
+        "adjust": series.info.adjust != "none",
+        "release_lag": series.usual_lag() != CAUTIOUS_LAGS[series.calendar.frequency],
+    }
+    return frozenset(
+        key
+        for key, differs in by_catalog.items()
+        if getattr(source, key) is not None or (source.catalog and differs)
+    )
+
+
+def _source_lines(source: Source, names: list[str], used: set[str], folder: Path) -> list[str]:
+    if used.isdisjoint(names):
+        return []
+    given = source.model_dump(mode="json", exclude={"frame"}, exclude_defaults=True)
+    path = _relative(given.pop("path"), folder)
+    if source.catalog:
+        given["catalog"] = _relative(source.catalog, folder)
+    if source.year_starts:
+        given["year_starts"] = MONTHS_IN_WORDS[source.year_starts - 1]
+    if not used.issuperset(names):
+        given["series"] = [name for name in names if name in used]
+    return [
+        f"    - path: {_yaml(path)}",
+        *(f"      {key}: {_yaml(value)}" for key, value in given.items()),
+    ]
 
 
 def _with_distinct_names(
@@ -91,56 +200,60 @@ def _with_distinct_names(
     return result
 
 
-def _series_lines(
-    series: SeriesReleases, is_target: bool, is_seasonal: bool, has_codes: bool
-) -> list[str]:
-    cut = series.levels_as_of(END_OF_TIME)
-    if cut.is_empty:
-        return []
-    if has_codes:
-        transform = series.info.transform
-    else:
-        levels = seasonally_adjusted(cut.values, cut.frequency) if is_seasonal else cut.values
-        positive = bool(np.nanmin(series.values) > 0)
-        transform = propose_transform(levels, cut.frequency, positive)
-    if is_target and transform is Transform.LOG_DIFF:
-        quarterly = cut.frequency is Frequency.QUARTERLY
-        transform = Transform.PCT_ANNUALIZED if quarterly else Transform.PCT
-    settings: dict[str, object] = {"transform": transform}
-    if not series.has_vintages:
-        lag = series.usual_lag()
-        # A lag that today's date cut short is no guide.
-        settings["release_lag"] = lag if lag > 0 else CAUTIOUS_LAGS[cut.frequency]
-    if is_seasonal:
-        settings["adjust"] = "stl"
-    span = f"{cut.calendar.label(cut.first)} to {cut.calendar.label(cut.last)}"
-    return [f"    {_yaml(cut.name)}: {_yaml(settings)}  # {cut.frequency}, {span}"]
+def _series_line(series: SeriesReleases, proposal: SeriesProposal) -> str:
+    span = " to ".join(map(series.calendar.label, series.periods[[0, -1]].tolist()))
+    guessed = ", ".join(key for key in proposal.settings if key in proposal.guessed)
+    remarks = (
+        f"{series.calendar.frequency}, {span}",
+        guessed and f"guessed: {guessed}",
+        proposal.hint,
+    )
+    comment = "; ".join(filter(None, remarks))
+    return f"    {_yaml(series.info.name)}: {_yaml(proposal.settings)}  # {comment}"
 
 
-def propose_transform(levels: Floats, frequency: Frequency, positive: bool) -> Transform:
-    """Levels for what reverts to its mean, growth for a quantity, and changes for a rate."""
-    values = levels[~np.isnan(levels)][:: frequency.per(Frequency.MONTHLY)]
-    if values.size < 8 or np.ptp(values[1:]) == 0 or np.ptp(values[:-1]) == 0:
-        return Transform.LEVEL
-    rho = np.corrcoef(values[1:], values[:-1])[0, 1]
-    if rho < np.clip(1 - _DICKEY_FULLER / values.size, 0.6, 0.95):
-        return Transform.LEVEL
-    grows = np.corrcoef(values, np.arange(values.size))[0, 1] > 0.9
-    is_quantity = positive and (grows or np.median(values) > _LARGEST_RATE)
-    return Transform.LOG_DIFF if is_quantity else Transform.DIFF
-
-
-def _run_lines(target: SeriesReleases) -> list[str]:
-    origins = backtest_origins(target, BacktestSettings())
-    horizons = list(dict.fromkeys(origin.horizon for origin in origins))
-    first, last = (target.calendar.label(origins[at].period) for at in (0, -1))
-    return [
+def _model_lines(specified: dict[str, SpecifiedSeries], targets: list[str]) -> list[str]:
+    lines = [
         "# sample:",
         "#   window: 60  # periods in each estimation; omitted: all",
         "#   exclude: [2020Q1..2021Q2]  # not estimated on, still scored",
-        "# models:  # omitted: the recommended set; `mfcast models` lists the kinds",
-        "#   ar: {kind: ar}",
-        "#   sg_lasso: {kind: sg_lasso}",
+    ]
+    blocks: dict[str, list[str]] = {}
+    for name, one in specified.items():
+        for block in one.blocks:
+            blocks.setdefault(block, []).append(name)
+    if not blocks:
+        return [
+            *lines,
+            "# models:  # omitted: the recommended set; `mfcast models` lists the kinds",
+            "#   ar: {kind: ar}",
+            "#   sg_lasso: {kind: sg_lasso}",
+        ]
+    lines += [
+        "models:  # omitted: the recommended set",
+        "  ar: {kind: ar}",
+        "  dfm:",
+        "    kind: dfm",
+    ]
+    lines += [
+        f"    predictors: {_yaml([name for name in specified if [name] != targets])}",
+        "    blocks:",
+    ]
+    for block, names in blocks.items():
+        lines.append(
+            f"      {_yaml(block)}: {_yaml(names if len(names) < len(specified) else 'all')}"
+        )
+    return lines
+
+
+def _backtest_lines(targets: list[SeriesReleases]) -> list[str]:
+    """Nothing for several targets, each of which is better served by its own defaults."""
+    if len(targets) > 1:
+        return []
+    origins = backtest_origins(targets[0], BacktestSettings())
+    horizons = list(dict.fromkeys(origin.horizon for origin in origins))
+    first, last = (targets[0].calendar.label(origins[at].period) for at in (0, -1))
+    return [
         "backtest:",
         f"  first: {first}",
         f"  last: {last}",

@@ -45,7 +45,14 @@ def load_data(config: Config) -> tuple[Releases, list[Notice]]:
                 cause = f"there is no series `{series}` in the data."
                 raise ConfigError(cause, fix=suggest(series, releases), key=key)
         hidden = [one for name in config.models for one in _own_releases(config, name, releases)]
-    return Releases(releases.values(), hidden), notices
+    # A part of a splice is listed only if the config names it.
+    parts = [
+        releases[name]
+        for name in dict.fromkeys(name for _, name in named)
+        if name in releases.hidden
+    ]
+    hidden += [one for one in releases.hidden.values() if one not in parts]
+    return Releases([*releases.values(), *parts], hidden), notices
 
 
 def _own_releases(config: Config, model: str, releases: Releases) -> list[SeriesReleases]:
@@ -199,6 +206,7 @@ class Run(ExitStack):
                     "description": one.info.description,
                     "category": one.info.category,
                     "frequency": one.calendar.frequency,
+                    "year_starts": getattr(one.calendar, "first_month", 1),
                     "unit": one.info.transformed_unit,
                     "has_vintages": one.has_vintages,
                 }

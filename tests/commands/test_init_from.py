@@ -20,7 +20,7 @@ def downloads(tmp_path, monkeypatch):
         }
     ).to_excel(tmp_path / "monthly.xlsx")
     gdp = 1000 * np.exp(economy.gdp.dropna().cumsum() / 400)
-    gdp.rename("value").to_csv(tmp_path / "gdp.csv")
+    gdp.to_period("Q").rename("value").to_csv(tmp_path / "gdp.csv")
     monkeypatch.chdir(tmp_path)
 
 
@@ -54,3 +54,103 @@ def test_faults_write_nothing(downloads, tmp_path, keys, message):
     with pytest.raises(ConfigError, match=message):
         mfcast.init(**keys)
     assert not (tmp_path / "config.yaml").exists()
+
+
+def proposed(*files, **keys):
+    return mfcast.load_config(mfcast.init("run", files=files, **keys))
+
+
+def test_targets_are_growth_in_percent_whatever_their_code(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    economy = monthly_economy()
+    rows = [f"{day:%m/%d/%Y},{100 + n},{200 + n},5" for n, day in enumerate(economy.index)]
+    (tmp_path / "md.csv").write_text("\n".join(["sasdate,CPI,CORE,U", "Transform:,6,6,2", *rows]))
+    done = run_cli("init", "--from", "md.csv", "--target", "CPI", "--target", "CORE")
+    config = mfcast.load_config("config.yaml")
+    assert (done.returncode, config.target) == (0, ("CPI", "CORE"))
+    assert [one.transform for one in config.data.series.values()] == ["pct", "pct", "diff"]
+    assert proposed("md.csv", target="CPI,CORE").target == config.target
+    assert "guessed: transform, release_lag" in (tmp_path / "config.yaml").read_text()
+
+
+@pytest.mark.parametrize(("name", "stored_as"), [("GDP_YoY", "yoy"), ("gdp", None)])
+def test_a_rate_is_kept_and_predictors_follow_it(tmp_path, monkeypatch, name, stored_as):
+    monkeypatch.chdir(tmp_path)
+    economy = monthly_economy()
+    flows = 100 * np.exp((0.3 + economy.x0).cumsum() / 200)
+    frame = {
+        name: (economy.gdp / 10 + np.linspace(12, 6, 240)),
+        "sales": flows.groupby(flows.index.year).cumsum().mask(flows.index.month == 1),
+        "flat_index": 100 + economy.x0,
+        "pmi": 50 + economy.x1,
+    }
+    pd.DataFrame(frame).to_csv("china.csv")
+    series = proposed("china.csv", target=name).data.series
+    growth = "yoy" if stored_as else "log_diff"
+    assert [(one.transform, one.stored_as) for one in series.values()] == [
+        ("level", stored_as),
+        (growth, "year_to_date"),
+        (growth, None),
+        ("level", None),
+    ]
+
+
+def levels():
+    economy = monthly_economy()
+    return 100 * np.exp(economy.cumsum() / 400)
+
+
+def test_a_new_york_fed_specification(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    levels().rename(columns={"gdp": "GDPC1"}).to_csv("data.csv")
+    (tmp_path / "spec.csv").write_text(
+        "Model,SeriesID,SeriesName,Frequency,Block1-Global,Block2-Soft,Transformation,Units,Category\n"
+        "1,x0,Jobs,m,1,1,chg,Thousands,Labor\n0,x1,Sales,m,1,0,pch,Index,Retail\n"
+        "1,x2,Orders,m,1,1,pch,Index,Surveys\n1,GDPC1,GDP,q,1,0,pca,Dollars,Accounts\n"
+    )
+    config = proposed("data.csv", spec="spec.csv")
+    assert config.target == ("GDPC1",)
+    assert {name: (one.transform, one.category) for name, one in config.data.series.items()} == {
+        "x0": ("diff", "Labor"),
+        "x2": ("pct", "Surveys"),
+        "GDPC1": ("pct_annualized", "Accounts"),
+    }
+    assert config.models["dfm"].blocks == {"Global": ("all",), "Soft": ("x0", "x2")}
+    assert set(mfcast.nowcast(config, vintage="2019-11-15", jobs=1).status) == {"ok"}
+    with pytest.raises(ConfigError, match="specification of neither"):
+        mfcast.init(files="data.csv", spec="data.csv")
+
+
+def test_an_ecb_toolbox_workbook(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def sheet(frame, codes, groups):
+        titles = [f"Name of {name}" for name in frame]
+        above = [["transfo", *codes], ["groups", *groups], [None, *frame], [None, *titles]]
+        return above + [[f"{day:%d/%m/%Y}", *row] for day, row in frame.dropna().iterrows()]
+
+    sheets = {
+        "Monthly": sheet(levels()[["x0", "x1", "x2"]], [1, 2, 0], [1, 2, 2]),
+        "Quarterly": sheet(levels()[["gdp"]], [1], [3]),
+        "blocks": [
+            [None, "Global", "Soft"],
+            ["x0", 1, 0],
+            ["x1", 1, 1],
+            ["x2", 1, 1],
+            ["gdp", 1, 0],
+        ],
+        "Groups": [["Industry"], ["Surveys"], ["Output"]],
+    }
+    with pd.ExcelWriter("ecb.xlsx") as book:
+        for name, cells in sheets.items():
+            pd.DataFrame(cells).to_excel(book, sheet_name=name, header=False, index=False)
+    config = proposed("ecb.xlsx")
+    names = list(config.data.series)
+    assert config.target == (names[-1],)
+    assert [(one.transform, one.category) for one in config.data.series.values()] == [
+        ("pct", "Industry"),
+        ("diff", "Surveys"),
+        ("level", "Surveys"),
+        ("pct", "Output"),
+    ]
+    assert config.models["dfm"].blocks == {"Global": ("all",), "Soft": tuple(names[1:3])}

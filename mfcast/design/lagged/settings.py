@@ -25,8 +25,22 @@ LagCount = Annotated[int, Field(ge=1, le=5000)]
 Degree = Annotated[int, Field(ge=0, le=20)]
 JacobiExponent = Annotated[float, Field(gt=-1)]
 
-_USUAL_LAGS = {"annual": 2, "quarterly": 4, "monthly": 12, "weekly": 13, "daily": 20}
-_AUTO_TARGET_LAGS = {"annual": 1, "quarterly": 1, "monthly": 12, "weekly": 4, "daily": 20}
+_USUAL_LAGS = {
+    "annual": 2,
+    "semiannual": 2,
+    "quarterly": 4,
+    "monthly": 12,
+    "weekly": 13,
+    "daily": 20,
+}
+_AUTO_TARGET_LAGS = {
+    "annual": 1,
+    "semiannual": 1,
+    "quarterly": 1,
+    "monthly": 12,
+    "weekly": 4,
+    "daily": 20,
+}
 _PERIODS_PER_AUTO_LAG = 8
 
 
