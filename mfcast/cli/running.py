@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Show = Callable[[], "Document | None"]
 
 # The exit status that a warning's topic brings under --strict.
-_STRICT_STATUS = {"stale": 2, "dropped": 2, "ignored": 2, "unconverged": 3}
+_STRICT_STATUS = {"stale": 2, "dropped": 2, "vanished": 2, "ignored": 2, "unconverged": 3}
 
 
 def run_command(

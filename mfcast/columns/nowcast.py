@@ -6,6 +6,8 @@ from mfcast.columns.forecasts import DISTRIBUTION, FORECASTS, POINT, QUANTILES
 KEYS = ("model", "target", "period")
 # The `type` and `category` of a row of news that no release caused.
 RETUNING = "retuning"
+# The same for a step that comes from other settings, another set of series, or an upgrade.
+SETTINGS = "settings"
 
 EDGE = declare(
     "edge",
@@ -70,7 +72,7 @@ NEWS = declare(
     KEYS,
     Columns("day series category", str, "The release"),
     Columns("data_period", str, "The period, or range of periods, published"),
-    Columns("type", str, "`new`, `revision` or `retuning`"),
+    Columns("type", str, "`new`, `revision`, `retuning` or `settings`"),
     Columns("n_values", int, "The number of values. The next four columns are of the newest."),
     Columns("published value", float, "In the data's units, and after the series' transform"),
     Columns(
@@ -95,7 +97,7 @@ HISTORY = declare(
     "Every nowcast made so far; it lies beside the commands' folders.",
     (),
     Columns("format_version", int, "The version of this file's format"),
-    Columns("settings", str, "A digest of the model's settings and its series' transforms"),
+    Columns("settings", str, "A digest of the model's and the series' settings, and the data set"),
     Columns("model target period origin", str, "The nowcast"),
     Columns(" ".join(["forecast", "sd", *QUANTILES]), float, "As in `forecasts.csv`"),
     Columns("contributions", str, "By series, as JSON; empty for a kind that has none"),

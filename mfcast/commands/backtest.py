@@ -5,6 +5,7 @@ from typing import Unpack
 from mfcast.columns.evaluation import SELECTION_RATES
 from mfcast.columns.forecasts import FORECASTS
 from mfcast.commands.origins import backtest_origins
+from mfcast.commands.recall import use_data
 from mfcast.commands.run import Execution, Names, Run
 from mfcast.config.load import ConfigLike
 from mfcast.engine.cached_tests import remembered_in
@@ -13,6 +14,7 @@ from mfcast.evaluation.selection import selection_rates
 from mfcast.notices import Notice
 from mfcast.panel.releases import SeriesReleases
 from mfcast.panel.transforms import Transform
+from mfcast.results.memory.memory import Memory
 from mfcast.results.results import Results
 
 
@@ -27,6 +29,8 @@ def backtest(
     Files are written only if `output` is given.
     """
     with Run("backtest", config, models, execution) as run:
+        if run.config.data.memory == "backtests":
+            use_data(run, Memory(run.output, run.config, run.releases).as_vintages())
         settings, evaluation = run.config.backtest, run.config.evaluation
         with run.config.locating_errors():
             origins = [origin for one in run.targets for origin in backtest_origins(one, settings)]

@@ -5,7 +5,8 @@ from typing import Unpack
 
 from mfcast.columns.nowcast import EDGE
 from mfcast.commands.nowcast.edge import edge_table
-from mfcast.commands.origins import cut_days, nowcast_origins
+from mfcast.commands.origins import nowcast_origins
+from mfcast.commands.recall import recall
 from mfcast.commands.run import Execution, Names, Run
 from mfcast.config.load import ConfigLike
 from mfcast.panel.periods import day_label
@@ -25,7 +26,7 @@ def fit(
     The arguments are those of `nowcast`.
     """
     with Run("fit", config, models, execution) as run:
-        day, stale_on = cut_days(run.releases, vintage)
+        _, day, stale_on, *_ = recall(run, vintage)
         origins = [
             origin for one in run.targets for origin in nowcast_origins(one, day, period)[:1]
         ]

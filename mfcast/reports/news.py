@@ -5,13 +5,17 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mfcast.columns.forecasts import BASELINE
-from mfcast.columns.nowcast import RETUNING
+from mfcast.columns.nowcast import RETUNING, SETTINGS
 from mfcast.reports.document import Block, Chart, Section, Table, Text
 from mfcast.reports.plots import Bar, Bars, Line, Lines
 from mfcast.reports.report_data import ReportData, largest
 from mfcast.reports.wording import Digits, figure, legible, long_day, places_of, spaced_ticks
 
-_MODEL_STEPS = {BASELINE: "Baseline re-estimated", RETUNING: "Model re-tuned"}
+_MODEL_STEPS = {
+    BASELINE: "Baseline re-estimated",
+    RETUNING: "Model re-tuned",
+    SETTINGS: "Settings or series changed",
+}
 _MOST_BARS, _MOST_LINES, _MOST_RELEASES, _MOST_DAYS = 8, 5, 12, 8
 _SHIFT_NOTE = (
     "With `ragged_edge: shift` a new value realigns its series' lags, so even an expected one "

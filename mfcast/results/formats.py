@@ -54,6 +54,11 @@ def _cell(value: object) -> str:
     return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
 
 
+def unquoted(text: str) -> str:
+    """Without the apostrophe that `csv_text` put before it."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text[1:]) else text
+
+
 def read_csv(path: Path) -> pd.DataFrame:
     """Read what `csv_text` wrote. Text stays text, even a series named 010 or the period 2019."""
     # A table that an outside kind did not declare still has the keys, and often `series`.
@@ -61,7 +66,7 @@ def read_csv(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, dtype=as_text, keep_default_na=False, na_values=[""], **_EXACT)
     for column in table.select_dtypes(exclude=["number", "bool"]):
         texts = [text for text in table[column].unique() if isinstance(text, str)]
-        quoted = {t: t[1:] for t in texts if t.startswith("'") and _FORMULA.match(t[1:])}
+        quoted = {text: unquoted(text) for text in texts if unquoted(text) != text}
         if quoted:
             table[column] = table[column].replace(quoted)
     return table

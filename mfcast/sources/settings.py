@@ -318,6 +318,14 @@ class DataSettings(Settings):
         description="Settings for single series, which override the source's and the catalog's.",
     )
     store: PathText = Field("downloads", description="The folder in which downloads are kept.")
+    memory: Literal["nowcasts", "backtests", "never"] = Field(
+        "nowcasts",
+        description="Whether earlier days see the data that their nowcasts recorded. `backtests` "
+        "extends that to backtests; `never` records no data, and always uses the files.",
+    )
+    calendar: PathText | None = Field(
+        None, description="A file of known release days, with the columns series, period and day."
+    )
     timeout: float = Field(
         180, gt=0, le=3600, description="Seconds to wait for a service to answer."
     )

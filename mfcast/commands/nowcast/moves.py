@@ -1,12 +1,12 @@
 """A nowcast's path so far, and the series behind its latest move."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from mfcast.columns.forecasts import CONTRIBUTIONS, FORECASTS, QUANTILES
-from mfcast.columns.nowcast import MOVES, PATH
+from mfcast.columns.nowcast import MOVES, PATH, SETTINGS
 from mfcast.commands.run import Execution, Run
 from mfcast.engine.inputs import Origin, RunInputs
 from mfcast.engine.loop import Engine
@@ -35,7 +35,9 @@ def for_point_forecasts(inputs: RunInputs) -> RunInputs:
     return replace(inputs, models={**inputs.models, **lighter})
 
 
-def month_end_rows(run: Run, origins: Sequence[Origin], execution: Execution) -> pd.DataFrame:
+def month_end_rows(
+    run: Run, origins: Sequence[Origin], execution: Execution, label: Callable[[str, str], str]
+) -> pd.DataFrame:
     """The point forecasts of the same periods at the last month-ends, as rows of a history."""
     inputs = for_point_forecasts(run.inputs)
     loop = Engine(inputs, run.cache, execution.get("jobs"), execution.get("scheduler"))
@@ -48,7 +50,7 @@ def month_end_rows(run: Run, origins: Sequence[Origin], execution: Execution) ->
         ]
         made += loop.outcomes(earlier, [name for name in counts if counts[name] >= back])
     tables = result_tables([one for one in made if one.forecast], run.releases, None)
-    rows = history_rows(run.inputs, tables[FORECASTS.name], tables[CONTRIBUTIONS.name])
+    rows = history_rows(label, tables[FORECASTS.name], tables[CONTRIBUTIONS.name])
     return rows.drop(columns=_SPREAD)
 
 
@@ -83,22 +85,31 @@ def path_table(month_ends: pd.DataFrame, recorded: pd.DataFrame, now: pd.DataFra
 
 
 def moves_table(
-    inputs: RunInputs, month_ends: pd.DataFrame, recorded: pd.DataFrame, now: pd.DataFrame
+    inputs: RunInputs,
+    month_ends: pd.DataFrame,
+    recorded: pd.DataFrame,
+    now: pd.DataFrame,
+    redone: pd.DataFrame,
 ) -> pd.DataFrame:
     """The change in contributions since the last recorded nowcast, or else the last month-end.
 
-    A model without contributions gets one row, with its own name as the series.
+    A model without contributions gets one row, with its own name as the series. Where a recorded
+    nowcast was `redone` after an upgrade, the difference is a row of its own.
     """
     previous = {
         (row.model, row.target, row.period): row
         for rows in (month_ends, recorded)
         for row in rows.itertuples()
     }
+    again = {(row.model, row.target, row.period): row for row in redone.itertuples()}
     moves = []
     for row in now.dropna(subset="forecast").itertuples():
         key = (row.model, row.target, row.period)
         if (then := previous.get(key)) is None:
             continue
+        if key in again:
+            upgrade, then = again[key].forecast - then.forecast, again[key]
+            moves.append((*key, then.origin, SETTINGS, SETTINGS, upgrade))
         new, old = row.contributions, then.contributions
         if not (new and old):
             new, old = {row.model: row.forecast}, {row.model: then.forecast}

@@ -1,0 +1,43 @@
+"""Giving a run the data of its vintage: the files as they stand, or else the remembered ones."""
+
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+from mfcast.commands.origins import cut_days
+from mfcast.commands.run import Run
+from mfcast.errors import ConfigError
+from mfcast.panel.periods import today
+from mfcast.panel.releases import Releases
+from mfcast.results.memory.memory import Memory
+
+
+class Vintage(NamedTuple):
+    """The data is cut on `day`, and its staleness is judged on `stale_on`."""
+
+    memory: Memory
+    day: int
+    stale_on: int
+    is_newest: bool
+    is_recalled: bool
+
+
+def recall(run: Run, vintage: str | date | None) -> Vintage:
+    """`2019-11-15#2` is the second of that day's nowcasts whose data differ."""
+    memory = Memory(run.output, run.config, run.releases)
+    if vintage is None:
+        return Vintage(memory, memory.newest_day, today(), is_newest=True, is_recalled=False)
+    when, is_numbered, number = str(vintage).partition("#")
+    day, _ = cut_days(run.releases, when if is_numbered else vintage)
+    if is_numbered and not number.isdecimal():
+        raise ConfigError(f"the vintage `{vintage}` is not a date.", fix=f"write {when}#1.")
+    is_recalled = bool(is_numbered) or memory.serves(day)
+    if is_numbered:
+        use_data(run, memory.numbered(day, int(number)))
+    elif is_recalled:
+        use_data(run, memory.timeline([day]).on(day))
+    return Vintage(memory, day, day, is_newest=False, is_recalled=is_recalled)
+
+
+def use_data(run: Run, releases: Releases) -> None:
+    run.releases, run.inputs = releases, replace(run.inputs, releases=releases)

@@ -1,0 +1,1 @@
+"""The data behind each nowcast, remembered so that an overwritten file loses nothing."""
