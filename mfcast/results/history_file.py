@@ -128,9 +128,7 @@ class HistoryFile:
         try:
             origin = date.fromisoformat(origin).isoformat()
         except ValueError:
-            cause = (
-                f"the origin `{origin}` is not written as 2025-12-20; did a spreadsheet save it?"
-            )
+            cause = f"`{origin}` should be written as 2025-12-20. Did a spreadsheet save the file?"
             raise self._fault(cause, line) from None
         try:
             numbers = [float(cell or "nan") for cell in cells[_TEXTS:]]

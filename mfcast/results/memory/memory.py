@@ -104,7 +104,9 @@ class Memory:
         return [one for one in plain if not one.info.known_in_advance]
 
     def _has_later_values(self, day: int) -> bool:
-        return any(one.published[-1] > day for one in self._plain)
+        known = self._data_set.series  # a series that has only just come may lack its release lag
+        usual = (one for one in self._plain if one.info.name in known or not self._records)
+        return any(one.published[-1] > day for one in usual)
 
     def _is_of_later_day(self, day: int) -> bool:
         """Whether the files cannot be those that a user had on that day."""
