@@ -55,7 +55,7 @@ class Dfm(FactorSettings, Model):
                 "n_selected": len(estimate.names),
                 "estimated_at": target.calendar.label(estimate.period),
                 "converged": estimate.em.converged,
-                "n_factors": len(estimate.factor_names),
+                "factors": len(estimate.factor_names),
                 "log_likelihood": estimate.em.log_likelihood,
                 "iterations": estimate.em.iterations,
                 "aggregation": estimate.aggregations[target.name],
