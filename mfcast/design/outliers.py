@@ -31,7 +31,7 @@ from mfcast.panel.periods import Calendar
 
 CLIPPED = "clipped, as far out; check for a slip or a change of base (see sample.outliers)"
 
-_SHARE_IN_A_COMMON_SHOCK = 0.1
+SHARE_IN_A_COMMON_SHOCK = 0.1
 # A value is a glitch if series this closely correlated with its own stay within this many sds.
 _CLOSE_PEER, _CALM = 0.8, 3.0
 # A value is outside the training data beyond this many sds, and this multiple of the record.
@@ -64,6 +64,8 @@ class OutlierTreatment:
         Whether many of the predictors are among the extremes.
     spread
         The target's robust sd or, if it is persistent, that of its changes.
+    measured, explained
+        The predictors before clipping, and the names of those whose spikes explain outcomes.
     """
 
     panel: Panel
@@ -75,6 +77,8 @@ class OutlierTreatment:
     extremes: Sequence[Extreme] = ()
     is_common_shock: bool = False
     spread: float = math.inf
+    measured: Sequence[Distances] = ()
+    explained: tuple[str, ...] = ()
 
 
 def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> OutlierTreatment:
@@ -89,7 +93,7 @@ def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> O
     is_far, first = np.abs(outcomes) > far, int(periods[0])
 
     def without_far_outcomes() -> tuple[tuple[str, ...], Sample]:
-        ranges = _ranges(target.calendar, periods[is_far].tolist())
+        ranges = ranges_of(target.calendar, periods[is_far].tolist())
         return ranges, sample.model_copy(update={"exclude": (*sample.exclude, *ranges)})
 
     measured = measure(panel, without_far_outcomes()[1], first, predictors)
@@ -108,7 +112,7 @@ def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> O
         Notice("outlier", text, f"{target.name} in {one}") for one in left_out
     )
 
-    many = max(2, math.ceil(_SHARE_IN_A_COMMON_SHOCK * len(measured)))
+    many = max(2, math.ceil(SHARE_IN_A_COMMON_SHOCK * len(measured)))
     common_shock = min(sorted(one.recent_peak for one in measured)[-many:], default=0.0)
     treated, n_clipped = [], 0
     for one in measured:
@@ -134,10 +138,12 @@ def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> O
         sorted(extremes, key=lambda one: -one.excess),
         is_common,
         spread,
+        measured,
+        tuple(explained),
     )
 
 
-def _ranges(calendar: Calendar, periods: list[int]) -> tuple[str, ...]:
+def ranges_of(calendar: Calendar, periods: list[int]) -> tuple[str, ...]:
     runs = groupby(enumerate(periods), key=lambda pair: pair[1] - pair[0])
     labels = ([calendar.label(period) for _, period in run] for _, run in runs)
     return tuple(run[0] if len(run) == 1 else f"{run[0]}..{run[-1]}" for run in labels)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from mfcast.design.crises import keeping_crises
 from mfcast.design.lagged.design import Design
 from mfcast.design.outliers import OutlierTreatment, treat_outliers
 from mfcast.engine.checks import checked
@@ -74,6 +75,8 @@ class OriginFitter:
         if predictors not in self._treated:
             self._treated[predictors] = treat_outliers(panel, inputs.sample, predictors), {}
         treated, designs = self._treated[predictors]
+        if model.widens_in_shocks:
+            treated, designs = keeping_crises(treated, inputs.sample), {}
         tuned_on = self._held.task(name)[0] if self._held and model.has_tuning else None
         workspace = Workspace(self._memo, designs, tuned_on, (inputs.sample, predictors))
         task = Task(

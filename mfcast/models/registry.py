@@ -15,6 +15,7 @@ KINDS = {
     "bvar": "vars.bvar.Bvar",
     "bayes_midas": "bayesian_regressions.bayes_midas.BayesMidas",
     "bma": "bayesian_regressions.bma.Bma",
+    "adaptive_bridge": "regressions.adaptive_bridge.model.AdaptiveBridge",
     "lasso": "regressions.elastic_net.Lasso",
     "elastic_net": "regressions.elastic_net.ElasticNet",
     "ridge": "regressions.ridge.Ridge",

@@ -11,6 +11,7 @@ from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.aggregation import aggregation_weights, best_weights, span_of
 from mfcast.design.lagged.batch import SeriesBatch
 from mfcast.design.lagged.edge import Autoregressions, bridged_lags, closing_periods, newest_usable
+from mfcast.design.lagged.joint_edge import JointEdge, joint_edges
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.design.sample import Sample
 from mfcast.panel.periods import Calendar, Frequency
@@ -46,6 +47,8 @@ class Aligner:
     def __init__(self, target: Series, rows: Ints, sample: Sample, settings: LagSettings) -> None:
         self._series, self._target = target, target.calendar
         self._rows, self._sample, self._settings = rows, sample, settings
+        self.edges: list[JointEdge] = []
+        self._paths: dict[JointEdge, Floats] = {}
 
     def own(self) -> SeriesLags:
         """The target's own lags. A row is incomplete if one of them is missing or excluded."""
@@ -63,6 +66,8 @@ class Aligner:
 
     def predictors(self, predictors: Sequence[Series]) -> list[SeriesLags]:
         """Each predictor's columns. Those that share calendar, edge and settings form a batch."""
+        if self._settings.ragged_edge == "joint":
+            self.edges = joint_edges(self._series, self._rows, predictors, self._sample)
         apart = {key for _, given in self._settings if isinstance(given, dict) for key in given}
         batches: dict[Hashable, list[Series]] = {}
         for one in predictors:
@@ -70,7 +75,7 @@ class Aligner:
                 one.name in apart and one.name,
                 self._settings.aggregates(one) and span_of(one.info),
             )
-            key = (one.calendar, one.is_empty, one.last, own)
+            key = (one.calendar, one.is_empty, one.last, own, self._edge_of(one))
             batches.setdefault(key, []).append(one)
         aligned = {c.block.info.name: c for some in batches.values() for c in self._columns(some)}
         return [aligned[one.name] for one in predictors]
@@ -87,7 +92,7 @@ class Aligner:
         columns = known @ weights
         seen_columns = columns if seen is known else seen @ weights
         reached = self._rows.size
-        if self._settings.ragged_edge == "forecast" and not first.is_empty:
+        if self._settings.ragged_edge != "shift" and not first.is_empty:
             closing = closing_periods(first.calendar, self._target, self._rows)
             reached = int(np.count_nonzero(closing <= first.last))
         return map(SeriesLags, blocks, columns, seen_columns, _complete(known), repeat(reached))
@@ -104,10 +109,17 @@ class Aligner:
             known = seen = batch.at(usable[:, None] - np.arange(count))
         else:
             newest = closing_periods(calendar, self._target, self._rows)
-            periods = np.arange(newest[0] - count + 1, usable[-1] + 1)
-            excluded = self._sample.excluded(calendar, periods)
-            model = Autoregressions.fit(batch, periods, excluded, order)
-            known, seen = bridged_lags(batch, model, newest, usable, count)
+            steps = int((newest - usable).max())
+            if steps <= 0:
+                paths = np.empty((len(members), usable.size, 0))
+            elif edge := self._edge_of(members[0]):
+                paths = self._joint_paths(edge, members, newest)[..., -steps:]
+            else:
+                periods = np.arange(newest[0] - count + 1, usable[-1] + 1)
+                excluded = self._sample.excluded(calendar, periods)
+                model = Autoregressions.fit(batch, periods, excluded, order)
+                paths = model.paths(batch, usable, steps)
+            known, seen = bridged_lags(batch, paths, newest, usable, count)
             if calendar.frequency.per_year <= self._target.frequency.per_year:
                 # Trained on its true values, an unpublished component of GDP would get the weight
                 # that it has in the accounts, which its mere extrapolation does not deserve.
@@ -119,6 +131,16 @@ class Aligner:
                 stand_ins = self._stand_ins(batch, calendar, periods[excluded], periods[~excluded])
                 known[:, :-1][:, excluded] = seen[:, :-1][:, excluded] = stand_ins
         return known, seen
+
+    def _edge_of(self, series: Series) -> JointEdge | None:
+        """None for a series that is left to its own autoregression, such as a weekly one."""
+        own = (edge for edge in self.edges if edge.grid.calendar == series.calendar)
+        return next((edge for edge in own if series.name in edge.columns), None)
+
+    def _joint_paths(self, edge: JointEdge, members: list[Series], ends: Ints) -> Floats:
+        if edge not in self._paths:
+            self._paths[edge] = edge.paths(ends)
+        return self._paths[edge][[edge.columns[one.name] for one in members]]
 
     def _stand_ins(
         self, batch: SeriesBatch, calendar: Calendar, wanted: Ints, usable: Ints

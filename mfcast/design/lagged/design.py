@@ -9,6 +9,7 @@ import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.alignment import Aligner, Block, SeriesLags
+from mfcast.design.lagged.joint_edge import JointEdge
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.design.sample import Sample
 from mfcast.errors import FitError
@@ -38,6 +39,8 @@ class Design:
         The target's own lags come first, if there are any.
     steps
         Periods from the newest known value of the target to the one being forecast.
+    edges
+        What filled the predictors, with `ragged_edge: joint`.
     """
 
     target: str
@@ -52,6 +55,7 @@ class Design:
     blocks: tuple[Block, ...]
     steps: int
     notices: tuple[Notice, ...]
+    edges: tuple[JointEdge, ...] = ()
 
     @cached_property
     def block_ptr(self) -> Ints:
@@ -128,7 +132,7 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
         return values
 
     X = X_seen = standardised(known)
-    if settings.ragged_edge == "forecast":
+    if settings.ragged_edge != "shift":
         X_seen = standardised(_side_by_side([lags.seen for lags in series_lags], used))
     periods, training = rows[used][:-1], X[:-1]
     return Design(
@@ -144,6 +148,7 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
         blocks=blocks,
         steps=panel.period - target.last,
         notices=(*notices, *constant),
+        edges=tuple(aligner.edges),
     )
 
 

@@ -6,7 +6,8 @@ for 2024Q1 uses January and earlier, and the row for 2023Q4 uses October and ear
 coefficients are thus estimated on the same information as the nowcast has.
 
 That is `ragged_edge: shift`. With `ragged_edge: forecast`, an autoregression fills in May and June
-instead, and every row's lags start from its quarter's last month.
+instead, and every row's lags start from its quarter's last month. `joint` does the same, but fills
+them from all the series that are already out (joint_edge.py).
 """
 
 from dataclasses import dataclass
@@ -101,19 +102,18 @@ def _stable(slopes: Floats) -> Floats:
 
 
 def bridged_lags(
-    batch: SeriesBatch, model: Autoregressions, closing: Ints, usable: Ints, lags: int
+    batch: SeriesBatch, paths: Floats, closing: Ints, usable: Ints, lags: int
 ) -> tuple[Floats, Floats]:
     """Each row's lags up to the end of its period, in two versions, each (series, rows, lags).
 
     The first holds the values known now, with forecasts only for what is still unpublished. The
     second is what a forecaster would have had at the same point in each past period: every value
-    after `usable` is the autoregression's forecast.
+    after `usable` is a forecast, from `paths` (series, rows, steps).
     """
     wanted = closing[:, None] - np.arange(lags)
     ahead = wanted - usable[:, None]
     if ahead.max() <= 0:
         return batch.at(wanted), batch.at(wanted)
-    paths = model.paths(batch, usable, int(ahead.max()))
     known = batch.extended(paths[:, -1, batch.last - usable[-1] :]).at(wanted)
     forecasts = paths[:, np.arange(usable.size)[:, None], (ahead - 1).clip(0)]
     return known, np.where((ahead > 0) & ~np.isnan(known), forecasts, known)

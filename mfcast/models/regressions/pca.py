@@ -17,7 +17,7 @@ from mfcast.settings import PerSeries
 
 class _BridgeLags(LagSettings):
     basis: PerSeries[Basis] = Field("aggregate", description="How lags become columns.")
-    ragged_edge: Literal["shift", "forecast"] = Field(
+    ragged_edge: Literal["shift", "forecast", "joint"] = Field(
         "forecast", description=LagSettings.model_fields["ragged_edge"].description
     )
 

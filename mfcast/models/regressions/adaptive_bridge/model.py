@@ -1,0 +1,168 @@
+"""The adaptive bridge, from a Task to a Forecast."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from mfcast.arrays import Floats
+from mfcast.design.crises import Events
+from mfcast.design.lagged.bridge_features import bridge_design
+from mfcast.design.lagged.design import training_periods
+from mfcast.design.lagged.joint_edge import (
+    expectations_from,
+    is_dummy,
+    joint_edges,
+    modelled_outcomes,
+)
+from mfcast.design.lagged.robust import winsorised_moments
+from mfcast.design.lagged.settings import Predictors
+from mfcast.errors import FitError
+from mfcast.models.base import Model
+from mfcast.models.regressions.adaptive_bridge.posterior import Bridge
+from mfcast.models.regressions.linear import coefficient_table, describe_sample
+from mfcast.models.task import Task
+from mfcast.notices import Notice
+from mfcast.panel.series import Series
+from mfcast.predictive.expectation import Expectation, SeriesPeriod
+from mfcast.predictive.forecast import Forecast
+from mfcast.predictive.student import student
+
+_FEWEST_ROWS = 8
+_FORECAST_DF = 5
+_WIDENING = 1.2  # of the variance, since the variances are estimated but treated as known
+
+
+class AdaptiveBridge(Model, parts=[Predictors]):
+    """An empirical-Bayes bridge regression on a jointly filled ragged edge.
+
+    It shrinks each category of series as far as the data ask, lets slopes and the mean drift, and
+    weights turbulent periods down. Its intervals widen as soon as the indicators turn.
+    """
+
+    widens_in_shocks = True
+
+    kind: Literal["adaptive_bridge"] = "adaptive_bridge"
+    history: int | None = Field(
+        None,
+        ge=_FEWEST_ROWS,
+        le=2000,
+        description="The most periods of the sample to use, up to the newest. Omitted: 120, or 240 "
+        "for a monthly or faster target.",
+    )
+
+    def forecast(self, task: Task) -> Forecast:
+        return _Fit(self, task).forecast()
+
+    def expectations(
+        self, task: Task, wanted: Sequence[SeriesPeriod]
+    ) -> dict[SeriesPeriod, Expectation]:
+        fit = _Fit(self, task)
+        slopes = {name: fit.unit * one for name, one in fit.lag_slopes.items()}
+        return expectations_from(fit.edges, task.panel, wanted, slopes)
+
+
+class _Fit:
+    """The bridge at one origin.
+
+    It models growth on the period before, in logs, or a persistent level's changes. So the forecast
+    is a sum over periods, of which some may be published.
+    """
+
+    def __init__(self, model: AdaptiveBridge, task: Task) -> None:
+        panel = task.panel
+        self.target = target = panel[panel.target]
+        history = model.history or (120 if target.frequency.per_year < 12 else 240)
+        self.training = training_periods(panel, task.sample, _FEWEST_ROWS)[-history:]
+        rows = np.append(self.training, panel.period)
+        periods = np.arange(rows[0], panel.period + 1)
+        self.outcomes = grid = modelled_outcomes(target, rows, task.sample)
+        growth, persistent = grid.growth(grid.values)[1:, 0], bool(grid.persistent[0])
+        known = np.isin(periods, self.training) & ~np.isnan(growth)
+        if persistent or grid.yearly[0]:  # a change needs the period before it too
+            known &= ~np.isnan(target.at(periods - 1)) & ~grid.excluded[:-1]
+        if known.sum() < _FEWEST_ROWS - 1:
+            raise FitError(f"too little history: {known.sum()} usable changes of {target.name}")
+        (centre,), (self.spread,) = winsorised_moments(growth[known, None])
+        if math.isinf(self.spread):  # a target that seldom moves, such as a policy rate
+            centre, self.spread = growth[known].mean(), growth[known].std() or 1e-100
+
+        predictors = [panel[name] for name in model.predictor_names(panel, panel.target)]
+        events = [one for one in predictors if isinstance(one, Events) or is_dummy(one)]
+        ordinary = [one for one in predictors if one not in events]
+        self.edges = joint_edges(target, rows, ordinary, task.sample)
+        self.design = design = bridge_design(target, periods, known, self.edges, events, persistent)
+        used = {feature.series for feature in design.features}
+        self.unused = [
+            one.name for one in predictors if one.name not in used and _is_faster(one, target)
+        ]
+        numbers: dict[tuple[str, str], int] = {}
+        groups = [numbers.setdefault(one.group, len(numbers)) for one in design.features]
+        y = np.where(known, (growth - centre) / self.spread, np.nan)
+        bridge = Bridge(design.scores, y, np.array(groups, dtype=int), design.is_event)
+        self.posterior = bridge.posterior(bridge.estimate())
+
+        ahead = panel.period - target.last
+        span = ahead if persistent else target.calendar.per_year if grid.yearly[0] else 1
+        self.summed = slice(-min(span, ahead), None)  # among the periods without an outcome
+        self.scores = bridge.z[self.summed]
+        seasonal = grid.seasonal[-(1 if persistent else span) :].sum()
+        published = grid.values[-ahead - 1, 0] if persistent else np.nansum(growth[-span:])
+        self.usual = float(seasonal + published + centre * min(span, ahead))
+        self.centre = self.usual + self.spread * float(self.posterior.means[self.summed].sum())
+
+    def in_units(self, value: float) -> float:
+        return float(self.outcomes.from_logs(np.array([value]))[0])
+
+    @property
+    def unit(self) -> float:
+        """The target's change for a small change of the modelled value."""
+        return math.exp(self.centre / 100) if self.outcomes.in_logs[0] else 1.0
+
+    @cached_property
+    def lag_slopes(self) -> dict[str, Floats]:
+        """The modelled forecast's slopes on each series' values, the newest first."""
+        slopes = self.spread * self.posterior.slopes[self.summed][::-1] / self.design.spread
+        by_series: dict[str, Floats] = {}
+        for feature, by_period in zip(self.design.features, slopes.T, strict=True):
+            spaced = np.zeros(by_period.size * feature.width)
+            spaced[:: feature.width] = by_period
+            total = by_series.setdefault(feature.series, np.zeros(spaced.size + 2 * feature.width))
+            by_lag = np.convolve(spaced, feature.weights)
+            total[: by_lag.size] += by_lag
+        return by_series
+
+    def forecast(self) -> Forecast:
+        own = self.spread**2 * float(self.posterior.covariance[self.summed, self.summed].sum())
+        edge = sum(edge.sensitivity(self.lag_slopes).variance for edge in self.edges)
+        mean, baseline = self.in_units(self.centre), self.in_units(self.usual)
+        # Logs add up, so each part of the move from the baseline keeps its share of it.
+        move = self.centre - self.usual
+        to_units = (mean - baseline) / move if abs(move) > 1e-9 * self.spread else self.unit
+        parts = to_units * self.spread * (self.posterior.slopes[self.summed] * self.scores).sum(0)
+        contributions = defaultdict[str, float](float)
+        for feature, part in zip(self.design.features, parts.tolist(), strict=True):
+            contributions[feature.series] += part
+        contributions[self.target.name] = mean - baseline - float(parts.sum())
+        by_series = [(name, self.unit * one) for name, one in self.lag_slopes.items()]
+        text = "dropped from a model, as too short, constant or stopped"
+        return Forecast(
+            student(mean, self.unit * math.sqrt(_WIDENING * (own + edge)), _FORECAST_DF),
+            coefficients=coefficient_table(self.target.name, by_series) if by_series else {},
+            baseline=baseline,
+            contributions=dict(contributions),
+            diagnostics={
+                **describe_sample(self.target.calendar, self.training),
+                "n_series": len(by_series),
+                "edge_share": edge / (own + edge),
+            },
+            notices=[Notice("dropped", text, name) for name in self.unused],
+        )
+
+
+def _is_faster(series: Series, target: Series) -> bool:
+    return series.frequency.per_year > target.frequency.per_year
