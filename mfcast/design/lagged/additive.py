@@ -17,12 +17,13 @@ from mfcast.panel.series import Series
 from mfcast.panel.transforms import Transform
 
 _PERCENTAGES = (Transform.PCT, Transform.PCT_ANNUALIZED, Transform.YOY)
-_LEVELS = (Transform.LEVEL, Transform.LOG, Transform.YOY)
+LEVELS = (Transform.LEVEL, Transform.LOG, Transform.YOY)
 _DEEPEST_FALL = -99.0  # percent; a series that falls further changes sign, and has no logarithm
 _PERSISTENT = 0.8  # the variance of changes over that of values, at an autocorrelation of 0.6
 _SEASONAL_MEMORIES = (1.0, 0.7)  # a year's weight relative to its neighbour's: fixed, and moving
 _CLEARLY_SEASONAL = 0.93  # the share of the variance that a pattern may leave
 _FEWEST_YEARS = 4
+_BASE_EFFECT = -0.25  # an autocorrelation, halfway to that of growth which is white noise
 _LEAST_COVERED = 0.4  # of a period, by the weeks or days that stand for all of it
 
 
@@ -63,9 +64,10 @@ class AdditiveGrid:
         values[:, in_logs] = 100 * np.log1p(values[:, in_logs] / 100)
         yearly = np.array([form is Transform.YOY and per_year > 1 for form in forms])
         yearly &= (~np.isnan(values)).sum(axis=0) >= _FEWEST_YEARS * per_year
+        yearly[yearly] = _has_base_effects(values[:, yearly], per_year)
         for column in np.flatnonzero(yearly):
             values[:, column] = _on_the_period(values[:, column], per_year)
-        persistent = np.array([form in _LEVELS for form in forms]) & ~yearly
+        persistent = np.array([form in LEVELS for form in forms]) & ~yearly
         excluded = sample.excluded(calendar, periods)
         usable = np.where(excluded[:, None], np.nan, values)
         levels = usable[:, persistent]
@@ -126,7 +128,7 @@ def averaged(series: Series, calendar: Calendar) -> Series:
     ends = series.calendar.end
     first, last = (int(calendar.containing(ends(p))) for p in (series.first, series.last))
     opened, closed = calendar.end(last - 1), calendar.end(last)
-    values, is_growth = series.interpolated().values, series.info.modelled_as not in _LEVELS
+    values, is_growth = series.interpolated().values, series.info.modelled_as not in LEVELS
     to_come = max(series.calendar.last_ended(closed) - series.last, 0)
     if is_growth:
         values = np.pad(values, (0, to_come)).cumsum()
@@ -137,6 +139,15 @@ def averaged(series: Series, calendar: Calendar) -> Series:
         means[-1] = np.nan
     info = replace(series.info, transform=Transform.DIFF) if is_growth else series.info
     return Series.trimmed(info, calendar, first, changes(means) if is_growth else means)
+
+
+def _has_base_effects(yearly: Floats, per_year: int) -> Bools:
+    """Whether a change tends to reverse a year later, as it drops out of the comparison."""
+    steps = changes(yearly)
+    centre, spread = winsorised_moments(steps)
+    scores = np.nan_to_num((steps - centre) / spread).clip(-3, 3)
+    reversal = (scores[per_year:] * scores[:-per_year]).sum(axis=0)
+    return reversal < _BASE_EFFECT * (scores**2).sum(axis=0)
 
 
 def _on_the_period(yearly: Floats, per_year: int) -> Floats:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.design.lagged.additive import averaged, rows_at
+from mfcast.design.lagged.additive import LEVELS, averaged, rows_at
 from mfcast.design.lagged.edge import closing_periods
 from mfcast.design.lagged.joint_edge import JointEdge, triangle
 from mfcast.design.lagged.robust import clip_lone_moves, known_mean, winsorised_moments
@@ -59,7 +59,9 @@ def bridge_design(
     counts = (~np.isnan(values[training])).sum(axis=0)
     usable = np.isfinite(spread) & (counts >= min(_FEWEST_ROWS, training.sum() - 1))
     features = [feature for feature, kept in zip(features, usable, strict=True) if kept]
-    scores, spread = clip_lone_moves(((values - centre) / spread)[:, usable], 2.0), spread[usable]
+    scores, spread = ((values - centre) / spread)[:, usable], spread[usable]
+    is_growth = np.array([feature.group[0] == "growth" for feature in features], dtype=bool)
+    scores = clip_lone_moves(scores, 2.0, is_growth)
     ordinary = len(features)
     for feature, column in (pair for one in events for pair in _event(one, target, periods)):
         column = column - known_mean(column[training])
@@ -83,15 +85,16 @@ def _blocks(
     lags[grid.excluded.take(rows, mode="clip") & (periods <= target.last)[:, None]] = np.nan
     # Beside monthly series, an unpublished quarterly one would only be extrapolated.
     used = np.array([is_fastest or width > 1 or one.last >= closing[-1] for one in grid.series])
-    stored = np.array([one.info.modelled_as is Transform.LEVEL for one in grid.series])
-    stored &= ~grid.persistent
+    levels = np.array([one.info.modelled_as in LEVELS for one in grid.series]) & ~grid.yearly
+    stored = levels & ~grid.persistent
+    is_mean = target.info.modelled_as is Transform.YOY and not of_changes
     change = np.convolve(triangle(width), [1, -1])
     forms = (
         ("growth", ~grid.persistent, triangle(width)),
         ("growth", grid.persistent, change),
         ("level", grid.persistent, triangle(width)),
         ("change", stored & of_changes, change),
-        ("mean", stored & (width > 1), np.full(width, 1 / width)),
+        ("mean", (levels if is_mean else stored) & (width > 1), np.full(width, 1 / width)),
     )
     for form, which, weights in forms:
         columns = np.flatnonzero(which & used)

@@ -5,10 +5,11 @@ Arrays have a row for each period and a column for each series. NaN marks a miss
 
 import numpy as np
 
-from mfcast.arrays import Floats
+from mfcast.arrays import Bools, Floats
 
 _WINSORISED = 40  # one value in this many is pulled in, at each end
 _LARGEST_SQUARE = 900.0
+_ENOUGH_COLUMNS = 10
 _USUAL_LIMIT, _SHARED_BY = 4.0, 0.1
 
 
@@ -31,15 +32,20 @@ def winsorised_moments(values: Floats) -> tuple[Floats, Floats]:
 
 
 def turbulence(scores: Floats) -> Floats:
-    """Each period's mean squared score, and at least 1."""
-    return np.maximum(1.0, known_mean(np.minimum(scores**2, _LARGEST_SQUARE), axis=1))
+    """Each period's mean squared score, and at least 1. A few columns count for less."""
+    excess = np.nansum(np.minimum(scores**2, _LARGEST_SQUARE) - 1, axis=1)
+    return 1 + excess.clip(0) / (~np.isnan(scores)).sum(axis=1).clip(_ENOUGH_COLUMNS)
 
 
-def clip_lone_moves(scores: Floats, reach: float) -> Floats:
-    """Clip each period's scores at 4, or at `reach` times the size that a tenth of them share."""
-    if scores.size == 0:
+def clip_lone_moves(scores: Floats, reach: float, witnesses: Bools | None = None) -> Floats:
+    """Clip each period's scores at 4, or at `reach` times the size that a tenth of them share.
+
+    Where a series has several columns, `witnesses` marks one, so that it cannot confirm itself.
+    """
+    sizes = np.abs(scores if witnesses is None else scores[:, witnesses])
+    if sizes.size == 0:
         return scores
-    sizes = np.sort(np.fmax(np.abs(scores), 0.0), axis=1)
+    sizes = np.sort(np.fmax(sizes, 0.0), axis=1)
     n = sizes.shape[1]
     shared = sizes[:, [-min(max(2, round(_SHARED_BY * n) + 1), n)]]
     limits = np.maximum(_USUAL_LIMIT, reach * shared)

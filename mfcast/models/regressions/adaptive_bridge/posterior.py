@@ -18,7 +18,7 @@ _UPDATES = 9
 _OWN_PRIORS = np.array([0.002, 0.02, 0.03])  # the variances of the trend, the cycle and u
 _CYCLE_MEMORY = 0.6
 _INDEX_PRIOR, _EVENT_PRIOR = 0.3, 1.0
-_DRIFT, _DRIFT_MEMORY = 0.3, 0.9
+_DRIFT, _DRIFT_MEMORY, _DRIFT_PULL = 0.3, 0.9, 2.0
 _POOLING = 2.0  # how many slopes' worth of pull a group's variance feels towards the common one
 _REBOUND_FROM = 3.0  # turbulence beyond this is expected to reverse
 _NOISE_DF, _TAIL_MEMORY = 5.0, 0.5
@@ -26,11 +26,15 @@ _NOISE_DF, _TAIL_MEMORY = 5.0, 0.5
 
 @dataclass(frozen=True, eq=False)
 class Variances:
-    """Of e in calm periods; of the three own terms; of each slope; and e's multiplier by period."""
+    """Of e in calm periods, of the three own terms and of each slope; the drift's share of that.
+
+    By period, `omitted` is what missing features add to e, and `tails` multiplies e's variance.
+    """
 
     noise: float
     own: Floats
     slopes: Floats
+    drift: float
     omitted: Floats
     tails: Floats
 
@@ -65,7 +69,7 @@ class Bridge:
         trend = (self.age[:, None] + self.age - apart) / 2
         self.shapes = np.stack((trend, (_CYCLE_MEMORY**t)[apart], change @ change.T))
         self.rebound = (change * np.maximum(self.storm - _REBOUND_FROM, 0)) @ change.T
-        self.drift = _DRIFT * (_DRIFT_MEMORY**t)[apart]
+        self.drift = (_DRIFT_MEMORY**t)[apart]
         events = self.z[:, is_event]
         self.fixed = 1 + _INDEX_PRIOR * np.outer(self.index, self.index)
         self.fixed += _EVENT_PRIOR * events @ events.T
@@ -75,7 +79,7 @@ class Bridge:
 
     def covariance(self, v: Variances) -> Floats:
         """K, over all the periods."""
-        K = (self.z * v.slopes) @ self.z.T * (1 + self.drift) + self.fixed
+        K = (self.z * v.slopes) @ self.z.T * (1 + v.drift * self.drift) + self.fixed
         return (
             K
             + np.tensordot(v.own, self.shapes, 1)
@@ -88,7 +92,7 @@ class Bridge:
         cross = K[~known][:, known]
         solved = np.linalg.solve(K[known][:, known], np.column_stack((self.y, cross.T)))
         alpha = solved[:, 0]
-        drifted = v.slopes * ((self.drift[~known][:, known] * alpha) @ self.z[known])
+        drifted = v.drift * v.slopes * ((self.drift[~known][:, known] * alpha) @ self.z[known])
         covariance = K[~known][:, ~known] - cross @ solved[:, 1:]
         return Posterior(cross @ alpha, covariance, self._slopes(v, alpha) + drifted, v)
 
@@ -100,18 +104,23 @@ class Bridge:
         """A slope's variance is its group's times its relevance, or zero if its sign is wrong."""
         known, z, groups = self.known, self.z[self.known], self.groups
         shapes = self.shapes[:, known][:, :, known].reshape(len(self.shapes), -1)
+        drift_shape = self.drift[known][:, known]
         relevance = self.correlations**2 + 0.01
         relevance /= relevance.mean() if relevance.size else 1.0
         common = start = 0.5 / max(groups.size, 1)
         by_group, kept = np.full(groups.max(initial=-1) + 1, common), ~self.is_event
         slopes = common * relevance * kept
-        v = Variances(0.3, _OWN_PRIORS, slopes, self.absent @ slopes, np.ones(known.size))
+        v = Variances(0.3, _OWN_PRIORS, slopes, _DRIFT, self.absent @ slopes, np.ones(known.size))
         for update in range(_UPDATES):
             inverse = _inverse(self.covariance(v)[known][:, known])
             alpha = inverse @ self.y
             beta = self._slopes(v, alpha)
             fit = shapes @ np.outer(alpha, alpha).ravel()
             own = (v.own**2 * fit + _OWN_PRIORS) / (v.own * (shapes @ inverse.ravel()) + 1)
+
+            moving = (z * v.slopes) @ z.T * drift_shape
+            drift = v.drift**2 * alpha @ moving @ alpha + _DRIFT_PULL * _DRIFT
+            drift /= v.drift * (inverse * moving).sum() + _DRIFT_PULL
 
             fit = (v.slopes * (alpha @ z)) ** 2 / relevance
             used = v.slopes * ((inverse @ z) * z).sum(axis=0)
@@ -123,6 +132,7 @@ class Bridge:
             v = replace(
                 self._with_new_noise(v, alpha, np.diag(inverse)),
                 own=own,
+                drift=float(drift),
                 slopes=by_group[groups] * relevance * kept,
                 omitted=self.storm * (self.absent @ beta**2),
             )
