@@ -98,7 +98,7 @@ def _blocks(
     )
     for form, which, weights in forms:
         columns = np.flatnonzero(which & used)
-        infos = (grid.series[column].info for column in columns)
+        infos = (grid.series[column].info for column in columns.tolist())
         features = [Feature(one.name, (form, one.category), weights, width) for one in infos]
         yield features, weights @ lags[:, : weights.size, columns]
 

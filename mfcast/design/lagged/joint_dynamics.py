@@ -158,7 +158,8 @@ class JointDynamics:
         cross = (1 - shrinkage) * self.errors[:, given].T @ self.errors
         cross[np.arange(given.size), given] = sds**2
         solved = np.linalg.solve(cross[:, given], np.column_stack((cross, loadings)))
-        gain, to_shock = solved[:, :-1], solved[:, -1]
+        gain: Floats = solved[:, :-1].astype(float)
+        to_shock = solved[:, -1]
         # The common shock is a term of rank one, added by the Sherman-Morrison formula.
         prior = _SHOCK_SLOPE * np.maximum(surprise - _SHOCK_FROM, 0.0)
         posterior, beyond = (

@@ -104,10 +104,11 @@ class LagSettings(Predictors):
         (1.0, 0.0), description="The exponents (a, b) of the `jacobi` basis."
     )
     gegenbauer: float = Field(1.0, gt=-0.5, description="The parameter of the `gegenbauer` basis.")
-    ragged_edge: Literal["shift", "forecast"] = Field(
+    ragged_edge: Literal["shift", "forecast", "joint"] = Field(
         "shift",
         description="`shift`: lags start at the newest known value. `forecast`: each series is "
-        "first extended to the end of the period by its own autoregression.",
+        "first extended to the end of the period by its own autoregression. `joint`: it is "
+        "extended with the help of the series that are already out.",
     )
     edge_order: int = Field(3, ge=1, le=100, description="The order of that autoregression.")
     release: Literal[ReleaseName, "scored"] = Field(

@@ -91,7 +91,7 @@ class Bridge:
         known, K = self.known, self.covariance(v)
         cross = K[~known][:, known]
         solved = np.linalg.solve(K[known][:, known], np.column_stack((self.y, cross.T)))
-        alpha = solved[:, 0]
+        alpha = solved[:, 0].astype(float)
         drifted = v.drift * v.slopes * ((self.drift[~known][:, known] * alpha) @ self.z[known])
         covariance = K[~known][:, ~known] - cross @ solved[:, 1:]
         return Posterior(cross @ alpha, covariance, self._slopes(v, alpha) + drifted, v)
