@@ -73,7 +73,9 @@ def dated_by_period(
         if lag is not None and not 0 <= lag <= length:
             periods -= round((lag - usual) / length)
         ends = calendar.end(periods)
-    return replace(series, days=ends, published=days)
+    # A revision that was fetched later keeps its own day.
+    published = days if series.published is None else np.maximum(days, series.published)
+    return replace(series, days=ends, published=published)
 
 
 def first_month_of(series: Observations) -> int:

@@ -17,6 +17,10 @@ _READING_KEYS = (
     "decimal",
     "encoding",
     "frequency",
+    "year_starts",
+    "dated_by",
+    "week_numbers",
+    "missing",
 )
 
 

@@ -10,9 +10,10 @@ from mfcast.notices import Notice
 from mfcast.panel.periods import day_label, today
 from mfcast.panel.series import SeriesInfo
 from mfcast.sources.cells.unpack import file_stem
+from mfcast.sources.conventions import frequency_of_releases
 from mfcast.sources.dating import date_releases
 from mfcast.sources.frequency import settle_frequency
-from mfcast.sources.history import ChangeLog
+from mfcast.sources.history import BY_LAG, ChangeLog
 from mfcast.sources.reading import read_content
 from mfcast.sources.services.client import LATER, Client
 from mfcast.sources.services.connections import ServiceError
@@ -136,6 +137,13 @@ def _download_file(client: Client, request: Request, notices: list[Notice]) -> d
         reading.check_has(name, "series", ())
     downloads = {}
     for series in reading.series:
+        if source.dated_by == "release" and series.published is None:
+            # The dates are stored as they are, and become periods when the store is read.
+            known = series.rows(series.known)
+            log = ChangeLog(known.days, np.full(known.days.size, BY_LAG), known.values).changes()
+            frequency = source.frequency or frequency_of_releases(series)
+            downloads[series.name] = Download(log, replace(series.said, frequency=frequency))
+            continue
         series, frequency = settle_frequency(series, source.frequency, notices)
         if series.published is None:
             downloads[series.name] = current_values(series, frequency, series.said)

@@ -15,7 +15,7 @@ import mfcast
 from mfcast.errors import DataError, MfcastError
 from mfcast.sources.services import updating
 from tests.economy import run_cli
-from tests.sources.reading import contents, load
+from tests.sources.reading import contents, load, published_of
 from tests.sources.services.mock import Services
 from tests.sources.services.test_services import fetch, known, stored_bytes
 
@@ -235,3 +235,37 @@ def test_an_institutions_own_certificate(monkeypatch):
     finally:
         server.shutdown()
         server.server_close()
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("date,a\n2015Q1,1\n2015Q2,2\n2015Q3,3\n", {"year_starts": "april"}),
+        ("date,a\n2015,1\n2016,2\n2017,3\n", {"year_starts": "july", "dated_by": "end"}),
+        ("date,a\n2020-01-05,1\n2020-01-12,2\n2020-01-19,3\n", {"dated_by": "start"}),
+        ("date,a\n2019-04-16,1\n2019-07-16,2\n2019-10-16,3\n", {"dated_by": "release"}),
+        ("date,a\n2019-S1,1\n2019-S2,-99\n2020-S1,3\n2020-S2,4\n", {"missing": ["-99"]}),
+    ],
+)
+def test_a_calendar_means_the_same_at_an_address_as_in_a_file(services, text, keys):
+    services.bodies["/files/a.csv"], url = text, f"{services.url}/files/a.csv"
+    Path("a.csv").write_text(text)
+    load({"url": url})  # the keys come later, in answer to a warning
+    fetch({"url": url, **keys})
+    fetched, read = load({"url": url, **keys})[0], load({"path": "a.csv", **keys})[0]
+    assert contents(fetched) == contents(read)
+    assert published_of(fetched["a"]) == published_of(read["a"])
+
+
+def test_a_revision_of_a_row_dated_by_release_is_known_only_once_fetched(services):
+    source = {"url": f"{services.url}/files/a.csv", "dated_by": "release"}
+    for value in (1, 9):
+        services.bodies["/files/a.csv"] = (
+            f"date,a\n2019-04-16,{value}\n2019-07-16,2\n2019-10-16,3\n"
+        )
+        fetch(source)
+    series = load(source)[0]["a"]
+    assert (known(series, "2019-05-01"), known(series, "2100-01-01")["2019Q1"]) == (
+        {"2019Q1": 1},
+        9,
+    )
