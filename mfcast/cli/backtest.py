@@ -4,6 +4,7 @@ from mfcast.cli.running import run_command
 
 def backtest(
     config: options.ConfigFile = "config.yaml",
+    measure: options.Measure = None,
     models: options.Models = None,
     overrides: options.Set = None,
     output: options.Output = None,

@@ -5,6 +5,14 @@ from typer import Option
 from mfcast.cli import options
 from mfcast.cli.running import run_command
 
+Periods = Annotated[
+    list[str] | None,
+    Option(metavar="P", help="A period to forecast (2026Q4), or a range (2026..2027). Repeatable."),
+]
+Through = Annotated[
+    str | None,
+    Option(metavar="P", help="Forecast every unpublished period up to this one or year."),
+]
 Assume = Annotated[
     list[str] | None,
     Option(
@@ -17,7 +25,9 @@ Assume = Annotated[
 def nowcast(
     config: options.ConfigFile = "config.yaml",
     vintage: options.Vintage = None,
-    period: options.Period = None,
+    period: Periods = None,
+    through: Through = None,
+    measure: options.Measure = None,
     assume: Assume = None,
     models: options.Models = None,
     overrides: options.Set = None,

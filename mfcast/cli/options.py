@@ -20,6 +20,10 @@ Vintage = Annotated[
 Period = Annotated[
     str | None, Option(metavar="P", help="The period to forecast, such as 2026Q4 or 2026-11.")
 ]
+Measure = Annotated[
+    str | None,
+    Option(metavar="M", help="level, diff, pct, pct_annualized, yoy, annual or annual_mean."),
+]
 Output = Annotated[
     Path | None, Option(metavar="DIR", help="The results folder, in place of the config's.")
 ]

@@ -3,7 +3,7 @@
 To add a table, `declare` it in the module for its area and run scripts/update_docs.py.
 """
 
-from mfcast.columns import evaluation, forecasts, models, nowcast
+from mfcast.columns import evaluation, forecasts, models, nowcast, outlook
 from mfcast.columns.declaration import TABLES, ResultTable, declare, result_table
 from mfcast.columns.forecasts import BASELINE
 
@@ -16,5 +16,6 @@ __all__ = [
     "forecasts",
     "models",
     "nowcast",
+    "outlook",
     "result_table",
 ]

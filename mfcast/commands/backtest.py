@@ -4,15 +4,21 @@ from typing import Unpack
 
 from mfcast.columns.evaluation import SELECTION_RATES
 from mfcast.columns.forecasts import FORECASTS
+from mfcast.columns.outlook import RISK_SCORES, RISKS
 from mfcast.commands.origins import backtest_origins
+from mfcast.commands.outlook.choosing import choose_measure, year_ends_only
+from mfcast.commands.outlook.outlook import Outlook
+from mfcast.commands.outlook.risks import brier_scores
+from mfcast.commands.outlook.tables import outlook_tables, with_quantiles
 from mfcast.commands.recall import use_data
-from mfcast.commands.run import Execution, Names, Run
+from mfcast.commands.run import Execution, Names, Run, Tables
 from mfcast.config.load import ConfigLike
 from mfcast.engine.cached_tests import remembered_in
+from mfcast.engine.inputs import Origin
 from mfcast.evaluation.scoring import sample_notices, score_tables
 from mfcast.evaluation.selection import selection_rates
 from mfcast.notices import Notice
-from mfcast.panel.releases import SeriesReleases
+from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.panel.transforms import Transform
 from mfcast.results.memory.memory import Memory
 from mfcast.results.results import Results
@@ -22,11 +28,13 @@ def backtest(
     config: ConfigLike = "config.yaml",
     *,
     models: Names | None = None,
+    measure: str | None = None,
     **execution: Unpack[Execution],
 ) -> Results:
     """Forecast from each past origin with what was known then; returns the accuracy table.
 
-    Files are written only if `output` is given.
+    `measure` scores the level, say, in place of the target's transform. Files are written only
+    if `output` is given.
     """
     with Run("backtest", config, models, execution) as run:
         if run.config.data.memory == "backtests":
@@ -34,7 +42,8 @@ def backtest(
         settings, evaluation = run.config.backtest, run.config.evaluation
         with run.config.locating_errors():
             origins = [origin for one in run.targets for origin in backtest_origins(one, settings)]
-        tables = run.forecast(origins, stale_on=max(origin.day for origin in origins))
+        choose_measure(run, measure, END_OF_TIME)
+        tables = _forecast_tables(run, year_ends_only(run, origins))
         forecasts, seed = tables[FORECASTS.name], run.config.seed
         remember = remembered_in(run.cache)
         tables |= score_tables(forecasts, run.config.benchmark, evaluation, seed, remember)
@@ -44,6 +53,21 @@ def backtest(
         if evaluation.loss == "qlike":
             run.notices += _unlogged_variances(run.targets)
         return run.finish(tables, benchmark=run.config.benchmark)
+
+
+def _forecast_tables(run: Run, origins: list[Origin]) -> Tables:
+    """Paths are drawn, and the periods in between forecast, only for a measure or an event."""
+    config, last_day = run.config, max(origin.day for origin in origins)
+    if not (config.measure or config.risks.events):
+        rows = run.forecast_rows(origins)
+        tables, quantiles = run.forecast(origins, last_day, rows), config.risks.quantile_columns
+        return tables | {FORECASTS.name: with_quantiles(tables[FORECASTS.name], rows, quantiles)}
+    outlook = Outlook(run, origins)
+    tables = run.forecast(origins, last_day, outlook.rows)
+    tables |= outlook_tables(outlook, tables[FORECASTS.name], every_measure=False)
+    if config.risks.events:
+        tables[RISK_SCORES.name] = brier_scores(tables[RISKS.name], config.benchmark)
+    return tables
 
 
 def _unlogged_variances(targets: list[SeriesReleases]) -> list[Notice]:

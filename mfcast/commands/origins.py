@@ -1,15 +1,21 @@
 """Which (period, day) pairs each command forecasts."""
 
+from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
+
 from mfcast.config.schema import BacktestSettings
-from mfcast.design.sample import PERIOD_FORMS
+from mfcast.design.sample import PERIOD_FORMS, periods_in_range
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, DataError
+from mfcast.notices import Notice
+from mfcast.panel.holes import bridged_periods
 from mfcast.panel.horizons import Horizon
-from mfcast.panel.periods import Frequency, day_label, day_of, period_span, today
-from mfcast.panel.releases import Releases, SeriesReleases
+from mfcast.panel.periods import Frequency, day_label, day_of, period_span, range_span, today
+from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
 
+_MOST_DAYS_AHEAD = 2 * 366  # of a vintage, beyond both today and the data
 _USUAL_HORIZONS = {
     Frequency.ANNUAL: ("2q", "1q", "0d"),
     Frequency.SEMIANNUAL: ("2q", "1q", "0d"),
@@ -37,13 +43,26 @@ def cut_days(releases: Releases, vintage: str | date | None) -> tuple[int, int]:
     """The day on which the data is cut, and the day on which its staleness is judged."""
     if vintage is None:
         return releases.newest_day, today()
-    return (vintage_day(vintage),) * 2
+    day = vintage_day(vintage)
+    if day > max(today(), releases.newest_day) + _MOST_DAYS_AHEAD:
+        raise ConfigError(
+            f"the vintage {day_label(day)} is years ahead: the newest value was published on "
+            f"{day_label(releases.newest_day)}.",
+            fix="check the year. To forecast further ahead, use --through.",
+        )
+    return day, day
 
 
-def nowcast_origins(target: SeriesReleases, day: int, period: str | None) -> list[Origin]:
-    """The origins for `period` or, without it, for each unpublished period up to the current one.
+def nowcast_origins(
+    target: SeriesReleases,
+    day: int,
+    period: str | Sequence[str] | None,
+    through: str | None = None,
+) -> list[Origin]:
+    """The origins for the periods and ranges in `period`, and the unpublished ones to `through`.
 
-    If the current period is already published, the next one is forecast.
+    Without either, they run to the current period or, if that is published, the next one. Of
+    several periods, those that are published are left out, unless none would remain.
     """
     name, calendar = target.info.name, target.calendar
     if day < target.published.min():
@@ -51,15 +70,62 @@ def nowcast_origins(target: SeriesReleases, day: int, period: str | None) -> lis
             f"nothing of {name} was published by {day_label(day)}.",
             fix=f"use a vintage from {day_label(target.published.min())} on.",
         )
-    if period is None:
-        first = int(target.periods[target.published <= day].max()) + 1
-        periods = range(first, max(first, calendar.containing(day)) + 1)
-    else:
-        try:
-            periods = calendar.periods_in(str(period))
-        except ValueError as error:
-            raise ConfigError(str(error), fix=PERIOD_FORMS) from None
-    return [Origin(name, one, day, f"{calendar.end(one) - day}d") for one in periods]
+    first = int(target.periods[target.published <= day].max()) + 1
+    texts = [str(one) for one in period] if isinstance(period, list | tuple) else [period]
+    periods = {one for text in texts if text is not None for one in _periods_in(target, str(text))}
+    if through is not None:
+        periods |= set(_periods_through(target, first, str(through)))
+    periods = periods or set(range(first, max(first, calendar.containing(day)) + 1))
+    unpublished = [one for one in periods if not is_published(target, one, day)]
+    return [
+        Origin(name, one, day, f"{calendar.end(one) - day}d")
+        for one in sorted(unpublished or periods)
+    ]
+
+
+def is_published(target: SeriesReleases, period: int, day: int) -> bool:
+    """Whether a period's outcome was out by a day. Next to a hole, it may never come out."""
+    if not np.any(target.current_on(day) & (target.periods == period)):
+        return False
+    return period not in bridged_periods(target.adjusted_as_of(day, END_OF_TIME))
+
+
+def published_notices(releases: Releases, origins: Sequence[Origin]) -> list[Notice]:
+    """Warn if all of the several periods that were asked for are published."""
+    targets = [o.target for o in origins if is_published(releases[o.target], o.period, o.day)]
+    text = (
+        "these periods are all published, so each is forecast with the outcomes before it known; "
+        "use --vintage to forecast them from an earlier day"
+    )
+    return [Notice("published", text, n) for n in dict.fromkeys(targets) if targets.count(n) > 1]
+
+
+def longest_path(target: SeriesReleases) -> int:
+    """The most periods that are forecast jointly: ten years of months, or a year of days."""
+    return min(10 * target.calendar.per_year, 260)
+
+
+def _periods_in(target: SeriesReleases, text: str) -> range:
+    start, dots, stop = text.partition("..")
+    try:
+        range_span(text)
+    except ValueError as error:
+        is_backwards = dots and "before it starts" in str(error)
+        fix = f"write {stop}..{start}." if is_backwards else PERIOD_FORMS
+        raise ConfigError(str(error), fix=fix) from None
+    return periods_in_range(target.calendar, text)
+
+
+def _periods_through(target: SeriesReleases, first: int, text: str) -> range:
+    calendar, last = target.calendar, _periods_in(target, text).stop - 1
+    newest = f"{target.info.name} is published up to {calendar.label(first - 1)}"
+    if last < first:
+        fix = "name a later period, or an earlier day with --vintage."
+        raise ConfigError(f"there is nothing to forecast through {text}: {newest}.", fix=fix)
+    if last - first >= longest_path(target):
+        fix = f"name a period up to {calendar.label(first + longest_path(target) - 1)}."
+        raise ConfigError(f"{text} is too far ahead: {newest}.", fix=fix)
+    return range(first, last + 1)
 
 
 def backtest_origins(target: SeriesReleases, settings: BacktestSettings) -> list[Origin]:

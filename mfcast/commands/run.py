@@ -124,6 +124,7 @@ class Run(ExitStack):
         self._timings: dict[str, Any] = {"load": time.perf_counter() - self._started}
         self._fits: Counter[str] = Counter()
         self._outside_tables: set[str] = set()
+        self.series_facts: dict[str, dict[str, str]] = {}  # override what run.json says of a series
 
     def __enter__(self) -> Self:
         if self.output is not None:
@@ -143,7 +144,7 @@ class Run(ExitStack):
         return [series for name, series in self.releases.items() if name in names]
 
     def forecast_rows(
-        self, origins: Sequence[Origin], inputs: RunInputs | None = None
+        self, origins: Sequence[Origin], inputs: RunInputs | None = None, models: Sequence[str] = ()
     ) -> list[ForecastRow]:
         """The chosen models' forecasts, from the run's own data or from other `inputs`."""
         started, how = time.perf_counter(), self._execution
@@ -154,7 +155,7 @@ class Run(ExitStack):
             how.get("scheduler"),
             how.get("progress"),
         )
-        rows = loop.outcomes(origins, self.models)
+        rows = loop.outcomes(origins, models or self.models)
         self._fits.update(computed=len(loop.results) - loop.n_cached, cached=loop.n_cached)
         self._timings["forecast"] = self._timings.get("forecast", 0) + time.perf_counter() - started
         seconds = self._timings.setdefault("models", {})
@@ -162,12 +163,17 @@ class Run(ExitStack):
             seconds[fit.model] = seconds.get(fit.model, 0.0) + result.seconds
         return rows
 
-    def forecast(self, origins: Sequence[Origin], stale_on: int) -> Tables:
-        """Forecast from each origin, note the warnings, and return the forecasts' tables."""
+    def forecast(
+        self, origins: Sequence[Origin], stale_on: int, rows: Sequence[ForecastRow] = ()
+    ) -> Tables:
+        """Forecast from each origin, note the warnings, and return the forecasts' tables.
+
+        `rows` are those forecasts, if they are already made.
+        """
         config, last_day = self.config, max(origin.day for origin in origins)
         self.notices += stale_notices(self.series_used, last_day, stale_on)
         self.notices += far_start_notices(self.targets, last_day)
-        rows = self.forecast_rows(origins)
+        rows = rows or self.forecast_rows(origins)
         reasons: dict[str, list[str]] = {}
         for row in rows:
             if row.forecast is None and not row.status.startswith(NotCoveredError.STATUS):
@@ -209,6 +215,7 @@ class Run(ExitStack):
                     "year_starts": getattr(one.calendar, "first_month", 1),
                     "unit": one.info.transformed_unit,
                     "has_vintages": one.has_vintages,
+                    **self.series_facts.get(one.info.name, {}),
                 }
                 for one in self.series_used
             },

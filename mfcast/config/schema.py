@@ -17,6 +17,7 @@ from pydantic import (
 
 from mfcast.config.evaluation import EvaluationSettings as EvaluationSettings
 from mfcast.config.evaluation import SubSample as SubSample
+from mfcast.config.risks import RiskSettings
 from mfcast.config.yaml_text import Lines
 from mfcast.design.sample import PeriodText, Sample
 from mfcast.errors import KeyPath, MfcastError, suggest
@@ -24,6 +25,7 @@ from mfcast.models.base import Model
 from mfcast.models.recommended import RECOMMENDED
 from mfcast.models.registry import KINDS, model_class
 from mfcast.panel.horizons import Horizon
+from mfcast.panel.measures import Measure
 from mfcast.panel.periods import period_span
 from mfcast.settings import Settings, Several, invalid
 from mfcast.sources.settings import DataSettings
@@ -139,6 +141,11 @@ class Config(Settings):
         description="The model whose answer leads. Omitted: the last combination, or else the "
         "last model that is not a benchmark.",
     )
+    measure: Measure | None = Field(
+        None,
+        description="What `nowcast` prints and `backtest` scores. Omitted: the target's transform.",
+    )
+    risks: RiskSettings = RiskSettings()
     backtest: BacktestSettings = BacktestSettings()
     evaluation: EvaluationSettings = EvaluationSettings()
     output: Path | None = Field(

@@ -66,6 +66,11 @@ class Sample(Settings):
     outlier_sds: float = Field(
         8.0, ge=2, description="How far out that is, in robust standard deviations."
     )
+    base_effect: bool = Field(
+        True,
+        description="For a `yoy` target, forecast only the part of the year's growth that is not "
+        "yet published. `false` models growth on the year directly.",
+    )
 
     def periods(self, target: Series) -> Ints:
         """The target periods to estimate on: in the window, known and not excluded."""

@@ -16,6 +16,7 @@ from mfcast.design.outliers import OutlierTreatment, treat_outliers
 from mfcast.engine.checks import checked
 from mfcast.engine.encoding import encode
 from mfcast.engine.inputs import FitRequest, FitResult, RunInputs
+from mfcast.engine.published_part import BaseEffect, across_hole
 from mfcast.engine.replay import panel_of
 from mfcast.errors import FitError
 from mfcast.models.base import Model
@@ -64,6 +65,7 @@ class OriginFitter:
     ) -> None:
         self._inputs, self._panel, self._memo, self._held = inputs, panel, memo, held
         self._treated: dict[tuple[str, ...], tuple[OutlierTreatment, dict[Hashable, Design]]] = {}
+        self._restated: dict[Hashable, OriginFitter] = {}
 
     def finish(self, fit: FitRequest, members: MemberForecasts = ()) -> Finished:
         started = time.perf_counter()
@@ -91,6 +93,26 @@ class OriginFitter:
         return task, treated
 
     def result(self, name: str, members: MemberForecasts = ()) -> FitResult:
+        model, panel = self._inputs.models[name], self._panel
+        effect = None
+        if model.role == "model" and self._inputs.sample.base_effect:
+            effect = BaseEffect.of(panel, model.predictor_names(panel, panel.target))
+        result = (self._for(effect) if effect else self)._fitted(name, members)
+        if result.forecast is None or model.role not in ("benchmark", "model"):
+            return result
+        forecast = effect.added_to(result.forecast) if effect else result.forecast
+        return replace(result, forecast=across_hole(forecast, panel))
+
+    def _for(self, effect: BaseEffect) -> "OriginFitter":
+        """The fitter of the growth that is still to come, which remembers its own tuning."""
+        key = (effect.span, effect.restated)
+        if key not in self._restated:
+            held, memo = self._held and self._held._for(effect), self._memo.setdefault(key, {})
+            panel = effect.panel_for(self._panel)
+            self._restated[key] = OriginFitter(self._inputs, panel, memo, held)
+        return self._restated[key]
+
+    def _fitted(self, name: str, members: MemberForecasts) -> FitResult:
         task, treated = self.task(name)
         model = self._inputs.models[name]
         try:

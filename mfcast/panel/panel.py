@@ -1,6 +1,6 @@
 """The data as it was known on one day, which is all that a model may see."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
 from functools import cached_property
 
@@ -8,8 +8,27 @@ import numpy as np
 
 from mfcast.arrays import Floats, Ints
 from mfcast.panel.giveaways import without_giveaways
+from mfcast.panel.holes import bridged, loses_values_to_holes
 from mfcast.panel.releases import RELEASE_NUMBERS, SeriesReleases
 from mfcast.panel.series import Series
+
+
+class _Restated(Mapping[str, SeriesReleases]):
+    """Releases with a few series exchanged. Unlike a copy, it keeps the hidden ones."""
+
+    def __init__(
+        self, releases: Mapping[str, SeriesReleases], changed: Mapping[str, SeriesReleases]
+    ) -> None:
+        self._releases, self._changed = releases, changed
+
+    def __getitem__(self, name: str) -> SeriesReleases:
+        return self._changed.get(name) or self._releases[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._releases)
+
+    def __len__(self) -> int:
+        return len(self._releases)
 
 
 class Panel(Mapping[str, Series]):
@@ -34,7 +53,9 @@ class Panel(Mapping[str, Series]):
         if name not in self._cuts:
             hidden_from = self.period if name == self.target else None
             series = without_giveaways(self._releases[name], self._target_releases, self.period)
-            self._cuts[name] = series.as_of(self.day, before=hidden_from)
+            cut = series.adjusted_as_of(self.day, before=hidden_from)
+            is_bridged = name == self.target and loses_values_to_holes(series.info)
+            self._cuts[name] = series.transformed(bridged(cut) if is_bridged else cut)
         return self._cuts[name]
 
     @cached_property
@@ -63,6 +84,15 @@ class Panel(Mapping[str, Series]):
         edited = copy(self)  # shares the cuts that are already made
         edited._replaced = self._replaced | {one.name: one for one in series}
         return edited
+
+    def source(self, name: str) -> SeriesReleases:
+        """A series' releases up to the Panel's day, for the engine. Models do not use it."""
+        return self._releases[name].until(self.day)
+
+    def restated(self, how: Mapping[str, Callable[[SeriesReleases], SeriesReleases]]) -> "Panel":
+        """A Panel in which some series are transformed in another way, also once rewound."""
+        changed = {name: restate(self._releases[name]) for name, restate in how.items()}
+        return Panel(_Restated(self._releases, changed), self.day, self.target, self.period)
 
     def rewind(self, day: int, period: int) -> "Panel":
         """The Panel of an earlier origin. There is no way forward."""

@@ -115,7 +115,10 @@ class SeriesReleases:
 
     def as_of(self, day: int, before: int | None = None) -> Series:
         """Cut first, then adjust and transform, so that growth never spans two vintages."""
-        cut = self.adjusted_as_of(day, before)
+        return self.transformed(self.adjusted_as_of(day, before))
+
+    def transformed(self, cut: Series) -> Series:
+        """The series' transform of a cut of its adjusted values."""
         transform, rate, per_year = (
             self.info.transform,
             self.info.stored_as.rate,
@@ -146,6 +149,13 @@ class SeriesReleases:
         """Each period's value in its n-th release; NaN if that was not out by `day`."""
         found = (self._nth_release(period, release) for period in periods.tolist())
         return np.array([value if out <= day else np.nan for out, value in found])
+
+    def release_day(self, period: int, release: int | None) -> int:
+        """The day of a period's n-th release, or the end of time for its latest."""
+        if release is None or not self.has_vintages:
+            return END_OF_TIME
+        day = self._nth_release(period, release)[0]
+        return day if day < END_OF_TIME else -END_OF_TIME  # nothing was out by then
 
     def _nth_release(self, period: int, release: int) -> tuple[int, float]:
         if (period, release) not in self._nth_releases:

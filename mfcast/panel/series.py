@@ -41,10 +41,10 @@ class SeriesInfo:
 
     @property
     def transformed_unit(self) -> str:
-        rate = self.stored_as.rate
+        rate, unit = self.stored_as.rate, self.modelled_as.unit(self.unit)
         if rate and self.modelled_as not in GROWTH_RATES:
-            return self.transform.unit(f"points of {rate.unit('')}")
-        return self.modelled_as.unit(self.unit)
+            unit = self.transform.unit(f"points of {rate.unit('')}")
+        return ", ".join(filter(None, (unit, "seasonally adjusted" * (self.adjust == "stl"))))
 
     @property
     def treatment(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mfcast.arrays import Bools, Floats
 from mfcast.errors import DataError
-from mfcast.panel.periods import Calendar, DayCalendar, months_before, weekday
+from mfcast.panel.periods import Calendar, DayCalendar, IntOrInts, months_before, weekday
 
 
 class Transform(StrEnum):
@@ -72,7 +72,7 @@ def apply_transform(
         return _difference(np.log(levels), ("log", "log_diff", "log_diff2").index(transform))
     if transform is Transform.PCT_ANNUALIZED:
         refuse(levels <= 0, "positive values")
-        return 100 * ((levels / _lagged(levels, 1)) ** _periods_a_year(calendar) - 1)
+        return 100 * ((levels / _lagged(levels, 1)) ** periods_a_year(calendar) - 1)
     refuse(levels[:-1] == 0, "values other than zero")
     if transform is Transform.YOY:
         return _percent_change(levels, _year_earlier(levels, first, calendar))
@@ -102,15 +102,19 @@ def _difference(values: Floats, times: int) -> Floats:
     return values
 
 
-def _periods_a_year(calendar: Calendar) -> int:
+def periods_a_year(calendar: Calendar) -> int:
     if isinstance(calendar, DayCalendar) and np.unique(weekday(calendar.days[:7])).size == 7:
         return 365
     return calendar.per_year
 
 
+def year_before(calendar: Calendar, period: IntOrInts) -> IntOrInts:
+    """The period with which growth on the year compares."""
+    if isinstance(calendar, DayCalendar):
+        return calendar.last_ended(months_before(calendar.end(period), 12))
+    return period - calendar.per_year
+
+
 def _year_earlier(levels: Floats, first: int, calendar: Calendar) -> Floats:
-    if not isinstance(calendar, DayCalendar):
-        return _lagged(levels, calendar.per_year)
-    days = calendar.end(np.arange(first, first + levels.size))
-    earlier = calendar.last_ended(months_before(days, 12)) - first
+    earlier = year_before(calendar, np.arange(first, first + levels.size)) - first
     return np.where(earlier >= 0, levels[earlier.clip(0)], np.nan)

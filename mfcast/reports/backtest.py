@@ -9,15 +9,16 @@ from mfcast.columns.forecasts import BASELINE
 from mfcast.evaluation.reading import UNNAMED_TARGET
 from mfcast.evaluation.scoring import with_point
 from mfcast.reports.document import Chart, Section
+from mfcast.reports.fan import BANDS
 from mfcast.reports.further_scores import (
     MOST_LINES,
     average_gain_blocks,
     further_tables,
     model_line,
 )
-from mfcast.reports.nowcast import BANDS
 from mfcast.reports.plots import Band, HeatMap, Line, Lines
 from mfcast.reports.report_data import ReportData
+from mfcast.reports.risks import risk_scores_section
 from mfcast.reports.score_terms import ScoreTerms
 from mfcast.reports.scores import (
     accuracy_table,
@@ -70,6 +71,7 @@ def backtest_sections(data: ReportData) -> Iterator[Section]:
         *notes(data),
     ]
     yield Section(title, verdict(data, scores, horizon), blocks)
+    yield from risk_scores_section(data)
 
 
 def _farthest_first(data: ReportData, horizons: list[str]) -> list[str]:

@@ -6,16 +6,18 @@ import pandas as pd
 
 from mfcast.columns.forecasts import BASELINE
 from mfcast.errors import listing
+from mfcast.panel.measures import ADJUSTED
 from mfcast.panel.periods import Frequency, period_span
 from mfcast.reports.document import Block, Chart, Section, Table
+from mfcast.reports.fan import fan_chart
 from mfcast.reports.news import moves_table, news_chart, path_chart, waterfall
-from mfcast.reports.plots import Band, Bar, Bars, Interval, Intervals, Line, Lines
+from mfcast.reports.outlook import other_measures, outlook_section
+from mfcast.reports.plots import Bar, Bars, Interval, Intervals
 from mfcast.reports.report_data import ReportData, largest
-from mfcast.reports.wording import count, figure, legible, long_day, spaced_ticks
+from mfcast.reports.risks import risks_table
+from mfcast.reports.wording import count, figure, legible, long_day
 
-BANDS = (("90% interval", "q05", "q95"), ("68% interval", "q16", "q84"))
 _MOST_BARS, _MOST_PERIODS = 8, 2
-_PAST_SHOWN = {"year": 12, "quarter": 12, "month": 24}
 
 
 def answer(data: ReportData, row: pd.Series) -> str:
@@ -29,15 +31,17 @@ def answer(data: ReportData, row: pd.Series) -> str:
 
 def nowcast_sections(data: ReportData) -> Iterator[Section]:
     """A section for each of the first periods. The first also has the tables of all periods."""
+    yield from outlook_section(data)
     own = data.forecasts[data.forecasts["model"] == data.headline].sort_values("period")
     for position, (_, now) in enumerate(own.head(_MOST_PERIODS).iterrows()):
         period, first = now["period"], position == 0
+        leads = first and not data.shows_path  # or else the outlook has gone before
         moves = data.rows("moves", model=data.headline, period=period)
-        sentences = [answer(data, now), *_context(data, now, moves)]
+        sentences = [answer(data, now), *other_measures(data, period), *_context(data, now, moves)]
         blocks: list[Block | None] = []
         if data.with_charts:
             blocks += [
-                _fan(data, own) if first else None,
+                fan_chart(data, data.rows("observed"), own, data.scale) if leads else None,
                 _side_by_side(data, period),
                 *contribution_charts(data, *data.first_with("contributions", 2, period=period)),
                 None if moves.empty else news_chart(data, now, moves, moves["since"].iloc[0]),
@@ -45,9 +49,10 @@ def nowcast_sections(data: ReportData) -> Iterator[Section]:
                 _edge_chart(data, period),
             ]
         if first:
-            sentences += annual_growth(data)
-            blocks += [_all_forecasts(data), *_moves_tables(data), _edge_table(data)]
-        in_terminal = first and "scenario" not in data.tables
+            sentences += annual_growth(data) if leads else []
+            blocks += [_all_forecasts(data), risks_table(data) if leads else None]
+            blocks += [*_moves_tables(data), _edge_table(data)]
+        in_terminal = leads and "scenario" not in data.tables
         yield Section(f"{data.title}, {period}", sentences, blocks, None if in_terminal else "page")
 
 
@@ -109,37 +114,6 @@ def _moves_tables(data: ReportData) -> Iterator[Table]:
         if rows["change"].any():
             title = f"What moved {model} for {period} since {long_day(since)}"
             yield moves_table(data, title, rows, most=5)
-
-
-def _fan(data: ReportData, own: pd.DataFrame) -> Chart:
-    past = data.rows("observed")
-    if past.empty:
-        past = pd.DataFrame(columns=["period", "value"])
-    past = past[past["period"] < own["period"].iloc[0]].tail(_PAST_SHOWN.get(data.noun, 40))
-    periods, values = [*past["period"], *own["period"]], past["value"].tolist()
-    # By position, so that weekends leave no gaps. The fan opens at the last published value.
-    x, joint = [float(at) for at in range(len(periods))], values[-1:]
-    ahead = x[len(values) - len(joint) :]
-    lines = [
-        Line("Published", x[: len(values)], values, "outcome"),
-        Line("Forecast", ahead, [*joint, *own["forecast"]], "main"),
-    ]
-
-    def edge(quantile: str) -> list[float]:
-        """A band's edge, extended flat past the last period so that it is visible."""
-        return [*joint, *own[quantile], float(own[quantile].iloc[-1])]
-
-    bands = tuple(
-        Band(label, [*ahead, x[-1] + len(x) / 20], edge(low), edge(high))
-        for label, low, high in BANDS
-        if own[low].notna().any()
-    )
-    return Chart(
-        "fan",
-        f"{data.name} and its forecast",
-        f"As published by {long_day(own['origin'].iloc[0])}, and forecast by {data.headline}.",
-        Lines(lines, data.scale, ticks=spaced_ticks(x, periods), bands=bands),
-    )
 
 
 def _side_by_side(data: ReportData, period: str) -> Chart:
@@ -236,9 +210,18 @@ def _edge_table(data: ReportData) -> Table | None:
     return Table("", "", headers, rows, "llll", grouped=True, only="terminal")
 
 
+def _can_be_negative(data: ReportData) -> bool:
+    """Whether zero means anything: not for a logarithm, or a level that is always positive."""
+    measure = data.fact(data.target, "measure") or data.outlook.get("modelled", "")
+    measure, past = measure.removesuffix(ADJUSTED), data.rows("observed")
+    if measure in ("level", "annual_mean") and not past.empty:
+        return bool((past["value"] < 0).any() or (data.forecasts["q16"] < 0).any())
+    return measure != "log"
+
+
 def _all_forecasts(data: ReportData) -> Table:
     made, digits = data.rows("forecasts").sort_values("period", kind="stable"), data.digits
-    since = made["previous_origin"].dropna().unique()
+    since, has_sign = made["previous_origin"].dropna().unique(), _can_be_negative(data)
     rows = [
         [
             row.period,
@@ -247,16 +230,17 @@ def _all_forecasts(data: ReportData) -> Table:
             *([digits.signed(row.change)] if len(since) else []),
             digits.span(row.q16, row.q84),
             digits.span(row.q05, row.q95),
-            figure(row.prob_negative, ".0%"),
+            *([figure(row.prob_negative, ".0%")] if has_sign else []),
         ]
         for row in made.itertuples()
     ]
-    change, notes = [], ["P(<0) is the probability of a negative value."]
+    change, notes = [], ["P(<0) is the probability of a negative value."] * has_sign
     if len(since):
         change = ["Change"]
         notes.append(f"The change is since the nowcast of {listing(since)}.")
     for row in made.dropna(subset="actual").drop_duplicates("period").itertuples():
         notes.append(f"The outcome for {row.period} was {digits(row.actual)}.")
-    headers = ["Period", "Model", "Forecast", *change, "68% interval", "90% interval", "P(<0)"]
+    headers = ["Period", "Model", "Forecast", *change, "68% interval", "90% interval"]
+    headers += ["P(<0)"] * has_sign
     main = list(made["model"]).index(data.headline)
     return Table("All forecasts", " ".join(notes), headers, rows, "ll", main, grouped=True)

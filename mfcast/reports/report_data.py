@@ -17,6 +17,8 @@ Tables = Mapping[str, pd.DataFrame]
 
 # Unless the user names a headline model, the first of these that has a forecast leads.
 _ROLE_ORDER = {"combination": 0, "model": 1, "benchmark": 2, "external": 2}
+# A report in another measure leaves these tables out.
+_IN_MODELLED_UNITS = ("contributions", "moves", "path")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class ReportData:
     def rows(self, table: str, **equal: object) -> pd.DataFrame:
         """The target's rows with these values; none if the run lacks that (declared) table."""
         rows = self.tables.get(result_table(table).name, pd.DataFrame())
+        if table in _IN_MODELLED_UNITS and self.fact(self.target, "measure"):
+            return rows.iloc[:0]
         if rows.empty:
             return rows
         for column, value in {"target": self.target, **equal}.items():
@@ -68,6 +72,16 @@ class ReportData:
     @property
     def headline(self) -> str:
         return self.models[0]
+
+    @property
+    def outlook(self) -> Mapping[str, Any]:
+        """What run.json says of the target's outlook; nothing in the results of 0.1.0."""
+        return self.run.get("outlook", {}).get(self.target, {})
+
+    @property
+    def shows_path(self) -> bool:
+        """Whether the user asked for a path of several periods, which the outlook then leads."""
+        return bool(self.outlook.get("is_path"))
 
     @property
     def credit(self) -> str:

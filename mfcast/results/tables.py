@@ -41,7 +41,7 @@ def result_tables(
     for position, (record, row) in enumerate(zip(records, rows, strict=True)):
         record["status"] = row.status
         if row.forecast is not None:
-            record |= _summarise(row.forecast.distribution, record["actual"])
+            record |= summarise(row.forecast.distribution, record["actual"])
             for name, table in _tables_of(row).items():
                 parts[name].append((position, table))
     forecasts = pd.DataFrame(records, columns=FORECASTS.header)
@@ -75,7 +75,7 @@ def _describe(
     return described
 
 
-def _summarise(distribution: Distribution, actual: float) -> dict[str, float]:
+def summarise(distribution: Distribution, actual: float) -> dict[str, float]:
     summary = {
         "forecast": distribution.mean,
         "sd": distribution.sd,

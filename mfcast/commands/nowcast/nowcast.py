@@ -13,6 +13,10 @@ from mfcast.commands.nowcast.reported import Reported
 from mfcast.commands.nowcast.scenario import Scenario
 from mfcast.commands.nowcast.unclipped import unclipped_notices
 from mfcast.commands.origins import nowcast_origins
+from mfcast.commands.outlook.choosing import choose_measure, to_year_end
+from mfcast.commands.outlook.describing import outlook_facts, outlook_notices
+from mfcast.commands.outlook.outlook import Outlook
+from mfcast.commands.outlook.tables import outlook_tables
 from mfcast.commands.recall import recall
 from mfcast.commands.run import Execution, Names, Run
 from mfcast.config.load import ConfigLike
@@ -24,12 +28,17 @@ def nowcast(
     config: ConfigLike = "config.yaml",
     *,
     vintage: str | date | None = None,
-    period: str | None = None,
+    period: str | Sequence[str] | None = None,
+    through: str | None = None,
+    measure: str | None = None,
     models: Names | None = None,
     assume: str | Sequence[str] | None = None,
     **execution: Unpack[Execution],
 ) -> Results:
     """Forecast each unpublished period up to the vintage's own; returns the forecasts table.
+
+    `period` may be a range or a list, and `through` forecasts every unpublished period up to one.
+    `measure` gives the forecasts as levels, say; `results.outlook` has every measure in any case.
 
     Without `vintage`, the day is that on which the newest value became known. Files are written
     only if `output` is given. With `assume`, such as "PAYEMS:2019-11=152000", it returns the
@@ -38,9 +47,13 @@ def nowcast(
     with Run("nowcast", config, models, execution) as run:
         cut = recall(run, vintage)
         day, stale_on = cut.day, cut.stale_on
-        origins = [origin for one in run.targets for origin in nowcast_origins(one, day, period)]
+        origins = [o for one in run.targets for o in nowcast_origins(one, day, period, through)]
+        choose_measure(run, measure, day)
+        origins = to_year_end(run, origins)
         scenario = Scenario(run, origins, assume) if assume else None
-        made = run.forecast(origins, stale_on)
+        outlook = Outlook(run, origins)
+        made = run.forecast(origins, stale_on, outlook.rows)
+        run.notices += outlook_notices(run, origins)
         run.notices += unclipped_notices(run, origins)
         forecasts = made[FORECASTS.name]
         reported = Reported(run, cut, origins, made)
@@ -48,13 +61,15 @@ def nowcast(
             **made,
             **reported.tables(execution),
             EDGE.name: edge_table(run, origins),
-            ANNUAL.name: annual_table(run.releases, forecasts, day),
-            **(scenario.tables(forecasts) if scenario else {}),
-            OBSERVED.name: observed_table(run.targets, day),
+            ANNUAL.name: annual_table(outlook),
+            **(scenario.tables(outlook, forecasts) if scenario else {}),
+            OBSERVED.name: observed_table(run, day),
         }
+        tables |= outlook_tables(outlook, tables[FORECASTS.name])
         if scenario is None:
             reported.record()
-        results = run.finish(tables, vintage=day_label(day))
+        facts = outlook_facts(run, origins, period, through)
+        results = run.finish(tables, vintage=day_label(day), outlook=facts)
         if scenario is not None:
             return Results.of(SCENARIO.name, results.tables, results.warnings, results.run)
         return results

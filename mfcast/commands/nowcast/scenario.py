@@ -12,6 +12,8 @@ import pandas as pd
 from mfcast.columns.forecasts import FORECASTS
 from mfcast.columns.nowcast import ASSUMPTIONS, SCENARIO, SCENARIO_ANNUAL
 from mfcast.commands.nowcast.annual import annual_table
+from mfcast.commands.outlook.outlook import Outlook
+from mfcast.commands.outlook.tables import in_measure
 from mfcast.commands.run import Run
 from mfcast.design.distances import centre_and_spread
 from mfcast.engine.inputs import Origin
@@ -48,19 +50,20 @@ class Scenario:
         self._releases = run.releases.replacing(replaced.values())
         self._assumptions = pd.DataFrame([self._checked(one) for one in assumptions])
 
-    def tables(self, forecasts: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    def tables(self, real: Outlook, forecasts: pd.DataFrame) -> dict[str, pd.DataFrame]:
         """The forecasts under the assumptions, beside the `forecasts` from the real data."""
         run = self._run
-        made = run.forecast_rows(self._origins, replace(run.inputs, releases=self._releases))
-        rows = result_tables(made, run.releases, run.config.evaluation.release)[FORECASTS.name]
-        baseline = forecasts["forecast"]
+        outlook = Outlook(run, self._origins, replace(run.inputs, releases=self._releases))
+        made = result_tables(outlook.rows, run.releases, run.config.evaluation.release)
+        rows = in_measure(outlook, made[FORECASTS.name])
+        baseline = in_measure(real, forecasts)["forecast"]
         for row in rows[rows["forecast"].isna() & baseline.notna()].itertuples():
             text = f"{row.model} failed under the assumptions ({row.status})"
             run.notices.append(Notice("failed", text))
         rows = rows.assign(baseline=baseline, impact=rows["forecast"] - baseline)
         return {
             SCENARIO.name: rows[SCENARIO.header],
-            SCENARIO_ANNUAL.name: annual_table(self._releases, rows, self._day),
+            SCENARIO_ANNUAL.name: annual_table(outlook),
             ASSUMPTIONS.name: self._assumptions[ASSUMPTIONS.header],
         }
 

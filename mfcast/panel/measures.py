@@ -1,0 +1,47 @@
+"""The measures in which a target's path can be told, and which of them a target has."""
+
+from typing import Literal, get_args
+
+from mfcast.panel.periods import Calendar, MonthCalendar
+from mfcast.panel.series import SeriesInfo
+from mfcast.panel.stored import StoredAs
+from mfcast.panel.transforms import Transform
+
+Measure = Literal["level", "diff", "pct", "pct_annualized", "yoy", "annual", "annual_mean"]
+MEASURES: tuple[Measure, ...] = get_args(Measure)
+GROWTH_MEASURES = ("pct", "pct_annualized", "yoy", "annual")
+YEARLY_MEASURES = ("annual", "annual_mean")
+# Ends the name of a measure of the seasonally adjusted values. The others are as published.
+ADJUSTED = "_adjusted"
+
+
+def modelled_measure(info: SeriesInfo) -> str:
+    """The name of what the models forecast, such as `log_diff` or `pct_adjusted`."""
+    return f"{info.modelled_as}{ADJUSTED * (info.adjust == 'stl')}"
+
+
+def measure_unit(measure: str, info: SeriesInfo) -> str:
+    if measure == modelled_measure(info):
+        return info.transformed_unit
+    if measure == "annual":
+        return "% change of the year's mean"
+    if measure == "annual_mean":
+        return ", ".join(filter(None, ("the year's mean", info.unit)))
+    unit = Transform(measure.removesuffix(ADJUSTED)).unit(info.unit)
+    seasons = "seasonally adjusted" if measure.endswith(ADJUSTED) else "not seasonally adjusted"
+    return ", ".join(filter(None, (unit, seasons * (info.adjust == "stl"))))
+
+
+def why_not(measure: str, info: SeriesInfo, calendar: Calendar, is_positive: bool) -> str | None:
+    """The reason why a target has no such measure, or None if it has."""
+    if measure == modelled_measure(info):
+        return None
+    if not isinstance(calendar, MonthCalendar) and measure in YEARLY_MEASURES:
+        return f"it is {calendar.frequency}"
+    if info.stored_as.rate:
+        known = ("yoy", "annual") if info.stored_as is StoredAs.YOY else GROWTH_MEASURES
+        is_known = measure in known
+        return None if is_known else f"it is stored as a growth rate (`{info.stored_as}`)"
+    if measure in GROWTH_MEASURES and not is_positive:
+        return "its values are not all positive"
+    return None

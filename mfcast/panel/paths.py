@@ -1,0 +1,206 @@
+"""A target's published values continued by draws, and every measure of that one path."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mfcast.panel.measures import ADJUSTED, MEASURES, modelled_measure, why_not
+from mfcast.panel.periods import Calendar, MonthCalendar
+from mfcast.panel.releases import SeriesReleases
+from mfcast.panel.series import Series, SeriesInfo
+from mfcast.panel.stored import GROWTH_RATES
+from mfcast.panel.transforms import Transform, periods_a_year, year_before
+
+# One number if it follows from published data alone, and otherwise an array with one per draw.
+Values: TypeAlias = Any
+
+_UNKNOWN = np.float64("nan")
+_YEARS_POSITIVE = 10
+
+
+@dataclass(frozen=True, eq=False)
+class TargetPath:
+    """A target in its stored units: levels, or the growth rates that stand in for them.
+
+    `published` is the data, and `adjusted` the same without seasons if the target asks for that.
+    `drawn` has adjusted values for periods that are not published, and `modelled` the transformed
+    values that they were made from.
+    """
+
+    published: Series
+    adjusted: Series
+    drawn: Mapping[int, Values]
+    modelled: Mapping[int, Values]
+
+    @classmethod
+    def as_of(cls, target: SeriesReleases, day: int, before: int) -> "TargetPath":
+        """What was published by a day, of the periods before another."""
+        return cls(target.flows_as_of(day, before), target.adjusted_as_of(day, before), {}, {})
+
+    @property
+    def info(self) -> SeriesInfo:
+        return self.published.info
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.published.calendar
+
+    def why_not(self, measure: str) -> str | None:
+        recent = self.published.values[-_YEARS_POSITIVE * self.calendar.per_year :]
+        return why_not(measure, self.info, self.calendar, not (recent <= 0).any())
+
+    @property
+    def measures(self) -> list[str]:
+        """Those that this target has, with the one that is modelled first."""
+        adjusted = [f"level{ADJUSTED}"] * (self.info.adjust == "stl")
+        named = dict.fromkeys([modelled_measure(self.info), *MEASURES, *adjusted])
+        return [measure for measure in named if self.why_not(measure) is None]
+
+    def with_levels(self, levels: Mapping[int, Values]) -> "TargetPath":
+        return replace(self, drawn={**self.drawn, **levels})
+
+    def continued(self, modelled: Mapping[int, Values]) -> "TargetPath":
+        """With the transform undone for these periods, each on top of those before it."""
+        unpublished = {p: modelled[p] for p in sorted(modelled) if np.isnan(_at(self.adjusted, p))}
+        drawn = dict(self.drawn)
+        path = replace(self, drawn=drawn, modelled=unpublished)
+        with np.errstate(all="ignore"):
+            for period, values in unpublished.items():
+                drawn[period] = path._undone(period, values)
+        return path
+
+    def values(self, measure: str, period: int) -> Values:
+        """A measure in a period or, if it is yearly, in the year that ends with that period.
+
+        It is NaN where something that it needs is unknown.
+        """
+        if measure == modelled_measure(self.info) and period in self.modelled:
+            return self.modelled[period]
+        path = self if measure.endswith(ADJUSTED) else self._with_seasons
+        measure = measure.removesuffix(ADJUSTED)
+        with np.errstate(all="ignore"):
+            if measure == "annual":
+                return path._annual_growth(period)
+            if measure == "annual_mean":
+                year = range(period - self.calendar.per_year + 1, period + 1)
+                return sum(path._stored(one, period) for one in year) / len(year)
+            return path._transformed(Transform(measure), period)
+
+    @cached_property
+    def _with_seasons(self) -> "TargetPath":
+        """Each drawn value gets the newest published season of its kind."""
+        if self.info.adjust != "stl":
+            return self
+        are_factors, drawn = not (self.published.values <= 0).any(), {}
+        per_year, data = self.calendar.per_year, self.published
+        for period, values in self.drawn.items():
+            alike = range(period - per_year, data.first - 1, -per_year)
+            then = next((one for one in alike if not np.isnan(_at(data, one))), period)
+            raw, adjusted = _at(data, then), _at(self.adjusted, then)
+            drawn[period] = values * raw / adjusted if are_factors else values + raw - adjusted
+        return TargetPath(data, data, drawn, {})
+
+    @cached_property
+    def _breaks(self) -> list[int]:
+        return [self.calendar.containing(day) for day in self.info.breaks]
+
+    def _stored(self, period: int, seen_from: int) -> Values:
+        """A period's stored value, unless the series has moved to a new base since then."""
+        if any(period < broken <= seen_from for broken in self._breaks):
+            return _UNKNOWN
+        return self.drawn[period] if period in self.drawn else _at(self.adjusted, period)
+
+    def _base(self, transform: Transform, period: int) -> int:
+        return year_before(self.calendar, period) if transform is Transform.YOY else period - 1
+
+    def _ratio(self, period: int, base: int) -> Values:
+        """One period's level over an earlier one's, also where only growth rates are stored."""
+        rate = self.info.stored_as.rate
+        if rate is None:
+            return self._stored(period, period) / self._stored(base, period)
+        ratio: Values = np.float64(1)
+        while period > base:
+            ratio = ratio * self._as_ratio(rate, self._stored(period, period))
+            period = self._base(rate, period)
+        return ratio if period == base else _UNKNOWN
+
+    def _as_ratio(self, transform: Transform, growth: Values) -> Values:
+        if transform is Transform.LOG_DIFF:
+            return np.exp(growth)
+        if transform is Transform.PCT_ANNUALIZED:
+            return np.maximum(1 + growth / 100, 0) ** (1 / periods_a_year(self.calendar))
+        return 1 + growth / 100
+
+    def _as_growth(self, transform: Transform, ratio: Values) -> Values:
+        if transform is Transform.LOG_DIFF:
+            return np.log(ratio)
+        power = periods_a_year(self.calendar) if transform is Transform.PCT_ANNUALIZED else 1
+        return 100 * (ratio**power - 1)
+
+    def _sign(self, transform: Transform, period: int) -> Values:
+        """Percent changes are against the size of their base, which may be negative."""
+        if self.info.stored_as.rate or transform not in (Transform.PCT, Transform.YOY):
+            return 1.0
+        return np.sign(self._stored(self._base(transform, period), period))
+
+    def _transformed(self, transform: Transform, period: int) -> Values:
+        if transform is self.info.stored_as.rate:
+            return self._stored(period, period)
+        if transform in GROWTH_RATES:
+            ratio = self._ratio(period, self._base(transform, period))
+            return self._as_growth(transform, ratio) * self._sign(transform, period)
+        if transform is Transform.PCT_DIFF:
+            now, before, earlier = (self._stored(period - back, period) for back in range(3))
+            return now / before - before / earlier
+        now = self._stored(period, period)
+        return (np.log(now) if transform in _OF_LOGS else now) - self._drift(transform, period)
+
+    def _drift(self, transform: Transform, period: int) -> Values:
+        """What a difference of order 0, 1 or 2 subtracts from the (logged) value."""
+        earlier = [self._stored(period - back - 1, period) for back in range(transform.reach(1))]
+        earlier = [np.log(one) for one in earlier] if transform in _OF_LOGS else earlier
+        return 2 * earlier[0] - earlier[1] if len(earlier) == 2 else sum(earlier)
+
+    def _undone(self, period: int, modelled: Values) -> Values:
+        """The stored value that has this transformed value."""
+        transform, rate = self.info.modelled_as, self.info.stored_as.rate
+        if transform is rate:
+            return modelled
+        if transform in GROWTH_RATES:
+            base = self._base(transform, period)
+            ratio = self._as_ratio(transform, modelled * self._sign(transform, period))
+            if rate:
+                return self._as_growth(rate, ratio / self._ratio(period - 1, base))
+            return ratio * self._stored(base, period)
+        if transform is Transform.PCT_DIFF:
+            before = self._stored(period - 1, period)
+            return before * (modelled + before / self._stored(period - 2, period))
+        summed = modelled + self._drift(transform, period)
+        return np.exp(summed) if transform in _OF_LOGS else summed
+
+    def _annual_growth(self, last: int) -> Values:
+        per_year = self.calendar.per_year
+        year = range(last - per_year + 1, last + 1)
+        if self.info.stored_as.rate is Transform.YOY:  # the periods' weights are unknown
+            return sum(self._stored(period, period) for period in year) / per_year
+        base = year.start - per_year
+        now = sum(self._ratio(period, base) for period in year)
+        return 100 * (now / sum(self._ratio(period - per_year, base) for period in year) - 1)
+
+
+_OF_LOGS = (Transform.LOG, Transform.LOG_DIFF, Transform.LOG_DIFF2)
+
+
+def year_end(calendar: Calendar, period: int) -> int:
+    """The last period of the (fiscal) year that holds a period; itself for weeks and days."""
+    if not isinstance(calendar, MonthCalendar):
+        return period
+    return period + calendar.per_year - 1 - calendar.place_in_year(period)
+
+
+def _at(series: Series, period: int) -> np.float64:
+    position = period - series.first
+    return series.values[position] if 0 <= position < series.values.size else _UNKNOWN
