@@ -62,14 +62,14 @@ def known_economy(frequency, target, horizon, flaw, seed):
     dates = pd.date_range(end=ends[-1], periods=(n + ahead) * width, freq=fast, name="date")[:known]
     measured = levels[0, :known, None] + noise * rng.normal(size=(known, 3))
     indicators = pd.DataFrame(measured, dates, ["a", "b", "c"])
-    outcomes = pd.DataFrame({"date": ends[:n], "y": means[0, :n]})
+    outcomes = pd.DataFrame({"date": ends[:n], "gdp": means[0, :n]})
     sample = _spoil(flaw, outcomes, indicators, width)
     sources = [
         {"frame": outcomes, "transform": transform, "release_lag": 0},
         {"frame": indicators, "transform": indicators_transform, "release_lag": 0},
     ]
     return KnownEconomy(
-        {"data": {"sources": sources}, "target": "y", "sample": sample},
+        {"data": {"sources": sources}, "target": "gdp", "sample": sample},
         {"vintage": dates[-1].date(), "period": str(ends[-1].date())},
         values[:, -1].mean(),
         values[:, -1].std(),
@@ -83,10 +83,10 @@ def _spoil(flaw, outcomes, indicators, width):
     if flaw == "late start":
         indicators.iloc[: 2 * len(indicators) // 3, 0] = np.nan
     elif flaw == "hole":
-        outcomes.loc[n // 2 : n // 2 + 2, "y"] = np.nan
+        outcomes.loc[n // 2 : n // 2 + 2, "gdp"] = np.nan
         indicators.iloc[-10 * width, 1] = np.nan
     elif flaw == "spike":
-        outcomes.loc[n // 2, "y"] *= 10
+        outcomes.loc[n // 2, "gdp"] *= 10
         indicators.iloc[len(indicators) // 3, 0] *= 10
     elif flaw == "rebasing":
         indicators.iloc[-1, 0] *= 3

@@ -67,6 +67,7 @@ def result_columns(folder):
     several = config_for(frame, ["ar", "mean"], ["gdp", "other"], backtest={"first": "2008Q1"})
     several["data"]["series"] = {"other": {"transform": "pct"}}
     several["evaluation"] = {"samples": {"late": "2010..2012"}, "mcs_draws": 100, "spa_draws": 100}
+    parts = {"m": {"kind": "bottom_up", "weights": "contributions", "components": {"gdp": "x0"}}}
     runs = {
         "nowcast": mfcast.nowcast(config, vintage=day, output=folder, jobs=1),
         "fit": mfcast.fit(config, vintage=day, jobs=1),
@@ -75,6 +76,8 @@ def result_columns(folder):
         "several": mfcast.backtest(several, jobs=1),
         "scenario": mfcast.nowcast(config, vintage=day, models="ridge", assume="x0:2012-05=1"),
         "news": mfcast.news(config, start="2012-04-20", end=day, models="ridge"),
+        "parts": mfcast.nowcast(config | {"models": parts}, vintage=day, jobs=1),
+        "news_of_parts": mfcast.news(config | {"models": parts}, start="2012-04-20", end=day),
         "data": mfcast.data(config),
         "values": mfcast.data(config, values=True),
     }

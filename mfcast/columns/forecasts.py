@@ -88,6 +88,7 @@ DIAGNOSTICS = declare(
     Columns("log_likelihood", float, "That of the standardised data, in `dfm`", optional=True),
     Columns("iterations", int, "Its EM steps", optional=True),
     Columns("aggregation", str, "How it adds up the target's months", optional=True),
+    Columns("discrepancy", float, "By how much components usually miss their total", optional=True),
     Columns("n_members n_past", int, "A combination's members and past periods", optional=True),
     Columns("spread_factor", float, "The scaling of its intervals", optional=True),
     extensible=True,

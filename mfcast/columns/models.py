@@ -178,3 +178,11 @@ LAG_ORDERS = declare(
     Columns("aic bic", float, "Lower is better"),
     Columns("chosen", bool, "Whether the order was chosen"),
 )
+COMPONENTS = declare(
+    "components",
+    "The parts of a `bottom_up` forecast.",
+    KEYS,
+    Columns("component subtotal", str, "The series, and the heading that it is added under"),
+    Columns("forecast sd", float, "Its own forecast, in its own units"),
+    Columns("weight contribution", float, "Its weight, and that times its forecast"),
+)

@@ -92,6 +92,13 @@ CATEGORIES = declare(
     Columns("category", str, "A series without a category stands under its own name."),
     Columns("impact", float, "The sum of its releases' impacts"),
 )
+COMPONENT_NEWS = declare(
+    "component_news",
+    "The news of a `bottom_up` forecast, by day and component.",
+    KEYS,
+    Columns("day component subtotal", str, "When, and which contribution changed"),
+    Columns("impact", float, "By how much"),
+)
 HISTORY = declare(
     "history",
     "Every nowcast made so far; it lies beside the commands' folders.",

@@ -56,7 +56,7 @@ class RunInputs:
             *settings.own_series(target),
         ]
         for member in settings.member_names():
-            names += self.series_read(member, target)
+            names += self.series_read(member, settings.member_target(member, target))
         return list(dict.fromkeys(names))
 
     def category(self, name: str) -> str:

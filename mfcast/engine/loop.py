@@ -165,9 +165,10 @@ def member_fits(inputs: RunInputs, fit: FitRequest) -> list[list[FitRequest]]:
         day = month_end(month_of(day + 1) - 1)
     periods = fit.period - np.arange(model.past_periods() + 1)
     days = [fit.day, *same_distance(calendar, fit.period, day, periods[1:]).tolist()]
+    targets = {member: model.member_target(member, fit.target) for member in model.member_names()}
     moments = [fit.moment, *[None] * model.past_periods()]
     return [
-        [FitRequest(member, fit.target, *when) for member in model.member_names()]
+        [FitRequest(member, target, *when) for member, target in targets.items()]
         for when in zip(periods.tolist(), days, moments, strict=True)
     ]
 

@@ -94,6 +94,10 @@ class Model(Settings):
         plain = self.model_copy(update={"pool": "mean"})
         return {plain.kind + plain.model_dump_json(exclude_defaults=True): plain}
 
+    def member_target(self, member: str, target: str) -> str:
+        """The series that a member forecasts when this model forecasts `target`."""
+        return target
+
     def past_periods(self) -> int:
         """The number of earlier periods for which it also needs its members' forecasts."""
         return _PAST_OF_A_POOL if self.own_members() else 0

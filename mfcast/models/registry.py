@@ -27,6 +27,7 @@ KINDS = {
     "random_walk": "benchmarks.naive.RandomWalk",
     "mean": "benchmarks.naive.Mean",
     "combination": "combining.combination.Combination",
+    "bottom_up": "combining.bottom_up.BottomUp",
     "external": "benchmarks.external.External",
 }
 

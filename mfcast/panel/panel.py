@@ -58,6 +58,12 @@ class Panel(Mapping[str, Series]):
             self._cuts[name] = series.transformed(bridged(cut) if is_bridged else cut)
         return self._cuts[name]
 
+    def levels(self, name: str) -> Series:
+        """A series as it is stored, before the period being forecast."""
+        releases = self._releases[name]
+        start = self._target_releases.calendar.end(self.period - 1) + 1
+        return releases.levels_as_of(self.day, before=releases.calendar.containing(start))
+
     @cached_property
     def _target_releases(self) -> SeriesReleases:
         return self._releases[self.target]

@@ -10,6 +10,7 @@ from typing import Any
 
 from mfcast.errors import ConfigError, suggest
 from mfcast.reports.backtest import backtest_sections
+from mfcast.reports.components import component_news_section, components_section
 from mfcast.reports.document import Document, Medium, Section, Text
 from mfcast.reports.factors import factor_sections
 from mfcast.reports.fit import fit_summary, model_sections
@@ -22,9 +23,15 @@ from mfcast.reports.scores import backtest_overview
 
 # What each command shows for a target, in order.
 SECTIONS: dict[str, list[Callable[[ReportData], Iterable[Section]]]] = {
-    "fit": [fit_summary, monthly_section, model_sections, factor_sections],
-    "nowcast": [scenario_section, nowcast_sections, monthly_section, factor_sections],
-    "news": [news_sections],
+    "fit": [fit_summary, components_section, monthly_section, model_sections, factor_sections],
+    "nowcast": [
+        scenario_section,
+        nowcast_sections,
+        components_section,
+        monthly_section,
+        factor_sections,
+    ],
+    "news": [news_sections, component_news_section],
     "backtest": [backtest_sections],
     "evaluate": [backtest_sections],
 }

@@ -154,9 +154,9 @@ def test_a_value_far_out_is_named_and_survived(model):
     frame = monthly_economy()
     frame.loc["2015-05-01", "x1"] = 50 * frame["x1"].std()
 
-    results = nowcast(model, frame)
+    results = mfcast.fit(config(model, frame), vintage="2018-11-25")
 
-    assert np.isfinite(results[PREDICTION].to_numpy()).all()
+    assert np.isfinite(results.forecasts[PREDICTION].to_numpy()).all()
     if "x1" in results.run["series"]:
         assert any("x1 in 2015-05" in str(warning) for warning in results.warnings)
 
@@ -175,14 +175,14 @@ def test_an_empty_row_in_mid_sample_fits(model):
 @pytest.mark.parametrize("frequency", ["annual", "monthly", "weekly", "daily"])
 def test_any_target_frequency_works_or_says_why_not(model, frequency):
     months = monthly_economy(480, start="1980-01-01").drop(columns="gdp")
-    days = daily_series("2016", name="y")
+    days = daily_series("2016", name="gdp")
     target = {
-        "annual": months[["x0"]].resample("YS").mean().set_axis(["y"], axis=1) ** 3,
-        "monthly": months[["x0"]].set_axis(["y"], axis=1) ** 3,
+        "annual": months[["x0"]].resample("YS").mean().set_axis(["gdp"], axis=1) ** 3,
+        "monthly": months[["x0"]].set_axis(["gdp"], axis=1) ** 3,
         "weekly": days.resample("W-FRI").mean(),
         "daily": days,
     }[frequency]
-    run = config_for([months, target], {"m": model}, target="y", sample={"window": 120})
+    run = config_for([months, target], {"m": model}, target="gdp", sample={"window": 120})
 
     results = mfcast.nowcast(run, vintage="2019-06-14")
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from mfcast.columns.nowcast import CATEGORIES, NEWS, PATH, RETUNING
+from mfcast.columns.nowcast import CATEGORIES, COMPONENT_NEWS, NEWS, PATH, RETUNING
+from mfcast.commands.news.components import component_moves
 from mfcast.commands.news.surprises import OwnExpectations, describe, edge_of
 from mfcast.commands.nowcast.moves import for_point_forecasts
 from mfcast.commands.origins import nowcast_origins, vintage_day
@@ -89,6 +90,7 @@ class _NewsTables:
         self._run = run
         self._news: list[dict[str, Any]] = []
         self._path: list[tuple[Any, ...]] = []
+        self._by_component: list[tuple[Any, ...]] = []
         self._described: dict[tuple[str, Origin], dict[str, Any]] = {}
         self._own = OwnExpectations(run.inputs)
 
@@ -112,6 +114,8 @@ class _NewsTables:
             for step, point in zip(steps, points, strict=True)
             if step.release is None
         ]
+        days = [day_label(step.origin.day) for step in steps]
+        self._by_component += [(*keys, *move) for move in component_moves(days, forecasts)]
         labels = dict(zip(NEWS.keys, keys, strict=True))
         self._news += [labels | row for row in self._rows(model, steps, points)]
 
@@ -138,7 +142,9 @@ class _NewsTables:
         rows = pd.DataFrame(self._news, columns=NEWS.header)
         rows = rows.astype({"n_values": "Int64", **dict.fromkeys(NEWS.columns_of(float), float)})
         totals = rows.groupby([*CATEGORIES.keys, "category"], sort=False)["impact"].sum()
+        by_component = pd.DataFrame(self._by_component, columns=COMPONENT_NEWS.header)
         return {
+            **({COMPONENT_NEWS.name: by_component} if self._by_component else {}),
             NEWS.name: rows,
             PATH.name: pd.DataFrame(self._path, columns=PATH.header),
             CATEGORIES.name: totals.reset_index()[CATEGORIES.header],

@@ -22,7 +22,7 @@ def is_markup(text: str) -> bool:
 
 
 @dataclass
-class _Table:
+class _MarkupTable:
     name: str
     rows: list[dict[int, str]] = field(default_factory=list)
     # For each column under a cell that spans rows: its text, and the last row that it reaches.
@@ -55,11 +55,11 @@ class _Table:
         self.cell, self.words = None, []
 
 
-class _TableParser(HTMLParser):
+class _MarkupTableParser(HTMLParser):
     def __init__(self, file: str) -> None:
         super().__init__()
-        self.tables: list[_Table] = []
-        self._open: list[_Table] = []
+        self.tables: list[_MarkupTable] = []
+        self._open: list[_MarkupTable] = []
         self._file, self._sheet, self._unseen, self._cells = file, "", "", 0
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
@@ -68,7 +68,7 @@ class _TableParser(HTMLParser):
         if tag == "worksheet":
             self._sheet = tidy(given.get("name", ""))
         elif tag == "table":
-            self._open.append(_Table(self._sheet or str(len(self.tables) + 1)))
+            self._open.append(_MarkupTable(self._sheet or str(len(self.tables) + 1)))
             self.tables.append(self._open[-1])
         elif tag in _UNSEEN:
             self._unseen = tag
@@ -98,7 +98,7 @@ class _TableParser(HTMLParser):
 
 def markup_grids(text: str, file: str, wanted: str | None) -> list[CellGrid]:
     """A grid for each table, or for the one whose name or number is `wanted`."""
-    parser = _TableParser(file)
+    parser = _MarkupTableParser(file)
     try:
         parser.feed(text)
     except AssertionError:  # how html.parser refuses a malformed declaration
@@ -115,7 +115,7 @@ def markup_grids(text: str, file: str, wanted: str | None) -> list[CellGrid]:
     return [grid for grid in grids if len(grid)]
 
 
-def _grid(table: _Table, file: str, is_named: bool) -> CellGrid:
+def _grid(table: _MarkupTable, file: str, is_named: bool) -> CellGrid:
     height, width = len(table.rows), 1 + max(max(row, default=0) for row in table.rows)
     check_limit(height * width, "cells", file)
     cells = np.full((height, width), "", object)

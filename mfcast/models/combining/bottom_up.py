@@ -1,0 +1,209 @@
+"""A total as the sum of its components, each of which is forecast by its own model."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from mfcast.arrays import Floats
+from mfcast.errors import FitError, KeyPath, suggest
+from mfcast.models.base import Model
+from mfcast.models.combining.adding_up import (
+    Identity,
+    error_correlations,
+    estimated_identity,
+    fixed_identity,
+    share_identity,
+)
+from mfcast.models.combining.pooling import weighted_sum
+from mfcast.models.registry import KINDS, model_class
+from mfcast.models.task import Task
+from mfcast.predictive.distributions import Normal
+from mfcast.predictive.forecast import Forecast
+from mfcast.settings import Settings, Several, invalid
+
+_BRIDGE = {"kind": "ridge", "ragged_edge": "forecast", "basis": "aggregate", "predictors": ()}
+
+
+def _as_keys(given: Any) -> Any:
+    return {"kind": given} if isinstance(given, str) else given
+
+
+ModelKeys = Annotated[dict[str, Any], BeforeValidator(_as_keys)]
+
+
+class Component(Settings):
+    predictors: Several[str] | None = Field(None, description="The series that predict it.")
+    model: ModelKeys = Field(
+        default_factory=dict,
+        description="Settings that differ from the shared `model`'s, or another `kind` altogether.",
+    )
+    share: str | None = Field(
+        None,
+        description="The series whose share of `total` is its weight, such as its nominal value. "
+        "Omitted: its own level.",
+    )
+    sign: int = Field(1, ge=-1, le=1, description="-1 subtracts it, as for imports.")
+    weight: float | None = Field(
+        None,
+        description="A fixed weight, for a series that already is a contribution. 0.25 turns an "
+        "annualised contribution into a quarterly one.",
+    )
+    subtotal: str = Field("", description="A heading under which components are also added up.")
+
+
+def _as_component(given: Any) -> Any:
+    """A list alone is the component's predictors."""
+    return given if isinstance(given, Mapping | Component) else {"predictors": given}
+
+
+class BottomUp(Model):
+    """Forecasts each component with its own model and predictors, and adds them up.
+
+    The range allows for the correlation of the components' past errors, and for the amount by
+    which the published components have missed the published total.
+    """
+
+    gives_coefficients = False
+    widens_in_shocks = True  # its components' ranges have been widened already
+
+    kind: Literal["bottom_up"] = "bottom_up"
+    components: dict[str, Annotated[Component, BeforeValidator(_as_component)]] = Field(
+        min_length=1, description="By series: a list of its predictors, or its own settings."
+    )
+    weights: Literal["shares", "contributions", "estimated"] = Field(
+        "shares",
+        description="`shares` weights growth rates by the newest shares of the total. "
+        "`contributions` adds the components as they are. `estimated` regresses the target on "
+        "them.",
+    )
+    total: str | None = Field(
+        None, description="The series of which shares are taken. Omitted: the target's level."
+    )
+    window: int = Field(
+        24, ge=4, description="The periods that estimate the weights, or how well they add up."
+    )
+    model: ModelKeys = Field(
+        default_factory=dict,
+        description="The model of every component. Omitted: a ridge bridge, on the component's own "
+        "lag and its `predictors`.",
+    )
+    past: int = Field(
+        12, ge=0, le=5000, description="The earlier periods whose errors give the correlations."
+    )
+
+    @model_validator(mode="after")
+    def _components_have_models(self) -> Self:
+        for name in self.components:
+            if self._model_of(name).role not in ("benchmark", "model"):
+                cause = f"the model of {name} must be a kind that is estimated on the data."
+                raise invalid(
+                    cause, "use a regression, a VAR or a benchmark.", ("components", name)
+                )
+        return self
+
+    def _model_of(self, name: str) -> Model:
+        component, keys = self.components[name], dict[str, Any](_BRIDGE)
+        for changes in (self.model, component.model):
+            is_another_kind = changes.get("kind", keys["kind"]) != keys["kind"]
+            keys = changes if is_another_kind else keys | changes
+        kind, place = str(keys["kind"]), ("components", name, "model", "kind")
+        if kind not in KINDS:
+            raise invalid(f"there is no kind `{kind}`.", suggest(kind, KINDS), place)
+        if component.predictors is not None:
+            keys = keys | {"predictors": component.predictors}
+        elif "predictors" in model_class(kind).model_fields:
+            keys = {"predictors": ()} | keys  # all series would include the other components
+        return model_class(kind).model_validate(keys)
+
+    @cached_property
+    def _members(self) -> dict[str, tuple[str, Model]]:
+        """Each component and its model, under a name that no other model has."""
+        models = {name: self._model_of(name) for name in self.components}
+        return {
+            f"{name}: {model.kind} {model.model_dump_json(exclude_defaults=True)}": (name, model)
+            for name, model in models.items()
+        }
+
+    def own_members(self) -> dict[str, Model]:
+        return {member: model for member, (_, model) in self._members.items()}
+
+    def member_target(self, member: str, target: str) -> str:
+        return self._members[member][0]
+
+    def past_periods(self) -> int:
+        return self.past if len(self.components) > 1 else 0
+
+    def own_series(self, target: str) -> list[str]:
+        shares = (one.share for one in self.components.values())
+        return [name for name in (self.total, *shares) if name is not None]
+
+    def series_named(self) -> Iterator[tuple[KeyPath, str]]:
+        if self.total is not None:
+            yield ("total",), self.total
+        for name, model in self._members.values():
+            yield ("components", name), name
+            if (share := self.components[name].share) is not None:
+                yield ("components", name, "share"), share
+            yield from ((("components", name, *key), one) for key, one in model.series_named())
+
+    def forecast(self, task: Task) -> Forecast:
+        parts, target = {}, task.panel[task.panel.target]
+        for member, (name, _) in self._members.items():
+            if task.panel[name].calendar != target.calendar:
+                raise FitError(
+                    f"{name} does not have the {target.frequency} periods of {target.name}"
+                )
+            if isinstance(part := task.members[0][member], str):
+                raise FitError(f"no forecast of the component {name}: {part}")
+            parts[name] = part
+        means = np.array([part.distribution.mean for part in parts.values()])
+        sds = np.array([part.distribution.sd for part in parts.values()])
+        identity = self._identity(task, means)
+        weights, correlations = identity.weights, error_correlations(self._past_errors(task))
+        variance = (weights * sds) @ correlations @ (weights * sds) + identity.discrepancy**2
+        total = Normal(float(identity.constant + weights @ means), float(np.sqrt(variance)))
+        summed = weighted_sum(parts, weights, total)
+        table = {
+            "component": list(parts),
+            "subtotal": [one.subtotal or name for name, one in self.components.items()],
+            "forecast": means,
+            "sd": sds,
+            "weight": weights,
+            "contribution": weights * means,
+        }
+        return replace(
+            summed,
+            baseline=(summed.baseline or 0.0) + identity.constant,
+            diagnostics={"n_members": len(parts), "discrepancy": identity.discrepancy},
+            tables={"components": table},
+            notices=[*summed.notices, *identity.notices],
+        )
+
+    def _identity(self, task: Task, forecasts: Floats) -> Identity:
+        names, components = list(self.components), self.components.values()
+        if self.weights == "estimated":
+            return estimated_identity(task, names, self.window)
+        fixed = np.array(
+            [one.sign * (1.0 if one.weight is None else one.weight) for one in components]
+        )
+        if self.weights == "contributions":
+            return fixed_identity(task, names, fixed, self.window)
+        shares = {n: one.share or n for n, one in self.components.items() if one.weight is None}
+        total = self.total or task.panel.target
+        return share_identity(task, names, fixed, shares, total, forecasts, self.window)
+
+    def _past_errors(self, task: Task) -> Floats:
+        """In sds, of shape (earlier periods, components); NaN without a forecast or an outcome."""
+        periods = task.panel.period - np.arange(1, len(task.members))
+        errors = np.full((periods.size, len(self.components)), np.nan)
+        for column, (member, (name, _)) in enumerate(self._members.items()):
+            outcomes = task.panel[name].at(periods)
+            for row, members in enumerate(task.members[1:]):
+                if isinstance(part := members[member], Forecast):
+                    error = outcomes[row] - part.distribution.mean
+                    errors[row, column] = error / part.distribution.sd
+        return errors[~task.sample.excluded(task.panel[task.panel.target].calendar, periods)]
