@@ -96,6 +96,7 @@ class BaseEffect:
             _moved(forecast, target, self.ratio, self.ratio, published),
             diagnostics={**forecast.diagnostics, "base_effect": published},
             findings=[finding, *forecast.findings],
+            path_covariance=None,  # it was that of another transform
         )
 
 

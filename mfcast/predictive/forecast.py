@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from mfcast.arrays import Floats
 from mfcast.notices import Notice
 from mfcast.predictive.distributions import Distribution
 
@@ -31,6 +32,9 @@ class Forecast:
         Further results; each becomes NAME.csv.
     findings
         Sentences that `fit` prints.
+    path_covariance
+        From a model of the whole system: the covariance, on any scale, of its errors in the
+        unpublished periods up to this one. Without it, an autoregression's joins the periods.
     """
 
     distribution: Distribution
@@ -41,3 +45,4 @@ class Forecast:
     tables: Mapping[str, ColumnTable] = field(default_factory=dict)
     findings: Sequence[str] = ()
     notices: Sequence[Notice] = ()
+    path_covariance: Floats | None = None

@@ -13,6 +13,7 @@ N_DRAWS = 4000
 _PROBABILITIES = (np.arange(N_DRAWS) + 0.5) / N_DRAWS
 _FAR_OUT = 5.0  # in robust sds: a pandemic must not decide how errors persist
 _ROWS_PER_LAG = 6
+_MOST_EXPLAINED = 0.999  # a period's multiple correlation with those before it
 
 
 def autoregressive_factor(history: Floats, order: int, size: int) -> Floats:
@@ -37,6 +38,23 @@ def autoregressive_factor(history: Floats, order: int, size: int) -> Floats:
     lags = np.subtract.outer(np.arange(size), np.arange(size))
     factor = np.where(lags >= 0, responses[lags], 0.0)
     return factor / np.linalg.norm(factor, axis=1, keepdims=True)
+
+
+def system_factor(covariances: Sequence[Floats | None]) -> Floats | None:
+    """The same factor from a model's own covariances; None unless it gave them for every period.
+
+    `covariances[k]` is that of periods 0 to k, from the fit of period k, and only its last row
+    is used. Separate fits may disagree a little, so a row that explains too much is scaled down.
+    """
+    factor = np.eye(len(covariances))
+    for step, covariance in enumerate(covariances[1:], start=1):
+        if covariance is None or len(covariance) != step + 1 or covariance.diagonal().min() <= 0:
+            return None
+        sds = np.sqrt(covariance.diagonal())
+        row = np.linalg.solve(factor[:step, :step], covariance[-1, :-1] / (sds[-1] * sds[:-1]))
+        row *= min(1.0, _MOST_EXPLAINED / max(float(np.linalg.norm(row)), 1e-12))
+        factor[step, : step + 1] = *row, np.sqrt(1 - row @ row)
+    return factor
 
 
 def joint_ranks(factor: Floats, seed: int) -> Ints:

@@ -19,6 +19,7 @@ from mfcast.predictive.joining import (
     autoregressive_factor,
     joint_draws,
     joint_ranks,
+    system_factor,
 )
 
 _YEARS_OF_HISTORY = 20
@@ -44,15 +45,21 @@ class PathDrawer:
     def draw(self, forecasts: Mapping[int, Forecast]) -> TargetPath:
         """The path of one model, which ends where a forecast that it needs is missing."""
         steps = [period - self.periods.start for period in forecasts]
-        ranks = [
-            self._ranks[step] if 0 <= step < len(self._ranks) else self._ranks_alone
-            for step in steps
-        ]
+        joined = self._own_ranks(forecasts)
+        ranks = [joined[step] if 0 <= step < len(joined) else self._ranks_alone for step in steps]
         draws = joint_draws([one.distribution for one in forecasts.values()], ranks)
         return self._bridged.continued(dict(zip(forecasts, draws, strict=True)))
 
+    def _own_ranks(self, forecasts: Mapping[int, Forecast]) -> Ints:
+        """By the model's own dependence across periods, if it has one."""
+        if len(self.periods) > 1 and all(period in forecasts for period in self.periods):
+            factor = system_factor([forecasts[period].path_covariance for period in self.periods])
+            if factor is not None:
+                return joint_ranks(factor, self._seed)
+        return self._autoregressive_ranks
+
     @cached_property
-    def _ranks(self) -> Ints:
+    def _autoregressive_ranks(self) -> Ints:
         calendar = self.known.calendar
         order = _LAGS_OF_DAYS_AND_WEEKS
         if isinstance(calendar, MonthCalendar):

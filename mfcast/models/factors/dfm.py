@@ -43,10 +43,11 @@ class Dfm(FactorSettings, Model):
 
         outlook, target = self.outlook(task), task.panel[task.panel.target]
         estimate, wanted = outlook.estimate, (target.name, task.panel.period)
-        _, variance = outlook.joint([wanted])
+        ahead = [(target.name, period) for period in range(target.last + 1, task.panel.period)]
+        _, covariance = outlook.joint([*filter(outlook.covers, ahead), wanted])
         baseline, contributions = outlook.contributions(wanted)
         return Forecast(
-            Normal(baseline + sum(contributions.values()), np.sqrt(variance).item()),
+            Normal(baseline + sum(contributions.values()), np.sqrt(covariance[-1, -1]).item()),
             baseline=baseline,
             contributions=contributions,
             diagnostics={
@@ -63,6 +64,7 @@ class Dfm(FactorSettings, Model):
             tables=factor_tables(task, outlook) if task.detailed else {},
             findings=[f"Series used: {', '.join(estimate.names)}."] if task.detailed else (),
             notices=estimate.notices,
+            path_covariance=covariance,
         )
 
     def expectations(

@@ -1,6 +1,7 @@
 """The blocked Bayesian VAR with a Minnesota prior, after Cimadomo and co-authors."""
 
 import math
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -80,6 +81,7 @@ class Bvar(StackSettings, Model):
             "n_conditions": outcome.n_known,
         }
         forecast = stack_forecast(task, stack, B, outcome.terms, sd)
+        forecast = replace(forecast, path_covariance=outcome.path_covariance)
         return extended(forecast, diagnostics, {"tuning": curve} if task.detailed else {})
 
     def _prior_mean(self, stack: Stack) -> Floats:

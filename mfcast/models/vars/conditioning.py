@@ -18,6 +18,8 @@ class Conditional:
     n_known, surprise
         The number of entries conditioned on, and their squared Mahalanobis distance from
         their own forecasts.
+    path_covariance
+        Of the target's entries after its last known one, oldest first.
     """
 
     weights: Floats
@@ -25,6 +27,7 @@ class Conditional:
     variance: float
     n_known: int
     surprise: float
+    path_covariance: Floats
 
     @property
     def mean(self) -> float:
@@ -50,26 +53,28 @@ class ConditionalPath:
         lags = self._lags
         rows, columns = np.nonzero(~np.isnan(recent[lags:]))
         self._known = rows + lags, columns
-        loadings = np.zeros((rows.size + 1, *recent.shape))
-        loadings[np.arange(rows.size), rows + lags, columns] = loadings[-1, -1, target] = 1.0
+        ahead = np.arange(lags + 1 + rows[columns == target].max(initial=-1), len(recent))
+        n_known, size = rows.size, rows.size + ahead.size
+        loadings = np.zeros((size, *recent.shape))
+        loadings[np.arange(n_known), rows + lags, columns] = 1.0
+        loadings[np.arange(n_known, size), ahead, target] = 1.0
         # Substituting each row's equation, newest first, leaves its shock in its place.
         for t in range(len(recent) - 1, lags - 1, -1):
             loadings[:, t - lags : t] += (loadings[:, t] @ B).reshape(-1, lags, K)[:, ::-1]
-        self._on_start = loadings[:, :lags].reshape(rows.size + 1, -1)
+        self._on_start = loadings[:, :lags].reshape(size, -1)
         self._on_shocks = loadings[:, lags:].reshape(-1, K)
-        self._news = recent[self._known] - self._on_start[:-1] @ recent[:lags].ravel()
+        self._news = recent[self._known] - self._on_start[:n_known] @ recent[:lags].ravel()
 
     def given(self, covariance: Floats) -> Conditional:
         """Condition on all that is known, with this covariance (K, K) of the shocks."""
-        size, lags = len(self._on_start), self._lags
+        size, n, lags = len(self._on_start), self._news.size, self._lags
         weighted = (self._on_shocks @ covariance).reshape(size, -1)
         joint = weighted @ self._on_shocks.reshape(size, -1).T
-        sides = np.column_stack((joint[:-1, -1], self._news))
-        gain, scaled_news = np.linalg.solve(joint[:-1, :-1], sides).T
+        solved = np.linalg.solve(joint[:n, :n], np.column_stack((joint[:n, n:], self._news)))
+        gain, scaled_news = solved[:, -2], solved[:, -1]
         weights = np.zeros(self._recent.shape)
         weights[self._known] = gain
-        weights[:lags] = (self._on_start[-1] - gain @ self._on_start[:-1]).reshape(lags, -1)
-        variance = max(float(joint[-1, -1] - gain @ joint[:-1, -1]), 0.0)
-        return Conditional(
-            weights, weights * self._recent, variance, size - 1, float(self._news @ scaled_news)
-        )
+        weights[:lags] = (self._on_start[-1] - gain @ self._on_start[:n]).reshape(lags, -1)
+        ahead = joint[n:, n:] - joint[n:, :n] @ solved[:, :-1]
+        variance, surprise = max(float(ahead[-1, -1]), 0.0), float(self._news @ scaled_news)
+        return Conditional(weights, weights * self._recent, variance, n, surprise, ahead)

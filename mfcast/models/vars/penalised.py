@@ -61,6 +61,7 @@ class PenalisedVar(VarTuning, StackSettings, Model):
         # The model's own variance ignores estimation error; validation may cover only calm times.
         sd = max(float(outcome.variance**0.5 * stack.scale[0]), plan.error_sd)
         forecast = self.report(task, stack, fit.B, outcome.terms, sd)
+        forecast = replace(forecast, path_covariance=outcome.path_covariance)
         diagnostics: dict[str, float | str] = {
             "lambda": fit.lam,
             "threshold": fit.threshold,

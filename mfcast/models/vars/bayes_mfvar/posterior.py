@@ -23,6 +23,7 @@ from mfcast.models.samplers.convergence import Convergence
 from mfcast.models.samplers.settings import Sampling
 from mfcast.models.task import Task
 from mfcast.models.vars.bayes_mfvar.query import conditional_query, plain_query
+from mfcast.models.vars.conditioning import ConditionalPath
 from mfcast.models.vars.intervals import credible_intervals, posterior_table
 from mfcast.models.vars.results import stack_forecast
 from mfcast.predictive.distributions import NormalMixture
@@ -45,6 +46,7 @@ class DampenedPosterior:
     draws: int
     news: Floats
     explosive_share: float | None
+    path_covariances: list[Floats]  # one for each target, at the burn-in's mean slopes
 
     @classmethod
     def sample(
@@ -71,7 +73,10 @@ class DampenedPosterior:
             early = range(-sampling.burn_in, -half)
             run_chain(seed, early, moments, prior, state, query, discarded, 0)
             run_chain(seed, range(-half, 0), moments, prior, state, query, pilot, 0)
-        query, news = conditional_query(stack, pilot.W / max(half * len(chains), 1), targets)
+        slopes = pilot.W / max(half * len(chains), 1)
+        query, news = conditional_query(stack, slopes, targets)
+        paths = (ConditionalPath(slopes, stack.recent, column) for column in range(targets))
+        joined = [path.given(query.covariance).path_covariance for path in paths]
 
         tally = MfvarTally.empty(
             moments, len(chains), draws // thin, thin, P if task.detailed else targets, targets
@@ -83,7 +88,7 @@ class DampenedPosterior:
                 if task.detailed:
                     explosive.append(_radius(state, moments.series_ptr) >= 1)
         share = float(np.mean(explosive)) if explosive else None
-        return cls(stack, tally, draws * len(chains), news, share)
+        return cls(stack, tally, draws * len(chains), news, share, joined)
 
     def led_by(self, name: str) -> "DampenedPosterior":
         """The same posterior, in which that target has changed places with the first."""
@@ -115,7 +120,8 @@ class DampenedPosterior:
             traces=tally.traces[[position]],
             histograms=Histograms(counts[quantities], low[quantities], width[quantities]),
         )
-        return replace(self, stack=stack, tally=tally, news=self.news[[position]][..., columns])
+        news, joined = self.news[[position]][..., columns], [self.path_covariances[position]]
+        return replace(self, stack=stack, tally=tally, news=news, path_covariances=joined)
 
     def forecast(self, task: Task) -> Forecast:
         """Of the first target."""
@@ -151,6 +157,7 @@ class DampenedPosterior:
         forecast = replace(
             point,
             distribution=distribution,
+            path_covariance=self.path_covariances[0],
             coefficients=posterior_table(stack, W if task.detailed else W[:1], by_column, bounds),
             diagnostics=diagnostics | convergence.diagnostics(),
             notices=(*point.notices, *convergence.notices(task.model_name)),

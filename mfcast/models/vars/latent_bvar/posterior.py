@@ -2,9 +2,11 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
+from mfcast.arrays import Floats
 from mfcast.design.monthly.latent_grid import LatentGrid
 from mfcast.design.stacked.layout import StackLayout
 from mfcast.design.stacked.stack import Stack
@@ -37,6 +39,7 @@ class LatentPosterior:
     grid: LatentGrid
     tally: LatentTally
     whole: Window | None  # the stretch whose latent values are reported
+    error_root: Floats  # the last draw of a square root of the errors' precision
 
     @classmethod
     def sample(
@@ -66,7 +69,7 @@ class LatentPosterior:
             centre=np.array([column.centre for column in grid.columns]),
             scale=np.array([column.scale for column in grid.columns]),
         )
-        return cls(stack, grid, tally, whole)
+        return cls(stack, grid, tally, whole, state.root[:, K:])
 
     def forecast(self, task: Task) -> Forecast:
         stack, tally, scale = self.stack, self.tally, float(self.stack.scale[0])
@@ -87,6 +90,7 @@ class LatentPosterior:
         return replace(
             point,
             distribution=distribution,
+            path_covariance=self._path_covariance(task, tally.B / draws),
             baseline=float(stack.centre[0]) + drift,
             coefficients=posterior_table(stack, shown, np.ones_like(shown), bounds, constants),
             diagnostics={
@@ -97,6 +101,27 @@ class LatentPosterior:
             tables={**point.tables, **self._paths(task, self.whole)} if self.whole else {},
             notices=(*point.notices, *convergence.notices(task.model_name)),
         )
+
+    def _path_covariance(self, task: Task, B: Floats) -> Floats | None:
+        """Of the target's unpublished periods, given all that is published, at the slopes B."""
+        window, target = self.grid.recent, self.grid.columns[0]
+        ahead = task.panel.period - task.panel[task.panel.target].last
+        if ahead == 1:
+            return None
+        root = np.hstack([-self.error_root @ B, self.error_root])
+        quadratic, size = root.T @ root, window.first.size
+        system = np.zeros((size, size))
+        for row, first in enumerate(window.first.tolist()):
+            system[row, first : row + 1] = window.band[row, : row + 1 - first]
+        system += np.tril(system, -1).T
+        for start, stop in pairwise(window.ptr.tolist()):
+            places, columns = window.position[start:stop], window.column[start:stop]
+            system[np.ix_(places, places)] += quadratic[np.ix_(columns, columns)]
+        readouts = np.zeros((ahead, size))
+        for readout, back in zip(readouts, range(ahead - 1, -1, -1), strict=True):
+            end = len(window.places) - back * target.ratio
+            readout[window.places[end - target.weights.size : end, 0]] = target.weights
+        return readouts @ np.linalg.solve(system, readouts.T)
 
     def _paths(self, task: Task, whole: Window) -> dict[str, ColumnTable]:
         """The slower series on the fast calendar, in the units of their published values."""
