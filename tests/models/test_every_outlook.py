@@ -57,7 +57,8 @@ def test_a_system_joins_periods_by_what_it_has_seen(kind):
     months = pd.date_range("1985", periods=x.size, freq="MS", name="date")
     frame = pd.DataFrame({"x": x, "twin": x + 0.1 * rng.normal(size=x.size), "y": level}, months)
     frame.iloc[-4:, -1] = np.nan
-    config = config_for(frame, {"m": quick_settings(kind)}, "y")
+    conditioned = {"ragged_edge": "condition"} if kind == "bayes_mfvar" else {}
+    config = config_for(frame, {"m": quick_settings(kind) | conditioned}, "y")
     config["data"]["series"] = {"y": {"transform": "diff"}}
 
     results = mfcast.nowcast(config, through=f"{months[-1]:%Y-%m}", jobs=1)
