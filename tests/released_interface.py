@@ -68,6 +68,7 @@ def result_columns(folder):
     several["data"]["series"] = {"other": {"transform": "pct"}}
     several["evaluation"] = {"samples": {"late": "2010..2012"}, "mcs_draws": 100, "spa_draws": 100}
     parts = {"m": {"kind": "bottom_up", "weights": "contributions", "components": {"gdp": "x0"}}}
+    several["risks"] = {"events": {"slow": {"below": 1}}}
     runs = {
         "nowcast": mfcast.nowcast(config, vintage=day, output=folder, jobs=1),
         "fit": mfcast.fit(config, vintage=day, jobs=1),

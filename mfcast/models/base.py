@@ -33,6 +33,7 @@ class Model(Settings):
     widens_in_shocks: ClassVar[bool] = False  # if not, the engine widens what extrapolates
     gives_expectations: ClassVar[bool] = False  # whether it has `expectations` of its own
     is_detailed_in_nowcast: ClassVar[bool] = False  # whether `nowcast` sets `Task.detailed` too
+    follows_measure: ClassVar[bool] = False  # run on the measure that is scored, if there is one
     is_slow: ClassVar[bool] = False  # whether users would notice the wait for one more fit
 
     kind: str

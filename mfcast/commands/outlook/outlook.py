@@ -74,9 +74,7 @@ class Outlook:
         self.rows = made[: len(origins) * len(run.models)]
         self.made = _by_path(made)
         self._inputs_of = dict.fromkeys(run.models, self.inputs)
-        followers = [
-            name for name, model in run.models.items() if getattr(model, "follows_measure", False)
-        ]
+        followers = [name for name, model in run.models.items() if model.follows_measure]
         if followers and run.config.measure:
             restated = self._in_measure(run.config.measure)
             self._inputs_of |= dict.fromkeys(followers, restated)

@@ -1,7 +1,7 @@
 """The two benchmarks that estimate no slope."""
 
 import math
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -28,7 +28,7 @@ class RandomWalk(Model):
     """
 
     role = "benchmark"
-    follows_measure: ClassVar[bool] = True  # no change in the level, if the level is scored
+    follows_measure = True  # no change in the level, if the level is scored
 
     kind: Literal["random_walk"] = "random_walk"
     drift: bool = Field(
