@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mfcast.commands.kinds import kinds as kinds
     from mfcast.commands.news.news import news as news
     from mfcast.commands.nowcast.nowcast import nowcast as nowcast
+    from mfcast.commands.rank import rank as rank
     from mfcast.commands.report import report as report
     from mfcast.config.load import load_config as load_config
     from mfcast.config.schema import Config as Config
@@ -35,6 +36,7 @@ _HOMES = {
     "data": "commands.data",
     "fetch": "commands.fetch",
     "fit": "commands.fit",
+    "rank": "commands.rank",
     "report": "commands.report",
     "init": "commands.init",
     "news": "commands.news.news",
@@ -46,6 +48,10 @@ _HOMES = {
 __all__ = ["ConfigError", "DataError", "MfcastError", "__version__", *_HOMES]
 
 moved.install()
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
 
 
 def __getattr__(name: str) -> Any:

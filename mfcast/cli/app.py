@@ -26,6 +26,7 @@ _COMMANDS = (
     "init",
     "fetch",
     "data",
+    "rank",
     "fit",
     "nowcast",
     "news",

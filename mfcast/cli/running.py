@@ -44,9 +44,16 @@ def run_command(
         results = getattr(mfcast, command)(
             loaded, output=folder, cache=not no_cache, progress=progress, **arguments
         )
+    finish_command(results, folder / command, output_format, quiet, strict)
+
+
+def finish_command(
+    results: "Results", folder: Path, output_format: Format, quiet: bool, strict: bool
+) -> None:
+    """Print the results, say where they are, and exit with the status that the warnings bring."""
     print_results(results, output_format)
     if not quiet:
-        say(f"Results are in {shortest(folder / command)}")
+        say(f"Results are in {shortest(folder)}")
     topics = dict.fromkeys(warning.topic for warning in results.warnings)
     refused = [topic for topic in topics if strict and topic in _STRICT_STATUS]
     if refused:

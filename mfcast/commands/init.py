@@ -1,12 +1,18 @@
 """init: a runnable config, for the user's files or for the data that ships with mfcast."""
 
+import csv
+import io
+import os
 import re
 from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mfcast.errors import ConfigError, OutputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DATA_FILES = ("us_macro.csv.gz", "us_macro_series.csv", "README.md")
 File = str | PathLike[str]
@@ -15,7 +21,7 @@ File = str | PathLike[str]
 def init(
     folder: File = ".",
     *,
-    files: File | Sequence[File] = (),
+    files: "File | pd.DataFrame | Sequence[File | pd.DataFrame]" = (),
     target: str | Sequence[str] | None = None,
     spec: File | None = None,
     overrides: Mapping[str, Any] | Sequence[str] = (),
@@ -24,19 +30,26 @@ def init(
 
     With `files`, it is a config for them, and `overrides` are keys for each source. `spec` is a
     specification from the New York Fed's or the ECB's toolbox. Without `files`, it is the example
-    for US GDP, and its data is written too.
+    for US GDP, and its data is written too. A DataFrame or Series is saved beside the config.
     """
     config = Path(folder, "config.yaml")
-    if files:
+    is_one = isinstance(files, str | PathLike) or hasattr(files, "ndim")
+    given: list[Any] = [files] if is_one else list(files or ())  # type: ignore[arg-type]
+    if given:
         from mfcast.commands.proposal import proposed_config
 
-        paths = [files] if isinstance(files, str | PathLike) else files
+        paths, frames = _paths_and_frames(given, Path(folder))
         targets = [target] if isinstance(target, str) else list(target or ())
         specification = None if spec is None else fspath(spec)
-        text = proposed_config(
-            [fspath(path) for path in paths], targets, Path(folder), overrides, specification
-        )
-        write_new_files({config: text.encode()})
+        new = [path for path in frames if not path.exists()]
+        write_new_files(frames)
+        try:
+            text = proposed_config(paths, targets, Path(folder), overrides, specification)
+            write_new_files({config: text.encode()})
+        except BaseException:
+            for path in new:
+                path.unlink()
+            raise
         return config
     if target or spec or overrides:
         raise ConfigError("--target, --spec and --set go with --from.", fix="add --from FILE.")
@@ -48,6 +61,24 @@ def init(
     data = {Path(folder, "data", n): (bundle / "data" / n).read_bytes() for n in _DATA_FILES}
     write_new_files(data | {config: example.encode()})
     return config
+
+
+def _paths_and_frames(given: list[Any], folder: Path) -> tuple[list[str], dict[Path, bytes]]:
+    """The path of each file, and the content of the files that are to hold DataFrames."""
+    paths, frames = [], dict[Path, bytes]()
+    for one in given:
+        if isinstance(one, str | PathLike):
+            paths.append(fspath(one))
+            continue
+        from mfcast.config.load import load_source
+        from mfcast.sources.cells.frames import frame_grid
+
+        text = io.StringIO()
+        csv.writer(text).writerows(frame_grid(load_source(one).frame, "<DataFrame>").cells)
+        path = folder / (f"data_{len(frames) + 1}.csv" if frames else "data.csv")
+        frames[path] = text.getvalue().encode()
+        paths.append(os.path.relpath(path.resolve()))
+    return paths, frames
 
 
 def write_new_files(files: dict[Path, bytes]) -> None:

@@ -17,7 +17,7 @@ from mfcast.results.writing import MAIN_TABLES, load_results, write_files
 
 
 def report(
-    config: ConfigLike = "config.yaml",
+    config: ConfigLike | Results = "config.yaml",
     *,
     output: str | PathLike[str] | None = None,
     target: str | None = None,
@@ -28,7 +28,11 @@ def report(
     """Write report.html again for each command that has results; returns the files written.
 
     `config` may also be a results folder. `target` is the one to show, and `model` the headline.
+    Given Results, it saves them with their report: under `output`, or else where they came from,
+    or else under `results`.
     """
+    if isinstance(config, Results):
+        config, output = _saved(config, output), None
     if output is not None:
         root = Path(output)
     elif isinstance(config, str | PathLike) and (
@@ -57,3 +61,13 @@ def report(
             rows += [(results.run["command"], str(folder / name)) for name in files]
     table = pd.DataFrame(rows, columns=["command", "file"])
     return Results.of("files", {"files": table}, group_notices(cache.notices), {})
+
+
+def _saved(results: Results, output: str | PathLike[str] | None) -> Path:
+    if (command := results.run.get("command")) not in MAIN_TABLES:
+        fix = "give the result of fit, nowcast, news, backtest or evaluate."
+        raise DataError("this result has no report.", fix=fix)
+    folder = (results.folder if output is None else None) or Path(output or "results", command)
+    with locked(folder.resolve()):
+        write_files(folder, results.run, {f"{n}.csv": one for n, one in results.tables.items()})
+    return folder

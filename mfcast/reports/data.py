@@ -1,11 +1,25 @@
-"""What `data` and `fetch` show: how each series was read, and what was downloaded."""
+"""What the commands without forecasts show, such as how each series was read."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from mfcast.reports.document import Block, Document, Section, Table, Text
+from mfcast.reports.ranking import rank_document
 from mfcast.reports.wording import figure
 
 _NUMBERS = ("n", "gaps", "lag", "vintages", "value", "new", "revised", "withdrawn")
+
+
+def listing_document(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> Document:
+    """The Document of a result that is one table."""
+    name, table = next(iter(tables.items()))
+    if name == "rank":
+        return rank_document(table)
+    if name == "fetch":
+        return fetch_document(table, run["store"])
+    return series_document(table) if "gaps" in table else values_document(table)
 
 
 def series_document(table: pd.DataFrame) -> Document:

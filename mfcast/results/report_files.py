@@ -9,7 +9,6 @@ from typing import Literal
 from mfcast.engine.cache import Cache
 from mfcast.engine.fingerprints import digest, source_digest
 from mfcast.errors import ConfigError
-from mfcast.reports.compose import compose
 from mfcast.reports.plots import Plot
 from mfcast.reports.render.page import html
 from mfcast.reports.render.workbook import workbook
@@ -30,8 +29,7 @@ def report_files(
     """The content of report.html, and of any figures and workbook, by file name."""
     if figures not in (None, "svg", "png", "pdf"):
         raise ConfigError(f"`figures` cannot be `{figures}`.", fix="give svg, png or pdf.")
-    as_run = target is None and model is None
-    document = results.document if as_run else compose(results.tables, results.run, target, model)
+    document = results.document_for(target, model)
     drawings = [_drawing(cache, chart.plot, "svg") for chart in document.charts]
     files = {"report.html": html(document, results.run, drawings).encode()}
     for number, chart in enumerate(document.charts, start=1):

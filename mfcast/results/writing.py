@@ -11,6 +11,7 @@ import pandas as pd
 from mfcast.columns.evaluation import ACCURACY
 from mfcast.columns.forecasts import COEFFICIENTS, FORECASTS
 from mfcast.columns.nowcast import NEWS
+from mfcast.columns.search import RANK
 from mfcast.engine.cache import Cache
 from mfcast.errors import DataError, OutputError
 from mfcast.files import explaining, replace_files
@@ -26,6 +27,7 @@ MAIN_TABLES = {
     "backtest": ACCURACY.name,
     "news": NEWS.name,
     "evaluate": ACCURACY.name,
+    "rank": RANK.name,
 }
 Content: TypeAlias = bytes | pd.DataFrame
 
@@ -62,6 +64,7 @@ def write_results(
         write_files(folder, results.run, tables)
         raise
     write_files(folder, results.run, tables | extras)
+    results.folder = folder
 
 
 def write_files(
@@ -101,7 +104,9 @@ def load_results(folder: str | PathLike[str]) -> Results:
             NoticeGroup(one["topic"], one["text"], tuple(one["subjects"]), one["count"])
             for one in run["warnings"]
         ]
-        return Results.of(MAIN_TABLES[run["command"]], tables, warnings, run)
+        results = Results.of(MAIN_TABLES[run["command"]], tables, warnings, run)
+        results.folder = Path(folder)
+        return results
     except OSError as error:
         fix = "run `mfcast fit`, `nowcast` or `backtest` first."
         raise DataError(

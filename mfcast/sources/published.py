@@ -32,8 +32,14 @@ def read_published(
 ) -> SeriesReleases:
     """The file's forecasts of `target` by the forecasters in `sources` (None: all), as `name`."""
     notices: list[Notice] = []
-    content, shown = read_bytes(file.path, folder, ("path",))
-    grids = read_grids(content, shown, file, notices)
+    if file.frame is not None:
+        from mfcast.sources.cells.frames import frame_grid
+
+        shown = "<DataFrame>"
+        grids = [frame_grid(file.frame, shown)]
+    else:
+        content, shown = read_bytes(file.path, folder, ("path",))
+        grids = read_grids(content, shown, file, notices)
     if not grids:
         raise ConfigError(f"{shown} is empty.", fix="name a file of forecasts.", key=("path",))
     body, columns = _below_header(grids[0])

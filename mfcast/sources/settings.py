@@ -34,12 +34,19 @@ MONTHS_IN_WORDS = (
 _ORIGINS = ("path", "frame", "url", *_IDENTIFIERS)
 
 
-def _is_frame(given: object) -> bool:
-    """Whether this is a pandas DataFrame, without the cost of importing pandas."""
+def is_frame(given: object) -> bool:
+    """Whether this is a pandas DataFrame or Series, without the cost of importing pandas."""
     return any(
-        kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas")
+        kind.__name__ in ("DataFrame", "Series") and kind.__module__.startswith("pandas")
         for kind in type(given).__mro__
     )
+
+
+def as_frame(given: Any) -> Any:
+    """A Series becomes one column, which is called `value` if it has no name."""
+    if given.ndim == 2:
+        return given
+    return given.to_frame("value" if given.name is None else given.name)
 
 
 def public_part(url: str) -> str:
@@ -218,9 +225,9 @@ class Source(Settings):
     @model_validator(mode="before")
     @classmethod
     def _accept_bare(cls, given: Any) -> Any:
-        if isinstance(given, str | PathLike) or _is_frame(given):
+        if isinstance(given, str | PathLike) or is_frame(given):
             given = {"path": given}
-        if isinstance(given, Mapping) and _is_frame(given.get("path")):
+        if isinstance(given, Mapping) and is_frame(given.get("path")):
             return {**given, "path": "", "frame": given["path"]}
         if not isinstance(given, Mapping | cls):
             raise invalid(
@@ -267,9 +274,9 @@ class Source(Settings):
     @field_validator("frame")
     @classmethod
     def _check_frame(cls, frame: Any) -> Any:
-        if frame is not None and not _is_frame(frame):
+        if frame is not None and not is_frame(frame):
             raise invalid("`frame` takes a pandas DataFrame.", "name a file with `path`.")
-        return frame
+        return None if frame is None else as_frame(frame)
 
     @field_validator("series")
     @classmethod
@@ -330,6 +337,12 @@ class DataSettings(Settings):
         180, gt=0, le=3600, description="Seconds to wait for a service to answer."
     )
     retries: int = Field(5, ge=0, le=20, description="How many times to retry a failed request.")
+
+    @field_validator("sources", mode="before")
+    @classmethod
+    def _one_frame(cls, given: Any) -> Any:
+        """A lone Series is one source, and not a list of them."""
+        return [given] if is_frame(given) and given.values.dtype.kind != "O" else given
 
     @field_validator("sources")
     @classmethod

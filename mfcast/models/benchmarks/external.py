@@ -1,10 +1,11 @@
 """Published or in-house forecasts, scored beside ours."""
 
+import hashlib
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from mfcast.errors import NotCoveredError
 from mfcast.models.base import Model
@@ -13,7 +14,24 @@ from mfcast.panel.releases import SeriesReleases
 from mfcast.predictive.distributions import Point
 from mfcast.predictive.forecast import Forecast
 from mfcast.settings import Several
-from mfcast.sources.settings import Source
+from mfcast.sources.settings import Source, as_frame, is_frame
+
+
+class _GivenFrame:
+    """A DataFrame in place of a file. Its content gives it a name that no other has."""
+
+    def __init__(self, frame: Any) -> None:
+        self.frame = frame.copy()
+        self._digest = hashlib.blake2b(frame.to_csv().encode(), digest_size=4).hexdigest()
+
+    def __repr__(self) -> str:
+        return f"DataFrame {self._digest}"
+
+
+def _as_path(given: Any) -> str | _GivenFrame:
+    if is_frame(given):
+        return _GivenFrame(as_frame(given))
+    return given if isinstance(given, _GivenFrame) else str(given)
 
 
 class External(Model):
@@ -28,7 +46,11 @@ class External(Model):
     gives_contributions = False
 
     kind: Literal["external"] = "external"
-    path: Annotated[str, BeforeValidator(str)] = Field(description="The file of forecasts.")
+    path: Annotated[
+        Any,
+        PlainValidator(_as_path, json_schema_input_type=str),
+        PlainSerializer(str, when_used="json"),
+    ] = Field(description="The file of forecasts or, from Python, a DataFrame.")
     source: Several[str] | None = Field(
         None, min_length=1, description="Use only these values of `source`. Omitted: all rows."
     )
@@ -42,7 +64,8 @@ class External(Model):
     def own_releases(self, target: SeriesReleases, folder: Path) -> list[SeriesReleases]:
         from mfcast.sources.published import read_published
 
-        file = Source(path=self.path, date_format=self.date_format, decimal=self.decimal)
+        path = self.path if isinstance(self.path, str) else self.path.frame
+        file = Source(path=path, date_format=self.date_format, decimal=self.decimal)
         (name,) = self.own_series(target.info.name)
         return [read_published(file, self.source, folder, target, name)]
 

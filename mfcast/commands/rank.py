@@ -1,0 +1,107 @@
+"""rank: the candidate indicators, by how well each tracks the target at one horizon."""
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mfcast.columns.search import RANK
+from mfcast.commands.origins import cut_days
+from mfcast.commands.run import Folder, load_data
+from mfcast.config.load import ConfigLike, load_config
+from mfcast.design.lagged.design import build_design
+from mfcast.design.outliers import treat_outliers
+from mfcast.design.sample import Sample
+from mfcast.errors import ConfigError, DataError, FitError
+from mfcast.evaluation.ranking import BRIDGE_COLUMNS, ranked_predictors
+from mfcast.files import locked
+from mfcast.notices import Notice
+from mfcast.panel.horizons import Horizon
+from mfcast.panel.panel import Panel
+from mfcast.panel.periods import MonthCalendar, day_label
+from mfcast.panel.releases import Releases
+from mfcast.results.record import recorded_results
+from mfcast.results.results import Results
+from mfcast.results.writing import write_results
+
+_FEWEST_ROWS = 8
+
+
+def rank(
+    config: ConfigLike = "config.yaml",
+    *,
+    horizon: str | None = None,
+    vintage: str | date | None = None,
+    output: Folder | None = None,
+) -> Results:
+    """Order the series by how well they predict the target from what is out at `horizon`.
+
+    The horizon is written as in a backtest, and is `0d` if omitted (`1p` for a weekly or daily
+    target). Files are written only if `output` is given.
+    """
+    config = load_config(config)
+    releases, notices = load_data(config)
+    day, tables = cut_days(releases, vintage)[0], []
+    for target in config.target:
+        panel, used = _panel_at(releases, target, horizon, day)
+        table = _ranking(panel, releases, config.sample, notices)
+        tables.append(table.assign(target=target, horizon=str(used)))
+    whole = pd.concat(tables, ignore_index=True)[RANK.header]
+    whole = whole.astype({"lasso_entry": "Int64"})
+    facts = {"config": config.model_dump(mode="json"), "vintage": day_label(day)}
+    results = recorded_results("rank", {RANK.name: whole}, dict.fromkeys(notices), facts)
+    if output is not None:
+        with locked(Path(output, "rank")):
+            write_results(results, Path(output, "rank"))
+    return results
+
+
+def _panel_at(releases: Releases, target: str, text: str | None, day: int) -> tuple[Panel, Horizon]:
+    """The data at the horizon's latest origin up to `day`. Its design has that ragged edge."""
+    calendar = releases[target].calendar
+    try:
+        horizon = Horizon.parse(text or ("0d" if isinstance(calendar, MonthCalendar) else "1p"))
+    except ValueError as error:
+        fix = "write a number and d, w, m, q or p, such as 2m, 0d or -25d."
+        raise ConfigError(str(error), fix=fix) from None
+    period = calendar.containing(day)
+    while horizon.origin(calendar, period + 1) <= day:
+        period += 1
+    while horizon.origin(calendar, period) > day:
+        period -= 1
+    return Panel(releases, horizon.origin(calendar, period), target, period), horizon
+
+
+def _ranking(
+    panel: Panel, releases: Releases, sample: Sample, notices: list[Notice]
+) -> pd.DataFrame:
+    candidates = tuple(name for name in releases if name != panel.target)
+    try:
+        treated = treat_outliers(panel, sample, candidates)
+        design = build_design(treated.panel, treated.sample, BRIDGE_COLUMNS, _FEWEST_ROWS)
+        if all(block.info.name == panel.target for block in design.blocks):
+            raise FitError("no other series has enough history")
+    except FitError as error:
+        cause = f"cannot rank the predictors of {panel.target}: {error.cause}."
+        raise DataError(cause, fix="add series, widen `sample`, or use a later vintage.") from None
+    notices += design.notices
+    table = ranked_predictors(design)
+    series = [releases[name] for name in table["series"]]
+    return table.assign(
+        release_lag=[one.until(panel.day).usual_lag() for one in series],
+        share_published=[_share_published(panel, name) for name in table["series"]],
+        category=[one.info.category for one in series],
+        description=[one.info.description for one in series],
+    )
+
+
+def _share_published(panel: Panel, name: str) -> float:
+    """How much of the period being forecast the series covers, in its own periods or in days."""
+    series, target = panel[name], panel[panel.target].calendar
+    before, end = target.end(panel.period - 1), target.end(panel.period)
+    covered = (series.calendar.end(series.last) - before) / (end - before)
+    if isinstance(series.calendar, MonthCalendar):
+        periods = series.frequency.per(target.frequency)
+        covered = round(covered * periods) / periods
+    return float(np.clip(covered, 0, 1))
