@@ -80,6 +80,7 @@ def result_columns(folder):
         "parts": mfcast.nowcast(config | {"models": parts}, vintage=day, jobs=1),
         "news_of_parts": mfcast.news(config | {"models": parts}, start="2012-04-20", end=day),
         "data": mfcast.data(config),
+        "rank": mfcast.rank(config),
         "values": mfcast.data(config, values=True),
     }
     runs["evaluate"] = mfcast.evaluate(runs["backtest"].forecasts)
