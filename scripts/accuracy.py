@@ -1,13 +1,15 @@
 """Score the recommended set, and print the figures of docs/accuracy.md.
 
-python -m scripts.accuracy [real-time] [wide] [recent] [bundled]
+python -m scripts.accuracy [economies] [inflation] [ahead] [real-time] [wide] [recent] [bundled]
 """
 
 import argparse
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import mfcast
@@ -17,6 +19,12 @@ from scripts.reference_data import SKIPPED, real_time_config, reference_folder
 DATA = Path(__file__).parents[1] / "data"
 AS_GROWTH = {"data.series.GDPC1.transform": "pct_annualized"}
 PANDEMIC = {"2020": "2020", "without 2020": {"exclude": "2020"}, "from 2022": "2022..2026"}
+ERAS = {
+    "outside 2020-21": "year < 2020 or year > 2021",
+    "2020-21": "2020 <= year <= 2021",
+    "from 2022": "year >= 2022",
+}
+A_YEAR_AHEAD = {"GDPC1": ("yoy", "10m"), "CPIAUCSL": ("yoy", "11m"), "UNRATE": ("level", "11m")}
 PUBLISHED = {"New York Fed": "nyfed.csv", "SPF": "spf.csv", "GDPNow": "gdpnow.csv"}
 
 
@@ -43,10 +51,63 @@ def recent(folder: Path) -> pd.DataFrame:
     return _beside_published(folder, config, AS_GROWTH)
 
 
-def bundled() -> pd.DataFrame:
+def _bundled_config(target: str, backtest: dict[str, Any]) -> dict[str, Any]:
     source = {"path": str(DATA / "us_macro.csv.gz"), "catalog": str(DATA / "us_macro_series.csv")}
-    config = {"data": {"sources": [source]}, "target": "GDPC1", "backtest": {"first": "2020Q1"}}
+    return {"data": {"sources": [source]}, "target": target, "backtest": backtest}
+
+
+def bundled() -> pd.DataFrame:
+    return mfcast.backtest(_bundled_config("GDPC1", {"first": "2020Q1"})).forecasts
+
+
+def ahead(target: str) -> pd.DataFrame:
+    """A year ahead, over 1985 to 2019."""
+    transform, horizon = A_YEAR_AHEAD[target]
+    config = _bundled_config(target, {"first": "1985", "last": "2019", "horizons": horizon})
+    loaded = mfcast.load_config(config, {f"data.series.{target}.transform": transform})
+    return mfcast.backtest(loaded).forecasts
+
+
+def _task(folder: Path, backtest: dict[str, Any]) -> pd.DataFrame:
+    task = json.loads((folder / "task.json").read_text())
+    source = {"path": str(folder / "data.csv.gz"), "catalog": str(folder / "series.csv")}
+    backtest = {"first": task["first"], "last": task["last"], **backtest}
+    config = {"data": {"sources": [source]}, "target": task["target"], "backtest": backtest}
     return mfcast.backtest(config).forecasts
+
+
+def economies(folder: Path) -> pd.DataFrame:
+    tasks = sorted(file.parent for file in folder.glob("data/economies/*/task.json"))
+    horizons = {"horizons": ["2m", "1m", "0d", "-25d"]}
+    return pd.concat(_task(task, horizons).assign(economy=task.name) for task in tasks)
+
+
+def inflation(folder: Path) -> pd.DataFrame:
+    return _task(folder / "data/us-inflation", {"first": "2017-01", "horizons": "0d"})
+
+
+def by_economy(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """`combined` relative to the AR(1), as geometric means over horizons and then economies."""
+    rows = forecasts.dropna(subset="actual")
+    rows = rows.assign(
+        year=rows["period"].str[:4].astype(int),
+        square=(rows["forecast"] - rows["actual"]) ** 2,
+        in_68=rows["actual"].between(rows["q16"], rows["q84"]),
+        in_90=rows["actual"].between(rows["q05"], rows["q95"]),
+    )
+    columns = {}
+    for name, query in ERAS.items():
+        era = rows.query(query)
+        squares = era.pivot_table("square", ["economy", "horizon"], "model")
+        logs = (squares["combined"] / squares["ar"]).map(np.log).groupby("economy").mean()
+        columns[name] = pd.concat([logs, pd.Series({"all": logs.mean()})]).div(2).map(np.exp)
+        ours = era[era["model"] == "combined"]
+        for inside in ("in_68", "in_90"):
+            shares = ours.groupby("economy")[inside].mean()
+            columns[f"{name}, {inside}"] = pd.concat(
+                [shares, pd.Series({"all": ours[inside].mean()})]
+            )
+    return pd.DataFrame(columns).reset_index(names="economy")
 
 
 def comparisons(forecasts: pd.DataFrame, samples: dict[str, Any]) -> pd.DataFrame:
@@ -66,23 +127,27 @@ def comparisons(forecasts: pd.DataFrame, samples: dict[str, Any]) -> pd.DataFram
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description="Score the recommended set.")
-    parser.add_argument("parts", nargs="*", help="real-time, wide, recent or bundled; default: all")
-    parts, folder = parser.parse_args(arguments).parts, reference_folder()
     exercises: dict[str, Callable[[Path], pd.DataFrame]] = {
-        "real-time": real_time,
-        "wide": wide,
-        "recent": recent,
-        "bundled": lambda _: bundled(),
+        "economies": lambda folder: by_economy(economies(folder)),
+        "inflation": lambda folder: comparisons(inflation(folder), {}),
+        "ahead": lambda _: pd.concat(
+            comparisons(ahead(target), {}).assign(sample=target) for target in A_YEAR_AHEAD
+        ),
+        "real-time": lambda folder: comparisons(real_time(folder), {}),
+        "wide": lambda folder: comparisons(wide(folder), {}),
+        "recent": lambda folder: comparisons(recent(folder), PANDEMIC),
+        "bundled": lambda _: comparisons(bundled(), PANDEMIC),
     }
+    parser = argparse.ArgumentParser(description="Score the recommended set.")
+    parser.add_argument("parts", nargs="*", help=f"{', '.join(exercises)}; default: all")
+    parts, folder = parser.parse_args(arguments).parts, reference_folder()
     if not set(parts) <= set(exercises):
         parser.error(f"the parts are {', '.join(exercises)}")
     for name in parts or exercises:
-        if folder is None and name != "bundled":
+        if folder is None and name not in ("ahead", "bundled"):
             print(f"{name}: {SKIPPED}\n")
             continue
-        samples = PANDEMIC if name in ("recent", "bundled") else {}
-        table = comparisons(exercises[name](folder or DATA), samples)
+        table = exercises[name](folder or DATA)
         print(f"{name}\n{table.to_string(index=False, float_format='%.3f')}\n", flush=True)
 
 

@@ -12,11 +12,6 @@ from tests.models.quick_settings import ESTIMATED_KINDS, quick_settings
 
 CELLS = list(enumerate(product(CALENDARS, TARGETS, HORIZONS, FLAWS)))
 KINDS = [kind for kind in ESTIMATED_KINDS if model_class(kind).role == "model"]
-# Past errors set only the width of a combination's interval, and would take most of the time.
-DEFAULT = {
-    name: model | {"intervals": "pool"} if model["kind"] == "combination" else model
-    for name, model in RECOMMENDED.items()
-}
 
 
 def ids(cells):
@@ -36,7 +31,7 @@ SOME = [(seed, cell) for seed, cell in CELLS if (seed + seed // 6 + seed // 72) 
 def test_the_default_finds_the_answer(seed, cell):
     economy = known_economy(*cell, seed)
 
-    row, topics = answer(economy, DEFAULT)
+    row, topics = answer(economy, RECOMMENDED)
 
     if cell[-1] == "none":
         assert topics == set()

@@ -12,6 +12,7 @@ import pandas as pd
 
 from mfcast.commands.health import far_start_notices, stale_notices
 from mfcast.config.load import ConfigLike, load_config
+from mfcast.config.recommended import requested
 from mfcast.config.schema import Config
 from mfcast.engine.cache import CACHE_FILE, Cache
 from mfcast.engine.inputs import ForecastRow, Origin, RunInputs
@@ -107,7 +108,8 @@ class Run(ExitStack):
             raise ConfigError(f"`jobs` cannot be {jobs}.", fix="give 1 or more, or leave it out.")
         self.command, self._execution = command, execution
         self.output = Path(output) if (output := execution.get("output")) is not None else None
-        self.config = load_config(config)
+        config = load_config(config)
+        self.config = load_config(config, requested(config, models))
         self.models = _chosen_models(self.config, models)
         self.releases, self.notices = load_data(self.config)
         detailed = command == "fit"

@@ -13,6 +13,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from mfcast.config.recommended import with_requested, without_weights
 from mfcast.config.schema import Config, Provenance, spell_out_models
 from mfcast.config.yaml_text import parse_yaml
 from mfcast.errors import ConfigError, KeyPath, suggest
@@ -47,8 +48,12 @@ def load_config(config: ConfigLike = "config.yaml", overrides: Overrides = ()) -
     for key, value, option in _parse_overrides(overrides):
         if key.startswith("models."):
             tree["models"] = spell_out_models(tree.get("models") or RECOMMENDED)
+            tree = with_requested(tree, key.split(".")[1], value if key.endswith("members") else "")
+        if key == "models.combined.members":
+            tree = without_weights(tree)
         tree, path = _with_value(tree, key.split("."), value, option)
         overridden[path] = option
+    tree = with_requested(tree, tree.get("headline"), tree.get("evaluation"))
     provenance = replace(provenance, overridden=overridden)
     try:
         loaded = Config.model_validate(tree)

@@ -81,7 +81,8 @@ def _widened(forecast: Forecast, model: Model, task: Task, treated: OutlierTreat
             extremes, moved = [one for one in parts if parts[one]], sum(parts.values())
         if moved <= distribution.sd:
             return forecast
-    if not model.widens_in_shocks and math.isfinite(moved):
+    is_widened = model.widens_in_shocks and treated.is_common_shock
+    if not is_widened and math.isfinite(moved):
         distribution = distribution.rescaled(math.hypot(1, _DOUBT * moved / distribution.sd))
     text = "extrapolating from values far outside the estimation sample, so the range is wider"
     notices = [Notice("extrapolating", text, one.label) for one in extremes[:_MOST_NAMED]]

@@ -1,17 +1,25 @@
 """What runs when a config has no `models`; docs/accuracy.md gives the reasons and the evidence."""
 
-_BRIDGE = {"ragged_edge": "forecast", "basis": "aggregate", "target_lags": "auto"}
+_BRIDGE = {"basis": "aggregate", "target_lags": "auto"}
 _MIDAS = {"lags": "2p", "degree": 2, "target_lags": "auto"}
-_MEMBERS: dict[str, dict[str, object]] = {
-    "ridge": {"kind": "ridge", **_BRIDGE, "tuning": "aicc"},
-    "elastic_net": {"kind": "elastic_net", **_BRIDGE},
-    "elastic_net_aicc": {"kind": "elastic_net", **_BRIDGE, "tuning": "aicc"},
-    "sg_lasso": {"kind": "sg_lasso", **_MIDAS, "ragged_edge": "forecast", "alpha": 0.5},
-    "ridge_midas": {"kind": "ridge", **_MIDAS},
-}
 
 RECOMMENDED: dict[str, dict[str, object]] = {
     "ar": {"kind": "ar"},
-    **_MEMBERS,
-    "combined": {"kind": "combination", "members": list(_MEMBERS)},
+    "bridge": {"kind": "adaptive_bridge"},
+    "ridge": {"kind": "ridge", "ragged_edge": "joint", **_BRIDGE, "tuning": "aicc"},
+    "ridge_midas": {"kind": "ridge", **_MIDAS},
+    "combined": {
+        "kind": "combination",
+        "members": ["bridge", "ridge", "ridge_midas"],
+        "weights": {"bridge": 6, "ridge": 2, "ridge_midas": 1},
+        "intervals": "leader",
+    },
+}
+
+# These join the recommended set when an option or a key names them, as 0.1.0 always ran them.
+_ELASTIC_NET = {"kind": "elastic_net", "ragged_edge": "forecast", **_BRIDGE}
+ON_REQUEST: dict[str, dict[str, object]] = {
+    "elastic_net": {**_ELASTIC_NET},
+    "elastic_net_aicc": {**_ELASTIC_NET, "tuning": "aicc"},
+    "sg_lasso": {"kind": "sg_lasso", **_MIDAS, "ragged_edge": "forecast", "alpha": 0.5},
 }

@@ -1,10 +1,12 @@
 """What a config without `models` gets."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
 import mfcast
+from mfcast.models.recommended import RECOMMENDED
 from scripts import accuracy
 from tests.economy import config_for, daily_series, monthly_economy, vintage_table
 
@@ -88,3 +90,40 @@ def test_it_beats_the_new_york_fed_in_real_time(reference_data):
     assert (table["rmsfe"] < table["theirs"]).all()
     assert 0.60 <= table["coverage_68"].mean() <= 0.76
     assert 0.84 <= table["coverage_90"].mean() <= 0.95
+
+
+@pytest.mark.parametrize(
+    ("overrides", "models", "expected"),
+    [
+        ([], "sg_lasso,ridge", {"sg_lasso", "ridge"}),
+        (["models.elastic_net_aicc.n_lambdas=5"], "elastic_net_aicc", {"elastic_net_aicc"}),
+        (["headline=elastic_net"], None, {*RECOMMENDED, "elastic_net"}),
+        (["models.combined.members=[ridge,elastic_net_aicc]"], "combined", {"combined"}),
+    ],
+)
+def test_the_members_of_the_first_release_answer_to_their_names(overrides, models, expected):
+    config = mfcast.load_config(without_models(MONTHS["2005":]), overrides)
+
+    results = mfcast.nowcast(config, models=models, vintage="2019-11-15", jobs=1)
+
+    assert set(results["model"]) == expected
+    assert set(results["status"]) == {"ok"}
+
+
+def test_the_answer_is_a_weighted_mean_with_the_leaders_spread_and_the_disagreement():
+    results = mfcast.nowcast(without_models(MONTHS), vintage="2019-11-15", jobs=1).set_index(
+        "model"
+    )
+
+    weights = pd.Series(RECOMMENDED["combined"]["weights"])
+    means = results["forecast"][weights.index]
+    mean = np.average(means, weights=weights)
+    variance = results["sd"]["bridge"] ** 2 + np.average((means - mean) ** 2, weights=weights)
+    assert results.loc["combined", ["forecast", "sd"]].tolist() == pytest.approx(
+        [mean, variance**0.5]
+    )
+
+
+def test_a_weight_of_no_member_is_refused():
+    with pytest.raises(mfcast.ConfigError, match="`brige` is not a member"):
+        mfcast.load_config(without_models(MONTHS), ["models.combined.weights.brige=2"])

@@ -13,10 +13,13 @@ from mfcast.design.outliers import treat_outliers
 from mfcast.engine.fitting import OriginFitter
 from mfcast.engine.inputs import Origin, RunInputs
 from mfcast.engine.replay import Release, known_at, panel_of
+from mfcast.errors import FitError
 from mfcast.models.base import Model
+from mfcast.models.expecting import expectations_of, expecting_model
 from mfcast.models.task import Task
 from mfcast.panel.panel import Panel
 from mfcast.panel.releases import Releases
+from mfcast.predictive.expectation import Expectation, SeriesPeriod
 
 _FEWEST_VALUES = 3
 _USUAL_EDGE = LagSettings()
@@ -30,25 +33,38 @@ class OwnExpectations:
         self._inputs = inputs
         self._memo: dict[Hashable, Any] = {}
         self._tuned: dict[Origin, OriginFitter] = {}
+        self._found: dict[tuple[str, Origin], Expectation | None] = {}
 
     def columns(
         self, model: str, before: Origin, after: Origin, release: Release, row: dict[str, Any]
     ) -> dict[str, float]:
         """What to change in a release's row, so that surprise times weight is its impact."""
-        settings, key = self._inputs.models[model], (release.series, release.last)
-        if not settings.gives_expectations or release.n_values > 1:
+        name, key = expecting_model(self._inputs.models, model), (release.series, release.last)
+        if name is None or release.n_values > 1:
             return {}
         impact = row["impact"]
         if not release.is_new:
             return {"weight": impact / row["surprise"] if row["surprise"] else math.nan}
-        own = settings.expectations(self._task(model, before, after), [key]).get(key)
+        if (name, after) not in self._found:
+            self._found[name, after] = self._expectation(name, before, after, key)
+        own = self._found[name, after]
         if own is None:
             return {"weight": math.nan if impact else 0.0}
         surprise, weight = row["value"] - own.mean, own.weight
-        # The outlier rule may have clipped this value, or changed its view of others.
+        # The outlier rule may have clipped this value, or changed its view of others, and a
+        # combination has other members.
         if surprise and abs(surprise * weight - impact) > _ROUNDING * abs(impact):
             weight = impact / surprise
         return {"expected": own.mean, "surprise": surprise, "weight": weight}
+
+    def _expectation(
+        self, model: str, before: Origin, after: Origin, key: SeriesPeriod
+    ) -> Expectation | None:
+        task = self._task(model, before, after)
+        try:
+            return expectations_of(self._inputs.models[model], task, [key]).get(key)
+        except FitError:  # a combination goes on without a member that fails
+            return None
 
     def _task(self, model: str, before: Origin, after: Origin) -> Task:
         """With the data before the release, and the tuning that is held through its day."""

@@ -112,7 +112,7 @@ class Aligner:
             steps = int((newest - usable).max())
             if steps <= 0:
                 paths = np.empty((len(members), usable.size, 0))
-            elif edge := self._edge_of(members[0]):
+            elif (edge := self._edge_of(members[0])) and np.ptp(newest - usable) == 0:
                 paths = self._joint_paths(edge, members, newest)[..., -steps:]
             else:
                 periods = np.arange(newest[0] - count + 1, usable[-1] + 1)

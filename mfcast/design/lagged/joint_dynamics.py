@@ -14,7 +14,12 @@ import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.additive import AdditiveGrid
-from mfcast.design.lagged.robust import clip_lone_moves, turbulence, winsorised_moments
+from mfcast.design.lagged.robust import (
+    ENOUGH_SERIES,
+    clip_lone_moves,
+    turbulence,
+    winsorised_moments,
+)
 
 LAGS = 12
 # A regressor is a sum of lags, newest first: lags 1, 2, 3 and 4 to 12; the index's 1 and 2 to 3.
@@ -32,8 +37,8 @@ _VOLATILITY_MEMORY, _RECENT_SHARE = 0.97, 0.7
 class Step(NamedTuple):
     """One period of the edge.
 
-    Errors of the series `given` move all others by `gain` (given, series). `surprise` is their mean
-    square, and `shock` (series,) is one sd of the common shock that they leave unresolved.
+    Errors of the series `given` move the missing ones by `gain` (given, series). `surprise` is
+    their mean square, and `shock` (series,) is one sd of the common shock that is unresolved.
     """
 
     missing: Bools
@@ -58,7 +63,7 @@ class Sensitivity(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class JointDynamics:
-    """`slopes` is (regressors, series). `errors` is (periods, series), and S is errors' errors."""
+    """`slopes` is (regressors, series). `errors` is (periods, series), with Gram matrix S."""
 
     persistent: Bools
     centre: Floats
@@ -102,8 +107,12 @@ class JointDynamics:
         return cls(grid.persistent, *moments, index, loadings, slopes.T, errors)
 
     @cached_property
+    def _covariance(self) -> Floats:
+        return self.errors.T @ self.errors
+
+    @cached_property
     def _variances(self) -> Floats:
-        return (self.errors**2).sum(axis=0) + 1e-4
+        return self._covariance.diagonal() + 1e-4
 
     @cached_property
     def _unit(self) -> Floats:
@@ -143,30 +152,26 @@ class JointDynamics:
         """What the published series' errors (stretches, series) imply for all the series."""
         given = np.flatnonzero(~missing & (self._unit > 0))
         given = given[np.argsort(-np.abs(self.index[given]), kind="stable")[:_MOST_CONDITIONS]]
-        if given.size == 0:
-            nothing = np.zeros((0, missing.size))
-            return np.zeros(errors.shape), Step(missing, given, nothing, 0.0, 1.0, 0 * self.index)
         sds, loadings = np.sqrt(self._variances[given]), self.loadings[given]
         scores = np.nan_to_num(errors[:, given]) / sds
         # Fewer than three series cannot confirm each other, so only the outlier rule clips them.
         scores = clip_lone_moves(scores, 1.0) if given.size > 2 else scores
-        shares = loadings**2 / (self.loadings @ self.loadings + 1e-12)
-        surprise = 1 + (scores**2 - 1) @ shares
+        surprise = 1 + (scores**2 - 1) @ loadings**2 / (self.loadings @ self.loadings + 1e-12)
 
         # The more series there are for the length of the sample, the noisier their covariances.
         shrinkage = min(_MOST_SHRINKAGE, _SHRINKAGE_PER_SERIES * given.size / len(self.errors))
-        cross = (1 - shrinkage) * self.errors[:, given].T @ self.errors
-        cross[np.arange(given.size), given] = sds**2
-        solved = np.linalg.solve(cross[:, given], np.column_stack((cross, loadings)))
-        gain: Floats = solved[:, :-1].astype(float)
-        to_shock = solved[:, -1]
+        gain, to_shock = np.zeros((given.size, missing.size)), np.zeros(given.size)
+        if given.size and missing.any():
+            cross = (1 - shrinkage) * self._covariance[given]
+            cross[np.arange(given.size), given] = sds**2
+            solved = np.linalg.solve(
+                cross[:, given], np.column_stack((cross[:, missing], loadings))
+            )
+            gain[:, missing], to_shock[:] = solved[:, :-1], solved[:, -1]
         # The common shock is a term of rank one, added by the Sherman-Morrison formula.
         prior = _SHOCK_SLOPE * np.maximum(surprise - _SHOCK_FROM, 0.0)
-        posterior, beyond = (
-            prior / (1 + prior * (loadings @ to_shock)),
-            self.loadings - loadings @ gain,
-        )
-        errors = scores * sds
+        posterior = prior / (1 + prior * (loadings @ to_shock))
+        beyond, errors = self.loadings - loadings @ gain, scores * sds
         news = errors @ gain + np.outer(posterior * (errors @ to_shock), beyond)
         shock = np.sqrt(posterior[-1]) * beyond
         return news, Step(missing, given, gain, shrinkage, float(surprise[-1]), shock)
@@ -175,14 +180,15 @@ class JointDynamics:
         """`gradient` (steps, series) is the forecast's direct response to each filled value."""
         sds, weights = np.zeros(gradient.shape), np.zeros(gradient.shape)
         variance, storm = 0.0, 1.0
+        trust = min(1.0, gradient.shape[1] / ENOUGH_SERIES)  # a few series often surprise by chance
         for t, (step, effect) in enumerate(zip(steps, self._effects(steps, gradient), strict=True)):
             kept, moves = 1 - step.shrinkage, self.errors @ effect
             with_all = kept * moves @ self.errors + step.shrinkage * self._variances * effect
             covariances = with_all - with_all[step.given] @ step.gain
             covariances += step.shock * (step.shock @ effect)
-            explained = kept * self.errors[:, step.given].T @ self.errors * step.gain
+            explained = kept * self._covariance[step.given] * step.gain
             variances = (self._variances - explained.sum(axis=0) + step.shock**2).clip(1e-12)
-            storm = max(1.0, step.surprise, _SURPRISE_MEMORY * storm)
+            storm = max(1.0, 1 + trust * (step.surprise - 1), _SURPRISE_MEMORY * storm)
             variance += storm * _recent_volatility(moves) * max(covariances @ effect, 0.0)
             sds[t], weights[t] = self._unit * np.sqrt(storm * variances), covariances / variances
         return Sensitivity(variance, sds, weights / self.spread)

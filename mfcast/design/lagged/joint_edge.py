@@ -5,7 +5,7 @@ production for March is filled with a slump too. Series are filled together with
 calendar. Weekly and daily series join the monthly ones through their monthly means.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,7 +19,6 @@ from mfcast.design.lagged.robust import calm_correlations, clip_lone_moves, wins
 from mfcast.design.sample import Sample
 from mfcast.panel.periods import MONTHS, Calendar, MonthCalendar
 from mfcast.panel.series import Series
-from mfcast.predictive.expectation import Expectation, SeriesPeriod
 
 _FEWEST_YEARS, _FEWEST_VALUES = 3, (12, 36)  # three years of values, within these bounds
 _LONGEST_DELAY = 12  # periods behind the target's newest value; a later series has stopped
@@ -49,7 +48,8 @@ class JointEdge:
     @cached_property
     def _now(self) -> tuple[Floats, list[Step]]:
         last = np.array([len(self.grid.values) - 1])
-        filled, steps = self.dynamics.fill(self._windows(self.grid.values, last), self.missing)
+        window = _windows(self.grid.values, last, LAGS + 1 + len(self.missing))
+        filled, steps = self.dynamics.fill(window, self.missing)
         return filled[0], steps
 
     @cached_property
@@ -60,7 +60,8 @@ class JointEdge:
         return values
 
     @cached_property
-    def _in_logs(self) -> Floats:
+    def with_seasons(self) -> Floats:
+        """The filled series as they are published, except that percentages are still in logs."""
         return self.grid.over_the_year(self.values + self.grid.seasonal)
 
     def paths(self, ends: Ints) -> Floats:
@@ -68,10 +69,10 @@ class JointEdge:
 
         Of shape (series, ends, steps), in the series' own units, with each path ending at its end.
         """
-        rows = ends - self.grid.first
-        windows = self._windows(self.values, rows)
-        errors = self.dynamics.fill(windows, self.missing)[0] - windows[:, LAGS + 1 :]
-        actual = self._windows(self._in_logs, rows)[:, LAGS + 1 :]
+        rows, missing = ends - self.grid.first, self.missing[self.missing.any(axis=1)]
+        windows = _windows(self.values, rows, LAGS + 1 + len(missing))
+        errors = self.dynamics.fill(windows, missing)[0] - windows[:, LAGS + 1 :]
+        actual = _windows(self.with_seasons, rows, len(missing))
         return self.grid.from_logs(actual + self.grid.over_the_year(errors)).transpose(2, 0, 1)
 
     def sensitivity(self, slopes: Mapping[str, Floats]) -> Sensitivity:
@@ -82,27 +83,9 @@ class JointEdge:
             gradient[::-1][: newest_first.size, self.columns[name]] = newest_first
         return self.dynamics.sensitivity(self._now[1], gradient)
 
-    def expectations(
-        self, wanted: Iterable[SeriesPeriod], slopes: Mapping[str, Floats]
-    ) -> dict[SeriesPeriod, Expectation]:
-        """Of those wanted values that are in the edge, in the series' own units."""
-        grid, found = self.grid, {}
-        means, response = grid.from_logs(self._in_logs), self.sensitivity(slopes)
-        for name, period in wanted:
-            row, column = period - grid.first - len(means), self.columns.get(name)
-            if column is None or not -len(self.missing) <= row < 0 or not self.missing[row, column]:
-                continue
-            mean, unit = float(means[row, column]), 1.0
-            if grid.in_logs[column]:
-                unit += mean / 100
-            adds_up = grid.persistent[column] or grid.yearly[column]
-            ahead = period - grid.series[column].last if adds_up else 1
-            sd = unit * float(response.sds[row, column]) * ahead**0.5
-            found[name, period] = Expectation(mean, sd, float(response.weights[row, column]) / unit)
-        return found
 
-    def _windows(self, values: Floats, last_rows: Ints) -> Floats:
-        return rows_at(values, last_rows[:, None] + np.arange(-LAGS - len(self.missing), 1))
+def _windows(values: Floats, last_rows: Ints, length: int) -> Floats:
+    return rows_at(values, last_rows[:, None] + np.arange(1 - length, 1))
 
 
 def joint_edges(
@@ -173,18 +156,3 @@ def _edge(
 def _scores(values: Floats) -> Floats:
     centre, spread = winsorised_moments(values)
     return (values - centre) / spread
-
-
-def expectations_from(
-    edges: Iterable[JointEdge],
-    panel: Mapping[str, Series],
-    wanted: Sequence[SeriesPeriod],
-    slopes: Mapping[str, Floats],
-) -> dict[SeriesPeriod, Expectation]:
-    """Of the wanted values that an edge fills. Weekly and daily values are not among them."""
-    found: dict[SeriesPeriod, Expectation] = {}
-    for edge in edges:
-        names = {name for name in edge.columns if panel[name].calendar == edge.grid.calendar}
-        own = [key for key in wanted if key[0] in names]
-        found |= edge.expectations(own, {name: slopes[name] for name in names & slopes.keys()})
-    return found

@@ -9,7 +9,7 @@ from mfcast.arrays import Bools, Floats
 
 _WINSORISED = 40  # one value in this many is pulled in, at each end
 _LARGEST_SQUARE = 900.0
-_ENOUGH_COLUMNS = 10
+ENOUGH_SERIES = 10
 _USUAL_LIMIT, _SHARED_BY = 4.0, 0.1
 
 
@@ -34,7 +34,7 @@ def winsorised_moments(values: Floats) -> tuple[Floats, Floats]:
 def turbulence(scores: Floats) -> Floats:
     """Each period's mean squared score, and at least 1. A few columns count for less."""
     excess = np.nansum(np.minimum(scores**2, _LARGEST_SQUARE) - 1, axis=1)
-    return 1 + excess.clip(0) / (~np.isnan(scores)).sum(axis=1).clip(_ENOUGH_COLUMNS)
+    return 1 + excess.clip(0) / (~np.isnan(scores)).sum(axis=1).clip(ENOUGH_SERIES)
 
 
 def clip_lone_moves(scores: Floats, reach: float, witnesses: Bools | None = None) -> Floats:

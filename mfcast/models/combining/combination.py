@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat, model_validator
 
 from mfcast.arrays import Floats
-from mfcast.errors import FitError
+from mfcast.errors import FitError, suggest
 from mfcast.models.base import Model
 from mfcast.models.combining.pooling import (
     FEWEST_PAST,
@@ -24,7 +23,8 @@ from mfcast.panel.releases import ReleaseName
 from mfcast.predictive.any_shape import linear_pool
 from mfcast.predictive.distributions import Distribution, Normal, NormalMixture
 from mfcast.predictive.forecast import Forecast
-from mfcast.settings import Several
+from mfcast.predictive.student import student
+from mfcast.settings import Several, invalid
 
 _MEMBERS_OF_LAST_RESORT = ("ar", "ridge", "lasso")
 _PRIOR_PERIODS = 4.0  # how many past errors the members' own spread is worth
@@ -69,16 +69,29 @@ class Combination(Model):
     discount: float = Field(
         0.95, gt=0, le=1, description="The weight of each of those, relative to the next."
     )
-    intervals: Literal["calibrated", "pool"] = Field(
+    intervals: Literal["calibrated", "pool", "leader"] = Field(
         "calibrated",
         description="`pool` is the mixture of the members' densities, which `optimal_pool` always "
-        "gives. `calibrated` rescales its spread by the combination's own past errors.",
+        "gives. `calibrated` rescales its spread by the combination's own past errors. "
+        "`leader` is the heaviest member's density, widened by the members' disagreement.",
     )
     release: Literal[ReleaseName, "scored"] = Field(
         "scored",
         description="Which release of the target past errors are measured on, where it has "
         "vintages. `scored` is the one in `evaluation.actual`.",
     )
+
+    weights: dict[str, PositiveFloat] = Field(
+        {}, description="For `mean`, the relative weights of members. Those not named have 1."
+    )
+
+    @model_validator(mode="after")
+    def _weights_are_of_members(self) -> Self:
+        for name in self.weights:
+            if name not in (self.members or ()):
+                fix = suggest(name, self.members) if self.members else "list it under `members`."
+                raise invalid(f"`{name}` is not a member.", fix, ("weights", name))
+        return self
 
     def among(self, models: Mapping[str, Model]) -> Self:
         if self.members is not None:
@@ -102,16 +115,18 @@ class Combination(Model):
         if np.isnan([one.sd for one in now]).all():
             raise FitError("no member has a predictive distribution")
         past = self._past(task, list(members))
-        learnt = self._learn(past, len(now))
+        learnt = self._learn(past, list(members))
         weights = self._weights(now, learnt)
         distribution = linear_pool(_with_spreads(now), weights)
         diagnostics: dict[str, float] = {"n_members": len(now), "n_past": past.outcomes.size}
         if self.intervals == "calibrated" and self.method != "optimal_pool":
             diagnostics["spread_factor"] = factor = self._spread_factor(past, learnt)
             if isinstance(distribution, NormalMixture):
-                distribution = _student(distribution.mean, factor * distribution.sd)
+                distribution = student(distribution.mean, factor * distribution.sd, _TAIL_DF)
             else:  # a member has stated its own skew and tails
                 distribution = distribution.rescaled(factor)
+        elif self.intervals == "leader" and self.method != "optimal_pool":
+            distribution = _around_leader(_with_spreads(now), weights)
         combined = weighted_sum(members, weights, distribution)
         text = f"left out of {task.model_name}, having no forecast"
         missing = [Notice("member", text, name) for name in task.members[0] if name not in members]
@@ -129,8 +144,12 @@ class Combination(Model):
         ages = np.flatnonzero(~np.isnan(outcomes) & [len(row) == len(names) for row in rows])
         return _Past(self.discount ** (ages - 1.0), outcomes[ages], [rows[age] for age in ages])
 
-    def _learn(self, past: _Past, n_members: int) -> Floats | None:
-        """The weights, for the methods that take them from the past."""
+    def _learn(self, past: _Past, names: list[str]) -> Floats | None:
+        """The weights, unless they depend on the order of the members' forecasts."""
+        n_members = len(names)
+        if self.method == "mean" and self.weights:
+            given = np.array([self.weights.get(name, 1.0) for name in names])
+            return given / given.sum()
         if self.method not in ("inverse_msfe", "optimal_pool"):
             return None
         if past.outcomes.size < FEWEST_PAST:
@@ -157,6 +176,14 @@ class Combination(Model):
         return float(np.sqrt((_PRIOR_PERIODS + squares) / (_PRIOR_PERIODS + past.discounts.sum())))
 
 
+def _around_leader(members: list[Distribution], weights: Floats) -> Distribution:
+    """The heaviest member's density at the weighted mean, plus the variance of the means."""
+    leader, means = members[int(weights.argmax())], np.array([one.mean for one in members])
+    mean = float(weights @ means)
+    disagreement = float(weights @ (means - mean) ** 2)
+    return leader.rescaled((1 + disagreement / leader.sd**2) ** 0.5, mean - leader.mean)
+
+
 def _with_spreads(members: list[Distribution]) -> list[Distribution]:
     """A member that is only a number gets the others' average sd."""
     sds = np.array([one.sd for one in members])
@@ -164,19 +191,3 @@ def _with_spreads(members: list[Distribution]) -> list[Distribution]:
         return members
     typical = float(np.nanmean(sds))
     return [Normal(one.mean, typical) if np.isnan(one.sd) else one for one in members]
-
-
-def _student(mean: float, sd: float) -> NormalMixture:
-    """Close to Student's t, since the spread is itself uncertain; as a mixture, it pools."""
-    scales = _student_scales()
-    return NormalMixture(
-        np.full(scales.size, 1 / scales.size), np.full(scales.size, mean), sd * scales
-    )
-
-
-@cache
-def _student_scales() -> Floats:
-    from scipy.special import chdtri
-
-    variances = 1 / chdtri(_TAIL_DF, (np.arange(32) + 0.5) / 32)
-    return np.sqrt(variances / variances.mean())

@@ -14,7 +14,6 @@ from mfcast.design.crises import Events
 from mfcast.design.lagged.bridge_features import bridge_design
 from mfcast.design.lagged.design import training_periods
 from mfcast.design.lagged.joint_edge import (
-    expectations_from,
     is_dummy,
     joint_edges,
     modelled_outcomes,
@@ -24,6 +23,7 @@ from mfcast.design.lagged.settings import Predictors
 from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.regressions.adaptive_bridge.posterior import Bridge
+from mfcast.models.regressions.edge_expectations import expectations_from
 from mfcast.models.regressions.linear import coefficient_table, describe_sample
 from mfcast.models.task import Task
 from mfcast.notices import Notice
@@ -34,7 +34,7 @@ from mfcast.predictive.student import student
 
 _FEWEST_ROWS = 8
 _FORECAST_DF = 5
-_WIDENING = 1.2  # of the variance, since the variances are estimated but treated as known
+_WIDENING = 1.1  # of the variance, since the variances are estimated but treated as known
 
 
 class AdaptiveBridge(Model, parts=[Predictors]):
@@ -45,6 +45,7 @@ class AdaptiveBridge(Model, parts=[Predictors]):
     """
 
     widens_in_shocks = True
+    gives_expectations = True
 
     kind: Literal["adaptive_bridge"] = "adaptive_bridge"
     history: int | None = Field(

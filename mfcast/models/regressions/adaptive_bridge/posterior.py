@@ -21,7 +21,7 @@ _INDEX_PRIOR, _EVENT_PRIOR = 0.3, 1.0
 _DRIFT, _DRIFT_MEMORY, _DRIFT_PULL = 0.3, 0.9, 2.0
 _POOLING = 2.0  # how many slopes' worth of pull a group's variance feels towards the common one
 _REBOUND_FROM = 3.0  # turbulence beyond this is expected to reverse
-_NOISE_DF, _TAIL_MEMORY = 5.0, 0.5
+_NOISE_DF, _TAIL_MEMORY, _STORM_MEMORY = 5.0, 0.5, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,7 @@ class Bridge:
             v = replace(
                 self._with_new_noise(v, alpha, np.diag(inverse)),
                 own=own,
-                drift=float(drift),
+                drift=min(float(drift), _DRIFT),
                 slopes=by_group[groups] * relevance * kept,
                 omitted=self.storm * (self.absent @ beta**2),
             )
@@ -147,6 +147,9 @@ class Bridge:
         tails = np.empty(known.size)
         tails[known] = (_NOISE_DF + sizes) / (_NOISE_DF + 1)
         tails[~known] = np.average(tails[known], weights=_TAIL_MEMORY ** self.age[known])
+        # Aftershocks follow a crisis, even once the indicators have calmed down.
+        lingering = (np.sqrt(self.storm) * _STORM_MEMORY**self.age)[known].max() * _STORM_MEMORY
+        tails[~known] *= np.maximum(1, lingering / self.storm[~known])
         return replace(v, noise=calm, tails=tails)
 
 

@@ -1,0 +1,50 @@
+"""Which model's expectations of unpublished values stand behind a forecast, and what they are."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mfcast.design.lagged.settings import LagSettings
+from mfcast.models.base import Model
+from mfcast.models.regressions.edge_expectations import expectations_from
+from mfcast.models.task import Task
+from mfcast.predictive.expectation import Expectation, SeriesPeriod
+
+_FEWEST_ROWS = 8
+
+
+def expecting_model(models: Mapping[str, Model], name: str) -> str | None:
+    """The model itself if it has expectations, or else the first of its members that has."""
+    model = models[name]
+    if model.gives_expectations or _fills_jointly(model):
+        return name
+    members = (expecting_model(models, member) for member in model.member_names())
+    return next(filter(None, members), None)
+
+
+def expectations_of(
+    model: Model, task: Task, wanted: Sequence[SeriesPeriod]
+) -> Mapping[SeriesPeriod, Expectation]:
+    """A kind's own expectations, or those of a regression's joint edge."""
+    if not _fills_jointly(model):
+        return model.expectations(task, wanted)
+    table, by_lag = model.forecast(task).coefficients, defaultdict[str, dict[int, float]](dict)
+    columns = (table.get(column, ()) for column in ("series", "lag", "coefficient"))
+    for series, lag, coefficient in zip(*columns, strict=True):
+        by_lag[series][int(lag)] = coefficient
+    slopes = {
+        series: np.array([lags.get(lag, 0.0) for lag in range(max(lags) + 1)])
+        for series, lags in by_lag.items()
+    }
+    edges = task.design(model, _FEWEST_ROWS).edges
+    for edge in edges:
+        for series in slopes.keys() & edge.columns.keys():
+            if edge.grid.yearly[edge.columns[series]]:  # the edge holds growth on the period
+                slopes[series] = np.convolve(slopes[series], np.ones(edge.grid.calendar.per_year))
+    return expectations_from(edges, task.panel, wanted, slopes)
+
+
+def _fills_jointly(model: Model) -> bool:
+    lags = model.find_part(LagSettings)
+    return lags is not None and lags.ragged_edge == "joint" and lags.pool is None
