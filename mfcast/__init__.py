@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from mfcast.commands.nowcast.nowcast import nowcast as nowcast
     from mfcast.commands.rank import rank as rank
     from mfcast.commands.report import report as report
+    from mfcast.commands.track.track import track as track
+    from mfcast.commands.upcoming.upcoming import upcoming as upcoming
     from mfcast.config.load import load_config as load_config
     from mfcast.config.schema import Config as Config
     from mfcast.results.results import Results as Results
@@ -40,6 +42,8 @@ _HOMES = {
     "report": "commands.report",
     "init": "commands.init",
     "news": "commands.news.news",
+    "upcoming": "commands.upcoming.upcoming",
+    "track": "commands.track.track",
     "kinds": "commands.kinds",
     "load_config": "config.load",
     "nowcast": "commands.nowcast.nowcast",

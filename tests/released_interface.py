@@ -79,6 +79,8 @@ def result_columns(folder):
         "news": mfcast.news(config, start="2012-04-20", end=day, models="ridge"),
         "parts": mfcast.nowcast(config | {"models": parts}, vintage=day, jobs=1),
         "news_of_parts": mfcast.news(config | {"models": parts}, start="2012-04-20", end=day),
+        "upcoming": mfcast.upcoming(config, vintage=day, models="ridge"),
+        "track": mfcast.track(config, last=1, vintage=day, models="ridge", jobs=1),
         "data": mfcast.data(config),
         "rank": mfcast.rank(config),
         "values": mfcast.data(config, values=True),

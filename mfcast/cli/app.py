@@ -30,6 +30,8 @@ _COMMANDS = (
     "fit",
     "nowcast",
     "news",
+    "upcoming",
+    "track",
     "backtest",
     "evaluate",
     "models",

@@ -83,6 +83,7 @@ NEWS = declare(
     ),
     Columns("surprise", float, "`value` less `expected`"),
     Columns("impact forecast", float, "The change in the nowcast, and the nowcast after it"),
+    Columns("day_assumed", bool, "Whether `day` comes from a release lag"),
     Columns("weight", float, "The impact of a unit of surprise, for a model with expectations"),
 )
 CATEGORIES = declare(

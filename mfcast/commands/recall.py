@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from mfcast.commands.origins import cut_days
 from mfcast.commands.run import Run
+from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError
 from mfcast.panel.periods import today
-from mfcast.panel.releases import Releases
+from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.results.memory.memory import Memory
 
 
@@ -41,3 +42,24 @@ def recall(run: Run, vintage: str | date | None) -> Vintage:
 
 def use_data(run: Run, releases: Releases) -> None:
     run.releases, run.inputs = releases, replace(run.inputs, releases=releases)
+
+
+def origin_in(releases: Releases, source: Releases, origin: Origin, day: int) -> Origin:
+    """An origin of the data `source`, for other data and another day.
+
+    A daily target's periods are counted from its first value, which may differ between the two.
+    """
+    end = source[origin.target].calendar.end(origin.period)
+    return Origin(origin.target, releases[origin.target].calendar.containing(end), day)
+
+
+def publication_day(memory: Memory, target: SeriesReleases, period: int, by: int) -> int | None:
+    """The day of a period's first release, or None if that was not out by a day."""
+    days = target.published[(target.periods == period) & (target.published <= by)]
+    if days.size == 0:
+        return None
+    recorded = memory.target_vintages[target.info.name]
+    seen = recorded.published[
+        recorded.calendar.end(recorded.periods) == target.calendar.end(period)
+    ]
+    return min(int(seen[0] if seen.size else days[0]), by)

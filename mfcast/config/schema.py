@@ -33,10 +33,15 @@ from mfcast.sources.settings import DataSettings
 
 def _check_horizon(text: str) -> str:
     try:
-        return str(Horizon.parse(text))
+        Horizon.span(text)
     except ValueError as error:
-        fix = "write a number and d, w, m, q or p, such as 2m, 0d or -25d."
+        fix = "write a number and d, w, m, q or p, such as 2m or -25d, or a range: 13w..-4w."
         raise invalid(str(error), fix) from None
+    return text
+
+
+def _spelt_out(texts: tuple[str, ...]) -> tuple[str, ...]:
+    return _distinct(tuple(str(one) for text in texts for one in Horizon.span(text)))
 
 
 def _distinct(items: tuple[str, ...]) -> tuple[str, ...]:
@@ -71,7 +76,7 @@ def spell_out_models(given: Any) -> Any:
 
 
 Horizons = Annotated[
-    Several[Annotated[str, AfterValidator(_check_horizon)]], AfterValidator(_distinct)
+    Several[Annotated[str, AfterValidator(_check_horizon)]], AfterValidator(_spelt_out)
 ]
 Models = Annotated[
     dict[str, Annotated[SerializeAsAny[Model], BeforeValidator(_as_model)]],
@@ -91,7 +96,8 @@ class BacktestSettings(Settings):
     horizons: Horizons | None = Field(
         None,
         min_length=1,
-        description="How long before each period's last day to forecast. Omitted: 2m, 1m, 0d "
+        description="How long before each period's last day to forecast; `13w..-4w` is a range. "
+        "Omitted: 2m, 1m, 0d "
         "(quarterly); 2q, 1q, 0d (annual); 1m, 0d (monthly); 1p (weekly, daily).",
     )
 

@@ -20,6 +20,16 @@ class Horizon:
             raise ValueError(f"`{text}` is not a horizon.")
         return cls(int(match[1]), match[2])
 
+    @classmethod
+    def span(cls, text: str) -> list["Horizon"]:
+        """Each step of a range such as `13w..-4w`, or the one horizon that the text names."""
+        start, dots, stop = text.partition("..")
+        first, last = cls.parse(start), cls.parse(stop if dots else start)
+        if first.count and last.count and first.unit != last.unit:
+            raise ValueError(f"the two ends of `{text}` have different units.")
+        unit, step = first.unit if first.count else last.unit, 1 if first.count < last.count else -1
+        return [cls(count, unit) for count in range(first.count, last.count + step, step)]
+
     def __str__(self) -> str:
         return f"{self.count}{self.unit}"
 

@@ -17,9 +17,11 @@ from mfcast.reports.fit import fit_summary, model_sections
 from mfcast.reports.monthly import monthly_section
 from mfcast.reports.news import news_sections
 from mfcast.reports.nowcast import nowcast_overview, nowcast_sections
-from mfcast.reports.report_data import ReportData, Tables
+from mfcast.reports.report_data import ReportData, Tables, forecasts_name
 from mfcast.reports.scenario import scenario_section
 from mfcast.reports.scores import backtest_overview
+from mfcast.reports.track import track_sections
+from mfcast.reports.upcoming import upcoming_sections
 
 # What each command shows for a target, in order.
 SECTIONS: dict[str, list[Callable[[ReportData], Iterable[Section]]]] = {
@@ -32,10 +34,17 @@ SECTIONS: dict[str, list[Callable[[ReportData], Iterable[Section]]]] = {
         factor_sections,
     ],
     "news": [news_sections, component_news_section],
+    "upcoming": [upcoming_sections],
+    "track": [track_sections],
     "backtest": [backtest_sections],
     "evaluate": [backtest_sections],
 }
-_TITLES = {"fit": "Model fit", "evaluate": "Forecast evaluation"}
+_TITLES = {
+    "upcoming": "Upcoming releases",
+    "track": "Nowcast tracker",
+    "fit": "Model fit",
+    "evaluate": "Forecast evaluation",
+}
 _MOST_TARGETS = 3
 
 
@@ -72,7 +81,7 @@ def headline(tables: Tables, run: Mapping[str, Any]) -> str | None:
 def _targets(
     tables: Tables, run: Mapping[str, Any], target: str | None = None, model: str | None = None
 ) -> list[ReportData]:
-    made = tables["forecasts" if "forecasts" in tables else "path"]
+    made = tables[forecasts_name(tables)]
     for column, name in (("target", target), ("model", model)):
         if name is not None and name not in (names := list(made[column].unique())):
             cause = f"the {run['command']} has no {column} `{name}`."

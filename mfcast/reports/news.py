@@ -112,10 +112,12 @@ def news_sections(data: ReportData) -> Iterator[Section]:
         verb = "rose" if change > 0 else "fell"
         moved = f"stayed at {after}" if before == after else f"{verb} from {before} to {after}"
         sentences = [
-            f"Between {long_day(since)} and {long_day(data.run['to'])}, the nowcast of "
+            f"Between {long_day(since)} and {long_day(now['origin'])}, the nowcast of "
             f"{data.name} for {period} {moved}{data.in_unit}.",
             f"{data.credit}.",
         ]
+        if now["origin"] < data.run["to"]:
+            sentences.insert(1, "The outcome was published on the next day.")
         paths, moves = data.rows("path", period=period), news.rename(columns={"impact": "change"})
         blocks: list[Block | None] = [
             news_chart(data, now, moves, since),
@@ -147,7 +149,7 @@ def _changes(data: ReportData, paths: pd.DataFrame) -> Table:
     rows = [
         [model, digits(a), digits(b), digits.signed(b - a)] for model, a, b in ends.itertuples()
     ]
-    headers = ["Model", data.run["from"], data.run["to"], "Change"]
+    headers = ["Model", data.run["from"], paths["origin"].max(), "Change"]
     return Table("Each model's change", "", headers, rows, "l", ends.index.get_loc(data.headline))
 
 
@@ -171,15 +173,18 @@ def _releases(data: ReportData, news: pd.DataFrame) -> Table:
         release += f" ({row.n_values:.0f} values)" * bool(row.n_values > 1)
         figures = [digits(row.value), digits(row.expected)]
         figures += [figure(row.weight, ".3g")] if has_weights else []
-        rows.append([release, row.day, *figures, signed(row.impact)])
+        day = row.day + " ~" * (getattr(row, "day_assumed", False) is True)
+        rows.append([release, day, *figures, signed(row.impact)])
     rest, retuning = releases.drop(shown.index), news.drop(releases.index)
-    for label, part in ((f"{len(rest)} more", rest), (_MODEL_STEPS[RETUNING], retuning)):
+    others = [(_MODEL_STEPS[kind], part) for kind, part in retuning.groupby("type")]
+    for label, part in ((f"{len(rest)} more", rest), *others):
         if len(part):
             rows.append([label, "", "", "", *[""] * has_weights, signed(part["impact"].sum())])
     return Table(
         f"The releases that moved {data.headline} most",
         "Values are those of the transformed series. For a revision, the value expected is the "
-        "one that it replaced. news.csv has every release.",
+        "one that it replaced. A day marked ~ is assumed from the release lag. "
+        "news.csv has every release.",
         ["Release", "Published", "Value", "Expected", *["Weight"] * has_weights, "Impact"],
         rows,
         "ll",

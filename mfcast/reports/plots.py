@@ -29,6 +29,15 @@ class Band:
 
 
 @dataclass(frozen=True)
+class StackedBars:
+    """One colour's part of upright bars: rises are piled above zero, and falls below it."""
+
+    label: str
+    x: Values
+    heights: Values
+
+
+@dataclass(frozen=True)
 class Lines:
     """A line chart with shaded bands. List the widest band first."""
 
@@ -39,6 +48,7 @@ class Lines:
     bands: tuple[Band, ...] = ()
     log_x: bool = False
     y_range: tuple[float, float] | None = None
+    stacks: tuple[StackedBars, ...] = ()
 
 
 @dataclass(frozen=True)

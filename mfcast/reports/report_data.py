@@ -48,7 +48,7 @@ class ReportData:
     @cached_property
     def forecasts(self) -> pd.DataFrame:
         """The target's forecasts, without those whose fit failed."""
-        rows = self.rows("forecasts" if "forecasts" in self.tables else "path")
+        rows = self.rows(forecasts_name(self.tables))
         return rows if rows.empty else rows.dropna(subset="forecast")
 
     @cached_property
@@ -162,6 +162,11 @@ class ReportData:
         """How to round the target's values: by the forecasts' sd, or else by their size."""
         spread = self.forecasts["sd"].median() if "sd" in self.forecasts else 0
         return Digits(spread if spread > 1e-50 else self.forecasts["forecast"].abs().max() / 10)
+
+
+def forecasts_name(tables: Tables) -> str:
+    """The table that holds a run's forecasts."""
+    return next(name for name in ("forecasts", "path", "track") if name in tables)
 
 
 def largest(values: pd.Series, most: int, rest: str) -> list[tuple[str, float]]:

@@ -12,6 +12,7 @@ from mfcast.results.history_file import HISTORY_FORMAT as HISTORY_FORMAT
 from mfcast.results.history_file import OFFSET, PARTS, HistoryFile
 from mfcast.results.memory.identity import settings_id as settings_id
 
+NOTICEABLE = 0.005  # the least difference worth a warning, in standard deviations
 QUESTION = ["model", "target", "period"]
 SAME_QUESTION = ["settings", *QUESTION]
 

@@ -12,6 +12,7 @@ from mfcast.columns.evaluation import ACCURACY
 from mfcast.columns.forecasts import COEFFICIENTS, FORECASTS
 from mfcast.columns.nowcast import NEWS
 from mfcast.columns.search import RANK
+from mfcast.columns.tracking import TRACK, UPCOMING
 from mfcast.engine.cache import Cache
 from mfcast.errors import DataError, OutputError
 from mfcast.files import explaining, replace_files
@@ -26,6 +27,8 @@ MAIN_TABLES = {
     "nowcast": FORECASTS.name,
     "backtest": ACCURACY.name,
     "news": NEWS.name,
+    "upcoming": UPCOMING.name,
+    "track": TRACK.name,
     "evaluate": ACCURACY.name,
     "rank": RANK.name,
 }

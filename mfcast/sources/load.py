@@ -29,6 +29,7 @@ from mfcast.sources.frequency import each_frequency, settle_frequency
 from mfcast.sources.observations import Observations
 from mfcast.sources.paths import read_bytes, read_path
 from mfcast.sources.reading import Reading, read_table
+from mfcast.sources.release_days import read_release_days
 from mfcast.sources.settings import DataSettings, SeriesOverride, Source
 
 _NUMBER = re.compile(r"[-+]?\d*\.?\d+(e[-+]?\d+)?", re.ASCII)
@@ -37,7 +38,9 @@ _NUMBER = re.compile(r"[-+]?\d*\.?\d+(e[-+]?\d+)?", re.ASCII)
 def load_releases(data: DataSettings, folder: Path) -> tuple[Releases, list[Notice]]:
     """Read every source. Relative paths start from `folder`, and `-` is standard input."""
     loaded, notices = load_series(data, folder)
-    return with_derived(loaded, data.series, notices), notices
+    calendar = read_release_days(data, folder)
+    releases = with_derived(list(map(calendar.dating, loaded)), data.series, notices)
+    return releases, notices + calendar.notices([*releases, *releases.hidden])
 
 
 def load_series(

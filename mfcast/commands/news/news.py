@@ -3,34 +3,29 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
-from mfcast.columns.nowcast import CATEGORIES, COMPONENT_NEWS, NEWS, PATH, RETUNING
+from mfcast.columns.nowcast import CATEGORIES, COMPONENT_NEWS, NEWS, PATH, RETUNING, SETTINGS
 from mfcast.commands.news.components import component_moves
+from mfcast.commands.news.steps import Step, forecasts_at, replays_of
 from mfcast.commands.news.surprises import OwnExpectations, describe, edge_of
-from mfcast.commands.nowcast.moves import for_point_forecasts
 from mfcast.commands.origins import nowcast_origins, vintage_day
+from mfcast.commands.recall import publication_day, use_data
 from mfcast.commands.run import Execution, Names, Run
 from mfcast.config.load import ConfigLike
-from mfcast.engine.inputs import ForecastRow, Moment, Origin
-from mfcast.engine.replay import Release, releases_on
+from mfcast.engine.inputs import ForecastRow, Origin
 from mfcast.errors import ConfigError, NotCoveredError
 from mfcast.notices import Notice
 from mfcast.panel.periods import day_label
+from mfcast.results import history
+from mfcast.results.memory.memory import Memory
 from mfcast.results.results import Results
 
 _USUAL_DAYS = 7
-
-
-class _Step(NamedTuple):
-    """A point in the replay: just after `release` or, if that is None, the end of a day."""
-
-    origin: Origin
-    release: Release | None = None
 
 
 def news(
@@ -45,42 +40,62 @@ def news(
     """The impact of each release after the day `start`, up to `end`; returns the news table.
 
     Without `end`, it is the day on which the newest value became known; without `start`, a week
-    before that. The periods are those that `nowcast` forecasts on `end`.
+    before that. The periods are those that `nowcast` forecasts on `end`. The news of a period stops
+    on the day before its outcome was published.
     """
     with Run("news", config, models, execution) as run:
-        last = run.releases.newest_day if end is None else vintage_day(end)
+        memory = Memory(run.output, run.config, run.releases)
+        last = memory.newest_day if end is None else vintage_day(end)
         first = last - _USUAL_DAYS if start is None else vintage_day(start)
         if first > last:
             cause = f"the news cannot run from {day_label(first)} back to {day_label(last)}."
             raise ConfigError(cause, fix="give --from a day before --to.")
-        replays = []
+        timeline = memory.timeline([first, last], files_decide=end is None)
+        use_data(run, timeline.on(last))
+        lasts = []
         for target in run.targets:
             nowcast_origins(target, first, period)  # refuses a day before the data begins
-            replays += [_steps(run, one, first) for one in nowcast_origins(target, last, period)]
-        origins = [step.origin for steps in replays for step in steps]
-        found = run.forecast_rows(origins, for_point_forecasts(run.inputs))
-        made = {(one.model, one.origin): one for one in found}
+            lasts += nowcast_origins(target, last, period)
+        replays = replays_of(run, timeline, first, _until_published(run, memory, first, lasts))
+        made = forecasts_at(run, [step for steps in replays for step in steps])
         tables = _NewsTables(run)
         for steps in replays:
             for model in run.models:
-                tables.add(model, steps, [made[model, step.origin] for step in steps])
-        return run.finish(tables.frames(), **{"from": day_label(first), "to": day_label(last)})
+                tables.add(model, steps, [made[model, step] for step in steps])
+        frames = tables.frames()
+        if replays:
+            run.notices += _unmatched_starts(run, memory, replays[0][0], frames[PATH.name])
+        return run.finish(frames, **{"from": day_label(first), "to": day_label(last)})
 
 
-def _steps(run: Run, last: Origin, first_day: int) -> list[_Step]:
-    target, period = last.target, last.period
-    names = {name for model in run.models for name in run.inputs.series_read(model, target)}
-    days = np.unique(np.concatenate([[last.day], *(run.releases[n].published for n in names)]))
-    steps = [_Step(Origin(target, period, first_day))]
-    for day in days[(first_day < days) & (days <= last.day)].tolist():
-        since, close = steps[-1].origin.day, Origin(target, period, day)
-        releases = releases_on(run.releases, names, target, period, day)
-        steps += [
-            _Step(replace(close, moment=Moment(r.series, r.last, since)), r) for r in releases
-        ]
-        if releases or day == last.day:
-            steps.append(_Step(close))
-    return steps
+def _until_published(run: Run, memory: Memory, first: int, lasts: list[Origin]) -> list[Origin]:
+    """Each origin moved back to the last day on which its period was unpublished."""
+    kept = []
+    for one in lasts:
+        out = publication_day(memory, run.releases[one.target], one.period, one.day)
+        if out is not None and out <= first:
+            what = f"{one.target} in {run.releases[one.target].calendar.label(one.period)}"
+            text = f"no news, as the outcome was published by {day_label(first)}"
+            run.notices.append(Notice("published", text, what))
+        else:
+            kept.append(one if out is None else replace(one, day=out - 1))
+    return kept
+
+
+def _unmatched_starts(run: Run, memory: Memory, start: Step, path: pd.DataFrame) -> list[Notice]:
+    """Warn where the news cannot start from the figure that was reported for its first day."""
+    day, keys = day_label(start.origin.day), [*PATH.keys, "origin"]
+    reported = history.recorded_rows(run.output, set(path["period"]))
+    both = path[path["origin"] == day].merge(reported, on=keys, suffixes=("", "_then"))
+    gap = (both["forecast"] - both["forecast_then"]).abs()
+    both["is_met"] = gap <= history.NOTICEABLE * both["sd"].fillna(0) + 1e-12
+    is_met = both.groupby(keys, sort=False)["is_met"].any()
+    cause = "the settings or mfcast have changed since"
+    if not memory.has_record_of(start.origin.day):
+        cause = f"its data was not recorded, or {cause}"
+    text = f"the news does not start from the nowcast reported for {day}: {cause}"
+    models = dict.fromkeys(key[0] for key in is_met.index[~is_met.astype(bool)])
+    return [Notice("settings", text, model) for model in models]
 
 
 class _NewsTables:
@@ -92,11 +107,12 @@ class _NewsTables:
         self._path: list[tuple[Any, ...]] = []
         self._by_component: list[tuple[Any, ...]] = []
         self._described: dict[tuple[str, Origin], dict[str, Any]] = {}
-        self._own = OwnExpectations(run.inputs)
+        self._own = lru_cache(1)(OwnExpectations)
+        self._read = lru_cache(1)(lambda inputs, *whose: set(inputs.series_read(*whose)))
 
-    def add(self, model: str, steps: Sequence[_Step], rows: Sequence[ForecastRow]) -> None:
+    def add(self, model: str, steps: Sequence[Step], rows: Sequence[ForecastRow]) -> None:
         run, origin = self._run, steps[0].origin
-        period = run.releases[origin.target].calendar.label(origin.period)
+        period = steps[0].inputs.releases[origin.target].calendar.label(origin.period)
         keys = (model, origin.target, period)
         failures = [one for one in rows if one.forecast is None]
         if failures:
@@ -112,7 +128,7 @@ class _NewsTables:
         self._path += [
             (*keys, day_label(step.origin.day), point)
             for step, point in zip(steps, points, strict=True)
-            if step.release is None
+            if step.release is None and (step is steps[0] or not step.is_start)
         ]
         days = [day_label(step.origin.day) for step in steps]
         self._by_component += [(*keys, *move) for move in component_moves(days, forecasts)]
@@ -120,23 +136,24 @@ class _NewsTables:
         self._news += [labels | row for row in self._rows(model, steps, points)]
 
     def _rows(
-        self, model: str, steps: Sequence[_Step], points: Sequence[float]
+        self, model: str, steps: Sequence[Step], points: Sequence[float]
     ) -> Iterator[dict[str, Any]]:
-        inputs = self._run.inputs
-        read = set(inputs.series_read(model, steps[0].origin.target))
-        edge = edge_of(inputs.models[model])
+        edge = edge_of(self._run.inputs.models[model])
         edge_key = repr(edge)
-        moves = zip(pairwise(steps), pairwise(points), strict=True)
-        for ((previous, _), (origin, release)), (before, after) in moves:
+        for (previous, step), (before, after) in zip(
+            pairwise(steps), pairwise(points), strict=True
+        ):
+            origin, inputs, release = step.origin, step.inputs, step.release
             row = {"day": day_label(origin.day), "impact": after - before, "forecast": after}
             if release is None and after != before:
-                yield row | {"category": RETUNING, "type": RETUNING}
-            elif release is not None and release.series in read:
+                kind = SETTINGS if step.is_start else RETUNING
+                yield row | {"category": kind, "type": kind}
+            elif release and release.series in self._read(inputs, model, origin.target):
                 key = (edge_key, origin)
                 if key not in self._described:
                     self._described[key] = describe(inputs, edge, origin, release)
-                row |= self._described[key]
-                yield row | self._own.columns(model, previous, origin, release, row)
+                row |= self._described[key] | {"day_assumed": step.is_day_assumed}
+                yield row | self._own(inputs).columns(model, previous.origin, origin, release, row)
 
     def frames(self) -> dict[str, pd.DataFrame]:
         rows = pd.DataFrame(self._news, columns=NEWS.header)

@@ -25,8 +25,6 @@ from mfcast.results.history import QUESTION, SAME_QUESTION
 from mfcast.results.history_file import OFFSET, HistoryFile
 from mfcast.results.tables import result_tables
 
-_NOTICEABLE = 0.005  # of a forecast's standard deviation
-
 
 class Reported:
     """`made` has the tables of the new forecasts."""
@@ -75,7 +73,7 @@ class Reported:
             again = self._rows_of(result_tables(made, releases, None))
             both = again.merge(reported, on=SAME_QUESTION, suffixes=("", "_then"))
             gap = (both["forecast"] - both["forecast_then"]).abs()
-            found.append(both[gap > _NOTICEABLE * both["sd_then"].fillna(0) + 1e-12])
+            found.append(both[gap > history.NOTICEABLE * both["sd_then"].fillna(0) + 1e-12])
             text = (
                 f"another release of mfcast made the nowcast of {origin}, which now comes out "
                 "differently, through new defaults or revisions that it did not record; "

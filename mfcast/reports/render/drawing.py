@@ -17,12 +17,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, Patch, Rectangle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from mfcast.reports.plots import Bars, HeatMap, Intervals, Lines, Network, Plot, Ticks
+from mfcast.reports.plots import Bars, HeatMap, Intervals, Lines, Network, Plot, StackedBars, Ticks
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, INK, GREY, FAINT = "#0072b2", "#d55e00", "#1c2530", "#66707a", "#e3e7eb"
 _BANDS = ("#d3e6f3", "#9cc7e4")
 _OTHERS = (ORANGE, "#009e73", "#cc79a7", GREY, "#e69f00", "#56b4e9")
+_STACKED = (ORANGE, "#009e73", "#e69f00", "#56b4e9", "#cc79a7", "#f0e442", "#aab2ba")
 _DASHES = ((4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5), (8, 2), (2.5, 2.5))
 _SIGNED = LinearSegmentedColormap.from_list("signed", [ORANGE, "#f6f7f8", BLUE], N=255)
 
@@ -186,6 +187,7 @@ def _set_ticks(axis: Any, ticks: Ticks, **style: Any) -> None:
 def _lines(sheet: _Sheet, plot: Lines) -> None:
     labels = [line.label for line in plot.lines] + [band.label for band in plot.bands]
     labels = [_cut(label, 40) for label in labels if label]
+    labels += [_cut(stack.label, _LABEL_LETTERS) for stack in plot.stacks]
     sizes = [abs(y) for line in plot.lines for y in line.y if math.isfinite(y)]
     digits = abs(math.log10(max(sizes, default=1) or 1))
     left = 46 + _LETTER * min(int(digits), 6)
@@ -214,7 +216,7 @@ def _lines(sheet: _Sheet, plot: Lines) -> None:
         others += line.role == "other"
         drawn = axes.plot(line.x, line.y, markersize=4, **styles[line.role])
         handles += drawn if line.label else []
-    sheet.key([*handles, *shades])
+    sheet.key([*handles, *shades, *_stacks(axes, plot.stacks)])
     axes.set(xlabel=_cut(plot.x_label, 64), ylabel=_cut(plot.y_label, 38), ylim=plot.y_range)
     axes.grid(axis="y")
     _number_axis(axes.yaxis, 6)
@@ -229,6 +231,22 @@ def _lines(sheet: _Sheet, plot: Lines) -> None:
     low, high = axes.get_ylim()
     if low < 0 < high:
         axes.axhline(0, color=GREY, lw=0.6, zorder=1.8)
+
+
+def _stacks(axes: Axes, stacks: Sequence[StackedBars]) -> list[Artist]:
+    if not stacks:
+        return []
+    x = np.array(stacks[0].x)
+    gaps = np.diff(x, prepend=x[0] - 1)
+    widths = 0.7 * np.minimum(np.median(gaps[1:]), np.minimum(gaps, np.append(gaps[1:], np.inf)))
+    rises, falls = np.zeros((2, x.size))
+    for stack, colour in zip(stacks, _STACKED, strict=False):
+        heights = np.array(stack.heights)
+        base, drawn = np.where(heights > 0, rises, falls), heights != 0
+        axes.bar(x[drawn], heights[drawn], widths[drawn], base[drawn], color=colour, linewidth=0)
+        rises, falls = rises + heights.clip(min=0), falls + heights.clip(max=0)
+    axes.use_sticky_edges = False
+    return [Patch(color=colour) for colour in _STACKED[: len(stacks)]]
 
 
 def _bars(sheet: _Sheet, plot: Bars) -> None:

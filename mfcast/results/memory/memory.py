@@ -11,7 +11,7 @@ from mfcast.engine.fingerprints import digest, source_digest
 from mfcast.engine.inputs import RunInputs
 from mfcast.errors import ConfigError
 from mfcast.panel.periods import day_label, today
-from mfcast.panel.releases import Releases, SeriesReleases
+from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
 from mfcast.results.memory import identity
 from mfcast.results.memory.snapshots import (
     as_read,
@@ -93,6 +93,12 @@ class Memory:
         return max([newest, *(day for day in days if day - newest <= _DAYS_FRESH)])
 
     @property
+    def present_day(self) -> int:
+        """Today or, if the files are an archive, its newest day."""
+        is_fresh = self._today - self.newest_day <= _DAYS_FRESH
+        return max(self._today, self.newest_day) if is_fresh else self.newest_day
+
+    @property
     def is_quiet(self) -> bool:
         """Whether the files are those that a nowcast had already found on an earlier day."""
         last = self._firm[-1] if self._firm else None
@@ -147,11 +153,21 @@ class Memory:
             raise ConfigError(cause, fix="give a number up to that, or the day alone.")
         return self._snapshot(list(own.values())[number - 1])
 
-    def as_vintages(self) -> Releases:
-        """Every remembered change as a release, for a backtest in true real time."""
-        if not self._firm:
+    def has_record_of(self, day: int) -> bool:
+        return any(record.day == day for record in self._records)
+
+    @cached_property
+    def target_vintages(self) -> Releases:
+        made_from = (self.releases[name].info.made_from for name in self._config.target)
+        return self.as_vintages(set(self._config.target).union(*made_from))
+
+    def as_vintages(
+        self, names: Collection[str] | None = None, since: int = -END_OF_TIME
+    ) -> Releases:
+        """Each remembered change as a release: in these series or all, and from a day on."""
+        records = [record for record in self._firm if record.day >= since]
+        if not records:
             return self.releases
-        records = list(self._firm)
         if self.differs_from(records[-1]):
             day = max(self.newest_day, records[-1].day)
             records.append(Record(FILES, day, self._today, day, True, FILES, 0))
@@ -159,7 +175,7 @@ class Memory:
         return self.releases.replacing(
             timeline.as_vintages(one, known[name].changes.published, partial(self._recalled, name))
             for name, one in self._series.items()
-            if is_remembered(one) and name in known
+            if is_remembered(one) and name in known and (names is None or name in names)
         )
 
     def _recalled(self, name: str, record: Record) -> SeriesReleases | None:
