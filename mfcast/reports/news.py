@@ -117,7 +117,7 @@ def news_sections(data: ReportData) -> Iterator[Section]:
             f"{data.credit}.",
         ]
         if now["origin"] < data.run["to"]:
-            sentences.insert(1, "The outcome was published on the next day.")
+            sentences.insert(1, "The news stops there, as the outcome was then published.")
         paths, moves = data.rows("path", period=period), news.rename(columns={"impact": "change"})
         blocks: list[Block | None] = [
             news_chart(data, now, moves, since),

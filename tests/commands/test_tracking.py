@@ -121,7 +121,7 @@ def test_track_follows_each_period_to_its_first_release(tmp_path):
     assert len(mfcast.load_results(tmp_path / "track")) == len(results)
 
 
-def test_the_outcome_is_the_first_release_and_news_stops_before_it():
+def test_the_outcome_is_the_first_release_and_news_stops_at_it():
     table = vintage_table(monthly_economy(120))
     made = config_for(table, ["ridge"])
 
@@ -134,7 +134,7 @@ def test_the_outcome_is_the_first_release_and_news_stops_before_it():
         last["actual"]
         == table[(table["series"] == "gdp") & (table["date"] == "2009-09-01")]["value"].iloc[0]
     )
-    assert news.path.iloc[-1][["origin", "forecast"]].tolist() == ["2009-10-27", last["forecast"]]
+    assert news.path.iloc[-1][["origin", "forecast"]].tolist() == ["2009-10-28", last["forecast"]]
     assert (late.empty, late.warnings[-1].topic) == (True, "published")
 
 

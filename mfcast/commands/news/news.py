@@ -41,7 +41,7 @@ def news(
 
     Without `end`, it is the day on which the newest value became known; without `start`, a week
     before that. The periods are those that `nowcast` forecasts on `end`. The news of a period stops
-    on the day before its outcome was published.
+    on the day on which its outcome was published.
     """
     with Run("news", config, models, execution) as run:
         memory = Memory(run.output, run.config, run.releases)
@@ -69,16 +69,16 @@ def news(
 
 
 def _until_published(run: Run, memory: Memory, first: int, lasts: list[Origin]) -> list[Origin]:
-    """Each origin moved back to the last day on which its period was unpublished."""
+    """Each origin moved back to the day on which its period was published, if it was."""
     kept = []
     for one in lasts:
         out = publication_day(memory, run.releases[one.target], one.period, one.day)
-        if out is not None and out <= first:
+        if out is not None and out <= first and out < one.day:
             what = f"{one.target} in {run.releases[one.target].calendar.label(one.period)}"
             text = f"no news, as the outcome was published by {day_label(first)}"
             run.notices.append(Notice("published", text, what))
         else:
-            kept.append(one if out is None else replace(one, day=out - 1))
+            kept.append(one if out is None else replace(one, day=out))
     return kept
 
 
