@@ -6,12 +6,12 @@ import pandas as pd
 
 from mfcast.columns.forecasts import BASELINE
 from mfcast.errors import listing
-from mfcast.panel.measures import ADJUSTED
+from mfcast.panel.measures import ADJUSTED, YEARLY_MEASURES
 from mfcast.panel.periods import Frequency, period_span
 from mfcast.reports.document import Block, Chart, Section, Table
 from mfcast.reports.fan import fan_chart
 from mfcast.reports.news import moves_table, news_chart, path_chart, waterfall
-from mfcast.reports.outlook import other_measures, outlook_section
+from mfcast.reports.outlook import annual_range, left_out, other_measures, outlook_section
 from mfcast.reports.plots import Bar, Bars, Interval, Intervals
 from mfcast.reports.report_data import ReportData, largest
 from mfcast.reports.risks import risks_table
@@ -49,9 +49,11 @@ def nowcast_sections(data: ReportData) -> Iterator[Section]:
                 _edge_chart(data, period),
             ]
         if first:
-            sentences += annual_growth(data) if leads else []
+            if leads and data.run["config"].get("measure") not in YEARLY_MEASURES:
+                years = list(annual_growth(data))
+                sentences += [*years, *(annual_range(data) if years else ())]
             blocks += [_all_forecasts(data), risks_table(data) if leads else None]
-            blocks += [*_moves_tables(data), _edge_table(data)]
+            blocks += [*_moves_tables(data), _edge_table(data), *(left_out(data) if leads else ())]
         in_terminal = leads and "scenario" not in data.tables
         yield Section(f"{data.title}, {period}", sentences, blocks, None if in_terminal else "page")
 

@@ -11,7 +11,7 @@ from mfcast.reports.document import Block, Section, Table, Text
 from mfcast.reports.fan import fan_chart
 from mfcast.reports.report_data import ReportData
 from mfcast.reports.risks import risks_table
-from mfcast.reports.wording import MISSING, Digits
+from mfcast.reports.wording import MISSING, Digits, figure
 
 _MONTHS_IN_FULL = 3  # after these, only the last month of each quarter is shown
 _MOST_DAYS_OR_WEEKS = 12
@@ -32,6 +32,21 @@ def outlook_section(data: ReportData) -> Iterator[Section]:
             blocks.append(_fan(data, measure))
     blocks += [*map(Text, data.outlook["notes"]), *data.failures]
     yield Section(f"{data.title}: the outlook", sentences, blocks)
+
+
+def left_out(data: ReportData) -> list[Text]:
+    """Why a plain nowcast lacks some figures. The terminal would repeat it every morning."""
+    notes = [*data.outlook.get("notes", ()), data.outlook.get("no_annual")]
+    return [Text(note, "page") for note in notes if note]
+
+
+def annual_range(data: ReportData) -> Iterator[str]:
+    """The range of each year's growth, where the forecasts reach the year's end."""
+    years = _rows(data, "annual") if data.outlook else pd.DataFrame()
+    for row in _ahead(data, years).dropna(subset="q16").itertuples() if len(years) else ():
+        low, high = (figure(edge, ".1f") for edge in (row.q16, row.q84))
+        if low != high:
+            yield f"The 68% interval for {row.period} is {low}% to {high}%."
 
 
 def other_measures(data: ReportData, period: str) -> Iterator[str]:

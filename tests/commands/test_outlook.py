@@ -208,6 +208,15 @@ def test_a_positive_level_has_no_probability_of_being_negative(capsys):
     assert "P(<0)" in printed(mfcast.nowcast(monthly(unemployment(), transform="diff")), capsys)
 
 
+def test_a_plain_nowcast_gives_the_year_a_range_or_says_why_not(capsys):
+    growth = mfcast.nowcast(config(models=["ar"]), vintage=OCTOBER)
+    changes = mfcast.nowcast(monthly(unemployment(), transform="diff"))
+
+    assert f"for 2024 is {rows(growth, 'annual')['q16'].iloc[-1]:.1f}%" in printed(growth, capsys)
+    assert changes.annual.empty
+    assert "not modelled as a growth rate" in changes.run["outlook"]["y"]["no_annual"]
+
+
 def test_a_backtest_scores_the_level_against_no_change_in_it():
     rate, span = unemployment(), {"backtest": {"first": "2025-01", "horizons": "2m"}}
     made = monthly(rate, ["ar", "random_walk"], keys=span, transform="diff")

@@ -12,9 +12,10 @@ from mfcast.errors import listing
 from mfcast.notices import Notice
 from mfcast.panel.holes import bridgeable_holes, loses_values_to_holes
 from mfcast.panel.measures import MEASURES, measure_unit, modelled_measure
-from mfcast.panel.paths import TargetPath
+from mfcast.panel.paths import TargetPath, year_end
 from mfcast.panel.releases import END_OF_TIME
-from mfcast.panel.stored import StoredAs
+from mfcast.panel.stored import GROWTH_RATES, StoredAs
+from mfcast.panel.transforms import Transform
 
 _PERIODS_WARNED = 2  # a hole is news for this long
 
@@ -38,9 +39,26 @@ def outlook_facts(
             "units": {measure: measure_unit(measure, target.info) for measure in path.measures},
             "newest": target.calendar.label(path.published.last),
             "notes": notes,
+            "no_annual": _why_no_annual(path, max(periods)),
             "is_path": through is not None or (bool(period) and len(periods) > 1),
         }
     return facts
+
+
+def _why_no_annual(path: TargetPath, last: int) -> str | None:
+    """Why annual.csv lacks the year of the last period, if the target has years at all."""
+    if path.why_not("annual_mean") and path.why_not("annual"):
+        return None
+    if path.info.modelled_as not in GROWTH_RATES:
+        reason = "the target is not modelled as a growth rate"
+    elif path.info.modelled_as is Transform.YOY and last != year_end(path.calendar, last):
+        reason = "growth on the year gives no carry-over"
+    else:
+        return None
+    return (
+        f"annual.csv lacks this year, because {reason}. "
+        "With --through the year's end, outlook.csv has its figures."
+    )
 
 
 def _notes(path: TargetPath) -> Iterator[str]:

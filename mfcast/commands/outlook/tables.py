@@ -139,7 +139,9 @@ class _Tabulator:
             row |= {name: found.quantile(p) for name, p in self._quantiles.items()}
             return row | summarise(found, row["actual"]) | {"status": "ok"}
         failed = (status for period, status in one.failures.items() if period <= origin.period)
-        status = next(failed, f"the earlier values that `{measure}` needs are missing")
+        is_joined = one.path.published.last + 1 in one.forecasts
+        lacking = "earlier values are missing" if is_joined else "the period is too far ahead"
+        status = next(failed, f"{lacking} for `{measure}`")
         is_new = label and origin.period not in one.failures
         if is_new and not status.startswith(NotCoveredError.STATUS):
             text = f"no forecast in the measure `{measure}` ({status})"
