@@ -73,6 +73,7 @@ def result_columns(folder):
         "nowcast": mfcast.nowcast(config, vintage=day, output=folder, jobs=1),
         "fit": mfcast.fit(config, vintage=day, jobs=1),
         "lag_orders": mfcast.fit(config | {"models": {"var": by_bic}}, vintage=day, jobs=1),
+        "quantile": mfcast.fit(config | {"models": ["quantile"]}, vintage=day, jobs=1),
         "backtest": mfcast.backtest(config, models="ar,ridge,startime", jobs=1),
         "several": mfcast.backtest(several, jobs=1),
         "scenario": mfcast.nowcast(config, vintage=day, models="ridge", assume="x0:2012-05=1"),

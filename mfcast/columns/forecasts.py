@@ -71,6 +71,7 @@ DIAGNOSTICS = declare(
     Columns(
         "tuned_at estimated_at", str, "The period of the last tuning or estimation", optional=True
     ),
+    Columns("sd_factor", float, "What `variance` multiplied the sd by", optional=True),
     Columns("converged", bool, "Whether the solver converged", optional=True),
     Columns("rhat ess mc_error acceptance", float, "A sampler's convergence", optional=True),
     Columns("n_links n_conditions", int, "A VAR's links, and values conditioned on", optional=True),

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import ClassVar, Literal, Self
 
-from mfcast.design.lagged.settings import Predictors
+from mfcast.design.lagged.settings import Predictors, Variance
 from mfcast.errors import KeyPath
 from mfcast.models.task import Task
 from mfcast.panel.releases import SeriesReleases
@@ -34,6 +34,7 @@ class Model(Settings):
     gives_expectations: ClassVar[bool] = False  # whether it has `expectations` of its own
     is_detailed_in_nowcast: ClassVar[bool] = False  # whether `nowcast` sets `Task.detailed` too
     follows_measure: ClassVar[bool] = False  # run on the measure that is scored, if there is one
+    fits_its_spread: ClassVar[bool] = False  # if not, the engine applies `variance`
     is_slow: ClassVar[bool] = False  # whether users would notice the wait for one more fit
 
     kind: str
@@ -69,8 +70,9 @@ class Model(Settings):
         return []
 
     def own_series(self, target: str) -> list[str]:
-        """The names under which the Panel holds that data."""
-        return []
+        """The names under which the Panel holds that data, and those of `variance`."""
+        settings = self.find_part(Variance)
+        return list(settings.variance or ()) if settings else []
 
     def among(self, models: Mapping[str, "Model"]) -> Self:
         """A copy with those settings filled in that depend on the config's other models."""
@@ -110,4 +112,7 @@ class Model(Settings):
     def series_named(self) -> Iterator[tuple[KeyPath, str]]:
         """Each series that the settings mention, so that a misspelt one is caught early."""
         predictors = self.find_part(Predictors)
-        return predictors.series_named() if predictors else iter(())
+        yield from predictors.series_named() if predictors else ()
+        variance = self.find_part(Variance)
+        for position, name in enumerate((variance and variance.variance) or ()):
+            yield ("variance", position), name

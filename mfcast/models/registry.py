@@ -22,6 +22,7 @@ KINDS = {
     "umidas": "regressions.umidas.Umidas",
     "midas": "regressions.midas.Midas",
     "pca": "regressions.pca.Pca",
+    "quantile": "regressions.quantile.Quantile",
     "dfm": "factors.dfm.Dfm",
     "ar": "benchmarks.ar.Ar",
     "random_walk": "benchmarks.naive.RandomWalk",

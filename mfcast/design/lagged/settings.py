@@ -85,7 +85,15 @@ class Predictors(Settings):
                 yield from (((key, name), name) for name in names)
 
 
-class LagSettings(Predictors):
+class Variance(Settings):
+    """What a regression's range depends on."""
+
+    variance: Several[str] | None = Field(
+        None, description="Series that the variance depends on. They need not be predictors."
+    )
+
+
+class LagSettings(Variance, Predictors):
     """All that determines a lag design. Models with equal settings share one design."""
 
     lags: PerSeries[Lags] | None = Field(

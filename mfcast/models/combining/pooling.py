@@ -10,6 +10,7 @@ from mfcast.arrays import Floats
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.errors import FitError
 from mfcast.models.base import Model
+from mfcast.models.regressions.variance import with_variance
 from mfcast.models.task import Task
 from mfcast.notices import Notice
 from mfcast.predictive.any_shape import linear_pool
@@ -76,7 +77,12 @@ def weighted_sum(
 
 
 def forecast_of(model: Model, task: Task) -> Forecast:
-    """The model's forecast; with `pool`, that of one regression per predictor."""
+    """The model's forecast, with its `pool` and its `variance`."""
+    return with_variance(_pooled(model, task), model, task)
+
+
+def _pooled(model: Model, task: Task) -> Forecast:
+    """With `pool`, the forecast of one regression per predictor."""
     lags = model.find_part(LagSettings)
     if lags is None or lags.pool is None:
         return model.forecast(task)

@@ -40,9 +40,11 @@ def coefficient_table(equation: str, by_series: list[tuple[str, Floats]]) -> Col
     }
 
 
-def linear_forecast(design: Design, slopes: Floats, sd: float) -> Forecast:
-    """The baseline is the target's mean; a series contributes by its distance from its own."""
-    baseline = float(design.y.mean())
+def linear_forecast(
+    design: Design, slopes: Floats, sd: float, baseline: float | None = None
+) -> Forecast:
+    """The baseline is usually the target's mean. A series adds by its distance from its own."""
+    baseline = float(design.y.mean()) if baseline is None else baseline
     raw, terms = slopes / design.scale, slopes * design.x_now
     by_series = [(INTERCEPT, np.array([baseline - raw @ design.centre]))]
     contributions = {}
