@@ -1,25 +1,44 @@
 """Changing files and folders so that a kill or a full disk leaves the old state or the new."""
 
 import ctypes
+import errno
 import os
 import shutil
-from collections.abc import Collection, Iterator, Mapping
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mfcast.errors import OutputError
 
+_ELSEWHERE = "choose another folder with --output."
+_PAUSES = (0.05, 0.2, 0.5)  # seconds; on Windows a virus scanner may hold a new file for a moment
+
 
 @contextmanager
 def explaining(path: Path) -> Iterator[None]:
+    """Turn a failure to write at or below `path` into an error that names its real cause."""
     try:
         yield
     except OSError as error:
-        raise OutputError(
-            f"cannot write the results: {error.strerror or error}. Earlier ones are untouched.",
-            fix="free some space, or choose another folder with --output.",
-            file=path,
-        ) from None
+        named = Path(error.filename2 or error.filename or path)
+        cause, fix = f"cannot write the results: {error.strerror or error}.", _ELSEWHERE
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            cause, fix = f"{cause} Earlier ones are untouched.", f"free some space, or {fix}"
+        elif isinstance(error, PermissionError) and named.is_file() and os.access(named, os.W_OK):
+            cause, path = "another program, such as Excel, has this file open.", named
+            fix = "close it, and run again; finished fits are in the cache."
+        elif isinstance(error, PermissionError) or error.errno == errno.EROFS:
+            fix = f"make the folder writable, or {fix}"
+        raise OutputError(cause, fix=fix, file=path) from None
+
+
+def require_closed(paths: Iterable[Path]) -> None:
+    """Fail before the work, not after it, if another program holds one of these files."""
+    for path in paths:
+        if os.access(path, os.W_OK) and path.is_file():
+            with explaining(path):
+                path.open("r+b").close()
 
 
 @contextmanager
@@ -56,7 +75,7 @@ def replace_file(path: Path, content: bytes, *, concurrent: bool = False) -> Non
     draft = _beside(path, f"new-{os.getpid()}" if concurrent else "new")
     try:
         _write(draft, content)
-        draft.replace(path)
+        _move(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -79,12 +98,35 @@ def replace_files(folder: Path, files: Mapping[str, bytes], outdated: Collection
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
             _write(draft / name, content)
         if not folder.exists():
-            draft.rename(folder)
+            _move(draft, folder)
         elif not _exchange(draft, folder):
-            folder.rename(_beside(folder, "old"))
-            draft.rename(folder)
+            _swap(draft, folder, files, outdated)
     finally:
         _recover(folder)
+
+
+def _swap(draft: Path, folder: Path, names: Collection[str], outdated: Collection[str]) -> None:
+    try:
+        _move(folder, _beside(folder, "old"))
+    except PermissionError:
+        # Windows cannot rename a folder while any file in it is open, even one of the user's own.
+        require_closed(folder / name for name in (*names, *outdated))
+        for name in names:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            _move(draft / name, folder / name)
+        for name in set(outdated).difference(names):
+            (folder / name).unlink(missing_ok=True)
+    else:
+        _move(draft, folder)
+
+
+def _move(source: Path, destination: Path) -> None:
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            source.replace(destination)
+            return
+        time.sleep(pause)
+    source.replace(destination)
 
 
 def _name(folder: Path, path: Path) -> str:
@@ -102,6 +144,22 @@ def _recover(folder: Path) -> None:
         old.rename(folder)
     for leftover in (old, _beside(folder, "new")):
         shutil.rmtree(leftover, ignore_errors=True)
+        if leftover.exists():
+            _remove_read_only(leftover)
+
+
+def _remove_read_only(leftover: Path) -> None:
+    """A draft holds copies of the user's own subfolders, which may be read-only."""
+    with suppress(OSError):
+        for inner, _, names in os.walk(leftover):
+            Path(inner).chmod(0o700)
+            # Elsewhere a file needs no permission to be removed, and may be a link to the user's.
+            for name in names if os.name == "nt" else ():
+                Path(inner, name).chmod(0o600)
+    shutil.rmtree(leftover, ignore_errors=True)
+    if leftover.exists():
+        cause = "this is left over from an earlier run, and cannot be removed."
+        raise OutputError(cause, fix=f"delete it, or {_ELSEWHERE}", file=leftover)
 
 
 def _write(path: Path, content: bytes) -> None:

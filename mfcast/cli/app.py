@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from mfcast.cli.messages import say
+from mfcast.cli.messages import prepare_streams, say
 from mfcast.errors import MfcastError
 from mfcast.version import __version__
 
@@ -76,10 +76,12 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make a million lasting objects, which the collector would search again and again.
     gc.set_threshold(200_000)
+    prepare_streams()
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)
     try:
-        app(prog_name="mfcast")
+        # On Windows, Click would expand a quoted pattern such as "snapshots/*.csv".
+        app(prog_name="mfcast", windows_expand_args=False)
     except MfcastError as error:
         say(f"error: {error}")
         sys.exit(error.exit_status)

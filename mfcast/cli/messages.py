@@ -1,9 +1,12 @@
 """Standard error: errors, warnings and progress."""
 
+import io
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from mfcast.reports.render.printable import printable
 
@@ -43,3 +46,15 @@ def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None] | None]:
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def prepare_streams() -> None:
+    """Make standard output safe to write to, and keep libraries' chatter off standard error."""
+    if sys.stdout is None:  # closed, as by >&-
+        sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115
+    elif isinstance(raw := getattr(sys.stdout, "buffer", None), io.RawIOBase):
+        # Under PYTHONUNBUFFERED a full disk gives a short write, which Python would ignore.
+        kept = io.FileIO(raw.fileno(), "w", closefd=False)
+        sys.stdout = io.TextIOWrapper(io.BufferedWriter(kept), sys.stdout.encoding)
+    # Matplotlib announces a read-only home, and that it is listing fonts. Cron would mail both.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)

@@ -1,5 +1,6 @@
 """What the commands share: load the config, run, print the result, and set the exit status."""
 
+import errno
 import os
 import sys
 from collections.abc import Callable
@@ -74,15 +75,20 @@ def print_formatted(table: "pd.DataFrame", output_format: Format, show: Show) ->
     from mfcast.reports.render.terminal import print_document
     from mfcast.results.formats import csv_text, json_text
 
-    if output_format is Format.TABLE:
-        sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
-        if document := show():
-            print_document(document)
-    else:
-        text = csv_text(table) if output_format is Format.CSV else json_text(table)
+    try:
+        if output_format is Format.TABLE:
+            sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+            if document := show():
+                print_document(document)
+        else:
+            text = csv_text(table) if output_format is Format.CSV else json_text(table)
+            sys.stdout.flush()
+            sys.stdout.buffer.write(text.encode())
         sys.stdout.flush()
-        sys.stdout.buffer.write(text.encode())
-    sys.stdout.flush()
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # how Windows reports a pipe that its reader has closed
+            raise BrokenPipeError(errno.EPIPE, "the reader has gone") from None
+        raise
 
 
 def shortest(path: Path) -> Path:

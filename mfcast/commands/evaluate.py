@@ -20,11 +20,10 @@ from mfcast.evaluation.losses import quantile_columns
 from mfcast.evaluation.normal import with_normal_scores
 from mfcast.evaluation.reading import read_forecasts
 from mfcast.evaluation.scoring import sample_notices, score_tables
-from mfcast.files import locked
 from mfcast.notices import Notice
 from mfcast.results.record import recorded_results
 from mfcast.results.results import Results
-from mfcast.results.writing import write_results
+from mfcast.results.writing import holding, write_results
 from mfcast.sources.cells.frames import frame_grid
 from mfcast.sources.cells.unpack import read_grids
 from mfcast.sources.paths import read_bytes
@@ -81,7 +80,7 @@ def evaluate(
     folder = None if output is None else Path(output)
     with ExitStack() as stack:
         if folder is not None:
-            stack.enter_context(locked(folder / "evaluate"))
+            stack.enter_context(holding(folder / "evaluate"))
         cache = stack.enter_context(closing(Cache(folder / CACHE_FILE if folder else None)))
         tables = {FORECASTS.name: table}
         tables |= score_tables(table, benchmark, settings, seed, remembered_in(cache))

@@ -264,7 +264,10 @@ def _backtest_lines(targets: list[SeriesReleases]) -> list[str]:
 def _relative(path: str, folder: Path) -> str:
     if Path(path).is_absolute() or path.startswith("~"):
         return path
-    return Path(os.path.relpath(Path.cwd() / path, folder.resolve())).as_posix()
+    try:
+        return Path(os.path.relpath(Path.cwd() / path, folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return (Path.cwd() / path).as_posix()
 
 
 def _yaml(value: object) -> str:

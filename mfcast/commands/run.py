@@ -18,15 +18,15 @@ from mfcast.engine.cache import CACHE_FILE, Cache
 from mfcast.engine.inputs import ForecastRow, Origin, RunInputs
 from mfcast.engine.loop import Engine, Progress
 from mfcast.errors import ConfigError, KeyPath, NotCoveredError, listing, suggest
-from mfcast.files import locked
 from mfcast.models.base import Model
 from mfcast.notices import Notice
 from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.reports.compose import headline
+from mfcast.results.history_file import HISTORY_FILE
 from mfcast.results.record import recorded_results
 from mfcast.results.results import Results
 from mfcast.results.tables import result_tables
-from mfcast.results.writing import write_results
+from mfcast.results.writing import holding, write_results
 from mfcast.sources.load import load_releases
 
 Folder = str | PathLike[str]
@@ -130,7 +130,8 @@ class Run(ExitStack):
 
     def __enter__(self) -> Self:
         if self.output is not None:
-            self.enter_context(locked(self.output / self.command))
+            history = [self.output / HISTORY_FILE] if self.command == "nowcast" else []
+            self.enter_context(holding(self.output / self.command, *history))
         self.callback(self.cache.close)
         return self
 

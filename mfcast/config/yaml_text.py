@@ -16,9 +16,25 @@ MOST_VALUES = 200_000  # counted with aliases expanded
 DEEPEST_NESTING = 30
 
 
+class _TooManyValuesError(Exception):
+    pass
+
+
+class _CountingLoader(yaml.SafeLoader):
+    """Stops at the limit, since parsing all of a huge file would take a minute."""
+
+    n_values = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.n_values += not (isinstance(parent, yaml.MappingNode) and index is None)  # not a key
+        if self.n_values > MOST_VALUES:
+            raise _TooManyValuesError
+        return super().compose_node(parent, index)
+
+
 def parse_yaml(text: str, file: str) -> tuple[Any, Lines]:
     try:
-        root = yaml.compose(text, Loader=yaml.SafeLoader)
+        root = yaml.compose(text, Loader=_CountingLoader)
     except yaml.MarkedYAMLError as error:
         # The parser notices an unclosed bracket or quote lines later; report where it was opened.
         opened = any(word in (error.context or "") for word in ("flow", "quoted", "simple key"))
@@ -34,7 +50,7 @@ def parse_yaml(text: str, file: str) -> tuple[Any, Lines]:
         line = text.count("\n", 0, error.position) + 1
         cause = "this line holds a character that is not text."
         raise ConfigError(cause, fix="save it as plain text.", file=file, line=line) from None
-    except RecursionError:
+    except (RecursionError, _TooManyValuesError):
         raise _too_large(file, None) from None
     reader = _Reader(file)
     return (None if root is None else reader.read(root, ())), reader.lines

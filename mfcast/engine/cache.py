@@ -1,5 +1,6 @@
 """The store of finished work, in SQLite. Trouble with it never stops a run."""
 
+import logging
 import sqlite3
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -13,6 +14,7 @@ T = TypeVar("T")
 
 CACHE_FORMAT = 1
 CACHE_FILE = "cache.sqlite"
+_SECONDS_TO_WAIT, _MOST_WAITS = 3.0, 20
 _KEYS_PER_QUERY = 900  # below the limit of any SQLite
 _SCHEMA = "CREATE TABLE IF NOT EXISTS entries (key BLOB PRIMARY KEY, used INTEGER, value BLOB)"
 
@@ -69,9 +71,7 @@ class Cache:
             if self._path is None:
                 break
             try:
-                self._connection = self._connection or _connect(self._path)
-                with self._connection:
-                    return work(self._connection)
+                return self._patiently(self._path, work)
             except (sqlite3.DatabaseError, _NewerFormatError) as error:
                 self.close()
                 if may_rebuild and _is_damage(error):
@@ -82,6 +82,23 @@ class Cache:
                     self._warn(f"going on without the cache ({error})")
                     self._path = None
         return None
+
+    def _patiently(self, path: Path, work: Callable[[sqlite3.Connection], T]) -> T:
+        """Wait up to a minute for another run's lock, and say so after the first seconds."""
+        waits = 0
+        while True:
+            try:
+                self._connection = self._connection or _connect(path)
+                with self._connection:
+                    return work(self._connection)
+            except sqlite3.OperationalError as error:
+                waits += 1
+                if not error.sqlite_errorname.startswith("SQLITE_BUSY") or waits == _MOST_WAITS:
+                    raise
+                if waits == 1:
+                    logging.getLogger("mfcast").info(
+                        "Waiting for another program to free %s.", path
+                    )
 
     def _warn(self, text: str) -> None:
         notice = Notice("cache", text, str(self._path))
@@ -94,7 +111,7 @@ class _NewerFormatError(Exception):
 
 
 def _connect(path: Path) -> sqlite3.Connection:
-    database = sqlite3.connect(path, timeout=60)
+    database = sqlite3.connect(path, timeout=_SECONDS_TO_WAIT)
     try:
         (stored,) = database.execute("PRAGMA user_version").fetchone()
         if stored > CACHE_FORMAT:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,7 +16,7 @@ from mfcast.columns.search import RANK
 from mfcast.columns.tracking import TRACK, UPCOMING
 from mfcast.engine.cache import Cache
 from mfcast.errors import DataError, OutputError
-from mfcast.files import explaining, replace_files
+from mfcast.files import explaining, locked, replace_files, require_closed
 from mfcast.notices import NoticeGroup
 from mfcast.results.formats import csv_bytes, read_csv
 from mfcast.results.report_files import FigureFormat, report_files
@@ -75,7 +76,7 @@ def write_files(
 ) -> None:
     """Write `files` and a run.json that lists them. With `keep`, the run's other files stay too."""
     with explaining(folder):
-        before = _files_of_last_run(folder)
+        before = files_of_last_run(folder)
         for name in [*files, "run.json"]:
             if name not in before and (folder / name).exists():
                 fix = "move it away, or choose another folder with --output."
@@ -86,12 +87,27 @@ def write_files(
         replace_files(folder, _Encoded({**files, **record}), before - set(run["files"]))
 
 
-def _files_of_last_run(folder: Path) -> set[str]:
+def files_of_last_run(folder: Path) -> set[str]:
+    record = folder / "run.json"
     try:
-        run = json.loads((folder / "run.json").read_bytes())
+        run = json.loads(record.read_bytes())
         return {"run.json", *run["files"]} if "mfcast" in run["versions"] else set()
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+    except (FileNotFoundError, NotADirectoryError, KeyError, TypeError):
         return set()
+    except ValueError:
+        cause = "this file is damaged, so mfcast cannot tell its own results from your files."
+        fix = "move away what you want to keep from its folder, and delete the rest."
+        raise OutputError(cause, fix=fix, file=record) from None
+
+
+@contextmanager
+def holding(folder: Path, *others: Path) -> Iterator[None]:
+    """Lock a results folder, and check now that its files and the `others` can be replaced."""
+    with locked(folder):
+        with explaining(folder):
+            names = files_of_last_run(folder)
+        require_closed([*(folder / name for name in names), *others])
+        yield
 
 
 def load_results(folder: str | PathLike[str]) -> Results:

@@ -16,7 +16,8 @@ def workbook(tables: Tables) -> bytes:
     import xlsxwriter
 
     file = io.BytesIO()
-    with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+    # In memory, because the temporary folder may be full or forbidden.
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         bold = book.add_format({"bold": True})
         for name, table in tables.items():
             if len(table) > SHEET_ROWS:
