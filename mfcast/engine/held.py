@@ -13,6 +13,7 @@ from mfcast.engine.inputs import FitRequest, FitResult, Origin, RunInputs
 from mfcast.engine.loop import Engine, member_fits
 from mfcast.engine.replay import panel_of
 from mfcast.errors import FitError
+from mfcast.models.expecting import expectations_of, expecting_model
 from mfcast.panel.releases import Releases
 from mfcast.predictive.expectation import Expectation, SeriesPeriod
 
@@ -34,14 +35,17 @@ class HeldModel:
         return [one.forecast.distribution.mean if one.forecast else math.nan for one in results]
 
     def expectations(self, wanted: Sequence[SeriesPeriod]) -> Mapping[SeriesPeriod, Expectation]:
-        name = self._fit.model
-        if not self._inputs.models[name].gives_expectations:
+        """Those of the model, if it states any. A combination has a member's, without weights."""
+        if (name := expecting_model(self._inputs.models, self._fit.model)) is None:
             return {}
         try:
             task, _ = self._tuned_for(self._fit).task(name)
-            return self._inputs.models[name].expectations(task, wanted)
+            found = expectations_of(self._inputs.models[name], task, wanted)
         except FitError:
             return {}
+        if name == self._fit.model:
+            return found
+        return {key: one._replace(weight=math.nan) for key, one in found.items()}
 
     def _tuned_for(self, fit: FitRequest) -> OriginFitter:
         if (key := (fit.target, fit.period)) not in self._tuned:

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mfcast.design.lagged.batch import SeriesBatch
-from mfcast.design.lagged.edge import Autoregressions, closing_periods
+from mfcast.commands.news.guess import autoregressive_guess
 from mfcast.design.lagged.settings import LagSettings
-from mfcast.design.outliers import treat_outliers
 from mfcast.engine.fitting import OriginFitter
 from mfcast.engine.inputs import Origin, RunInputs
 from mfcast.engine.replay import Release, known_at, panel_of
@@ -17,11 +15,8 @@ from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.expecting import expectations_of, expecting_model
 from mfcast.models.task import Task
-from mfcast.panel.panel import Panel
-from mfcast.panel.releases import Releases
 from mfcast.predictive.expectation import Expectation, SeriesPeriod
 
-_FEWEST_VALUES = 3
 _USUAL_EDGE = LagSettings()
 _ROUNDING = 1e-6
 
@@ -94,7 +89,7 @@ def describe(
     at = np.array([cut.calendar.containing(end)])
     if release.is_new:
         earlier = inputs.releases.replacing([before])
-        expected = _expected(inputs, earlier, edge, origin, name, end)
+        expected, _ = autoregressive_guess(inputs, earlier, edge, origin, name, end)
     else:
         old = before.as_of(day)
         expected = float(old.at(np.array([old.calendar.containing(end)]))[0])
@@ -111,31 +106,3 @@ def describe(
         "expected": expected,
         "surprise": value - expected,
     }
-
-
-def _expected(
-    inputs: RunInputs, releases: Releases, edge: LagSettings, origin: Origin, name: str, end: int
-) -> float:
-    """Forecast the new value from the series' own autoregression.
-
-    With `ragged_edge: forecast`, this is the value that the model had filled in.
-    """
-    panel = Panel(releases, origin.day, origin.target, origin.period)
-    is_predictor = name != origin.target
-    if name not in set(releases):  # a model's own data, such as an outside forecast
-        return math.nan
-    treated = treat_outliers(panel, inputs.sample, [name] if is_predictor else [])
-    series, target = treated.panel[name], panel[origin.target]
-    rows = treated.sample.periods(target)
-    if rows.size == 0 or series.is_empty:
-        return math.nan
-    lags = edge.lag_count(name, series.frequency, target.frequency)
-    first = int(closing_periods(series.calendar, target.calendar, rows[:1])[0]) - lags + 1
-    periods = np.arange(max(first, series.first), series.last + 1)
-    excluded = treated.sample.excluded(series.calendar, periods)
-    if np.count_nonzero(~excluded) < _FEWEST_VALUES:
-        return math.nan
-    steps = max(series.calendar.containing(end) - series.last, 1)
-    batch = SeriesBatch.of([series], since=series.first)
-    model = Autoregressions.fit(batch, periods, excluded, edge.edge_order)
-    return float(model.paths(batch, periods[-1:], steps)[0, 0, -1])

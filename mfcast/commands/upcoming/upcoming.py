@@ -106,7 +106,7 @@ def _rows(run: Run, model: str, origin: Origin, due: Sequence[Due]) -> Iterator[
             mean, sd = autoregressive_guess(inputs, run.releases, edge, origin, name, end)
         expected, higher = (as_published(known[name], end, day, x) for x in (mean, mean + sd))
         figures[name] = expected, higher
-        if not (stated or math.isnan(expected + higher)):
+        if (not stated or math.isnan(stated.weight)) and not math.isnan(expected + higher):
             both = (with_release(known[name], end, day, value) for value in figures[name])
             variants[name] = [run.releases.replacing([one]) for one in both]
     impacts = {name: one.weight * one.sd for (name, _), one in own.items()}
