@@ -9,20 +9,27 @@ import argparse
 from pathlib import Path
 
 import mfcast
+from mfcast.commands.origins import backtest_origins
+from mfcast.commands.outlook.choosing import choose_measure
+from mfcast.commands.outlook.outlook import Outlook
+from mfcast.commands.outlook.tables import in_measure
+from mfcast.commands.run import Run
+from mfcast.panel.releases import END_OF_TIME
+from mfcast.results.tables import result_tables
 
 DATA = Path(__file__).parents[1] / "data"
 # A short list keeps the run to minutes: each origin needs a fit for every period of the year.
 INDICATORS = ["INDPRO", "PAYEMS", "CLAIMSx", "HOUST", "OILPRICEx", "T10YFFM"]
-# The transform that is modelled, the measure that is scored, and the horizon.
+# The transform that is modelled, the measure that is scored, and the periods between origins.
 QUESTIONS = {
-    "GDPC1": ("pct_annualized", "yoy", "11m"),
-    "CPIAUCSL": ("pct", "yoy", "11m"),
-    "UNRATE": ("diff", "level", "11m"),
+    "GDPC1": ("pct_annualized", "yoy", 1),
+    "CPIAUCSL": ("pct", "yoy", 5),
+    "UNRATE": ("diff", "level", 5),
 }
 
 
 def scores(target: str, first: str, jobs: int, output: Path | None) -> str:
-    transform, measure, horizon = QUESTIONS[target]
+    transform, measure, every = QUESTIONS[target]
     source = {
         "path": DATA / "us_macro.csv.gz",
         "catalog": DATA / "us_macro_series.csv",
@@ -31,14 +38,17 @@ def scores(target: str, first: str, jobs: int, output: Path | None) -> str:
     config = {
         "data": {"sources": [source], "series": {target: {"transform": transform}}},
         "target": target,
-        "backtest": {"first": first, "last": "2019", "horizons": horizon},
-        "evaluation": {"mcs_draws": 100, "spa_draws": 100},
+        "backtest": {"first": first, "last": "2019", "horizons": "11m"},
     }
     loaded = mfcast.load_config(config, ["models.random_walk={kind: random_walk}"])
-    results = mfcast.backtest(loaded, measure=measure, jobs=jobs, output=output)
-    rows = results.forecasts.dropna(subset=["forecast", "actual"])
-    shown = ["ar", "random_walk", results.run["headline"]]
-    rows = rows[rows["model"].isin(shown)].assign(
+    with Run(
+        "backtest", loaded, "ar,random_walk,combined", {"jobs": jobs, "output": output}
+    ) as run:
+        choose_measure(run, measure, END_OF_TIME)
+        outlook = Outlook(run, backtest_origins(run.targets[0], loaded.backtest)[::every])
+        rows = in_measure(outlook, result_tables(outlook.rows, run.releases, None)["forecasts"])
+    rows = rows.dropna(subset=["forecast", "actual"])
+    rows = rows.assign(
         square=(rows["forecast"] - rows["actual"]) ** 2,
         in_68=rows["actual"].between(rows["q16"], rows["q84"]),
         in_90=rows["actual"].between(rows["q05"], rows["q95"]),
