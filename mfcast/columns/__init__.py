@@ -3,7 +3,16 @@
 To add a table, `declare` it in the module for its area and run scripts/update_docs.py.
 """
 
-from mfcast.columns import evaluation, forecasts, models, nowcast, outlook, search, tracking
+from mfcast.columns import (
+    evaluation,
+    forecasts,
+    models,
+    nowcast,
+    outlook,
+    search,
+    selection,
+    tracking,
+)
 from mfcast.columns.declaration import TABLES, ResultTable, declare, result_table
 from mfcast.columns.forecasts import BASELINE
 
@@ -19,5 +28,6 @@ __all__ = [
     "outlook",
     "result_table",
     "search",
+    "selection",
     "tracking",
 ]

@@ -99,6 +99,7 @@ LINKS = declare(
     Columns("weight", float, "The mean of the link's non-zero draws"),
     Columns("periods_back", int, "The lag"),
     Columns("inclusion", float, "The inclusion probability"),
+    Columns("lower upper", float, "The 95% interval of all draws, zeros included"),
 )
 LATENT = declare(
     "latent",

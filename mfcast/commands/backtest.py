@@ -17,6 +17,7 @@ from mfcast.engine.cached_tests import remembered_in
 from mfcast.engine.inputs import Origin
 from mfcast.evaluation.scoring import sample_notices, score_tables
 from mfcast.evaluation.selection import selection_rates
+from mfcast.evaluation.selection_paths import selection_paths
 from mfcast.notices import Notice
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.panel.transforms import Transform
@@ -49,6 +50,8 @@ def backtest(
         tables |= score_tables(forecasts, run.config.benchmark, evaluation, seed, remember)
         categories = {one.info.name: one.info.category for one in run.series_used}
         tables[SELECTION_RATES.name] = selection_rates(tables, categories)
+        frequencies = {one.info.name: one.calendar.frequency for one in run.targets}
+        tables |= selection_paths(tables, categories, frequencies)
         run.notices += sample_notices(tables)
         if evaluation.loss == "qlike":
             run.notices += _unlogged_variances(run.targets)

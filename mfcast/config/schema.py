@@ -19,7 +19,7 @@ from mfcast.config.evaluation import EvaluationSettings as EvaluationSettings
 from mfcast.config.evaluation import SubSample as SubSample
 from mfcast.config.risks import RiskSettings
 from mfcast.config.yaml_text import Lines
-from mfcast.design.sample import PeriodText, Sample
+from mfcast.design.sample import PeriodRange, PeriodText, Sample
 from mfcast.errors import KeyPath, MfcastError, suggest
 from mfcast.models.base import Model
 from mfcast.models.recommended import RECOMMENDED
@@ -158,6 +158,9 @@ class Config(Settings):
         None, description="The results folder. Omitted: `results/<config name>` beside the config."
     )
     seed: int = Field(1, ge=0, description="Seeds every random draw.")
+    recessions: Several[PeriodRange] = Field(
+        (), description="Periods or ranges (`2008-01..2009-06`) to shade on every time chart."
+    )
 
     _provenance: Provenance = PrivateAttr(default_factory=Provenance)
 

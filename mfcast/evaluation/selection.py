@@ -21,10 +21,7 @@ def selection_rates(
 
     `categories` gives the category of every series in the run.
     """
-    choices = _from_coefficients(tables[COEFFICIENTS.name], categories.keys())
-    if SELECTION.name in tables:
-        choices = pd.concat([tables[SELECTION.name][choices.columns], choices])
-        choices = choices.drop_duplicates([*_FIT, "series"]).astype({"selected": bool})
+    choices = series_choices(tables, categories.keys())
     if choices.empty:
         return pd.DataFrame(columns=SELECTION_RATES.header)
     choices["category"] = choices["series"].map(categories).fillna("")
@@ -44,6 +41,15 @@ def selection_rates(
     order = {"order": True, "by": False, "rate": False, "series": True, "category": True}
     rates = rates.sort_values([*order], ascending=[*order.values()], ignore_index=True)
     return rates[SELECTION_RATES.header]
+
+
+def series_choices(tables: Mapping[str, pd.DataFrame], series: Collection[str]) -> pd.DataFrame:
+    """Whether each fit `selected` each series that it reports, and with what `inclusion`."""
+    choices = _from_coefficients(tables[COEFFICIENTS.name], series)
+    if SELECTION.name in tables:
+        choices = pd.concat([tables[SELECTION.name][choices.columns], choices])
+        choices = choices.drop_duplicates([*_FIT, "series"]).astype({"selected": bool})
+    return choices
 
 
 def _from_coefficients(coefficients: pd.DataFrame, series: Collection[str]) -> pd.DataFrame:

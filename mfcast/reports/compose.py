@@ -17,9 +17,11 @@ from mfcast.reports.fit import fit_summary, model_sections
 from mfcast.reports.monthly import monthly_section
 from mfcast.reports.news import news_sections
 from mfcast.reports.nowcast import nowcast_overview, nowcast_sections
+from mfcast.reports.recessions import with_recessions
 from mfcast.reports.report_data import ReportData, Tables, forecasts_name
 from mfcast.reports.scenario import scenario_section
 from mfcast.reports.scores import backtest_overview
+from mfcast.reports.selection import selection_section
 from mfcast.reports.track import track_sections
 from mfcast.reports.upcoming import upcoming_sections
 
@@ -36,7 +38,7 @@ SECTIONS: dict[str, list[Callable[[ReportData], Iterable[Section]]]] = {
     "news": [news_sections, component_news_section],
     "upcoming": [upcoming_sections],
     "track": [track_sections],
-    "backtest": [backtest_sections],
+    "backtest": [backtest_sections, selection_section],
     "evaluate": [backtest_sections],
 }
 _TITLES = {
@@ -70,6 +72,8 @@ def compose(
         sections[0] = replace(sections[0], blocks=[Text(note, "page"), *sections[0].blocks])
     failed = [_no_forecast(one) for one in everything if not one.models]
     sections = [*sections, *failed] or [_no_forecast(ReportData(tables, run, "No forecast"))]
+    recessions = run["config"].get("recessions", ())
+    sections = [with_recessions(section, recessions) for section in sections]
     return Document(_TITLES.get(command, command.capitalize()), sections)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from mfcast.reports.document import Chart
 from mfcast.reports.plots import Band, Line, Lines
 from mfcast.reports.report_data import ReportData
-from mfcast.reports.wording import long_day, places_of, spaced_ticks
+from mfcast.reports.wording import TimeTicks, long_day, places_of, spaced_ticks
 
 BANDS = (("90% interval", "q05", "q95"), ("68% interval", "q16", "q84"))
 _PAST_SHOWN = {"year": 12, "quarter": 12, "month": 24}
@@ -45,7 +45,7 @@ def fan_chart(
         name,
         f"{data.name} and its forecast",
         f"As published by {long_day(own['origin'].iloc[0])}, and forecast by {data.headline}.",
-        Lines(lines, scale, ticks=spaced_ticks(x, periods), bands=bands),
+        Lines(lines, scale, ticks=TimeTicks(spaced_ticks(x, periods), x, periods), bands=bands),
     )
 
 

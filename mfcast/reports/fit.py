@@ -10,6 +10,7 @@ from mfcast.columns.forecasts import BASELINE, KEYS
 from mfcast.errors import listing
 from mfcast.models.regressions.linear import INTERCEPT
 from mfcast.reports.document import Chart, Section, Table, Text
+from mfcast.reports.estimation import indicator_releases, link_intervals, penalty_traces
 from mfcast.reports.nowcast import answer
 from mfcast.reports.plots import Bar, Bars, HeatMap, Line, Lines, Network, Ticks
 from mfcast.reports.report_data import ReportData
@@ -28,7 +29,10 @@ def fit_summary(data: ReportData) -> Iterator[Section]:
 
 
 def model_sections(data: ReportData) -> Iterator[Section]:
-    charts = (_lag_weights, _aggregation, _inclusion, _tuning, _matrix, _network, _indicator)
+    charts = (
+        *(_lag_weights, _aggregation, _inclusion, _tuning, penalty_traces),
+        *(_matrix, _network, link_intervals, _indicator, indicator_releases),
+    )
     for model in data.models:
         findings = data.rows("findings", model=model).get("finding", [])
         blocks = [

@@ -5,6 +5,7 @@ from typing import Literal
 
 Values = list[float]
 Ticks = list[tuple[float, str]]
+Spans = tuple[tuple[float, float], ...]  # stretches of a time axis, to mark as recessions
 # `main` is the line that the chart is about; `other` lines differ by colour and by dashes.
 Role = Literal["main", "other", "outcome", "guide", "point"]
 
@@ -49,6 +50,7 @@ class Lines:
     log_x: bool = False
     y_range: tuple[float, float] | None = None
     stacks: tuple[StackedBars, ...] = ()
+    shaded: Spans = ()
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,10 @@ class Intervals:
 
 @dataclass(frozen=True)
 class HeatMap:
-    """Cells coloured from -1 to 1. `boxes` frame runs of cells: row, first and last column."""
+    """Cells coloured from -1 to 1. `boxes` frame runs of cells: row, first and last column.
+
+    If it is `categorical`, a cell is 0 for none, or the number of one of up to six colours.
+    """
 
     cells: list[Values]
     row_ticks: Ticks
@@ -97,6 +102,8 @@ class HeatMap:
     key: list[tuple[float, str]]
     boxes: tuple[tuple[int, int, int], ...] = ()
     upright_columns: bool = False
+    categorical: bool = False
+    shaded: Spans = ()
 
 
 @dataclass(frozen=True)

@@ -81,9 +81,21 @@ def stars(pvalue: float) -> str:
     return "*" * sum(pvalue < level for level in (0.1, 0.05, 0.01))
 
 
+class TimeTicks(Ticks):
+    """The ticks of a time axis, which also say where each period lies, so that it can be shaded."""
+
+    def __init__(self, ticks: Ticks, places: Sequence[float], periods: Sequence[str]) -> None:
+        super().__init__(ticks)
+        self.places, self.periods = places, periods
+
+
 def time_ticks(places: Sequence[float], periods: Iterable[object], letters: int = 44) -> Ticks:
     """Ticks at round years if the axis spans six or more, and otherwise at periods."""
     labels = [str(period) for period in periods]
+    return TimeTicks(_round_ticks(places, labels, letters), places, labels)
+
+
+def _round_ticks(places: Sequence[float], labels: list[str], letters: int) -> Ticks:
     starts = (
         {}
         if labels[0].isdigit()

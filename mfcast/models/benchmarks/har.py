@@ -16,7 +16,7 @@ from mfcast.panel.periods import Frequency
 from mfcast.predictive.forecast import Forecast
 from mfcast.settings import Several
 
-_USUAL_SPANS = {
+USUAL_SPANS = {
     Frequency.DAILY: (1, 5, 20),
     Frequency.WEEKLY: (1, 4, 12),
     Frequency.MONTHLY: (1, 3, 12),
@@ -44,7 +44,7 @@ class Har(Model):
     )
 
     def forecast(self, task: Task) -> Forecast:
-        spans = self.spans or _USUAL_SPANS[task.panel[task.panel.target].frequency]
+        spans = self.spans or USUAL_SPANS[task.panel[task.panel.target].frequency]
         design = task.design(_trailing_means(spans), fewest_rows=4)
         if not design.blocks:
             raise FitError(f"too little history for {max(spans)} lags of {design.target}")

@@ -12,12 +12,22 @@ import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, Patch, Rectangle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from mfcast.reports.plots import Bars, HeatMap, Intervals, Lines, Network, Plot, StackedBars, Ticks
+from mfcast.reports.plots import (
+    Bars,
+    HeatMap,
+    Intervals,
+    Lines,
+    Network,
+    Plot,
+    Spans,
+    StackedBars,
+    Ticks,
+)
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, INK, GREY, FAINT = "#0072b2", "#d55e00", "#1c2530", "#66707a", "#e3e7eb"
@@ -26,6 +36,9 @@ _OTHERS = (ORANGE, "#009e73", "#cc79a7", GREY, "#e69f00", "#56b4e9")
 _STACKED = (ORANGE, "#009e73", "#e69f00", "#56b4e9", "#cc79a7", "#f0e442", "#aab2ba")
 _DASHES = ((4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5), (8, 2), (2.5, 2.5))
 _SIGNED = LinearSegmentedColormap.from_list("signed", [ORANGE, "#f6f7f8", BLUE], N=255)
+_CATEGORIES = ListedColormap(["#f6f7f8", BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", ORANGE])
+_RECESSION = "#cfd4d9"
+_MOST_BARS = 150
 
 # In points. A chart is narrow, so that its text can still be read at a phone's width.
 _WIDTH, _FONT, _LETTER, _ROW, _LEADING = 340.0, 8.5, 5.1, 21.0, 13.0
@@ -188,6 +201,7 @@ def _lines(sheet: _Sheet, plot: Lines) -> None:
     labels = [line.label for line in plot.lines] + [band.label for band in plot.bands]
     labels = [_cut(label, 40) for label in labels if label]
     labels += [_cut(stack.label, _LABEL_LETTERS) for stack in plot.stacks]
+    labels += ["Recession"] * bool(plot.shaded)
     sizes = [abs(y) for line in plot.lines for y in line.y if math.isfinite(y)]
     digits = abs(math.log10(max(sizes, default=1) or 1))
     left = 46 + _LETTER * min(int(digits), 6)
@@ -216,7 +230,7 @@ def _lines(sheet: _Sheet, plot: Lines) -> None:
         others += line.role == "other"
         drawn = axes.plot(line.x, line.y, markersize=4, **styles[line.role])
         handles += drawn if line.label else []
-    sheet.key([*handles, *shades, *_stacks(axes, plot.stacks)])
+    sheet.key([*handles, *shades, *_stacks(axes, plot.stacks), *_shade(axes, plot.shaded)])
     axes.set(xlabel=_cut(plot.x_label, 64), ylabel=_cut(plot.y_label, 38), ylim=plot.y_range)
     axes.grid(axis="y")
     _number_axis(axes.yaxis, 6)
@@ -233,6 +247,17 @@ def _lines(sheet: _Sheet, plot: Lines) -> None:
         axes.axhline(0, color=GREY, lw=0.6, zorder=1.8)
 
 
+def _shade(axes: Axes, spans: Spans) -> list[Artist]:
+    """Behind the data, and as a strip above it, which bars and cells cannot hide."""
+    if not spans:
+        return []
+    (left, right), above = axes.get_xlim(), 5 / (72 * axes.bbox.height / axes.figure.dpi)
+    for start, end in np.clip(spans, left, right):
+        axes.axvspan(start, end, 0, 1 + above, color=_RECESSION, lw=0, zorder=-1, clip_on=False)
+    axes.set_xlim(left, right)
+    return [Patch(color=_RECESSION)]
+
+
 def _stacks(axes: Axes, stacks: Sequence[StackedBars]) -> list[Artist]:
     if not stacks:
         return []
@@ -243,7 +268,10 @@ def _stacks(axes: Axes, stacks: Sequence[StackedBars]) -> list[Artist]:
     for stack, colour in zip(stacks, _STACKED, strict=False):
         heights = np.array(stack.heights)
         base, drawn = np.where(heights > 0, rises, falls), heights != 0
-        axes.bar(x[drawn], heights[drawn], widths[drawn], base[drawn], color=colour, linewidth=0)
+        if x.size > _MOST_BARS:
+            axes.fill_between(x, base, base + heights, step="mid", color=colour, linewidth=0)
+        else:
+            axes.bar(x[drawn], heights[drawn], widths[drawn], base[drawn], color=colour, lw=0)
         rises, falls = rises + heights.clip(min=0), falls + heights.clip(max=0)
     axes.use_sticky_edges = False
     return [Patch(color=colour) for colour in _STACKED[: len(stacks)]]
@@ -286,8 +314,10 @@ def _heat_map(sheet: _Sheet, plot: HeatMap) -> None:
     below = _width([text for _, text in columns]) + 26 if plot.upright_columns else 36
     left = _width([text for _, text in rows]) + 8
     height = _ROW * n_rows if labelled else 230
-    axes = sheet.axes(height, left, 22, below, [text for _, text in plot.key])
-    axes.imshow(cells, cmap=_SIGNED, vmin=-1, vmax=1, aspect="auto", interpolation="none")
+    key = [text for _, text in plot.key] + ["Recession"] * bool(plot.shaded)
+    axes = sheet.axes(height, left, 22, below, key)
+    colours, low, high = (_CATEGORIES, -0.5, 6.5) if plot.categorical else (_SIGNED, -1.0, 1.0)
+    axes.imshow(cells, cmap=colours, vmin=low, vmax=high, aspect="auto", interpolation="none")
     if labelled:
         axes.hlines(np.arange(n_rows - 1) + 0.5, -0.5, n_columns - 0.5, color="white", lw=2)
     for row, first, last in plot.boxes:
@@ -297,7 +327,8 @@ def _heat_map(sheet: _Sheet, plot: HeatMap) -> None:
     _set_ticks(axes.yaxis, rows, linespacing=1)
     _set_ticks(axes.xaxis, columns, rotation=90 * plot.upright_columns)
     axes.set_xlabel(_cut(plot.x_label, 64))
-    sheet.key([Patch(color=_SIGNED((value + 1) / 2)) for value, _ in plot.key])
+    patches = [Patch(color=colours((value - low) / (high - low))) for value, _ in plot.key]
+    sheet.key([*patches, *_shade(axes, plot.shaded)])
 
 
 def _network(sheet: _Sheet, plot: Network) -> None:

@@ -166,22 +166,25 @@ class DampenedPosterior:
             return forecast
         return replace(
             forecast,
-            tables={**point.tables, "links": self._series_links(links, inclusion)},
+            tables={**point.tables, "links": self._series_links(links, inclusion, bounds)},
             findings=[*point.findings, *_findings(stack.layout.names, on_target)],
         )
 
-    def _series_links(self, links: Floats, inclusion: Floats) -> ColumnTable:
+    def _series_links(self, links: Floats, inclusion: Floats, bounds: Floats) -> ColumnTable:
         """The selected entries of A. Each is the slope of an oldest column on a newest one."""
         layout = self.stack.layout
         to, regressors = np.nonzero(inclusion >= _SELECTED)
         rows_back, source = np.divmod(regressors, len(inclusion))
         names, ptr = np.array(layout.names, dtype=object), layout.series_ptr
+        cells = ptr[to + 1] - 1, rows_back * len(links) + ptr[source]
         return {
             "from": names[source],
             "to": names[to],
-            "weight": links[ptr[to + 1] - 1, rows_back * len(links) + ptr[source]],
+            "weight": links[cells],
             "periods_back": rows_back + 1,
             "inclusion": inclusion[to, regressors],
+            "lower": bounds[0][cells],
+            "upper": bounds[1][cells],
         }
 
 

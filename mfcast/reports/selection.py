@@ -1,0 +1,103 @@
+"""What a backtest's models selected through time."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import pandas as pd
+
+from mfcast.evaluation.selection import series_choices
+from mfcast.reports.document import Block, Chart, Section
+from mfcast.reports.lag_groups import group_maps, group_rates, har_agreement
+from mfcast.reports.plots import HeatMap, Lines, StackedBars
+from mfcast.reports.report_data import ReportData
+from mfcast.reports.score_terms import ScoreTerms
+from mfcast.reports.timeline import Timeline, timelines
+from mfcast.reports.wording import legible
+
+_MOST_CATEGORIES, _MOST_SERIES, _MOST_COLUMNS = 7, 12, 24
+
+
+def selection_section(data: ReportData) -> Iterator[Section]:
+    """Each view is of the first model that has it, at the shortest horizon.
+
+    With `show: through_time` it is of every model, and the shares are at every horizon.
+    """
+    if not data.with_charts or data.forecasts.empty:
+        return
+    everything, blocks = ScoreTerms.of(data).shows("through_time"), list[Block]()
+    views: list[Callable[[Timeline], list[Block]]]
+    views = [_series_shares, _inclusion, _relations, group_maps, group_rates, har_agreement]
+    by_model = [timelines(data, model) for model in data.models]
+    for view in views:
+        horizons = slice(None if everything and view is _series_shares else -1, None)
+        found = filter(None, (view(one) for own in by_model for one in own[horizons]))
+        blocks += [block for some in islice(found, None if everything else 1) for block in some]
+    if blocks:
+        yield Section(f"Selection through time for {data.name}", [], blocks, only="page")
+
+
+def _series_shares(run: Timeline) -> list[Block]:
+    rates = run.rows("selection_rates", by="series")
+    # Series that start late aside, a model that does not select has them all in every fit.
+    if rates.empty or (rates["rate"] < 1).mean() < 0.5:
+        return []
+    return _shares(run, "series", f"The series that {run.model} selected")
+
+
+def _shares(run: Timeline, counting: str, title: str) -> list[Block]:
+    rows = run.rows("selection_shares", counting=counting)
+    # Without categories, every series has the same share.
+    if rows.empty or rows["category"].nunique() < 2 or rows["n_selected"].max() < 2:
+        return []
+    shares = 100 * run.grid(rows, "category", "share")
+    # Ranked over the model's horizons together, so that a category keeps its colour.
+    everywhere = run.data.rows("selection_shares", model=run.model, counting=counting)
+    order = everywhere.groupby("category")["share"].sum().sort_values(ascending=False).index
+    shares = shares.reindex(order, fill_value=0.0)
+    named = len(shares) if len(shares) <= _MOST_CATEGORIES else _MOST_CATEGORIES - 1
+    parts = [(_category(run.data, name), own) for name, own in shares.iloc[:named].iterrows()]
+    parts += [(f"{len(shares) - named} others", shares.iloc[named:].sum())] * (named < len(shares))
+    stacks = tuple(StackedBars(label, run.places, own.round(2).tolist()) for label, own in parts)
+    plot = Lines(
+        [], f"% of the selected {counting}", ticks=run.ticks, y_range=(0, 100), stacks=stacks
+    )
+    typical = rows.groupby("period")["n_selected"].sum().reindex(run.periods, fill_value=0).median()
+    caption = f"By category. The median fit selected {typical:.0f}. {run.made}"
+    return [Chart(f"{counting}-shares", f"{title}, {run.when}", caption, plot)]
+
+
+def _category(data: ReportData, name: str) -> str:
+    return data.category(name) if name in data.run.get("series", {}) else legible(name)
+
+
+def _inclusion(run: Timeline) -> list[Block]:
+    rates = run.rows("selection_rates", by="series")
+    if rates.empty or rates["inclusion"].isna().all() or (rates["inclusion"] == 1).all():
+        return []
+    own = {
+        name: run.rows(name) for name in ("coefficients", "selection") if name in run.data.tables
+    }
+    rows = series_choices(own, run.data.run["series"]).dropna(subset="inclusion")
+    chances = run.grid(rows, "series", "inclusion")
+    shown = chances.loc[chances.mean(axis=1).nlargest(_MOST_SERIES).index].rename(run.data.describe)
+    caption = f"The likeliest {len(shown)} of {len(chances)} series. {run.made}"
+    plot = _map(run, shown, [(0.0, "0"), (0.5, "0.5"), (1.0, "1")])
+    return [Chart("inclusion", f"Inclusion probabilities in {run.model}", caption, plot)]
+
+
+def _relations(run: Timeline) -> list[Block]:
+    rows = run.rows("relations")
+    if rows.empty:
+        return []
+    used = run.grid(rows.assign(used=1.0), "column", "used")
+    shown = used.loc[used.sum(axis=1).nlargest(_MOST_COLUMNS).index].sort_index().rename(legible)
+    some = f" These are the commonest of {len(used)}." * (len(shown) < len(used))
+    caption = f"The columns that make up its coincident indicator at each origin.{some} {run.made}"
+    title = f"The nowcasting relations of {run.model}"
+    plot = _map(run, shown, [(0.0, "Left out"), (1.0, "Selected")])
+    return [Chart("relations", title, caption, plot), *_shares(run, "relations", title)]
+
+
+def _map(run: Timeline, cells: pd.DataFrame, key: list[tuple[float, str]]) -> HeatMap:
+    rows = [(float(row), label) for row, label in enumerate(cells.index)]
+    return HeatMap(cells.to_numpy(float).round(2).tolist(), rows, run.column_ticks, "", key)
