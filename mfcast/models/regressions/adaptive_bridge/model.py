@@ -27,6 +27,7 @@ from mfcast.models.regressions.edge_expectations import expectations_from
 from mfcast.models.regressions.linear import coefficient_table, describe_sample
 from mfcast.models.task import Task
 from mfcast.notices import Notice
+from mfcast.panel.releases import ReleaseName
 from mfcast.panel.series import Series
 from mfcast.predictive.expectation import Expectation, SeriesPeriod
 from mfcast.predictive.forecast import Forecast
@@ -54,6 +55,11 @@ class AdaptiveBridge(Model, parts=[Predictors]):
         le=2000,
         description="The most periods of the sample to use, up to the newest. Omitted: 120, or 240 "
         "for a monthly or faster target.",
+    )
+    release: Literal[ReleaseName, "scored"] = Field(
+        "scored",
+        description="The release of the target that the intervals are for, where it has vintages. "
+        "`scored` is the one in `evaluation.actual`. Slopes are estimated on the latest.",
     )
 
     def forecast(self, task: Task) -> Forecast:
@@ -105,7 +111,12 @@ class _Fit:
         groups = [numbers.setdefault(one.group, len(numbers)) for one in design.features]
         y = np.where(known, (growth - centre) / self.spread, np.nan)
         bridge = Bridge(design.scores, y, np.array(groups, dtype=int), design.is_event)
-        self.posterior = bridge.posterior(bridge.estimate())
+        variances = bridge.estimate()
+        self.posterior = bridge.posterior(variances)
+        revisions = panel.outcomes(periods[known], model.release) - target.at(periods[known])
+        if persistent or grid.yearly[0]:  # then they are not revisions of what is modelled
+            revisions[:] = 0.0
+        self.calibration = bridge.calibration(variances, revisions / self.spread)
 
         ahead = panel.period - target.last
         span = ahead if persistent else target.calendar.per_year if grid.yearly[0] else 1
@@ -140,6 +151,7 @@ class _Fit:
     def forecast(self) -> Forecast:
         own = self.spread**2 * float(self.posterior.covariance[self.summed, self.summed].sum())
         edge = sum(edge.sensitivity(self.lag_slopes).variance for edge in self.edges)
+        sd = self.unit * math.sqrt(_WIDENING * self.calibration * (own + edge))
         mean, baseline = self.in_units(self.centre), self.in_units(self.usual)
         # Logs add up, so each part of the move from the baseline keeps its share of it.
         move = self.centre - self.usual
@@ -152,7 +164,7 @@ class _Fit:
         by_series = [(name, self.unit * one) for name, one in self.lag_slopes.items()]
         text = "dropped from a model, as too short, constant or stopped"
         return Forecast(
-            student(mean, self.unit * math.sqrt(_WIDENING * (own + edge)), _FORECAST_DF),
+            student(mean, sd, _FORECAST_DF),
             coefficients=coefficient_table(self.target.name, by_series) if by_series else {},
             baseline=baseline,
             contributions=dict(contributions),

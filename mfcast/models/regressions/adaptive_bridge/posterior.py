@@ -15,13 +15,14 @@ from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.robust import calm_correlations, turbulence
 
 _UPDATES = 9
+_ERROR_MEMORY, _PRIOR_ERRORS = 0.9, 4.0  # that many errors of size 1 join the recent ones
 _OWN_PRIORS = np.array([0.002, 0.02, 0.03])  # the variances of the trend, the cycle and u
 _CYCLE_MEMORY = 0.6
 _INDEX_PRIOR, _EVENT_PRIOR = 0.3, 1.0
 _DRIFT, _DRIFT_MEMORY, _DRIFT_PULL = 0.3, 0.9, 2.0
 _POOLING = 2.0  # how many slopes' worth of pull a group's variance feels towards the common one
 _REBOUND_FROM = 3.0  # turbulence beyond this is expected to reverse
-_NOISE_DF, _TAIL_MEMORY, _STORM_MEMORY = 5.0, 0.5, 0.7
+_NOISE_DF, _TAIL_MEMORY, _STORM_MEMORY = 5.0, 0.5, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,6 @@ class Posterior:
     means: Floats
     covariance: Floats
     slopes: Floats
-    variances: Variances
 
 
 class Bridge:
@@ -94,7 +94,18 @@ class Bridge:
         alpha = solved[:, 0].astype(float)
         drifted = v.drift * v.slopes * ((self.drift[~known][:, known] * alpha) @ self.z[known])
         covariance = K[~known][:, ~known] - cross @ solved[:, 1:]
-        return Posterior(cross @ alpha, covariance, self._slopes(v, alpha) + drifted, v)
+        return Posterior(cross @ alpha, covariance, self._slopes(v, alpha) + drifted)
+
+    def calibration(self, v: Variances, revisions: Floats) -> float:
+        """The recent mean square of the standardised errors of leaving out each period.
+
+        The errors are those on y plus `revisions`, which is the release that will be scored.
+        """
+        inverse = _inverse(self.covariance(v)[self.known][:, self.known])
+        sds = np.diag(inverse) ** -0.5
+        squares = np.minimum((sds * (inverse @ self.y) + revisions / sds) ** 2, 9)
+        weights = _ERROR_MEMORY ** self.age[self.known]
+        return float((weights @ squares + _PRIOR_ERRORS) / (weights.sum() + _PRIOR_ERRORS))
 
     def _slopes(self, v: Variances, alpha: Floats) -> Floats:
         own = (v.slopes + _EVENT_PRIOR * self.is_event) * (alpha @ self.z[self.known])
