@@ -72,6 +72,17 @@ def test_a_typical_impact_is_that_of_assuming_the_surprise(kind, tolerance):
     assert first["typical_impact"] == pytest.approx(moved, rel=tolerance)
 
 
+@pytest.mark.parametrize(("vintage", "months"), [("2018-12-25", 12), ("2019-01-25", 1)])
+def test_a_running_sum_is_expected_as_a_running_sum(vintage, months):
+    flows = 100 + GROWTH / 10
+    made = config(frame=ECONOMY.assign(sales=flows.groupby(MONTHS.year).cumsum()))
+    made["data"]["series"]["sales"] |= {"stored_as": "year_to_date", "transform": "log_diff"}
+
+    due = mfcast.upcoming(made, vintage=vintage).set_index("series")
+
+    assert due["expected"]["sales"] == pytest.approx(100 * months, abs=1)
+
+
 def test_a_calendar_gives_the_days_and_a_late_release_is_overdue(tmp_path):
     file = tmp_path / "days.csv"
     file.write_text("series,period,day\nsales,2019-12,2020-01-14\nsales,2019-11,2019-12-13\n")

@@ -218,6 +218,20 @@ def test_release_lags_apply_before_the_first_record_and_in_a_long_gap(desk):
         assert_allclose(desk(vintage=day)["forecast"], desk(vintage=day, output=None)["forecast"])
 
 
+def test_an_added_series_is_seen_before_the_first_record_but_not_on_its_day(desk):
+    desk.config["data"]["sources"][0]["release_lag"] = 5
+    desk.refresh("2019-11-15")
+    first = desk(vintage="today")
+    desk.values["extra"] = desk.values["x0"] ** 2
+    desk.refresh("2019-11-18")
+    desk()
+
+    long_ago, from_files = (desk(vintage="2018-05-15", output=to) for to in (desk.output, None))
+
+    assert long_ago["forecast"].tolist() == from_files["forecast"].tolist()
+    assert desk(vintage="2019-11-15")["forecast"].tolist() == first["forecast"].tolist()
+
+
 def test_a_backtest_uses_the_record_only_on_request(desk):
     desk.config["backtest"] = {"first": "2019Q3", "last": "2019Q3", "horizons": "0d"}
     desk.refresh("2019-09-30")

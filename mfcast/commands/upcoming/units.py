@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from mfcast.errors import DataError
-from mfcast.panel.periods import DayCalendar
+from mfcast.panel.periods import DayCalendar, MonthCalendar
 from mfcast.panel.releases import SeriesReleases
+from mfcast.panel.stored import StoredAs
 
 _MOST_STEPS, _FIRST_STEP, _TOLERANCE = 30, 1e-3, 1e-10
 
@@ -37,7 +38,7 @@ def as_published(known: SeriesReleases, end: int, day: int, modelled: float) -> 
         cut = with_release(known, end, day, value).as_of(day)
         return float(cut.at(np.array([cut.calendar.containing(end)]))[0]) - modelled
 
-    old = float(known.levels_as_of(day).values[-1])
+    old = _first_guess(known, day)
     size = abs(old) or 1.0
     new = old + _FIRST_STEP * size
     try:
@@ -54,6 +55,15 @@ def as_published(known: SeriesReleases, end: int, day: int, modelled: float) -> 
     except DataError:
         pass
     return math.nan
+
+
+def _first_guess(known: SeriesReleases, day: int) -> float:
+    """The newest value or, for a running sum, the newest flow added to it."""
+    cut = known.levels_as_of(day)
+    if known.info.stored_as is StoredAs.YEAR_TO_DATE and isinstance(cut.calendar, MonthCalendar):
+        so_far = cut.values[-1] if cut.calendar.place_in_year(cut.last + 1) else 0.0
+        return float(so_far + known.flows_as_of(day).values[-1])
+    return float(cut.values[-1])
 
 
 def _is_refused(known: SeriesReleases, end: int, day: int, value: float) -> bool:

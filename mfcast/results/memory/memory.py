@@ -28,7 +28,7 @@ from mfcast.results.memory.store import (
     RememberedSeries,
     SettingsLabel,
 )
-from mfcast.results.memory.timeline import FILES, Timeline, every_series
+from mfcast.results.memory.timeline import ALL_SERIES, FILES, Timeline, every_series
 from mfcast.sources.history import ChangeLog
 
 _DAYS_FRESH = 45  # files with nothing newer are an archive: a change in them is not today's news
@@ -142,7 +142,7 @@ class Memory:
         if files_decide or not self.serves(last := max(days)):
             last = max(days)
             records = [one for one in records if one.day < last]
-            records.append(Record(FILES, last, self._today, last, True, FILES, 0))
+            records.append(Record(FILES, last, self._today, last, True, FILES, ALL_SERIES))
         return Timeline(records, self._snapshot)
 
     def numbered(self, day: int, number: int) -> Releases:
@@ -170,7 +170,7 @@ class Memory:
             return self.releases
         if self.differs_from(records[-1]):
             day = max(self.newest_day, records[-1].day)
-            records.append(Record(FILES, day, self._today, day, True, FILES, 0))
+            records.append(Record(FILES, day, self._today, day, True, FILES, ALL_SERIES))
         timeline, known = Timeline(records, self._snapshot), self._data_set.series
         return self.releases.replacing(
             timeline.as_vintages(one, known[name].changes.published, partial(self._recalled, name))
@@ -194,13 +194,14 @@ class Memory:
         now = self.releases
         if record.number == FILES:
             return now
-        listing = self._store.listing(record.listing)
-        is_same_choice = listing.choice == identity.choice_id(self._config)
-        names = listing.series if is_same_choice else list(self._series)
+        names = list(self._series)
+        if record.listing != ALL_SERIES:
+            listing = self._store.listing(record.listing)
+            names = listing.series if listing.choice == identity.choice_id(self._config) else names
         then = {name: one for name in names if (one := self._recalled(name, record))}
         renewed = [one for name, one in then.items() if self._series.get(name, one) is not one]
         recalled = now.replacing(renewed) if renewed else now
-        if not is_same_choice or names == list(self._series):
+        if names == list(self._series):
             return recalled
         # Series have come or gone since. Those that the config asks for by name must stay.
         named = {name for one in self._config.models.values() for _, name in one.series_named()}

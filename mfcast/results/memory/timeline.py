@@ -13,12 +13,15 @@ from mfcast.results.memory.store import Record
 
 # Stands in for a record's number: the files as they are now.
 FILES = -1
+# Stands in for a record's listing: the series that the files hold now.
+ALL_SERIES = 0
 
 
 class Timeline:
     """`snapshot` gives a record's data. Of several records of one day, the last counts.
 
-    Before the first record, its own values are dated by their release lags.
+    Before the first record, its own values are dated by their release lags, and so are those of
+    any series added since.
     """
 
     def __init__(self, records: Iterable[Record], snapshot: Callable[[Record], Releases]) -> None:
@@ -36,7 +39,9 @@ class Timeline:
     def leading_to(self, day: int) -> Releases:
         """The data of the last record before `day`, with the next one's changes as releases."""
         at = bisect_left(self.days, day)
-        around = self._records[max(at - 1, 0) : at + 1]
+        if at == 0:
+            return self._snapshot(self._records[0]._replace(listing=ALL_SERIES))
+        around = self._records[at - 1 : at + 1]
         old, new = self._snapshot(around[0]), self._snapshot(around[-1])
         if old is new:
             return new
