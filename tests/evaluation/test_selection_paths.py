@@ -148,7 +148,7 @@ def test_the_relations_are_mapped_and_counted_at_each_origin():
 
 
 def test_a_fit_charts_its_links_penalties_and_releases():
-    frame = monthly_economy(months=600, predictors=1)
+    frame = monthly_economy(months=600, predictors=1, start="1970-01-01")
     lead = 0.8 * frame["x0"].shift(3) + np.random.default_rng(1).normal(0, 0.5, len(frame))
     short = {"chains": 1, "draws": 600, "burn_in": 200}
     models = {kind: {"kind": kind, **short} for kind in ("bayes_mfvar", "bayes_midas")}
