@@ -86,6 +86,9 @@ def result_columns(folder):
         "rank": mfcast.rank(config),
         "values": mfcast.data(config, values=True),
     }
+    varied = {"kind": "ridge", "vary": {"without": ["x0", []]}}
+    search = {"r": varied, "pick": {"kind": "combination", "method": "best", "past": 0}}
+    runs["search"] = mfcast.backtest(config | {"models": search}, jobs=1)
     runs["evaluate"] = mfcast.evaluate(runs["backtest"].forecasts)
     found = {"history": (folder / "history.csv").read_text().splitlines()[0].split(",")}
     for command, results in runs.items():

@@ -15,3 +15,17 @@ RANK = declare(
     Columns("share_published", float, "The share of the target's period that it covers by then"),
     Columns("category description target horizon", str, "What was ranked, and for what"),
 )
+CATEGORY_WORTH = declare(
+    "category_worth",
+    "A search's errors with and without each category, pooled over its other settings.",
+    ("model", "target", "horizon", "category"),
+    Columns("n", int, "The periods scored"),
+    Columns("rmsfe rmsfe_without relative_rmsfe", float, "A ratio above 1 means that it helps."),
+)
+HINDSIGHT = declare(
+    "hindsight",
+    "A `best` combination beside the member that turned out best.",
+    ("model", "target", "horizon", "winner"),
+    Columns("n", int, "The periods scored"),
+    Columns("rmsfe winner_rmsfe flattery", float, "`flattery` is one less their ratio."),
+)

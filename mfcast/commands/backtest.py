@@ -16,8 +16,10 @@ from mfcast.config.load import ConfigLike
 from mfcast.engine.cached_tests import remembered_in
 from mfcast.engine.inputs import Origin
 from mfcast.evaluation.scoring import sample_notices, score_tables
+from mfcast.evaluation.search import search_tables
 from mfcast.evaluation.selection import selection_rates
 from mfcast.evaluation.selection_paths import selection_paths
+from mfcast.models.combining.combination import Combination
 from mfcast.notices import Notice
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.panel.transforms import Transform
@@ -52,6 +54,12 @@ def backtest(
         tables[SELECTION_RATES.name] = selection_rates(tables, categories)
         frequencies = {one.info.name: one.calendar.frequency for one in run.targets}
         tables |= selection_paths(tables, categories, frequencies)
+        choosers = {
+            name: model.member_names()
+            for name, model in run.inputs.models.items()
+            if isinstance(model, Combination) and model.method == "best"
+        }
+        tables |= search_tables(forecasts, run.searches, choosers)
         run.notices += sample_notices(tables)
         if evaluation.loss == "qlike":
             run.notices += _unlogged_variances(run.targets)

@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict
@@ -14,10 +15,11 @@ from mfcast.commands.health import far_start_notices, stale_notices
 from mfcast.config.load import ConfigLike, load_config
 from mfcast.config.recommended import requested
 from mfcast.config.schema import Config
+from mfcast.config.search import RunModels, check_entry, series_entries, written_models
 from mfcast.engine.cache import CACHE_FILE, Cache
 from mfcast.engine.inputs import ForecastRow, Origin, RunInputs
 from mfcast.engine.loop import Engine, Progress
-from mfcast.errors import ConfigError, KeyPath, NotCoveredError, listing, suggest
+from mfcast.errors import ConfigError, KeyPath, NotCoveredError, listing
 from mfcast.models.base import Model
 from mfcast.notices import Notice
 from mfcast.panel.releases import Releases, SeriesReleases
@@ -37,15 +39,13 @@ Tables = dict[str, pd.DataFrame]
 def load_data(config: Config) -> tuple[Releases, list[Notice]]:
     """The config's data, checked against every series that the config names."""
     named: list[tuple[KeyPath, str]] = [(("target", i), t) for i, t in enumerate(config.target)]
-    for name, model in config.models.items():
-        named += [(("models", name, *key), series) for key, series in model.series_named()]
+    named += dict.fromkeys(series_entries(config))
     with config.locating_errors():
         releases, notices = load_releases(config.data, config.folder)
         for key, series in named:
-            if series not in releases:
-                cause = f"there is no series `{series}` in the data."
-                raise ConfigError(cause, fix=suggest(series, releases), key=key)
-        hidden = [one for name in config.models for one in _own_releases(config, name, releases)]
+            check_entry(key, series, releases)
+        own = (_own_releases(config, *model, releases) for model in written_models(config))
+        hidden = [one for series in own for one in series]
     # A part of a splice is listed only if the config names it.
     parts = [
         releases[name]
@@ -56,8 +56,10 @@ def load_data(config: Config) -> tuple[Releases, list[Notice]]:
     return Releases([*releases.values(), *parts], hidden), notices
 
 
-def _own_releases(config: Config, model: str, releases: Releases) -> list[SeriesReleases]:
-    settings, targets = config.models[model], [releases[name] for name in config.target]
+def _own_releases(
+    config: Config, model: str, settings: Model, releases: Releases
+) -> list[SeriesReleases]:
+    targets = [releases[name] for name in config.target]
     try:
         own = [one for target in targets for one in settings.own_releases(target, config.folder)]
         if own and not any(one.periods.size for one in own):
@@ -110,16 +112,18 @@ class Run(ExitStack):
         self.output = Path(output) if (output := execution.get("output")) is not None else None
         config = load_config(config)
         self.config = load_config(config, requested(config, models))
-        self.models = _chosen_models(self.config, models)
         self.releases, self.notices = load_data(self.config)
+        plan = RunModels.of(self.config, self.releases, models)
+        self.config, self.models, self.searches = plan.config, plan.chosen, plan.searches
         detailed = command == "fit"
         self.inputs = RunInputs(
             self.releases,
-            self.config.models_and_members,
+            plan.ready(),
             self.config.sample,
             self.config.seed,
             detailed,
             is_nowcast=command == "nowcast",
+            without_coefficients=frozenset() if detailed else plan.in_large_searches,
         )
         cached = self.output is not None and execution.get("cache", True)
         self.cache = Cache(self.output / CACHE_FILE if self.output and cached else None)
@@ -188,10 +192,13 @@ class Run(ExitStack):
             text = f"{model} failed in {len(failed)} of {len(origins)} fits ({failed[0]})"
             self.notices.append(Notice("failed", text))
         self._fits["failed"] = sum(map(len, reasons.values()))
-        outside = [name for name, model in self.models.items() if not _is_built_in(model)]
+        outside = [name for name, model in self.models.items() if not model.is_built_in()]
         for row in rows:
             if row.forecast and row.model in outside:
                 self._outside_tables.update(row.forecast.tables)
+        if self.command == "backtest":
+            brief = self.inputs.without_coefficients
+            rows = [_unsplit(row) if row.model in brief else row for row in rows]
         return result_tables(rows, self.releases, config.evaluation.release)
 
     def finish(self, tables: Tables, **facts: Any) -> Results:
@@ -209,6 +216,7 @@ class Run(ExitStack):
     def _facts(self) -> dict[str, Any]:
         return {
             "config": self.config.model_dump(mode="json"),
+            **({"searches": self.searches} if self.searches else {}),
             "data_hashes": {one.info.name: one.digest() for one in self.series_used},
             "series": {
                 one.info.name: {
@@ -227,16 +235,6 @@ class Run(ExitStack):
         }
 
 
-def _is_built_in(model: Model) -> bool:
-    return type(model).__module__.startswith("mfcast.")
-
-
-def _chosen_models(config: Config, names: Names | None) -> dict[str, Model]:
-    if names is None:
-        return config.models
-    chosen = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
-    for name in chosen or [""]:
-        if name not in config.models:
-            cause = f"the config has no model `{name}`."
-            raise ConfigError(cause, fix=suggest(name, config.models))
-    return {name: model for name, model in config.models.items() if name in chosen}
+def _unsplit(row: ForecastRow) -> ForecastRow:
+    """Without its contributions, of which a large search has a million."""
+    return replace(row, forecast=row.forecast and replace(row.forecast, baseline=None))

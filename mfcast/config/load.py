@@ -38,6 +38,10 @@ def load_config(config: ConfigLike = "config.yaml", overrides: Overrides = ()) -
         if not overrides:
             return config
         tree = {**config.model_dump(exclude={"data"}), "data": dict(config.data)}
+        # A user's own Model has no registered kind from which it could be built again.
+        tree["models"] |= {
+            name: one for name, one in config.models.items() if not one.is_built_in()
+        }
         provenance = config._provenance
     elif isinstance(config, Mapping):
         tree, provenance = dict(config), Provenance()

@@ -4,19 +4,19 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
     Field,
     PrivateAttr,
-    SerializeAsAny,
     model_validator,
 )
 
 from mfcast.config.evaluation import EvaluationSettings as EvaluationSettings
 from mfcast.config.evaluation import SubSample as SubSample
+from mfcast.config.models import Models, as_model
+from mfcast.config.models import spell_out_models as spell_out_models
 from mfcast.config.risks import RiskSettings
 from mfcast.config.yaml_text import Lines
 from mfcast.design.sample import PeriodRange, PeriodText, Sample
@@ -48,39 +48,8 @@ def _distinct(items: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(items))
 
 
-def _as_model(given: Any) -> Any:
-    if not isinstance(given, Mapping):
-        return given
-    if given.get("kind") is None:
-        raise invalid("this model has no `kind`.", f"add one of: {', '.join(KINDS)}.")
-    kind = str(given["kind"])
-    if kind not in KINDS:
-        raise invalid(f"there is no kind `{kind}`.", suggest(kind, KINDS), ("kind",))
-    return model_class(kind).model_validate(given)
-
-
-def spell_out_models(given: Any) -> Any:
-    """Expand the short forms `[ar, mean]`, `name: kind` and `ar: {order: 2}`."""
-    if isinstance(given, str):
-        given = [given]
-    if isinstance(given, list) and all(isinstance(kind, str) for kind in given):
-        given = {kind: kind for kind in given}
-    if not isinstance(given, Mapping):
-        return given
-    models = {}
-    for name, model in given.items():
-        settings = {"kind": model} if isinstance(model, str) else {} if model is None else model
-        named_by_kind = name in KINDS and isinstance(settings, Mapping)
-        models[name] = {"kind": name, **settings} if named_by_kind else settings
-    return models
-
-
 Horizons = Annotated[
     Several[Annotated[str, AfterValidator(_check_horizon)]], AfterValidator(_spelt_out)
-]
-Models = Annotated[
-    dict[str, Annotated[SerializeAsAny[Model], BeforeValidator(_as_model)]],
-    BeforeValidator(spell_out_models),
 ]
 
 
@@ -138,7 +107,7 @@ class Config(Settings):
     )
     sample: Sample = Sample()
     models: Models = Field(
-        default_factory=lambda: {name: _as_model(model) for name, model in RECOMMENDED.items()},
+        default_factory=lambda: {name: as_model(model) for name, model in RECOMMENDED.items()},
         min_length=1,
         description="A name and settings for each model. Omitted: the recommended set.",
     )
@@ -171,7 +140,7 @@ class Config(Settings):
             (("headline",), self.headline),
         ]
         for key, name in named:
-            if name is not None and name not in self.models:
+            if name is not None and name not in self.models and not self._may_be_variant(name):
                 cause = f"the {key[-1]} `{name}` is not one of the models."
                 raise invalid(cause, suggest(name, self.models), key)
         return self
@@ -183,6 +152,8 @@ class Config(Settings):
         def visit(name: str, path: tuple[str, ...]) -> None:
             for position, member in enumerate(models[name].member_names()):
                 key = ("models", name, "members", position)
+                if self._may_be_variant(member):
+                    member = member.partition("[")[0]
                 if member not in models:
                     raise invalid(
                         f"there is no model `{member}`.", suggest(member, self.models), key
@@ -195,6 +166,11 @@ class Config(Settings):
             visit(name, (name,))
         return self
 
+    def _may_be_variant(self, name: str) -> bool:
+        """Whether the name begins as a variant's does. Only the data can tell all the variants."""
+        search = self.models.get(name.partition("[")[0])
+        return name not in self.models and search is not None and bool(search.vary)
+
     @property
     def models_and_members(self) -> dict[str, Model]:
         """The models, and the kinds that a combination names without the config defining them."""
@@ -204,7 +180,7 @@ class Config(Settings):
         named = [member for model in models.values() for member in model.member_names()]
         kinds = [name for name in named if name in KINDS and name not in models]
         standalone = [kind for kind in kinds if model_class(kind).role in ("benchmark", "model")]
-        return models | {kind: _as_model({"kind": kind}) for kind in standalone}
+        return models | {kind: as_model({"kind": kind}) for kind in standalone}
 
     @property
     def benchmark(self) -> str:

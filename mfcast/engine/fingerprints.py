@@ -47,6 +47,7 @@ def fit_keys(inputs: RunInputs, fits: Iterable[FitRequest]) -> dict[FitRequest, 
     for fit in fits:
         grouped[fit.model, fit.target].append(fit)
     histories: dict[str, _RunningDigest] = {}
+    identities: dict[str, str] = {}
     keys = {}
     for (model, target), own in grouped.items():
         days, periods = np.array([f.day for f in own]), np.array([f.period for f in own])
@@ -56,11 +57,21 @@ def fit_keys(inputs: RunInputs, fits: Iterable[FitRequest]) -> dict[FitRequest, 
             if name not in histories:
                 histories[name] = _RunningDigest(inputs.releases[name])
             known += histories[name].words_by(days)
-        code = (source_digest(), package_versions())
-        prefix = digest(code, settings_digest(inputs, model), inputs.is_detailed(model), names)
+        code = (source_digest(), package_versions(), _outside_code(inputs, model, identities))
+        detail = (inputs.is_detailed(model), model in inputs.without_coefficients)
+        prefix = digest(code, settings_digest(inputs, model), detail, names)
         for fit, words in zip(own, known.tolist(), strict=True):
             keys[fit] = digest(prefix, fit.period, fit.day, fit.moment, words)
     return keys
+
+
+def _outside_code(inputs: RunInputs, model: str, known: dict[str, str]) -> str:
+    """The identity of users' code in a model and its members. `known` keeps each one."""
+    if model not in known:
+        settings = inputs.models[model]
+        members = (_outside_code(inputs, member, known) for member in settings.member_names())
+        known[model] = settings.code_identity() + "".join(members)
+    return known[model]
 
 
 class _RunningDigest:

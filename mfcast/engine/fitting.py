@@ -51,7 +51,7 @@ def fit_batch(inputs: RunInputs, fits: Sequence[FitRequest]) -> list[Finished]:
 
 
 class OriginFitter:
-    """The fits of one origin. Models with the same predictors share their treated data.
+    """The fits of one origin. Models with the same sample and predictors share their treated data.
 
     `held` is the fitter of an earlier day, whose tuning they keep while `news` replays releases.
     """
@@ -64,23 +64,28 @@ class OriginFitter:
         held: "OriginFitter | None" = None,
     ) -> None:
         self._inputs, self._panel, self._memo, self._held = inputs, panel, memo, held
-        self._treated: dict[tuple[str, ...], tuple[OutlierTreatment, dict[Hashable, Design]]] = {}
+        self._treated: dict[Hashable, tuple[OutlierTreatment, dict[Hashable, Design]]] = {}
         self._restated: dict[Hashable, OriginFitter] = {}
 
     def finish(self, fit: FitRequest, members: MemberForecasts = ()) -> Finished:
         started = time.perf_counter()
-        return fit, encode(self.result(fit.model, members)), time.perf_counter() - started
+        result = self.result(fit.model, members)
+        if result.forecast and fit.model in self._inputs.without_coefficients:
+            result = replace(result, forecast=replace(result.forecast, coefficients={}))
+        return fit, encode(result), time.perf_counter() - started
 
     def task(self, name: str) -> tuple[Task, OutlierTreatment]:
         inputs, panel, model = self._inputs, self._panel, self._inputs.models[name]
         predictors = tuple(model.predictor_names(panel, panel.target))
-        if predictors not in self._treated:
-            self._treated[predictors] = treat_outliers(panel, inputs.sample, predictors), {}
-        treated, designs = self._treated[predictors]
+        sample = inputs.sample_of(name)
+        given = (sample, predictors)
+        if given not in self._treated:
+            self._treated[given] = treat_outliers(panel, *given), {}
+        treated, designs = self._treated[given]
         if model.widens_in_shocks:
-            treated, designs = keeping_crises(treated, inputs.sample), {}
+            treated, designs = keeping_crises(treated, sample), {}
         tuned_on = self._held.task(name)[0] if self._held and model.has_tuning else None
-        workspace = Workspace(self._memo, designs, tuned_on, (inputs.sample, predictors))
+        workspace = Workspace(self._memo, designs, tuned_on, given)
         task = Task(
             treated.panel,
             treated.sample,
@@ -95,7 +100,7 @@ class OriginFitter:
     def result(self, name: str, members: MemberForecasts = ()) -> FitResult:
         model, panel = self._inputs.models[name], self._panel
         effect = None
-        if model.role == "model" and self._inputs.sample.base_effect:
+        if model.role == "model" and self._inputs.sample_of(name).base_effect:
             effect = BaseEffect.of(panel, model.predictor_names(panel, panel.target))
         result = (self._for(effect) if effect else self)._fitted(name, members)
         if result.forecast is None or model.role not in ("benchmark", "model"):

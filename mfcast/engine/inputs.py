@@ -42,10 +42,16 @@ class RunInputs:
     seed: int
     detailed: bool = False
     is_nowcast: bool = False
+    without_coefficients: frozenset[str] = frozenset()  # models of a search too large for them
 
     def is_detailed(self, model: str) -> bool:
         """Whether a model is asked for its further tables."""
         return self.detailed or (self.is_nowcast and self.models[model].is_detailed_in_nowcast)
+
+    def sample_of(self, model: str) -> Sample:
+        """The run's sample, with the keys that the model sets for itself."""
+        own = self.models[model].sample
+        return self.sample if own is None else own.over(self.sample)
 
     def series_read(self, model: str, target: str) -> list[str]:
         """The target, then each series that a model or one of its members reads."""

@@ -1,13 +1,16 @@
 """The base class of every kind of model."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from mfcast.design.lagged.settings import Predictors, Variance
+from mfcast.design.own_sample import OwnSample
 from mfcast.errors import KeyPath
+from mfcast.models.code_digest import code_digest
 from mfcast.models.task import Task
+from mfcast.panel.matching import Available
 from mfcast.panel.releases import SeriesReleases
 from mfcast.predictive.expectation import Expectation, SeriesPeriod
 from mfcast.predictive.forecast import Forecast
@@ -38,6 +41,9 @@ class Model(Settings):
     is_slow: ClassVar[bool] = False  # whether users would notice the wait for one more fit
 
     kind: str
+    # These keys belong to every kind, so the manual explains them once, and not with each.
+    sample: OwnSample | None = None
+    vary: dict[str, Any] | None = None
 
     @abstractmethod
     def forecast(self, task: Task) -> Forecast:
@@ -52,7 +58,7 @@ class Model(Settings):
         """
         return {}
 
-    def predictor_names(self, available: Iterable[str], target: str) -> list[str]:
+    def predictor_names(self, available: Available, target: str) -> list[str]:
         """The series that this model reads, besides the target."""
         predictors = self.find_part(Predictors)
         return predictors.predictor_names(available, target) if predictors else []
@@ -64,6 +70,18 @@ class Model(Settings):
         release changes none of the series that it kept.
         """
         return None
+
+    def loaded(self, folder: Path) -> Self:
+        """A copy that has any code that its settings name. Paths start from the config's folder."""
+        return self
+
+    def code_identity(self) -> str:
+        """A digest of the code from outside mfcast that a forecast depends on, for the cache."""
+        return "" if self.is_built_in() else code_digest(type(self))
+
+    @classmethod
+    def is_built_in(cls) -> bool:
+        return cls.__module__.startswith("mfcast.")
 
     def own_releases(self, target: SeriesReleases, folder: Path) -> list[SeriesReleases]:
         """Data that the model brings itself. It joins the store, hidden from other models."""

@@ -1,10 +1,19 @@
-"""The kinds of model. A kind's module is imported only when a config names it."""
+"""The kinds of model. A kind's module is imported only when a config names it.
 
-from importlib import import_module
+Another package adds a kind with an entry point in the group `mfcast.kinds`.
+"""
 
+import sys
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from pkgutil import resolve_name
+
+from mfcast.errors import ConfigError
 from mfcast.models.base import Model
 
-KINDS = {
+ENTRY_POINTS = "mfcast.kinds"
+
+_BUILT_IN = {
     "sg_lasso": "regressions.sg_lasso.SgLasso",
     "startime": "regressions.startime.model.StarTime",
     "har": "benchmarks.har.Har",
@@ -29,10 +38,44 @@ KINDS = {
     "mean": "benchmarks.naive.Mean",
     "combination": "combining.combination.Combination",
     "bottom_up": "combining.bottom_up.BottomUp",
+    "python": "regressions.python.model.Python",
     "external": "benchmarks.external.External",
 }
 
 
+class _Kinds(Mapping[str, str]):
+    """Where each kind's class is. The built-in kinds come first, and cannot be replaced."""
+
+    def __getitem__(self, kind: str) -> str:
+        return _BUILT_IN[kind] if kind in _BUILT_IN else _plugins(*sys.path)[kind]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_BUILT_IN | _plugins(*sys.path))
+
+    def __len__(self) -> int:
+        return len(_BUILT_IN | _plugins(*sys.path))
+
+
+KINDS = _Kinds()
+
+
+@lru_cache(maxsize=1)
+def _plugins(*path: str) -> dict[str, str]:
+    """The installed packages' kinds. They are looked up again if `path` has changed."""
+    from importlib.metadata import entry_points
+
+    return dict(sorted((one.name, one.value) for one in entry_points(group=ENTRY_POINTS)))
+
+
 def model_class(kind: str) -> type[Model]:
-    module, name = KINDS[kind].rsplit(".", 1)
-    return getattr(import_module(f"mfcast.models.{module}"), name)
+    if kind in _BUILT_IN:
+        return resolve_name(":".join(f"mfcast.models.{_BUILT_IN[kind]}".rsplit(".", 1)))
+    place, fix = KINDS[kind], "mend or uninstall the package that provides it."
+    try:
+        found = resolve_name(place)
+    except Exception as error:
+        cause = f"cannot load the kind `{kind}` from {place}: {type(error).__name__}: {error}."
+        raise ConfigError(cause, fix=fix) from None
+    if not (isinstance(found, type) and issubclass(found, Model)):
+        raise ConfigError(f"the kind `{kind}` is {place}, which is not a Model.", fix=fix)
+    return found

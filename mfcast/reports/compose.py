@@ -21,6 +21,7 @@ from mfcast.reports.recessions import with_recessions
 from mfcast.reports.report_data import ReportData, Tables, forecasts_name
 from mfcast.reports.scenario import scenario_section
 from mfcast.reports.scores import backtest_overview
+from mfcast.reports.search import search_range, search_scores
 from mfcast.reports.selection import selection_section
 from mfcast.reports.track import track_sections
 from mfcast.reports.upcoming import upcoming_sections
@@ -32,13 +33,14 @@ SECTIONS: dict[str, list[Callable[[ReportData], Iterable[Section]]]] = {
         scenario_section,
         nowcast_sections,
         components_section,
+        search_range,
         monthly_section,
         factor_sections,
     ],
     "news": [news_sections, component_news_section],
     "upcoming": [upcoming_sections],
     "track": [track_sections],
-    "backtest": [backtest_sections, selection_section],
+    "backtest": [backtest_sections, search_scores, selection_section],
     "evaluate": [backtest_sections],
 }
 _TITLES = {

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mfcast.columns import result_table
+from mfcast.config.variants import MOST_IN_FULL, NOTHING, WITHOUT
 from mfcast.models.registry import KINDS, model_class
 from mfcast.panel.periods import Frequency
 from mfcast.reports.document import Text
@@ -43,7 +44,27 @@ class ReportData:
             return rows
         for column, value in {"target": self.target, **equal}.items():
             rows = rows[rows[column] == value]
-        return rows
+        return rows[~rows["model"].isin(self.folded)] if self.folded and "model" in rows else rows
+
+    @cached_property
+    def folded(self) -> frozenset[str]:
+        """The variants of large searches that the report leaves to the result files.
+
+        A backtest shows the best at each horizon, and other commands those that use every category.
+        """
+        folded: set[str] = set()
+        made = self.tables["forecasts"]["model"].unique() if "forecasts" in self.tables else ()
+        for variants in self.run.get("searches", {}).values():
+            if len(variants) <= MOST_IN_FULL:
+                continue
+            shown = {name for name, own in variants.items() if own.get(WITHOUT, NOTHING) == NOTHING}
+            if (scores := self.tables.get("accuracy")) is not None:
+                own = scores[scores["model"].isin(variants) & (scores["target"] == self.target)]
+                best = own.sort_values("mean_loss").drop_duplicates("horizon")
+                shown = {*best["model"], list(variants)[-1]}  # so that no winner leads by hindsight
+            if shown.intersection(made):  # `--models` may have asked for other variants only
+                folded |= variants.keys() - shown
+        return frozenset(folded - {self.chosen, self.run.get("benchmark")})
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
@@ -62,7 +83,7 @@ class ReportData:
         scored = set() if scores.empty else set(scores.loc[scores["n"] > 0, "model"])
 
         def rank(name: str) -> tuple[int, ...]:
-            kind = self.settings(name).get("kind")
+            kind = self.settings(name).get("kind", "")
             role = _ROLE_ORDER[model_class(kind).role if kind in KINDS else "model"]
             return name not in scored, name != self.chosen, role, name == self.run.get("benchmark")
 

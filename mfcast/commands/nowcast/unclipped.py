@@ -15,7 +15,13 @@ def unclipped_notices(run: Run, origins: Sequence[Origin]) -> list[Notice]:
     if not any(notice.text == CLIPPED for notice in run.notices):
         return []
     sample = run.inputs.sample.model_copy(update={"outliers": "keep"})
-    inputs = replace(for_point_forecasts(run.inputs), sample=sample)
+    inputs = for_point_forecasts(run.inputs)
+    unclipped = {
+        name: model.model_copy(update={"sample": own.model_copy(update={"outliers": "keep"})})
+        for name, model in inputs.models.items()
+        if (own := model.sample) and own.outliers == "treat"
+    }
+    inputs = replace(inputs, sample=sample, models={**inputs.models, **unclipped})
     firsts = list({origin.target: origin for origin in reversed(origins)}.values())
     notices = []
     for row in reversed(run.forecast_rows(firsts, inputs)):  # combinations come last, and lead here

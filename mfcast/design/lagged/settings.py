@@ -1,7 +1,7 @@
 """The settings of the lag design that every regression shares."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from pydantic import (
 from mfcast.arrays import Floats
 from mfcast.design.lagged.bases import Basis, basis_weights
 from mfcast.errors import KeyPath, suggest
+from mfcast.panel.matching import Available, series_matching
 from mfcast.panel.periods import Frequency
 from mfcast.panel.releases import ReleaseName
 from mfcast.panel.series import Series
@@ -69,16 +70,24 @@ class Predictors(Settings):
     """Which series a model may use."""
 
     predictors: Several[str] | None = Field(
-        None, description="The series to use. Omitted: all. `[]`: the target's own lags only."
+        None,
+        description="The series, categories or patterns (`IP*`) to use. Omitted: all. `[]`: the "
+        "target's own lags only.",
     )
+    without: Several[str] = Field((), description="Series, categories or patterns to leave out.")
 
-    def predictor_names(self, available: Iterable[str], target: str) -> list[str]:
-        names = available if self.predictors is None else dict.fromkeys(self.predictors)
-        return [name for name in names if name != target]
+    def predictor_names(self, available: Available, target: str) -> list[str]:
+        names = (
+            available if self.predictors is None else series_matching(self.predictors, available)
+        )
+        left_out = {target, *series_matching(self.without, available)}
+        return [name for name in names if name not in left_out]
 
     def series_named(self) -> Iterator[tuple[KeyPath, str]]:
-        for position, name in enumerate(self.predictors or ()):
-            yield ("predictors", position), name
+        """Under `predictors` and `without`, a name may also be a category or a pattern."""
+        for listed in ("predictors", "without"):
+            for position, name in enumerate(getattr(self, listed) or ()):
+                yield (listed, position), name
         for key, setting in self:
             if isinstance(setting, dict):
                 names = (name for name in setting if name not in (*Frequency, "default"))

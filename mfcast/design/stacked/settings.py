@@ -13,8 +13,8 @@ COLUMNS_PER_PREDICTOR = 20
 class ScreenedPredictors(Predictors):
     predictors: Several[str] | None = Field(
         None,
-        description="The series to use, without screening. Omitted: up to `max_predictors`, "
-        "screened in the training window. `[]`: the target's own lags only.",
+        description="The series, categories or patterns to use, without screening. Omitted: up to "
+        "`max_predictors`, screened in the training window. `[]`: the target's own lags only.",
     )
     max_predictors: int = Field(
         10,

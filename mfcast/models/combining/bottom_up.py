@@ -113,6 +113,8 @@ class BottomUp(Model):
         kind, place = str(keys["kind"]), ("components", name, "model", "kind")
         if kind not in KINDS:
             raise invalid(f"there is no kind `{kind}`.", suggest(kind, KINDS), place)
+        if self.sample is not None and isinstance(own := keys.get("sample", {}), Mapping):
+            keys = keys | {"sample": {**self.sample.model_dump(exclude_none=True), **own}}
         if component.predictors is not None:
             keys = keys | {"predictors": component.predictors}
         elif "predictors" in model_class(kind).model_fields:

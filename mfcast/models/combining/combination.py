@@ -26,7 +26,10 @@ from mfcast.predictive.forecast import Forecast
 from mfcast.predictive.student import student
 from mfcast.settings import Several, invalid
 
+Method = Literal["mean", "median", "trimmed_mean", "inverse_msfe", "optimal_pool", "best"]
+
 _MEMBERS_OF_LAST_RESORT = ("ar", "ridge", "lasso")
+_LEARNING = ("inverse_msfe", "optimal_pool", "best")
 _PRIOR_PERIODS = 4.0  # how many past errors the members' own spread is worth
 _LARGEST_ERROR = 3.0  # in sds: one crisis must not widen the intervals for years
 _TAIL_DF = 6
@@ -38,6 +41,11 @@ class _Past(NamedTuple):
     discounts: Floats
     outcomes: Floats
     forecasts: list[list[Distribution]]
+
+    def squared_errors(self) -> Floats:
+        """Of shape (periods, members)."""
+        points = np.array([[one.mean for one in row] for row in self.forecasts])
+        return np.square(self.outcomes[:, None] - points)
 
 
 class Combination(Model):
@@ -54,13 +62,15 @@ class Combination(Model):
     members: Several[str] | None = Field(
         None,
         min_length=1,
-        description="Models of the config, or kinds to run on their defaults. Omitted: every "
-        "other model but combinations and external forecasts; without any, ar, ridge and lasso.",
+        description="Models of the config (with all their variants), or kinds to run on their "
+        "defaults. Omitted: every other model but combinations and external forecasts; without "
+        "any, ar, ridge and lasso.",
     )
-    method: Literal["mean", "median", "trimmed_mean", "inverse_msfe", "optimal_pool"] = Field(
+    method: Method = Field(
         "mean",
         description="`inverse_msfe` weights by past accuracy; `optimal_pool` takes the mixture of "
-        "densities with the best past log score.",
+        "densities with the best past log score; `best` takes the member with the smallest past "
+        "squared errors.",
     )
     trim: float = Field(
         TRIMMED_SHARE, ge=0, lt=0.5, description="The share that `trimmed_mean` drops at each end."
@@ -104,7 +114,7 @@ class Combination(Model):
         return tuple(dict.fromkeys(self.members or ()))
 
     def past_periods(self) -> int:
-        learns = self.method in ("inverse_msfe", "optimal_pool") or self.intervals == "calibrated"
+        learns = self.method in _LEARNING or self.intervals == "calibrated"
         return self.past if learns else 0
 
     def forecast(self, task: Task) -> Forecast:
@@ -137,6 +147,8 @@ class Combination(Model):
         periods = task.panel.period - np.arange(len(task.members))
         outcomes = task.panel.outcomes(periods, self.release)
         outcomes[task.sample.excluded(target.calendar, periods)] = np.nan
+        if self.sample is not None:  # its own sample says which past errors count
+            outcomes[~np.isin(periods, task.sample.periods(target))] = np.nan
         rows = [
             [one.distribution for name in names if isinstance(one := row[name], Forecast)]
             for row in task.members
@@ -150,14 +162,14 @@ class Combination(Model):
         if self.method == "mean" and self.weights:
             given = np.array([self.weights.get(name, 1.0) for name in names])
             return given / given.sum()
-        if self.method not in ("inverse_msfe", "optimal_pool"):
+        if self.method not in _LEARNING:
             return None
         if past.outcomes.size < FEWEST_PAST:
             return np.full(n_members, 1 / n_members)
+        if self.method == "best":
+            return np.eye(n_members)[(past.discounts @ past.squared_errors()).argmin()]
         if self.method == "inverse_msfe":
-            points = np.array([[one.mean for one in row] for row in past.forecasts])
-            losses = past.discounts @ (past.outcomes[:, None] - points) ** 2
-            precisions = 1 / np.maximum(losses, 1e-200)
+            precisions = 1 / np.maximum(past.discounts @ past.squared_errors(), 1e-200)
             return precisions / precisions.sum()
         pairs = zip(past.forecasts, past.outcomes, strict=True)
         scores = [[one.log_density(y) for one in _with_spreads(row)] for row, y in pairs]
@@ -170,7 +182,12 @@ class Combination(Model):
 
     def _spread_factor(self, past: _Past, learnt: Floats | None) -> float:
         """The root mean square of past errors over the pool's sd, shrunk towards 1."""
-        pools = [linear_pool(_with_spreads(r), self._weights(r, learnt)) for r in past.forecasts]
+        weights = [self._weights(row, learnt) for row in past.forecasts]
+        if self.method == "best" and past.outcomes.size >= FEWEST_PAST:
+            # The winner's own errors flatter it, so each period scores the winner of the others.
+            losses = past.discounts[:, None] * past.squared_errors()
+            weights = list(np.eye(losses.shape[1])[(losses.sum(axis=0) - losses).argmin(axis=1)])
+        pools = list(map(linear_pool, map(_with_spreads, past.forecasts), weights))
         errors = (past.outcomes - [pool.mean for pool in pools]) / [pool.sd for pool in pools]
         squares = past.discounts @ np.minimum(errors**2, _LARGEST_ERROR**2)
         return float(np.sqrt((_PRIOR_PERIODS + squares) / (_PRIOR_PERIODS + past.discounts.sum())))

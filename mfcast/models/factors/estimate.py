@@ -1,13 +1,12 @@
 """From a Task to an estimated factor model: its series, blocks, aggregation and parameters."""
 
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 
 import numpy as np
 
 from mfcast.arrays import Bools, Floats
 from mfcast.design.monthly.factor_grid import MonthlyGrid, build_monthly_grid
-from mfcast.errors import FitError, suggest
+from mfcast.errors import FitError
 from mfcast.models.factors.aggregation import is_autocorrelated, period_weights, usual_aggregation
 from mfcast.models.factors.em import EmResult, FactorStructure, maximise_likelihood
 from mfcast.models.factors.settings import EVERY_SERIES, Aggregation, FactorSettings
@@ -15,6 +14,7 @@ from mfcast.models.factors.smoother import FactorData
 from mfcast.models.factors.starting import block_components, starting_values
 from mfcast.models.task import Task
 from mfcast.notices import Notice
+from mfcast.panel.matching import series_matching, suggest_entry
 from mfcast.panel.panel import Panel
 from mfcast.settings import for_series
 
@@ -113,18 +113,9 @@ def _block_members(
     """Each block's series, and those that a block names rather than takes in with `all`."""
 
     def matching(entry: str, block: str) -> set[str]:
-        if entry in set(panel):
-            return {entry}
-        categories = {name: panel[name].info.category for name in panel}
-        found = {
-            name
-            for name, category in categories.items()
-            if category.casefold() == entry.casefold() or fnmatchcase(name, entry)
-        }
-        if not found:
-            known = [*panel, *filter(None, dict.fromkeys(categories.values()))]
+        if not (found := set(series_matching([entry], panel))):
             cause = f"`{entry}` in the block `{block}` is no series or category"
-            raise FitError(f"{cause}; {suggest(entry, known).rstrip('.')}")
+            raise FitError(f"{cause}; {suggest_entry(entry, panel).rstrip('.')}")
         return found
 
     blocks, named = {}, set()

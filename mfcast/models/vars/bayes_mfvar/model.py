@@ -1,6 +1,6 @@
 """The sparse Bayesian mixed-frequency VAR, of Chakraborty, Khare and Michailidis."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, Self
 
@@ -15,6 +15,7 @@ from mfcast.models.base import Model
 from mfcast.models.samplers.settings import BurnIn, DrawCount, Sampling
 from mfcast.models.task import Task
 from mfcast.models.vars.bayes_mfvar.joint import fellow_targets, joint_task
+from mfcast.panel.matching import Available
 from mfcast.predictive.forecast import Forecast
 from mfcast.settings import Several, invalid
 
@@ -117,7 +118,7 @@ class BayesMfvar(Sampling, StackSettings, Model):
     def joint_targets(self) -> Sequence[str]:
         return self.targets
 
-    def predictor_names(self, available: Iterable[str], target: str) -> list[str]:
+    def predictor_names(self, available: Available, target: str) -> list[str]:
         fellows = [name for name in sorted(self.targets) if name != target]
         return list(dict.fromkeys([*fellows, *super().predictor_names(available, target)]))
 
@@ -134,7 +135,8 @@ class BayesMfvar(Sampling, StackSettings, Model):
         shared = joint_task(task, fellows, others)
         screened = self.model_copy(update={"targets": ()}).stack(shared)
         listed = [*fellows, *sorted(self.targets), *screened.layout.names]
-        whole = self.model_copy(update={"targets": (), "predictors": tuple(listed)}).stack(shared)
+        named = {"targets": (), "predictors": tuple(listed), "without": ()}
+        whole = self.model_copy(update=named).stack(shared)
         if whole.layout.names[: len(fellows)] != fellows:
             unusable = listing(name for name in fellows if name not in whole.layout.names)
             raise FitError(f"too short or constant in the sample to be in `targets`: {unusable}")

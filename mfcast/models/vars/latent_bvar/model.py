@@ -113,7 +113,9 @@ class LatentBvar(Sampling, ScreenedPredictors, Model):
             raise FitError(
                 f"{target.name} is {target.frequency}, but this VAR runs in months; use `bvar`"
             )
-        settings = StackSettings(predictors=self.predictors, max_predictors=self.max_predictors)
+        settings = StackSettings(
+            predictors=self.predictors, without=self.without, max_predictors=self.max_predictors
+        )
         stack = build_stack(task.panel, task.sample, settings)
         if (count := len(stack.layout.names)) * self.lags > _MOST_COLUMNS:
             raise FitError(

@@ -1,0 +1,195 @@
+"""The models that a run fits: each search spelt out, and the choice that `--models` makes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic_core import PydanticCustomError
+
+from mfcast.config.models import as_model, variant_models, written_settings
+from mfcast.config.schema import Config
+from mfcast.config.variants import (
+    MOST_IN_FULL,
+    NOTHING,
+    WITHOUT,
+    Searches,
+    Variant,
+    varies_categories,
+)
+from mfcast.errors import ConfigError, KeyPath, listing, suggest
+from mfcast.models.base import Model
+from mfcast.models.registry import KINDS, model_class
+from mfcast.panel.matching import Available, categories_of, series_matching, suggest_entry
+
+_TAKE_CATEGORIES = ("predictors", WITHOUT, "blocks")
+
+
+@dataclass(frozen=True)
+class RunModels:
+    """`config` has the variants in place of each model with `vary`; `chosen` are those to run."""
+
+    config: Config
+    searches: Searches
+    chosen: dict[str, Model]
+
+    @classmethod
+    def of(cls, config: Config, data: Available, names: str | Sequence[str] | None) -> "RunModels":
+        with config.locating_errors():
+            config, searches = _with_variants(config, data)
+        if names is None:
+            return cls(config, searches, config.models)
+        if isinstance(names, str):
+            names = [names] if names in config.models else [n.strip() for n in names.split(",")]
+        wanted = [one for name in list(names) or [""] for one in searches.get(name, [name])]
+        if others := [name for name in wanted if name not in config.models]:
+            # A combination keeps the members that it has without the added kinds.
+            models = {name: model.among(config.models) for name, model in config.models.items()}
+            models |= {name: _kind_on_defaults(name, [*searches, *models]) for name in others}
+            config = config.model_copy(update={"models": models})
+        return cls(config, searches, {n: one for n, one in config.models.items() if n in wanted})
+
+    @property
+    def in_large_searches(self) -> frozenset[str]:
+        """The variants whose coefficients only `fit` keeps."""
+        large = (own for own in self.searches.values() if len(own) > MOST_IN_FULL)
+        return frozenset(name for own in large for name in own)
+
+    def ready(self) -> dict[str, Model]:
+        """Every model and member, with any code that it names loaded."""
+        written = {variant: name for name, own in self.searches.items() for variant in own}
+        models = {}
+        with self.config.locating_errors():
+            for name, model in self.config.models_and_members.items():
+                try:
+                    models[name] = model.loaded(self.config.folder)
+                except ConfigError as error:
+                    error.key = ("models", written.get(name, name), *error.key)
+                    raise
+        return models
+
+
+def written_models(config: Config) -> Iterator[tuple[str, Model]]:
+    """Each model and each variant that is known without the data, by its name in the config."""
+    for name, model in config.models.items():
+        yield name, model
+        yield from ((name, one) for _, one in _variants_of(name, model, {}))
+
+
+def series_entries(config: Config) -> Iterator[tuple[KeyPath, str]]:
+    """Each series, category and pattern that the models mention, with its place in the config."""
+    for name, model in written_models(config):
+        vary = {} if model.vary else config.models[name].vary or {}
+        for key, entry in model.series_named():
+            yield ("models", name, *(("vary", key[0]) if key[0] in vary else key)), entry
+
+
+def check_entry(key: KeyPath, entry: str, data: Available) -> None:
+    """Refuse a name that the data does not have."""
+    if not any(part in _TAKE_CATEGORIES for part in key[2:]):
+        if entry not in data:
+            cause = f"there is no series `{entry}` in the data."
+            raise ConfigError(cause, fix=suggest(entry, data), key=key)
+    elif not series_matching([entry], data):
+        cause = f"there is no series `{entry}` in the data, nor a category or a match for it."
+        raise ConfigError(cause, fix=suggest_entry(entry, data), key=key)
+
+
+def _with_variants(config: Config, data: Available) -> tuple[Config, Searches]:
+    models: dict[str, Model] = {}
+    searches: Searches = {}
+    for name, model in config.models.items():
+        if any(member.vary for member in model.own_members().values()) and not model.vary:
+            fix = "put `vary` on the model itself, with the path of the setting: model.lags."
+            raise ConfigError("a part of a model cannot `vary`.", fix=fix, key=("models", name))
+        if not model.vary:
+            models[name] = model
+            continue
+        searches[name] = {}
+        for variant, own in _variants_of(name, model, _categories(name, model, config, data)):
+            if (label := variant.name(name)) in config.models:
+                cause = f"`{label}` is also the name of a variant of `{name}`."
+                raise ConfigError(cause, fix="rename it.", key=("models", label))
+            models[label], searches[name][label] = own, variant.labels
+    if not searches:
+        return config, searches
+    for name, model in models.items():
+        if members := getattr(model, "members", None):
+            spelt_out = tuple(one for member in members for one in searches.get(member, [member]))
+            changed: dict[str, Any] = {"members": spelt_out}
+            if weights := getattr(model, "weights", None):  # a search's weight is shared out
+                groups = {member: searches.get(member, [member]) for member in members}
+                changed["weights"] = {
+                    one: weights.get(member, 1.0) / len(group)
+                    for member, group in groups.items()
+                    for one in group
+                }
+            models[name] = model.model_copy(update=changed)
+            for member in spelt_out:
+                if member not in models and member not in KINDS:
+                    cause = f"there is no model `{member}`."
+                    raise ConfigError(cause, fix=suggest(member, models), key=("models", name))
+
+    def single(name: str, key: KeyPath) -> str:
+        """The model that a name stands for: a search does only if it has one full variant."""
+        variants = searches.get(name, {name: {}} if name in models else {})
+        full = [one for one, own in variants.items() if own.get(WITHOUT, NOTHING) == NOTHING]
+        if not variants:
+            raise ConfigError(f"there is no model `{name}`.", fix=suggest(name, models), key=key)
+        if len(full) != 1:
+            cause = f"`{name}` stands for {len(variants)} models, and the {key[-1]} must be one."
+            fix = f"name a combination of them, or one of: {listing(variants, 3)}."
+            raise ConfigError(cause, fix=fix, key=key)
+        return full[0]
+
+    evaluation, changes = config.evaluation, dict[str, Any](models=models)
+    if config.headline is not None:
+        changes["headline"] = single(config.headline, ("headline",))
+    if evaluation.benchmarks:
+        names = [single(name, ("evaluation", "benchmark")) for name in evaluation.benchmarks]
+        benchmark = names[0] if isinstance(evaluation.benchmark, str) else tuple(names)
+        changes["evaluation"] = evaluation.model_copy(update={"benchmark": benchmark})
+    return config.model_copy(update=changes), searches
+
+
+def _variants_of(
+    name: str, model: Model, categories: Mapping[str, Sequence[str]]
+) -> list[tuple[Variant, Model]]:
+    if not model.vary:
+        return []
+    try:
+        return variant_models(type(model), written_settings(model), categories)
+    except PydanticCustomError as error:
+        cause, fix, key = ((error.context or {})[part] for part in ("cause", "fix", "key"))
+        raise ConfigError(f"models.{name}: {cause}", fix=fix, key=("models", name, *key)) from None
+
+
+def _categories(name: str, model: Model, config: Config, data: Available) -> dict[str, list[str]]:
+    """The categories of the model's predictors, each with what `without` must say to drop it."""
+    if not varies_categories(model.vary):
+        return {}
+    readers = [own for _, own in _variants_of(name, model, {})]
+    read = {n for own in readers for t in config.target for n in own.predictor_names(data, t)}
+    categories = categories_of((series for series in data if series in read), data)
+    if not categories:
+        cause = f"no predictor of `{name}` has a category, so none can be left out."
+        fix = "give the series a `category` under data.series, or list them: without: [a, b]."
+        raise ConfigError(cause, fix=fix, key=("models", name, "vary", WITHOUT))
+
+    def members(category: str) -> list[str]:
+        return [n for n, one in data.items() if one.info.category.casefold() == category.casefold()]
+
+    # A series that is called like a category would be taken for it.
+    entries = {one: members(one) if one in data else [one] for one in categories}
+    return {f"'{one}'" if one == NOTHING else one: entry for one, entry in entries.items()}
+
+
+def _kind_on_defaults(name: str, models: Sequence[str]) -> Model:
+    if name not in KINDS:
+        fix = suggest(name, dict.fromkeys([*models, *KINDS]))
+        raise ConfigError(f"the config has no model `{name}`.", fix=fix)
+    fields = model_class(name).model_fields
+    if required := [key for key, field in fields.items() if field.is_required()]:
+        cause = f"the config has no model `{name}`, and that kind needs `{required[0]}`."
+        raise ConfigError(cause, fix="add it to the config's `models`.")
+    model: Model = as_model({"kind": name})
+    return model

@@ -1,0 +1,1 @@
+"""Any estimator with `fit` and `predict`, on the lag design."""

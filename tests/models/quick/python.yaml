@@ -1,0 +1,2 @@
+estimator: sklearn.linear_model.Ridge
+params: {alpha: 10}
