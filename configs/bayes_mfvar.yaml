@@ -11,12 +11,13 @@ target: GDPC1                # for several, list them here and in the model's `t
 sample:
   start: 1960Q1
   exclude: [2020Q1..2021Q2]  # later than the paper
+  outliers: keep             # as in the paper
 models:
   walk: {kind: random_walk, drift: true}
   umidas: {kind: umidas, lags: 3}
   quarterly: {kind: var, aggregate: true, ragged_edge: shift, max_predictors: 12}
   skewed: {kind: var, aggregate: true, ragged_edge: shift, max_predictors: 12, weights: declining}
-  # The chains are short, for speed. Remove `chains`, `draws` and `burn_in` for real work.
+  # These chains are short, so some warn. Remove `chains`, `draws` and `burn_in` for real work.
   # The paper also tries `prior: steady_state` and `prior: hierarchical_steady_state`.
   latent: {kind: latent_bvar, max_predictors: 12, chains: 1, draws: 300, burn_in: 100}
   bmf: {kind: bayes_mfvar, shift: common, max_predictors: 12, chains: 1, draws: 2000, burn_in: 500}

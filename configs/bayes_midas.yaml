@@ -13,10 +13,11 @@ target: GDPC1
 sample:
   start: 1980Q1              # an expanding window
   exclude: [2020Q1..2021Q2]  # later than the paper
+  outliers: keep             # as in the paper
 models:
   random_walk: {kind: random_walk}
   ar: {kind: ar, order: 1}
-  # The chains are short, for speed. Remove `chains`, `draws` and `burn_in` for real work.
+  # These chains are short, so some warn. Remove `chains`, `draws` and `burn_in` for real work.
   bma: {kind: bma, chains: 2, draws: 1000, burn_in: 200}
   bms: {kind: bma, mode: select, chains: 2, draws: 1000, burn_in: 200}
   agl: {kind: bayes_midas, spike_slab: false, chains: 2, draws: 4000, burn_in: 1000}

@@ -262,7 +262,7 @@ def _stacks(axes: Axes, stacks: Sequence[StackedBars]) -> list[Artist]:
     if not stacks:
         return []
     x = np.array(stacks[0].x)
-    gaps = np.diff(x, prepend=x[0] - 1)
+    gaps = np.diff(x, prepend=-np.inf)
     widths = 0.7 * np.minimum(np.median(gaps[1:]), np.minimum(gaps, np.append(gaps[1:], np.inf)))
     rises, falls = np.zeros((2, x.size))
     for stack, colour in zip(stacks, _STACKED, strict=False):
