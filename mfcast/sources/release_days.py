@@ -47,7 +47,7 @@ class ReleaseDays:
         if not self.listed or self.listed.keys() & set(names):
             return []
         text = f"data.calendar names no series of the data, only {listing(self.listed, most=5)}"
-        return [Notice("calendar", text)]
+        return [Notice("release_days", text)]
 
 
 def read_release_days(data: DataSettings, folder: Path) -> ReleaseDays:

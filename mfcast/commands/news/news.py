@@ -11,7 +11,7 @@ import pandas as pd
 
 from mfcast.columns.nowcast import CATEGORIES, COMPONENT_NEWS, NEWS, PATH, RETUNING, SETTINGS
 from mfcast.commands.news.components import component_moves
-from mfcast.commands.news.steps import Step, forecasts_at, replays_of
+from mfcast.commands.news.steps import ReplayStep, forecasts_at, replays_of
 from mfcast.commands.news.surprises import OwnExpectations, describe, edge_of
 from mfcast.commands.origins import nowcast_origins, vintage_day
 from mfcast.commands.recall import publication_day, use_data
@@ -82,7 +82,9 @@ def _until_published(run: Run, memory: Memory, first: int, lasts: list[Origin]) 
     return kept
 
 
-def _unmatched_starts(run: Run, memory: Memory, start: Step, path: pd.DataFrame) -> list[Notice]:
+def _unmatched_starts(
+    run: Run, memory: Memory, start: ReplayStep, path: pd.DataFrame
+) -> list[Notice]:
     """Warn where the news cannot start from the figure that was reported for its first day."""
     day, keys = day_label(start.origin.day), [*PATH.keys, "origin"]
     reported = history.recorded_rows(run.output, set(path["period"]))
@@ -110,7 +112,7 @@ class _NewsTables:
         self._own = lru_cache(1)(OwnExpectations)
         self._read = lru_cache(1)(lambda inputs, *whose: set(inputs.series_read(*whose)))
 
-    def add(self, model: str, steps: Sequence[Step], rows: Sequence[ForecastRow]) -> None:
+    def add(self, model: str, steps: Sequence[ReplayStep], rows: Sequence[ForecastRow]) -> None:
         run, origin = self._run, steps[0].origin
         period = steps[0].inputs.releases[origin.target].calendar.label(origin.period)
         keys = (model, origin.target, period)
@@ -136,7 +138,7 @@ class _NewsTables:
         self._news += [labels | row for row in self._rows(model, steps, points)]
 
     def _rows(
-        self, model: str, steps: Sequence[Step], points: Sequence[float]
+        self, model: str, steps: Sequence[ReplayStep], points: Sequence[float]
     ) -> Iterator[dict[str, Any]]:
         edge = edge_of(self._run.inputs.models[model])
         edge_key = repr(edge)

@@ -13,11 +13,11 @@ from mfcast.commands.run import Run
 from mfcast.engine.inputs import ForecastRow, Moment, Origin, RunInputs
 from mfcast.engine.replay import Release, releases_on
 from mfcast.panel.releases import Releases
-from mfcast.results.memory.timeline import Timeline
+from mfcast.results.memory.timeline import DataTimeline
 from mfcast.sources.release_days import ReleaseDays, read_release_days
 
 
-class Step(NamedTuple):
+class ReplayStep(NamedTuple):
     """A point in the replay: just after `release` or, if that is None, the end of a day.
 
     The replay starts afresh at each recorded nowcast, where the set of series may change.
@@ -39,7 +39,9 @@ class _Leg(NamedTuple):
     closing: RunInputs
 
 
-def replays_of(run: Run, timeline: Timeline, first: int, lasts: list[Origin]) -> list[list[Step]]:
+def replays_of(
+    run: Run, timeline: DataTimeline, first: int, lasts: list[Origin]
+) -> list[list[ReplayStep]]:
     """For each of `lasts`, the steps that lead to it from the day `first`."""
     light, made = for_point_forecasts(run.inputs), dict[int, RunInputs]()
 
@@ -50,7 +52,7 @@ def replays_of(run: Run, timeline: Timeline, first: int, lasts: list[Origin]) ->
     calendar = read_release_days(run.config.data, run.config.folder)
     replays = []
     for last in lasts:
-        steps: list[Step] = []
+        steps: list[ReplayStep] = []
         days = [first, *(day for day in timeline.days if first < day < last.day), last.day]
         for span in pairwise(days):
             if span not in legs:
@@ -62,17 +64,17 @@ def replays_of(run: Run, timeline: Timeline, first: int, lasts: list[Origin]) ->
         if first in timeline.days:
             reported = inputs_of(timeline.on(first))
             origin = origin_in(reported.releases, run.releases, last, first)
-            steps.insert(0, Step(origin, reported, is_start=True))
+            steps.insert(0, ReplayStep(origin, reported, is_start=True))
         replays.append(steps)
     return replays
 
 
-def _steps(run: Run, leg: _Leg, last: Origin, calendar: ReleaseDays) -> Iterator[Step]:
+def _steps(run: Run, leg: _Leg, last: Origin, calendar: ReleaseDays) -> Iterator[ReplayStep]:
     inputs, data, target = leg.inputs, leg.inputs.releases, last.target
     names = {name for model in run.models for name in inputs.series_read(model, target)}
     days = np.unique(np.concatenate([[leg.last], *(data[name].published for name in names)]))
     since = origin_in(data, run.releases, last, leg.first)
-    yield Step(since, inputs, is_start=True)
+    yield ReplayStep(since, inputs, is_start=True)
     for day in days[(leg.first < days) & (days <= leg.last)].tolist():
         close = replace(since, day=day)
         releases = releases_on(data, names, target, close.period, day)
@@ -82,15 +84,17 @@ def _steps(run: Run, leg: _Leg, last: Origin, calendar: ReleaseDays) -> Iterator
             is_listed = calendar.day_of(series, one.last) == day
             origin = replace(close, moment=Moment(one.series, one.last, since.day))
             is_known = series.has_vintages or is_seen or is_listed
-            yield Step(origin, inputs, one, is_day_assumed=not is_known)
+            yield ReplayStep(origin, inputs, one, is_day_assumed=not is_known)
         if day == leg.last:
-            yield Step(origin_in(leg.closing.releases, data, close, day), leg.closing)
+            yield ReplayStep(origin_in(leg.closing.releases, data, close, day), leg.closing)
         elif releases:
-            yield Step(close, inputs)
+            yield ReplayStep(close, inputs)
             since = close
 
 
-def forecasts_at(run: Run, steps: Sequence[Step]) -> dict[tuple[str, Step], ForecastRow]:
+def forecasts_at(
+    run: Run, steps: Sequence[ReplayStep]
+) -> dict[tuple[str, ReplayStep], ForecastRow]:
     origins: dict[RunInputs, list[Origin]] = {}
     for step in steps:
         origins.setdefault(step.inputs, []).append(step.origin)

@@ -23,7 +23,7 @@ from mfcast.errors import ConfigError, suggest
 from mfcast.panel.periods import day_label, weekday
 from mfcast.panel.releases import SeriesReleases
 from mfcast.results.memory.memory import Memory
-from mfcast.results.memory.timeline import Timeline
+from mfcast.results.memory.timeline import DataTimeline
 from mfcast.results.results import Results
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -90,7 +90,7 @@ def _periods(
             yield _Tracked(origins, published)
 
 
-def _path(run: Run, timeline: Timeline, origins: list[Origin]) -> pd.DataFrame:
+def _path(run: Run, timeline: DataTimeline, origins: list[Origin]) -> pd.DataFrame:
     by_day, parts = sorted(origins, key=lambda one: one.day), []
     pairs = ((timeline.on(one.day), one) for one in by_day)
     for _, group in groupby(pairs, key=lambda pair: id(pair[0])):
@@ -101,7 +101,7 @@ def _path(run: Run, timeline: Timeline, origins: list[Origin]) -> pd.DataFrame:
     return pd.concat(found) if found else pd.DataFrame(columns=PATH.header)
 
 
-def _outcome(run: Run, timeline: Timeline, tracked: _Tracked) -> tuple[Any, ...]:
+def _outcome(run: Run, timeline: DataTimeline, tracked: _Tracked) -> tuple[Any, ...]:
     origin, day = tracked.origins[0], tracked.published
     label = run.releases[origin.target].calendar.label(origin.period)
     if day is None:
@@ -113,7 +113,7 @@ def _outcome(run: Run, timeline: Timeline, tracked: _Tracked) -> tuple[Any, ...]
 
 
 def _impacts(
-    run: Run, timeline: Timeline, tracked: _Tracked, path: pd.DataFrame
+    run: Run, timeline: DataTimeline, tracked: _Tracked, path: pd.DataFrame
 ) -> Iterator[tuple[Any, ...]]:
     target, period = tracked.origins[0].target, tracked.origins[0].period
     if (model := leading_model(run, path, target)) is None:

@@ -28,7 +28,7 @@ from mfcast.results.memory.store import (
     RememberedSeries,
     SettingsLabel,
 )
-from mfcast.results.memory.timeline import ALL_SERIES, FILES, Timeline, every_series
+from mfcast.results.memory.timeline import ALL_SERIES, FILES, DataTimeline, every_series
 from mfcast.sources.history import ChangeLog
 
 _DAYS_FRESH = 45  # files with nothing newer are an archive: a change in them is not today's news
@@ -136,14 +136,14 @@ class Memory:
             or (self._has_later_values(day) if own[-1].is_firm else self._is_of_later_day(day))
         )
 
-    def timeline(self, days: Collection[int], files_decide: bool = False) -> Timeline:
+    def timeline(self, days: Collection[int], files_decide: bool = False) -> DataTimeline:
         """The data up to the last of `days`, which is that of the files if no record serves it."""
         records = [one for one in self._records if one.is_firm or one.day in days]
         if files_decide or not self.serves(last := max(days)):
             last = max(days)
             records = [one for one in records if one.day < last]
             records.append(Record(FILES, last, self._today, last, True, FILES, ALL_SERIES))
-        return Timeline(records, self._snapshot)
+        return DataTimeline(records, self._snapshot)
 
     def numbered(self, day: int, number: int) -> Releases:
         """The data of a day's first, second ... nowcast, counting those whose data differ."""
@@ -171,7 +171,7 @@ class Memory:
         if self.differs_from(records[-1]):
             day = max(self.newest_day, records[-1].day)
             records.append(Record(FILES, day, self._today, day, True, FILES, ALL_SERIES))
-        timeline, known = Timeline(records, self._snapshot), self._data_set.series
+        timeline, known = DataTimeline(records, self._snapshot), self._data_set.series
         return self.releases.replacing(
             timeline.as_vintages(one, known[name].changes.published, partial(self._recalled, name))
             for name, one in self._series.items()

@@ -17,7 +17,7 @@ FILES = -1
 ALL_SERIES = 0
 
 
-class Timeline:
+class DataTimeline:
     """`snapshot` gives a record's data. Of several records of one day, the last counts.
 
     Before the first record, its own values are dated by their release lags, and so are those of
