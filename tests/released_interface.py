@@ -69,6 +69,11 @@ def result_columns(folder):
     several["evaluation"] = {"samples": {"late": "2010..2012"}, "mcs_draws": 100, "spa_draws": 100}
     parts = {"m": {"kind": "bottom_up", "weights": "contributions", "components": {"gdp": "x0"}}}
     several["risks"] = {"events": {"slow": {"below": 1}}}
+    what_if = {
+        "scenarios": {"weak": {"x0": {"2012-05..2012-06": -1}}},
+        "judgement": {"2012Q2": {"add": -0.2, "why": "strike"}},
+        "risks": several["risks"],
+    }
     runs = {
         "nowcast": mfcast.nowcast(config, vintage=day, output=folder, jobs=1),
         "fit": mfcast.fit(config, vintage=day, jobs=1),
@@ -77,6 +82,7 @@ def result_columns(folder):
         "backtest": mfcast.backtest(config, models="ar,ridge,startime", jobs=1),
         "several": mfcast.backtest(several, jobs=1),
         "scenario": mfcast.nowcast(config, vintage=day, models="ridge", assume="x0:2012-05=1"),
+        "what_if": mfcast.nowcast(config | what_if, vintage=day, models="ridge"),
         "news": mfcast.news(config, start="2012-04-20", end=day, models="ridge"),
         "parts": mfcast.nowcast(config | {"models": parts}, vintage=day, jobs=1),
         "news_of_parts": mfcast.news(config | {"models": parts}, start="2012-04-20", end=day),

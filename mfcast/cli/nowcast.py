@@ -17,7 +17,8 @@ Assume = Annotated[
     list[str] | None,
     Option(
         metavar="SERIES:PERIOD=VALUE",
-        help="What if this were published? In the units of the data file. Repeatable.",
+        help="What if this were published? In the data's units, or as a change: oil:2026Q1=+20%. "
+        "PERIOD may be a range. Repeatable.",
     ),
 ]
 

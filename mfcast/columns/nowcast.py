@@ -1,7 +1,7 @@
 """The tables that explain a nowcast: those of `nowcast` and of `news`."""
 
 from mfcast.columns.declaration import Columns, declare
-from mfcast.columns.forecasts import DISTRIBUTION, FORECASTS, POINT, QUANTILES
+from mfcast.columns.forecasts import QUANTILES
 
 KEYS = ("model", "target", "period")
 # The `type` and `category` of a row of news that no release caused.
@@ -47,24 +47,6 @@ ANNUAL = declare(
     Columns("year", int, "The calendar year"),
     Columns("growth", float, "Of its mean level over the year before's, in percent"),
     Columns("n_published n_forecast n_flat", int, "Its periods: published, forecast, held flat"),
-)
-SCENARIO = declare(
-    "scenario",
-    "The forecasts under `--assume`.",
-    FORECASTS.keys,
-    *POINT,
-    Columns("baseline impact", float, "The forecast without the assumptions, and their effect"),
-    *DISTRIBUTION,
-)
-SCENARIO_ANNUAL = declare(
-    "scenario_annual", "`annual.csv` under `--assume`.", ANNUAL.keys, *ANNUAL.columns
-)
-ASSUMPTIONS = declare(
-    "assumptions",
-    "The values given to `--assume`.",
-    ("series", "period"),
-    Columns("assumed value", float, "In the data's units, and after the series' transform"),
-    Columns("unit", str, "The unit of `value`"),
 )
 NEWS = declare(
     "news",

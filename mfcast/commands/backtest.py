@@ -7,6 +7,7 @@ from mfcast.columns.forecasts import FORECASTS
 from mfcast.columns.outlook import RISK_SCORES, RISKS
 from mfcast.commands.origins import backtest_origins
 from mfcast.commands.outlook.choosing import choose_measure, year_ends_only
+from mfcast.commands.outlook.judgement import add_judgement
 from mfcast.commands.outlook.outlook import Outlook
 from mfcast.commands.outlook.risks import brier_scores
 from mfcast.commands.outlook.tables import outlook_tables, with_quantiles
@@ -46,7 +47,9 @@ def backtest(
         with run.config.locating_errors():
             origins = [origin for one in run.targets for origin in backtest_origins(one, settings)]
         choose_measure(run, measure, END_OF_TIME)
-        tables = _forecast_tables(run, year_ends_only(run, origins))
+        origins = year_ends_only(run, origins)
+        judgement = add_judgement(run, origins)
+        tables = _forecast_tables(run, origins) | judgement
         forecasts, seed = tables[FORECASTS.name], run.config.seed
         remember = remembered_in(run.cache)
         tables |= score_tables(forecasts, run.config.benchmark, evaluation, seed, remember)

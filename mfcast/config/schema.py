@@ -18,6 +18,7 @@ from mfcast.config.evaluation import SubSample as SubSample
 from mfcast.config.models import Models, as_model
 from mfcast.config.models import spell_out_models as spell_out_models
 from mfcast.config.risks import RiskSettings
+from mfcast.config.scenarios import Judgements, Scenarios
 from mfcast.config.yaml_text import Lines
 from mfcast.design.sample import PeriodRange, PeriodText, Sample
 from mfcast.errors import KeyPath, MfcastError, suggest
@@ -121,6 +122,14 @@ class Config(Settings):
         description="What `nowcast` prints and `backtest` scores. Omitted: the target's transform.",
     )
     risks: RiskSettings = RiskSettings()
+    scenarios: Scenarios = Field(
+        default_factory=dict,
+        description="Named what-ifs for `nowcast`: `{shock: {oil: {2026Q1..2026Q2: +20%}}}`.",
+    )
+    judgement: Judgements = Field(
+        default_factory=dict,
+        description="What to add to the headline forecast: `{2026Q1: {add: -0.2, why: strike}}`.",
+    )
     backtest: BacktestSettings = BacktestSettings()
     evaluation: EvaluationSettings = EvaluationSettings()
     output: Path | None = Field(

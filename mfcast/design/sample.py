@@ -23,7 +23,7 @@ def _check_period(text: str, fix: str = PERIOD_FORMS) -> str:
     return text
 
 
-def _check_range(text: str) -> str:
+def check_range(text: str) -> str:
     first, last = (_check_period(end, _RANGE_FORMS) for end in _ends(text))
     if period_span(first)[0] > period_span(last)[1]:
         raise invalid(f"`{text}` ends before it starts.", f"write {last}..{first}.")
@@ -43,7 +43,7 @@ def periods_in_range(calendar: Calendar, text: str) -> range:
 
 
 PeriodText = Annotated[str, BeforeValidator(str), AfterValidator(lambda t: _check_period(t))]
-PeriodRange = Annotated[str, BeforeValidator(str), AfterValidator(_check_range)]
+PeriodRange = Annotated[str, BeforeValidator(str), AfterValidator(check_range)]
 
 
 class Sample(Settings):

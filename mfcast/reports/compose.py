@@ -14,12 +14,13 @@ from mfcast.reports.components import component_news_section, components_section
 from mfcast.reports.document import Document, Medium, Section, Text
 from mfcast.reports.factors import factor_sections
 from mfcast.reports.fit import fit_summary, model_sections
+from mfcast.reports.judgement import judgement_scores_section, judgement_section
 from mfcast.reports.monthly import monthly_section
 from mfcast.reports.news import news_sections
 from mfcast.reports.nowcast import nowcast_overview, nowcast_sections
 from mfcast.reports.recessions import with_recessions
 from mfcast.reports.report_data import ReportData, Tables, forecasts_name
-from mfcast.reports.scenario import scenario_section
+from mfcast.reports.scenario import named_scenarios_section, scenario_section
 from mfcast.reports.scores import backtest_overview
 from mfcast.reports.search import search_range, search_scores
 from mfcast.reports.selection import selection_section
@@ -31,7 +32,9 @@ SECTIONS: dict[str, list[Callable[[ReportData], Iterable[Section]]]] = {
     "fit": [fit_summary, components_section, monthly_section, model_sections, factor_sections],
     "nowcast": [
         scenario_section,
+        judgement_section,
         nowcast_sections,
+        named_scenarios_section,
         components_section,
         search_range,
         monthly_section,
@@ -40,7 +43,7 @@ SECTIONS: dict[str, list[Callable[[ReportData], Iterable[Section]]]] = {
     "news": [news_sections, component_news_section],
     "upcoming": [upcoming_sections],
     "track": [track_sections],
-    "backtest": [backtest_sections, search_scores, selection_section],
+    "backtest": [backtest_sections, judgement_scores_section, search_scores, selection_section],
     "evaluate": [backtest_sections],
 }
 _TITLES = {

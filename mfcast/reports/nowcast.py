@@ -50,11 +50,11 @@ def nowcast_sections(data: ReportData) -> Iterator[Section]:
             ]
         if first:
             if leads and data.run["config"].get("measure") not in YEARLY_MEASURES:
-                years = list(annual_growth(data))
+                years = list(annual_growth(data, data.rows("annual")))
                 sentences += [*years, *(annual_range(data) if years else ())]
             blocks += [_all_forecasts(data), risks_table(data) if leads else None]
             blocks += [*_moves_tables(data), _edge_table(data), *(left_out(data) if leads else ())]
-        in_terminal = leads and "scenario" not in data.tables
+        in_terminal = leads and not data.leads_with_scenario
         yield Section(f"{data.title}, {period}", sentences, blocks, None if in_terminal else "page")
 
 
@@ -95,11 +95,11 @@ def _context(data: ReportData, now: pd.Series, moves: pd.DataFrame) -> list[str]
     return sentences
 
 
-def annual_growth(data: ReportData, table: str = "annual") -> Iterator[str]:
+def annual_growth(data: ReportData, years: pd.DataFrame) -> Iterator[str]:
     """A sentence for each calendar year whose growth the headline's forecasts imply."""
-    for own in data.rows(table, model=data.headline).itertuples():
+    for own in years[years["model"] == data.headline].itertuples() if len(years) else ():
         if pd.notna(own.growth):
-            growths = data.rows(table, year=own.year)["growth"]
+            growths = years.loc[years["year"] == own.year, "growth"]
             low, high = (figure(growth, ".1f") for growth in (growths.min(), growths.max()))
             rest = data.noun if own.n_flat == 1 else count(own.n_flat, data.noun)
             yield (

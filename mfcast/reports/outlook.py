@@ -7,7 +7,7 @@ import pandas as pd
 from mfcast.columns.outlook import PUBLISHED
 from mfcast.panel.measures import ADJUSTED, GROWTH_MEASURES, YEARLY_MEASURES
 from mfcast.panel.periods import period_span
-from mfcast.reports.document import Block, Section, Table, Text
+from mfcast.reports.document import Block, Chart, Section, Table, Text
 from mfcast.reports.fan import fan_chart
 from mfcast.reports.report_data import ReportData
 from mfcast.reports.risks import risks_table
@@ -20,16 +20,16 @@ _HEADERS = {"level": "Level", "diff": "Change", "yoy": "On the year", "annual_me
 
 def outlook_section(data: ReportData) -> Iterator[Section]:
     """Leads a nowcast that was asked for a path, in place of a table for each period."""
-    if not data.shows_path or _rows(data, main := _main_measure(data)).empty:
+    if not data.shows_path or measure_rows(data, main := main_measure(data)).empty:
         return
-    ahead = _ahead(data, _rows(data, main))
-    yearly = "annual" if _is_growth(main) else "annual_mean"
+    ahead = rows_ahead(data, measure_rows(data, main))
+    yearly = "annual" if is_growth(main) else "annual_mean"
     sentences = [_answer(data, main, ahead.iloc[0])] if len(ahead) else []
     sentences += [*_year_sentences(data, yearly), f"{data.credit}."]
     blocks: list[Block | None] = [_table(data, main, yearly), risks_table(data)]
     if data.with_charts:
         for measure in dict.fromkeys([main, *_beside(data, main)[:1]]):
-            blocks.append(_fan(data, measure))
+            blocks.append(measure_fan(data, measure))
     blocks += [*map(Text, data.outlook["notes"]), *data.failures]
     yield Section(f"{data.title}: the outlook", sentences, blocks)
 
@@ -42,8 +42,8 @@ def left_out(data: ReportData) -> list[Text]:
 
 def annual_range(data: ReportData) -> Iterator[str]:
     """The range of each year's growth, where the forecasts reach the year's end."""
-    years = _rows(data, "annual") if data.outlook else pd.DataFrame()
-    for row in _ahead(data, years).dropna(subset="q16").itertuples() if len(years) else ():
+    years = measure_rows(data, "annual") if data.outlook else pd.DataFrame()
+    for row in rows_ahead(data, years).dropna(subset="q16").itertuples() if len(years) else ():
         low, high = (figure(edge, ".1f") for edge in (row.q16, row.q84))
         if low != high:
             yield f"The 68% interval for {row.period} is {low}% to {high}%."
@@ -55,8 +55,8 @@ def other_measures(data: ReportData, period: str) -> Iterator[str]:
         return
     modelled, parts = data.outlook["modelled"], []
     shown = data.fact(data.target, "measure") or modelled
-    for measure in ("level", "yoy") if _is_growth(modelled) else ("level",):
-        for row in _rows(data, measure).itertuples() if measure != shown else ():
+    for measure in ("level", "yoy") if is_growth(modelled) else ("level",):
+        for row in measure_rows(data, measure).itertuples() if measure != shown else ():
             if row.period == period and row.source != PUBLISHED:
                 digits = _digits(data, measure)
                 span = f" ({digits.span(row.q16, row.q84)})" if pd.notna(row.q16) else ""
@@ -69,35 +69,35 @@ def other_measures(data: ReportData, period: str) -> Iterator[str]:
         yield f"{lead or 'That'} is {', and '.join(parts)}."
 
 
-def _is_growth(measure: str) -> bool:
+def is_growth(measure: str) -> bool:
     return measure.removesuffix(ADJUSTED) in (*GROWTH_MEASURES, "log_diff", "log_diff2", "pct_diff")
 
 
-def _main_measure(data: ReportData) -> str:
+def main_measure(data: ReportData) -> str:
     """The measure that was asked for. A target that is modelled in changes is shown in levels."""
     modelled, units = str(data.outlook["modelled"]), data.outlook["units"]
     plain = next((one for one in ("level", "yoy", "pct") if one in units), modelled)
     is_readable = modelled.removesuffix(ADJUSTED) in ("level", *GROWTH_MEASURES)
-    usual = modelled if is_readable else "pct" if _is_growth(modelled) and "pct" in units else plain
+    usual = modelled if is_readable else "pct" if is_growth(modelled) and "pct" in units else plain
     return data.run["config"].get("measure") or usual
 
 
 def _beside(data: ReportData, main: str) -> list[str]:
     if main in YEARLY_MEASURES:
         wanted = list(YEARLY_MEASURES) if main == "annual" else []
-    elif _is_growth(main) or _is_growth(data.outlook["modelled"]):
+    elif is_growth(main) or is_growth(data.outlook["modelled"]):
         wanted = ["yoy", "level"]
     else:
         wanted = ["level"] if main != "level" else ["diff"]
-    return [one for one in wanted if one != main and not _rows(data, one).empty]
+    return [one for one in wanted if one != main and not measure_rows(data, one).empty]
 
 
-def _rows(data: ReportData, measure: str) -> pd.DataFrame:
+def measure_rows(data: ReportData, measure: str) -> pd.DataFrame:
     rows = data.rows("outlook", model=data.headline, measure=measure)
     return rows if rows.empty else rows.sort_values("period")
 
 
-def _ahead(data: ReportData, rows: pd.DataFrame) -> pd.DataFrame:
+def rows_ahead(data: ReportData, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows after the newest published period. A bridged hole lies before it."""
     newest = period_span(data.outlook["newest"])[1]
     return rows[[period_span(period)[1] > newest for period in rows["period"]]]
@@ -105,7 +105,7 @@ def _ahead(data: ReportData, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _digits(data: ReportData, measure: str) -> Digits:
     """One digit fewer than elsewhere: a briefing rounds to about a tenth of the uncertainty."""
-    rows = _rows(data, measure)
+    rows = measure_rows(data, measure)
     spread = rows["sd"][rows["sd"] > 0].median()
     return Digits(10 * spread if spread > 1e-50 else rows["forecast"].abs().max())
 
@@ -121,8 +121,8 @@ def _answer(data: ReportData, measure: str, row: pd.Series) -> str:
 
 
 def _year_sentences(data: ReportData, yearly: str) -> Iterator[str]:
-    years = _rows(data, yearly)
-    if years.empty or _main_measure(data) == yearly:
+    years = measure_rows(data, yearly)
+    if years.empty or main_measure(data) == yearly:
         return
     digits, sign = _digits(data, yearly), "%" * (yearly == "annual")
     ahead = years[years["source"] != PUBLISHED].head(2)
@@ -131,9 +131,9 @@ def _year_sentences(data: ReportData, yearly: str) -> Iterator[str]:
         yield f"{'Annual growth' if sign else 'The annual mean'} is put at {' and '.join(figures)}."
 
 
-def _thinned(data: ReportData, rows: pd.DataFrame) -> pd.DataFrame:
+def thinned(data: ReportData, rows: pd.DataFrame) -> pd.DataFrame:
     """The newest published row, and as many forecasts as make a small table."""
-    newest = len(rows) - len(_ahead(data, rows)) - 1
+    newest = len(rows) - len(rows_ahead(data, rows)) - 1
     ahead = list(range(newest + 1, len(rows)))
     if data.noun == "month":
         quarter_ends = rows["period"].str[-2:].isin(["03", "06", "09", "12"]).to_numpy()
@@ -150,9 +150,9 @@ def _thinned(data: ReportData, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _table(data: ReportData, main: str, yearly: str) -> Table:
     beside, units = _beside(data, main), data.outlook["units"]
-    rows = _cells(data, _thinned(data, _rows(data, main)), main, beside)
-    caption = f"The forecast is {_described(main, units[main])}."
-    if main not in YEARLY_MEASURES and len(years := _rows(data, yearly)):
+    rows = _cells(data, thinned(data, measure_rows(data, main)), main, beside)
+    caption = f"The forecast is {described(main, units[main])}."
+    if main not in YEARLY_MEASURES and len(years := measure_rows(data, yearly)):
         of_years = ["annual_mean" if one == "level" else "" for one in beside]
         rows += _cells(data, years, yearly, of_years) if data.noun != "year" else []
         what = "the growth of its mean level" if yearly == "annual" else "its mean level"
@@ -161,7 +161,7 @@ def _table(data: ReportData, main: str, yearly: str) -> Table:
     return Table("Outlook", caption, list(map(str, headers)), rows)
 
 
-def _described(measure: str, unit: str) -> str:
+def described(measure: str, unit: str) -> str:
     if measure.removesuffix(ADJUSTED) == "level":
         return f"the level ({unit})" if unit else "the level"
     return unit if unit.startswith("the ") else f"the {unit}"
@@ -172,7 +172,7 @@ def _cells(
 ) -> list[list[str]]:
     digits, columns = _digits(data, measure), []
     for other in beside:
-        found = _rows(data, other)
+        found = measure_rows(data, other)
         figures = found["forecast"].map(_digits(data, other)) if len(found) else []
         columns.append(dict(zip(found["period"], figures, strict=True)))
     return [
@@ -187,12 +187,12 @@ def _cells(
     ]
 
 
-def _fan(data: ReportData, measure: str) -> Block | None:
-    rows = _rows(data, measure)
+def measure_fan(data: ReportData, measure: str) -> Chart | None:
+    rows = measure_rows(data, measure)
     past = rows[rows["source"] == PUBLISHED].rename(columns={"forecast": "value"})
-    ahead = _ahead(data, rows)
+    ahead = rows_ahead(data, rows)
     if measure == (data.fact(data.target, "measure") or data.outlook["modelled"]):
         past = data.rows("observed")
     scale = data.outlook["units"][measure] or data.name
-    name = "fan" if measure == _main_measure(data) else f"fan-{measure}"
+    name = "fan" if measure == main_measure(data) else f"fan-{measure}"
     return fan_chart(data, past, ahead, scale, name) if len(ahead) else None

@@ -17,7 +17,7 @@ from mfcast.reports.wording import Digits, legible, long_day
 Tables = Mapping[str, pd.DataFrame]
 
 # Unless the user names a headline model, the first of these that has a forecast leads.
-_ROLE_ORDER = {"combination": 0, "model": 1, "benchmark": 2, "external": 2}
+ROLE_ORDER = {"combination": 0, "model": 1, "benchmark": 2, "external": 2}
 # A report in another measure leaves these tables out.
 _IN_MODELLED_UNITS = ("contributions", "moves", "path")
 
@@ -84,7 +84,7 @@ class ReportData:
 
         def rank(name: str) -> tuple[int, ...]:
             kind = self.settings(name).get("kind", "")
-            role = _ROLE_ORDER[model_class(kind).role if kind in KINDS else "model"]
+            role = ROLE_ORDER[model_class(kind).role if kind in KINDS else "model"]
             return name not in scored, name != self.chosen, role, name == self.run.get("benchmark")
 
         last_first = [] if self.forecasts.empty else self.forecasts["model"].unique()[::-1]
@@ -103,6 +103,11 @@ class ReportData:
     def shows_path(self) -> bool:
         """Whether the user asked for a path of several periods, which the outlook then leads."""
         return bool(self.outlook.get("is_path"))
+
+    @property
+    def leads_with_scenario(self) -> bool:
+        """Whether the user asked what if, with `--assume`."""
+        return "scenario" in self.tables and self.run.get("scenarios", {}).get("leads", True)
 
     @property
     def credit(self) -> str:

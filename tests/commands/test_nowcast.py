@@ -122,7 +122,7 @@ def test_a_value_in_the_wrong_units_is_pointed_out():
     [
         ("x0=1", "SERIES:PERIOD=VALUE"),
         ("xx0:2019-11=1", "did you mean `x0`"),
-        ("x0:2019Q4=1", "not one month of x0"),
+        ("x0:2019-12..2019-11=1", "ends before it starts"),
         ("x0:2019-11=nan", "not a number"),
         ("gdp:2019Q4=1", "the target's own outcome"),
         (["x0:2019-11=1", "x0:2019-11=2"], "assumed twice"),

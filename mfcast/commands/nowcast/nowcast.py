@@ -5,16 +5,18 @@ from datetime import date
 from typing import Unpack
 
 from mfcast.columns.forecasts import FORECASTS
-from mfcast.columns.nowcast import ANNUAL, EDGE, OBSERVED, SCENARIO
+from mfcast.columns.nowcast import ANNUAL, EDGE, OBSERVED
+from mfcast.columns.scenarios import SCENARIO
 from mfcast.commands.nowcast.annual import annual_table
 from mfcast.commands.nowcast.edge import edge_table
 from mfcast.commands.nowcast.observed import observed_table
 from mfcast.commands.nowcast.reported import Reported
-from mfcast.commands.nowcast.scenario import Scenario
+from mfcast.commands.nowcast.scenario import ScenarioSet
 from mfcast.commands.nowcast.unclipped import unclipped_notices
 from mfcast.commands.origins import nowcast_origins
 from mfcast.commands.outlook.choosing import choose_measure, to_year_end
 from mfcast.commands.outlook.describing import outlook_facts, outlook_notices
+from mfcast.commands.outlook.judgement import add_judgement
 from mfcast.commands.outlook.outlook import Outlook
 from mfcast.commands.outlook.tables import outlook_tables
 from mfcast.commands.recall import recall
@@ -42,7 +44,8 @@ def nowcast(
 
     Without `vintage`, the day is that on which the newest value became known. Files are written
     only if `output` is given. With `assume`, such as "PAYEMS:2019-11=152000", it returns the
-    scenario table instead, and records nothing in the history.
+    scenario table instead, and records nothing in the history. The config's `scenarios` are in
+    `results.scenario` and `results.scenario_outlook`.
     """
     with Run("nowcast", config, models, execution) as run:
         cut = recall(run, vintage)
@@ -50,26 +53,27 @@ def nowcast(
         origins = [o for one in run.targets for o in nowcast_origins(one, day, period, through)]
         choose_measure(run, measure, day)
         origins = to_year_end(run, origins)
-        scenario = Scenario(run, origins, assume) if assume else None
+        judgement = add_judgement(run, origins)
+        scenarios = ScenarioSet(run, origins, assume)
         outlook = Outlook(run, origins)
         made = run.forecast(origins, stale_on, outlook.rows)
         run.notices += outlook_notices(run, origins)
         run.notices += unclipped_notices(run, origins)
-        forecasts = made[FORECASTS.name]
         reported = Reported(run, cut, origins, made)
         tables = {
             **made,
             **reported.tables(execution),
             EDGE.name: edge_table(run, origins),
             ANNUAL.name: annual_table(outlook),
-            **(scenario.tables(outlook, forecasts) if scenario else {}),
+            **judgement,
             OBSERVED.name: observed_table(run, day),
         }
         tables |= outlook_tables(outlook, tables[FORECASTS.name])
-        if scenario is None:
+        tables |= scenarios.tables(outlook, tables)
+        if not assume:
             reported.record()
         facts = outlook_facts(run, origins, period, through)
-        results = run.finish(tables, vintage=day_label(day), outlook=facts)
-        if scenario is not None:
+        results = run.finish(tables, vintage=day_label(day), outlook=facts, **scenarios.facts)
+        if assume:
             return Results.of(SCENARIO.name, results.tables, results.warnings, results.run)
         return results

@@ -1,146 +1,144 @@
-"""What if: the nowcast with values that nobody has published."""
+"""What if: the outlook with values that nobody has published, beside the baseline."""
 
-import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mfcast.columns.forecasts import FORECASTS
-from mfcast.columns.nowcast import ASSUMPTIONS, SCENARIO, SCENARIO_ANNUAL
+from mfcast.columns.outlook import OUTLOOK, PUBLISHED, RISKS
+from mfcast.columns.scenarios import (
+    ASSUMED,
+    ASSUMPTIONS,
+    SCENARIO,
+    SCENARIO_ANNUAL,
+    SCENARIO_OUTLOOK,
+    SCENARIO_RISKS,
+)
 from mfcast.commands.nowcast.annual import annual_table
+from mfcast.commands.nowcast.assumptions import AssumedSeries, Assumption, assumed_series
+from mfcast.commands.nowcast.responding import passed_on, unresponsive
 from mfcast.commands.outlook.outlook import Outlook
-from mfcast.commands.outlook.tables import in_measure
-from mfcast.commands.run import Run
-from mfcast.design.distances import centre_and_spread
+from mfcast.commands.outlook.tables import outlook_tables
+from mfcast.commands.run import Run, Tables
 from mfcast.engine.inputs import Origin
-from mfcast.errors import ConfigError, suggest
+from mfcast.errors import ConfigError
 from mfcast.notices import Notice
-from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.results.tables import result_tables
 
-_FORM = "write SERIES:PERIOD=VALUE, such as PAYEMS:2019-11=152000."
-_FAR_OUT = 10  # standard deviations
 
+class ScenarioSet:
+    """The scenario of `assume`, if there is one, and those that the config names."""
 
-class _Assumption(NamedTuple):
-    series: str
-    period: int
-    value: float
+    def __init__(
+        self, run: Run, origins: Sequence[Origin], assume: str | Sequence[str] | None
+    ) -> None:
+        self._run, self._is_assumed = run, bool(assume)
+        written = {
+            name: [
+                Assumption(series, periods, value, ("scenarios", name, series, periods))
+                for series, path in paths.items()
+                for periods, value in path.items()
+            ]
+            for name, paths in run.config.scenarios.items()
+        }
+        if assume:
+            name = f"--{ASSUMED}" if ASSUMED in written else ASSUMED
+            texts = [assume] if isinstance(assume, str) else assume
+            written = {name: [Assumption.parse(text) for text in texts], **written}
+        with run.config.locating_errors():
+            self._scenarios = {name: Scenario(run, origins, own) for name, own in written.items()}
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """For run.json: each scenario's assumptions as written, and whether `assume` leads."""
+        used = {name: [list(a[:3]) for a in one.used] for name, one in self._scenarios.items()}
+        return {"scenarios": {"leads": self._is_assumed, "assumptions": used}} if used else {}
+
+    def tables(self, real: Outlook, baseline: Tables) -> Tables:
+        """Every scenario's tables, one below the other. `baseline` has those of the real data."""
+        parts: dict[str, list[pd.DataFrame]] = {}
+        for name, scenario in self._scenarios.items():
+            for table, rows in scenario.tables(real, baseline).items():
+                parts.setdefault(table, []).append(rows.assign(scenario=name))
+        notices = (notice for one in self._scenarios.values() for notice in one.notices)
+        self._run.notices += dict.fromkeys(notices)
+        return {
+            table: pd.concat([one for one in own if len(one)] or own[:1], ignore_index=True)
+            for table, own in parts.items()
+        }
 
 
 class Scenario:
     """Values in the data's own units, taken as published on the day of the nowcast."""
 
-    def __init__(self, run: Run, origins: Sequence[Origin], texts: str | Sequence[str]) -> None:
-        self._run, self._origins, self._day = run, origins, origins[0].day
-        assumptions = [
-            _parse(text, run.releases) for text in ([texts] if isinstance(texts, str) else texts)
-        ]
-        replaced: dict[str, SeriesReleases] = {}
-        for position, one in enumerate(assumptions):
-            series = replaced.get(one.series, run.releases[one.series])
-            if any(other[:2] == one[:2] for other in assumptions[:position]):
-                cause = f"{one.series} is assumed twice for {series.calendar.label(one.period)}."
-                raise ConfigError(cause, fix="give one value, and run again for the other.")
-            replaced[one.series] = _with_value(series, one, self._day)
-        self._releases = run.releases.replacing(replaced.values())
-        self._assumptions = pd.DataFrame([self._checked(one) for one in assumptions])
+    def __init__(self, run: Run, origins: Sequence[Origin], written: Sequence[Assumption]) -> None:
+        self._run, self._origins = run, origins
+        series = list(assumed_series(written, run.releases, origins[0].day))
+        rows = [row for one in series for row in one.rows()]
+        self._assumptions = pd.DataFrame(rows, columns=ASSUMPTIONS.header)
+        self.used = [assumption for one in series for assumption in one.used]
+        self.notices = [notice for one in series for notice in one.notices]
+        self._is_timely = any([self._comes_in_time(one) for one in series if one.values])  # noqa: C419
+        self._releases = run.releases.replacing(one.releases for one in series if one.values)
+        self._changed = [n for n in run.releases if self._releases[n] is not run.releases[n]]
+        read = [one.info.name for one in run.series_used]
+        for one in (one for one in series if one.values):
+            alone = run.releases.replacing([one.releases])
+            if all(alone[name] is run.releases[name] for name in read):
+                self.notices.append(Notice("assumed", "assumed, but read by no model", one.name))
 
-    def tables(self, real: Outlook, forecasts: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        """The forecasts under the assumptions, beside the `forecasts` from the real data."""
+    def tables(self, real: Outlook, baseline: Tables) -> Tables:
         run = self._run
         outlook = Outlook(run, self._origins, replace(run.inputs, releases=self._releases))
         made = result_tables(outlook.rows, run.releases, run.config.evaluation.release)
-        rows = in_measure(outlook, made[FORECASTS.name])
-        baseline = in_measure(real, forecasts)["forecast"]
-        for row in rows[rows["forecast"].isna() & baseline.notna()].itertuples():
+        own = outlook_tables(outlook, made[FORECASTS.name])
+        rows = _beside(own, baseline, FORECASTS.name, FORECASTS.keys)
+        for row in rows[rows["forecast"].isna() & rows["baseline"].notna()].itertuples():
             text = f"{row.model} failed under the assumptions ({row.status})"
-            run.notices.append(Notice("failed", text))
-        rows = rows.assign(baseline=baseline, impact=rows["forecast"] - baseline)
-        return {
-            SCENARIO.name: rows[SCENARIO.header],
+            self.notices.append(Notice("failed", text))
+        self.notices += passed_on(real, outlook)
+        self.notices += unresponsive(run, self._changed, rows) if self._is_timely else ()
+        paths = _beside(own, baseline, OUTLOOK.name, OUTLOOK.keys)
+        was = paths.merge(baseline[OUTLOOK.name], "left", list(OUTLOOK.keys))["source_y"]
+        is_assumed = (paths["source"] == PUBLISHED) & ((was != PUBLISHED) | (paths["impact"] != 0))
+        tables = {
+            SCENARIO.name: rows.reindex(columns=SCENARIO.header),
             SCENARIO_ANNUAL.name: annual_table(outlook),
-            ASSUMPTIONS.name: self._assumptions[ASSUMPTIONS.header],
+            SCENARIO_OUTLOOK.name: paths.assign(source=paths["source"].mask(is_assumed, ASSUMED)),
+            ASSUMPTIONS.name: self._assumptions,
         }
+        if RISKS.name in own:
+            risks = _beside(own, baseline, RISKS.name, RISKS.keys, "probability")
+            tables[SCENARIO_RISKS.name] = risks.drop(columns="outcome")
+        return tables
 
-    def _checked(self, one: _Assumption) -> dict[str, Any]:
-        run, series = self._run, self._releases[one.series]
-        label, cut = series.calendar.label(one.period), series.as_of(self._day)
-        what = f"{one.series} in {label}"
-        if all(one.series == o.target and one.period >= o.period for o in self._origins):
-            fix = "assume a predictor, or name a later period with --period."
-            raise ConfigError(f"no forecast can use {what}, the target's own outcome.", fix=fix)
-        at = np.array([cut.calendar.containing(series.calendar.end(one.period))])
-        value = float(cut.at(at)[0])
-        if math.isnan(value):
-            cause = f"the transform `{series.info.transform}` of {what} needs earlier values."
-            known = run.releases[one.series].levels_as_of(self._day)
-            fix = "assume the periods before it too"
-            if not known.is_empty:
-                fix += f": on that day, the newest published is {known.calendar.label(known.last)}"
-            raise ConfigError(cause, fix=f"{fix}.")
-        if all(used.info.name != one.series for used in run.series_used):
-            run.notices.append(Notice("assumed", "assumed, but read by no model", one.series))
-        centre, spread = centre_and_spread(cut.values)
-        levels = run.releases[one.series].levels_as_of(self._day)
-        if abs(value - centre) > _FAR_OUT * spread and not levels.is_empty:
-            text = (
-                f"{one.value:.10g} is far out for {what}; assume values in the data's units, "
-                f"before the transform (the newest is {levels.values[-1]:.10g})"
-            )
-            run.notices.append(Notice("assumed", text))
-        sample = run.config.sample
-        if sample.outliers == "treat" and abs(value - centre) > sample.outlier_sds * spread:
-            text = (
-                f"{what} is so far out that it is clipped, unless other series move as far; "
-                "for a stress test, add --set sample.outliers=keep"
-            )
-            run.notices.append(Notice("assumed", text))
-        return {
-            "series": one.series,
-            "period": label,
-            "assumed": one.value,
-            "value": value,
-            "unit": series.info.transformed_unit,
-        }
+    def _comes_in_time(self, one: AssumedSeries) -> bool:
+        """Whether any forecast of this run can use the series' values; if not, it says so."""
+        calendar, releases = one.releases.calendar, self._run.releases
+        first = one.first_given
+        what = f"{one.name} in {calendar.label(first)}"
+        if all(one.name == o.target and first >= o.period for o in self._origins):
+            cause = f"no forecast can use {what}, the target's own outcome"
+            fix = "assume a predictor, forecast a later period with --through, or use `judgement`"
+            if not one.used[0].key:  # but a named scenario must not stop the day's nowcast
+                raise ConfigError(f"{cause}.", fix=f"{fix}.")
+            self.notices.append(Notice("assumed", f"{cause}; {fix}"))
+            return False
+        if calendar.end(first - 1) >= max(
+            releases[o.target].calendar.end(o.period) for o in self._origins
+        ):
+            text = "assumed only after the periods that are forecast (add --through)"
+            self.notices.append(Notice("assumed", text, what))
+            return False
+        return True
 
 
-def _parse(text: str, releases: Releases) -> _Assumption:
-    match = re.fullmatch(r"(.+):([^:=]+)=([^:=]+)", text)
-    if match is None:
-        raise ConfigError(f"`{text}` is not an assumption.", fix=_FORM)
-    name, label, number = (part.strip() for part in match.groups())
-    if name not in releases:
-        raise ConfigError(f"there is no series `{name}` to assume.", fix=suggest(name, releases))
-    series = releases[name]
-    try:
-        periods = series.calendar.periods_in(label)
-    except ValueError:
-        periods = range(0)
-    if len(periods) != 1:
-        calendar = series.calendar
-        fix = f"write it as {calendar.label(int(series.periods[-1]))}."
-        raise ConfigError(f"`{label}` is not one {calendar.frequency.noun} of {name}.", fix=fix)
-    try:
-        value = float(number)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ConfigError(f"`{number}` in `{text}` is not a number.", fix=_FORM)
-    return _Assumption(name, periods[0], value)
-
-
-def _with_value(series: SeriesReleases, one: _Assumption, day: int) -> SeriesReleases:
-    kept = (series.periods != one.period) | (series.published < day)
-    return SeriesReleases.from_rows(
-        series.info,
-        series.calendar,
-        np.append(series.periods[kept], one.period),
-        np.append(series.published[kept], day),
-        np.append(series.values[kept], one.value),
-        series.has_vintages,
-    )
+def _beside(
+    own: Tables, baseline: Tables, table: str, keys: Sequence[str], column: str = "forecast"
+) -> pd.DataFrame:
+    """A table under a scenario, with the baseline's figure and the difference."""
+    theirs = baseline[table][[*keys, column]].rename(columns={column: "baseline"})
+    rows = own[table].merge(theirs.drop_duplicates(list(keys)), how="left", on=list(keys))
+    return rows.assign(impact=rows[column] - rows["baseline"])

@@ -19,7 +19,7 @@ from mfcast.design.lagged.joint_edge import (
     modelled_outcomes,
 )
 from mfcast.design.lagged.robust import winsorised_moments
-from mfcast.design.lagged.settings import Predictors
+from mfcast.design.lagged.settings import Predictors, Variance
 from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.regressions.adaptive_bridge.posterior import Bridge
@@ -38,7 +38,7 @@ _FORECAST_DF = 5
 _WIDENING = 1.1  # of the variance, since the variances are estimated but treated as known
 
 
-class AdaptiveBridge(Model, parts=[Predictors]):
+class AdaptiveBridge(Model, parts=[Predictors, Variance]):
     """An empirical-Bayes bridge regression on a jointly filled ragged edge.
 
     It shrinks each category of series as far as the data ask, lets slopes and the mean drift, and

@@ -1,0 +1,59 @@
+"""The tables of scenarios and of judgement."""
+
+from mfcast.columns.declaration import Columns, declare
+from mfcast.columns.forecasts import DISTRIBUTION, FORECASTS, POINT
+from mfcast.columns.nowcast import ANNUAL
+from mfcast.columns.outlook import OUTLOOK, RISKS
+
+# The name of the scenario of `--assume`, and the `source` of a figure that a scenario fixes.
+ASSUMED = "assumed"
+
+_NAME = Columns("scenario", str, "Its name; `assumed` for `--assume`")
+_BESIDE = Columns("baseline impact", float, "The figure without the assumptions, and their effect")
+
+SCENARIO = declare(
+    "scenario",
+    "The forecasts under each scenario.",
+    FORECASTS.keys,
+    *POINT,
+    _BESIDE,
+    *DISTRIBUTION,
+    _NAME,
+)
+SCENARIO_ANNUAL = declare(
+    "scenario_annual", "`annual.csv` under each scenario.", ANNUAL.keys, *ANNUAL.columns, _NAME
+)
+SCENARIO_OUTLOOK = declare(
+    "scenario_outlook",
+    "`outlook.csv` under each scenario. What it fixes has the source `assumed`.",
+    OUTLOOK.keys,
+    *OUTLOOK.columns,
+    _BESIDE,
+    _NAME,
+    extensible=True,
+)
+SCENARIO_RISKS = declare(
+    "scenario_risks",
+    "`risks.csv` under each scenario.",
+    RISKS.keys,
+    RISKS.columns[0],
+    _BESIDE,
+    _NAME,
+)
+ASSUMPTIONS = declare(
+    "assumptions",
+    "The values of each scenario.",
+    ("series", "period"),
+    Columns("assumed value", float, "In the data's units, and after the series' transform"),
+    Columns("unit", str, "The unit of `value`"),
+    Columns("given", str, "As written; empty for a period filled in on the way"),
+    _NAME,
+)
+JUDGEMENTS = declare(
+    "judgement",
+    "The judgement that was added (`backtest` writes it too).",
+    ("model", "target", "period"),
+    Columns("add", float, "The amount"),
+    Columns("unit why made", str, "Its unit, reason and day"),
+    Columns("based_on", str, "The model that it was added to"),
+)
