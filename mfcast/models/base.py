@@ -33,7 +33,8 @@ class Model(Settings):
     gives_coefficients: ClassVar[bool] = True
     gives_contributions: ClassVar[bool] = True
     has_tuning: ClassVar[bool] = False  # whether it tunes on `Task.for_tuning`
-    widens_in_shocks: ClassVar[bool] = False  # if not, the engine widens what extrapolates
+    # Whether it copes with a crisis itself. If so it sees one untreated, and is not widened for it.
+    widens_in_shocks: ClassVar[bool] = False
     gives_expectations: ClassVar[bool] = False  # whether it has `expectations` of its own
     is_detailed_in_nowcast: ClassVar[bool] = False  # whether `nowcast` sets `Task.detailed` too
     follows_measure: ClassVar[bool] = False  # run on the measure that is scored, if there is one

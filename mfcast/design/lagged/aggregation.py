@@ -53,8 +53,10 @@ def best_weights(candidates: list[Floats], lags: Floats, outcomes: Floats) -> Fl
     known = ~np.isnan(columns)
     counts = known.sum(axis=1, keepdims=True).clip(1)
     x = np.where(known, columns - np.nansum(columns, axis=1, keepdims=True) / counts, 0.0)
-    y = outcomes - outcomes.mean()
-    explained = (y @ x) ** 2 / np.maximum((x**2).sum(axis=1) * (y @ y), 1e-300)
+    y = np.where(known, outcomes[:, None], 0.0)
+    y = np.where(known, y - y.sum(axis=1, keepdims=True) / counts, 0.0)
+    squares = (x**2).sum(axis=1) * (y**2).sum(axis=1)
+    explained = (x * y).sum(axis=1) ** 2 / np.maximum(squares, 1e-300)
     unexplained = np.log(np.maximum(1 - explained, 1e-12)).mean(axis=0)
     unexplained[0] -= _CLEARLY_BETTER
     return candidates[int(unexplained.argmin())]
