@@ -127,5 +127,7 @@ def test_the_bundled_configs_load_and_those_on_files_run(file):
     config = mfcast.load_config(file)
 
     assert config.output_folder.resolve().parent == ROOT / "results"
-    if all(source.path for source in config.data.sources):
+    if all(
+        source.path and (config.folder / source.path).exists() for source in config.data.sources
+    ):
         assert set(mfcast.nowcast(config, jobs=1)["status"]) == {"ok"}

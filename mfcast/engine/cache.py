@@ -40,6 +40,8 @@ class Cache:
                 database.execute(touch, [today(), today(), *some])
             return found
 
+        if self._connection is None and not (self._path and self._path.exists()):
+            return {}  # so that a run which fails before its first fit leaves no file
         return self._transact(read) or {}
 
     def put(self, entries: Iterable[tuple[bytes, bytes]]) -> None:

@@ -36,7 +36,7 @@ class _AggregatedLags(LagSettings):
     basis: PerSeries[Basis] = Field("aggregate", description="How a series' lags become columns.")
 
 
-class _Lines(NamedTuple):
+class _QuantileFits(NamedTuple):
     """Each quantile's value where the design's columns are zero, and then its slopes."""
 
     coefficients: Floats  # (quantiles, 1 + columns)
@@ -94,7 +94,7 @@ class Quantile(Model, parts=[_AggregatedLags]):
             notices=(*forecast.notices, *([] if lines.converged else [warning])),
         )
 
-    def _lines(self, design: Design, levels: Floats) -> _Lines:
+    def _lines(self, design: Design, levels: Floats) -> _QuantileFits:
         parts = Components.of(design)
         n, p = parts.U.shape
         is_wide = p > 0 and n < _ROWS_PER_COEFFICIENT * (p + 1)
@@ -108,7 +108,7 @@ class Quantile(Model, parts=[_AggregatedLags]):
         )
 
 
-def _shrunk(design: Design, parts: Components, levels: Floats) -> _Lines:
+def _shrunk(design: Design, parts: Components, levels: Floats) -> _QuantileFits:
     """The quantiles of a ridge regression's left-out errors, whose width is not flattered."""
     slopes, errors = quick_ridge(design, parts)
     leading = slice(_MOST_COMPONENTS)
@@ -132,14 +132,14 @@ def _around(
     errors: Floats,
     levels: Floats,
     strength: float = 0.0,
-) -> _Lines:
+) -> _QuantileFits:
     """Lines through the quantiles of the `errors` of a regression with these `slopes`."""
     n, scale = errors.size, root_mean_square(errors)
     penalties = np.tile(n * strength * _unit_penalty(parts), (levels.size, 1))
     fitted, converged = fit_quantiles(_regressors(parts), errors / scale, levels, penalties)
     slopes = slopes + (scale * np.sqrt(n) * fitted[:, 1:] / parts.sizes) @ parts.axes
     intercepts = design.y.mean() + scale * fitted[:, 0] - slopes @ parts.centre
-    return _Lines(np.column_stack((intercepts, slopes)), strength, converged)
+    return _QuantileFits(np.column_stack((intercepts, slopes)), strength, converged)
 
 
 def _regressors(parts: Components) -> Floats:
@@ -171,7 +171,7 @@ def _completion(levels: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
     return probabilities, with_tails, -np.diff([1.0, *steps[1:], 0.0])
 
 
-def _table(design: Design, levels: Floats, lines: _Lines) -> ColumnTable:
+def _table(design: Design, levels: Floats, lines: _QuantileFits) -> ColumnTable:
     tables = [linear_forecast(design, c[1:], 1.0, c[0]).coefficients for c in lines.coefficients]
     columns = ("series", "lag", "coefficient")
     return {

@@ -151,7 +151,9 @@ class _Fit:
     def forecast(self) -> Forecast:
         own = self.spread**2 * float(self.posterior.covariance[self.summed, self.summed].sum())
         edge = sum(edge.sensitivity(self.lag_slopes).variance for edge in self.edges)
-        sd = self.unit * math.sqrt(_WIDENING * self.calibration * (own + edge))
+        # Small recent errors of the bridge do not make unpublished months any more certain.
+        variance = self.calibration * own + max(self.calibration, 1.0) * edge
+        sd = self.unit * math.sqrt(_WIDENING * variance)
         mean, baseline = self.in_units(self.centre), self.in_units(self.usual)
         # Logs add up, so each part of the move from the baseline keeps its share of it.
         move = self.centre - self.usual
