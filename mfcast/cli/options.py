@@ -31,7 +31,7 @@ Jobs = Annotated[
     int | None,
     Option(metavar="N", min=1, help="Worker processes. Default: all cores for a long run."),
 ]
-Models = Annotated[str | None, Option(metavar="A,B", help="Run only these models of the config.")]
+Models = Annotated[str | None, Option(metavar="A,B", help="Run only these models, or other kinds.")]
 Set = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key: sample.window=40. Repeatable."),

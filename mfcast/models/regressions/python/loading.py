@@ -18,7 +18,7 @@ from mfcast.errors import ConfigError
 
 _SEEDS = ("random_state", "seed", "random_seed")
 _THREADS = ("n_jobs", "nthread", "num_threads", "thread_count")
-_FORMS = "name a class, such as sklearn.linear_model.Ridge, or mine.Model for mine.py beside this."
+_FORMS = "name a class, such as sklearn.linear_model.Ridge, or mine.Model for a file mine.py."
 
 
 class UserEstimator:
