@@ -171,3 +171,17 @@ def test_the_nowcast_shows_its_range_and_leads_with_the_full_model():
     assert [shown[n] for n in ("Real", "financial", "nothing")] == pytest.approx(
         made["forecast"].tolist(), abs=0.005
     )
+
+
+def test_a_large_search_keeps_every_forecast_but_shows_few():
+    lambdas = np.geomspace(1e-3, 1e3, 13).tolist()
+    large = config({"r": {"kind": "ridge", "vary": {"lambda": lambdas}}, "alone": "ridge"})
+
+    made = mfcast.backtest(large | {"backtest": BACKTEST | {"first": "2014Q1"}}, jobs=1)
+
+    winner = made.set_index("model")["rmsfe"].drop("alone").idxmin()
+    table = next(b for b in made.document.sections[0].blocks if isinstance(b, Table))
+    shown = {cell for row in table.rows for cell in row if cell.startswith("r[")}
+    assert shown == {winner, made.run["benchmark"], "r[lambda=1000.0]"}
+    assert len(made) == 14
+    assert set(made.coefficients["model"]) == set(made.contributions["model"]) == {"alone"}
