@@ -30,3 +30,17 @@ IMPACTS = declare(
     Columns("origin category", str, "The week's last day, and a category or `retuning`"),
     Columns("impact", float, "The change in the nowcast"),
 )
+LATEST = declare(
+    "latest",
+    "In `nowcast`, the newest value and next release of the target and of its weightiest series.",
+    ("target", "series", "period"),
+    Columns("published value", float, "In the data's units, and after the series' transform"),
+    Columns("next_period day day_source", str, "The next release, as in `upcoming.csv`"),
+)
+HEAT = declare(
+    "heat",
+    "In `nowcast`, the heat map of the last twelve months.",
+    ("target", "category", "month"),
+    Columns("score", float, "Its series' mean distance from normal in sds, signed as the target"),
+    Columns("n", int, "The number of series published"),
+)

@@ -225,6 +225,9 @@ class Run(ExitStack):
                     "frequency": one.calendar.frequency,
                     "year_starts": getattr(one.calendar, "first_month", 1),
                     "unit": one.info.transformed_unit,
+                    "transform": str(one.info.transform),
+                    "stored_as": str(one.info.stored_as),
+                    "stored_unit": one.info.unit,
                     "has_vintages": one.has_vintages,
                     **self.series_facts.get(one.info.name, {}),
                 }

@@ -14,6 +14,7 @@ from mfcast.reports.components import component_news_section, components_section
 from mfcast.reports.document import Document, Medium, Section, Text
 from mfcast.reports.factors import factor_sections
 from mfcast.reports.fit import fit_summary, model_sections
+from mfcast.reports.indicators import MOST_TARGETS, stale_alert
 from mfcast.reports.judgement import judgement_scores_section, judgement_section
 from mfcast.reports.monthly import monthly_section
 from mfcast.reports.news import news_sections
@@ -52,7 +53,6 @@ _TITLES = {
     "fit": "Model fit",
     "evaluate": "Forecast evaluation",
 }
-_MOST_TARGETS = 3
 
 
 def compose(
@@ -62,13 +62,15 @@ def compose(
     command, everything = run["command"], _targets(tables, run, target, model)
     targets = [one for one in everything if one.models]
     is_scored = "summary" in tables
-    if len(targets) <= _MOST_TARGETS:
+    if len(targets) <= MOST_TARGETS:
         sections = [section for one in targets for section in _sections(one)]
         sections += [backtest_overview(targets)] if is_scored and len(targets) > 1 else []
     else:
         first, *others = targets
         if is_scored:
             sections = [backtest_overview(targets, with_notes=True), *_sections(first, "page")]
+        elif command == "nowcast" and "scenario" not in tables:
+            sections = [nowcast_overview(targets), *_sections(first, "page")]
         else:
             sections = [nowcast_overview(targets)] if "forecasts" in tables else []
             sections += _sections(first)
@@ -79,6 +81,8 @@ def compose(
     sections = [*sections, *failed] or [_no_forecast(ReportData(tables, run, "No forecast"))]
     recessions = run["config"].get("recessions", ())
     sections = [with_recessions(section, recessions) for section in sections]
+    if not is_scored and (alert := stale_alert(run)):
+        sections[0] = replace(sections[0], blocks=[alert, *sections[0].blocks])
     return Document(_TITLES.get(command, command.capitalize()), sections)
 
 

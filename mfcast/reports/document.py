@@ -14,6 +14,7 @@ Medium = Literal["page", "terminal"]
 class Text:
     text: str
     only: Medium | None = None
+    is_alert: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Table:
         On the page, take the width of a chart however many columns there are.
     unwrapped
         In the terminal, keep each row on one line. This also prints long tables quickly.
+    shades
+        Makes a heat map on the page: from -1 to 1, for each cell after the first of its row.
     """
 
     title: str
@@ -53,6 +56,7 @@ class Table:
     narrow: bool = False
     unwrapped: bool = False
     only: Medium | None = None
+    shades: list[list[float]] | None = None
 
     @property
     def is_text(self) -> list[bool]:

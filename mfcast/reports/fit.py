@@ -11,7 +11,7 @@ from mfcast.errors import listing
 from mfcast.models.regressions.linear import INTERCEPT
 from mfcast.reports.document import Chart, Section, Table, Text
 from mfcast.reports.estimation import indicator_releases, link_intervals, penalty_traces
-from mfcast.reports.nowcast import answer
+from mfcast.reports.phrases import answer
 from mfcast.reports.plots import Bar, Bars, HeatMap, Line, Lines, Network, Ticks
 from mfcast.reports.report_data import ReportData
 from mfcast.reports.wording import MISSING, figure, places_of, time_ticks

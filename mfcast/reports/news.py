@@ -6,10 +6,13 @@ import pandas as pd
 
 from mfcast.columns.forecasts import BASELINE
 from mfcast.columns.nowcast import RETUNING, SETTINGS
+from mfcast.errors import listing
 from mfcast.reports.document import Block, Chart, Section, Table, Text
+from mfcast.reports.phrases import period_words, short_day, target_digits, with_unit
 from mfcast.reports.plots import Bar, Bars, Line, Lines
+from mfcast.reports.published_units import PublishedUnits
 from mfcast.reports.report_data import ReportData, largest
-from mfcast.reports.wording import Digits, figure, legible, long_day, places_of, spaced_ticks
+from mfcast.reports.wording import legible, long_day, places_of, spaced_ticks
 
 _MODEL_STEPS = {
     BASELINE: "Baseline re-estimated",
@@ -27,7 +30,7 @@ def waterfall(
     data: ReportData, first: str, steps: list[tuple[str, float]], last: tuple[str, float]
 ) -> Bars:
     """Steps that end at `last`, a label and a level. `first` labels the level they start from."""
-    digits = _step_digits(data, steps)
+    digits = data.digits
     level = last[1] - sum(step for _, step in steps)
     bars = [Bar(first, level, level, digits(level), level=True)]
     for label, step in steps:
@@ -38,14 +41,20 @@ def waterfall(
 
 
 def news_chart(data: ReportData, now: pd.Series, moves: pd.DataFrame, since: str) -> Chart | None:
-    """`moves` has series, category and change; `now` is the forecast that they lead to."""
-    if moves.empty or not moves["change"].any():
+    """`moves` has series, category and change; `now` is the forecast that they lead to.
+
+    There is no chart of a move that rounds to zero, unless large steps cancel in it.
+    """
+    if moves.empty:
         return None
-    steps = _steps(data, moves, _MOST_BARS)
+    steps, brief = steps_of(data, moves, _MOST_BARS), target_digits(data)
+    is_still = data.digits(moves["change"].sum()) == data.digits(0.0)
+    if not steps or (is_still and all(brief(step) == brief(0.0) for _, step in steps)):
+        return None
     last = (long_day(now["origin"]), float(now["forecast"]))
     return Chart(
         "news",
-        f"What moved the {now['period']} nowcast since {long_day(since)}",
+        f"What moved the {period_words(now['period'])} nowcast since {long_day(since)}",
         f"The steps add up to the change in the forecast of {now['model']}.",
         waterfall(data, long_day(since), steps, last),
     )
@@ -53,24 +62,20 @@ def news_chart(data: ReportData, now: pd.Series, moves: pd.DataFrame, since: str
 
 def moves_table(data: ReportData, title: str, moves: pd.DataFrame, most: int) -> Table:
     """The steps of `news_chart`, for the terminal."""
-    steps = _steps(data, moves, most)
-    signed = _step_digits(data, steps).signed
+    steps = steps_of(data, moves, most)
+    signed = data.digits.signed
     rows = [[label, signed(step)] for label, step in [*steps, ("Total", moves["change"].sum())]]
     return Table(title, "", ["Category", "Change"], rows, only="terminal")
 
 
-def _steps(data: ReportData, moves: pd.DataFrame, most: int) -> list[tuple[str, float]]:
+def steps_of(data: ReportData, moves: pd.DataFrame, most: int) -> list[tuple[str, float]]:
     labels = [
         data.category(series) if data.fact(series, "frequency") else _model_step(category, series)
         for series, category in zip(moves["series"], moves["category"], strict=True)
     ]
-    return largest(moves["change"].groupby(pd.Index(labels)).sum(), most, "{} others")
-
-
-def _step_digits(data: ReportData, steps: list[tuple[str, float]]) -> Digits:
-    """More decimals than usual in a quiet week, whose steps would all read 0.00."""
-    most = max((abs(step) for _, step in steps), default=0.0)
-    return Digits(10 * most) if 0 < most < data.digits.typical / 20 else data.digits
+    totals = moves["change"].groupby(pd.Index(labels)).sum()
+    n_visible = sum(data.digits(total) != data.digits(0.0) for total in totals)
+    return largest(totals, min(most, max(n_visible, 1)), "{} others")
 
 
 def _model_step(category: object, series: object) -> str:
@@ -91,18 +96,20 @@ def path_chart(data: ReportData, period: str, path: pd.DataFrame) -> Chart | Non
         if len(rows) > 1 and len(lines) < _MOST_LINES:
             x, y = places_of(rows["origin"]), rows["forecast"].tolist()
             lines.append(Line(legible(model), x, y, "other" if lines else "main"))
-    if not lines:
+    if not any(len(set(map(data.digits, line.y))) > 1 for line in lines):
         return None
     return Chart(
         "path",
-        f"The nowcast for {period} so far",
+        f"The nowcast for {period_words(period)} so far",
         "Each point uses only what had been published by its day.",
-        Lines(lines, data.scale, ticks=spaced_ticks(places_of(days), days)),
+        Lines(
+            lines, data.scale, ticks=spaced_ticks(places_of(days), [short_day(day) for day in days])
+        ),
     )
 
 
 def news_sections(data: ReportData) -> Iterator[Section]:
-    since, digits = data.run["from"], data.digits
+    since, digits = data.run["from"], target_digits(data)
     own = data.rows("path", model=data.headline)
     for period, path in own.groupby("period"):
         now = path.sort_values("origin").iloc[-1]
@@ -110,10 +117,11 @@ def news_sections(data: ReportData) -> Iterator[Section]:
         change = 0.0 if news.empty else float(news["impact"].sum())
         before, after = digits(now["forecast"] - change), digits(now["forecast"])
         verb = "rose" if change > 0 else "fell"
-        moved = f"stayed at {after}" if before == after else f"{verb} from {before} to {after}"
+        moved = "stayed at" if before == after else f"{verb} from {before} to"
         sentences = [
             f"Between {long_day(since)} and {long_day(now['origin'])}, the nowcast of "
-            f"{data.name} for {period} {moved}{data.in_unit}.",
+            f"{data.name} for {period_words(period, in_full=True)} {moved} "
+            f"{with_unit(data, after)}.",
             f"{data.credit}.",
         ]
         if now["origin"] < data.run["to"]:
@@ -122,7 +130,6 @@ def news_sections(data: ReportData) -> Iterator[Section]:
         blocks: list[Block | None] = [
             news_chart(data, now, moves, since),
             path_chart(data, period, paths),
-            _changes(data, paths),
         ]
         if news.empty:
             blocks.append(Text(f"Nothing that {data.headline} reads was published in between."))
@@ -131,14 +138,15 @@ def news_sections(data: ReportData) -> Iterator[Section]:
         else:
             shifts = data.settings(data.headline).get("ragged_edge") == "shift"
             blocks += [
+                moves_table(data, "What moved it", moves, most=10),
                 _releases(data, news),
                 Text(_SHIFT_NOTE) if shifts else None,
-                moves_table(data, "", moves, most=10),
                 _path_table(data, path),
             ]
         if len(data.models) > 1:
+            blocks.append(_changes(data, paths))
             blocks.append(Text("For another model's releases, add --models NAME.", "terminal"))
-        yield Section(f"{data.title}, {period}", sentences, blocks)
+        yield Section(f"{data.title}, {period_words(period)}", sentences, blocks)
 
 
 def _changes(data: ReportData, paths: pd.DataFrame) -> Table:
@@ -147,16 +155,24 @@ def _changes(data: ReportData, paths: pd.DataFrame) -> Table:
         data.digits,
     )
     rows = [
-        [model, digits(a), digits(b), digits.signed(b - a)] for model, a, b in ends.itertuples()
+        [model + " *" * (model == data.headline), digits(a), digits(b), digits.signed(b - a)]
+        for model, a, b in ends.itertuples()
     ]
-    headers = ["Model", data.run["from"], paths["origin"].max(), "Change"]
-    return Table("Each model's change", "", headers, rows, "l", ends.index.get_loc(data.headline))
+    headers = ["Model", *map(short_day, (data.run["from"], paths["origin"].max())), "Change"]
+    return Table(
+        "Each model's change",
+        "* The headline.",
+        headers,
+        rows,
+        "l",
+        ends.index.get_loc(data.headline),
+    )
 
 
 def _path_table(data: ReportData, path: pd.DataFrame) -> Table:
     last = len(path) - 1
     shown = path.iloc[sorted({round(i * last / (_MOST_DAYS - 1)) for i in range(_MOST_DAYS)})]
-    rows = [[row.origin, data.digits(row.forecast)] for row in shown.itertuples()]
+    rows = [[period_words(row.origin), data.digits(row.forecast)] for row in shown.itertuples()]
     return Table("", "", ["Day", "Nowcast"], rows, only="terminal")
 
 
@@ -165,27 +181,40 @@ def _releases(data: ReportData, news: pd.DataFrame) -> Table:
     shown = releases.loc[releases["impact"].abs().nlargest(_MOST_RELEASES).index]
     if len(releases) > _MOST_RELEASES:
         shown = shown[shown["impact"].map(signed) != signed(0.0)]
-    rows, has_weights = [], "weight" in shown and bool(shown["weight"].notna().any())
+    rows = []
     for row in shown.itertuples():
-        digits = Digits(pd.Series([row.value, row.expected]).abs().max())
-        release = f"{data.label(row.series)}, {row.data_period.rpartition('..')[2]}"
+        release = (
+            f"{data.describe(row.series)}, {period_words(row.data_period.rpartition('..')[2])}"
+        )
         release += f", {row.type}" * (row.type != "new")
         release += f" ({row.n_values:.0f} values)" * bool(row.n_values > 1)
-        figures = [digits(row.value), digits(row.expected)]
-        figures += [figure(row.weight, ".3g")] if has_weights else []
-        day = row.day + " ~" * (getattr(row, "day_assumed", False) is True)
+        figures = PublishedUnits.of(data, row.series).beside_expected(
+            row.published, row.value, row.expected, is_revision=row.type != "new"
+        )
+        day = short_day(row.day) + " ~" * (getattr(row, "day_assumed", False) is True)
         rows.append([release, day, *figures, signed(row.impact)])
+    notes = _release_notes(data, shown)
     rest, retuning = releases.drop(shown.index), news.drop(releases.index)
     others = [(_MODEL_STEPS[kind], part) for kind, part in retuning.groupby("type")]
     for label, part in ((f"{len(rest)} more", rest), *others):
         if len(part):
-            rows.append([label, "", "", "", *[""] * has_weights, signed(part["impact"].sum())])
-    return Table(
-        f"The releases that moved {data.headline} most",
-        "Values are those of the transformed series. For a revision, the value expected is the "
-        "one that it replaced. A day marked ~ is assumed from the release lag. "
-        "news.csv has every release.",
-        ["Release", "Published", "Value", "Expected", *["Weight"] * has_weights, "Impact"],
-        rows,
-        "ll",
-    )
+            rows.append([label, "", "", "", signed(part["impact"].sum())])
+    headers = ["Release", "Day", "Value", "Expected", "Impact"]
+    return Table(f"The releases that moved {data.headline} most", notes, headers, rows, "ll")
+
+
+def _release_notes(data: ReportData, shown: pd.DataFrame) -> str:
+    notes = ["Values are as published, with their change in brackets; a count shows its change."]
+    raw = [name for name in shown["series"].unique() if not PublishedUnits.of(data, name).is_known]
+    if raw:
+        notes.append(f"Shown after the transform: {listing(map(data.describe, raw), most=3)}.")
+    if (shown["type"] != "new").any():
+        notes.append("For a revision, the value expected is the one that it replaced.")
+    if "day_assumed" in shown and shown["day_assumed"].eq(True).any():
+        notes.append("~ The day is assumed from the release lag.")
+    if (shown["surprise"] * shown["impact"] < 0).any():
+        notes.append(
+            "An impact can oppose its surprise: the series may weigh negatively, and each release "
+            "also changes the estimates."
+        )
+    return " ".join([*notes, "news.csv has every release."])

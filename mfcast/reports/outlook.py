@@ -7,55 +7,106 @@ import pandas as pd
 from mfcast.columns.outlook import PUBLISHED
 from mfcast.panel.measures import ADJUSTED, GROWTH_MEASURES, YEARLY_MEASURES
 from mfcast.panel.periods import period_span
-from mfcast.reports.document import Block, Chart, Section, Table, Text
+from mfcast.reports.document import Chart, Table, Text
 from mfcast.reports.fan import fan_chart
+from mfcast.reports.phrases import (
+    answer,
+    brief_digits,
+    period_words,
+    target_digits,
+    year_words,
+)
 from mfcast.reports.report_data import ReportData
-from mfcast.reports.risks import risks_table
-from mfcast.reports.wording import MISSING, Digits, figure
+from mfcast.reports.wording import MISSING, Digits, count, figure, plain_unit
 
 _MONTHS_IN_FULL = 3  # after these, only the last month of each quarter is shown
 _MOST_DAYS_OR_WEEKS = 12
 _HEADERS = {"level": "Level", "diff": "Change", "yoy": "On the year", "annual_mean": "Mean level"}
+_COLUMNS = ["Period", "Forecast", "68% interval", "90% interval"]
 
 
-def outlook_section(data: ReportData) -> Iterator[Section]:
-    """Leads a nowcast that was asked for a path, in place of a table for each period."""
-    if not data.shows_path or measure_rows(data, main := main_measure(data)).empty:
-        return
-    ahead = rows_ahead(data, measure_rows(data, main))
-    yearly = "annual" if is_growth(main) else "annual_mean"
-    sentences = [_answer(data, main, ahead.iloc[0])] if len(ahead) else []
-    sentences += [*_year_sentences(data, yearly), f"{data.credit}."]
-    blocks: list[Block | None] = [_table(data, main, yearly), risks_table(data)]
-    if data.with_charts:
-        for measure in dict.fromkeys([main, *_beside(data, main)[:1]]):
-            blocks.append(measure_fan(data, measure))
-    blocks += [*map(Text, data.outlook["notes"]), *data.failures]
-    yield Section(f"{data.title}: the outlook", sentences, blocks)
+class HeadlineOutlook:
+    """The headline's periods and years.
+
+    They come from outlook.csv, or else from the forecasts alone: for the results of 0.1.0, and for
+    periods that are published or too far ahead.
+    """
+
+    def __init__(self, data: ReportData) -> None:
+        self._data = data
+        self._own = data.forecasts[data.forecasts["model"] == data.headline].sort_values("period")
+        own_measure = data.fact(data.target, "measure") or data.outlook.get("modelled", "")
+        self._main: str = main_measure(data) if data.shows_path else own_measure
+        self._yearly = "annual" if is_growth(self._main) else "annual_mean"
+        rows = measure_rows(data, self._main)
+        self._ahead = rows_ahead(data, rows) if len(rows) else rows
+        self._is_whole = len(self._ahead) > 0 and (
+            data.shows_path or set(self._own["period"]) <= set(self._ahead["period"])
+        )
+        self._is_path = self._is_whole and data.shows_path
+
+    def sentences(self) -> list[str]:
+        data, first = self._data, self._own.iloc[0]
+        if self._is_path:
+            opening = answer(data, self._ahead.iloc[0], data.outlook["units"][self._main])
+            return [opening, *_year_sentences(data, self._yearly)]
+        years = () if self._main in YEARLY_MEASURES else annual_growth(data, data.rows("annual"))
+        return [answer(data, first), *_other_measures(data, first["period"]), *years]
+
+    def table(self) -> Table:
+        data = self._data
+        if self._is_whole:
+            return _table(data, self._main, self._yearly)
+        digits = target_digits(data)
+        rows = [
+            [
+                period_words(row.period),
+                digits(row.forecast),
+                digits.span(row.q16, row.q84),
+                digits.span(row.q05, row.q95),
+            ]
+            for row in self._own.itertuples()
+        ]
+        caption = f"Unit: {plain_unit(data.unit, data.noun)}." if data.unit else ""
+        return Table("Outlook", caption, _COLUMNS, rows, main_row=0)
+
+    def fans(self) -> list[Chart | None]:
+        data = self._data
+        if not self._is_path:
+            return [fan_chart(data, data.rows("observed"), self._own, data.scale)]
+        return [
+            measure_fan(data, measure) for measure in (self._main, *_beside(data, self._main)[:1])
+        ]
 
 
 def left_out(data: ReportData) -> list[Text]:
-    """Why a plain nowcast lacks some figures. The terminal would repeat it every morning."""
+    """Why some figures are lacking. Under a plain nowcast, the terminal would repeat it daily."""
+    if data.shows_path:
+        return [Text(note) for note in data.outlook["notes"]]
     notes = [*data.outlook.get("notes", ()), data.outlook.get("no_annual")]
     return [Text(note, "page") for note in notes if note]
 
 
-def annual_range(data: ReportData) -> Iterator[str]:
-    """The range of each year's growth, where the forecasts reach the year's end."""
-    years = measure_rows(data, "annual") if data.outlook else pd.DataFrame()
-    for row in rows_ahead(data, years).dropna(subset="q16").itertuples() if len(years) else ():
-        low, high = (figure(edge, ".1f") for edge in (row.q16, row.q84))
-        if low != high:
-            yield f"The 68% interval for {row.period} is {low}% to {high}%."
+def annual_growth(data: ReportData, years: pd.DataFrame) -> Iterator[str]:
+    """A sentence for each year whose growth the headline's forecasts imply."""
+    for own in years[years["model"] == data.headline].itertuples() if len(years) else ():
+        if pd.notna(own.growth):
+            rest = data.noun if own.n_flat == 1 else count(own.n_flat, data.noun)
+            yield (
+                f"The forecasts imply growth of {figure(own.growth, '.1f')}% in "
+                + year_words(data, own.year)
+                + f", if the level stays flat in its last {rest}" * (own.n_flat > 0)
+                + "."
+            )
 
 
-def other_measures(data: ReportData, period: str) -> Iterator[str]:
+def _other_measures(data: ReportData, period: str) -> Iterator[str]:
     """What one period's forecast means for the level and for growth on the year."""
     if not data.outlook:
         return
     modelled, parts = data.outlook["modelled"], []
     shown = data.fact(data.target, "measure") or modelled
-    for measure in ("level", "yoy") if is_growth(modelled) else ("level",):
+    for measure in ("yoy", "level") if is_growth(modelled) else ("level",):
         for row in measure_rows(data, measure).itertuples() if measure != shown else ():
             if row.period == period and row.source != PUBLISHED:
                 digits = _digits(data, measure)
@@ -100,23 +151,14 @@ def measure_rows(data: ReportData, measure: str) -> pd.DataFrame:
 def rows_ahead(data: ReportData, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows after the newest published period. A bridged hole lies before it."""
     newest = period_span(data.outlook["newest"])[1]
-    return rows[[period_span(period)[1] > newest for period in rows["period"]]]
+    return rows.loc[[period_span(period)[1] > newest for period in rows["period"]]]
 
 
 def _digits(data: ReportData, measure: str) -> Digits:
-    """One digit fewer than elsewhere: a briefing rounds to about a tenth of the uncertainty."""
     rows = measure_rows(data, measure)
-    spread = rows["sd"][rows["sd"] > 0].median()
-    return Digits(10 * spread if spread > 1e-50 else rows["forecast"].abs().max())
-
-
-def _answer(data: ReportData, measure: str, row: pd.Series) -> str:
-    digits, unit = _digits(data, measure), data.outlook["units"][measure]
-    interval = f", with a 68% interval of {digits.span(row['q16'], row['q84'])}"
-    return (
-        f"{data.name} {data.during(row['period'])} is estimated at {digits(row['forecast'])}"
-        f"{f' ({unit})' if unit else ''}{interval if pd.notna(row['q16']) else ''}, "
-        f"{data.as_of(row['origin'])}."
+    ahead = rows_ahead(data, rows)
+    return brief_digits(
+        data.outlook["units"].get(measure, ""), data.noun, rows if ahead.empty else ahead.head(1)
     )
 
 
@@ -125,8 +167,10 @@ def _year_sentences(data: ReportData, yearly: str) -> Iterator[str]:
     if years.empty or main_measure(data) == yearly:
         return
     digits, sign = _digits(data, yearly), "%" * (yearly == "annual")
-    ahead = years[years["source"] != PUBLISHED].head(2)
-    figures = [f"{digits(row.forecast)}{sign} in {row.period}" for row in ahead.itertuples()]
+    ahead = rows_ahead(data, years).head(2)
+    figures = [
+        f"{digits(row.forecast)}{sign} in {period_words(row.period)}" for row in ahead.itertuples()
+    ]
     if figures:
         yield f"{'Annual growth' if sign else 'The annual mean'} is put at {' and '.join(figures)}."
 
@@ -149,16 +193,32 @@ def thinned(data: ReportData, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _table(data: ReportData, main: str, yearly: str) -> Table:
-    beside, units = _beside(data, main), data.outlook["units"]
-    rows = _cells(data, thinned(data, measure_rows(data, main)), main, beside)
-    caption = f"The forecast is {described(main, units[main])}."
-    if main not in YEARLY_MEASURES and len(years := measure_rows(data, yearly)):
+    beside, unit = _beside(data, main), plain_unit(data.outlook["units"][main], data.noun)
+    shown = thinned(data, measure_rows(data, main))
+    rows, caption = _cells(data, shown, main, beside), f"Unit: {unit}." * bool(unit)
+    if main not in YEARLY_MEASURES and data.noun != "year":
         of_years = ["annual_mean" if one == "level" else "" for one in beside]
-        rows += _cells(data, years, yearly, of_years) if data.noun != "year" else []
-        what = "the growth of its mean level" if yearly == "annual" else "its mean level"
-        caption += f" For a year, it is {what}." * (data.noun != "year")
-    headers = ["Period", "Forecast", "68% interval", "90% interval", *map(_HEADERS.get, beside)]
-    return Table("Outlook", caption, list(map(str, headers)), rows)
+        years = _cells(data, measure_rows(data, yearly), yearly, of_years)
+        years += [] if data.shows_path else _carry_overs(data, len(beside))
+        what = "the % change of its mean level" if yearly == "annual" else "its mean level"
+        rows, caption = rows + years, caption + f" A year shows {what}." * bool(years)
+    headers = [*_COLUMNS, *(_HEADERS[one] for one in beside)]
+    first = len(shown) - len(rows_ahead(data, shown))
+    return Table("Outlook", caption.strip(), headers, rows, main_row=first, narrow=True)
+
+
+def _carry_overs(data: ReportData, n_beside: int) -> list[list[str]]:
+    """The years whose last periods are not forecast, but held flat."""
+    return [
+        [
+            year_words(data, row.year),
+            figure(row.growth, ".1f"),
+            "carry-over",
+            *[""] * (1 + n_beside),
+        ]
+        for row in data.rows("annual", model=data.headline).itertuples()
+        if row.n_flat
+    ]
 
 
 def described(measure: str, unit: str) -> str:
@@ -170,6 +230,8 @@ def described(measure: str, unit: str) -> str:
 def _cells(
     data: ReportData, rows: pd.DataFrame, measure: str, beside: Sequence[str]
 ) -> list[list[str]]:
+    if rows.empty:
+        return []
     digits, columns = _digits(data, measure), []
     for other in beside:
         found = measure_rows(data, other)
@@ -177,7 +239,7 @@ def _cells(
         columns.append(dict(zip(found["period"], figures, strict=True)))
     return [
         [
-            row.period,
+            period_words(row.period),
             digits(row.forecast),
             "published" if row.source == PUBLISHED else digits.span(row.q16, row.q84),
             "" if row.source == PUBLISHED else digits.span(row.q05, row.q95),
@@ -193,6 +255,6 @@ def measure_fan(data: ReportData, measure: str) -> Chart | None:
     ahead = rows_ahead(data, rows)
     if measure == (data.fact(data.target, "measure") or data.outlook["modelled"]):
         past = data.rows("observed")
-    scale = data.outlook["units"][measure] or data.name
+    scale = plain_unit(data.outlook["units"][measure], data.noun) or data.name
     name = "fan" if measure == main_measure(data) else f"fan-{measure}"
     return fan_chart(data, past, ahead, scale, name) if len(ahead) else None

@@ -12,12 +12,13 @@ from mfcast.config.variants import MOST_IN_FULL, NOTHING, WITHOUT
 from mfcast.models.registry import KINDS, model_class
 from mfcast.panel.periods import Frequency
 from mfcast.reports.document import Text
-from mfcast.reports.wording import Digits, legible, long_day
+from mfcast.reports.wording import Digits, is_growth_rate, legible, long_day, plain_unit
 
 Tables = Mapping[str, pd.DataFrame]
 
 # Unless the user names a headline model, the first of these that has a forecast leads.
 ROLE_ORDER = {"combination": 0, "model": 1, "benchmark": 2, "external": 2}
+_SUREST_GROWTH = 0.03  # points
 # A report in another measure leaves these tables out.
 _IN_MODELLED_UNITS = ("contributions", "moves", "path")
 
@@ -163,12 +164,12 @@ class ReportData:
 
     @property
     def in_unit(self) -> str:
-        return f" ({self.unit})" if self.unit else ""
+        return f" ({plain_unit(self.unit, self.noun)})" if self.unit else ""
 
     @property
     def scale(self) -> str:
         """The label of an axis that carries the target."""
-        return self.unit if " " in self.unit else self.name + self.in_unit
+        return plain_unit(self.unit, self.noun) if " " in self.unit else self.name + self.in_unit
 
     def as_of(self, day: str) -> str:
         return f"from the data published by {long_day(day)}"
@@ -185,8 +186,13 @@ class ReportData:
 
     @cached_property
     def digits(self) -> Digits:
-        """How to round the target's values: by the forecasts' sd, or else by their size."""
+        """How to round the target's values: by the forecasts' sd, or else by their size.
+
+        Growth rates get two decimals, unless they are so sure that this would hide their spread.
+        """
         spread = self.forecasts["sd"].median() if "sd" in self.forecasts else 0
+        if is_growth_rate(self.unit) and not 0 < spread < _SUREST_GROWTH:
+            return Digits(1)
         return Digits(spread if spread > 1e-50 else self.forecasts["forecast"].abs().max() / 10)
 
 

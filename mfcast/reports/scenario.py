@@ -7,7 +7,7 @@ import pandas as pd
 from mfcast.config.scenarios import AssumedValue
 from mfcast.reports.alternatives import comparison_chart, comparison_table
 from mfcast.reports.document import Block, Section, Table, Text
-from mfcast.reports.nowcast import annual_growth
+from mfcast.reports.outlook import annual_growth
 from mfcast.reports.report_data import ReportData
 from mfcast.reports.wording import figure
 

@@ -12,6 +12,7 @@ from mfcast.reports.report_data import ReportData
 from mfcast.reports.score_terms import LOSSES, ScoreTerms
 from mfcast.reports.wording import MISSING, Digits, count, figure, horizon_words, in_order, stars
 
+_MOST_HORIZONS = 5  # as many as fit a phone
 _IN_SET = "\N{BLACK CIRCLE}\N{NO-BREAK SPACE}"
 
 
@@ -97,7 +98,11 @@ def _timing(data: ReportData) -> list[str]:
 
 def accuracy_table(data: ReportData, scores: pd.DataFrame, title: str = "Accuracy") -> Table:
     """One figure for each model and horizon, for the page."""
-    benchmark, horizons = data.run["benchmark"], list(scores["horizon"].unique())
+    benchmark, every = data.run["benchmark"], list(scores["horizon"].unique())
+    steps = range(_MOST_HORIZONS)
+    horizons = [
+        every[at] for at in sorted({round(i * (len(every) - 1) / steps[-1]) for i in steps})
+    ]
     digits, relative = _digits(scores["score"]), scores["relative"].notna().any()
     terms = ScoreTerms.of(data)
 
@@ -121,7 +126,16 @@ def accuracy_table(data: ReportData, scores: pd.DataFrame, title: str = "Accurac
         )
     level = data.run["config"]["evaluation"]["mcs_level"]
     caption += f" {_IN_SET}In the {level:.0%} model confidence set."
+    if len(horizons) < len(every):
+        caption += (
+            f" These are {len(horizons)} of the {len(every)} horizons; the CSV files have all."
+        )
     headers = [_sentence_case(horizon_words(horizon, data.noun)) for horizon in horizons]
+    if len(horizons) == _MOST_HORIZONS:
+        headers, caption = (
+            horizons,
+            f"{caption} {horizons[0]} is {horizon_words(horizons[0], data.noun)}.",
+        )
     main = models.index(data.headline)
     return Table(title, caption, ["Model", *headers, "Outcomes"], rows, "l", main, only="page")
 

@@ -6,15 +6,16 @@ import pandas as pd
 
 from mfcast.columns.nowcast import RETUNING
 from mfcast.reports.document import Chart, Section, Table
+from mfcast.reports.phrases import category_label, period_words, short_day, target_digits, with_unit
 from mfcast.reports.plots import Line, Lines, StackedBars
 from mfcast.reports.report_data import ReportData, largest
-from mfcast.reports.wording import MISSING, legible, long_day, places_of, spaced_ticks
+from mfcast.reports.wording import MISSING, long_day, places_of, spaced_ticks
 
 _MOST_COLOURS = 6
 
 
 def track_sections(data: ReportData) -> Iterator[Section]:
-    rows, digits = data.rows("track", model=data.headline), data.digits
+    rows, digits = data.rows("track", model=data.headline), target_digits(data)
     impacts = data.rows("impacts", model=data.headline)
     paths = [path for _, path in rows.groupby("period", sort=False)]
     summary = Table(
@@ -25,8 +26,9 @@ def track_sections(data: ReportData) -> Iterator[Section]:
     )
     now = paths[-1].iloc[-1]
     sentences = [
-        f"On {long_day(now['origin'])}, the nowcast of {data.name} for {now['period']} stood at "
-        f"{digits(now['forecast'])}{data.in_unit}.",
+        f"On {long_day(now['origin'])}, the nowcast of {data.name} for "
+        f"{period_words(now['period'], in_full=True)} stood at "
+        f"{with_unit(data, digits(now['forecast']))}.",
         f"{data.credit}.",
     ]
     shown = _with_labels(data, impacts)
@@ -35,17 +37,17 @@ def track_sections(data: ReportData) -> Iterator[Section]:
 
 
 def _summary(data: ReportData, path: pd.DataFrame) -> list[str]:
-    first, last, digits = path.iloc[0], path.iloc[-1], data.digits
+    first, last, digits = path.iloc[0], path.iloc[-1], target_digits(data)
     error = last["actual"] - last["forecast"]
-    figures = [digits(first["forecast"]), digits(last["forecast"]), last["origin"]]
+    figures = [digits(first["forecast"]), digits(last["forecast"]), short_day(last["origin"])]
     outcome = [MISSING] * 2 if pd.isna(error) else [digits(last["actual"]), digits.signed(error)]
-    return [last["period"], *figures, *outcome]
+    return [period_words(last["period"]), *figures, *outcome]
 
 
 def _label(data: ReportData, category: str) -> str:
     if category == RETUNING:
         return "Model re-tuned"
-    return data.category(category) if data.fact(category, "frequency") else legible(category)
+    return category_label(data, category)
 
 
 def _with_labels(data: ReportData, impacts: pd.DataFrame) -> pd.DataFrame:
@@ -77,10 +79,10 @@ def _chart(data: ReportData, path: pd.DataFrame, impacts: pd.DataFrame) -> Chart
         )
         for label, rows in own.groupby("category", observed=False)
     )
-    ticks = spaced_ticks(x, [f"{int(day[8:])} {long_day(day).split()[1][:3]}" for day in days])
+    ticks = spaced_ticks(x, [short_day(day) for day in days])
     return Chart(
         "track",
-        f"The nowcast for {last['period']}, week by week",
+        f"The nowcast for {period_words(last['period'])}, week by week",
         "Each week's bars add up to that week's change in the nowcast.",
         Lines(lines, data.scale, ticks=ticks, stacks=stacks),
     )
@@ -95,6 +97,12 @@ def _weeks(data: ReportData, path: pd.DataFrame, impacts: pd.DataFrame) -> Table
             top = largest(own.set_index("category")["impact"], len(own), "")[:1]
         cause = "".join(f"{_label(data, name)} {digits.signed(size)}" for name, size in top)
         moved = "" if pd.isna(change) else digits.signed(change)
-        rows.append([week.origin, digits(week.forecast), moved, cause])
+        rows.append([short_day(week.origin), digits(week.forecast), moved, cause])
     headers = ["Week to", "Nowcast", "Change", "Largest impact"]
-    return Table(f"The nowcast for {period}", "track.csv has every period.", headers, rows, "lrrl")
+    return Table(
+        f"The nowcast for {period_words(period)}",
+        "track.csv has every period.",
+        headers,
+        rows,
+        "lrrl",
+    )

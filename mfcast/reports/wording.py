@@ -14,6 +14,12 @@ from mfcast.reports.plots import Ticks
 MISSING = "\N{EN DASH}"
 _MONTHS = "January February March April May June July August September October November December"
 _STEPS = {"d": "day", "w": "week", "m": "month", "q": "quarter", "p": "period"}
+_GROWTH = {
+    "% change on the period before": "% on the {}",
+    "% change, annual rate": "% at an annual rate",
+    "% change on a year earlier": "% on the year",
+    "% change of the year's mean": "% on the year's average",
+}
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
@@ -44,6 +50,17 @@ class Digits:
 
     def span(self, low: float, high: float) -> str:
         return MISSING if pd.isna(low) else f"{self(low)} to {self(high)}"
+
+
+def plain_unit(unit: str, noun: str) -> str:
+    """Such as "% on the quarter". Any unit but a growth rate's stays as it is."""
+    for formal, plain in _GROWTH.items():
+        unit = unit.replace(formal, plain.format(noun))
+    return unit
+
+
+def is_growth_rate(unit: str) -> bool:
+    return unit.startswith(tuple(_GROWTH))
 
 
 def count(number: int, noun: str) -> str:

@@ -200,7 +200,7 @@ def test_a_rate_modelled_in_changes_is_shown_as_the_rate(capsys):
     assert levels["sd"].iloc[-1] == pytest.approx(exact, rel=0.2)  # independence gives 0.6 of it
     text = printed(results, capsys)
     assert f"estimated at {levels['forecast'].iloc[0]:.2f}" in text
-    assert "All forecasts" not in text
+    assert "The models" not in text
 
 
 def test_a_positive_level_has_no_probability_of_being_negative(capsys):
@@ -212,7 +212,8 @@ def test_a_plain_nowcast_gives_the_year_a_range_or_says_why_not(capsys):
     growth = mfcast.nowcast(config(models=["ar"]), vintage=OCTOBER)
     changes = mfcast.nowcast(monthly(unemployment(), transform="diff"))
 
-    assert f"for 2024 is {rows(growth, 'annual')['q16'].iloc[-1]:.1f}%" in printed(growth, capsys)
+    year = rows(growth, "annual").iloc[-1]
+    assert f"2024 {year.forecast:.1f} {year.q16:.1f} to {year.q84:.1f}" in printed(growth, capsys)
     assert changes.annual.empty
     assert "not modelled as a growth rate" in changes.run["outlook"]["y"]["no_annual"]
 

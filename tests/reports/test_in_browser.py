@@ -8,8 +8,17 @@ from tests.reports.browser import chromium
 
 BACKTEST = {"outcomes", "horizons", "cumulative", "calibration"}
 CHARTS = {
-    "nowcast": {"fan", "models", "contributions", "news", "path", "edge"},
-    "fit": {"lags", "tuning", "inclusion", "matrix", "network", "indicator", "aggregation"},
+    "nowcast": {"fan", "models", "contributions", "news", "path"},
+    "fit": {
+        "releases",
+        "lags",
+        "tuning",
+        "inclusion",
+        "matrix",
+        "network",
+        "indicator",
+        "aggregation",
+    },
     "backtest": {*BACKTEST, "selection"},
     "evaluate": BACKTEST,
     "news": {"news", "path"},

@@ -39,7 +39,7 @@ def test_the_answer_is_the_combinations(out):
     sentence = answer(out / "nowcast")
 
     numbers = re.findall(r"-?\d+\.\d+", sentence.replace("\N{MINUS SIGN}", "-"))
-    assert [*map(float, numbers)] == pytest.approx([row.forecast, row.q16, row.q84], abs=0.005)
+    assert [*map(float, numbers)] == [round(one, 1) for one in (row.forecast, row.q16, row.q84)]
     assert sentence.startswith(f"{TARGET} in 2019Q4")
     assert sentence.endswith("10 December 2019.")
 

@@ -7,8 +7,11 @@ from typing import Unpack
 from mfcast.columns.forecasts import FORECASTS
 from mfcast.columns.nowcast import ANNUAL, EDGE, OBSERVED
 from mfcast.columns.scenarios import SCENARIO
+from mfcast.columns.tracking import HEAT, LATEST
 from mfcast.commands.nowcast.annual import annual_table
 from mfcast.commands.nowcast.edge import edge_table
+from mfcast.commands.nowcast.heat import heat_table
+from mfcast.commands.nowcast.latest import latest_table
 from mfcast.commands.nowcast.observed import observed_table
 from mfcast.commands.nowcast.reported import Reported
 from mfcast.commands.nowcast.scenario import ScenarioSet
@@ -23,6 +26,7 @@ from mfcast.commands.recall import recall
 from mfcast.commands.run import Execution, Names, Run
 from mfcast.config.load import ConfigLike
 from mfcast.panel.periods import day_label
+from mfcast.reports.indicators import MOST_TARGETS
 from mfcast.results.results import Results
 
 
@@ -60,6 +64,7 @@ def nowcast(
         run.notices += outlook_notices(run, origins)
         run.notices += unclipped_notices(run, origins)
         reported = Reported(run, cut, origins, made)
+        in_full = [one.info.name for one in run.targets[:MOST_TARGETS]]
         tables = {
             **made,
             **reported.tables(execution),
@@ -67,6 +72,8 @@ def nowcast(
             ANNUAL.name: annual_table(outlook),
             **judgement,
             OBSERVED.name: observed_table(run, day),
+            LATEST.name: latest_table(run, in_full, cut, made),
+            HEAT.name: heat_table(run, in_full, day),
         }
         tables |= outlook_tables(outlook, tables[FORECASTS.name])
         tables |= scenarios.tables(outlook, tables)

@@ -1,9 +1,11 @@
 """When each series is due next."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from mfcast.commands.health import stale_notices
+from mfcast.commands.recall import Vintage
+from mfcast.commands.run import Run
 from mfcast.panel.derived.formula import Formula
 from mfcast.panel.periods import weekday
 from mfcast.panel.releases import Releases, SeriesReleases
@@ -11,6 +13,7 @@ from mfcast.sources.release_days import ReleaseDays
 
 _RECENT_RELEASES = 6
 _SATURDAY = 5
+_DAYS_OF_RECORD = 200  # of the remembered nowcasts, from which release days are learnt
 
 
 class Due(NamedTuple):
@@ -28,6 +31,17 @@ def published_series(releases: Releases, names: Iterable[str]) -> Iterator[str]:
             yield from published_series(releases, series.recipe.inputs)
         elif name in set(releases) and not series.info.known_in_advance:
             yield name
+
+
+def dated_releases(
+    run: Run, vintage: Vintage, names: Collection[str] | None = None
+) -> tuple[Releases, int]:
+    """The data with the release days that earlier nowcasts saw, and the day to look ahead from."""
+    # A morning without releases leaves the vintage behind, but what is due counts from today.
+    now = vintage.memory.present_day if vintage.is_newest else vintage.day
+    if vintage.is_recalled:
+        return run.releases, now
+    return vintage.memory.as_vintages(names, since=now - _DAYS_OF_RECORD), now
 
 
 def due_day(series: SeriesReleases, period: int, day: int, calendar: ReleaseDays) -> Due:

@@ -19,7 +19,13 @@ from mfcast.commands.origins import nowcast_origins
 from mfcast.commands.points import leading_model, point_rows
 from mfcast.commands.recall import recall
 from mfcast.commands.run import Execution, Names, Run
-from mfcast.commands.upcoming.schedule import Due, due_day, next_release, published_series
+from mfcast.commands.upcoming.schedule import (
+    Due,
+    dated_releases,
+    due_day,
+    next_release,
+    published_series,
+)
 from mfcast.commands.upcoming.units import as_published, with_release
 from mfcast.config.load import ConfigLike
 from mfcast.engine.held import HeldModel
@@ -30,7 +36,6 @@ from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.results.results import Results
 from mfcast.sources.release_days import ReleaseDays, read_release_days
 
-_DAYS_OF_RECORD = 200  # of the remembered nowcasts, from which release days are learnt
 _ROUNDING = 1e-9  # of the nowcast
 
 
@@ -51,11 +56,9 @@ def upcoming(
     if days is not None and days < 1:
         raise ConfigError(f"`days` cannot be {days}.", fix="give 1 or more, or leave it out.")
     with Run("upcoming", config, models, execution) as run:
-        memory, day, stale_on, _, is_recalled = recall(run, vintage)
-        run.notices += stale_notices(run.series_used, day, stale_on)
-        # A morning without releases leaves the vintage behind, but what is due counts from today.
-        now = memory.present_day if vintage is None else day
-        record = run.releases if is_recalled else memory.as_vintages(since=now - _DAYS_OF_RECORD)
+        cut = recall(run, vintage)
+        day, (record, now) = cut.day, dated_releases(run, cut)
+        run.notices += stale_notices(run.series_used, day, cut.stale_on)
         calendar = read_release_days(run.config.data, run.config.folder)
         firsts = [nowcast_origins(target, day, period)[0] for target in run.targets]
         path = point_rows(run, firsts)

@@ -15,6 +15,7 @@ def html(document: Document, run: Mapping[str, Any], drawings: Sequence[bytes]) 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.tests["chart"] = lambda item: isinstance(item, Chart)
     environment.tests["text"] = lambda item: isinstance(item, Text)
+    environment.filters["colour"] = _colour
     template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     inline = (_inline(svg.decode(), number) for number, svg in enumerate(drawings))
     return environment.from_string(template).render(
@@ -24,6 +25,11 @@ def html(document: Document, run: Mapping[str, Any], drawings: Sequence[bytes]) 
         warnings=[warning["message"] for warning in run["warnings"]],
         version=run["versions"]["mfcast"],
     )
+
+
+def _colour(shade: float) -> str:
+    """The charts' blue or orange, light enough to read a figure on."""
+    return f"rgba({'0, 114, 178' if shade > 0 else '213, 94, 0'}, {0.6 * abs(shade):.2f})"
 
 
 def _inline(svg: str, number: int) -> str:

@@ -32,7 +32,7 @@ def print_document(document: Document) -> None:
             if isinstance(block, Table):
                 print_table(block)
             elif isinstance(block, Text):
-                print_text(block.text)
+                print_text(block.text, "bold" * block.is_alert)
             previous = block
 
 
