@@ -13,6 +13,7 @@ from mfcast.reports.document import Block, Chart, Table, Text
 from mfcast.reports.plots import Line, Lines
 from mfcast.reports.report_data import ReportData
 from mfcast.reports.score_terms import LOSSES, ScoreTerms, is_ratio, relative
+from mfcast.reports.timeline import smoothed
 from mfcast.reports.wording import (
     MISSING,
     Digits,
@@ -159,7 +160,9 @@ def _median_losses(data: ReportData, loss: str) -> Iterator[Block]:
         wanted = dict.fromkeys([data.headline, data.run["benchmark"], *data.models])
         models = [model for model in wanted if model in data.models][:MOST_LINES]
         plot = _paths(data, rows, models, "median_loss", "Median loss")
-        yield Chart("median-loss", title, "In each period, the median over the targets.", plot)
+        yield smoothed(
+            Chart("median-loss", title, "In each period, the median over the targets.", plot)
+        )
         caption = "Each period's median over the targets, averaged within each stretch."
         yield _by_stretch(title, caption, rows, "median_loss", "mean")
 

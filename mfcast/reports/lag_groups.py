@@ -6,10 +6,10 @@ import pandas as pd
 from mfcast.evaluation.lag_groups import group_labels
 from mfcast.reports.document import Block, Chart, Table
 from mfcast.reports.plots import HeatMap, Line, Lines
-from mfcast.reports.timeline import Timeline
+from mfcast.reports.timeline import Timeline, smoothed
 from mfcast.reports.wording import figure
 
-_MOST_MAPS, _MOST_SERIES, _COLOURS, _SMOOTHED_FROM, _SPAN = 3, 12, 6, 120, 21
+_MOST_MAPS, _MOST_SERIES, _COLOURS = 3, 12, 6
 
 
 def group_maps(run: Timeline) -> list[Block]:
@@ -65,13 +65,13 @@ def har_agreement(run: Timeline) -> list[Block]:
     paths = [(run.data.name, own)]
     if (targets := everyone["target"].nunique()) > 1:
         paths.insert(0, (f"Median of {targets} targets", everyone))
-    span, lines = _SPAN if len(run.periods) >= _SMOOTHED_FROM else 1, list[Line]()
+    lines: list[Line] = []
     for label, rows in paths:
         index = rows.groupby("period")["rand_index"].median().reindex(run.periods)
-        smooth = index.rolling(span, center=True, min_periods=1).mean().round(3).tolist()
-        lines.append(Line(label, run.places, smooth, "other" if lines else "main"))
-    mean = f" It is a centred mean of {span} periods." * (span > 1)
-    caption = f"The index is 1 if the groups are HAR's, and about 0 by chance.{mean} {run.made}"
+        lines.append(Line(label, run.places, index.tolist(), "other" if lines else "main"))
+    caption = f"The index is 1 if the groups are HAR's, and about 0 by chance. {run.made}"
     lowest = min(0.0, *(np.nanmin(line.y) for line in lines))
     plot = Lines(lines, "Adjusted Rand index", ticks=run.ticks, y_range=(lowest - 0.03, 1.03))
-    return [Chart("rand-index", f"How close {run.model} is to HAR's groups", caption, plot)]
+    return [
+        smoothed(Chart("rand-index", f"How close {run.model} is to HAR's groups", caption, plot))
+    ]

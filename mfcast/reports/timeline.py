@@ -1,12 +1,15 @@
 """One model's fits at one horizon, laid along a time axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from mfcast.reports.plots import Ticks
+from mfcast.reports.document import Chart
+from mfcast.reports.plots import Lines, Ticks
 from mfcast.reports.report_data import ReportData
 from mfcast.reports.wording import horizon_words, in_order, places_of, time_ticks
+
+_SMOOTHED_FROM, _SPAN = 120, 21
 
 
 @dataclass(frozen=True)
@@ -53,3 +56,16 @@ def timelines(data: ReportData, model: str) -> list[Timeline]:
         for horizon in fits["days_to_end"].mean().sort_values(ascending=False).index
         if len(own := fits.get_group(horizon)) > 1
     ]
+
+
+def smoothed(chart: Chart) -> Chart:
+    """Replace a long and noisy chart's lines by their centred means."""
+    plot = chart.plot
+    if not isinstance(plot, Lines) or all(len(line.y) < _SMOOTHED_FROM for line in plot.lines):
+        return chart
+    means = (
+        pd.Series(line.y).rolling(_SPAN, center=True, min_periods=1).mean() for line in plot.lines
+    )
+    lines = [replace(line, y=mean.tolist()) for line, mean in zip(plot.lines, means, strict=True)]
+    caption = f"{chart.caption} Each line is a centred mean of {_SPAN} periods."
+    return replace(chart, plot=replace(plot, lines=lines), caption=caption)

@@ -10,7 +10,10 @@ import mfcast
 from mfcast.evaluation.lag_groups import adjusted_rand_index, group_rates, har_agreement
 from mfcast.panel.periods import Frequency
 from mfcast.reports.compose import compose
+from mfcast.reports.document import Chart
+from mfcast.reports.plots import Line, Lines
 from mfcast.reports.render.drawing import draw
+from mfcast.reports.timeline import smoothed
 from tests.economy import config_for, day, monthly_economy
 
 KEYS = {"model": "m", "target": "y", "horizon": "1p"}
@@ -173,3 +176,12 @@ def test_a_fit_charts_its_links_penalties_and_releases():
             hier.indicator_correlations.set_index("version")["correlation"]["indicator"]
         )
     )
+
+
+@pytest.mark.parametrize(("size", "expected"), [(60, [21] + [0] * 11), (200, [1] * 11 + [0])])
+def test_only_a_long_line_is_smoothed(size, expected):
+    spike = [21.0 * (at == 30) for at in range(size)]
+
+    chart = smoothed(Chart("loss", "", "", Lines([Line("", list(range(size)), spike)], "")))
+
+    assert chart.plot.lines[0].y[30:42] == pytest.approx(expected)

@@ -315,7 +315,7 @@ def _heat_map(sheet: _Sheet, plot: HeatMap) -> None:
     left = _width([text for _, text in rows]) + 8
     height = _ROW * n_rows if labelled else 230
     key = [text for _, text in plot.key] + ["Recession"] * bool(plot.shaded)
-    axes = sheet.axes(height, left, 22, below, key)
+    axes = sheet.axes(height, left, 26, below, key)
     colours, low, high = (_CATEGORIES, -0.5, 6.5) if plot.categorical else (_SIGNED, -1.0, 1.0)
     axes.imshow(cells, cmap=colours, vmin=low, vmax=high, aspect="auto", interpolation="none")
     if labelled:
