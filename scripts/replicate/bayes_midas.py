@@ -1,10 +1,14 @@
-"""Rerun Mogliani's first simulation and his forecasts of US GDP through mfcast's interface.
+"""Rerun Mogliani's simulations and his forecasts of US GDP through mfcast's interface.
 
-python -m scripts.replicate.bayes_midas [--only simulation|application] [--quick]
+python -m scripts.replicate.bayes_midas --help
+
+A design such as 1-30-0.5 names the lags' shape, the number of predictors and their correlation.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +18,40 @@ from scipy.signal import lfilter
 
 import mfcast
 from mfcast.arrays import Bools, Floats
-from scripts.replicate.options import parse_options
+from mfcast.predictive.distributions import Normal
+from scripts.replicate.figures import (
+    Figure,
+    figure_table,
+    matthews,
+    mean_figure,
+    published,
+    ratio_figure,
+)
+from scripts.replicate.options import Options, Part, run_parts
 
 QUARTERS, HELD_OUT, LAGS, WARM_UP = 200, 40, 24, 300
 SLOPES = (0, 0.3, 0.5, 0, 0.3, 0.5, 0, 0, 0.8)
-SCORES = ["TPR", "FPR", "MCC", "MSFE"]
-# His Table 1, for the first lag shape, 30 predictors and a correlation of 0.5.
-PAPER_SIMULATION = {"AGL": (0.95, 0.03, 0.90, 2.12), "AGL-SS": (0.95, 0.01, 0.94, 2.09)}
-# His RMSFE over a random walk's, with the whole quarter's predictors known.
-PAPER_APPLICATION = {"AGL": 0.61, "AGL-SS": 0.57, "BMA": 0.61, "BMS": 1.18, "AR(1)": 0.85}
+SHAPES = {1: (0.0007, -0.07), 2: (0.0007, -0.009), 3: (0.0, -0.0005)}
+DESIGNS = {f"{s}-{k}-{r}": (k, r, s) for s in SHAPES for k in (30, 50) for r in (0.5, 0.95)}
+# Table 2: what the restrictions add to the MCC of the spike and slab.
+_GAINS = (0.11, 0.05, 0.09, 0.08, 0.07, 0.06, 0.06, 0.07, -0.18, -0.13, -0.23, -0.16)
+PAPER_GAINS = dict(zip(DESIGNS, _GAINS, strict=True))
+PAPERS_MODEL: dict[str, Any] = {
+    "kind": "bayes_midas",
+    "scaling": "columns",
+    "degree": 3,
+    "restrictions": 2,
+}
+# Table 3, against a random walk: the RMSFE ratio, the log score's difference and the CRPS ratio.
+HORIZONS = {"h0": "0d", "h1": "3m", "h4": "12m"}
+PAPER_APPLICATION = {
+    "AGL": ((0.61, 0.54, 0.59), (0.74, 0.33, 0.72), (0.82, 0.24, 0.81)),
+    "AGL-SS": ((0.57, 0.58, 0.56), (0.70, 0.39, 0.68), (0.81, 0.24, 0.77)),
+    "AR(1)": ((0.85, 0.16, 0.82), (0.85, 0.16, 0.82), (0.80, 0.22, 0.76)),
+    "pool": ((0.66, 0.44, 0.65), (0.77, 0.30, 0.74), (0.78, 0.27, 0.76)),
+    "BMS": ((1.18, -0.67, 1.32), (1.12, -0.15, 1.15), (0.85, 0.18, 0.87)),
+    "BMA": ((0.61, 0.48, 0.59), (0.76, 0.30, 0.73), (0.84, 0.16, 0.80)),
+}
 DATA = Path(__file__).parents[2] / "data"
 # The bundled monthly series that stand in for his 42 indicators.
 INDICATORS = [
@@ -43,15 +72,15 @@ class Economy:
     active: Bools
 
 
-def simulate(seed: int, predictors: int = 30) -> Economy:
+def simulate(seed: int, predictors: int = 30, correlation: float = 0.5, shape: int = 1) -> Economy:
     rng, order = np.random.default_rng(seed), np.arange(predictors)
-    root = np.linalg.cholesky(0.5 ** np.abs(order[:, None] - order))
+    root = np.linalg.cholesky(correlation ** np.abs(order[:, None] - order))
     shocks = rng.normal(size=(WARM_UP + 3 * (QUARTERS + HELD_OUT), predictors)) @ root.T
     months = 1 + lfilter([1], [1, -0.9], shocks, axis=0)
     lag, slopes = np.arange(LAGS), np.pad(SLOPES, (0, predictors - len(SLOPES)))
     lags = months[np.arange(WARM_UP + 2, len(months), 3)[:, None] - lag].transpose(0, 2, 1)
-    shape = np.exp(0.0007 * lag - 0.07 * lag**2)
-    signal = lags @ (shape / shape.sum()) @ slopes
+    weights = np.exp(SHAPES[shape][0] * lag + SHAPES[shape][1] * lag**2)
+    signal = lags @ (weights / weights.sum()) @ slopes
     noise = math.sqrt(0.2 * signal[:QUARTERS].var()) * rng.normal(size=signal.size)
     return Economy(months, lags, 0.5 + signal + noise, slopes != 0)
 
@@ -63,92 +92,119 @@ def _fit(economy: Economy, models: dict[str, Any], seed: int) -> "mfcast.Results
     monthly = pd.DataFrame(known, dates).add_prefix("x")
     quarterly = pd.DataFrame({"y": economy.y[:QUARTERS]}, dates[WARM_UP::3][:QUARTERS])
     sources = [{"frame": frame, "release_lag": 0} for frame in (monthly, quarterly)]
-    return mfcast.fit({"data": {"sources": sources}, "target": "y", "models": models, "seed": seed})
+    config = {"data": {"sources": sources}, "target": "y", "models": models, "seed": seed}
+    return mfcast.fit(config | {"sample": {"outliers": "keep"}}, jobs=1)
 
 
-def _scores(economy: Economy, results: "mfcast.Results", model: str) -> list[float]:
-    tables = (results.tables[name] for name in ("selection", "coefficients"))
-    selection, coefficients = (table[table["model"] == model] for table in tables)
+def _scores(economy: Economy, results: "mfcast.Results", model: str) -> dict[str, float]:
+    """The density scores take each held-out quarter as normal, with the sd of the first."""
+    tables = (results.tables[name] for name in ("selection", "coefficients", "forecasts"))
+    selection, coefficients, forecast = (table[table["model"] == model] for table in tables)
     selected, active = selection["selected"].to_numpy(bool), economy.active
-    varies = 0 < selected.sum() < selected.size
-    matthews = np.corrcoef(selected, active)[0, 1] if varies else 0.0
     intercept, slopes = coefficients["coefficient"].iloc[0], coefficients.iloc[1:]
     series = slopes["series"].str[1:].astype(int)
     regressors = economy.lags[QUARTERS:, series, slopes["lag"]]
     errors = economy.y[QUARTERS:] - intercept - regressors @ slopes["coefficient"].to_numpy()
-    return [selected[active].mean(), selected[~active].mean(), matthews, np.mean(errors**2)]
-
-
-def simulation(replications: int) -> pd.DataFrame:
-    """A row per model, scaling and score: the paper's figure, ours, and our standard error."""
-    shared = {"kind": "bayes_midas", "lags": LAGS, "target_lags": 0, "chains": 1}
-    cells = [(name, scaling) for name in PAPER_SIMULATION for scaling in ("columns", "orthonormal")]
-    models = {
-        f"{name} {scaling}": shared | {"spike_slab": name == "AGL-SS", "scaling": scaling}
-        for name, scaling in cells
-    }
-    scores = []
-    for seed in range(replications):
-        economy = simulate(seed)
-        results = _fit(economy, models, seed)
-        scores.append([_scores(economy, results, model) for model in models])
-    return pd.DataFrame(
-        {
-            "paper": [figure for name, _ in cells for figure in PAPER_SIMULATION[name]],
-            "ours": np.mean(scores, axis=0).ravel(),
-            "error": np.std(scores, axis=0, ddof=1).ravel() / math.sqrt(replications),
-        },
-        pd.MultiIndex.from_tuples(
-            [(*cell, score) for cell in cells for score in SCORES],
-            names=["model", "scaling", "score"],
-        ),
+    density, true = (
+        Normal(0.0, forecast["sd"].item()),
+        np.pad(SLOPES, (0, active.size - len(SLOPES))),
     )
+    return {
+        "MSE": np.mean((selection["slope"] - true) ** 2),
+        "TPR": selected[active].mean(),
+        "FPR": selected[~active].mean(),
+        "MCC": matthews(selected, active),
+        "MSFE": np.mean(errors**2),
+        "MAFE": np.mean(np.abs(errors)),
+        "-LS": -float(np.mean([density.log_density(error) for error in errors])),
+        "CRPS": float(np.mean([density.crps(error) for error in errors])),
+    }
 
 
-def application(first: str, sampling: dict[str, int]) -> pd.DataFrame:
-    """RMSFE over a random walk's; `error` is the part of it that the samplers' noise causes."""
-    shared = {"predictors": INDICATORS, "lags": 12, **sampling}
+def _simulated(design: str, runs: int) -> Iterator[Figure]:
+    shared = PAPERS_MODEL | {"lags": LAGS, "target_lags": 0, "chains": 1}
+    models = {
+        "AGL": shared | {"spike_slab": False},
+        "AGL-SS": shared,
+        "AGL-SS free": shared | {"restrictions": 0},
+    }
+    scores: dict[str, list[dict[str, float]]] = {model: [] for model in models}
+    for seed in range(runs):
+        economy = simulate(seed, *DESIGNS[design])
+        results = _fit(economy, models, seed)
+        for model in models:
+            scores[model].append(_scores(economy, results, model))
+    tables, papers = {m: pd.DataFrame(rows) for m, rows in scores.items()}, published("bayes_midas")
+    for model in ("AGL", "AGL-SS"):
+        for score, values in tables[model].items():
+            yield mean_figure(design, f"{score}, {model}", papers[score][design, model], values)
+    gain = tables["AGL-SS"]["MCC"] - tables["AGL-SS free"]["MCC"]
+    yield mean_figure(design, "MCC gained by the restrictions", PAPER_GAINS[design], gain)
+
+
+def simulation(options: Options) -> pd.DataFrame:
+    runs = options.runs(100, quick=5)
+    return figure_table(f for design in options.among(DESIGNS) for f in _simulated(design, runs))
+
+
+def application(options: Options, pool: bool = False) -> pd.DataFrame:
+    """Errors are over the quarters. Each sampler runs one short chain."""
+    shared = {"predictors": INDICATORS, "lags": 12, "target_lags": 1, "ragged_edge": "shift"}
+    shared |= {"chains": 1, "draws": 1000 if options.quick else 4000, "burn_in": 1000}
+    single = {"pool": "optimal_pool", "spike_slab": False, "draws": 500, "burn_in": 200}
+    models = {
+        "AGL": PAPERS_MODEL | shared | {"spike_slab": False},
+        "AGL-SS": PAPERS_MODEL | shared,
+        "AR(1)": {"kind": "ar", "order": 1},
+        "pool": PAPERS_MODEL | shared | single,
+        "BMS": {"kind": "bma", "mode": "select", **shared},
+        "BMA": {"kind": "bma", **shared},
+        "random walk": {"kind": "random_walk"},
+    }
+    models = {n: one for n, one in models.items() if (n == "pool") == pool or n == "random walk"}
+    if not (chosen := options.among(HORIZONS)):
+        return figure_table([])
     source = {"path": str(DATA / "us_macro.csv.gz"), "catalog": str(DATA / "us_macro_series.csv")}
-    results = mfcast.backtest(
-        {
-            # As in the paper, a quarter's months are all known at its end.
-            "data": {"sources": [source], "series": {x: {"release_lag": 0} for x in INDICATORS}},
+    # As in the paper, a quarter's months are all known at its end. GDP follows a month later.
+    series = {name: {"release_lag": 0} for name in INDICATORS}
+    figures = []
+    for name in chosen:
+        lag = {"GDPC1": {"release_lag": 28 if name == "h0" else 0}}
+        config = {
+            "data": {"sources": [source], "series": series | lag},
             "target": "GDPC1",
             "sample": {"start": "1980Q1", "outliers": "keep"},
-            "models": {
-                "AGL": {"kind": "bayes_midas", "spike_slab": False, **shared},
-                "AGL-SS": {"kind": "bayes_midas", **shared},
-                "BMA": {"kind": "bma", **shared},
-                "BMS": {"kind": "bma", "mode": "select", **shared},
-                "AR(1)": {"kind": "ar", "order": 1},
-                "random walk": {"kind": "random_walk"},
+            "models": models,
+            "backtest": {
+                "first": "2008Q1" if options.quick else "2000Q1",
+                "last": "2009Q4" if options.quick else "2017Q4",
+                "horizons": HORIZONS[name],
             },
-            "backtest": {"first": first, "last": "2017Q4", "horizons": "0d"},
-            "evaluation": {"benchmark": "random walk"},
-        },
-        jobs=1,
-    )
-    accuracy = results.set_index("model")
-    rows = results.forecasts.merge(results.tables["diagnostics"], on=["model", "period"])
-    noise = ((rows["forecast"] - rows["actual"]) * rows["mc_error"]) ** 2
-    share = noise.groupby(rows["model"]).sum() ** 0.5 / (accuracy["n"] * accuracy["msfe"])
-    ours = accuracy["relative_rmsfe"]
-    share[["BMS", "AR(1)"]] = np.nan  # closed forms, once the series are chosen
-    table = {"paper": PAPER_APPLICATION, "ours": ours, "error": ours * share}
-    return pd.DataFrame(table, index=list(PAPER_APPLICATION))
+        }
+        rows = mfcast.backtest(config, jobs=1).forecasts
+        rows["squared"] = (rows["forecast"] - rows["actual"]) ** 2
+        by_model = {model: own.reset_index() for model, own in rows.groupby("model")}
+        walk = by_model["random walk"]
+        for model in filter(models.__contains__, PAPER_APPLICATION):
+            own = by_model[model]
+            rmsfe, log_score, crps = PAPER_APPLICATION[model][list(HORIZONS).index(name)]
+            figures += [
+                ratio_figure(name, f"RMSFE, {model}", rmsfe, own["squared"], walk["squared"], 0.5),
+                mean_figure(name, f"LS, {model}", log_score, own["log_score"] - walk["log_score"]),
+                ratio_figure(name, f"CRPS, {model}", crps, own["crps"], walk["crps"], 1),
+            ]
+    return figure_table(figures)
+
+
+PARTS = {
+    "simulation": Part("Tables 1 and 2", simulation),
+    "application": Part("Table 3: US GDP, against a random walk", application),
+    "pool": Part("Table 3: the pool, which is slow", partial(application, pool=True)),
+}
 
 
 def main(arguments: list[str] | None = None) -> None:
-    options = parse_options("Mogliani", arguments)
-    if options.only != "application":
-        replications = 5 if options.quick else 100
-        print(f"Simulation: 30 predictors, {QUARTERS} quarters, {replications} replications")
-        print(simulation(replications).to_string(float_format="{:.3f}".format), end="\n\n")
-    if options.only != "simulation":
-        first = "2016Q1" if options.quick else "2000Q1"
-        print(f"US GDP, {first} to 2017Q4, {len(INDICATORS)} series: RMSFE over a random walk's")
-        table = application(first, {"draws": 1000, "burn_in": 500} if options.quick else {})
-        print(table.to_string(float_format="{:.3f}".format, na_rep="-"))
+    run_parts("Mogliani", PARTS, [*DESIGNS, *HORIZONS], arguments)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,14 @@
 """Rerun Hecq, Ternes and Wilms, and print their figures beside ours.
 
-    python -m scripts.replicate.hier_mfvar [--quick] [--replications N]
+    python -m scripts.replicate.hier_mfvar --help
 
-The small system is the authors' own extract of FRED-MD and FRED-QD (GitHub:
-MarieTernes/hierarchical-MFVAR) if MFCAST_REFERENCE_DATA holds it, else the bundled, later vintage.
-The medium system is bundled, without the S&P 500. The large one needs weekly series.
+With MFCAST_REFERENCE_DATA, the small system is the authors' own extract, and the medium one joins
+their GDP to FRED-MD's vintage of September 2021. Without it, both are the bundled, later vintage.
+The large system needs weekly series that neither has.
 """
 
-import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,42 +16,40 @@ import numpy as np
 import pandas as pd
 
 import mfcast
-from mfcast.arrays import Bools, Floats
+from mfcast.arrays import Floats
 from scripts.reference_data import reference_folder
+from scripts.replicate.figures import Figure, figure_table, mean_figure
+from scripts.replicate.hier_mfvar_paths import AUTHORS_DEPTH, slope_path, standardised
+from scripts.replicate.hier_mfvar_simulations import QUARTERS, WINDOW, simulations
+from scripts.replicate.options import Options, Part, reference_path, run_parts
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 TARGET = "GDPC1"
-QUARTERS, BURN_IN, WINDOW = 125, 300, 105
+SIZES, SECTIONS = ("small", "medium"), ("4.1", "4.2", "4.3", "4.4")
 INDICATOR_LAMBDA = 2.596  # where the authors' indicator is best
-LAMBDAS = np.geomspace(120, 1.2, 10)
 
-ESTIMATORS: dict[str, dict[str, Any]] = {
+# Tables 3 and 12.
+PAPER_CORRELATIONS = {
+    ("small", "paper"): (0.6150, 0.7288, 0.7429, 0.7216),
+    ("small", "equal"): (0.6150, 0.7288, 0.7429, 0.7216),
+    ("medium", "paper"): (0.5128, 0.7495, 0.7715, 0.7564),
+    ("medium", "equal"): (0.2658, 0.7780, 0.7705, 0.7564),
+}
+FORECASTERS: dict[str, dict[str, Any]] = {
+    "AR": {"kind": "ar", "order": 1},
+    "random walk": {"kind": "random_walk"},
+    "quarterly": {"kind": "var", "aggregate": True},
     "OLS": {"kind": "var"},
     "ridge": {"kind": "var", "penalty": "ridge"},
     "lasso": {"kind": "var", "penalty": "lasso"},
     "hierarchical": {"kind": "hier_mfvar"},
 }
-PAPER_SLOPE_MCC = {"lasso": 0.23, "hierarchical": 0.5}
-PAPER_RELATION_MCC = {"OLS": 0.7111, "ridge": 0.7568, "lasso": 0.7855, "hierarchical": 0.7856}
-PAPER_CORRELATIONS = {
-    "small": (0.6150, 0.7288, 0.7429, 0.7216),
-    "medium": (0.5128, 0.7495, 0.7715, 0.7564),
-}
+PENALISED = ("ridge", "lasso", "hierarchical")
 PAPER_MSFE = {
-    "small": (0.4137, 0.3070, 0.5884, 0.2307, 0.1674, 0.1678),
-    "medium": (0.4137, 0.3624, 0.9285, 0.2191, 0.1565, 0.1477),
+    "small": (0.4137, 0.6969, 0.3070, 0.5884, 0.2307, 0.1674, 0.1678),
+    "medium": (0.4137, 0.6969, 0.3624, 0.9285, 0.2191, 0.1565, 0.1477),
 }
 PAPER_NOWCASTS = {"small": (0.1587, 0.0661, 0.0337), "medium": (0.1385, 0.0340, 0.0875)}
-
-
-class Figure(NamedTuple):
-    """`error` is the standard error of ours, over replications or quarters."""
-
-    exercise: str
-    quantity: str
-    paper: float
-    ours: float
-    error: float = np.nan
 
 
 class System(NamedTuple):
@@ -62,7 +60,9 @@ class System(NamedTuple):
         """Every value is published on its period's last day, as the paper has it."""
         sources = [{"frame": frame, "release_lag": 0} for frame in self]
         named = {
-            name: model if model["kind"] == "ar" else {"predictors": list(self.monthly), **model}
+            name: model
+            if model["kind"] in ("ar", "random_walk")
+            else {"predictors": list(self.monthly), **model}
             for name, model in models.items()
         }
         keys["sample"] = {"outliers": "keep", **keys.get("sample", {})}
@@ -75,22 +75,44 @@ class System(NamedTuple):
     def labels(self) -> list[str]:
         return [TARGET, *(f"{name} m{month}" for name in self.monthly for month in (3, 2, 1))]
 
+    @property
+    def rows(self) -> Floats:
+        """The stack from 1987Q4 to 2018Q4, with columns as in `labels`."""
+        months = self.monthly.to_numpy()[: 3 * QUARTERS].reshape(QUARTERS, 3, -1)
+        newest_first = months[:, ::-1].transpose(0, 2, 1).reshape(QUARTERS, -1)
+        return np.hstack([self.quarterly.to_numpy()[:QUARTERS], newest_first])
+
+
+def _wide(values: pd.DataFrame, frequency: str) -> pd.DataFrame:
+    own = values[values["frequency"] == frequency]
+    wide = own.pivot(index="period", columns="series", values="value")
+    wide.index = pd.PeriodIndex(wide.index, freq=frequency[0].upper()).to_timestamp()
+    return wide.rename_axis(index="date", columns=None).loc["1987-10":"2021-06"]
+
+
+@cache
+def bundled_system(size: str) -> System:
+    overrides = [f"data.series.{TARGET}.transform=log_diff"]
+    config = mfcast.load_config(CONFIGS / f"hier_mfvar_{size}.yaml", overrides)
+    values = mfcast.data(config, values=True)
+    return System(*(_wide(values, frequency) for frequency in System._fields))
+
+
+@cache
+def authors_system(size: str) -> System:
+    files = (reference_path(f"mfvar-small/{name}.csv") for name in System._fields)
+    small = System(*(pd.read_csv(file, index_col=0, parse_dates=True) for file in files))
+    if size == "small":
+        return small
+    folder, names = reference_path("realtime-us/monthly-wide"), list(bundled_system(size).monthly)
+    source = {"path": str(folder / "vintages.csv.gz"), "catalog": str(folder / "series.csv")}
+    config = {"data": {"sources": [source | {"series": names}]}, "target": names[0]}
+    values = mfcast.data(config, values=True, vintage="2021-09-30")
+    return System(_wide(values, "monthly"), small.quarterly)
+
 
 def load_system(size: str) -> System:
-    if size == "small" and (folder := reference_folder()):
-        files = (folder / f"data/mfvar-small/{name}.csv" for name in System._fields)
-        return System(*(pd.read_csv(file, index_col=0, parse_dates=True) for file in files))
-    overrides = [f"data.series.{TARGET}.transform=log_diff"]
-    values = mfcast.data(
-        mfcast.load_config(CONFIGS / f"hier_mfvar_{size}.yaml", overrides), values=True
-    )
-    frames = []
-    for frequency in System._fields:
-        own = values[values["frequency"] == frequency]
-        wide = own.pivot(index="period", columns="series", values="value")
-        wide.index = pd.PeriodIndex(wide.index, freq=frequency[0].upper()).to_timestamp()
-        frames.append(wide.rename_axis(index="date", columns=None).loc["1987-10":"2021-06"])
-    return System(*frames)
+    return authors_system(size) if reference_folder() else bundled_system(size)
 
 
 def _matrices(results: mfcast.Results, model: str, labels: list[str]) -> tuple[Floats, Floats]:
@@ -107,142 +129,130 @@ def _matrices(results: mfcast.Results, model: str, labels: list[str]) -> tuple[F
     return B, covariance
 
 
-def _on_grid(name: str) -> dict[str, dict[str, Any]]:
-    """An estimator at each fixed lambda, since the paper picks among them with hindsight."""
-    model = {**ESTIMATORS[name], "threshold": 0, "validation_periods": 2}
-    if name == "OLS":
-        return {name: model}
-    lambdas = 10 * LAMBDAS if name == "ridge" else LAMBDAS
-    return {f"{name}_{k}": {**model, "lambda": lam} for k, lam in enumerate(lambdas.tolist())}
-
-
-def matthews(found: Bools, true: Bools) -> float:
-    """Matthews' correlation of two patterns; zero if one is constant."""
-    return float(np.corrcoef(found, true)[0, 1]) if found.std() * true.std() else 0.0
-
-
-def _mean(exercise: str, quantity: str, paper: float, values: Any) -> Figure:
-    error = np.std(values, ddof=1) / np.sqrt(len(values))
-    return Figure(exercise, quantity, paper, float(np.mean(values)), float(error))
-
-
-def _simulated_fits(
-    like: System, B: Floats, covariance: Floats, rng: np.random.Generator
-) -> Iterator[tuple[str, Floats, Floats]]:
-    """Each estimator's slopes, in the data's units, and error covariances along its grid."""
-    rows = rng.multivariate_normal(np.zeros(len(B)), covariance, BURN_IN + QUARTERS)
-    for t in range(1, len(rows)):
-        rows[t] += B @ rows[t - 1]
-    rows = rows[BURN_IN:]
-    months = rows[:, 1:].reshape(QUARTERS, -1, 3)[:, :, ::-1].transpose(0, 2, 1)
-    system = System(
-        pd.DataFrame(
-            months.reshape(3 * QUARTERS, -1),
-            like.monthly.index[: 3 * QUARTERS],
-            like.monthly.columns,
-        ),
-        pd.DataFrame({TARGET: rows[:, 0]}, like.quarterly.index[:QUARTERS]),
-    )
-    results = system.fit({key: one for name in ESTIMATORS for key, one in _on_grid(name).items()})
-    scale = rows.std(axis=0)
-    for name in ESTIMATORS:
-        slopes, covariances = zip(
-            *(_matrices(results, key, like.labels) for key in _on_grid(name)), strict=True
-        )
-        yield name, np.array(slopes) * scale[:, None] / scale, np.array(covariances)
-
-
-def simulations(system: System, replications: int) -> Iterator[Figure]:
-    """Sections 4.1 and 4.2, from the small system's own estimates."""
-    model = {"kind": "hier_mfvar", "lambda": INDICATOR_LAMBDA}
+def simulation(options: Options) -> pd.DataFrame:
+    """The truth is the small system's own estimate."""
+    system, model = load_system("small"), {"kind": "hier_mfvar", "lambda": INDICATOR_LAMBDA}
     threshold = system.fit({"first": model}).relations["threshold"].iloc[0]
     fitted = system.fit({"truth": {**model, "threshold": threshold}})
-    B, covariance = _matrices(fitted, "truth", system.labels)
-    B[np.abs(B) < 0.01] = 0
-    covariance[(np.abs(covariance) < 0.03) & ~np.eye(len(B), dtype=bool)] = 0
-    covariance += max(0.005 - np.linalg.eigvalsh(covariance)[0], 0) * np.eye(len(B))
-    rng = np.random.default_rng(1)
-    errors, slope_mcc, relation_mcc = ({n: list[Any]() for n in ESTIMATORS} for _ in range(3))
-    for _ in range(replications):
-        for name, slopes, _ in _simulated_fits(system, B, np.eye(len(B)), rng):
-            errors[name].append(1000 * ((slopes - B) ** 2).mean(axis=(1, 2)).min())
-            slope_mcc[name].append([matthews(b.ravel() != 0, B.ravel() != 0) for b in slopes])
-        for name, _, covariances in _simulated_fits(system, B, covariance, rng):
-            sizes = np.abs(covariances[:, 0, 1:])
-            patterns = (one > cut for one in sizes for cut in one.max() * np.geomspace(1, 0.05, 10))
-            relation_mcc[name].append(max(matthews(p, covariance[0, 1:] != 0) for p in patterns))
-    for name in ESTIMATORS:
-        yield _mean("4.1 slopes", f"MSE x 1000, {name}", np.nan, errors[name])
-    for name, paper in PAPER_SLOPE_MCC.items():
-        scores = np.array(slope_mcc[name])
-        best = scores[:, scores.mean(axis=0).argmax()]
-        yield _mean("4.1 slopes", f"largest MCC, {name}", paper, best)
-    for name, paper in PAPER_RELATION_MCC.items():
-        yield _mean("4.2 relations", f"MCC, {name}", paper, relation_mcc[name])
+    truth = _matrices(fitted, "truth", system.labels)
+    return figure_table(simulations(*truth, options.runs(500), options.among(SECTIONS)))
 
 
-def indicator(size: str, system: System) -> Iterator[Figure]:
-    """Table 3."""
-    table = system.fit({"hier": {"kind": "hier_mfvar"}}).indicator_correlations.set_index("version")
+def indicator(size: str) -> Iterator[Figure]:
+    models = {w: {"kind": "hier_mfvar", "group_weights": w} for w in ("paper", "equal")}
+    table = load_system(size).fit(models).indicator_correlations.set_index(["model", "version"])
     versions = ("to_month_1", "to_month_2", "indicator", "all_columns")
-    for version, paper in zip(versions, PAPER_CORRELATIONS[size], strict=True):
-        yield Figure(f"correlation, {size}", version, paper, table.loc[version, "correlation"])
+    for weights in models:
+        for version, paper in zip(versions, PAPER_CORRELATIONS[size, weights], strict=True):
+            ours = table["correlation"][weights, version]
+            yield Figure(size, f"{version}, {weights} weights", paper, ours)
 
 
-def forecasts(size: str, system: System, first: str) -> Iterator[Figure]:
-    """Table 15: squared errors one quarter ahead, over the target's variance in the window."""
-    quarterly: dict[str, Any] = {"kind": "var", "aggregate": True}
-    models = {"AR": {"kind": "ar"}, "quarterly": quarterly, **ESTIMATORS}
-    grids = {name: _on_grid(name) for name in ESTIMATORS if name != "OLS"}
+def hindsight_losses(name: str, rows: Floats, depth: float = AUTHORS_DEPTH) -> Floats:
+    """The standardised squared errors from 2014Q1 on, of shape (quarters, lambdas)."""
+    losses = []
+    for t in range(WINDOW, len(rows)):
+        past = rows[t - WINDOW : t]
+        window = standardised(past)
+        outcome = (rows[t, 0] - past[:, 0].mean()) / past[:, 0].std(ddof=1)
+        slopes = slope_path(name, window, depth, target_only=True)[:, 0]
+        losses.append((slopes @ window[-1] - outcome) ** 2)
+    return np.array(losses)
+
+
+def hindsight(size: str) -> Iterator[Figure]:
+    """As in the paper, each quarter takes the lambda that forecasts it best."""
+    rows = load_system(size).rows
+    for name, paper in zip(PENALISED, PAPER_MSFE[size][-3:], strict=True):
+        losses = hindsight_losses(name, rows)
+        yield mean_figure(size, name, paper, losses.min(axis=1))
+        yield mean_figure(size, f"{name}, one lambda", np.nan, losses[:, losses.mean(0).argmin()])
+
+
+def medium_gap(options: Options) -> pd.DataFrame:
+    """How the medium system's figure depends on the vintage and on the grid."""
+    systems = {"bundled": bundled_system("medium"), "authors'": authors_system("medium")}
+    return figure_table(
+        mean_figure(
+            f"{vintage} vintage",
+            f"grid down to {depth:g}",
+            PAPER_MSFE["medium"][-1],
+            hindsight_losses("hierarchical", system.rows, depth).min(axis=1),
+        )
+        for vintage, system in systems.items()
+        for depth in (1e-2, AUTHORS_DEPTH)
+    )
+
+
+def forecasts(size: str, first: str, names: Sequence[str] = tuple(FORECASTERS)) -> pd.DataFrame:
+    """Squared errors one quarter ahead, over the target's variance in the window."""
+    system = load_system(size)
     config = system.config(
-        models | {key: model for grid in grids.values() for key, model in grid.items()},
+        {name: FORECASTERS[name] for name in names},
         sample={"window": WINDOW - 1},
         backtest={"first": first, "last": "2018Q4", "horizons": ["3m"]},
+        evaluation={"tests": "classic", "mcs_level": 0.75},
     )
-    table = mfcast.backtest(config, jobs=1).forecasts
+    results = mfcast.backtest(config, jobs=1)
+    table = results.forecasts
     variance = system.quarterly[TARGET].rolling(WINDOW).var().shift().to_period("Q").rename(str)
-    table["loss"] = (table["forecast"] - table["actual"]) ** 2 / table["period"].map(variance)
-    losses = table.pivot(index="period", columns="model", values="loss")
-    for name, paper in zip(models, PAPER_MSFE[size], strict=True):
-        if name in grids:
-            hindsight = losses[list(grids[name])].min(axis=1)
-            yield _mean(f"MSFE, {size}", f"{name}, lambda by hindsight", paper, hindsight)
-        yield _mean(f"MSFE, {size}", name, np.nan if name in grids else paper, losses[name])
-
-
-def nowcasts(size: str, system: System, first: str) -> Iterator[Figure]:
-    """Figure 6(a): the indicator's squared errors times 100, through the pandemic."""
-    horizons = {"2m": "month 1", "1m": "months 1 and 2", "0d": "all months"}
-    config = system.config(
-        {"indicator": {"kind": "hier_mfvar", "nowcast": "indicator", "validation_periods": 2}},
-        backtest={"first": first, "last": "2021Q2", "horizons": list(horizons)},
+    losses = (table["forecast"] - table["actual"]) ** 2 / table["period"].map(variance)
+    figures = figure_table(
+        mean_figure(
+            size, name, np.nan if name in PENALISED else paper, losses[table["model"] == name]
+        )
+        for name, paper in zip(FORECASTERS, PAPER_MSFE[size], strict=True)
+        if name in names
     )
-    table = mfcast.backtest(config, jobs=1).forecasts
-    losses = 100 * (table["forecast"] - table["actual"]) ** 2
+    sets = results.tables["mcs"].set_index("model")["included"]
+    return figures.assign(**{"in the 75% set": figures["quantity"].map(sets)})
+
+
+def nowcasts(size: str, first: str) -> Iterator[Figure]:
+    horizons = {"2m": "month 1", "1m": "months 1 and 2", "0d": "all months"}
+    models: dict[str, dict[str, Any]] = {
+        "indicator": {"kind": "hier_mfvar", "nowcast": "indicator", "validation_periods": 2},
+        "blocked BVAR": {"kind": "bvar"},
+    }
+    backtest = {"first": first, "last": "2021Q2", "horizons": list(horizons)}
+    table = mfcast.backtest(load_system(size).config(models, backtest=backtest), jobs=1).forecasts
+    table["loss"] = 100 * (table["forecast"] - table["actual"]) ** 2
     for (horizon, known), paper in zip(horizons.items(), PAPER_NOWCASTS[size], strict=True):
-        yield _mean(f"nowcast, {size}", known, paper, losses[table["horizon"] == horizon])
+        own = table[table["horizon"] == horizon].pivot(index="period", columns="model")["loss"]
+        yield mean_figure(size, known, paper, own["indicator"])
+        calm = own["indicator"].drop("2020Q2", errors="ignore")
+        yield mean_figure(size, f"{known}, without 2020Q2", np.nan, calm)
+        yield mean_figure(size, f"{known}, blocked BVAR", np.nan, own["blocked BVAR"])
 
 
-def replicate(replications: int, quick: bool) -> pd.DataFrame:
-    """`quick` takes the small system alone, and the last two quarters of each backtest."""
-    systems = {size: load_system(size) for size in (["small"] if quick else ["small", "medium"])}
-    figures = list(simulations(systems["small"], replications))
-    for size, system in systems.items():
-        figures += indicator(size, system)
-        figures += forecasts(size, system, "2018Q3" if quick else "2014Q1")
-        figures += nowcasts(size, system, "2021Q1" if quick else "2019Q1")
-    return pd.DataFrame(figures)
+def _validated(options: Options) -> pd.DataFrame:
+    first = "2018Q3" if options.quick else "2014Q1"
+    return pd.concat([figure_table([]), *(forecasts(size, first) for size in options.among(SIZES))])
+
+
+def _pandemic(options: Options) -> pd.DataFrame:
+    first = "2021Q1" if options.quick else "2019Q1"
+    return figure_table(one for size in options.among(SIZES) for one in nowcasts(size, first))
+
+
+PARTS = {
+    "simulation": Part("Sections 4.1 to 4.4", simulation),
+    "indicator": Part(
+        "Tables 3 and 12: the indicator's correlation with GDP growth",
+        lambda options: figure_table(f for size in options.among(SIZES) for f in indicator(size)),
+    ),
+    "hindsight": Part(
+        "Table 15: standardised MSFE, with lambda by hindsight",
+        lambda options: figure_table(f for size in options.among(SIZES) for f in hindsight(size)),
+    ),
+    "gap": Part("Table 15, medium hierarchical system", medium_gap, needs_reference_data=True),
+    "validated": Part("Table 15: standardised MSFE, with lambda validated on the past", _validated),
+    "nowcasts": Part("Figure 6: MSE x 100, to 2021Q2", _pandemic),
+}
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description="Rerun Hecq, Ternes and Wilms.")
-    parser.add_argument("--quick", action="store_true", help="a few seconds' worth, for CI")
-    parser.add_argument("--replications", type=int, default=500, help="the paper has 500")
-    options = parser.parse_args(arguments)
-    if options.replications < 2:
-        parser.error("a Monte Carlo error takes at least 2 replications")
-    table = replicate(2 if options.quick else options.replications, options.quick)
-    print(table.to_string(index=False, na_rep="", float_format="{:.4f}".format))
+    run_parts("Hecq, Ternes and Wilms", PARTS, [*SECTIONS, *SIZES], arguments)
 
 
 if __name__ == "__main__":

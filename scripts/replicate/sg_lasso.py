@@ -1,47 +1,89 @@
-"""Rerun the baseline simulation of Babii, Ghysels and Striaukas, and their US nowcasts.
+"""Rerun the simulations of Babii, Ghysels and Striaukas, and their US nowcasts.
 
-python -m scripts.replicate.sg_lasso [--only simulation|application] [--quick]
+python -m scripts.replicate.sg_lasso --help
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.linalg import block_diag
 from scipy.signal import lfilter
 
 import mfcast
 from mfcast.arrays import Floats
-from scripts.reference_data import SKIPPED, real_time_config, reference_folder
-from scripts.replicate.options import parse_options
+from scripts.reference_data import real_time_config
+from scripts.replicate.figures import Figure, figure_table, mean_figure, published
+from scripts.replicate.options import Options, Part, reference_path, run_parts
 
-PREDICTORS, LAGS, OWN_LAGS, BURN_IN, HELD_OUT = 10, 12, 5, 200, 400
-BETA_SHAPES = ((1, 3), (2, 3), (2, 2))
-_LAGS = {"lags": LAGS, "target_lags": OWN_LAGS}
-MODELS: dict[str, dict[str, Any]] = {
-    "flow": {"kind": "umidas", "basis": "legendre", "degree": 0, **_LAGS},
-    "stock": {"kind": "umidas", **_LAGS, "lags": 1},
-    "lasso, free lags": {"kind": "lasso", "basis": "none", **_LAGS},
-    "lasso, Legendre": {"kind": "lasso", "degree": 5, **_LAGS},
-    "sg-LASSO": {"kind": "sg_lasso", "degree": 5, "group_weights": "equal", **_LAGS},
-}
-# Table A.1, baseline: the MSFE of each model above, by the number of quarters.
-PAPER_SIMULATION = {
-    50: (2.847, 3.839, 4.213, 2.561, 2.188),
-    100: (2.110, 2.912, 2.244, 1.579, 1.473),
-    200: (1.882, 2.772, 1.539, 1.302, 1.230),
-}
-# Table 1: RMSE at 2m, 1m and 0d, from its ratios to the AR(1)'s.
+LAGS, OWN_LAGS, BURN_IN, HELD_OUT = 12, 5, 200, 400
+SAMPLES, BETA_SHAPES = (50, 100, 200), ((1, 3), (2, 3), (2, 2))
+DENSITIES = np.array([stats.beta.pdf(np.arange(LAGS) / LAGS, *shape) for shape in BETA_SHAPES])
+# Table A.3, baseline: the sg-LASSO's squared error of each of those weight functions.
+PAPER_WEIGHTS = {50: (0.652, 0.625, 0.537), 100: (0.247, 0.268, 0.216), 200: (0.106, 0.118, 0.092)}
+# Table 1, at 2m, 1m and 0d: the RMSE, from its ratio to the AR(1)'s, and the DM statistic.
 PAPER_APPLICATION = {
     "AR(1)": 2.056 * np.ones(3),
     "sg-LASSO": 2.056 * np.array([0.739, 0.725, 0.701]),
     "NY Fed": 2.056 * np.array([0.946, 0.805, 0.708]),
 }
+PAPER_DM = {
+    ("AR(1)", "NY Fed"): (0.612, 2.025, 2.992),
+    ("sg-LASSO", "NY Fed"): (-2.481, -0.818, -0.077),
+    ("AR(1)", "sg-LASSO"): (2.985, 2.556, 3.000),
+}
 HORIZONS = ("2m", "1m", "0d")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    predictors: int = 10
+    persistence: float = 0.2
+    shocks: str = "normal"
+    noise_variance: float = 1.0
+    degree: int = 5
+    lags: int = LAGS
+
+    def models(self, quarters: int) -> dict[str, dict[str, Any]]:
+        lags = {"lags": self.lags, "target_lags": OWN_LAGS}
+        tuned = {"tuning": "folds", "folds": 5, "rule": "min", **lags}
+        lassos = {
+            "free lags": {"kind": "lasso", "basis": "none", **tuned},
+            "Legendre": {"kind": "lasso", "degree": self.degree, **tuned},
+        }
+        models = {
+            **lassos,
+            "sg-LASSO": {
+                "kind": "sg_lasso",
+                "degree": self.degree,
+                "group_weights": "equal",
+                **tuned,
+            },
+        }
+        if self == Scenario():
+            models |= {f"{name}, one_se": one | {"rule": "one_se"} for name, one in lassos.items()}
+        if quarters > self.predictors + OWN_LAGS + 1:
+            models["flow"] = {"kind": "umidas", "basis": "legendre", "degree": 0, **lags}
+            models["stock"] = {"kind": "umidas", **lags, "lags": 1}
+        return models
+
+
+SCENARIOS = {
+    "baseline": Scenario(),
+    "student": Scenario(shocks="student"),
+    "var": Scenario(shocks="var"),
+    "degree_3": Scenario(degree=3),
+    "degree_10": Scenario(degree=10),
+    "noisy": Scenario(noise_variance=5),
+    "half_lags": Scenario(lags=LAGS // 2),
+    "wide": Scenario(predictors=50),
+    "persistent": Scenario(persistence=0.7),
+    "wide_persistent": Scenario(predictors=50, persistence=0.7),
+}
 
 
 @dataclass(frozen=True)
@@ -53,75 +95,135 @@ class Economy:
     y: Floats
 
 
-def simulate(seed: int, quarters: int) -> Economy:
+def _months(rng: np.random.Generator, scenario: Scenario, count: int) -> Floats:
+    shape = count, scenario.predictors
+    if scenario.shocks == "var":
+        slopes = block_diag(np.full((5, 5), 0.15), np.full((5, 5), 0.075))
+        months = rng.normal(size=shape)
+        for t in range(1, count):
+            months[t] += slopes @ months[t - 1]
+        return months
+    student = scenario.shocks == "student"
+    shocks = rng.standard_t(5, shape) if student else rng.normal(0, math.sqrt(5), shape)
+    return lfilter([1], [1, -scenario.persistence], shocks, axis=0)
+
+
+def simulate(seed: int, quarters: int, scenario: Scenario) -> Economy:
     rng, total = np.random.default_rng(seed), BURN_IN + quarters + HELD_OUT
-    shocks = rng.normal(0, math.sqrt(5), (3 * total, PREDICTORS))
-    months, lag = lfilter([1], [1, -0.2], shocks, axis=0), np.arange(LAGS)
+    months, lag = _months(rng, scenario, 3 * total), np.arange(LAGS)
     lags = months[np.arange(2, 3 * total, 3)[:, None] - lag].transpose(0, 2, 1)
-    weights = np.array([stats.beta.pdf(lag / LAGS, *shape) for shape in BETA_SHAPES]) / LAGS
-    signal = np.einsum("tkj,kj->t", lags[:, : len(weights)], weights)
-    y = lfilter([1], [1, -0.3, -0.01], signal + rng.normal(size=total))
+    signal = np.einsum("tkj,kj->t", lags[:, : len(DENSITIES)], DENSITIES / LAGS)
+    noise = rng.normal(0, math.sqrt(scenario.noise_variance), total)
+    y = lfilter([1], [1, -0.3, -0.01], signal + noise)
     own = y[np.arange(total)[:, None] - 1 - lag]
     return Economy(months, np.concatenate((lags, own[:, None]), axis=1), y)
 
 
-def _losses(seed: int, quarters: int) -> Iterator[float]:
-    """Each model's MSFE on the held-out quarters, from one fit."""
-    economy, end = simulate(seed, quarters), BURN_IN + quarters
+def _least_squares_errors(economy: Economy, quarters: int, columns: Floats) -> Floats:
+    """The held-out errors of a regression on one column for each predictor, and the own lags."""
+    ones, end = np.ones(economy.y.size), BURN_IN + quarters
+    X = np.column_stack([ones, columns, economy.lags[:, -1, :OWN_LAGS]])
+    slopes = np.linalg.lstsq(X[BURN_IN:end], economy.y[BURN_IN:end])[0]
+    return economy.y[end:] - X[end:] @ slopes
+
+
+def scoring(options: Options) -> pd.DataFrame:
+    """The quarter after the sample shares most of its months with it, so its error is smaller."""
+    economies = (simulate(seed, 50, Scenario()) for seed in range(options.runs(3000, quick=300)))
+    errors = [_least_squares_errors(one, 50, one.lags[:, :-1].mean(axis=2)) for one in economies]
+    squares, paper = np.square(errors), published("sg_lasso")["flow"]["baseline", 50]
+    scored = {"the next quarter": squares[:, 0], f"{HELD_OUT} quarters": squares.mean(axis=1)}
+    return figure_table(mean_figure("flow, T = 50", on, paper, own) for on, own in scored.items())
+
+
+def _scores(seed: int, quarters: int, scenario: Scenario) -> Iterator[tuple[str, float]]:
+    """Each model's MSFE on the held-out quarters from one fit, and the weights' squared errors."""
+    economy, end = simulate(seed, quarters, scenario), BURN_IN + quarters
     dates = pd.date_range("1900-01-01", periods=3 * (end + 1), freq="MS", name="date")
-    names = [f"x{k}" for k in range(PREDICTORS)]
+    names, models = [f"x{k}" for k in range(scenario.predictors)], scenario.models(quarters)
     monthly = pd.DataFrame(economy.months[: dates.size], dates, names)
     quarterly = pd.DataFrame({"y": economy.y[:end]}, dates[::3][:end])
     sources = [{"frame": frame, "release_lag": 0} for frame in (monthly, quarterly)]
-    config = {"data": {"sources": sources}, "target": "y", "sample": {"window": quarters}}
-    coefficients = mfcast.fit(config | {"models": MODELS})
-    for model in MODELS:
-        table = coefficients[coefficients["model"] == model]
-        intercept, slopes = table["coefficient"].iloc[0], table.iloc[1:]
-        series = pd.Index([*names, "y"]).get_indexer(slopes["series"])
-        fitted = economy.lags[end:, series, slopes["lag"]] @ slopes["coefficient"].to_numpy()
-        yield float(np.mean((economy.y[end:] - intercept - fitted) ** 2))
+    config = {"data": {"sources": sources}, "target": "y", "models": models}
+    coefficients = mfcast.fit(config | {"sample": {"window": quarters, "outliers": "keep"}}, jobs=1)
+    for model in models:
+        table, slopes = (
+            coefficients[coefficients["model"] == model],
+            np.zeros((len(names) + 1, LAGS)),
+        )
+        intercept, rows = table["coefficient"].iloc[0], table.iloc[1:]
+        slopes[pd.Index([*names, "y"]).get_indexer(rows["series"]), rows["lag"]] = rows[
+            "coefficient"
+        ]
+        errors = economy.y[end:] - intercept - np.einsum("tkj,kj->t", economy.lags[end:], slopes)
+        yield model, float(np.mean(errors**2))
+        if model == "flow":
+            # No basis of mfcast picks one lag from the middle of the year.
+            middle = economy.lags[:, :-1, scenario.lags // 2 - 1]
+            yield "middle", float(np.mean(_least_squares_errors(economy, quarters, middle) ** 2))
+        if model == "sg-LASSO" and scenario == Scenario():
+            gaps = ((LAGS * slopes[: len(DENSITIES)] - DENSITIES) ** 2).mean(axis=1)
+            yield from zip((f"Beta{shape}" for shape in BETA_SHAPES), gaps, strict=True)
 
 
-def simulation(replications: int) -> pd.DataFrame:
-    tables = {}
-    for quarters, paper in PAPER_SIMULATION.items():
-        losses = np.array([list(_losses(seed, quarters)) for seed in range(replications)])
-        error = losses.std(axis=0, ddof=1) / math.sqrt(replications)
-        figures = {"paper": paper, "ours": losses.mean(axis=0), "error": error}
-        tables[f"T = {quarters}"] = pd.DataFrame(figures, list(MODELS))
-    return pd.concat(tables)
+def simulation(options: Options) -> pd.DataFrame:
+    figures, papers = [], published("sg_lasso")
+    for name in options.among(SCENARIOS):
+        for quarters in SAMPLES:
+            runs = range(options.runs(200, quick=6))
+            scores = pd.DataFrame(dict(_scores(seed, quarters, SCENARIOS[name])) for seed in runs)
+            paper = dict(papers.loc[name, quarters])
+            paper |= {
+                f"Beta{s}": p for s, p in zip(BETA_SHAPES, PAPER_WEIGHTS[quarters], strict=True)
+            }
+            for quantity, values in scores.items():
+                stated = paper.get(quantity, paper.get(quantity.partition(",")[0], np.nan))
+                figures.append(mean_figure(f"{name}, T = {quarters}", quantity, stated, values))
+    return figure_table(figures)
 
 
-def application(folder: Path, first: str) -> pd.DataFrame:
-    """`error` is the standard error of the RMSE over the quarters, by the delta method."""
+def application(options: Options) -> pd.DataFrame:
+    """An RMSE's error is over the quarters, by the delta method."""
+    sg_lasso = {"kind": "sg_lasso", "lags": 12, "degree": 3, "group_weights": "equal"}
     models = {
-        "AR(1)": {"kind": "ar"},
-        "sg-LASSO": {"kind": "sg_lasso", "lags": 12, "degree": 3, "group_weights": "equal"},
-        "NY Fed": {"kind": "external", "path": str(folder / "data/published/nyfed.csv")},
+        "AR(1)": {"kind": "ar", "order": 1},
+        "sg-LASSO": sg_lasso | {"tuning": "folds", "rule": "min", "ragged_edge": "shift"},
+        "NY Fed": {"kind": "external", "path": str(reference_path("published/nyfed.csv"))},
     }
-    config = real_time_config(folder / "data/realtime-us", first) | {"models": models}
+    config = real_time_config(
+        reference_path("realtime-us"), "2013Q1" if options.quick else "2002Q1"
+    )
     config["sample"]["outliers"] = "keep"
-    rows = mfcast.backtest(config, jobs=1).forecasts
+    config["evaluation"] |= {"benchmark": ["NY Fed", "sg-LASSO"], "tests": "classic"}
+    results = mfcast.backtest(config | {"models": models}, jobs=1)
+    rows, figures = results.forecasts, []
     squares = ((rows["forecast"] - rows["actual"]) ** 2).groupby([rows["model"], rows["horizon"]])
-    cells = pd.MultiIndex.from_product([list(PAPER_APPLICATION), HORIZONS])
-    rmse = squares.mean().reindex(cells) ** 0.5
-    paper = np.concatenate(list(PAPER_APPLICATION.values()))
-    error = squares.sem().reindex(cells) / (2 * rmse)
-    return pd.DataFrame({"paper": paper, "ours": rmse, "error": error})
+    for model, papers in PAPER_APPLICATION.items():
+        for horizon, paper in zip(HORIZONS, papers, strict=True):
+            own = squares.get_group((model, horizon)).dropna()
+            rmse = own.mean() ** 0.5
+            figures.append(
+                Figure(horizon, f"RMSE, {model}", paper, rmse, own.sem() / (2 * rmse), own.size)
+            )
+    pairs = results.tables["pairwise"].query("loss == 'squared'")
+    statistics = pairs.set_index(["model", "benchmark", "horizon"])["dm_statistic"]
+    for (model, against), stated in PAPER_DM.items():
+        for horizon, paper in zip(HORIZONS, stated, strict=True):
+            ours = statistics[model, against, horizon]
+            figures.append(Figure(horizon, f"DM, {model} against {against}", paper, ours))
+    spa = results.tables["spa"].set_index("model")["average_pvalue"]["sg-LASSO"]
+    return figure_table([*figures, Figure("all", "average SPA p, against NY Fed", 0.046, spa)])
+
+
+PARTS = {
+    "simulation": Part("Tables A.1 and A.3: MSFE, and the weights' squared error", simulation),
+    "scoring": Part("Table A.1: MSFE, by the quarters that are scored", scoring),
+    "application": Part("Table 1: US GDP in real time", application, needs_reference_data=True),
+}
 
 
 def main(arguments: list[str] | None = None) -> None:
-    options = parse_options("Babii, Ghysels and Striaukas", arguments)
-    if options.only != "application":
-        replications = 8 if options.quick else 200
-        print(f"Table A.1, baseline, {replications} replications: MSFE")
-        print(simulation(replications).to_string(float_format="{:.3f}".format), end="\n\n")
-    if options.only != "simulation":
-        first, folder = "2015Q1" if options.quick else "2002Q1", reference_folder()
-        print(f"US GDP in real time, {first} to 2017Q2: RMSE against the first release")
-        table = folder and application(folder, first).to_string(float_format="{:.2f}".format)
-        print(table or SKIPPED)
+    run_parts("Babii, Ghysels and Striaukas", PARTS, SCENARIOS, arguments)
 
 
 if __name__ == "__main__":

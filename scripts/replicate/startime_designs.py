@@ -26,10 +26,12 @@ def forest_for(blocks: tuple[Block, ...]) -> Forest:
     return forest_of(tuple(trees))
 
 
-def macro_design(folder: Path, size: str) -> tuple[Floats, Floats, tuple[Block, ...]]:
-    """The authors' `reduced` or `full` nowcast matrix, with columns such as ICSA_wlag0."""
-    X = pd.read_csv(next(folder.glob(f"nowcast_{size}_X.csv*")), index_col="date")
-    y = pd.read_csv(folder / "nowcast_y.csv")["GDP"]
+def macro_design(
+    folder: Path, size: str, exercise: str = "nowcast"
+) -> tuple[Floats, Floats, tuple[Block, ...]]:
+    """The authors' `reduced` or `full` matrix, with columns such as ICSA_wlag0."""
+    X = pd.read_csv(next(folder.glob(f"{exercise}_{size}_X.csv*")), index_col="date")
+    y = pd.read_csv(folder / f"{exercise}_y.csv")["GDP"]
     series = groupby(column.rpartition("lag")[0].rpartition("_") for column in X)
     blocks = (block_of(name, _SUFFIXES[end], len(list(lags))) for (name, _, end), lags in series)
     return X.to_numpy(), y.to_numpy(), tuple(blocks)

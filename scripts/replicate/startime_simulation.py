@@ -14,6 +14,7 @@ import mfcast
 from mfcast.arrays import Floats
 from mfcast.design.lagged.alignment import Block
 from mfcast.design.lagged.design import Design
+from mfcast.evaluation.lag_groups import adjusted_rand_index
 from mfcast.models.regressions.startime.model import StarTime
 from mfcast.models.regressions.tuning import Tuning
 from scripts.replicate.startime_designs import block_of, rescaled
@@ -21,9 +22,9 @@ from scripts.replicate.startime_designs import block_of, rescaled
 BURN_IN = 200
 HAR = np.repeat([0.35 + 0.35 / 5 + 0.2 / 20, 0.35 / 5 + 0.2 / 20, 0.2 / 20], [1, 4, 15])
 AUTOREGRESSIONS = {
-    "AR 1": np.repeat([0.3, -0.2, 0.02, 0.01], [1, 4, 10, 5]),
-    "AR 2": np.repeat([0.5, -0.1, 0.0], [1, 4, 15]),
-    "AR 3": np.array([0.5, -0.1, 0.2, 0.05, -0.3, *[0.0] * 15]),
+    "ar1": np.repeat([0.3, -0.2, 0.02, 0.01], [1, 4, 10, 5]),
+    "ar2": np.repeat([0.5, -0.1, 0.0], [1, 4, 15]),
+    "ar3": np.array([0.5, -0.1, 0.2, 0.05, -0.3, *[0.0] * 15]),
 }
 OWN_LAGS = np.array([0.3, 0.01, 0.0, 0.0])
 
@@ -60,18 +61,21 @@ def _mixed(number: int, periods: int, rng: np.random.Generator) -> Draw:
     return np.hstack([_lags(y, 4), X[BURN_IN + 4 :]]), y[4:], blocks, np.append(OWN_LAGS, weights)
 
 
-def adjusted_rand_index(first: Floats, second: Floats) -> float:
-    """Hubert and Arabie's, for the partitions into equal values."""
-    pairs = np.triu_indices(first.size, 1)
-    a, b = ((values[:, None] == values)[pairs] for values in (first, second))
-    expected, most = a.mean() * b.sum(), (a.sum() + b.sum()) / 2
-    return 1.0 if most == expected else float(((a & b).sum() - expected) / (most - expected))
-
-
-def _by_bic(model: StarTime, design: Design) -> Floats:
+def _candidates(model: StarTime, design: Design) -> tuple[Floats, int]:
+    """The slopes at each pair of the grid, and the place of the pair with the lowest BIC."""
     estimator, y = model.estimator(design), design.y - design.y.mean()
     solutions = estimator.solve(design.X, y, estimator.grid(design.X, y), precise=True)
-    return solutions.slopes[model.part(Tuning).criterion(design.X, y, solutions).argmin()]
+    criterion = model.part(Tuning).criterion(design.X, y, solutions)
+    allowed = np.isfinite(criterion)
+    return solutions.slopes[allowed], int(criterion[allowed].argmin())
+
+
+def _ridge(design: Design) -> tuple[Floats, int]:
+    y, (U, singular, Vt) = design.y - design.y.mean(), np.linalg.svd(design.X, full_matrices=False)
+    kept = singular**2 / (singular**2 + singular[0] ** 2 * np.geomspace(10, 1e-3, 30)[:, None])
+    slopes = (kept / singular.clip(1e-12) * (U.T @ y)) @ Vt
+    squares = ((y - slopes @ design.X.T) ** 2).mean(axis=1)
+    return slopes, int((np.log(squares) + kept.sum(axis=1) * np.log(y.size) / y.size).argmin())
 
 
 def _scores(slopes: Floats, scale: Floats, truth: Floats) -> tuple[float, float, float]:
@@ -80,24 +84,38 @@ def _scores(slopes: Floats, scale: Floats, truth: Floats) -> tuple[float, float,
     return 1000 * np.mean((slopes / scale - truth) ** 2), adjusted_rand_index(slopes, truth), f1
 
 
-def simulation(runs: int) -> Iterator[dict[str, Any]]:
-    """The paper shows these scores only as charts, beside the lasso and least squares."""
-    processes: dict[str, Callable[[int, np.random.Generator], Draw]] = {
-        **{name: partial(_autoregression, slopes) for name, slopes in AUTOREGRESSIONS.items()},
-        **{f"mixed {number}": partial(_mixed, number) for number in (1, 2, 3)},
+PROCESSES: dict[str, Callable[[int, np.random.Generator], Draw]] = {
+    **{name: partial(_autoregression, slopes) for name, slopes in AUTOREGRESSIONS.items()},
+    **{f"mixed{number}": partial(_mixed, number) for number in (1, 2, 3)},
+}
+
+
+def _papers_models(df_share: float) -> dict[str, StarTime]:
+    shared = {"max_df_share": df_share, "refine": False, "tuning": "bic"}
+    settings: dict[str, dict[str, Any]] = {
+        "post": {"variant": "post"},
+        "simple": {"variant": "simple"},
+        "lasso": {"variant": "simple", "lambda1": 0},
+        "post-lasso": {"variant": "post", "lambda1": 0},
     }
-    for seed, (name, draw) in enumerate(processes.items()):
+    return {name: StarTime.model_validate(shared | own) for name, own in settings.items()}
+
+
+def simulation(runs: int, processes: list[str]) -> Iterator[dict[str, Any]]:
+    """The paper shows these scores only as charts. An oracle takes the pair of least error."""
+    for name in processes:
         for periods in (100, 200):
-            share = 0.5 if (name, periods) == ("mixed 2", 100) else 1.0
-            post = StarTime.model_validate({"max_df_share": share, "refine": False})
-            simple = post.model_copy(update={"variant": "simple"})
-            lasso = simple.model_copy(update={"lambda1": (0.0,)})
-            rng, scores = np.random.default_rng([seed, periods]), defaultdict(list)
+            models = _papers_models(0.5 if (name, periods) == ("mixed2", 100) else 1.0)
+            rng = np.random.default_rng([list(PROCESSES).index(name), periods])
+            scores = defaultdict(list)
             for _ in range(runs):
-                X, y, blocks, truth = draw(periods, rng)
+                X, y, blocks, truth = PROCESSES[name](periods, rng)
                 design = rescaled(X, y, blocks)
-                for label, model in {"post": post, "simple": simple, "lasso": lasso}.items():
-                    scores[label].append(_scores(_by_bic(model, design), design.scale, truth))
+                paths = {label: _candidates(model, design) for label, model in models.items()}
+                for label, (path, by_bic) in (paths | {"ridge": _ridge(design)}).items():
+                    best = ((path / design.scale - truth) ** 2).sum(axis=1).argmin()
+                    scores[label].append(_scores(path[by_bic], design.scale, truth))
+                    scores[f"{label}, oracle"].append(_scores(path[best], design.scale, truth))
                 if y.size > truth.size:
                     slopes = np.linalg.lstsq(design.X, y - y.mean())[0]
                     scores["OLS"].append(_scores(slopes, design.scale, truth))
@@ -105,7 +123,22 @@ def simulation(runs: int) -> Iterator[dict[str, Any]]:
                 means, errors = np.mean(rows, axis=0), np.std(rows, axis=0, ddof=1) / np.sqrt(runs)
                 cells = (f"{m:.3f} ({e:.3f})" for m, e in zip(means, errors, strict=True))
                 named = dict(zip(("MSE x 1000", "ARI", "F1"), cells, strict=True))
-                yield {"process": name, "T": periods, "model": label, **named}
+                yield {"process": name, "T": periods, "model": label, **named, "n": runs}
+
+
+def har_on_the_grid(runs: int) -> Iterator[dict[str, Any]]:
+    """How often HAR's exact groups are among the grid's solutions, and how often BIC takes them."""
+    post, rng = _papers_models(1.0)["post"], np.random.default_rng(0)
+    for weights in ((0.35, 0.35, 0.2), (0.35, 0.3, 0.3)):
+        slopes = np.repeat(np.cumsum((np.array(weights) / [1, 5, 20])[::-1])[::-1], [1, 4, 15])
+        found = []
+        for _ in range(runs):
+            X, y, blocks, _ = _autoregression(slopes, 1000, rng)
+            path, by_bic = _candidates(post, rescaled(X, y, blocks))
+            exact = [one.all() and np.isclose(adjusted_rand_index(one, slopes), 1) for one in path]
+            found.append((any(exact), exact[by_bic]))
+        shares = dict(zip(("on the grid", "chosen"), np.array(found).mean(axis=0), strict=True))
+        yield {"weights": weights, "runs": runs, **shares, "error at most": 0.5 / np.sqrt(runs)}
 
 
 def har_recovery(runs: int) -> Iterator[dict[str, Any]]:
@@ -121,6 +154,7 @@ def har_recovery(runs: int) -> Iterator[dict[str, Any]]:
         "kind": "startime",
         "variant": "post",
         "predictors": [],
+        "target_lags": 20,
         "max_df_share": 1,
         "refine": False,
     }

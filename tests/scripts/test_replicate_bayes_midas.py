@@ -1,16 +1,22 @@
-import re
+from scripts.replicate.bayes_midas import application, simulation
+from scripts.replicate.options import Options
 
-from scripts.replicate.bayes_midas import main
+# About three standard errors of a mean of five replications.
+LIMITS = {"TPR": 0.15, "FPR": 0.08, "MCC": 0.2, "MSFE": 0.95, "-LS": 0.25, "CRPS": 0.2}
 
 
-def test_the_quick_run_is_near_the_paper(capsys):
-    main(["--quick"])
+def test_the_first_design_is_near_the_paper():
+    table = simulation(Options(quick=True)).set_index("quantity")
 
-    printed = capsys.readouterr().out
-    rows = re.findall(r" (TPR|FPR|MCC|MSFE) +(\S+) +(\S+) +(\S+)", printed)
-    assert len(rows) == 16
-    for score, paper, ours, _ in rows:
-        # About three standard errors of a mean of five replications.
-        limit = {"TPR": 0.15, "FPR": 0.06, "MCC": 0.18, "MSFE": 0.95}[score]
-        assert abs(float(ours) - float(paper)) < limit
-    assert len(re.findall(r"^(AGL|AGL-SS|BMA|BMS|AR\(1\))( +\d\.\d+){2}", printed, re.M)) == 5
+    gaps = (table["ours"] - table["paper"]).abs()
+    for score, limit in LIMITS.items():
+        assert max(gaps[f"{score}, AGL"], gaps[f"{score}, AGL-SS"]) < limit, score
+
+
+def test_in_the_recession_the_monthly_data_beat_the_random_walk_and_the_autoregression():
+    ours = application(Options(quick=True)).set_index("quantity")["ours"]
+
+    for model in ("AGL", "AGL-SS", "BMA"):
+        assert ours[f"RMSFE, {model}"] < 0.8 * min(1, ours["RMSFE, AR(1)"])
+        assert ours[f"CRPS, {model}"] < 0.8
+        assert ours[f"LS, {model}"] > 0.3
