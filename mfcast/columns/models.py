@@ -25,6 +25,15 @@ WEIGHTS = declare(
     Columns("weight forecast", float, "Its weight, and its own forecast"),
     Columns("sd", float, "That forecast's standard deviation"),
 )
+QUANTILE_COEFFICIENTS = declare(
+    "quantile_coefficients",
+    "Each regression of `quantile`, before sorting (`fit` only).",
+    KEYS,
+    Columns("quantile", float, "Its probability"),
+    Columns("series", str, "The predictor"),
+    Columns("lag", int, "0 is the newest"),
+    Columns("coefficient", float, "In the data's units"),
+)
 GROUPS = declare(
     "groups",
     "The runs of adjacent lags that `startime` adds up.",

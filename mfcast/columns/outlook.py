@@ -1,7 +1,7 @@
 """The tables that come from a target's joint path."""
 
 from mfcast.columns.declaration import Columns, declare
-from mfcast.columns.forecasts import KEYS, QUANTILES
+from mfcast.columns.forecasts import QUANTILES
 
 PUBLISHED, FORECAST = "published", "forecast"
 
@@ -20,15 +20,6 @@ RISKS = declare(
     ("model", "target", "event", "period", "horizon", "origin"),
     Columns("probability", float, "That the event has happened in the periods up to this one"),
     Columns("outcome", float, "1 if it did, 0 if it did not, and empty until that is known"),
-)
-QUANTILE_COEFFICIENTS = declare(
-    "quantile_coefficients",
-    "Each regression of `quantile`, before sorting (`fit` only).",
-    KEYS,
-    Columns("quantile", float, "Its probability"),
-    Columns("series", str, "The predictor"),
-    Columns("lag", int, "0 is the newest"),
-    Columns("coefficient", float, "In the data's units"),
 )
 RISK_SCORES = declare(
     "risk_scores",

@@ -1,9 +1,8 @@
 """The tables of scenarios and of judgement."""
 
+from mfcast.columns import nowcast, outlook
 from mfcast.columns.declaration import Columns, declare
 from mfcast.columns.forecasts import DISTRIBUTION, FORECASTS, POINT
-from mfcast.columns.nowcast import ANNUAL
-from mfcast.columns.outlook import OUTLOOK, RISKS
 
 # The name of the scenario of `--assume`, and the `source` of a figure that a scenario fixes.
 ASSUMED = "assumed"
@@ -21,13 +20,17 @@ SCENARIO = declare(
     _NAME,
 )
 SCENARIO_ANNUAL = declare(
-    "scenario_annual", "`annual.csv` under each scenario.", ANNUAL.keys, *ANNUAL.columns, _NAME
+    "scenario_annual",
+    "`annual.csv` under each scenario.",
+    nowcast.ANNUAL.keys,
+    *nowcast.ANNUAL.columns,
+    _NAME,
 )
 SCENARIO_OUTLOOK = declare(
     "scenario_outlook",
     "`outlook.csv` under each scenario. What it fixes has the source `assumed`.",
-    OUTLOOK.keys,
-    *OUTLOOK.columns,
+    outlook.OUTLOOK.keys,
+    *outlook.OUTLOOK.columns,
     _BESIDE,
     _NAME,
     extensible=True,
@@ -35,9 +38,8 @@ SCENARIO_OUTLOOK = declare(
 SCENARIO_RISKS = declare(
     "scenario_risks",
     "`risks.csv` under each scenario.",
-    RISKS.keys,
-    RISKS.columns[0],
-    _BESIDE,
+    outlook.RISKS.keys,
+    Columns("probability baseline impact", float, "With and without it, and the difference"),
     _NAME,
 )
 ASSUMPTIONS = declare(

@@ -25,10 +25,11 @@ def compared(data: ReportData, others: Alternatives) -> list[tuple[str, Digits, 
     for measure in [main, yearly] if has_years else [main]:
         if (own := outlook.measure_rows(data, measure)).empty:
             continue
+        spread = own["sd"][own["sd"] > 0].median()  # rounded as in the outlook's own table
+        digits = Digits(10 * spread if spread > 1e-50 else own["forecast"].abs().max())
         own = outlook.thinned(data, own) if measure == main else own
         to_come = own[own["source"] != PUBLISHED]
         paths = [_path(one, measure) for one in others.values()]
-        digits = Digits(own["sd"].max() if own["sd"].max() > 1e-50 else own["forecast"].abs().max())
         for row in to_come.itertuples():
             figures = [float(path.get(row.period, "nan")) for path in paths]
             rows.append((row.period, digits, [row.forecast, *figures]))

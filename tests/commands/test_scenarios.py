@@ -75,6 +75,16 @@ def test_a_model_that_cannot_respond_is_named_with_the_fix(change, fix):
     assert any(fix in w.text and w.subjects == ("deaf",) for w in results.warnings)
 
 
+def test_a_large_move_beside_calm_series_is_not_damped_silently():
+    frame = FRAME.assign(other=np.random.default_rng(1).normal(size=len(FRAME)))
+    shock, calm = ["oil:2019-07=+40%"], ["ip:2019-07=+0%", "other:2019-07=0"]
+
+    alone, beside = (nowcast(["adaptive_bridge"], frame, assume=a) for a in (shock, shock + calm))
+
+    assert warnings(alone) == ""
+    assert "partly taken for noise" in warnings(beside)
+
+
 def test_the_main_table_and_the_history_stay_the_baselines(tmp_path):
     risks = {"events": {"fall": {"below": -1}}}
     results = nowcast(scenarios=SHOCK, risks=risks, output=tmp_path / "with")

@@ -65,6 +65,7 @@ class AssumedSeries:
     """One series under a scenario: `values` by period, which `releases` publishes on the day.
 
     `used` are the assumptions that gave any value, and `notices` say what became of the rest.
+    `rows` fills in `sizes`, each transformed value's distance from the usual one in sds.
     """
 
     def __init__(self, real: SeriesReleases, assumptions: Sequence[Assumption], day: int) -> None:
@@ -72,6 +73,7 @@ class AssumedSeries:
         self.notices: list[Notice] = []
         self.used: list[Assumption] = []
         self.values: dict[int, float] = {}
+        self.sizes: dict[int, float] = {}
         self._given: dict[int, Assumption] = {}
         self._published = set(real.periods[real.current_on(day)].tolist())
         ranges = [(one, self._periods(one)) for one in assumptions]
@@ -101,7 +103,8 @@ class AssumedSeries:
             if one and np.isnan(value):
                 cause = f"the transform `{cut.info.transform}` gives no {self.name} in {label}."
                 raise ConfigError(cause, fix="assume the periods before it too.", key=one.key)
-            if one and abs(value - centre) > _FAR_OUT * spread and not one.value.endswith("%"):
+            self.sizes[period] = abs(value - centre) / spread
+            if one and self.sizes[period] > _FAR_OUT and not one.value.endswith("%"):
                 self._warn(one, f"is far out; {self._in_which_units}")
             rows.append(
                 {

@@ -1,11 +1,13 @@
 """Warnings about the models that cannot follow a scenario all the way to the target."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import pandas as pd
 
+from mfcast.commands.nowcast.assumptions import AssumedSeries
 from mfcast.commands.outlook.outlook import Outlook
 from mfcast.commands.run import Run
+from mfcast.design.lagged.robust import LONE_MOVE_LIMIT
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.design.outliers import CLIPPED
 from mfcast.errors import listing
@@ -19,6 +21,11 @@ _CLIPPED = (
 _FROZEN = (
     "in a scenario, these models do not move the other indicators, so they may understate it "
     "(set their `ragged_edge: joint`, without `pool`, or use `adaptive_bridge` or `dfm`)"
+)
+_LONE = (
+    f"a move of over {LONE_MOVE_LIMIT:g} sds that other series do not share is partly taken for "
+    "noise, so its effect may be understated (assume related series too, spread it over more "
+    "periods, or use `dfm`)"
 )
 
 
@@ -36,6 +43,25 @@ def passed_on(real: Outlook, assumed: Outlook) -> list[Notice]:
         elif one not in usual and one.topic == "extrapolating":
             notices.append(Notice(one.topic, f"a scenario is {one.text}", one.subject))
     return notices
+
+
+def lone_moves(run: Run, assumed: Sequence[AssumedSeries], day: int) -> Iterator[Notice]:
+    """A joint edge caps a large move where at least two other series are known, and calm."""
+    models = run.inputs.models
+    used = [models[m] for name in run.models for m in (name, *models[name].member_names())]
+    if not any(m.caps_lone_moves or getattr(m, "ragged_edge", None) == "joint" for m in used):
+        return
+    new = {one.name: one for one in assumed}
+    series = [new[s.info.name].releases if s.info.name in new else s for s in run.series_used]
+    for one in assumed:
+        calendar = one.releases.calendar
+        peers = [s for s in series if s.calendar == calendar and s.info.name != one.name]
+        for period in (p for p, size in one.sizes.items() if size > LONE_MOVE_LIMIT):
+            known = [s.info.name for s in peers if period in s.periods[s.current_on(day)]]
+            sizes = [new[name].sizes.get(period, 0.0) for name in known if name in new]
+            is_lone = len(known) >= 2 and max(sizes, default=0.0) <= LONE_MOVE_LIMIT
+            if is_lone and one.name not in run.config.target:
+                yield Notice("assumed", _LONE, f"{one.name} in {calendar.label(period)}")
 
 
 def unresponsive(run: Run, changed: Collection[str], rows: pd.DataFrame) -> Iterator[Notice]:

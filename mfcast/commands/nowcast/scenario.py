@@ -18,7 +18,7 @@ from mfcast.columns.scenarios import (
 )
 from mfcast.commands.nowcast.annual import annual_table
 from mfcast.commands.nowcast.assumptions import AssumedSeries, Assumption, assumed_series
-from mfcast.commands.nowcast.responding import passed_on, unresponsive
+from mfcast.commands.nowcast.responding import lone_moves, passed_on, unresponsive
 from mfcast.commands.outlook.outlook import Outlook
 from mfcast.commands.outlook.tables import outlook_tables
 from mfcast.commands.run import Run, Tables
@@ -80,7 +80,8 @@ class Scenario:
         self._assumptions = pd.DataFrame(rows, columns=ASSUMPTIONS.header)
         self.used = [assumption for one in series for assumption in one.used]
         self.notices = [notice for one in series for notice in one.notices]
-        self._is_timely = any([self._comes_in_time(one) for one in series if one.values])  # noqa: C419
+        self.notices += lone_moves(run, series, origins[0].day)
+        self._timely = [one.name for one in series if one.values and self._comes_in_time(one)]
         self._releases = run.releases.replacing(one.releases for one in series if one.values)
         self._changed = [n for n in run.releases if self._releases[n] is not run.releases[n]]
         read = [one.info.name for one in run.series_used]
@@ -99,7 +100,7 @@ class Scenario:
             text = f"{row.model} failed under the assumptions ({row.status})"
             self.notices.append(Notice("failed", text))
         self.notices += passed_on(real, outlook)
-        self.notices += unresponsive(run, self._changed, rows) if self._is_timely else ()
+        self.notices += unresponsive(run, self._changed, rows) if self._timely else ()
         paths = _beside(own, baseline, OUTLOOK.name, OUTLOOK.keys)
         was = paths.merge(baseline[OUTLOOK.name], "left", list(OUTLOOK.keys))["source_y"]
         is_assumed = (paths["source"] == PUBLISHED) & ((was != PUBLISHED) | (paths["impact"] != 0))

@@ -10,7 +10,7 @@ from mfcast.arrays import Bools, Floats
 _WINSORISED = 40  # one value in this many is pulled in, at each end
 _LARGEST_SQUARE = 900.0
 ENOUGH_SERIES = 10
-_USUAL_LIMIT, _SHARED_BY = 4.0, 0.1
+LONE_MOVE_LIMIT, _SHARED_BY = 4.0, 0.1
 
 
 def known_mean(values: Floats, axis: int = 0) -> Floats:
@@ -48,7 +48,7 @@ def clip_lone_moves(scores: Floats, reach: float, witnesses: Bools | None = None
     sizes = np.sort(np.fmax(sizes, 0.0), axis=1)
     n = sizes.shape[1]
     shared = sizes[:, [-min(max(2, round(_SHARED_BY * n) + 1), n)]]
-    limits = np.maximum(_USUAL_LIMIT, reach * shared)
+    limits = np.maximum(LONE_MOVE_LIMIT, reach * shared)
     return np.clip(scores, -limits, limits)
 
 

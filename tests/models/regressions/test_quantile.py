@@ -82,6 +82,12 @@ def test_the_range_follows_a_variance_predictor(kind):
     assert tense["sd"] == pytest.approx(np.exp(0.5), rel=0.3)
 
 
+def test_every_regression_takes_variance_predictors():
+    regressions = [kind for kind, module in KINDS.items() if "regressions." in module]
+
+    assert [kind for kind in regressions if "variance" not in model_class(kind).model_fields] == []
+
+
 def test_a_variance_predictor_is_read_up_to_the_origin_and_keys_the_cache(tmp_path):
     data, model = vintage_table(monthly_economy()), {"predictors": "x0", "variance": "x1"}
 

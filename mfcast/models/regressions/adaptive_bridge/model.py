@@ -47,6 +47,7 @@ class AdaptiveBridge(Model, parts=[Predictors, Variance]):
 
     widens_in_shocks = True
     gives_expectations = True
+    caps_lone_moves = True
 
     kind: Literal["adaptive_bridge"] = "adaptive_bridge"
     history: int | None = Field(
