@@ -9,7 +9,7 @@ from mfcast.columns.forecasts import BASELINE
 from mfcast.errors import listing
 from mfcast.panel.periods import Frequency
 from mfcast.reports.document import Table, Text
-from mfcast.reports.phrases import category_label, period_words, short_day
+from mfcast.reports.phrases import category_label, marked, period_words, short_day
 from mfcast.reports.published_units import PublishedUnits
 from mfcast.reports.report_data import ReportData
 from mfcast.reports.upcoming import DAY_MARKS, day_notes
@@ -48,7 +48,7 @@ def due_table(data: ReportData) -> Table | None:
     due = due[(due.index < _MOST_DUE) | (due["series"] == data.target)]
     rows = [
         [
-            short_day(row.day) + DAY_MARKS[row.day_source],
+            marked(short_day(row.day), DAY_MARKS[row.day_source]),
             f"{data.describe(row.series)}, {period_words(row.next_period)}",
             PublishedUnits.of(data, row.series).shown(row.published, row.value),
         ]

@@ -8,7 +8,7 @@ from mfcast.columns.forecasts import BASELINE
 from mfcast.columns.nowcast import RETUNING, SETTINGS
 from mfcast.errors import listing
 from mfcast.reports.document import Block, Chart, Section, Table, Text
-from mfcast.reports.phrases import period_words, short_day, target_digits, with_unit
+from mfcast.reports.phrases import marked, period_words, short_day, target_digits, with_unit
 from mfcast.reports.plots import Bar, Bars, Line, Lines
 from mfcast.reports.published_units import PublishedUnits
 from mfcast.reports.report_data import ReportData, largest
@@ -64,7 +64,8 @@ def moves_table(data: ReportData, title: str, moves: pd.DataFrame, most: int) ->
     """The steps of `news_chart`, for the terminal."""
     steps = steps_of(data, moves, most)
     signed = data.digits.signed
-    rows = [[label, signed(step)] for label, step in [*steps, ("Total", moves["change"].sum())]]
+    rows = [[label, signed(step)] for label, step in steps if signed(step) != signed(0.0)]
+    rows.append(["Total", signed(moves["change"].sum())])
     return Table(title, "", ["Category", "Change"], rows, only="terminal")
 
 
@@ -155,7 +156,7 @@ def _changes(data: ReportData, paths: pd.DataFrame) -> Table:
         data.digits,
     )
     rows = [
-        [model + " *" * (model == data.headline), digits(a), digits(b), digits.signed(b - a)]
+        [marked(model, "*" * (model == data.headline)), digits(a), digits(b), digits.signed(b - a)]
         for model, a, b in ends.itertuples()
     ]
     headers = ["Model", *map(short_day, (data.run["from"], paths["origin"].max())), "Change"]
@@ -191,13 +192,13 @@ def _releases(data: ReportData, news: pd.DataFrame) -> Table:
         figures = PublishedUnits.of(data, row.series).beside_expected(
             row.published, row.value, row.expected, is_revision=row.type != "new"
         )
-        day = short_day(row.day) + " ~" * (getattr(row, "day_assumed", False) is True)
+        day = marked(short_day(row.day), "~" * (getattr(row, "day_assumed", False) is True))
         rows.append([release, day, *figures, signed(row.impact)])
     notes = _release_notes(data, shown)
     rest, retuning = releases.drop(shown.index), news.drop(releases.index)
     others = [(_MODEL_STEPS[kind], part) for kind, part in retuning.groupby("type")]
     for label, part in ((f"{len(rest)} more", rest), *others):
-        if len(part):
+        if len(part) and (part is rest or signed(part["impact"].sum()) != signed(0.0)):
             rows.append([label, "", "", "", signed(part["impact"].sum())])
     headers = ["Release", "Day", "Value", "Expected", "Impact"]
     return Table(f"The releases that moved {data.headline} most", notes, headers, rows, "ll")

@@ -11,7 +11,7 @@ from mfcast.reports.document import Block, Chart, Section, Table
 from mfcast.reports.indicators import due_table, edge_table, heat_map, weightiest_table
 from mfcast.reports.news import moves_table, news_chart, path_chart, steps_of, waterfall
 from mfcast.reports.outlook import HeadlineOutlook, left_out
-from mfcast.reports.phrases import answer, in_points, period_words, target_digits
+from mfcast.reports.phrases import answer, in_points, marked, period_words, target_digits
 from mfcast.reports.plots import Interval, Intervals
 from mfcast.reports.report_data import ReportData, largest
 from mfcast.reports.risks import risks_table
@@ -28,7 +28,7 @@ def nowcast_sections(data: ReportData) -> Iterator[Section]:
     open_now = own.head(1 if data.shows_path else _MOST_PERIODS)
     moved = [block for _, now in open_now.iterrows() for block in _moves(data, now)]
     fan, *other_fans = outlook.fans() if data.with_charts else [None]
-    blocks = [outlook.table(), fan, risks_table(data), *moved, due_table(data), *other_fans]
+    blocks = [outlook.table(), fan, risks_table(data), *moved, due_table(data)]
     blocks += [heat_map(data) if data.with_charts else None, *left_out(data)]
     sentences = [*outlook.sentences(), *_context(data, first)]
     is_baseline = data.leads_with_scenario and not data.shows_path
@@ -41,7 +41,7 @@ def nowcast_sections(data: ReportData) -> Iterator[Section]:
     yield Section(
         f"Behind the figure for {data.name}",
         [],
-        _details(data, list(open_now["period"]) if data.shows_path else list(own["period"])),
+        [*_details(data, list((open_now if data.shows_path else own)["period"])), *other_fans],
         "page" if is_baseline or data.shows_path else None,
     )
 
@@ -177,7 +177,7 @@ def _all_forecasts(data: ReportData, periods: list[str]) -> Table:
     rows = [
         [
             period_words(row.period),
-            row.model + " *" * (row.model == data.headline),
+            marked(row.model, "*" * (row.model == data.headline)),
             digits(row.forecast) if row.status == "ok" else "failed",
             *([digits.signed(row.change)] if len(since) else []),
             digits.span(row.q16, row.q84),

@@ -1,6 +1,7 @@
 """The outlook as one small table of periods and years, and fan charts of its measures."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -257,4 +258,7 @@ def measure_fan(data: ReportData, measure: str) -> Chart | None:
         past = data.rows("observed")
     scale = plain_unit(data.outlook["units"][measure], data.noun) or data.name
     name = "fan" if measure == main_measure(data) else f"fan-{measure}"
-    return fan_chart(data, past, ahead, scale, name) if len(ahead) else None
+    if ahead.empty:
+        return None
+    chart = fan_chart(data, past, ahead, scale, name)
+    return chart if name == "fan" else replace(chart, title=f"{chart.title} ({scale})")

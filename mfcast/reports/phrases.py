@@ -87,6 +87,11 @@ def short_day(day: str) -> str:
     return f"{date.fromisoformat(day).day} {long_day(day).split()[1][:3]}"
 
 
+def marked(text: str, mark: str) -> str:
+    """A day or a model with its footnote's mark, if it has one, on the same line."""
+    return f"{text} {mark}".replace(" ", "\N{NO-BREAK SPACE}") if mark else text
+
+
 def category_label(data: ReportData, category: str) -> str:
     """A series without a category stands under its own name, and is shown by its description."""
     return data.category(category) if data.fact(category, "frequency") else legible(category)

@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 from mfcast.reports.document import Section, Table
-from mfcast.reports.phrases import in_points, period_words, short_day
+from mfcast.reports.phrases import in_points, marked, period_words, short_day
 from mfcast.reports.published_units import PublishedUnits, as_printed
 from mfcast.reports.report_data import ReportData
 from mfcast.reports.wording import MISSING, Digits, count, long_day
 
 _MOST_ROWS = 20
-DAY_MARKS = {"calendar": "", "guessed": " ~", "overdue": " !"}
+DAY_MARKS = {"calendar": "", "guessed": "~", "overdue": "!"}
 
 
 def upcoming_sections(data: ReportData) -> Iterator[Section]:
@@ -77,7 +77,7 @@ def day_notes(due: pd.DataFrame) -> list[str]:
 def _cells(data: ReportData, row: Any, digits: Digits) -> list[str]:
     is_known = pd.notna(row.direction)
     return [
-        short_day(row.day) + DAY_MARKS[row.day_source],
+        marked(short_day(row.day), DAY_MARKS[row.day_source]),
         f"{data.describe(row.series)}, {period_words(row.period)}",
         as_printed(row.previous),
         PublishedUnits.of(data, row.series).shown_after(row.previous, row.expected),

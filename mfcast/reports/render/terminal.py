@@ -16,7 +16,7 @@ from mfcast.reports.wording import MISSING
 _LONGEST_WORD = 16
 _RULE_BELOW_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 # So that a number can be pasted elsewhere, and cron's mail needs no Unicode.
-_ASCII = str.maketrans("\N{MINUS SIGN}\u201c\u201d", '-""')
+_ASCII = str.maketrans("\N{MINUS SIGN}\u201c\u201d\N{NO-BREAK SPACE}", '-"" ')
 
 
 def print_document(document: Document) -> None:
