@@ -5,6 +5,9 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
+from pydantic import field_serializer
+from pydantic_core import to_jsonable_python
+
 from mfcast.design.lagged.settings import Predictors, Variance
 from mfcast.design.own_sample import OwnSample
 from mfcast.errors import KeyPath
@@ -46,6 +49,11 @@ class Model(Settings):
     # These keys belong to every kind, so the manual explains them once, and not with each.
     sample: OwnSample | None = None
     vary: dict[str, Any] | None = None
+
+    @field_serializer("vary", when_used="json-unless-none")
+    def _vary_as_json(self, vary: dict[str, Any]) -> Any:
+        """From Python, the values may be estimators or arrays."""
+        return to_jsonable_python(vary, fallback=repr)
 
     @abstractmethod
     def forecast(self, task: Task) -> Forecast:

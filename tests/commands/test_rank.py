@@ -61,6 +61,12 @@ def test_nothing_after_the_vintage_matters():
     assert_frame_equal(first.tables["rank"], second.tables["rank"])
 
 
+def test_a_config_that_varies_python_objects_is_recorded():
+    models = {"r": {"kind": "ridge", "vary": {"lags": np.array([3, 6])}}}
+
+    assert "vary" in mfcast.rank(config() | {"models": models}).run["config"]["models"]["r"]
+
+
 def test_bad_requests_are_explained():
     with pytest.raises(mfcast.ConfigError, match="`soon` is not a horizon"):
         mfcast.rank(config(), horizon="soon")
