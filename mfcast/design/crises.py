@@ -26,29 +26,30 @@ def keeping_crises(treated: OutlierTreatment, sample: Sample) -> OutlierTreatmen
     if not treated.left_out and not treated.clipped:
         return treated
     panel, target = treated.panel, treated.panel[treated.panel.target]
-    far = [one for one in treated.measured if one.sizes.max(initial=0.0) > sample.outlier_sds]
+    far = [one for one in treated.measured if one.peak > sample.outlier_sds]
     owners = [
-        target.calendar.containing(one.series.calendar.end(one.series.periods)) for one in far
+        target.calendar.containing(one.series.calendar.end(one.periods_beyond(sample.outlier_sds)))
+        for one in far
     ]
-    hit = [
-        np.unique(own[one.sizes > sample.outlier_sds]) for one, own in zip(far, owners, strict=True)
-    ]
-    periods, counts = np.unique(np.concatenate([np.zeros(0, int), *hit]), return_counts=True)
+    periods, counts = np.unique(
+        [p for own in owners for p in set(own.tolist())], return_counts=True
+    )
     crises = periods[counts >= max(2, math.ceil(SHARE_IN_A_COMMON_SHOCK * len(treated.measured)))]
     if crises.size == 0:
         return treated
-    restored = []
+    restored, whole = [], []
     for one, own in zip(far, owners, strict=True):
-        values = np.where(np.isin(own, crises), one.series.values, panel[one.series.name].values)
-        restored.append(replace(panel[one.series.name], values=values))
+        clipped, raw = panel[one.series.name], one.series.values
+        at = (one.sizes > sample.outlier_sds).nonzero()[0]  # no other value was clipped
+        values = np.where((own[:, None] == crises).any(axis=1), raw[at], clipped.values[at])
+        if (values != clipped.values[at]).any():
+            restored.append(replace(clipped, values=clipped.values.copy()))
+            restored[-1].values[at] = values
+        if (values == raw[at]).all():
+            whole.append(f"{clipped.name} in ")
     outliers = np.setdiff1d(sample.periods(target), treated.sample.periods(target))
     left_out = ranges_of(target.calendar, np.setdiff1d(outliers, [crises, crises + 1]).tolist())
     gone = {f"{target.name} in {one}" for one in treated.left_out if one not in left_out}
-    whole = [
-        f"{one.name} in "
-        for one, before in zip(restored, far, strict=True)
-        if np.array_equal(one.values, before.series.values, equal_nan=True)
-    ]
     undone = (*gone, *whole)
     return replace(
         treated,

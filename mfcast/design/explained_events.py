@@ -51,10 +51,10 @@ def explained_events(
 
 def _spikes(one: Distances, calendar: Calendar, periods: Ints, far: float) -> Bools | None:
     """Which target periods hold a value beyond `far`; None if the series has none."""
-    if one.sizes[one.window].max(initial=0.0) <= far:
+    if one.window_peak <= far:
         return None
-    days = one.series.calendar.end(one.series.periods[one.sizes > far])
-    return np.isin(periods, calendar.containing(days))
+    days = one.series.calendar.end(one.periods_beyond(far))
+    return (periods[:, None] == calendar.containing(days)).any(axis=1)
 
 
 def _is_on_again(one: Distances) -> bool:
@@ -65,8 +65,10 @@ def _is_on_again(one: Distances) -> bool:
 
 def _period_means(one: Distances, calendar: Calendar, periods: Ints) -> Floats:
     """The mean score in each target period; zero where there is none."""
-    own = calendar.containing(one.series.calendar.end(one.series.periods)) - periods[0]
-    known = (own >= 0) & ~np.isnan(one.scores)
+    since = one.window.start  # what is older lies before the first of the periods
+    own = calendar.containing(one.series.calendar.end(one.series.periods[since:])) - periods[0]
+    scores = one.scores[since:]
+    known = (own >= 0) & ~np.isnan(scores)
     size = int(np.ptp(periods)) + 1
-    sums = np.bincount(own[known], one.scores[known], size)
+    sums = np.bincount(own[known], scores[known], size)
     return (sums / np.bincount(own[known], minlength=size).clip(1))[periods - periods[0]]

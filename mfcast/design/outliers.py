@@ -8,7 +8,7 @@ periods, as in April 2020, the jump is real, so the limit widens to the size of 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
@@ -18,7 +18,6 @@ from mfcast.arrays import Floats
 from mfcast.design.distances import (
     Distances,
     centre_and_spread,
-    is_persistent,
     measure,
     surprises,
 )
@@ -28,6 +27,7 @@ from mfcast.design.week_counts import weighted_by_count
 from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import Calendar
+from mfcast.panel.series import Series, values_between
 
 CLIPPED = "clipped, as far out; check for a slip or a change of base (see sample.outliers)"
 
@@ -100,7 +100,7 @@ def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> O
     # A dummy may vary only in the periods that are about to be left out.
     constant = [one.series.name for one in measured if one.spread == math.inf]
     candidates = [one for one in measured if one.spread < math.inf]
-    candidates += measure(panel, sample, first, constant)
+    candidates += measure(panel, sample, first, constant) if constant else []
     explained = explained_events(target.calendar, periods, outcomes, candidates, far)
     if any((events & is_far).any() for events in explained.values()):
         is_far &= ~np.any(list(explained.values()), axis=0)
@@ -114,25 +114,25 @@ def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> O
 
     many = max(2, math.ceil(SHARE_IN_A_COMMON_SHOCK * len(measured)))
     common_shock = min(sorted(one.recent_peak for one in measured)[-many:], default=0.0)
-    treated, n_clipped = [], 0
+    treated, newest_day = [], target.calendar.end(target.last)
     for one in measured:
-        if one.sizes.max(initial=0.0) > far:
-            limits = _limits(one, far, common_shock, one.series.name in explained)
-            peers = measured if common_shock <= far else []
-            before, one = one, _clipped(one, limits, peers)
-            n_clipped += int((before.sizes > limits)[one.window].sum())
-            for position, is_new in _worth_naming(before, limits, panel):
-                (notices if is_new else past_notices).append(_clip_notice(before, one, position))
-        treated.append(one)
+        if one.peak <= far:
+            treated.append(_Treated(one.series, extreme=_unclipped_extreme(one)))
+            continue
+        peers = measured if common_shock <= far else []
+        is_explained = one.series.name in explained
+        treated.append(_treated(one, far, common_shock, is_explained, peers, newest_day))
+        notices += treated[-1].notices
+        past_notices += treated[-1].past_notices
 
-    extremes = [found for one in treated if (found := _extreme(one))]
+    extremes = [one.extreme for one in treated if one.extreme]
     is_common = len(extremes) >= many
-    extremes += filter(None, map(_extreme, measure(panel, sample, first, [target.name])))
+    extremes += filter(None, map(_unclipped_extreme, measure(panel, sample, first, [target.name])))
     return OutlierTreatment(
         panel.replacing(one.series for one in treated),
         sample,
         left_out,
-        n_clipped,
+        sum(one.n_clipped for one in treated),
         notices,
         past_notices,
         sorted(extremes, key=lambda one: -one.excess),
@@ -149,13 +149,52 @@ def ranges_of(calendar: Calendar, periods: list[int]) -> tuple[str, ...]:
     return tuple(run[0] if len(run) == 1 else f"{run[0]}..{run[-1]}" for run in labels)
 
 
+class _Treated(NamedTuple):
+    series: Series
+    n_clipped: int = 0
+    notices: Sequence[Notice] = ()
+    past_notices: Sequence[Notice] = ()
+    extreme: Extreme | None = None
+
+
+def _treated(
+    one: Distances,
+    far: float,
+    common_shock: float,
+    is_explained: bool,
+    peers: Sequence[Distances],
+    newest_day: int,
+) -> _Treated:
+    """One predictor, clipped. `newest_day` is the end of the target's newest period."""
+
+    def clip() -> _Treated:
+        limits = _limits(one, far, common_shock, is_explained)
+        after = _clipped(one, limits, peers)
+        named: dict[bool, list[Notice]] = {True: [], False: []}
+        for position, is_new in _worth_naming(one, limits, newest_day):
+            named[is_new].append(_clip_notice(one, after, position))
+        n_clipped = int(np.count_nonzero((one.sizes > limits)[one.window]))
+        return _Treated(after.series, n_clipped, named[True], named[False], _extreme(after))
+
+    if peers and one.recent_peak > far:  # the result depends on the other series
+        return clip()
+    given = (one.frame, far, max(far, common_shock), is_explained, newest_day)
+    return one.series.latest.get("clipped", given, clip)
+
+
+def _unclipped_extreme(one: Distances) -> Extreme | None:
+    if one.recent_peak <= _CALM:
+        return None
+    return one.series.latest.get("extreme", one.frame, lambda: _extreme(one))
+
+
 def _limits(one: Distances, far: float, common_shock: float, is_explained: bool) -> Floats:
     """The distance at which each value is clipped."""
     if is_explained:  # its spikes are real, unless one dwarfs all the earlier ones
         far = max(far, 2 * one.sizes[: one.recent.start].max(initial=0.0))
     limits = np.full(one.sizes.size, far)
     limits[one.recent.start :] = max(far, common_shock)
-    if is_persistent(one.series, one.usual):
+    if one.is_persistent:
         # An excursion that the series reached gradually, as inflation did in 2022, is real too.
         values = one.series.interpolated().values
         changes = np.diff(values, prepend=values[0])
@@ -175,30 +214,37 @@ def _clipped(one: Distances, limits: Floats, peers: Sequence[Distances]) -> Dist
             scores[position] = implied
     values = np.where(one.sizes > limits, one.centre + one.spread * scores, one.series.values)
     values.flags.writeable = False
-    return replace(one, series=replace(one.series, values=values))
+    return one.with_values(values)
 
 
 def _implied_by_peers(one: Distances, period: int, peers: Sequence[Distances]) -> float | None:
     """The score that closely correlated series imply, if they are published and all are calm."""
     periods, implied = np.append(one.usual[one.usual != period], period), []
     own = one.scores_at(periods[:-1]).clip(-_OUTSIDE, _OUTSIDE)
-    for peer in peers:
-        if peer is one or peer.series.calendar != one.series.calendar:
-            continue
-        theirs = peer.scores_at(periods).clip(-_OUTSIDE, _OUTSIDE)
-        both = ~np.isnan(own + theirs[:-1])
+    peers = [p for p in peers if p is not one and p.series.calendar == one.series.calendar]
+    first = int(periods.min())
+    values = values_between([peer.series for peer in peers], first, int(periods.max()))
+    moments = np.array([(peer.centre, peer.spread) for peer in peers]).reshape(-1, 2, 1)
+    scores = ((values[:, periods - first] - moments[:, 0]) / moments[:, 1]).clip(
+        -_OUTSIDE, _OUTSIDE
+    )
+    shared = ~np.isnan(own + scores[:, :-1])
+    xs, ys = np.where(shared, scores[:, :-1], 0.0), np.where(shared, own, 0.0)
+    sizes = np.sqrt((xs * xs).sum(axis=1) * (ys * ys).sum(axis=1))
+    is_close = np.abs((xs * ys).sum(axis=1)) > _CLOSE_PEER * sizes
+    is_close &= 2 * shared.sum(axis=1) > own.size
+    for theirs, both in zip(scores[is_close], shared[is_close], strict=True):
+        if abs(theirs[-1]) > _CALM:
+            return None
         x, y = theirs[:-1][both], own[both]
-        if 2 * x.size > both.size and abs(x @ y) > _CLOSE_PEER * math.sqrt((x @ x) * (y @ y)):
-            if abs(theirs[-1]) > _CALM:
-                return None
-            implied += [] if np.isnan(theirs[-1]) else [theirs[-1] * (x @ y) / (x @ x)]
+        implied += [] if np.isnan(theirs[-1]) else [theirs[-1] * (x @ y) / (x @ x)]
     return float(np.mean(implied)) if implied else None
 
 
-def _worth_naming(one: Distances, limits: Floats, panel: Panel) -> list[tuple[int, bool]]:
+def _worth_naming(one: Distances, limits: Floats, newest_day: int) -> list[tuple[int, bool]]:
     """The position of the farthest clipped value among the new ones, and among the older ones."""
-    target, series = panel[panel.target], one.series
-    since = series.calendar.containing(target.calendar.end(target.last) + 1) - series.first
+    series = one.series
+    since = series.calendar.containing(newest_day + 1) - series.first
     new = max(min(since, series.values.size - 1), one.recent.start)
     excess = np.where(one.sizes > limits, one.sizes, 0.0)
     spans = ((new, one.window.stop, True), (one.window.start, new, False))

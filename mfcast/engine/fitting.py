@@ -21,7 +21,8 @@ from mfcast.engine.replay import panel_of
 from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.combining.pooling import forecast_of
-from mfcast.models.task import MemberForecasts, Task, Workspace
+from mfcast.models.expecting import jointly_filled
+from mfcast.models.task import MemberForecasts, Task, Workspace, forget_outdated
 from mfcast.panel.panel import Panel
 from mfcast.predictive.forecast import Forecast
 
@@ -29,10 +30,14 @@ from mfcast.predictive.forecast import Forecast
 Finished = tuple[FitRequest, bytes, float]
 
 
-def fit_batch(inputs: RunInputs, fits: Sequence[FitRequest]) -> list[Finished]:
-    """Neighbours in `fits` share their Panel and designs, and periodic work such as tuning."""
+def fit_batch(
+    inputs: RunInputs, fits: Sequence[FitRequest], memo: dict[Hashable, Any]
+) -> list[Finished]:
+    """Neighbours in `fits` share their Panel and designs, and periodic work such as tuning.
+
+    `memo` brings that work from the batch before, and keeps what the next one may need.
+    """
     finished = []
-    memo: dict[Hashable, Any] = {}
     # One BLAS thread everywhere, so that the last digits do not depend on the workers.
     with threadpool_limits(1):
         whole_day = lru_cache(1)(
@@ -47,6 +52,7 @@ def fit_batch(inputs: RunInputs, fits: Sequence[FitRequest]) -> list[Finished]:
                     inputs, panel, memo, held=whole_day(moment.since, target, period)
                 )
             finished += [fitter.finish(fit) for fit in at_origin]
+    forget_outdated(memo, fits[-1].target, fits[-1].period)
     return finished
 
 
@@ -65,6 +71,7 @@ class OriginFitter:
     ) -> None:
         self._inputs, self._panel, self._memo, self._held = inputs, panel, memo, held
         self._treated: dict[Hashable, tuple[OutlierTreatment, dict[Hashable, Design]]] = {}
+        self._is_as_stored = True
         self._restated: dict[Hashable, OriginFitter] = {}
 
     def finish(self, fit: FitRequest, members: MemberForecasts = ()) -> Finished:
@@ -115,6 +122,7 @@ class OriginFitter:
             held, memo = self._held and self._held._for(effect), self._memo.setdefault(key, {})
             panel = effect.panel_for(self._panel)
             self._restated[key] = OriginFitter(self._inputs, panel, memo, held)
+            self._restated[key]._is_as_stored = False
         return self._restated[key]
 
     def _fitted(self, name: str, members: MemberForecasts) -> FitResult:
@@ -122,7 +130,9 @@ class OriginFitter:
         model = self._inputs.models[name]
         try:
             forecast = self._forecast(model, replace(task, members=members))
-            return FitResult(checked(forecast, model, task, treated), "ok")
+            filled = jointly_filled(model, task) if self._held and self._is_as_stored else None
+            values = [(*key, value) for key, value in (filled or {}).items()]
+            return FitResult(checked(forecast, model, task, treated), "ok", filled=values)
         except FitError as error:
             return FitResult(None, error.cause)
         except np.linalg.LinAlgError as error:

@@ -1,6 +1,6 @@
 """What the engine is asked for, and what it gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -82,11 +82,16 @@ class FitRequest(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FitResult:
-    """A forecast, or in `status` the reason why there is none. `seconds` is 0 from the cache."""
+    """A forecast, or in `status` the reason why there is none. `seconds` is 0 from the cache.
+
+    Within a day of `news`, `filled` has the series, period and value of all that a joint edge
+    filled in. The next release is measured against it, with no second estimation.
+    """
 
     forecast: Forecast | None
     status: str
     seconds: float = 0.0
+    filled: Sequence[tuple[str, int, float]] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,3 +103,4 @@ class ForecastRow:
     forecast: Forecast | None
     status: str
     seconds: float
+    filled: Sequence[tuple[str, int, float]] = ()

@@ -1,10 +1,11 @@
 """The one loop: each fit comes from the cache, from this process, or from workers."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,10 @@ class Engine:
         ]
         self._settle([fit for _, fit in wanted])
         results = ((origin, fit, self.results[fit]) for origin, fit in wanted)
-        return [ForecastRow(f.model, o, a.forecast, a.status, a.seconds) for o, f, a in results]
+        return [
+            ForecastRow(f.model, o, a.forecast, a.status, a.seconds, a.filled)
+            for o, f, a in results
+        ]
 
     def _settle(self, fits: list[FitRequest]) -> None:
         """Give each fit its result. A combination comes after the members that it needs."""
@@ -108,11 +112,11 @@ class Engine:
         )
 
     def _compute(self, origins: list[list[FitRequest]]) -> None:
-        seconds_each = 0.0
+        seconds_each, memo = 0.0, dict[Hashable, Any]()
         if self._scheduler is None:
             # The first origin compiles the kernels, once for all workers; the second times them.
             for fits in origins[:2]:
-                self._keep(fit_batch(self._inputs, fits))
+                self._keep(fit_batch(self._inputs, fits, memo))
                 seconds_each = sum(self.results[fit].seconds for fit in fits)
             origins = origins[2:]
         if not origins:
@@ -120,7 +124,7 @@ class Engine:
         opening = self._pool(len(origins), seconds_each)
         if opening is None:
             for batch in _batches(origins, 1, seconds_each):
-                self._keep(fit_batch(self._inputs, batch))
+                self._keep(fit_batch(self._inputs, batch, memo))
             return
         with opening as pool:
             pool.run(_batches(origins, pool.size, seconds_each), self._keep, self._lose)

@@ -46,12 +46,15 @@ def known_at(series: SeriesReleases, day: int, name: str, period: int) -> Series
     """A series as known on `day`, just after the release of that `period` of the series `name`."""
     if series.info.name < name:
         return series
-    waiting = series.published == day
-    if series.info.name == name:
-        waiting &= series.periods > period
-    if not waiting.any():
-        return series
-    return series.rows_where(~waiting)
+    known_to = period if series.info.name == name else None
+
+    def without_waiting_rows() -> SeriesReleases | None:
+        waiting = series.published == day
+        if known_to is not None:
+            waiting &= series.periods > known_to
+        return series.rows_where(~waiting) if waiting.any() else None
+
+    return series.latest.get("known at", (day, known_to), without_waiting_rows) or series
 
 
 class _ReleasesAtMoment(Mapping[str, SeriesReleases]):

@@ -6,9 +6,10 @@ import threading
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from mfcast.engine.fingerprints import source_digest
 from mfcast.engine.fitting import Finished, fit_batch
@@ -20,6 +21,7 @@ Batch = Sequence[FitRequest]
 
 # In a worker: the inputs that it was sent, once each, by token.
 _inputs_by_token: dict[str, RunInputs] = {}
+_memos_by_token: dict[str, dict[Hashable, Any]] = {}
 
 
 def code_identity() -> str:
@@ -30,6 +32,7 @@ def install_inputs(token: str, inputs: RunInputs | None) -> None:
     """Keep a run's inputs in this worker, or with None forget them."""
     if inputs is None:
         _inputs_by_token.pop(token, None)
+        _memos_by_token.pop(token, None)
     else:
         _inputs_by_token[token] = inputs
 
@@ -44,7 +47,10 @@ def refuse_other_code(worker: str, theirs: str | None, ours: str) -> None:
 
 def _work(token: str, identity: str, position: int, batch: Batch) -> tuple[int, list[Finished]]:
     refuse_other_code("a worker", code_identity(), identity)  # it may have joined late
-    return position, fit_batch(_inputs_by_token[token], batch)
+    memo = _memos_by_token.pop(token, {})  # a worker's threads must not share one
+    finished = fit_batch(_inputs_by_token[token], batch, memo)
+    _memos_by_token[token] = memo
+    return position, finished
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from mfcast.design.lagged.design import training_periods
+from mfcast.design.lagged.joint_edge import JointEdge, joint_edges
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.models.base import Model
-from mfcast.models.regressions.edge_expectations import expectations_from
+from mfcast.models.regressions.edge_expectations import expectations_from, filled_values
 from mfcast.models.task import Task
 from mfcast.predictive.expectation import Expectation, SeriesPeriod
 
 _FEWEST_ROWS = 8
+
+
+@runtime_checkable
+class FillsEdges(Protocol):
+    """A kind whose expected values are those of a joint edge."""
+
+    def edges(self, task: Task) -> Sequence[JointEdge]: ...
 
 
 def expecting_model(models: Mapping[str, Model], name: str) -> str | None:
@@ -43,6 +53,26 @@ def expectations_of(
             if edge.grid.yearly[edge.columns[series]]:  # the edge holds growth on the period
                 slopes[series] = np.convolve(slopes[series], np.ones(edge.grid.calendar.per_year))
     return expectations_from(edges, task.panel, wanted, slopes)
+
+
+def expected_value(model: Model, task: Task, wanted: SeriesPeriod) -> float | None:
+    """The mean that `expectations_of` gives, where possible without the regression's weight."""
+    if (filled := jointly_filled(model, task)) is not None:
+        return filled.get(wanted)
+    found = model.expectations(task, [wanted]).get(wanted)
+    return None if found is None else found.mean
+
+
+def jointly_filled(model: Model, task: Task) -> dict[SeriesPeriod, float] | None:
+    """The values that the model's joint edge fills in; None if it has no such edge."""
+    panel = task.panel
+    if isinstance(model, FillsEdges):
+        return filled_values(model.edges(task), panel)
+    if not _fills_jointly(model):
+        return None
+    rows = np.append(training_periods(panel, task.sample, _FEWEST_ROWS), panel.period)
+    predictors = [panel[name] for name in model.predictor_names(panel, panel.target)]
+    return filled_values(joint_edges(panel[panel.target], rows, predictors, task.sample), panel)
 
 
 def _fills_jointly(model: Model) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from mfcast.design.lagged.design import Design, build_design
 from mfcast.design.lagged.settings import LagSettings
@@ -109,16 +109,45 @@ class Task:
         """The result of `tune` at the anchor, or here if the data was too short at the anchor."""
         anchor = self.anchor(every)
         try:
-            return anchor.remember(("tuning", self.model_name, repr(model)), tune)
+            return anchor.remember(("tuning", self.model_name, repr(model)), tune, every)
         except FitError:
             if anchor is self:
                 raise
         return tune(self)
 
-    def remember(self, what: Hashable, compute: Callable[["Task"], T]) -> T:
-        """`compute(self)`, or its result if `what` was already computed for this origin."""
-        key = (what, self.panel.target, self.panel.period, self.panel.day, self.detailed)
+    def remember(self, what: Hashable, compute: Callable[["Task"], T], periods: int = 1) -> T:
+        """`compute(self)`, or its result if `what` was already computed for this origin.
+
+        `periods` is how many periods, from this one on, will ask for it.
+        """
+        panel = self.panel
+        key = WorkKey(what, panel.target, panel.period, panel.day, self.detailed, periods)
+        return self.remembered_as(key, lambda: compute(self))
+
+    def remembered_as(self, key: "WorkKey", compute: Callable[[], T]) -> T:
+        """Like `remember`, for the work of an origin whose task need not be built to look it up."""
         remembered = self.workspace.remembered
         if key not in remembered:
-            remembered[key] = compute(self)
-        return remembered[key]
+            remembered[key] = compute()
+        result: T = remembered[key]
+        return result
+
+
+class WorkKey(NamedTuple):
+    """A piece of work at one origin, which is of use for `periods` periods."""
+
+    what: Hashable
+    target: str
+    period: int
+    day: int
+    detailed: bool
+    periods: int
+
+
+def forget_outdated(remembered: dict[Hashable, Any], target: str, period: int) -> None:
+    """Keep only the periodic work that is still in force. Any other entry is a memo of its own."""
+    for key, value in list(remembered.items()):
+        if not isinstance(key, WorkKey):
+            forget_outdated(value, target, period)
+        elif key.periods == 1 or key.target != target or not 0 <= period - key.period < key.periods:
+            del remembered[key]

@@ -53,10 +53,16 @@ class Panel(Mapping[str, Series]):
         if name not in self._cuts:
             hidden_from = self.period if name == self.target else None
             series = without_giveaways(self._releases[name], self._target_releases, self.period)
-            cut = series.adjusted_as_of(self.day, before=hidden_from)
-            is_bridged = name == self.target and loses_values_to_holes(series.info)
-            self._cuts[name] = series.transformed(bridged(cut) if is_bridged else cut)
+            known = (series.rows_by(self.day), hidden_from)
+            self._cuts[name] = series.latest.get(
+                "cut", known, lambda: self._cut(series, hidden_from)
+            )
         return self._cuts[name]
+
+    def _cut(self, series: SeriesReleases, hidden_from: int | None) -> Series:
+        cut = series.adjusted_as_of(self.day, before=hidden_from)
+        is_bridged = hidden_from is not None and loses_values_to_holes(series.info)
+        return series.transformed(bridged(cut) if is_bridged else cut)
 
     def levels(self, name: str) -> Series:
         """A series as it is stored, before the period being forecast."""

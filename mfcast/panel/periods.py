@@ -80,8 +80,14 @@ def weekday(day: IntOrInts) -> IntOrInts:
 
 
 def _recount(count: IntOrInts, unit: str, new_unit: str) -> IntOrInts:
-    counts = np.asarray(count).astype(f"M8[{unit}]").astype(f"M8[{new_unit}]").astype(np.int64)
-    return counts if isinstance(count, np.ndarray) else int(counts)
+    if not isinstance(count, np.ndarray):
+        return _recount_one(count, unit, new_unit)
+    return count.astype(f"M8[{unit}]").astype(f"M8[{new_unit}]").astype(np.int64)
+
+
+@lru_cache(maxsize=1 << 12)
+def _recount_one(count: int, unit: str, new_unit: str) -> int:
+    return int(_recount(np.asarray(count), unit, new_unit))
 
 
 def month_of(day: IntOrInts) -> IntOrInts:

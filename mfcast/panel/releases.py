@@ -9,6 +9,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
+from mfcast.panel.latest import LatestResults
 from mfcast.panel.periods import Calendar, DayCalendar, MonthCalendar, today
 from mfcast.panel.seasonal import seasonally_adjusted
 from mfcast.panel.series import Series, SeriesInfo
@@ -67,6 +68,10 @@ class SeriesReleases:
         return cls(info, calendar, periods[news], published[news], values[news], has_vintages)
 
     @cached_property
+    def latest(self) -> LatestResults:
+        return LatestResults()
+
+    @cached_property
     def _superseded(self) -> Ints:
         """The day on which each row is replaced by a revision."""
         revised = self.periods[1:] == self.periods[:-1]
@@ -75,6 +80,10 @@ class SeriesReleases:
     def current_on(self, day: int) -> Bools:
         """The rows whose values stood at the end of a day."""
         return (self.published <= day) & (day < self._superseded) & ~np.isnan(self.values)
+
+    def rows_by(self, day: int) -> int:
+        """How many rows are out by a day. Two days with the same number have the same values."""
+        return int(np.count_nonzero(self.published <= day))
 
     def levels_as_of(self, day: int, before: int | None = None) -> Series:
         """The stored values as they stood at the end of a day.

@@ -1,16 +1,20 @@
 """One series as it was known on one day."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
+from mfcast.panel.latest import LatestResults
 from mfcast.panel.periods import MONTHS, Calendar, Frequency, MonthCalendar
 from mfcast.panel.stored import GROWTH_RATES, StoredAs
 from mfcast.panel.transforms import Transform
 
 Adjustment = Literal["stl", "none"]
+
+_UNKNOWN = np.array([np.nan])
 
 
 @dataclass(frozen=True)
@@ -61,10 +65,11 @@ class Series:
     calendar: Calendar
     first: int
     values: Floats
+    latest: LatestResults = field(default_factory=LatestResults, init=False, repr=False)
 
     @classmethod
     def trimmed(cls, info: SeriesInfo, calendar: Calendar, first: int, values: Floats) -> "Series":
-        known = np.flatnonzero(~np.isnan(values))
+        known = (~np.isnan(values)).nonzero()[0]
         start, stop = (int(known[0]), int(known[-1]) + 1) if known.size else (0, 0)
         values = values[start:stop]
         values.flags.writeable = False  # the models at one origin share it
@@ -93,7 +98,7 @@ class Series:
 
     def at(self, periods: Ints) -> Floats:
         """The values for an array of periods of any shape; NaN where unknown."""
-        padded = np.concatenate(([np.nan], self.values, [np.nan]))
+        padded = np.concatenate((_UNKNOWN, self.values, _UNKNOWN))
         return padded.take(periods - (self.first - 1), mode="clip")
 
     def before(self, period: int) -> "Series":
@@ -102,10 +107,14 @@ class Series:
 
     def interpolated(self) -> "Series":
         """With each hole filled on the straight line between its known neighbours."""
+        return self.latest.get("interpolated", (), self._without_holes) or self
+
+    def _without_holes(self) -> "Series | None":
         holes = np.isnan(self.values)
         if not holes.any():
-            return self
+            return None
         filled = np.interp(np.arange(holes.size), np.flatnonzero(~holes), self.values[~holes])
+        filled.flags.writeable = False
         return replace(self, values=filled)
 
     def at_most_monthly(self) -> "Series":
@@ -119,3 +128,13 @@ class Series:
         with np.errstate(invalid="ignore"):  # a month without observations is a hole
             means = np.bincount(index, self.interpolated().values) / np.bincount(index)
         return Series.trimmed(self.info, MONTHS, int(months[0]), means[: months[-1] - months[0]])
+
+
+def values_between(series: Sequence[Series], first: int, last: int) -> Floats:
+    """A row for each series, and a column for each period from `first` to `last`, or NaN."""
+    rows = np.full((len(series), max(last - first + 1, 0)), np.nan)
+    for row, one in zip(rows, series, strict=True):
+        start, stop = max(one.first, first), min(one.first + one.values.size, last + 1)
+        if start < stop:
+            row[start - first : stop - first] = one.values[start - one.first : stop - one.first]
+    return rows

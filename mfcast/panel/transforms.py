@@ -98,7 +98,10 @@ def _lagged(values: Floats, periods: int) -> Floats:
 
 def _difference(values: Floats, times: int) -> Floats:
     for _ in range(times):
-        values = values - _lagged(values, 1)
+        changes = np.empty(values.size)
+        changes[:1] = np.nan
+        np.subtract(values[1:], values[:-1], out=changes[1:])
+        values = changes
     return values
 
 

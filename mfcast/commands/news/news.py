@@ -1,6 +1,6 @@
 """news: the releases between two days, replayed one at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import lru_cache
@@ -17,7 +17,7 @@ from mfcast.commands.origins import nowcast_origins, vintage_day
 from mfcast.commands.recall import publication_day, use_data
 from mfcast.commands.run import Execution, Names, Run
 from mfcast.config.load import ConfigLike
-from mfcast.engine.inputs import ForecastRow, Origin
+from mfcast.engine.inputs import ForecastRow, Origin, RunInputs
 from mfcast.errors import ConfigError, NotCoveredError
 from mfcast.notices import Notice
 from mfcast.panel.periods import day_label
@@ -58,7 +58,7 @@ def news(
             lasts += nowcast_origins(target, last, period)
         replays = replays_of(run, timeline, first, _until_published(run, memory, first, lasts))
         made = forecasts_at(run, [step for steps in replays for step in steps])
-        tables = _NewsTables(run)
+        tables = _NewsTables(run, made)
         for steps in replays:
             for model in run.models:
                 tables.add(model, steps, [made[model, step] for step in steps])
@@ -103,13 +103,19 @@ def _unmatched_starts(
 class _NewsTables:
     """Collects the tables, one model and period at a time."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, made: Mapping[tuple[str, ReplayStep], ForecastRow]) -> None:
+        def expectations(inputs: RunInputs) -> OwnExpectations:
+            own = {
+                (m, step.origin): row for (m, step), row in made.items() if step.inputs is inputs
+            }
+            return OwnExpectations(inputs, own)
+
         self._run = run
         self._news: list[dict[str, Any]] = []
         self._path: list[tuple[Any, ...]] = []
         self._by_component: list[tuple[Any, ...]] = []
         self._described: dict[tuple[str, Origin], dict[str, Any]] = {}
-        self._own = lru_cache(1)(OwnExpectations)
+        self._own = lru_cache(1)(expectations)
         self._read = lru_cache(1)(lambda inputs, *whose: set(inputs.series_read(*whose)))
 
     def add(self, model: str, steps: Sequence[ReplayStep], rows: Sequence[ForecastRow]) -> None:

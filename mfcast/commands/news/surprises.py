@@ -1,7 +1,7 @@
 """A release's surprise: its value against the one expected, or the one that it revises."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,26 +9,24 @@ import numpy as np
 from mfcast.commands.news.guess import autoregressive_guess
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.engine.fitting import OriginFitter
-from mfcast.engine.inputs import Origin, RunInputs
+from mfcast.engine.inputs import ForecastRow, Origin, RunInputs
 from mfcast.engine.replay import Release, known_at, panel_of
 from mfcast.errors import FitError
 from mfcast.models.base import Model
-from mfcast.models.expecting import expectations_of, expecting_model
-from mfcast.models.task import Task
-from mfcast.predictive.expectation import Expectation, SeriesPeriod
+from mfcast.models.expecting import expectations_of, expected_value, expecting_model
+from mfcast.predictive.expectation import SeriesPeriod
 
 _USUAL_EDGE = LagSettings()
-_ROUNDING = 1e-6
 
 
 class OwnExpectations:
     """The expected values and weights of the models that state their own."""
 
-    def __init__(self, inputs: RunInputs) -> None:
-        self._inputs = inputs
+    def __init__(self, inputs: RunInputs, made: Mapping[tuple[str, Origin], ForecastRow]) -> None:
+        self._inputs, self._made = inputs, made
         self._memo: dict[Hashable, Any] = {}
         self._tuned: dict[Origin, OriginFitter] = {}
-        self._found: dict[tuple[str, Origin], Expectation | None] = {}
+        self._expected: dict[tuple[str, Origin], float | None] = {}
 
     def columns(
         self, model: str, before: Origin, after: Origin, release: Release, row: dict[str, Any]
@@ -40,35 +38,38 @@ class OwnExpectations:
         impact = row["impact"]
         if not release.is_new:
             return {"weight": impact / row["surprise"] if row["surprise"] else math.nan}
-        if (name, after) not in self._found:
-            self._found[name, after] = self._expectation(name, before, after, key)
-        own = self._found[name, after]
-        if own is None:
+        if (name, after) not in self._expected:
+            self._expected[name, after] = self._expected_value(name, before, after, key)
+        expected = self._expected[name, after]
+        if expected is None:
             return {"weight": math.nan if impact else 0.0}
-        surprise, weight = row["value"] - own.mean, own.weight
-        # The outlier rule may have clipped this value, or changed its view of others, and a
-        # combination has other members.
-        if surprise and abs(surprise * weight - impact) > _ROUNDING * abs(impact):
+        # The model's own weight would not do: the outlier rule may have clipped this value, the
+        # model is estimated again, and a combination has other members.
+        if surprise := row["value"] - expected:
             weight = impact / surprise
-        return {"expected": own.mean, "surprise": surprise, "weight": weight}
+        else:
+            task = self._fitter(before, after).task(name)[0]
+            weight = expectations_of(self._inputs.models[name], task, [key])[key].weight
+        return {"expected": expected, "surprise": surprise, "weight": weight}
 
-    def _expectation(
+    def _expected_value(
         self, model: str, before: Origin, after: Origin, key: SeriesPeriod
-    ) -> Expectation | None:
-        task = self._task(model, before, after)
+    ) -> float | None:
+        if (row := self._made.get((model, before))) and row.filled:
+            return next((value for *at, value in row.filled if tuple(at) == key), None)
         try:
-            return expectations_of(self._inputs.models[model], task, [key]).get(key)
+            task, _ = self._fitter(before, after).task(model)
+            return expected_value(self._inputs.models[model], task, key)
         except FitError:  # a combination goes on without a member that fails
             return None
 
-    def _task(self, model: str, before: Origin, after: Origin) -> Task:
+    def _fitter(self, before: Origin, after: Origin) -> OriginFitter:
         """With the data before the release, and the tuning that is held through its day."""
         assert after.moment is not None
         inputs, since = self._inputs, Origin(after.target, after.period, after.moment.since)
         if since not in self._tuned:
             self._tuned = {since: OriginFitter(inputs, panel_of(inputs, since), self._memo)}
-        fitter = OriginFitter(inputs, panel_of(inputs, before), self._memo, self._tuned[since])
-        return fitter.task(model)[0]
+        return OriginFitter(inputs, panel_of(inputs, before), self._memo, self._tuned[since])
 
 
 def edge_of(model: Model) -> LagSettings:

@@ -13,7 +13,7 @@ from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.robust import known_mean, winsorised_moments
 from mfcast.design.sample import Sample
 from mfcast.panel.periods import Calendar, MonthCalendar
-from mfcast.panel.series import Series
+from mfcast.panel.series import Series, values_between
 from mfcast.panel.transforms import Transform
 
 _PERCENTAGES = (Transform.PCT, Transform.PCT_ANNUALIZED, Transform.YOY)
@@ -57,7 +57,7 @@ class AdditiveGrid:
     def of(cls, series: Sequence[Series], first: int, last: int, sample: Sample) -> "AdditiveGrid":
         calendar, periods = series[0].calendar, np.arange(first, last + 1)
         per_year = calendar.per_year if isinstance(calendar, MonthCalendar) else 1
-        values = np.column_stack([one.interpolated().at(periods) for one in series])
+        values = values_between([one.interpolated() for one in series], first, last).T.copy()
         forms = [one.info.modelled_as for one in series]
         in_logs = np.array([form in _PERCENTAGES for form in forms])
         in_logs &= ~(values <= _DEEPEST_FALL).any(axis=0)

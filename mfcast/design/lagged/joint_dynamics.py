@@ -131,8 +131,10 @@ class JointDynamics:
         the last `steps` periods as filled, and the Steps of the last stretch.
         """
         x, steps = windows.copy(), []
-        growth = np.where(self.persistent, np.diff(x, axis=1, prepend=np.nan), x)
-        g = (growth - self.centre) / self.spread
+        g, levels = x.copy(), x[..., self.persistent]
+        g[..., self.persistent] = np.diff(levels, axis=1, prepend=np.nan)
+        g -= self.centre
+        g /= self.spread
         calm, (own, common) = _bounded(g, _LAG_LIMIT), self._lag_slopes
         for t, unknown in enumerate(missing, start=LAGS + 1):
             past = calm[:, t - LAGS : t]
@@ -208,7 +210,9 @@ class JointDynamics:
 
 
 def _bounded(scores: Floats, limit: float) -> Floats:
-    return np.where(np.isnan(scores), 0.0, scores.clip(-limit, limit))
+    bounded = scores.clip(-limit, limit)
+    bounded[np.isnan(bounded)] = 0.0
+    return bounded
 
 
 def _lags(values: Floats) -> Floats:

@@ -7,7 +7,7 @@ calendar. Weekly and daily series join the monthly ones through their monthly me
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -98,6 +98,14 @@ def joint_edges(
 
     Series that are too short or have stopped are in none, and neither are dummies.
     """
+    return list(_joint_edges(target, tuple(rows.tolist()), tuple(predictors), sample))
+
+
+@lru_cache(maxsize=1)  # the models of one origin mostly ask for the same
+def _joint_edges(
+    target: Series, periods: tuple[int, ...], predictors: tuple[Series, ...], sample: Sample
+) -> list[JointEdge]:
+    rows = np.array(periods)
     groups: dict[Calendar, list[Series]] = {}
     finest = MONTHS if isinstance(target.calendar, MonthCalendar) else target.calendar
     for one in predictors:
@@ -113,12 +121,17 @@ def joint_edges(
 
 def is_dummy(series: Series) -> bool:
     values = series.values
-    return bool(values.size and values[-1] in (0, 1) and np.isin(values, (0, 1)).all())
+    return bool(values.size and values.item(-1) in (0, 1) and ((values == 0) | (values == 1)).all())
 
 
 def modelled_outcomes(target: Series, rows: Ints, sample: Sample) -> AdditiveGrid:
     """The target, from the period before the first of `rows` to the last."""
-    return AdditiveGrid.of([target], int(rows[0]) - 1, int(rows[-1]), sample)
+    return _grid_of_one(target, int(rows[0]) - 1, int(rows[-1]), sample)
+
+
+@lru_cache(maxsize=4)
+def _grid_of_one(series: Series, first: int, last: int, sample: Sample) -> AdditiveGrid:
+    return AdditiveGrid.of([series], first, last, sample)
 
 
 def triangle(width: int) -> Floats:

@@ -10,7 +10,7 @@ from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.factors.settings import FactorSettings
 from mfcast.models.regressions.linear import describe_sample
-from mfcast.models.task import Task
+from mfcast.models.task import Task, WorkKey
 from mfcast.panel.periods import month_of
 from mfcast.predictive.distributions import Normal
 from mfcast.predictive.expectation import Expectation, SeriesPeriod
@@ -93,8 +93,10 @@ class Dfm(FactorSettings, Model):
         """
         from mfcast.models.factors.estimate import FactorEstimate
 
+        what, every = ("em", task.model_name), self.refit_every
+
         def estimate(on: Task) -> FactorEstimate:
-            return on.remember(("em", task.model_name), lambda at: FactorEstimate.of(self, at))
+            return on.remember(what, lambda at: FactorEstimate.of(self, at), every)
 
         source = task.for_tuning
         panel = source.panel
@@ -102,8 +104,10 @@ class Dfm(FactorSettings, Model):
         end = panel[panel.target].calendar.end(period)
         day = panel.day if period == panel.period else min(panel.day, end)
         with suppress(FitError):  # the anchor may lie before the data is long enough
-            key = ("em", task.model_name, period, day)
-            return source.remember(key, lambda _: estimate(source.rewound(day, period)))
+            key = WorkKey(what, panel.target, period, day, task.detailed, every)
+            return source.remembered_as(
+                key, lambda: FactorEstimate.of(self, source.rewound(day, period))
+            )
         with suppress(FitError):
             return estimate(source)
         return FactorEstimate.of(self, task)

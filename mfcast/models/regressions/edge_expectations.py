@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
+
 from mfcast.arrays import Floats
 from mfcast.design.lagged.joint_edge import JointEdge
 from mfcast.panel.panel import Panel
@@ -42,3 +44,19 @@ def _of_edge(
             ahead = period - grid.series[column].last if adds_up else 1
             sd = unit * float(response.sds[row, column]) * ahead**0.5
             yield (name, period), Expectation(mean, sd, float(response.weights[row, column]) / unit)
+
+
+def filled_values(edges: Iterable[JointEdge], panel: Panel) -> dict[SeriesPeriod, float]:
+    """All the means that `expectations_from` can give, which need no regression."""
+    found: dict[SeriesPeriod, float] = {}
+    for edge in edges:
+        grid, steps = edge.grid, min(len(edge.missing), len(edge.grid.values))
+        means, first = (
+            grid.from_logs(edge.with_seasons[-steps:]),
+            grid.first + len(grid.values) - steps,
+        )
+        for row, column in np.argwhere(edge.missing[-steps:]).tolist():
+            name = grid.series[column].name
+            if panel[name].calendar == grid.calendar:
+                found[name, first + row] = means.item(row, column)
+    return found

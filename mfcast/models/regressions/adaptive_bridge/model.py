@@ -9,11 +9,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from mfcast.arrays import Floats
+from mfcast.arrays import Floats, Ints
 from mfcast.design.crises import Events
 from mfcast.design.lagged.bridge_features import bridge_design
 from mfcast.design.lagged.design import training_periods
 from mfcast.design.lagged.joint_edge import (
+    JointEdge,
     is_dummy,
     joint_edges,
     modelled_outcomes,
@@ -73,6 +74,17 @@ class AdaptiveBridge(Model, parts=[Predictors, Variance]):
         slopes = {name: fit.unit * one for name, one in fit.lag_slopes.items()}
         return expectations_from(fit.edges, task.panel, wanted, slopes)
 
+    def training(self, task: Task) -> Ints:
+        per_year = task.panel[task.panel.target].frequency.per_year
+        history = self.history or (120 if per_year < 12 else 240)
+        return training_periods(task.panel, task.sample, _FEWEST_ROWS)[-history:]
+
+    def edges(self, task: Task) -> list[JointEdge]:
+        panel, rows = task.panel, np.append(self.training(task), task.panel.period)
+        predictors = (panel[name] for name in self.predictor_names(panel, panel.target))
+        ordinary = [one for one in predictors if not _is_event(one)]
+        return joint_edges(panel[panel.target], rows, ordinary, task.sample)
+
 
 class _Fit:
     """The bridge at one origin.
@@ -84,8 +96,7 @@ class _Fit:
     def __init__(self, model: AdaptiveBridge, task: Task) -> None:
         panel = task.panel
         self.target = target = panel[panel.target]
-        history = model.history or (120 if target.frequency.per_year < 12 else 240)
-        self.training = training_periods(panel, task.sample, _FEWEST_ROWS)[-history:]
+        self.training = model.training(task)
         rows = np.append(self.training, panel.period)
         periods = np.arange(rows[0], panel.period + 1)
         self.outcomes = grid = modelled_outcomes(target, rows, task.sample)
@@ -100,9 +111,8 @@ class _Fit:
             centre, self.spread = growth[known].mean(), growth[known].std() or 1e-100
 
         predictors = [panel[name] for name in model.predictor_names(panel, panel.target)]
-        events = [one for one in predictors if isinstance(one, Events) or is_dummy(one)]
-        ordinary = [one for one in predictors if one not in events]
-        self.edges = joint_edges(target, rows, ordinary, task.sample)
+        events = list(filter(_is_event, predictors))
+        self.edges = model.edges(task)
         self.design = design = bridge_design(target, periods, known, self.edges, events, persistent)
         used = {feature.series for feature in design.features}
         self.unused = [
@@ -142,11 +152,11 @@ class _Fit:
         slopes = self.spread * self.posterior.slopes[self.summed][::-1] / self.design.spread
         by_series: dict[str, Floats] = {}
         for feature, by_period in zip(self.design.features, slopes.T, strict=True):
-            spaced = np.zeros(by_period.size * feature.width)
-            spaced[:: feature.width] = by_period
-            total = by_series.setdefault(feature.series, np.zeros(spaced.size + 2 * feature.width))
-            by_lag = np.convolve(spaced, feature.weights)
-            total[: by_lag.size] += by_lag
+            width, weights = feature.width, feature.weights
+            if feature.series not in by_series:
+                by_series[feature.series] = np.zeros((by_period.size + 2) * width)
+            for back, slope in enumerate(by_period.tolist()):
+                by_series[feature.series][back * width :][: weights.size] += slope * weights
         return by_series
 
     def forecast(self) -> Forecast:
@@ -178,6 +188,10 @@ class _Fit:
             },
             notices=[Notice("dropped", text, name) for name in self.unused],
         )
+
+
+def _is_event(series: Series) -> bool:
+    return isinstance(series, Events) or is_dummy(series)
 
 
 def _is_faster(series: Series, target: Series) -> bool:
