@@ -48,16 +48,19 @@ def news_chart(data: ReportData, now: pd.Series, moves: pd.DataFrame, since: str
     if moves.empty:
         return None
     steps, brief = steps_of(data, moves, _MOST_BARS), target_digits(data)
-    is_still = data.digits(moves["change"].sum()) == data.digits(0.0)
-    if not steps or (is_still and all(brief(step) == brief(0.0) for _, step in steps)):
+    if all(brief(size) == brief(0.0) for size in (moves["change"].sum(), *dict(steps).values())):
         return None
     last = (long_day(now["origin"]), float(now["forecast"]))
     return Chart(
         "news",
-        f"What moved the {period_words(now['period'])} nowcast since {long_day(since)}",
+        moves_title(now["period"], since),
         f"The steps add up to the change in the forecast of {now['model']}.",
         waterfall(data, long_day(since), steps, last),
     )
+
+
+def moves_title(period: str, since: str) -> str:
+    return f"What moved the {period_words(period)} nowcast since {long_day(since)}"
 
 
 def moves_table(data: ReportData, title: str, moves: pd.DataFrame, most: int) -> Table:

@@ -1,6 +1,7 @@
 """The report of a nowcast: a briefing, and then what lies behind it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -9,7 +10,14 @@ from mfcast.errors import listing
 from mfcast.panel.measures import ADJUSTED
 from mfcast.reports.document import Block, Chart, Section, Table
 from mfcast.reports.indicators import due_table, edge_table, heat_map, weightiest_table
-from mfcast.reports.news import moves_table, news_chart, path_chart, steps_of, waterfall
+from mfcast.reports.news import (
+    moves_table,
+    moves_title,
+    news_chart,
+    path_chart,
+    steps_of,
+    waterfall,
+)
 from mfcast.reports.outlook import HeadlineOutlook, left_out
 from mfcast.reports.phrases import answer, in_points, marked, period_words, target_digits
 from mfcast.reports.plots import Interval, Intervals
@@ -105,10 +113,11 @@ def _moves(data: ReportData, now: pd.Series) -> Iterator[Block | None]:
     if model:
         made = data.rows("forecasts", model=model, period=now["period"]).iloc[0]
         since = moves["since"].iloc[0]
-        chart = news_chart(data, made, moves, since)
-        yield chart
-        whose = "" if model == data.headline else f" ({model})"
-        yield moves_table(data, chart.title + whose, moves, most=4) if chart else None
+        yield (chart := news_chart(data, made, moves, since))
+        title = moves_title(now["period"], since) + f" ({model})" * (model != data.headline)
+        if chart or data.digits(moves["change"].sum()) != data.digits(0.0):
+            table = moves_table(data, title, moves, most=4)
+            yield table if chart else replace(table, only=None)
 
 
 def _details(data: ReportData, periods: list[str]) -> list[Block | None]:

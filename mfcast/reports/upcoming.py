@@ -69,7 +69,7 @@ def day_notes(due: pd.DataFrame) -> list[str]:
     """What the marks on these rows' days mean."""
     notes = {
         "guessed": "~ The day is assumed; data.calendar gives true days.",
-        "overdue": "! Overdue.",
+        "overdue": "! Overdue, and so put on the next day.",
     }
     return [note for source, note in notes.items() if (due["day_source"] == source).any()]
 

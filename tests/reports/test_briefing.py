@@ -162,6 +162,16 @@ def test_a_move_that_rounds_to_zero_has_no_chart(morning):
     assert "is unchanged since" in " ".join(quiet.sections[0].sentences)
 
 
+def test_a_move_below_the_briefings_decimal_is_a_table(morning):
+    moves = morning.moves.assign(change=0.02 * (morning.moves["series"] == "PAY"))
+
+    small = mfcast.Results.of("forecasts", morning.tables | {"moves": moves}, [], morning.run)
+
+    assert "news" not in [chart.name for chart in small.document.charts]
+    assert table(small, "What moved").rows == [["Jobs", "+0.02"], ["Total", "+0.02"]]
+    assert table(small, "What moved").only is None
+
+
 def test_a_year_of_months_fits_a_screen_and_keeps_two_decimals(capsys):
     made = config() | {"target": "PAY", "models": ["ar"]}
     made["data"]["series"]["PAY"]["transform"] = "pct"
