@@ -11,6 +11,7 @@ def backtest(
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     no_cache: options.NoCache = False,
+    no_report: options.NoReport = False,
     figures: options.Figures = None,
     excel: options.Excel = False,
     output_format: options.OutputFormat = options.Format.TABLE,

@@ -75,6 +75,7 @@ def evaluate(
     output: Annotated[
         Path | None, Option(metavar="DIR", help="Write every table to DIR/evaluate.")
     ] = None,
+    no_report: options.NoReport = False,
     output_format: options.OutputFormat = options.Format.TABLE,
     quiet: options.Quiet = False,
 ) -> None:
@@ -103,6 +104,7 @@ def evaluate(
         show=[one.strip() for text in show for one in text.split(",")] if show else None,
         overrides=overrides or (),
         output=output,
+        report=not no_report,
     )
     if results.run["from_backtest"] and not quiet:
         say("Settings that no option gives are those of the backtest that wrote this file.")

@@ -11,6 +11,7 @@ def fit(
     output: options.Output = None,
     jobs: options.Jobs = None,
     no_cache: options.NoCache = False,
+    no_report: options.NoReport = False,
     figures: options.Figures = None,
     excel: options.Excel = False,
     output_format: options.OutputFormat = options.Format.TABLE,

@@ -50,6 +50,9 @@ Figures = Annotated[
     Literal["svg", "png", "pdf"] | None, Option(help="Also save each chart as a file.")
 ]
 Excel = Annotated[bool, Option("--excel", help="Also write the tables as one workbook.")]
+NoReport = Annotated[
+    bool, Option("--no-report", help="Skip report.html and its charts, which saves time.")
+]
 Strict = Annotated[
     bool, Option("--strict", help="Fail on stale data, dropped series and unconverged solvers.")
 ]

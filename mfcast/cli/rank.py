@@ -22,6 +22,7 @@ def rank(
     strict: options.Strict = False,
     jobs: options.Jobs = None,
     no_cache: options.NoCache = False,
+    no_report: options.NoReport = False,
 ) -> None:
     """Order the candidate indicators by how well they predict the target.
 
@@ -33,5 +34,7 @@ def rank(
 
     loaded = mfcast.load_config(config, overrides or ())
     folder = output or loaded.output_folder
-    results = mfcast.rank(loaded, horizon=horizon, vintage=vintage, output=folder)
+    results = mfcast.rank(
+        loaded, horizon=horizon, vintage=vintage, output=folder, report=not no_report
+    )
     finish_command(results, folder / "rank", output_format, quiet, strict)

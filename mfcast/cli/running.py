@@ -34,6 +34,7 @@ def run_command(
     quiet: bool,
     strict: bool,
     no_cache: bool,
+    no_report: bool = False,
     **arguments: Any,
 ) -> None:
     """Call `mfcast.fit`, `nowcast`, `news` or `backtest` with the command line's options."""
@@ -43,7 +44,12 @@ def run_command(
     folder = output or loaded.output_folder
     with progress_bar(quiet) as progress:
         results = getattr(mfcast, command)(
-            loaded, output=folder, cache=not no_cache, progress=progress, **arguments
+            loaded,
+            output=folder,
+            cache=not no_cache,
+            report=not no_report,
+            progress=progress,
+            **arguments,
         )
     finish_command(results, folder / command, output_format, quiet, strict)
 

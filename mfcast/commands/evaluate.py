@@ -47,6 +47,7 @@ def evaluate(
     show: str | Sequence[str] | None = None,
     overrides: Overrides = (),
     output: str | PathLike[str] | None = None,
+    report: bool = True,
 ) -> Results:
     """Score a table with the columns model, period, forecast and actual; returns the accuracy.
 
@@ -54,7 +55,7 @@ def evaluate(
     of the model confidence set, and the other settings are written as in a config's
     `evaluation`. What is not given comes from the backtest that wrote the file, if one did.
     `overrides` say how to read the file, as in ``"sheet=Nowcasts"``. Files are written only if
-    `output` is given.
+    `output` is given, and report.html only with `report`.
     """
     started = time.perf_counter()
     notices: list[Notice] = []
@@ -96,7 +97,7 @@ def evaluate(
         }
         results = recorded_results("evaluate", tables, notices, facts)
         if folder is not None:
-            write_results(results, folder / "evaluate")
+            write_results(results, folder / "evaluate", report=report)
     return results
 
 

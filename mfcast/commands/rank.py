@@ -34,11 +34,12 @@ def rank(
     horizon: str | None = None,
     vintage: str | date | None = None,
     output: Folder | None = None,
+    report: bool = True,
 ) -> Results:
     """Order the series by how well they predict the target from what is out at `horizon`.
 
     The horizon is written as in a backtest, and is `0d` if omitted (`1p` for a weekly or daily
-    target). Files are written only if `output` is given.
+    target). Files are written only if `output` is given, and report.html only with `report`.
     """
     config = load_config(config)
     releases, notices = load_data(config)
@@ -53,7 +54,7 @@ def rank(
     results = recorded_results("rank", {RANK.name: whole}, dict.fromkeys(notices), facts)
     if output is not None:
         with locked(Path(output, "rank")):
-            write_results(results, Path(output, "rank"))
+            write_results(results, Path(output, "rank"), report=report)
     return results
 
 

@@ -85,6 +85,8 @@ class Execution(TypedDict, total=False):
         Called with the fits done and their total.
     figures, excel
         Also save each chart in that format, and the tables as one workbook.
+    report
+        False skips report.html and its charts.
     """
 
     output: Folder | None
@@ -94,6 +96,7 @@ class Execution(TypedDict, total=False):
     progress: Progress | None
     figures: Literal["svg", "png", "pdf"] | None
     excel: bool
+    report: bool
 
 
 class Run(ExitStack):
@@ -210,7 +213,8 @@ class Run(ExitStack):
         results.run["headline"] = headline(results.tables, results.run)
         if self.output is not None:
             figures, excel = self._execution.get("figures"), self._execution.get("excel", False)
-            write_results(results, self.output / self.command, self.cache, figures, excel)
+            report = self._execution.get("report", True)
+            write_results(results, self.output / self.command, self.cache, figures, excel, report)
         return results
 
     def _facts(self) -> dict[str, Any]:

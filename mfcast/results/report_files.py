@@ -10,7 +10,6 @@ from mfcast.engine.cache import Cache
 from mfcast.engine.fingerprints import digest, source_digest
 from mfcast.errors import ConfigError
 from mfcast.reports.plots import Plot
-from mfcast.reports.render.page import html
 from mfcast.reports.render.workbook import workbook
 from mfcast.reports.wording import legible
 from mfcast.results.results import Results
@@ -25,15 +24,20 @@ def report_files(
     excel: bool = False,
     target: str | None = None,
     model: str | None = None,
+    page: bool = True,
 ) -> dict[str, bytes]:
     """The content of report.html, and of any figures and workbook, by file name."""
     if figures not in (None, "svg", "png", "pdf"):
         raise ConfigError(f"`figures` cannot be `{figures}`.", fix="give svg, png or pdf.")
-    document = results.document_for(target, model)
-    drawings = [_drawing(cache, chart.plot, "svg") for chart in document.charts]
-    files = {"report.html": html(document, results.run, drawings).encode()}
-    for number, chart in enumerate(document.charts, start=1):
-        if figures:
+    files = {}
+    if page:
+        from mfcast.reports.render.page import html
+
+        document = results.document_for(target, model)
+        drawings = [_drawing(cache, chart.plot, "svg") for chart in document.charts]
+        files["report.html"] = html(document, results.run, drawings).encode()
+    if figures:
+        for number, chart in enumerate(results.document_for(target, model).charts, start=1):
             name = f"figures/{number:02}-{chart.name}.{figures}"
             files[name] = _drawing(cache, chart.plot, figures, legible(chart.title))
     if excel:

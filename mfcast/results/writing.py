@@ -59,11 +59,12 @@ def write_results(
     cache: Cache | None = None,
     figures: FigureFormat | None = None,
     excel: bool = False,
+    report: bool = True,
 ) -> None:
     """Write the tables and their report, replacing only the files that the last run wrote."""
     tables = {f"{name}.csv": table for name, table in results.tables.items()}
     try:
-        extras = report_files(results, cache or Cache(None), figures, excel)
+        extras = report_files(results, cache or Cache(None), figures, excel, page=report)
     except Exception:  # a fault in the report must not cost the tables
         write_files(folder, results.run, tables)
         raise
