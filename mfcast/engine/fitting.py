@@ -107,7 +107,8 @@ class OriginFitter:
     def result(self, name: str, members: MemberForecasts = ()) -> FitResult:
         model, panel = self._inputs.models[name], self._panel
         effect = None
-        if model.role == "model" and self._inputs.sample_of(name).base_effect:
+        wants_effect = model.role == "model" and model.needs_base_effect
+        if wants_effect and self._inputs.sample_of(name).base_effect:
             effect = BaseEffect.of(panel, model.predictor_names(panel, panel.target))
         result = (self._for(effect) if effect else self)._fitted(name, members)
         if result.forecast is None or model.role not in ("benchmark", "model"):

@@ -68,6 +68,7 @@ class BottomUp(Model):
     """
 
     gives_coefficients = False
+    needs_base_effect = False
     widens_in_shocks = True  # its components' ranges have been widened already
 
     kind: Literal["bottom_up"] = "bottom_up"
