@@ -28,7 +28,9 @@ def checked(forecast: Forecast, model: Model, task: Task, treated: OutlierTreatm
         raise FitError("the forecast is not finite")
     if not isinstance(distribution, Point) and not 0 < distribution.sd < math.inf:
         raise FitError("the forecast has no finite standard deviation")
-    if model.role != "combination":  # its members have been checked, against their own predictors
+    # Members have been checked against their own predictors, which this model does not see.
+    follows_members = any(notice.topic == "extrapolating" for notice in forecast.notices)
+    if model.role != "combination" and not follows_members:
         _refuse_absurd(forecast, task, treated)
     if model.role in ("benchmark", "model"):
         forecast = _widened(forecast, model, task, treated)

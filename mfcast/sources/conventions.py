@@ -1,6 +1,7 @@
 """What a series' dates stand for: the start or end of a period, a fiscal year, a day of release."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -110,7 +111,15 @@ def in_offset_periods(
     return replace(series, days=calendar.end(moved))
 
 
-def convention_notices(series: Observations, frequency: Frequency) -> list[Notice]:
+def is_dated_monthly(series: Observations) -> bool:
+    """Whether its first few dates include two that are a month apart."""
+    days = sorted(set(series.days[:12].tolist()))
+    return any(27 < later - earlier < 32 for earlier, later in pairwise(days))
+
+
+def convention_notices(
+    series: Observations, frequency: Frequency, among_months: bool
+) -> list[Notice]:
     """For a source that says nothing of its dates: a warning if they suggest an unusual reading."""
     days = np.unique(series.days[series.known])
     is_typed = series.lines.any() and not series.months.any() and series.said.frequency is None
@@ -122,7 +131,7 @@ def convention_notices(series: Observations, frequency: Frequency) -> list[Notic
         calendar = MonthCalendar(frequency)
         # Among monthly rows, a quarter's value commonly sits in its second or third month.
         is_alone = not (np.diff(month_of(np.unique(series.days))) % calendar.months).any()
-        may_be_offset = is_alone and series.said.transform is None
+        may_be_offset = is_alone and not among_months and series.said.transform is None
         text = _doubt_of_releases(days, calendar) if series.published is None else ""
         text = text or (_doubt_of_offset(days, calendar) if may_be_offset else "")
     return [Notice("calendar", text, series.name)] if text else []

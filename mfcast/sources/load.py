@@ -20,6 +20,7 @@ from mfcast.sources.conventions import (
     first_month_of,
     frequency_of_releases,
     in_offset_periods,
+    is_dated_monthly,
     with_week_ends,
 )
 from mfcast.sources.dating import CAUTIOUS_LAGS, date_releases, without_projections
@@ -54,7 +55,9 @@ def load_series(
     notices: list[Notice] = []
     checked: list[CheckedSeries] = []
     without_lag: dict[str, Frequency] = {}
-    for whole, source, entry in _all_series(data, folder, notices):
+    found = list(_all_series(data, folder, notices))
+    with_months = {id(source) for whole, source, _ in found if is_dated_monthly(whole)}
+    for whole, source, entry in found:
         override = data.series.get(whole.name, SeriesOverride())
         override = SeriesOverride() if override.derivation else override
         lag = first_given(override.release_lag, source.release_lag, entry.release_lag)
@@ -63,7 +66,7 @@ def load_series(
         for part in each_frequency(present) if every_frequency and not stated else [present]:
             year_starts = override.year_starts or source.year_starts
             series, frequency, first_month = _placed(
-                part, source, stated, year_starts, lag, notices
+                part, source, stated, year_starts, lag, id(source) in with_months, notices
             )
             if lag is None and series.needs_lag and not override.known_in_advance:
                 without_lag[series.name] = frequency
@@ -111,6 +114,7 @@ def _placed(
     stated: Frequency | None,
     year_starts: int | None,
     lag: int | None,
+    among_months: bool,
     notices: list[Notice],
 ) -> tuple[Observations, Frequency, int]:
     """The series dated within its periods, its frequency, and its year's first month."""
@@ -125,7 +129,7 @@ def _placed(
         )
     series, frequency = settle_frequency(with_week_ends(series, source, stated), stated, notices)
     if not (source.dated_by or year_starts):
-        notices += convention_notices(series, frequency)
+        notices += convention_notices(series, frequency, among_months)
     first_month = year_starts or first_month_of(series)
     calendar = calendar_for(frequency, series.days, first_month)
     return in_offset_periods(series, calendar, source, notices), frequency, first_month

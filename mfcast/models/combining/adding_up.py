@@ -37,7 +37,7 @@ def estimated_identity(task: Task, names: Sequence[str], window: int) -> Identit
     """Least squares of the target on a constant and its components, in the newest periods."""
     periods, values = _published(task, names, window, fewest=len(names) + 3)
     regressors = np.column_stack((np.ones(periods.size), values))
-    slopes: Floats = np.linalg.lstsq(regressors, task.panel[task.panel.target].at(periods))[0]
+    slopes = np.linalg.lstsq(regressors, task.panel[task.panel.target].at(periods))[0].astype(float)
     identity = _checked(task, slopes[1:], periods, regressors @ slopes)
     out_of_sample = periods.size / (periods.size - slopes.size)
     return identity._replace(
