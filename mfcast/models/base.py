@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import field_serializer
+from pydantic import PlainSerializer
 from pydantic_core import to_jsonable_python
 
 from mfcast.design.lagged.settings import Predictors, Variance
@@ -22,6 +22,13 @@ from mfcast.settings import Settings
 Role = Literal["benchmark", "model", "combination", "external"]
 
 _PAST_OF_A_POOL = 24
+
+# From Python, the values may be estimators or arrays. A serializer on the field itself would keep
+# its default in the settings' digest, under which recorded nowcasts are found.
+_Variations = Annotated[
+    dict[str, Any],
+    PlainSerializer(lambda vary: to_jsonable_python(vary, fallback=repr), when_used="json"),
+]
 
 
 class Model(Settings):
@@ -49,12 +56,7 @@ class Model(Settings):
     kind: str
     # These keys belong to every kind, so the manual explains them once, and not with each.
     sample: OwnSample | None = None
-    vary: dict[str, Any] | None = None
-
-    @field_serializer("vary", when_used="json-unless-none")
-    def _vary_as_json(self, vary: dict[str, Any]) -> Any:
-        """From Python, the values may be estimators or arrays."""
-        return to_jsonable_python(vary, fallback=repr)
+    vary: _Variations | None = None
 
     @abstractmethod
     def forecast(self, task: Task) -> Forecast:
