@@ -19,6 +19,7 @@ from mfcast.arrays import Ints
 IntOrInts = TypeVar("IntOrInts", int, Ints)
 
 _EPOCH = date(1970, 1, 1).toordinal()
+_MOST_REMEMBERED = 2000  # dates in one array
 _EPOCH_WEEKDAY = 3  # a Thursday, with Monday as 0
 _PER_YEAR = {
     "annual": 1,
@@ -82,12 +83,23 @@ def weekday(day: IntOrInts) -> IntOrInts:
 def _recount(count: IntOrInts, unit: str, new_unit: str) -> IntOrInts:
     if not isinstance(count, np.ndarray):
         return _recount_one(count, unit, new_unit)
+    if count.size <= _MOST_REMEMBERED and count.dtype == np.int64:
+        return _recount_some(count.tobytes(), unit, new_unit).reshape(count.shape).copy()
+    return _recount_all(count, unit, new_unit)
+
+
+@lru_cache(maxsize=256)  # series share their dates, and origins their windows
+def _recount_some(counts: bytes, unit: str, new_unit: str) -> Ints:
+    return _recount_all(np.frombuffer(counts, np.int64), unit, new_unit)
+
+
+def _recount_all(count: Ints, unit: str, new_unit: str) -> Ints:
     return count.astype(f"M8[{unit}]").astype(f"M8[{new_unit}]").astype(np.int64)
 
 
 @lru_cache(maxsize=1 << 12)
 def _recount_one(count: int, unit: str, new_unit: str) -> int:
-    return int(_recount(np.asarray(count), unit, new_unit))
+    return int(_recount_all(np.asarray(count), unit, new_unit))
 
 
 def month_of(day: IntOrInts) -> IntOrInts:

@@ -60,6 +60,11 @@ class SeriesReleases:
         has_vintages: bool = False,
     ) -> "SeriesReleases":
         """Sort the rows, and drop those that only repeat the value before them."""
+        if (periods[1:] > periods[:-1]).all():  # in order already, and without revisions
+            known = ~np.isnan(values)
+            return cls(
+                info, calendar, periods[known], published[known], values[known], has_vintages
+            )
         order = np.lexsort((published, periods))
         periods, published, values = periods[order], published[order], values[order]
         new_period = np.diff(periods, prepend=periods[:1] - 1) != 0

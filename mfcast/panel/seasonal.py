@@ -53,15 +53,17 @@ def _adjusted(content: bytes, per_year: int) -> Floats:
 def is_plainly_seasonal(levels: Floats, frequency: Frequency) -> bool:
     """Whether the changes differ by season beyond doubt, and by enough to matter."""
     recent = levels[-_YEARS_TESTED * frequency.per_year - 1 :]
-    changes = np.diff(recent / np.nanmax(np.abs(recent), initial=1))
-    known = np.flatnonzero(~np.isnan(changes))
-    _, places, ties = np.unique(changes[known], return_inverse=True, return_counts=True)
-    if known.size < _FEWEST_YEARS * frequency.per_year or ties.size < 2:
+    scaled = recent / np.fmax.reduce(np.abs(recent), initial=1)
+    changes = scaled[1:] - scaled[:-1]
+    known = (~np.isnan(changes)).nonzero()[0]
+    ordered = np.sort(changes[known])
+    if known.size < _FEWEST_YEARS * frequency.per_year or ordered[0] == ordered[-1]:
         return False
-    ranks = (np.cumsum(ties) - ties / 2)[places] - known.size / 2
+    below, up_to = (ordered.searchsorted(changes[known], side) for side in ("left", "right"))
+    ranks = (below + up_to - known.size) / 2  # tied changes share their mean rank
     seasons = known % frequency.per_year
-    between = np.sum(np.bincount(seasons, ranks) ** 2 / np.bincount(seasons).clip(1))
-    if (known.size - 1) * between / np.sum(ranks**2) < _CRITICAL_VALUES[frequency]:
+    between = (np.bincount(seasons, ranks) ** 2 / np.maximum(np.bincount(seasons), 1)).sum()
+    if (known.size - 1) * between / (ranks @ ranks) < _CRITICAL_VALUES[frequency]:
         return False
     # Medians, so that one crisis neither makes nor hides a pattern.
     by_season = [changes[known[seasons == season]] for season in np.unique(seasons)]

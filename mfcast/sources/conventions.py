@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mfcast.arrays import Ints
+from mfcast.arrays import Ints, distinct
 from mfcast.notices import Notice
 from mfcast.panel.periods import (
     BY_MONTHS,
@@ -30,8 +30,9 @@ _WEEK_OPENERS = {6: "Sunday", 0: "Monday"}
 
 def with_week_ends(series: Observations, source: Source, stated: Frequency | None) -> Observations:
     """Date each week by its last day, if the file dates it by its first."""
-    days = np.unique(series.days)
-    if stated not in (None, Frequency.WEEKLY) or days.size < 2 or np.median(np.diff(days)) != 7:
+    days = distinct(series.days)
+    gaps = days[1:] - days[:-1]
+    if stated not in (None, Frequency.WEEKLY) or not (gaps <= 7).any() or np.median(gaps) != 7:
         return series
     counts = day_of_year(days)
     if (counts % 7 == 1).all() and np.unique(weekday(days)).size > 1:  # 1 January, 8 January...
@@ -42,7 +43,7 @@ def with_week_ends(series: Observations, source: Source, stated: Frequency | Non
 
 def frequency_of_releases(series: Observations) -> Frequency | None:
     """Release days wander, so only their typical spacing shows the frequency."""
-    gaps = np.diff(np.unique(series.days[series.known])) / _DAYS_A_MONTH
+    gaps = np.diff(distinct(series.days[series.known])) / _DAYS_A_MONTH
     if gaps.size == 0 or np.median(gaps) < 0.6:
         return None
     return BY_MONTHS[min(BY_MONTHS, key=lambda months: abs(np.log(np.median(gaps) / months)))]
@@ -121,7 +122,7 @@ def convention_notices(
     series: Observations, frequency: Frequency, among_months: bool
 ) -> list[Notice]:
     """For a source that says nothing of its dates: a warning if they suggest an unusual reading."""
-    days = np.unique(series.days[series.known])
+    days = distinct(series.days[series.known])
     is_typed = series.lines.any() and not series.months.any() and series.said.frequency is None
     if not is_typed or days.size < _FEWEST_DATES or frequency is Frequency.DAILY:
         return []
@@ -129,8 +130,10 @@ def convention_notices(
         text = _doubt_of_weeks(days)
     else:
         calendar = MonthCalendar(frequency)
+        if calendar.months == 1 and (month_end(month_of(days) - 1) + 1 == days).all():
+            return []  # the first of each month
         # Among monthly rows, a quarter's value commonly sits in its second or third month.
-        is_alone = not (np.diff(month_of(np.unique(series.days))) % calendar.months).any()
+        is_alone = not (np.diff(month_of(distinct(series.days))) % calendar.months).any()
         may_be_offset = is_alone and not among_months and series.said.transform is None
         text = _doubt_of_releases(days, calendar) if series.published is None else ""
         text = text or (_doubt_of_offset(days, calendar) if may_be_offset else "")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfcast.arrays import Bools, Floats, Ints
+from mfcast.arrays import Bools, Floats, Ints, distinct
 from mfcast.notices import Notice
 from mfcast.panel.periods import Calendar, Frequency, calendar_for, day_label, today
 from mfcast.panel.releases import SeriesReleases
@@ -32,24 +32,27 @@ def date_releases(
     first_month: int = 1,
 ) -> SeriesReleases:
     """Date a series by its vintages or, where it has none, by period end plus `release_lag`."""
-    known_days = np.unique(series.days[series.known])
+    known_days = distinct(series.days[series.known])
     # In a table of vintages, an empty cell withdraws a value that an earlier one gave.
-    series = series.rows(
-        series.known if series.published is None else np.isin(series.days, known_days)
-    )
+    if known_days.size < series.days.size:
+        series = series.rows(
+            series.known if series.published is None else np.isin(series.days, known_days)
+        )
     calendar = calendar_for(frequency, known_days, first_month)
     periods = periods_of(calendar, series.days)
     if series.published is not None:
         _refuse_early_releases(series, calendar, periods, series.published)
-    kept = _without_duplicates(series, calendar, periods)
-    series, periods = series.rows(kept), periods[kept]
+    if not (periods[1:] > periods[:-1]).all():
+        kept = _without_duplicates(series, calendar, periods)
+        series, periods = series.rows(kept), periods[kept]
     published = np.full(periods.size, BY_LAG) if series.published is None else series.published
     rows, by_lag = ChangeLog(periods, published, series.values), published == BY_LAG
     if by_lag.any():
         lagged = _lagged_days(series, calendar.end(periods), release_lag)
         # A change that was fetched on the day of the first download replaces its value.
         rows = ChangeLog(periods, np.where(by_lag, lagged, published), series.values)
-        rows = rows.rows(np.argsort(~by_lag, kind="stable")).changes()
+        if series.published is not None:
+            rows = rows.rows(np.argsort(~by_lag, kind="stable")).changes()
     if frequency is Frequency.DAILY and (np.diff(known_days) > _LONGEST_HOLIDAY).any():
         text = f"daily values lie over {_LONGEST_HOLIDAY} days apart, yet count as consecutive"
         after = day_label(known_days[np.diff(known_days).argmax()])
@@ -65,6 +68,8 @@ def without_projections(series: SeriesReleases, notices: list[Notice]) -> Series
     A value for the current period alone may be a flash estimate, so it stays, with a warning.
     """
     name, calendar = series.info.name, series.calendar
+    if series.periods.size and calendar.end(int(series.periods[-1])) <= today():
+        return series
     unfinished = calendar.end(series.periods) > today()
     if series.has_vintages or unfinished.all() or not unfinished.any():
         return series

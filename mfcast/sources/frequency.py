@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfcast.arrays import Ints
+from mfcast.arrays import Ints, distinct
 from mfcast.notices import Notice
 from mfcast.panel.periods import (
     BY_MONTHS,
@@ -38,10 +38,10 @@ def settle_frequency(
             )
         return series, stated
 
-    days = np.unique(series.days[series.known])
+    days = distinct(series.days[series.known])
     if days.size == 1:
         # The dates of its empty cells are all that is left to go by.
-        frequency = written or _nearest_frequency(np.unique(series.days))
+        frequency = written or _nearest_frequency(distinct(series.days))
     else:
         frequency = _nearest_frequency(days)
     if frequency is Frequency.MONTHLY and days.size >= _ENOUGH_DATES:
@@ -89,6 +89,8 @@ def _one_spelling(
     series: Observations, stated: Frequency | None, notices: list[Notice]
 ) -> Observations:
     """If a series mixes years, quarters and months, keep the stated frequency, else the highest."""
+    if (series.months == series.months[0]).all():
+        return series
     lengths = np.maximum(series.months, 1)
     present = np.unique(lengths[series.known]).tolist()
     kept = next((length for length in present if BY_MONTHS[length] is stated), present[0])
@@ -126,4 +128,4 @@ def _is_regular(days: Ints, frequency: Frequency) -> bool:
     if isinstance(calendar, WeekCalendar) and 2 * np.bincount(weekday(days)).max() < days.size:
         return False
     steps = np.diff(periods_of(calendar, days))
-    return bool(np.mean(steps == 1) >= 0.2)
+    return bool(np.count_nonzero(steps == 1) / steps.size >= 0.2)

@@ -129,6 +129,7 @@ def _parse_spelling(text: str) -> WrittenDate | None:
     return None
 
 
+@lru_cache(maxsize=1 << 12)  # several steps of reading look at the same column
 def bare_date(text: str) -> str:
     """In lower case and Western spelling, without a weekday or a flag."""
     return western_date(_TRIMMINGS.sub("", folded(text)))

@@ -54,7 +54,7 @@ def jump_notices(every: Sequence[Series], checked: Collection[str]) -> Iterator[
 
 
 def _largest_jump(series: Series) -> _Jump | None:
-    if series.values.size <= _FEWEST_CHANGES or not np.nanmin(series.values) > 0:
+    if series.values.size <= _FEWEST_CHANGES or not np.fmin.reduce(series.values) > 0:
         return None
     changes = np.diff(np.log(series.values))
     known = np.flatnonzero(~np.isnan(changes))

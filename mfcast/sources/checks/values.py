@@ -28,14 +28,14 @@ _RATE_WORDS = {
 def missing_marks(stored: Series) -> Iterator[Notice]:
     """Zeros at the end of a series that was never near zero, and codes such as -99."""
     values = stored.values
-    last = int(np.flatnonzero(values).max(initial=-1))
+    last = values.size - 1 if values[-1] else int(np.flatnonzero(values).max(initial=-1))
     if _FEWEST_VALUES <= last < values.size - 1:
         before = values[max(last - _RECENT, 0) : last + 1]
         usual = np.nanmedian(before)
         if usual and np.nanmin(before / usual) > 0.2:
             text = "ends in zeros, but was never near zero (if unpublished, set `missing: [0]`)"
             yield Notice("zeros", text, _during(stored, last + 1, values.size - 1))
-    if (lowest := np.nanmin(values)) in _MISSING_MARKS:
+    if (lowest := np.fmin.reduce(values)) in _MISSING_MARKS:
         others = values[values > lowest]
         if others.size and others.min() > lowest / 4:
             text = f"{lowest:g} is far below the rest (if unknown, set `missing: [{lowest:g}]`)"
@@ -50,12 +50,13 @@ def _during(series: Series, first: int, last: int) -> str:
 def month_of_reset(stored: Series) -> int | None:
     """The month in which a series of year-to-date sums starts again; None for any other series."""
     calendar, known = stored.calendar, ~np.isnan(stored.values)
-    values, periods = stored.values[known], stored.periods[known]
+    values = stored.values[known]
     if not isinstance(calendar, MonthCalendar) or calendar.months > 3 or values.min() < 0:
         return None
     drops = np.flatnonzero(values[1:] < 0.5 * values[:-1])
     if drops.size < 2:
         return None
+    periods = stored.periods[known]
     # January may be missing, so go by the period after each year's highest sum.
     first_month = int(np.bincount(calendar.start_month(periods[drops] + 1) % 12).argmax()) + 1
     fiscal = MonthCalendar(calendar.frequency, first_month)
@@ -87,13 +88,14 @@ def interpolated(stored: Series) -> Iterator[Notice]:
     """A faster series that was made of a slower one, by repeating values or joining them."""
     if stored.frequency not in (Frequency.MONTHLY, Frequency.QUARTERLY):
         return
-    changes = stored.periods[1:][np.abs(np.diff(stored.values)) > 0]
+    steps = stored.values[1:] - stored.values[:-1]
+    changes = stored.first + 1 + (np.abs(steps) > 0).nonzero()[0]
     if stored.frequency is Frequency.MONTHLY and changes.size >= 8 and not (changes % 3).any():
         text = "read as monthly, yet constant within quarters (if quarterly, keep one row for each)"
         yield Notice("frequency", text, stored.name)
         return
-    bends = np.abs(np.diff(stored.values, 2))
-    known = np.flatnonzero(~np.isnan(bends))
+    bends = np.abs(steps[1:] - steps[:-1])
+    known = (~np.isnan(bends)).nonzero()[0]
     for slower in (Frequency.ANNUAL, Frequency.QUARTERLY):
         span = stored.frequency.per(slower)
         if span > 1 and known.size >= 5 * span:
