@@ -6,40 +6,44 @@ import os
 import signal
 import sys
 from importlib import import_module
-from typing import Annotated
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from mfcast.cli.messages import prepare_streams, say
 from mfcast.errors import MfcastError
 from mfcast.version import __version__
 
+# The command `fit` is the function `fit` in cli/fit.py, and so on.
+COMMANDS_BY_JOB = {
+    "Set up and check the data": ("init", "fetch", "data"),
+    "Nowcast, and explain the nowcast": ("nowcast", "news", "upcoming", "track", "report"),
+    "Choose and test models": ("rank", "fit", "backtest", "evaluate"),
+    "Look up and tidy up": ("models", "schema", "cache"),
+}
+
+
+class _GroupedByJob(TyperGroup):
+    # Typer's versions differ in which Click they use, so its types cannot be named.
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for job, names in COMMANDS_BY_JOB.items():
+            with formatter.section(job):
+                formatter.write_dl(
+                    [(n.ljust(width), self.commands[n].get_short_help_str(200)) for n in names]
+                )
+
+
 app = typer.Typer(
-    add_completion=False,
+    cls=_GroupedByJob,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-# The command `fit` is the function `fit` in cli/fit.py, and so on.
-_COMMANDS = (
-    "init",
-    "fetch",
-    "data",
-    "rank",
-    "fit",
-    "nowcast",
-    "news",
-    "upcoming",
-    "track",
-    "backtest",
-    "evaluate",
-    "models",
-    "report",
-    "schema",
-    "cache",
-)
-for name in _COMMANDS:
+for name in chain(*COMMANDS_BY_JOB.values()):
     app.command()(getattr(import_module(f"mfcast.cli.{name}"), name))
 
 
@@ -58,7 +62,7 @@ def mfcast(
 ) -> None:
     """Nowcast and forecast a slow series from many faster ones, from one YAML file.
 
-    Example: mfcast init demo && mfcast backtest demo/config.yaml
+    Example: mfcast init demo && mfcast nowcast demo/config.yaml
     """
 
 

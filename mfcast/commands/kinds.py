@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from enum import Enum
 from typing import Any, Literal, get_args, get_origin
 
@@ -25,7 +26,9 @@ def kinds(kind: str | None = None) -> pd.DataFrame:
 def explain_kind(kind: str) -> str:
     if kind not in KINDS:
         raise ConfigError(f"there is no kind `{kind}`.", fix=suggest(kind, KINDS))
-    return inspect.cleandoc(model_class(kind).__doc__ or "")
+    text = inspect.cleandoc(model_class(kind).__doc__ or "")
+    # Prose is left for the terminal to wrap; indented formulas and lists keep their lines.
+    return re.sub(r"(?m)^(\S.*(?:\n(?![-\s]).+)+)", lambda lines: lines[0].replace("\n", " "), text)
 
 
 def settings_table(settings: type[Settings]) -> pd.DataFrame:
