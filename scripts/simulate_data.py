@@ -49,6 +49,43 @@ def variances() -> pd.DataFrame:
     return np.exp(pd.DataFrame(logs, days))
 
 
+def country() -> dict[str, str]:
+    """Two files as a statistical office might publish them, by name."""
+    rng = np.random.default_rng(3)
+    months = pd.period_range("2005-01", "2025-10", freq="M")
+    cycle = _autoregression(rng, [0.6], len(months))
+
+    def index(growth: Floats) -> pd.Series:
+        return pd.Series(100 * np.exp(np.cumsum(growth) / 100), months)
+
+    def noise(sd: float) -> Floats:
+        return sd * rng.normal(size=len(months))
+
+    activity = index(0.15 + 0.15 * cycle + noise(0.12))
+    gdp = 520 * activity.groupby(months.asfreq("Q")).mean().iloc[:-1]
+    seasons = np.array([90, 88, 97, 98, 100, 101, 103, 98, 99, 101, 103, 122])[months.month - 1]
+    indicators = pd.DataFrame(
+        {
+            "production": index(0.12 + 0.5 * cycle + noise(0.4)).iloc[:-1],
+            "retail": (index(0.2 + 0.3 * cycle + noise(0.4)) * seasons / 100).iloc[:-1],
+            "jobless": pd.Series(8 + np.cumsum(-0.04 * cycle + noise(0.05)), months),
+            "confidence": pd.Series(-5 + 4 * cycle + noise(3), months),
+        }
+    )
+    title = "Quarterly national accounts (simulated)\nSeasonally adjusted volumes\n\n"
+    gdp.index = gdp.index.strftime("Q%q %Y")
+    quarters = gdp.rename("GDP").to_csv(
+        sep=";", decimal=",", float_format="%.1f", index_label="Quarter", lineterminator="\n"
+    )
+    indicators.index = months.strftime("%YM%m")
+    return {
+        "country_gdp.csv": title + quarters,
+        "country_indicators.csv": indicators.to_csv(
+            float_format="%.1f", na_rep=":", index_label="Month", lineterminator="\n"
+        ),
+    }
+
+
 def tables() -> dict[str, pd.DataFrame]:
     return {**economy(), "variances": variances()}
 
@@ -57,3 +94,5 @@ if __name__ == "__main__":
     for name, frame in tables().items():
         compression = {"method": "gzip", "mtime": 0}
         frame.to_csv(FOLDER / f"{name}.csv.gz", float_format="%.4g", compression=compression)
+    for name, text in country().items():
+        (FOLDER / name).write_bytes(text.encode())

@@ -1,4 +1,4 @@
-"""Runs the manual's commands and configs as they are written, on a slice of the bundled data."""
+"""Runs the reference pages' commands and configs, on a slice of the bundled data."""
 
 import os
 import re
@@ -13,10 +13,12 @@ import yaml
 
 import mfcast
 from mfcast.models.recommended import RECOMMENDED
+from scripts.update_guides import PAGES as GUIDES
 from tests.economy import monthly_economy
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+REFERENCE = [page for page in PAGES if page not in GUIDES]  # test_guides.py follows the others
 FEW = ["GDPC1", "INDPRO", "PAYEMS", "RETAILx", "HOUST", "UNRATE"]
 # Their commands set up a checkout, measure for minutes, or are run against mocks elsewhere.
 NOT_RUN = re.compile(r"scripts[/.]|pip install|mfcast fetch")
@@ -73,14 +75,13 @@ def script(page):
     for language, text in runnable(page):
         if language == "python":
             text = f"\"{sys.executable}\" - <<'END'\n{preamble * ('frame' in text)}{text}END"
-        # Stands in for the example's 117 series, which other tests run in full.
-        lines.append(text.replace("mfcast init demo\n", "mfcast init demo\ncp config.yaml demo/\n"))
-    if "demo/" in "".join(lines) and "init demo" not in "".join(lines):
+        lines.append(text)
+    if "demo/" in "".join(lines):
         lines.insert(2, "mkdir demo; cp -r config.yaml data demo/")
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if runnable(p)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [p for p in REFERENCE if runnable(p)], ids=lambda page: page.name)
 def test_the_commands_run(fitter, page):
     commands = script(page)
     if os.name != "posix" or ("jq " in commands and not shutil.which("jq")):
@@ -96,8 +97,10 @@ def test_the_commands_run(fitter, page):
 
 def configs():
     for page in PAGES:
+        written = page.read_text(encoding="utf-8")
         for number, (_, text) in enumerate(blocks(page, "yaml")):
-            if tree := yaml.safe_load(text):
+            is_saved_by_a_guide = f"-->\n```yaml\n{text}" in written
+            if (tree := yaml.safe_load(text)) and not is_saved_by_a_guide:
                 yield pytest.param(tree, id=f"{page.name}-{number}")
 
 
@@ -127,7 +130,7 @@ def test_the_bundled_configs_load_and_those_on_files_run(file):
     config = mfcast.load_config(file)
 
     assert config.output_folder.resolve().parent == ROOT / "results"
-    if all(
+    if file.name not in ("us_gdp.yaml", "papers.yaml") and all(  # the guides run those
         source.path and (config.folder / source.path).exists() for source in config.data.sources
     ):
         assert set(mfcast.nowcast(config, jobs=1)["status"]) == {"ok"}

@@ -27,6 +27,10 @@ def init(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="A key for each source: decimal=,"),
     ] = None,
+    example: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="gdp (the default), volatility, or country: raw files."),
+    ] = None,
 ) -> None:
     """Write a runnable config.yaml: for US GDP, with its data, or for your own files.
 
@@ -51,7 +55,13 @@ def init(
         target=target,
         spec=spec,
         overrides=overrides or (),
+        example=example,
     )
+    if path.is_dir():
+        enter = "" if path == Path() else f"  cd {shlex.quote(str(path))}\n"
+        print(printable(f"Wrote gdp.csv and indicators.csv. Next:\n{enter}"), end="")
+        print("  mfcast init --from gdp.csv indicators.csv --target GDP")
+        return
     config = shlex.quote(str(path))
     done = ". Check what it marks as guessed." if files else " and its data."
     print(printable(f"Wrote {config}{done} Next:"))

@@ -9,12 +9,30 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mfcast.errors import ConfigError, OutputError
+from mfcast.errors import ConfigError, OutputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_DATA_FILES = ("us_macro.csv.gz", "us_macro_series.csv", "README.md")
+# Each example's files, and where the bundle has them. pyproject.toml puts them in the wheel.
+EXAMPLES = {
+    "gdp": {
+        "config.yaml": "configs/us_gdp.yaml",
+        "papers.yaml": "configs/papers.yaml",
+        "data/us_macro.csv.gz": "data/us_macro.csv.gz",
+        "data/us_macro_series.csv": "data/us_macro_series.csv",
+        "data/README.md": "data/README.md",
+    },
+    "country": {
+        "gdp.csv": "data/simulated/country_gdp.csv",
+        "indicators.csv": "data/simulated/country_indicators.csv",
+    },
+    "volatility": {
+        "config.yaml": "configs/volatility.yaml",
+        "data/simulated/variances.csv.gz": "data/simulated/variances.csv.gz",
+        "data/simulated/README.md": "data/simulated/README.md",
+    },
+}
 File = str | PathLike[str]
 
 
@@ -25,16 +43,22 @@ def init(
     target: str | Sequence[str] | None = None,
     spec: File | None = None,
     overrides: Mapping[str, Any] | Sequence[str] = (),
+    example: str | None = None,
 ) -> Path:
     """Write `config.yaml` into a folder, and return its path.
 
     With `files`, it is a config for them, and `overrides` are keys for each source. `spec` is a
-    specification from the New York Fed's or the ECB's toolbox. Without `files`, it is the example
-    for US GDP, and its data is written too. A DataFrame or Series is saved beside the config.
+    specification from the New York Fed's or the ECB's toolbox. A DataFrame or Series is saved
+    beside the config.
+
+    Without `files`, it writes an `example` and its data: `gdp` (the default) or `volatility`.
+    `country` is two raw files to practise on, so the path returned is that of their folder.
     """
     config = Path(folder, "config.yaml")
     is_one = isinstance(files, str | PathLike) or hasattr(files, "ndim")
     given: list[Any] = [files] if is_one else list(files or ())  # type: ignore[arg-type]
+    if given and example:
+        raise ConfigError("--example does not go with --from.", fix="remove one of them.")
     if given:
         from mfcast.commands.proposal import proposed_config
 
@@ -53,14 +77,24 @@ def init(
         return config
     if target or spec or overrides:
         raise ConfigError("--target, --spec and --set go with --from.", fix="add --from FILE.")
+    contents = _example_files(example or "gdp")
+    write_new_files({Path(folder, name): content for name, content in contents.items()})
+    return config if config.name in contents else Path(folder)
+
+
+def _example_files(example: str) -> dict[str, bytes]:
+    if example not in EXAMPLES:
+        raise ConfigError(f"there is no example `{example}`.", fix=suggest(example, EXAMPLES))
     package = Path(__file__).parents[1]
     # A wheel carries the files inside the package; a checkout has them beside it.
     bundle = package / "bundled" if (package / "bundled").is_dir() else package.parent
-    example = (bundle / "configs" / "us_gdp.yaml").read_text(encoding="utf-8")
-    example = re.sub(r"(?m)^output:.*\n", "", example.replace("../data/", "data/"))
-    data = {Path(folder, "data", n): (bundle / "data" / n).read_bytes() for n in _DATA_FILES}
-    write_new_files(data | {config: example.encode()})
-    return config
+    files = {name: (bundle / source).read_bytes() for name, source in EXAMPLES[example].items()}
+    for name in files:
+        if name.endswith(".yaml"):  # its data and its results are now beside it
+            files[name] = re.sub(rb"(?m)^output:.*\n", b"", files[name]).replace(
+                b"../data/", b"data/"
+            )
+    return files
 
 
 def _paths_and_frames(given: list[Any], folder: Path) -> tuple[list[str], dict[Path, bytes]]:

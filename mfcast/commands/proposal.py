@@ -162,7 +162,7 @@ def _keys_given(source: Source, series: SeriesReleases) -> frozenset[str]:
 def _source_lines(source: Source, names: list[str], used: set[str], folder: Path) -> list[str]:
     if used.isdisjoint(names):
         return []
-    given = source.model_dump(mode="json", exclude={"frame"}, exclude_defaults=True)
+    given = source.model_dump(mode="json", exclude={"frame", "url"}, exclude_defaults=True)
     path = _relative(given.pop("path"), folder)
     if source.catalog:
         given["catalog"] = _relative(source.catalog, folder)

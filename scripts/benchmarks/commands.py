@@ -15,6 +15,7 @@ import mfcast
 from scripts.benchmarks.shell import timed
 from scripts.benchmarks.timing import Timing
 
+_REGRESSIONS = Path(__file__).parents[2] / "configs/us_gdp_regressions.yaml"
 _SG = "--models sg_lasso --no-cache"
 _LONG = f"backtest {_SG} --set sample.window=160 --set sample.start=1960Q1"
 _LONG += " --set backtest.horizons=[6m,5m,4m,3m,2m,1m,0d,-25d] --set backtest.first=1990Q1"
@@ -50,15 +51,16 @@ def run() -> Iterator[Timing]:
         folder, config = Path(name), Path(name, "config.yaml")
         mfcast.init(folder)
         tree = yaml.safe_load(config.read_text(encoding="utf-8"))
-        del tree["models"]
-        (folder / "default.yaml").write_text(yaml.safe_dump(tree), encoding="utf-8")
+        config.rename(folder / "default.yaml")
+        tree["models"] = yaml.safe_load(_REGRESSIONS.read_text(encoding="utf-8"))["models"]
+        config.write_text(yaml.safe_dump(tree, sort_keys=False), encoding="utf-8")
         command = partial(timed, folder=folder)
         yield command("--help", command="--help", repeats=5)
         yield timed("first sg_lasso nowcast ever", folder, f"nowcast {_SG}", NUMBA_CACHE_DIR=name)
         yield command("sg_lasso nowcast", command=f"nowcast {_SG}", repeats=5)
         yield command("the same, cached", command="nowcast --models sg_lasso", repeats=5)
         yield command("default nowcast", command="nowcast default.yaml --no-cache", repeats=2)
-        yield command("quick-start backtest", command="backtest")
+        yield command("backtest of seven regressions", command="backtest")
         yield command("the same, cached", command="backtest", repeats=2)
         yield command("default backtest", command="backtest default.yaml")
         yield command("a month of news", command=f"news {_SG} --from 2019-11-15 --to 2019-12-15")

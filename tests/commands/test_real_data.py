@@ -14,7 +14,7 @@ def real_time_config(folder, models, **keys):
 
 
 def test_sg_lasso_beats_the_ar_on_the_bundled_data():
-    config = mfcast.load_config(CONFIGS / "us_gdp.yaml", ["backtest.horizons=0d"])
+    config = mfcast.load_config(CONFIGS / "us_gdp_regressions.yaml", ["backtest.horizons=0d"])
 
     accuracy = mfcast.backtest(config, models="ar,sg_lasso", jobs=1).set_index("model")
 

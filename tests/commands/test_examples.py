@@ -1,0 +1,25 @@
+import pytest
+
+import mfcast
+from scripts.simulate_data import country
+
+
+def test_the_country_example_is_what_its_script_makes_and_needs_no_settings(tmp_path):
+    assert mfcast.init(tmp_path, example="country") == tmp_path
+    files = [tmp_path / "gdp.csv", tmp_path / "indicators.csv"]
+
+    config = mfcast.init(tmp_path, files=files, target="GDP")
+
+    assert [file.read_text() for file in files] == list(country().values())
+    assert "url:" not in config.read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "text"),
+    [({"example": "contry"}, "`country`"), ({"example": "gdp", "files": "a.csv"}, "--from")],
+)
+def test_a_wrong_example_is_refused_and_writes_nothing(tmp_path, options, text):
+    with pytest.raises(mfcast.ConfigError, match=text):
+        mfcast.init(tmp_path, **options)
+
+    assert list(tmp_path.iterdir()) == []
