@@ -80,7 +80,10 @@ def _result_table(table: ResultTable) -> str:
     if like is not table:
         columns = [one for one in columns if one not in like.columns]
         text += f" Columns as in `{like.name}.csv`, and" if columns else ""
-    names = _listed(name for one in columns for name in one.names.split())
+    elif columns:
+        text += " Columns:"
+    keys = [key for key in table.keys if key not in forecasts.KEYS and columns]
+    names = _listed([*keys, *(name for one in columns for name in one.names.split())])
     return f"{text} {names}.\n" if names else f"{text}\n"
 
 
