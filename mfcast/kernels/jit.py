@@ -2,10 +2,13 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from numba import njit
 from numba.core import event
+
+from mfcast.kernels.disk_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,10 +42,18 @@ event.register("numba:compile", _SayOnce())
 
 def kernel(function: Function) -> Function:
     """Compile on first call, and keep the machine code on disk where a folder is writable."""
-    try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # the package and the home folder are both read-only
-        return njit(**_OPTIONS)(function)
+    return _kept_on_disk(njit(**_OPTIONS)(function))
+
+
+def bare_kernel(function: Function) -> Function:
+    """A kernel that allocates no arrays, and so compiles faster and counts no references."""
+    return _kept_on_disk(njit(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def _kept_on_disk(compiled: Any) -> Any:
+    with suppress(RuntimeError):  # the package and the home folder are both read-only
+        compiled._cache = KernelCache(compiled.py_func)
+    return compiled
 
 
 def step(function: Function) -> Function:
