@@ -20,7 +20,7 @@ _SG = "--models sg_lasso --no-cache"
 _LONG = f"backtest {_SG} --set sample.window=160 --set sample.start=1960Q1"
 _LONG += " --set backtest.horizons=[6m,5m,4m,3m,2m,1m,0d,-25d] --set backtest.first=1990Q1"
 _KERNELS = {
-    "sg_lasso": "mfcast.kernels.sparse_group._solve_path",
+    "sg_lasso": "mfcast.kernels.sparse_group.solve_path",
     "bayes_midas": "mfcast.kernels.group_lasso_gibbs.run_chain",
 }
 

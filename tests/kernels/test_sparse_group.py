@@ -96,3 +96,86 @@ def test_a_path_goes_on_from_its_beginning():
 
     assert resumed[1].all()
     np.testing.assert_allclose(resumed[0], solver.path(penalty, lambdas, 1e-9)[0], atol=1e-7)
+
+
+def violation(X, y, penalty, lam, b):
+    """How far b is from the optimality conditions, as a share of lam; written from the maths."""
+    pull, worst = X.T @ (y - X @ b) / y.size / lam - penalty.l2 * b, 0.0
+    for (start, stop), weight in zip(
+        pairwise(penalty.group_ptr), penalty.group_weights, strict=True
+    ):
+        part, g = b[start:stop], pull[start:stop]
+        beyond = np.maximum(np.abs(g) - penalty.l1, 0)
+        if part.any():
+            slope = penalty.l1 * np.sign(part) + weight * part / np.linalg.norm(part)
+            worst = max(worst, np.where(part != 0, np.abs(g - slope), beyond).max())
+        else:
+            worst = max(worst, np.linalg.norm(beyond) - weight)
+    return worst
+
+
+def correlated_problem(n, sizes, alpha, l2):
+    """One strong factor, unequal scales, a column of zeros and a column that repeats another."""
+    rng, sizes = np.random.default_rng(n), np.array(sizes)
+    X = rng.normal(size=(n, sizes.sum())) + 2 * rng.normal(size=(n, 1))
+    X *= rng.uniform(0.3, 3, size=sizes.sum())
+    X[:, 5], X[:, 7] = 0.0, X[:, 1]
+    y = X[:, [0, 1, -1]] @ rng.normal(size=3) + rng.normal(size=n)
+    weights = (1 - alpha) * rng.uniform(0.5, 3, size=sizes.size)
+    return X, y, Penalty(np.append(0, sizes.cumsum()), weights, alpha, l2)
+
+
+SHAPES = {
+    "wide, screened columns": (33, [1] * 900),
+    "wide, screened groups": (33, [1, 2, 3, 4, 5, 9] * 25),
+    "a group wider than the sample": (10, [40, 3, 1]),
+    "square": (48, [3] * 16),
+    "Gram, columns": (300, [1] * 81),
+    "Gram, groups": (49, [1, 2, 3, 4, 5, 9] * 2),
+}
+
+
+@pytest.mark.parametrize(("alpha", "l2"), [(1.0, 0.0), (0.5, 0.0), (0.0, 0.0), (0.7, 0.4)])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_point_of_a_long_path_is_optimal_also_when_resumed(shape, alpha, l2):
+    X, y, penalty = correlated_problem(*SHAPES[shape], alpha, l2)
+    lambdas = lambda_max(X, y, penalty) * np.geomspace(1, 1e-3, 60)
+    solver = SparseGroupSolver(X, y, penalty.group_ptr)
+
+    for begun in (None, solver.path(penalty, lambdas[:25], 1e-8)):
+        path, converged = solver.path(penalty, lambdas, 1e-8, begun=begun)
+
+        assert converged.all()
+        assert max(violation(X, y, penalty, *at) for at in zip(lambdas, path, strict=True)) < 1e-6
+
+
+@pytest.mark.parametrize("shape", ["wide, screened groups", "Gram, columns"])
+def test_a_path_does_not_depend_on_those_solved_before_it(shape):
+    X, y, penalty = correlated_problem(*SHAPES[shape], 0.5, 0.0)
+    lambdas = lambda_max(X, y, penalty) * np.geomspace(1, 1e-3, 30)
+    used, fresh = (SparseGroupSolver(X, y, penalty.group_ptr) for _ in range(2))
+
+    used.path(penalty._replace(l1=3.0), lambdas, 1e-3)
+
+    np.testing.assert_array_equal(*(each.path(penalty, lambdas, 1e-3)[0] for each in (used, fresh)))
+
+
+def test_a_strong_common_factor_does_not_stall_the_descent():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 200)) + 3 * rng.normal(size=(400, 1))
+    y, penalty = X[:, 0] + rng.normal(size=400), Penalty(np.arange(201), np.zeros(200), 1.0)
+    lambdas = lambda_max(X, y, penalty) * np.geomspace(1, 1e-4, 40)
+
+    _, converged = SparseGroupSolver(X, y, penalty.group_ptr).path(penalty, lambdas, 1e-4, 1000)
+
+    assert converged.all()
+
+
+@pytest.mark.parametrize("n", [1, 5])
+def test_one_column_has_its_closed_form(n):
+    x, penalty = np.arange(1.0, n + 1), Penalty(np.array([0, 1]), np.array([0.25]), 0.75, 2.0)
+    lambdas = np.array([0.9, 0.5, 0.5, 0.1])
+
+    path, _ = SparseGroupSolver(x[:, None], x, penalty.group_ptr).path(penalty, lambdas, 1e-12)
+
+    np.testing.assert_allclose(path[:, 0], (x @ x / n - lambdas) / (x @ x / n + 2 * lambdas))
