@@ -1,5 +1,7 @@
 """Run the named benchmarks, or all, each in a process of its own so that its memory shows."""
 
+import argparse
+import os
 import pkgutil
 import resource
 import sys
@@ -7,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from pathlib import Path
 
-from scripts.benchmarks.timing import megabytes
+from scripts.benchmarks.timing import RELEASE_VARIABLE, megabytes
 
 
 def _run(name: str) -> None:
@@ -22,7 +24,16 @@ def _run(name: str) -> None:
     print(f"  peak memory, with the peer: {megabytes(peak):.0f} MB")
 
 
-def main(wanted: list[str]) -> None:
+def main(arguments: list[str]) -> None:
+    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--release", type=Path, help="a checkout of an earlier release, as a peer")
+    options = parser.parse_intermixed_args(arguments)
+    wanted = options.names
+    if options.release:
+        if not (options.release / "mfcast/__init__.py").is_file():
+            sys.exit(f"error: {options.release} is not a checkout of mfcast.")
+        os.environ[RELEASE_VARIABLE] = str(options.release.resolve())
     modules = (module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]))
     names = [
         name for name in modules if name not in ("timing", "shell") and not name.startswith("_")

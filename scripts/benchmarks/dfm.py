@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -68,9 +69,12 @@ def run() -> Iterator[Timing]:
     ours = [cpu_seconds(partial(_ours, values, *case)) for case in CASES]
     memory = megabytes(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)  # before the peer runs
     for (factors, has_ar1), (seconds, found) in zip(CASES, ours, strict=True):
+        work = f"{SERIES} series, factors: {factors}" + ", AR(1) errors" * has_ar1
+        if find_spec("statsmodels") is None:
+            yield Timing(work, seconds, note="statsmodels is skipped: install it with pip")
+            continue
         peer_seconds, likelihood = min(
             _statsmodels(values, factors, has_ar1) for _ in range(1 if has_ar1 else 3)
         )
-        work = f"{SERIES} series, factors: {factors}" + ", AR(1) errors" * has_ar1
         note = f"log likelihood {found.log_likelihood:.1f} and {likelihood:.1f}; {memory:.0f} MB"
         yield Timing(work, seconds, "statsmodels", peer_seconds, note)

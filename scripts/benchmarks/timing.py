@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 T = TypeVar("T")
+RELEASE_VARIABLE = "MFCAST_BENCHMARK_RELEASE"  # how --release reaches a benchmark's process
 
 
 @dataclass(frozen=True)
