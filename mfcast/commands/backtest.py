@@ -51,8 +51,9 @@ def backtest(
         judgement = add_judgement(run, origins)
         tables = _forecast_tables(run, origins) | judgement
         forecasts, seed = tables[FORECASTS.name], run.config.seed
+        benchmark = run.config.benchmark_among(run.models)
         remember = remembered_in(run.cache)
-        tables |= score_tables(forecasts, run.config.benchmark, evaluation, seed, remember)
+        tables |= score_tables(forecasts, benchmark, evaluation, seed, remember)
         categories = {one.info.name: one.info.category for one in run.series_used}
         tables[SELECTION_RATES.name] = selection_rates(tables, categories)
         frequencies = {one.info.name: one.calendar.frequency for one in run.targets}
@@ -66,7 +67,7 @@ def backtest(
         run.notices += sample_notices(tables)
         if evaluation.loss == "qlike":
             run.notices += _unlogged_variances(run.targets)
-        return run.finish(tables, benchmark=run.config.benchmark)
+        return run.finish(tables, benchmark=benchmark)
 
 
 def _forecast_tables(run: Run, origins: list[Origin]) -> Tables:
@@ -80,7 +81,9 @@ def _forecast_tables(run: Run, origins: list[Origin]) -> Tables:
     tables = run.forecast(origins, last_day, outlook.rows)
     tables |= outlook_tables(outlook, tables[FORECASTS.name], every_measure=False)
     if config.risks.events:
-        tables[RISK_SCORES.name] = brier_scores(tables[RISKS.name], config.benchmark)
+        tables[RISK_SCORES.name] = brier_scores(
+            tables[RISKS.name], config.benchmark_among(run.models)
+        )
     return tables
 
 

@@ -18,7 +18,7 @@ from mfcast.sources.settings import MONTHS_IN_WORDS
 
 _DICKEY_FULLER = 14  # n (1 - rho) stays below this in 95% of random walks
 _SURVEY = re.compile(
-    r"(?i)pmi|(?<![a-z])(ism|ifo|esi|zew)(?![a-z])|survey|confiden|sentiment|climate|expectat"
+    r"(?i)pmi|(?<![a-z])(ism|ifo|esi|zew|conf)(?![a-z])|survey|confiden|sentiment|climate|expectat"
 )
 _LOGS = (Transform.LOG, Transform.LOG_DIFF, Transform.LOG_DIFF2, Transform.PCT_DIFF)
 
@@ -120,7 +120,9 @@ def propose_transform(levels: Floats, frequency: Frequency, positive: bool) -> T
     # An index of output may stay flat for years, and is a quantity all the same.
     is_diffusion_index = reverts and 40 < np.median(values) < 60 and values.max() < 100
     is_large = np.median(values) > LARGEST_RATE and rho > 0.3 and not is_diffusion_index
-    grows = not reverts and np.corrcoef(values, np.arange(values.size))[0, 1] > 0.9
+    # Under high inflation a price rises along a straight line only in logarithms.
+    paths = (values, np.log(values)) if positive else (values,)
+    grows = not reverts and np.corrcoef(np.arange(values.size), paths)[0, 1:].max() > 0.9
     if positive and (is_large or grows):
         return Transform.LOG_DIFF
     return Transform.LEVEL if reverts else Transform.DIFF

@@ -193,8 +193,12 @@ class Config(Settings):
 
     @property
     def benchmark(self) -> str:
-        usual = (name for name, model in self.models.items() if model.is_default_benchmark)
-        return next(iter([*self.evaluation.benchmarks, *usual, *self.models]))
+        return self.benchmark_among(self.models)
+
+    def benchmark_among(self, models: Mapping[str, Model]) -> str:
+        """The benchmark of a run of only these models."""
+        usual = (name for name, model in models.items() if model.is_default_benchmark)
+        return next(iter([*self.evaluation.benchmarks, *usual, *models]))
 
     @property
     def folder(self) -> Path:

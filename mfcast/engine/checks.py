@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfcast.design.outliers import OutlierTreatment
+from mfcast.design.outliers import CLIPPED, OutlierTreatment
 from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.task import Task
@@ -38,12 +38,14 @@ def checked(forecast: Forecast, model: Model, task: Task, treated: OutlierTreatm
         "outliers_left_out": " ".join(treated.left_out),
         "values_clipped": treated.clipped,
     }
+    past = treated.past_notices if task.detailed else []
     # A series may be constant only because the outcomes in which it varies were left out.
-    tell_all = task.detailed or any("constant" in notice.text for notice in forecast.notices)
+    if not task.detailed and any("constant" in notice.text for notice in forecast.notices):
+        past = [notice for notice in treated.past_notices if notice.text != CLIPPED]
     return replace(
         forecast,
         diagnostics={**forecast.diagnostics, **{name: v for name, v in done.items() if v}},
-        notices=[*forecast.notices, *treated.notices, *(treated.past_notices if tell_all else ())],
+        notices=[*forecast.notices, *treated.notices, *past],
     )
 
 

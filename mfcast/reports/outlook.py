@@ -89,16 +89,17 @@ def left_out(data: ReportData) -> list[Text]:
 
 
 def annual_growth(data: ReportData, years: pd.DataFrame) -> Iterator[str]:
-    """A sentence for each year whose growth the headline's forecasts imply."""
-    for own in years[years["model"] == data.headline].itertuples() if len(years) else ():
-        if pd.notna(own.growth):
-            rest = data.noun if own.n_flat == 1 else count(own.n_flat, data.noun)
-            yield (
-                f"The forecasts imply growth of {figure(own.growth, '.1f')}% in "
-                + year_words(data, own.year)
-                + f", if the level stays flat in its last {rest}" * (own.n_flat > 0)
-                + "."
-            )
+    """One sentence on the years whose growth the headline's forecasts imply."""
+    own = years[years["model"] == data.headline].dropna(subset="growth") if len(years) else years
+    figures = []
+    for year in own.itertuples():
+        rest = data.noun if year.n_flat == 1 else count(year.n_flat, data.noun)
+        figures.append(
+            f"{figure(year.growth, '.1f')}% in {year_words(data, year.year)}"
+            + f", if the level stays flat in its last {rest}" * (year.n_flat > 0)
+        )
+    if figures:
+        yield f"The forecasts imply growth of {' and '.join(figures)}."
 
 
 def _other_measures(data: ReportData, period: str) -> Iterator[str]:

@@ -23,3 +23,12 @@ def test_a_wrong_example_is_refused_and_writes_nothing(tmp_path, options, text):
         mfcast.init(tmp_path, **options)
 
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_backtest_without_the_autoregression_compares_with_a_model_that_ran(tmp_path):
+    config = mfcast.load_config(mfcast.init(tmp_path), ["backtest={first: 2015Q1, horizons: 0d}"])
+
+    scores = mfcast.backtest(config, models="random_walk,mean", jobs=1).set_index("model")
+
+    ratios = scores["rmsfe"] / scores.loc["random_walk", "rmsfe"]
+    assert scores["relative_rmsfe"].tolist() == pytest.approx(ratios.tolist())

@@ -154,3 +154,14 @@ def test_an_ecb_toolbox_workbook(tmp_path, monkeypatch):
         ("pct", "Output"),
     ]
     assert config.models["dfm"].blocks == {"Global": ("all",), "Soft": tuple(names[1:3])}
+
+
+def test_a_price_under_high_inflation_is_proposed_as_growth(tmp_path):
+    months = pd.period_range("2005-01", periods=250, freq="M")
+    inflation = np.where(np.arange(250) < 200, 0.7, 4) + np.random.default_rng(0).normal(size=250)
+    prices = pd.DataFrame({"cpi": 3 * np.exp(inflation.cumsum() / 100)}, months)
+
+    config = mfcast.init(tmp_path, files=prices.assign(lira=prices.cpi / 2), target="cpi")
+
+    series = mfcast.load_config(config).data.series
+    assert (series["cpi"].transform, series["lira"].transform) == ("pct", "log_diff")

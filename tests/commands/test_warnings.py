@@ -63,3 +63,16 @@ def test_a_few_periods_that_dominate_the_loss(crisis, warned):
 
     assert results["n"].tolist() == [40, 40]  # b takes its outcomes from a's rows
     assert ("distrust the tests" in messages(results)) == warned
+
+
+def test_a_stopped_series_does_not_bring_up_old_outliers_in_a_nowcast():
+    economy = monthly_economy()
+    economy.loc[economy.index[60], "x0"] = 100
+    economy.loc[economy.index[-40] :, "x1"] = np.nan
+    config = {"data": {"sources": [economy]}, "target": "gdp"}
+
+    warnings = mfcast.nowcast(config, vintage="2019-11-15", jobs=1).warnings
+
+    topics = {warning.topic for warning in warnings}
+    assert "dropped" in topics
+    assert "outlier" not in topics
