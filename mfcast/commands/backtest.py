@@ -18,7 +18,7 @@ from mfcast.engine.cached_tests import remembered_in
 from mfcast.engine.inputs import Origin
 from mfcast.evaluation.scoring import sample_notices, score_tables
 from mfcast.evaluation.search import search_tables
-from mfcast.evaluation.selection import selection_rates
+from mfcast.evaluation.selection import selection_rates, series_choices
 from mfcast.evaluation.selection_paths import selection_paths
 from mfcast.models.combining.combination import Combination
 from mfcast.notices import Notice
@@ -55,9 +55,10 @@ def backtest(
         remember = remembered_in(run.cache)
         tables |= score_tables(forecasts, benchmark, evaluation, seed, remember)
         categories = {one.info.name: one.info.category for one in run.series_used}
-        tables[SELECTION_RATES.name] = selection_rates(tables, categories)
+        choices = series_choices(tables, categories.keys())
+        tables[SELECTION_RATES.name] = selection_rates(tables, categories, choices)
         frequencies = {one.info.name: one.calendar.frequency for one in run.targets}
-        tables |= selection_paths(tables, categories, frequencies)
+        tables |= selection_paths(tables, categories, frequencies, choices)
         choosers = {
             name: model.member_names()
             for name, model in run.inputs.models.items()

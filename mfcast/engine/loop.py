@@ -181,5 +181,11 @@ def _batches(origins: list[list[FitRequest]], workers: int, seconds_each: float)
     size = math.ceil(len(origins) / (workers * _BATCHES_PER_WORKER))
     if seconds_each:
         size = min(size, math.ceil(_SECONDS_PER_BATCH / seconds_each))
-    starts = range(0, len(origins), size)
-    return [[fit for fits in origins[start : start + size] for fit in fits] for start in starts]
+    batches: list[Batch] = []
+    start = 0
+    while left := len(origins) - start:
+        # The last batches shrink, so that no worker waits long for another.
+        stop = start + (size if workers == 1 else min(size, math.ceil(left / (2 * workers))))
+        batches.append([fit for fits in origins[start:stop] for fit in fits])
+        start = min(stop, len(origins))
+    return batches

@@ -8,7 +8,7 @@ from mfcast.columns.forecasts import FORECASTS
 from mfcast.columns.models import GROUPS, RELATIONS
 from mfcast.columns.selection import FIT, GROUP_RATES, HAR_AGREEMENT, SELECTION_SHARES
 from mfcast.evaluation.lag_groups import group_rates, har_agreement
-from mfcast.evaluation.selection import KEYS, series_choices
+from mfcast.evaluation.selection import KEYS
 from mfcast.panel.periods import Frequency
 
 
@@ -16,9 +16,10 @@ def selection_paths(
     tables: Mapping[str, pd.DataFrame],
     categories: Mapping[str, str],
     frequencies: Mapping[str, Frequency],
+    choices: pd.DataFrame,
 ) -> dict[str, pd.DataFrame]:
     """`categories` has every series of the run, and `frequencies` every target."""
-    found = {SELECTION_SHARES.name: _shares(tables, categories)}
+    found = {SELECTION_SHARES.name: _shares(tables, categories, choices)}
     if GROUPS.name in tables:
         groups, fits = tables[GROUPS.name], tables[FORECASTS.name].dropna(subset="forecast")
         found[GROUP_RATES.name] = group_rates(groups, fits)
@@ -26,8 +27,9 @@ def selection_paths(
     return found
 
 
-def _shares(tables: Mapping[str, pd.DataFrame], categories: Mapping[str, str]) -> pd.DataFrame:
-    choices = series_choices(tables, categories.keys())
+def _shares(
+    tables: Mapping[str, pd.DataFrame], categories: Mapping[str, str], choices: pd.DataFrame
+) -> pd.DataFrame:
     # A model that only ever uses one series, such as an autoregression, has no shares to follow.
     several = choices.groupby(KEYS)["series"].transform("nunique") > 1
     parts = [choices[several & choices["selected"]].assign(counting="series")]

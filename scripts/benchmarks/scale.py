@@ -1,4 +1,4 @@
-"""An sg_lasso backtest on simulated data, with one dimension at a time made larger."""
+"""Commands on simulated data, with one dimension at a time made ten times larger."""
 
 import tempfile
 from collections.abc import Iterator
@@ -14,27 +14,63 @@ from scripts.benchmarks.timing import Timing
 USUAL = {"series": 120, "origins": 60, "lags": 12, "window": 60}
 
 
-def _write_study(folder: Path, series: int, origins: int, lags: int, window: int) -> None:
+def _write_study(
+    folder: Path, series: int, origins: int, lags: int, window: int, targets: int = 1
+) -> None:
     rng, months = np.random.default_rng(0), 3 * (origins + window + lags)
     factors = rng.normal(size=(months, 5))
     values = factors @ rng.normal(size=(5, series)) + 2 * rng.normal(size=(months, series))
     dates = pd.date_range(end="2019-12-01", periods=months, freq="MS", name="date")
     frame = pd.DataFrame(values, dates).add_prefix("x")
     growth = factors[:, 0].reshape(-1, 3).sum(axis=1) + rng.normal(size=months // 3)
-    frame.assign(y=pd.Series(growth, dates[2::3])).round(3).to_csv(folder / "data.csv")
+    names = [f"y{number}" for number in range(targets)]
+    outcomes = (
+        growth[:, None] + np.c_[np.zeros(growth.size), rng.normal(size=(growth.size, targets - 1))]
+    )
+    frame.join(pd.DataFrame(outcomes, dates[2::3], names)).round(3).to_csv(folder / "data.csv")
     config = {
         "data": {"sources": [{"path": "data.csv", "release_lag": 10}]},
-        "target": "y",
+        "target": names,
         "sample": {"window": window},
         "models": {"ar": {}, "sg_lasso": {"lags": lags}},
         "backtest": {"first": str(pd.Period("2020Q1") - origins), "horizons": "0d"},
     }
     (folder / "config.yaml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    del config["models"]
+    (folder / "recommended.yaml").write_text(yaml.safe_dump(config), encoding="utf-8")
+
+
+def _timed(command: str, **change: int) -> Timing:
+    with tempfile.TemporaryDirectory() as folder:
+        _write_study(Path(folder), **USUAL | change)
+        work = ", ".join([command, *(f"{name} {size}" for name, size in change.items())])
+        return timed(work, Path(folder), f"{command} --jobs 1 --no-cache")
+
+
+def backtests() -> Iterator[Timing]:
+    yield _timed("backtest")
+    for name, size in USUAL.items():
+        yield _timed("backtest", **{name: 10 * size})
+
+
+def many_targets() -> Iterator[Timing]:
+    for targets in (30, 300):
+        yield _timed("nowcast --set models=[ar,ridge]", series=20, targets=targets)
+
+
+def other_commands() -> Iterator[Timing]:
+    """With the recommended models."""
+    for series in (120, 1200):
+        yield _timed("rank", series=series)
+    for year in (2020, 2029):
+        yield _timed(f"nowcast recommended.yaml --through {year}Q4")
+    for series in (30, 300):  # its cost grows with their square
+        yield _timed("upcoming recommended.yaml --vintage 2019-11-05", series=series)
+    for periods in (4, 40):
+        yield _timed(f"track recommended.yaml --vintage 2019-11-15 --last {periods}")
 
 
 def run() -> Iterator[Timing]:
-    for change in [{}, *({name: 10 * size} for name, size in USUAL.items())]:
-        with tempfile.TemporaryDirectory() as folder:
-            _write_study(Path(folder), **USUAL | change)
-            work = ", ".join(f"{name} {size}" for name, size in (change or USUAL).items())
-            yield timed(work, Path(folder), "backtest --jobs 1 --no-cache")
+    yield from backtests()
+    yield from many_targets()
+    yield from other_commands()
