@@ -2,15 +2,20 @@ import re
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 from mfcast.cli.app import app
 from mfcast.columns import TABLES
+from mfcast.config.json_schema import config_schema
 from mfcast.models.registry import KINDS
 from scripts.update_docs import updated
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
-every_page = pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda p: p.name)
+every_page = pytest.mark.parametrize(
+    "page", [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *PAGES], ids=lambda p: p.name
+)
+MANUAL = "\n".join(p.read_text(encoding="utf-8") for p in PAGES if p.parent.name != "guides")
 
 
 @every_page
@@ -47,3 +52,48 @@ def test_every_command_and_kind_is_documented():
     names = [command.callback.__name__ for command in app.registered_commands]
     assert [name for name in names if f"`mfcast {name}" not in commands] == []
     assert [kind for kind in KINDS if not re.search(f"`(kind: )?{kind}`", models)] == []
+
+
+@every_page
+def test_links_lead_to_a_heading(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)\)", page.read_text(encoding="utf-8"))
+
+    def anchors(file):
+        text = (page.parent / file if file else page).read_text(encoding="utf-8")
+        headings = re.findall(r"^#+ (.+)", text.lower(), re.M)
+        return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+    assert [(file, anchor) for file, anchor in links if anchor not in anchors(file)] == []
+
+
+def test_the_manual_stays_short():
+    assert len(MANUAL.split()) <= 28_000, "cut what is said twice, here or in the code"
+
+
+def undocumented(names):
+    code = " ".join(re.findall(r"```.*?```|`[^`]+`", MANUAL, re.S))
+    return sorted(set(names) - set(re.findall(r"[\w-]+", code)))
+
+
+def test_every_flag_is_documented():
+    top = get_command(app)
+    options = [option for command in (top, *top.commands.values()) for option in command.params]
+
+    assert undocumented(o.opts[0] for o in options if o.opts[0].startswith("--")) == []
+
+
+def test_every_config_key_is_documented():
+    schema = config_schema()
+    parts = [schema, *schema["$defs"].values()]
+    parts += [choice for part in parts for choice in part.get("anyOf", [])]
+
+    assert undocumented(key for part in parts for key in part.get("properties", {})) == []
+
+
+def test_every_warning_topic_is_documented():
+    source = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "mfcast").rglob("*.py"))
+    topics = set(re.findall(r'Notice\(\s*"(\w+)"', source))
+    commands = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
+
+    assert "stale" in topics
+    assert [topic for topic in topics if f"`{topic}`" not in commands] == []
