@@ -1,14 +1,17 @@
 import re
+import textwrap
 from pathlib import Path
 
 import pytest
 from typer.main import get_command
 
+import mfcast
 from mfcast.cli.app import app
 from mfcast.columns import TABLES
 from mfcast.config.json_schema import config_schema
 from mfcast.models.registry import KINDS
 from scripts.update_docs import updated
+from tests.economy import monthly_economy
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
@@ -97,3 +100,16 @@ def test_every_warning_topic_is_documented():
 
     assert "stale" in topics
     assert [topic for topic in topics if f"`{topic}`" not in commands] == []
+
+
+def test_the_contributors_example_of_a_kind_forecasts():
+    text = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
+    scope = {}
+    exec(textwrap.dedent(re.search(r"```python\n(.*?) *```", text, re.S)[1]), scope)
+    economy = monthly_economy()
+    config = {"data": {"sources": [economy]}, "target": "gdp", "models": {"m": scope["Median"]()}}
+    config["sample"] = {"outliers": "keep"}
+
+    forecasts = mfcast.nowcast(config, jobs=1)
+
+    assert forecasts["forecast"].iloc[0] == pytest.approx(economy["gdp"].median())
