@@ -162,7 +162,7 @@ def economy(months, first_month, years=30):
     other = pd.DataFrame({"z": rng.normal(size=2 * years)}, dates[::6])
     sources = [
         {
-            "frame": pd.DataFrame({"y": y}, dates[::months]),
+            "frame": pd.DataFrame({"gdp": y}, dates[::months]),
             "year_starts": first_month,
             "release_lag": 60,
         },
@@ -170,7 +170,7 @@ def economy(months, first_month, years=30):
         {"frame": other, "year_starts": first_month, "release_lag": 40},
     ]
     return (
-        {"data": {"sources": sources}, "target": "y"},
+        {"data": {"sources": sources}, "target": "gdp"},
         y[-1],
         str((dates[-1] + pd.Timedelta(days=40)).date()),
     )
