@@ -36,6 +36,7 @@ from mfcast.predictive.student import student
 
 _FEWEST_ROWS = 8
 _FORECAST_DF = 5
+_NOWCAST_STEPS = 2  # the period under way, and the one before if that is not yet published
 _WIDENING = 1.1  # of the variance, since the variances are estimated but treated as known
 
 
@@ -130,6 +131,8 @@ class _Fit:
         self.calibration = bridge.calibration(variances, revisions / self.spread)
 
         ahead = panel.period - target.last
+        if ahead > _NOWCAST_STEPS:  # close nowcasts do not make later periods any more certain
+            self.calibration = max(self.calibration, 1.0)
         span = ahead if persistent else target.calendar.per_year if grid.yearly[0] else 1
         self.summed = slice(-min(span, ahead), None)  # among the periods without an outcome
         self.scores = bridge.z[self.summed]
@@ -162,9 +165,7 @@ class _Fit:
     def forecast(self) -> Forecast:
         own = self.spread**2 * float(self.posterior.covariance[self.summed, self.summed].sum())
         edge = sum(edge.sensitivity(self.lag_slopes).variance for edge in self.edges)
-        # Small recent errors of the bridge do not make unpublished months any more certain.
-        variance = self.calibration * own + max(self.calibration, 1.0) * edge
-        sd = self.unit * math.sqrt(_WIDENING * variance)
+        sd = self.unit * math.sqrt(_WIDENING * self.calibration * (own + edge))
         mean, baseline = self.in_units(self.centre), self.in_units(self.usual)
         # Logs add up, so each part of the move from the baseline keeps its share of it.
         move = self.centre - self.usual

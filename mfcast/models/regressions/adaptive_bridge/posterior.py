@@ -15,7 +15,6 @@ from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.robust import calm_correlations, turbulence
 
 _UPDATES = 9
-_LEAST_CALIBRATION = 0.55  # a very close fit does not make the future any more certain
 _ERROR_MEMORY, _PRIOR_ERRORS = 0.9, 4.0  # that many errors of size 1 join the recent ones
 _OWN_PRIORS = np.array([0.002, 0.02, 0.03])  # the variances of the trend, the cycle and u
 _CYCLE_MEMORY = 0.6
@@ -106,8 +105,7 @@ class Bridge:
         sds = np.diag(inverse) ** -0.5
         squares = np.minimum((sds * (inverse @ self.y) + revisions / sds) ** 2, 9)
         weights = _ERROR_MEMORY ** self.age[self.known]
-        recent = float((weights @ squares + _PRIOR_ERRORS) / (weights.sum() + _PRIOR_ERRORS))
-        return max(recent, _LEAST_CALIBRATION)
+        return float((weights @ squares + _PRIOR_ERRORS) / (weights.sum() + _PRIOR_ERRORS))
 
     def _slopes(self, v: Variances, alpha: Floats) -> Floats:
         own = (v.slopes + _EVENT_PRIOR * self.is_event) * (alpha @ self.z[self.known])
