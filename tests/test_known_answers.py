@@ -58,4 +58,4 @@ def test_each_kind_in_turn_has_the_answer_in_its_range(seed, cell):
         assert topics & {"outlier", "extrapolating"}, kind
         return
     assert abs(row["forecast"] - economy.mean) < 3 * row["sd"], kind
-    assert row["sd"] < 3.5 * max(economy.target_sd, economy.sd), kind  # some kinds are wasteful
+    assert row["sd"] < 3.5 * max(economy.target_sd, economy.sd) or "imprecise" in topics, kind

@@ -15,6 +15,7 @@ from mfcast.predictive.distributions import Point
 from mfcast.predictive.forecast import Forecast
 
 _ABSURD = 5.0  # times the whole range of the target's history, beyond that range
+_USELESS = 3.0  # times the sd of the target's whole history
 _FEWEST_OUTCOMES = 6  # fewer have no range to speak of
 _LARGEST_EXCESS = 40.0  # in sds: one wild series must not decide the width
 _DOUBT = 0.7  # the share of an extrapolated move that is added to the sd
@@ -64,10 +65,20 @@ def _refuse_absurd(forecast: Forecast, task: Task, treated: OutlierTreatment) ->
         raise FitError(f"the forecast's sd of {forecast.distribution.sd:.4g} is absurd; {history}")
 
 
+def _noting_if_useless(forecast: Forecast, task: Task) -> Forecast:
+    history = task.panel[task.panel.target].values
+    is_long = history.size > 4 * (task.panel.period - task.panel[task.panel.target].last)
+    if not is_long or not forecast.distribution.sd > _USELESS * np.nanstd(history):
+        return forecast
+    text = "its range is far wider than the target's own history; try fewer predictors or lags"
+    notices = [*forecast.notices, Notice("imprecise", text, task.model_name)]
+    return replace(forecast, notices=notices)
+
+
 def _widened(forecast: Forecast, model: Model, task: Task, treated: OutlierTreatment) -> Forecast:
     """A relation that was estimated in calm times says little about values far outside them."""
     if not treated.extremes:
-        return forecast
+        return _noting_if_useless(forecast, task) if model.role == "model" else forecast
     distribution, extremes = storable(forecast.distribution), treated.extremes
     if treated.is_common_shock:
         excess = np.minimum([one.excess for one in extremes], _LARGEST_EXCESS)
