@@ -20,6 +20,19 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 REFERENCE = [page for page in PAGES if page not in GUIDES]  # test_guides.py follows the others
 FEW = ["GDPC1", "INDPRO", "PAYEMS", "RETAILx", "HOUST", "UNRATE"]
+# Stand-ins for the series that the pages name and the bundled data lacks.
+SHARES = {"consumption": 0.6, "investment": 0.2, "exports": 0.1, "imports": 0.1, "government": 0.2}
+MONTHLY = {
+    "retail_sales": "RETAILx",
+    "orders": "INDPRO",
+    "construction": "HOUST",
+    "goods_exports": "INDPRO",
+    "goods_imports": "RETAILx",
+    "NFCI": "UNRATE",
+}
+STAND_INS = {name: {"formula": f"{share} * GDPC1"} for name, share in SHARES.items()} | {
+    name: {"formula": f"1 * {like}", "transform": "log_diff"} for name, like in MONTHLY.items()
+}
 # Their commands set up a checkout, measure for minutes, or are run against mocks elsewhere.
 NOT_RUN = re.compile(r"scripts[/.]|pip install|mfcast fetch")
 
@@ -111,6 +124,9 @@ def test_the_configs_load_and_their_models_run(tree, tmp_path, monkeypatch):
         "source,made_on,target_quarter,value\nx,2019-11-01,2019Q4,2"
     )
     base = few_series() | {"sample": {"window": 60}}
+    base["data"]["series"] = {
+        n: one for n, one in STAND_INS.items() if n in str(tree.get("models"))
+    }
 
     config = mfcast.load_config(base | tree | {"data": base["data"] | tree.get("data", {})})
 
