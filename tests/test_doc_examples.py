@@ -30,9 +30,10 @@ MONTHLY = {
     "goods_imports": "RETAILx",
     "NFCI": "UNRATE",
 }
-STAND_INS = {name: {"formula": f"{share} * GDPC1"} for name, share in SHARES.items()} | {
-    name: {"formula": f"1 * {like}", "transform": "log_diff"} for name, like in MONTHLY.items()
-}
+STAND_INS = {
+    name: {"formula": f"{share} * GDPC1", "transform": "pct_annualized"}
+    for name, share in SHARES.items()
+} | {name: {"formula": f"1 * {like}", "transform": "log_diff"} for name, like in MONTHLY.items()}
 # Their commands set up a checkout, measure for minutes, or are run against mocks elsewhere.
 NOT_RUN = re.compile(r"scripts[/.]|pip install|mfcast fetch")
 

@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-from mfcast.panel.periods import Calendar, MonthCalendar
+from mfcast.panel.periods import Calendar, Frequency, MonthCalendar
 from mfcast.panel.series import SeriesInfo
 from mfcast.panel.stored import StoredAs
 from mfcast.panel.transforms import Transform
@@ -42,6 +42,8 @@ def why_not(measure: str, info: SeriesInfo, calendar: Calendar, is_positive: boo
         known = ("yoy", "annual") if info.stored_as is StoredAs.YOY else GROWTH_MEASURES
         is_known = measure in known
         return None if is_known else f"it is stored as a growth rate (`{info.stored_as}`)"
+    if measure == "pct_annualized" and calendar.frequency is Frequency.DAILY:
+        return "it is daily, and one day's change compounded over a year means nothing"
     if measure in GROWTH_MEASURES and not is_positive:
         return "its values are not all positive"
     return None

@@ -32,3 +32,12 @@ def test_a_backtest_without_the_autoregression_compares_with_a_model_that_ran(tm
 
     ratios = scores["rmsfe"] / scores.loc["random_walk", "rmsfe"]
     assert scores["relative_rmsfe"].tolist() == pytest.approx(ratios.tolist())
+
+
+def test_every_measure_of_a_daily_variance_is_finite(tmp_path):
+    config = mfcast.init(tmp_path, example="volatility")
+
+    outlook = mfcast.nowcast(config, models="har", jobs=1).outlook
+
+    assert "level" in set(outlook["measure"])
+    assert outlook[["forecast", "sd"]].abs().max().max() < 1e4
