@@ -20,7 +20,7 @@ def fit(frame, model, **keys):
 
 
 def economy(predictors=4, months=240, seed=0):
-    frame = monthly_economy(months, predictors, seed)
+    frame = monthly_economy(months, predictors, seed, start=f"{2020 - months // 12}-01-01")
     frame.iloc[-1, -1] = np.nan  # the last quarter is the one to forecast
     return frame
 

@@ -63,6 +63,7 @@ def test_aggregation_follows_the_transform(of_gdp, of_months, aggregation):
     frame = pd.DataFrame({f"x{i}": level * (1 + 2e-4 * rng.normal(size=240)) for i in range(3)})
     frame["gdp"] = level.rolling(3).sum().where(index.month % 3 == 0)
     config = config_for(frame, DFM, backtest={"first": "2022Q1", "horizons": ["-10d"]})
+    config["sample"] = {"base_effect": False}  # otherwise growth on the quarter would be modelled
     config["data"]["series"] = {
         n: {"transform": of_gdp if n == "gdp" else of_months} for n in frame
     }
