@@ -22,7 +22,13 @@ _DOUBT = 0.7  # the share of an extrapolated move that is added to the sd
 _MOST_NAMED = 3
 
 
-def checked(forecast: Forecast, model: Model, task: Task, treated: OutlierTreatment) -> Forecast:
+def checked(
+    forecast: Forecast,
+    model: Model,
+    task: Task,
+    treated: OutlierTreatment,
+    names_old_outliers: bool,
+) -> Forecast:
     """The forecast with its warnings, and wider if it extrapolates. A FitError if it is absurd."""
     distribution = forecast.distribution
     if not math.isfinite(distribution.mean):
@@ -39,9 +45,9 @@ def checked(forecast: Forecast, model: Model, task: Task, treated: OutlierTreatm
         "outliers_left_out": " ".join(treated.left_out),
         "values_clipped": treated.clipped,
     }
-    past = treated.past_notices if task.detailed else []
+    past = treated.past_notices if names_old_outliers else []
     # A series may be constant only because the outcomes in which it varies were left out.
-    if not task.detailed and any("constant" in notice.text for notice in forecast.notices):
+    if not names_old_outliers and any("constant" in notice.text for notice in forecast.notices):
         past = [notice for notice in treated.past_notices if notice.text != CLIPPED]
     return replace(
         forecast,

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from mfcast.design.crises import keeping_crises
 from mfcast.design.lagged.design import Design
+from mfcast.design.lagged.settings import LagSettings
 from mfcast.design.outliers import OutlierTreatment, treat_outliers
 from mfcast.engine.checks import checked
 from mfcast.engine.encoding import encode
@@ -110,6 +111,8 @@ class OriginFitter:
         wants_effect = model.role == "model" and model.needs_base_effect
         if wants_effect and self._inputs.sample_of(name).base_effect:
             effect = BaseEffect.of(panel, model.predictor_names(panel, panel.target))
+            if effect and not effect.suits(model.find_part(LagSettings), panel):
+                effect = None  # its yearly predictors carry the base effect themselves
         result = (self._for(effect) if effect else self)._fitted(name, members)
         if result.forecast is None or model.role not in ("benchmark", "model"):
             return result
@@ -133,7 +136,8 @@ class OriginFitter:
             forecast = self._forecast(model, replace(task, members=members))
             filled = jointly_filled(model, task) if self._held and self._is_as_stored else None
             values = [(*key, value) for key, value in (filled or {}).items()]
-            return FitResult(checked(forecast, model, task, treated), "ok", filled=values)
+            forecast = checked(forecast, model, task, treated, self._inputs.detailed)
+            return FitResult(forecast, "ok", filled=values)
         except FitError as error:
             return FitResult(None, error.cause)
         except np.linalg.LinAlgError as error:

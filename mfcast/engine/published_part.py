@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from mfcast.design.lagged.settings import LagSettings
 from mfcast.panel.holes import bridged, bridged_periods, has_seasons
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import MonthCalendar
@@ -76,6 +77,14 @@ class BaseEffect:
         adjusted = bridged(growth.adjusted_as_of(panel.day, panel.period))
         published = float(growth.transformed(adjusted).at(np.array([levels.last]))[0])
         return None if math.isnan(published) else cls(span, 1 + published / 100, restated)
+
+    def suits(self, lags: LagSettings | None, panel: Panel) -> bool:
+        """Whether a regression has lags enough: growth on the quarter takes five months' growth."""
+        slow = panel[panel.target].frequency
+        fast = {name: panel[name].frequency for name, _ in self.restated[1:]}
+        return lags is None or all(
+            lags.lag_count(name, one, slow) >= 2 * one.per(slow) - 1 for name, one in fast.items()
+        )
 
     def panel_for(self, panel: Panel) -> Panel:
         return panel.restated(

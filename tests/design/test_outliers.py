@@ -153,3 +153,7 @@ def test_a_persistent_series_is_judged_by_its_changes():
 
     assert left_out(climbing) == ""
     assert left_out(jumping) == "2008-05..2008-06"
+
+
+def test_a_kind_with_detailed_nowcasts_is_as_quiet_about_old_outliers():
+    assert said(last_quarter(shocked("2015-06-01", ["x0", "gdp"]), ["dfm"])) == ""

@@ -103,3 +103,15 @@ def test_intervals_a_year_ahead_hold_their_share_of_outcomes():
 
     assert scores["n"].tolist() == [300] * 3
     assert scores["coverage_90"].between(0.85, 0.96).all(), scores["coverage_90"].tolist()
+
+
+@pytest.mark.parametrize("lags", [3, 6])
+def test_yearly_rates_add_up_with_few_lags_or_many(lags):
+    level = 100 * np.exp(0.01 * np.random.default_rng(2).normal(0.2, size=480).cumsum())
+    frame = pd.DataFrame({"x": level}, MONTHS)
+    frame["gdp"] = frame["x"].rolling(3).mean().where(MONTHS.month % 3 == 0)
+    config = config_for(frame, {"m": {"kind": "umidas", "lags": lags}, "ar": "ar"})
+    config["data"]["sources"][0]["transform"] = "yoy"
+    config["backtest"] = {"first": "2017Q1", "horizons": "-10d"}
+
+    assert mfcast.backtest(config)["relative_rmsfe"][0] < 0.03
