@@ -59,7 +59,7 @@ _MOVES = {
     ),
     ("sources", "sources.tables"): ("locate reshape split_dates table layout headers"),
 }
-# By old module: the classes that have new names.
+# By old module: the classes and functions that have new names.
 _RENAMED = {
     "runs.study": {
         "Study": "RunInputs",
@@ -70,6 +70,19 @@ _RENAMED = {
     },
     "runs.loop": {"Loop": "Engine"},
     "models.tuning": {"Choice": "TunedPenalty", "Staged": "StagedEstimator"},
+    "models.var_conditioning": {"Outlook": "ConditionalPath"},
+    "models.var_tuning": {"Estimator": "VarEstimator"},
+    "design.alignment": {"Columns": "SeriesLags"},
+    "design.cohort": {"Cohort": "SeriesBatch"},
+    "design.latent_grid": {"Column": "LatentSeries"},
+    "design.stack_layout": {"Layout": "StackLayout"},
+    "runs.fitting": {"Desk": "OriginFitter"},
+    "runs.news_stages": {"Stages": "ReplayShortcuts"},
+    "runs.workers": {"Pool": "WorkerPool", "install_study": "install_inputs"},
+    "sources.grid": {"Grid": "CellGrid"},
+    "sources.history": {"History": "ChangeLog"},
+    "sources.layout": {"Layout": "TableLayout"},
+    "sources.table": {"Table": "DataTable"},
 }
 NEW_PATHS = {
     f"mfcast.{old}.{name.split('>')[0]}": f"mfcast.{new}.{name.split('>')[-1]}".replace("..", ".")
@@ -87,7 +100,13 @@ class _MovedModules(MetaPathFinder, Loader):
     def exec_module(self, module: ModuleType) -> None:
         new = import_module(NEW_PATHS[module.__name__])
         renamed = _RENAMED.get(module.__name__.removeprefix("mfcast."), {})
-        vars(module)["__getattr__"] = lambda name: getattr(new, renamed.get(name) or name)
+        package = import_module("mfcast")
+
+        def find(name: str) -> object:
+            is_elsewhere = name in package.__all__ and not hasattr(new, name)  # as `fit` is
+            return getattr(package if is_elsewhere else new, renamed.get(name, name))
+
+        vars(module)["__getattr__"] = find
 
 
 def install() -> None:

@@ -64,6 +64,9 @@ def test_modules_are_found_at_their_old_paths():
     for old, new in moved.NEW_PATHS.items():
         assert find_spec(old) and find_spec(new), old
     assert import_module("mfcast.runs.results").Results is mfcast.Results
+    assert import_module("mfcast.runs.nowcast").fit is mfcast.fit
+    for old, renamed in moved._RENAMED.items():
+        assert [name for name in renamed if not hasattr(import_module(f"mfcast.{old}"), name)] == []
     assert import_module("mfcast.runs.study").Study is RunInputs
 
 

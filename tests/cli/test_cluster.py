@@ -64,7 +64,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, long_pro
 def test_a_worker_with_another_version_is_refused(cluster, long_project, tmp_path):
     other = tmp_path / "other"
     shutil.copytree(Path(mfcast.__file__).parent, other / "mfcast")
-    (other / "mfcast/version.py").write_text('__version__ = "0.0.1"\n')
+    version = other / "mfcast/version.py"
+    version.write_text(version.read_text().replace(mfcast.__version__, "0.0.1"))
     cluster.add_workers(1, env=os.environ | {"PYTHONPATH": str(other)})
 
     process = start_backtest(long_project, "--scheduler", cluster.address)
