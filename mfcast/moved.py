@@ -69,6 +69,7 @@ _RENAMED = {
         "Stage": "Moment",
     },
     "runs.loop": {"Loop": "Engine"},
+    "design.common_edge": {"CommonEdge": "cut_to_common_edge"},
     "models.tuning": {"Choice": "TunedPenalty", "Staged": "StagedEstimator"},
     "models.var_conditioning": {"Outlook": "ConditionalPath"},
     "models.var_tuning": {"Estimator": "VarEstimator"},
@@ -80,7 +81,6 @@ _RENAMED = {
     "runs.news_stages": {"Stages": "ReplayShortcuts"},
     "runs.workers": {"Pool": "WorkerPool", "install_study": "install_inputs"},
     "sources.grid": {"Grid": "CellGrid"},
-    "sources.history": {"History": "ChangeLog"},
     "sources.layout": {"Layout": "TableLayout"},
     "sources.table": {"Table": "DataTable"},
 }

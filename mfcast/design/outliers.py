@@ -268,3 +268,7 @@ def _extreme(one: Distances) -> Extreme | None:
             label = one.label(one.recent.start + int(recent.argmax()))
             return Extreme(one.series.name, label, float(recent.max() - record))
     return None
+
+
+# As named in 0.1.0.
+Treated = OutlierTreatment
