@@ -88,3 +88,11 @@ def test_a_damaged_file_loads_or_is_refused_with_a_fix(read, sound, edits):
         assert error.fix
     else:
         assert all(np.isfinite(series.values).any() for series in releases.values())
+
+
+@pytest.mark.parametrize("values", [(0, 0, 9e307, 0), (-1.7e308, 1.7e308, -1.7e308, 1.7e308)])
+def test_the_largest_numbers_are_read_without_overflow(read, values):
+    rows = {f"2000Q{quarter}": float(value) for quarter, value in enumerate(values, 1)}
+    text = "series,date,value\n" + "".join(f"a,{day},{value}\n" for day, value in rows.items())
+
+    assert contents(read(text)[0]) == {"a": rows}

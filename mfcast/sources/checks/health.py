@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from mfcast.notices import Notice
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.panel.stored import StoredAs
@@ -18,6 +20,7 @@ class CheckedSeries(NamedTuple):
     given: frozenset[str]
 
 
+@np.errstate(over="ignore", invalid="ignore")  # steps between the largest floats are infinite
 def health_notices(checked: Sequence[CheckedSeries]) -> list[Notice]:
     notices: list[Notice] = []
     every, may_jump = [], set()
