@@ -199,7 +199,8 @@ def test_the_workbook_needs_no_temporary_folder(tmp_path, monkeypatch):
 
     mfcast.fit(CONFIG, output=tmp_path, excel=True)
 
-    assert pd.read_excel(tmp_path / "fit/results.xlsx")["model"].tolist() == ["ar"]
+    sheet = pd.read_excel(tmp_path / "fit/results.xlsx", engine="openpyxl")
+    assert sheet["model"].tolist() == ["ar"]
 
 
 def test_a_locked_cache_is_waited_for_aloud(tmp_path, monkeypatch):

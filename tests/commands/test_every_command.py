@@ -44,4 +44,5 @@ def test_a_kind_goes_through_every_command_and_format(kind, tmp_path, capfd):
         from_csv = pd.read_csv(io.StringIO(printed[Format.CSV]))
         assert len(from_csv) == len(json.loads(printed[Format.JSON])) == len(results), command
     assert kind in (tmp_path / "fit/report.html").read_text(encoding="utf-8")
-    assert pd.read_excel(tmp_path / "fit/results.xlsx", "forecasts")["model"].tolist() == [kind]
+    sheet = pd.read_excel(tmp_path / "fit/results.xlsx", "forecasts", engine="openpyxl")
+    assert sheet["model"].tolist() == [kind]
