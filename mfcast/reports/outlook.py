@@ -204,8 +204,11 @@ def _table(data: ReportData, main: str, yearly: str) -> Table:
         years += [] if data.shows_path else _carry_overs(data, len(beside))
         what = "the % change of its mean level" if yearly == "annual" else "its mean level"
         rows, caption = rows + years, caption + f" A year shows {what}." * bool(years)
+    n_shown_ahead = len(rows_ahead(data, shown))
+    if n_shown_ahead < len(rows_ahead(data, measure_rows(data, main))):
+        caption += f" Some {data.noun}s are skipped; outlook.csv has them all."
     headers = [*_COLUMNS, *(_HEADERS[one] for one in beside)]
-    first = len(shown) - len(rows_ahead(data, shown))
+    first = len(shown) - n_shown_ahead
     return Table("Outlook", caption.strip(), headers, rows, main_row=first, narrow=True)
 
 

@@ -180,6 +180,16 @@ def test_a_year_of_months_fits_a_screen_and_keeps_two_decimals(capsys):
 
     assert re.search(r"\d\.\d\d% on the month", text)
     assert len(text.splitlines()) <= 45
+    assert "Some months are skipped; outlook.csv has them all." in " ".join(text.split())
+
+
+def test_an_outlook_that_shows_every_month_says_nothing_of_skipping(capsys):
+    made = config() | {"target": "PAY", "models": ["ar"]}
+
+    text = terminal(mfcast.nowcast(made, vintage=DAY, through="2020-01", jobs=1), capsys)
+
+    assert "Jan 2020" in text
+    assert "skipped" not in text
 
 
 def test_many_targets_get_a_line_each(capsys):
