@@ -9,7 +9,6 @@ from mfcast.columns.nowcast import PATH
 from mfcast.commands.nowcast.moves import for_point_forecasts
 from mfcast.commands.run import Run
 from mfcast.engine.inputs import Origin
-from mfcast.errors import NotCoveredError
 from mfcast.notices import Notice
 from mfcast.panel.periods import day_label
 from mfcast.panel.releases import Releases
@@ -27,7 +26,7 @@ def point_rows(run: Run, origins: Sequence[Origin], data: Releases | None = None
             period = releases[origin.target].calendar.label(origin.period)
             point = one.forecast.distribution.mean
             rows.append((one.model, origin.target, period, day_label(origin.day), point))
-        elif not one.status.startswith(NotCoveredError.STATUS):
+        elif one.has_failed:
             run.notices.append(Notice("failed", f"{one.model} failed ({one.status})"))
     return pd.DataFrame(rows, columns=PATH.header)
 

@@ -19,7 +19,7 @@ from mfcast.config.search import RunModels, check_entry, series_entries, written
 from mfcast.engine.cache import CACHE_FILE, Cache
 from mfcast.engine.inputs import ForecastRow, Origin, RunInputs
 from mfcast.engine.loop import Engine, Progress
-from mfcast.errors import ConfigError, KeyPath, NotCoveredError, listing
+from mfcast.errors import ConfigError, KeyPath, listing
 from mfcast.models.base import Model
 from mfcast.notices import Notice
 from mfcast.panel.releases import Releases, SeriesReleases
@@ -186,7 +186,7 @@ class Run(ExitStack):
         rows = rows or self.forecast_rows(origins)
         reasons: dict[str, list[str]] = {}
         for row in rows:
-            if row.forecast is None and not row.status.startswith(NotCoveredError.STATUS):
+            if row.has_failed:
                 reasons.setdefault(row.model, []).append(row.status)
         # A warning counts once an origin, however many models raise it.
         raised = ((r.origin, n) for r in rows if r.forecast for n in r.forecast.notices)

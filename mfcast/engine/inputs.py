@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mfcast.design.sample import Sample
+from mfcast.errors import NotCoveredError
 from mfcast.models.base import Model
 from mfcast.panel.releases import Releases
 from mfcast.predictive.forecast import Forecast
@@ -104,3 +105,8 @@ class ForecastRow:
     status: str
     seconds: float
     filled: Sequence[tuple[str, int, float]] = ()
+
+    @property
+    def has_failed(self) -> bool:
+        """An outside forecaster who published nothing for this origin has not failed."""
+        return self.forecast is None and not self.status.startswith(NotCoveredError.STATUS)

@@ -68,6 +68,13 @@ class Task:
             designs[key] = build_design(self.panel, self.sample, lags, fewest_rows)
         return designs[key]
 
+    def nonempty_design(self, settings: Settings, fewest_rows: int) -> Design:
+        """The same, for a model that cannot be fitted without any column."""
+        design = self.design(settings, fewest_rows)
+        if not design.blocks:
+            raise FitError("no usable predictor and no lag of the target")
+        return design
+
     def earlier(self, periods: int) -> "Task":
         """The task of an earlier period, at the same distance from that period's end."""
         panel, period = self.panel, self.panel.period - periods

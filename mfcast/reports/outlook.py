@@ -196,7 +196,8 @@ def thinned(data: ReportData, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _table(data: ReportData, main: str, yearly: str) -> Table:
     beside, unit = _beside(data, main), plain_unit(data.outlook["units"][main], data.noun)
-    shown = thinned(data, measure_rows(data, main))
+    every = measure_rows(data, main)
+    shown = thinned(data, every)
     rows, caption = _cells(data, shown, main, beside), f"Unit: {unit}." * bool(unit)
     if main not in YEARLY_MEASURES and data.noun != "year":
         of_years = ["annual_mean" if one == "level" else "" for one in beside]
@@ -205,7 +206,7 @@ def _table(data: ReportData, main: str, yearly: str) -> Table:
         what = "the % change of its mean level" if yearly == "annual" else "its mean level"
         rows, caption = rows + years, caption + f" A year shows {what}." * bool(years)
     n_shown_ahead = len(rows_ahead(data, shown))
-    if n_shown_ahead < len(rows_ahead(data, measure_rows(data, main))):
+    if n_shown_ahead < len(rows_ahead(data, every)):
         caption += f" Some {data.noun}s are skipped; outlook.csv has them all."
     headers = [*_COLUMNS, *(_HEADERS[one] for one in beside)]
     first = len(shown) - n_shown_ahead

@@ -12,9 +12,14 @@ from mfcast.results.history_file import HISTORY_FORMAT as HISTORY_FORMAT
 from mfcast.results.history_file import OFFSET, PARTS, HistoryFile
 from mfcast.results.memory.identity import settings_id as settings_id
 
-NOTICEABLE = 0.005  # the least difference worth a warning, in standard deviations
+_NOTICEABLE = 0.005  # the least difference worth a warning, in standard deviations
 QUESTION = ["model", "target", "period"]
 SAME_QUESTION = ["settings", *QUESTION]
+
+
+def noticeable_gap(sd: pd.Series) -> pd.Series:
+    """How far a nowcast that is made again may lie from the recorded one without a warning."""
+    return _NOTICEABLE * sd.fillna(0) + 1e-12
 
 
 def history_rows(

@@ -11,7 +11,7 @@ from mfcast.panel.periods import Calendar, day_label
 from mfcast.panel.releases import SeriesReleases
 from mfcast.panel.series import SeriesInfo
 from mfcast.sources.cells.dates import read_dates
-from mfcast.sources.cells.grid import CellGrid, header_word, quoted, tidy
+from mfcast.sources.cells.grid import CellGrid, below_header, quoted, tidy
 from mfcast.sources.cells.numbers import find_decimal, read_numbers
 from mfcast.sources.cells.unpack import read_grids
 from mfcast.sources.paths import read_bytes
@@ -70,15 +70,8 @@ def read_published(
 
 
 def _below_header(grid: CellGrid) -> tuple[CellGrid, dict[str, int]]:
-    for row, cells in enumerate(grid.cells[:50]):
-        words = [header_word(cell) for cell in cells]
-        columns = {
-            column: words.index(found[0])
-            for column, headers in _HEADERS.items()
-            if (found := [header for header in headers if header in words])
-        }
-        if {"made_on", "period", "value"} <= set(columns):
-            return grid.rows(slice(row + 1, None)), columns
+    if found := below_header(grid, _HEADERS, ("made_on", "period", "value")):
+        return found
     cause = f"these are not forecasts; the first row is {listing(map(quoted, grid.cells[0]))}."
     raise grid.fault(0, cause, "give it the columns made_on, target_quarter (or period) and value.")
 

@@ -10,7 +10,7 @@ from mfcast.notices import Notice
 from mfcast.panel.periods import day_label, today
 from mfcast.panel.releases import SeriesReleases
 from mfcast.sources.cells.dates import read_dates
-from mfcast.sources.cells.grid import CellGrid, header_word, quoted, tidy
+from mfcast.sources.cells.grid import CellGrid, below_header, quoted, tidy
 from mfcast.sources.cells.unpack import read_grids
 from mfcast.sources.paths import read_bytes
 from mfcast.sources.settings import DataSettings, Source
@@ -73,9 +73,8 @@ def read_release_days(data: DataSettings, folder: Path) -> ReleaseDays:
 
 
 def _below_header(grid: CellGrid) -> tuple[CellGrid, list[int]]:
-    for row, cells in enumerate(grid.cells[:50]):
-        words = [header_word(cell) for cell in cells]
-        if set(_COLUMNS) <= set(words):
-            return grid.rows(slice(row + 1, None)), [words.index(name) for name in _COLUMNS]
+    if found := below_header(grid, {name: (name,) for name in _COLUMNS}, _COLUMNS):
+        body, columns = found
+        return body, [columns[name] for name in _COLUMNS]
     cause = f"this is no calendar; its first row is {listing(map(quoted, grid.cells[0]))}."
     raise grid.fault(0, cause, "give it the columns series, period and day.")

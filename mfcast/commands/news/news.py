@@ -18,7 +18,7 @@ from mfcast.commands.recall import publication_day, use_data
 from mfcast.commands.run import Execution, Names, Run
 from mfcast.config.load import ConfigLike
 from mfcast.engine.inputs import ForecastRow, Origin, RunInputs
-from mfcast.errors import ConfigError, NotCoveredError
+from mfcast.errors import ConfigError
 from mfcast.notices import Notice
 from mfcast.panel.periods import day_label
 from mfcast.results import history
@@ -90,7 +90,7 @@ def _unmatched_starts(
     reported = history.recorded_rows(run.output, set(path["period"]))
     both = path[path["origin"] == day].merge(reported, on=keys, suffixes=("", "_then"))
     gap = (both["forecast"] - both["forecast_then"]).abs()
-    both["is_met"] = gap <= history.NOTICEABLE * both["sd"].fillna(0) + 1e-12
+    both["is_met"] = gap <= history.noticeable_gap(both["sd"])
     is_met = both.groupby(keys, sort=False)["is_met"].any()
     cause = "the settings or mfcast have changed since"
     if not memory.has_record_of(start.origin.day):
@@ -125,7 +125,7 @@ class _NewsTables:
         failures = [one for one in rows if one.forecast is None]
         if failures:
             status, day = failures[0].status, day_label(failures[0].origin.day)
-            topic = "uncovered" if status.startswith(NotCoveredError.STATUS) else "failed"
+            topic = "failed" if failures[0].has_failed else "uncovered"
             text = f"no news for {model}, which has no forecast of {period} on {day} ({status})"
             run.notices.append(Notice(topic, text))
             return

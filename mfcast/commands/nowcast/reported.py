@@ -73,7 +73,7 @@ class Reported:
             again = self._rows_of(result_tables(made, releases, None))
             both = again.merge(reported, on=SAME_QUESTION, suffixes=("", "_then"))
             gap = (both["forecast"] - both["forecast_then"]).abs()
-            found.append(both[gap > history.NOTICEABLE * both["sd_then"].fillna(0) + 1e-12])
+            found.append(both[gap > history.noticeable_gap(both["sd_then"])])
             text = (
                 f"another release of mfcast made the nowcast of {origin}, which now comes out "
                 "differently, through new defaults or revisions that it did not record; "

@@ -10,7 +10,6 @@ from pydantic import Field
 from mfcast.arrays import Floats
 from mfcast.design.lagged.design import Design
 from mfcast.design.lagged.settings import LagSettings
-from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.regressions.linear import linear_forecast
 from mfcast.models.regressions.tuning import Estimator, TunedPenalty, Tuning
@@ -59,10 +58,7 @@ class PenalisedRegression(Model, parts=[LagSettings, Tuning]):
     def estimator(self, design: Design) -> Estimator: ...
 
     def design(self, task: Task) -> Design:
-        design = task.design(self, _FEWEST_ROWS)
-        if not design.blocks:
-            raise FitError("no usable predictor and no lag of the target")
-        return design
+        return task.nonempty_design(self, _FEWEST_ROWS)
 
     def report(self, task: Task, design: Design, slopes: Floats, sd: float) -> Forecast:
         """Extend it to add a kind's own tables and findings."""

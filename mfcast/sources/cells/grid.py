@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain, islice
@@ -224,6 +224,25 @@ def filled_forward(cells: Cells) -> Cells:
 def header_word(cell: str) -> str:
     """Normalise a header for comparison with known names: `Release lag` becomes `release_lag`."""
     return re.sub(r"[\s_-]+", "_", folded(cell)).strip("_:#")
+
+
+def below_header(
+    grid: CellGrid, headers: Mapping[str, Sequence[str]], required: Collection[str]
+) -> tuple[CellGrid, dict[str, int]] | None:
+    """The rows under the first one that names every `required` column, and each column's place.
+
+    `headers` has the words accepted for each column, with the preferred one first.
+    """
+    for row, cells in enumerate(grid.cells[:50]):
+        words = [header_word(cell) for cell in cells]
+        columns = {
+            column: words.index(found[0])
+            for column, accepted in headers.items()
+            if (found := [word for word in accepted if word in words])
+        }
+        if columns.keys() >= set(required):
+            return grid.rows(slice(row + 1, None)), columns
+    return None
 
 
 def tidy(cell: str) -> str:

@@ -110,7 +110,7 @@ class Python(Model, parts=[LagSettings]):
         return code_digest(type(self), self.estimator.template, self.params)
 
     def forecast(self, task: Task) -> Forecast:
-        design = self._design(task)
+        design = task.nonempty_design(self, _FEWEST_ROWS)
         rows, orders = _rows_towards_now(design)
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always")
@@ -133,14 +133,8 @@ class Python(Model, parts=[LagSettings]):
             notices=(*design.notices, *_as_notices(raised, task.model_name)),
         )
 
-    def _design(self, task: Task) -> Design:
-        design = task.design(self, _FEWEST_ROWS)
-        if not design.blocks:
-            raise FitError("no usable predictor and no lag of the target")
-        return design
-
     def _error_sd(self, task: Task) -> float:
-        design = self._design(task)
+        design = task.nonempty_design(self, _FEWEST_ROWS)
         errors = [
             design.y[test] - self._predict(task, design.X[own], design.y[own], design.X_seen[test])
             for own, test in Tuning(folds=self.folds).splits(design.y.size, design.steps)
