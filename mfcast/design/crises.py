@@ -1,11 +1,11 @@
 """The outlier rule for a model that weights a crisis down itself, and so learns from it."""
 
-import math
+from collections import Counter
 from dataclasses import replace
+from itertools import chain
 
-import numpy as np
-
-from mfcast.design.outliers import SHARE_IN_A_COMMON_SHOCK, OutlierTreatment, ranges_of
+from mfcast.design.distances import MeasuredSeries
+from mfcast.design.outliers import OutlierTreatment, how_many_make_a_shock, leaving_out, ranges_of
 from mfcast.design.sample import Sample
 from mfcast.panel.series import Series
 
@@ -26,36 +26,44 @@ def keeping_crises(treated: OutlierTreatment, sample: Sample) -> OutlierTreatmen
     if not treated.left_out and not treated.clipped:
         return treated
     panel, target = treated.panel, treated.panel[treated.panel.target]
-    far = [one for one in treated.measured if one.peak > sample.outlier_sds]
-    owners = [
-        target.calendar.containing(one.series.calendar.end(one.periods_beyond(sample.outlier_sds)))
-        for one in far
-    ]
-    periods, counts = np.unique(
-        [p for own in owners for p in set(own.tolist())], return_counts=True
-    )
-    crises = periods[counts >= max(2, math.ceil(SHARE_IN_A_COMMON_SHOCK * len(treated.measured)))]
-    if crises.size == 0:
+    far = [one for one in treated.measured if one.far_out]
+    counts = Counter(chain.from_iterable(set(one.spikes) for one in far))
+    many = how_many_make_a_shock(len(treated.measured))
+    crises = frozenset(period for period, count in counts.items() if count >= many)
+    if not crises:
         return treated
-    restored, whole = [], []
-    for one, own in zip(far, owners, strict=True):
-        clipped, raw = panel[one.series.name], one.series.values
-        at = (one.sizes > sample.outlier_sds).nonzero()[0]  # no other value was clipped
-        values = np.where((own[:, None] == crises).any(axis=1), raw[at], clipped.values[at])
-        if (values != clipped.values[at]).any():
-            restored.append(replace(clipped, values=clipped.values.copy()))
-            restored[-1].values[at] = values
-        if (values == raw[at]).all():
-            whole.append(f"{clipped.name} in ")
-    outliers = np.setdiff1d(sample.periods(target), treated.sample.periods(target))
-    left_out = ranges_of(target.calendar, np.setdiff1d(outliers, [crises, crises + 1]).tolist())
+    found = [_restored(one, panel[one.name], crises) for one in far]
+    restored = [series for series, _ in found if series]
+    whole = [f"{one.name} in " for one, (_, is_whole) in zip(far, found, strict=True) if is_whole]
+    outliers = set(sample.periods(target).tolist()) - set(treated.sample.periods(target).tolist())
+    left_out = ranges_of(
+        target.calendar, sorted(p for p in outliers if crises.isdisjoint((p, p - 1)))
+    )
     gone = {f"{target.name} in {one}" for one in treated.left_out if one not in left_out}
     undone = (*gone, *whole)
     return replace(
         treated,
         panel=panel.replacing(restored),
-        sample=sample.model_copy(update={"exclude": (*sample.exclude, *left_out)}),
+        sample=leaving_out(sample, left_out),
         left_out=left_out,
         notices=[one for one in treated.notices if not one.subject.startswith(undone)],
         past_notices=[one for one in treated.past_notices if not one.subject.startswith(undone)],
     )
+
+
+def _restored(
+    raw: MeasuredSeries, clipped: Series, crises: frozenset[int]
+) -> tuple[Series | None, bool]:
+    """With the crises' values back, if any was clipped; and whether nothing else was."""
+
+    def restore() -> tuple[Series | None, bool]:
+        pairs = zip(raw.far_out, raw.spikes, strict=True)
+        changed = [(at, p) for at, p in pairs if raw.values.item(at) != clipped.values.item(at)]
+        back = [at for at, period in changed if period in crises]
+        if not back:
+            return None, not changed
+        values = clipped.values.copy()
+        values[back] = raw.values[back]
+        return replace(clipped, values=values), len(back) == len(changed)
+
+    return raw.latest.get("restored", (clipped, crises), restore)

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
 from mfcast.design.sample import Sample
+from mfcast.panel.latest import latest_of_each
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import Calendar
-from mfcast.panel.series import Series, values_between
+from mfcast.panel.series import Series, by_calendar, values_between
 
 _FEWEST_VALUES = 12
-_SERIES_AT_ONCE = 64  # so that long daily series need little memory
+_VALUES_AT_ONCE = 200_000  # so that long daily series need little memory
 _IQR_OF_A_NORMAL = 1.349
 _MANY_TIES = 0.25  # of the values; beyond this share the quartiles understate the spread
 _PERSISTENT = 0.6  # the spread of changes over that of values, at an autocorrelation of 0.82
@@ -51,17 +54,19 @@ def _centres_and_spreads(rows: Floats) -> tuple[Floats, Floats]:
     places = np.rint(np.outer((0.25, 0.5, 0.75), n - 1)).astype(int)
     low, middle, high = ordered[np.arange(n.size), places]
     spreads, rounding = (high - low) / _IQR_OF_A_NORMAL, 1e-10 * np.maximum(abs(low), abs(high))
-    ties = ((middle - rounding <= ordered.T) & (middle + rounding >= ordered.T)).sum(axis=0)
-    for row in np.flatnonzero((n < _FEWEST_VALUES) | (ties > _MANY_TIES * n) | (spreads == 0)):
+    # If many values equal the middle one, so does the value an eighth of the way up or down.
+    near = ordered[
+        np.arange(n.size), (places[1] + np.outer((-1, 1), n * _MANY_TIES // 2)).astype(int)
+    ]
+    has_ties = (np.abs(near - middle) <= 2 * rounding).any(axis=0)
+    for row in np.flatnonzero((n < _FEWEST_VALUES) | has_ties | (spreads == 0)):
         middle[row], spreads[row] = centre_and_spread(rows[row])
     return middle, spreads
 
 
-def is_persistent(series: Series, periods: Ints) -> bool:
-    """Whether a series moves slowly, as the unemployment rate or year-on-year inflation does."""
-    values = series.at(periods)
-    changes = values - series.at(periods - 1)
-    return centre_and_spread(changes)[1] < _PERSISTENT * centre_and_spread(values)[1] < math.inf
+def _is_slow(spread_of_changes: float | Floats, spread: float | Floats) -> Any:
+    """Whether a series is persistent, as the unemployment rate or year-on-year inflation is."""
+    return (spread_of_changes < _PERSISTENT * spread) & (spread < math.inf)
 
 
 def surprises(series: Series, periods: Ints) -> tuple[Floats, float]:
@@ -71,22 +76,32 @@ def surprises(series: Series, periods: Ints) -> tuple[Floats, float]:
     jump is one even if the level has been seen before.
     """
     values = series.at(periods)
-    if is_persistent(series, periods):
-        values = values - series.at(periods - 1)
-    centre, spread = centre_and_spread(values)
-    return np.nan_to_num((values - centre) / spread), spread
+    changes = values - series.at(periods - 1)
+    (centre, spread), of_changes = centre_and_spread(values), centre_and_spread(changes)
+    if _is_slow(of_changes[1], spread):
+        values, (centre, spread) = changes, of_changes
+    scores = (values - centre) / spread
+    scores[np.isnan(scores)] = 0.0
+    return scores, spread
 
 
 @dataclass(frozen=True, eq=False)
-class Distances:
-    """One series measured against its `usual` periods, which are those of the training window.
+class MeasuredSeries(Series):
+    """A series, measured against its `usual` periods, which are those of the training window.
 
-    `window` and `recent` are positions in its values. The recent ones are those of the period being
-    forecast and the one before, and any others that are newer than the target's newest value.
-    `sizes` are the values' absolute distances, zero in a hole. `peak` is the largest of all.
+    Attributes
+    ----------
+    window, recent
+        Positions in the values. The recent ones are those of the period being forecast and the one
+        before, and any others that are newer than the target's newest value.
+    sizes, recent_peak
+        Each value's absolute distance, which is zero in a hole, and the largest recent one.
+    usual_scores
+        The signed distances in the `usual` periods.
+    far_out, spikes
+        The positions of the values beyond the sample's limit, and the target period of each.
     """
 
-    series: Series
     usual: Ints
     centre: float
     spread: float
@@ -94,83 +109,82 @@ class Distances:
     recent: slice
     is_persistent: bool
     sizes: Floats
-    peak: float
-    window_peak: float
     recent_peak: float
+    usual_scores: Floats
+    far_out: list[int]
+    spikes: list[int]
 
-    @property
-    def scores(self) -> Floats:
-        """Each value's signed distance from the centre."""
-        return (self.series.values - self.centre) / self.spread
-
-    @property
-    def frame(self) -> tuple[bytes, int, int, int]:
-        """What these distances depend on, besides the series."""
-        return self.usual.tobytes(), self.window.start, self.recent.start, self.window.stop
-
-    def periods_beyond(self, far: float) -> Ints:
-        return self.series.first + (self.sizes > far).nonzero()[0]
-
-    def with_values(self, values: Floats) -> "Distances":
-        """Other values for the same periods, measured from the same centre."""
-        sizes = np.fmax(np.abs((values - self.centre) / self.spread), 0.0)
-        spans = {"peak": slice(None), "window_peak": self.window, "recent_peak": self.recent}
-        peaks: dict[str, Any] = {
-            key: float(sizes[at].max(initial=0.0)) for key, at in spans.items()
-        }
-        return replace(self, series=replace(self.series, values=values), sizes=sizes, **peaks)
-
-    def scores_at(self, periods: Ints) -> Floats:
-        return (self.series.at(periods) - self.centre) / self.spread
+    def score_at(self, period: int) -> float:
+        """The signed distance from the centre; NaN where unknown."""
+        position = period - self.first
+        value = self.values.item(position) if 0 <= position < self.values.size else math.nan
+        return (value - self.centre) / self.spread
 
     def label(self, position: int) -> str:
         """As in `INDPRO in 2020-04`."""
-        return f"{self.series.name} in {self.series.calendar.label(self.series.first + position)}"
+        return f"{self.name} in {self.calendar.label(self.first + position)}"
 
 
-def measure(panel: Panel, sample: Sample, first: int, names: Sequence[str]) -> list[Distances]:
-    """The distances of these series, in a training window that begins at the period `first`."""
+def measure(panel: Panel, sample: Sample, first: int, names: Sequence[str]) -> list[MeasuredSeries]:
+    """These series' distances, in a training window that begins at the period `first`."""
     target = panel[panel.target]
-    before_recent = min(panel.period - 2, target.last)
-    days = target.calendar.end(np.array([first - 1, before_recent, target.last, panel.period]))
-    before, calm, known, end = days.tolist()
-    groups: dict[Calendar, list[Series]] = {}
-    for series in (panel[name] for name in names):
-        groups.setdefault(series.calendar, []).append(series)
-    measured: dict[str, Distances] = {}
-    for calendar, members in groups.items():
+    ends = (first - 1, min(panel.period - 2, target.last), target.last, panel.period)
+    before, calm, known, end = map(target.calendar.end, ends)
+    measured: dict[str, MeasuredSeries] = {}
+    for calendar, members in by_calendar([panel[name] for name in names]).items():
         edges = calendar.containing(before + 1), calendar.containing(calm + 1)
         usual = np.arange(edges[0], calendar.last_ended(known) + 1)
         usual = usual[~sample.excluded(calendar, usual)]
-        span = _Span(*edges, calendar.containing(end) + 1)
-        for at in range(0, len(members), _SERIES_AT_ONCE):
-            together = _measured_together(members[at : at + _SERIES_AT_ONCE], usual, span)
-            measured |= {one.series.name: one for one in together}
+        frame = _Frame(*edges, calendar.containing(end) + 1, sample.far, target.calendar)
+        compute = partial(_measured_in_batches, usual, frame)
+        found = latest_of_each(members, "measured", (frame, usual.tobytes()), compute)
+        measured |= {one.info.name: one for one in found}
     return [measured[name] for name in names]
 
 
-class _Span(NamedTuple):
+class _Frame(NamedTuple):
     """The periods at which the window and its recent part begin, and the one after both."""
 
     start: int
     recent: int
     stop: int
+    far: float
+    target: Calendar
 
 
-def _measured_together(members: list[Series], usual: Ints, span: _Span) -> Iterator[Distances]:
-    first = min(span.start - 1, span.recent, *(one.first for one in members if one.values.size))
-    values = values_between(members, first, max(span.stop, *(one.last for one in members)))
-    centres, spreads = _centres_and_spreads(values[:, usual - first])
-    changes = _centres_and_spreads(values[:, usual - first] - values[:, usual - 1 - first])[1]
-    persistent = (changes < _PERSISTENT * spreads) & (spreads < math.inf)
-    sizes = np.fmax(np.abs((values - centres[:, None]) / spreads[:, None]), 0.0)
-    parts = (sizes, *(sizes[:, start - first : span.stop - first] for start in span[:2]))
-    peaks = zip(*(part.max(axis=1, initial=0.0).tolist() for part in parts), strict=True)
-    moments = (centres.tolist(), spreads.tolist(), persistent.tolist())
-    for one, row, centre, spread, is_slow, own_peaks in zip(
-        members, sizes, *moments, peaks, strict=True
+def _measured_in_batches(
+    usual: Ints, frame: _Frame, members: list[Series]
+) -> Iterator[MeasuredSeries]:
+    size = max(_VALUES_AT_ONCE // max(1, *(one.values.size for one in members)), 1)
+    for at in range(0, len(members), size):
+        yield from _measured_together(usual, frame, members[at : at + size])
+
+
+def _measured_together(
+    usual: Ints, frame: _Frame, members: list[Series]
+) -> Iterator[MeasuredSeries]:
+    first = min(frame.start - 1, frame.recent, *(one.first for one in members if one.values.size))
+    values = values_between(members, first, max(frame.stop, *(one.last for one in members)))
+    levels = values.take(usual - first, axis=1)
+    both = np.vstack((levels, levels - values.take(usual - 1 - first, axis=1)))
+    (centres, _), (spreads, of_changes) = (one.reshape(2, -1) for one in _centres_and_spreads(both))
+    values -= centres[:, None]
+    values /= spreads[:, None]
+    usual_scores = values.take(usual - first, axis=1)
+    sizes = np.fmax(np.abs(values, out=values), 0.0, out=values)
+    peaks = sizes[:, frame.recent - first : frame.stop - first].max(axis=1, initial=0.0)
+    rows, columns = np.divmod(np.flatnonzero(sizes > frame.far), sizes.shape[1])
+    far_out = (columns + first - np.array([one.first for one in members])[rows]).tolist()
+    spikes = frame.target.containing(members[0].calendar.end(columns + first)).tolist()
+    bounds = pairwise(rows.searchsorted(np.arange(len(members) + 1)).tolist())
+    numbers = (one.tolist() for one in (centres, spreads, _is_slow(of_changes, spreads), peaks))
+    for one, row, scores, (a, b), centre, spread, is_slow, peak in zip(
+        members, sizes, usual_scores, bounds, *numbers, strict=True
     ):
-        start, recent, stop = (max(period - one.first, 0) for period in span)
-        own = row[one.first - first :][: one.values.size]
-        windows = slice(start, stop), slice(recent, stop)
-        yield Distances(one, usual, centre, spread, *windows, is_slow, own, *own_peaks)
+        start, recent, stop = (max(period - one.first, 0) for period in frame[:3])
+        own = row[one.first - first : one.first - first + one.values.size]
+        yield MeasuredSeries(
+            *(one.info, one.calendar, one.first, one.values, usual, centre, spread),
+            *(slice(start, stop), slice(recent, stop), is_slow, own, peak, scores),
+            *(far_out[a:b], spikes[a:b]),
+        )

@@ -1,12 +1,16 @@
 """Spikes that are the point: a strike that shows in a predictor, and in the target each time."""
 
 import math
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Sequence, Set
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.design.distances import Distances
+from mfcast.design.distances import MeasuredSeries
 from mfcast.panel.periods import Calendar
 
 _LARGEST_RESIDUAL = 4.0  # in robust sds of the target
@@ -15,7 +19,11 @@ _BROAD_SHOCK = 0.25  # of the predictors; such a period is a crisis, which no on
 
 
 def explained_events(
-    calendar: Calendar, periods: Ints, outcomes: Floats, predictors: Sequence[Distances], far: float
+    calendar: Calendar,
+    periods: Ints,
+    outcomes: Floats,
+    predictors: Sequence[MeasuredSeries],
+    far: float,
 ) -> dict[str, Bools]:
     """By predictor, the training `periods` in which it explains an extreme event.
 
@@ -23,52 +31,66 @@ def explained_events(
     The predictor explains it if one slope fits it and ordinary periods alike, and that slope is
     confirmed in episodes more than a year apart. So one coincidence never counts.
     """
-    far_outcomes, per_year = np.abs(outcomes) > far, calendar.frequency.per_year
-    fast = [one for one in predictors if one.series.frequency.per_year >= per_year]
-    spiking = {one.series.name: _spikes(one, calendar, periods, far) for one in fast}
-    counts = sum(spikes for spikes in spiking.values() if spikes is not None)
-    ordinary = np.full(periods.size, True) & (counts <= max(2, _BROAD_SHOCK * len(fast)))
-    explained = {}
-    for one in fast:
-        spikes = spiking[one.series.name]
-        if spikes is None and not far_outcomes.any():
-            continue
-        events = ordinary & (far_outcomes if spikes is None else far_outcomes | spikes)
-        if not events.any() or not (np.ptp(periods[events]) > per_year or _is_on_again(one)):
-            continue
-        x = _period_means(one, calendar, periods) * ordinary
-        slope = x @ outcomes / (x @ x or math.inf)
-        events &= np.abs(outcomes - slope * x) < _LARGEST_RESIDUAL
-        episodes = np.cumsum(np.diff(periods[events], prepend=periods[0]) > per_year)
-        products = np.bincount(episodes, np.sign(slope) * (x * outcomes)[events])
-        squares = np.bincount(episodes, x[events] ** 2)
-        if events.any() and not _is_on_again(one):
-            products, squares = (np.delete(a, products.argmax()) for a in (products, squares))
-        if products.sum() > _LEAST_EVIDENCE * math.sqrt(squares.sum()):
-            explained[one.series.name] = events
+    per_year, training = calendar.frequency.per_year, set(periods.tolist())
+    fast = [one for one in predictors if one.calendar.frequency.per_year >= per_year]
+    spiking = {one: training.intersection(one.spikes) for one in fast if _spikes_in_window(one)}
+    counts, broad = Counter(chain(*spiking.values())), max(2, _BROAD_SHOCK * len(fast))
+    crises = frozenset(period for period, count in counts.items() if count > broad)
+    far_outcomes = set(periods[np.abs(outcomes) > far].tolist())
+    given, explained = (periods.tobytes(), outcomes.tobytes(), crises, far), {}
+
+    def explains(one: MeasuredSeries) -> Bools | None:
+        events = far_outcomes.union(spiking.get(one, ())) - crises
+        if not events or not (max(events) - min(events) > per_year or _is_on_again(one)):
+            return None
+        x = _period_means(one, calendar, periods) * ~_among(periods, crises)
+        return _confirmed(one, x, outcomes, _among(periods, events), periods, per_year)
+
+    for one in fast if far_outcomes else spiking:
+        if (found := one.latest.get("explains", given, partial(explains, one))) is not None:
+            explained[one.name] = found
     return explained
 
 
-def _spikes(one: Distances, calendar: Calendar, periods: Ints, far: float) -> Bools | None:
-    """Which target periods hold a value beyond `far`; None if the series has none."""
-    if one.window_peak <= far:
-        return None
-    days = one.series.calendar.end(one.periods_beyond(far))
-    return (periods[:, None] == calendar.containing(days)).any(axis=1)
+def _confirmed(
+    one: MeasuredSeries, x: Floats, outcomes: Floats, events: Bools, periods: Ints, per_year: int
+) -> Bools | None:
+    """The events that the slope on `x` fits; None if they are too little evidence for it."""
+    slope = x @ outcomes / (x @ x or math.inf)
+    events &= np.abs(outcomes - slope * x) < _LARGEST_RESIDUAL
+    products, squares = np.sign(slope) * (x * outcomes)[events], x[events] ** 2
+    if events.any() and not _is_on_again(one):
+        when = periods[events]
+        episodes = np.append(0, np.cumsum(when[1:] - when[:-1] > per_year))
+        others = episodes != np.bincount(episodes, products).argmax()
+        products, squares = products[others], squares[others]
+    return events if products.sum() > _LEAST_EVIDENCE * math.sqrt(squares.sum()) else None
 
 
-def _is_on_again(one: Distances) -> bool:
+def _among(periods: Ints, some: Set[int]) -> Bools:
+    marked = np.zeros(periods.size, dtype=bool)
+    marked[periods.searchsorted(list(some))] = True
+    return marked
+
+
+def _spikes_in_window(one: MeasuredSeries) -> bool:
+    positions, window = one.far_out, one.window
+    return bool(positions) and bisect_left(positions, window.start) < bisect_left(
+        positions, window.stop
+    )
+
+
+def _is_on_again(one: MeasuredSeries) -> bool:
     """Whether it is a dummy that is on now. Its user vouches for it, so one episode will do."""
-    values = one.series.values
-    return one.recent_peak > 0 and bool(((values == 0) | (values == 1)).all())
+    return one.recent_peak > 0 and one.is_dummy
 
 
-def _period_means(one: Distances, calendar: Calendar, periods: Ints) -> Floats:
+def _period_means(one: MeasuredSeries, calendar: Calendar, periods: Ints) -> Floats:
     """The mean score in each target period; zero where there is none."""
     since = one.window.start  # what is older lies before the first of the periods
-    own = calendar.containing(one.series.calendar.end(one.series.periods[since:])) - periods[0]
-    scores = one.scores[since:]
+    own = calendar.containing(one.calendar.end(one.periods[since:])) - periods[0]
+    scores = (one.values[since:] - one.centre) / one.spread
     known = (own >= 0) & ~np.isnan(scores)
-    size = int(np.ptp(periods)) + 1
+    size = int(periods[-1] - periods[0]) + 1
     sums = np.bincount(own[known], scores[known], size)
     return (sums / np.bincount(own[known], minlength=size).clip(1))[periods - periods[0]]

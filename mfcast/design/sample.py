@@ -1,5 +1,6 @@
 """Which periods a model is estimated on."""
 
+import math
 from functools import lru_cache
 from typing import Annotated, Literal
 
@@ -72,15 +73,25 @@ class Sample(Settings):
         "yet published. `false` models growth on the year directly.",
     )
 
+    @property
+    def far(self) -> float:
+        """The distance beyond which a value is treated as an outlier."""
+        return self.outlier_sds if self.outliers == "treat" else math.inf
+
     def periods(self, target: Series) -> Ints:
         """The target periods to estimate on: in the window, known and not excluded."""
+        return target.latest.get("sample", (self,), lambda: self._periods(target))
+
+    def _periods(self, target: Series) -> Ints:
         first = target.first
         if self.start is not None:
             first = max(first, target.calendar.periods_in(self.start).start)
         if self.window is not None:
             first = max(first, target.last - self.window + 1)
         periods = np.arange(first, target.last + 1)
-        return periods[~np.isnan(target.at(periods)) & ~self.excluded(target.calendar, periods)]
+        periods = periods[~np.isnan(target.at(periods)) & ~self.excluded(target.calendar, periods)]
+        periods.flags.writeable = False  # the models at one origin share it
+        return periods
 
     def excluded(self, calendar: Calendar, periods: Ints) -> Bools:
         """Which of any series' periods, in an array of any shape, `exclude` covers."""

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfcast.design.outliers import CLIPPED, OutlierTreatment
+from mfcast.design.clipping import CLIPPED
+from mfcast.design.outliers import OutlierTreatment
 from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.task import Task
 from mfcast.notices import Notice
+from mfcast.panel.series import Series
 from mfcast.predictive.any_shape import storable
 from mfcast.predictive.distributions import Point
 from mfcast.predictive.forecast import Forecast
@@ -60,7 +62,7 @@ def _refuse_absurd(forecast: Forecast, task: Task, treated: OutlierTreatment) ->
     target, mean = task.panel[task.panel.target], forecast.distribution.mean
     if target.values.size < _FEWEST_OUTCOMES:
         return
-    low, high = float(np.nanmin(target.values)), float(np.nanmax(target.values))
+    low, high, _ = _range_and_sd(target)
     room = _ABSURD * (high - low) * max(1, (task.panel.period - target.last) / target.values.size)
     if treated.extremes:  # the target may move as far as its predictors have, and more
         room += 2 * treated.extremes[0].excess * treated.spread
@@ -71,10 +73,18 @@ def _refuse_absurd(forecast: Forecast, task: Task, treated: OutlierTreatment) ->
         raise FitError(f"the forecast's sd of {forecast.distribution.sd:.4g} is absurd; {history}")
 
 
+def _range_and_sd(target: Series) -> tuple[float, float, float]:
+    def compute() -> tuple[float, float, float]:
+        known = target.values[~np.isnan(target.values)]
+        return float(known.min()), float(known.max()), float(known.std())
+
+    return target.latest.get("range", (), compute)
+
+
 def _noting_if_useless(forecast: Forecast, task: Task) -> Forecast:
-    history = task.panel[task.panel.target].values
-    is_long = history.size > 4 * (task.panel.period - task.panel[task.panel.target].last)
-    if not is_long or not forecast.distribution.sd > _USELESS * np.nanstd(history):
+    target = task.panel[task.panel.target]
+    is_long = target.values.size > 4 * (task.panel.period - target.last)
+    if not is_long or not forecast.distribution.sd > _USELESS * _range_and_sd(target)[2]:
         return forecast
     text = "its range is far wider than the target's own history; try fewer predictors or lags"
     notices = [*forecast.notices, Notice("imprecise", text, task.model_name)]

@@ -22,7 +22,8 @@ from mfcast.engine.replay import panel_of
 from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.combining.pooling import forecast_of
-from mfcast.models.expecting import jointly_filled
+from mfcast.models.expecting import joint_edges_of
+from mfcast.models.regressions.edge_expectations import next_values
 from mfcast.models.task import MemberForecasts, Task, Workspace, forget_outdated
 from mfcast.panel.panel import Panel
 from mfcast.predictive.forecast import Forecast
@@ -78,7 +79,7 @@ class OriginFitter:
     def finish(self, fit: FitRequest, members: MemberForecasts = ()) -> Finished:
         started = time.perf_counter()
         result = self.result(fit.model, members)
-        if result.forecast and fit.model in self._inputs.without_coefficients:
+        if result.forecast and (fit.moment or fit.model in self._inputs.without_coefficients):
             result = replace(result, forecast=replace(result.forecast, coefficients={}))
         return fit, encode(result), time.perf_counter() - started
 
@@ -134,10 +135,10 @@ class OriginFitter:
         model = self._inputs.models[name]
         try:
             forecast = self._forecast(model, replace(task, members=members))
-            filled = jointly_filled(model, task) if self._held and self._is_as_stored else None
-            values = [(*key, value) for key, value in (filled or {}).items()]
+            keeps_filled = self._inputs.keeps_filled and self._is_as_stored
+            edges = joint_edges_of(model, task) if keeps_filled else None
             forecast = checked(forecast, model, task, treated, self._inputs.detailed)
-            return FitResult(forecast, "ok", filled=values)
+            return FitResult(forecast, "ok", filled=next_values(edges or (), task.panel))
         except FitError as error:
             return FitResult(None, error.cause)
         except np.linalg.LinAlgError as error:

@@ -44,6 +44,7 @@ class RunInputs:
     detailed: bool = False
     is_nowcast: bool = False
     without_coefficients: frozenset[str] = frozenset()  # models of a search too large for them
+    keeps_filled: bool = False  # see FitResult; it saves time, and changes no number
 
     def is_detailed(self, model: str) -> bool:
         """Whether a model is asked for its further tables."""
@@ -85,8 +86,8 @@ class FitRequest(NamedTuple):
 class FitResult:
     """A forecast, or in `status` the reason why there is none. `seconds` is 0 from the cache.
 
-    Within a day of `news`, `filled` has the series, period and value of all that a joint edge
-    filled in. The next release is measured against it, with no second estimation.
+    For `news`, `filled` has the series, period and value of each series' next value, as a joint
+    edge filled it in. The next release is measured against it, with no second estimation.
     """
 
     forecast: Forecast | None

@@ -57,6 +57,9 @@ def series_choices(tables: Mapping[str, pd.DataFrame], series: Collection[str]) 
 
 def _from_coefficients(coefficients: pd.DataFrame, series: Collection[str]) -> pd.DataFrame:
     """A row for each fit and series, with the highest inclusion probability among its lags."""
+    if "inclusion" not in coefficients:  # then one lag of a series says as much as all of them
+        keys = coefficients[[*_FIT, "equation", "series"]]
+        coefficients = keys[(keys != keys.shift()).any(axis="columns")]
     # In a backtest a model need report only the target's equation, whatever it calls it.
     equations = coefficients["equation"]
     of_another_series = equations.isin(series) & (equations != coefficients["target"])

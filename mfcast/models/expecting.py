@@ -10,7 +10,7 @@ from mfcast.design.lagged.design import training_periods
 from mfcast.design.lagged.joint_edge import JointEdge, joint_edges
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.models.base import Model
-from mfcast.models.regressions.edge_expectations import expectations_from, filled_values
+from mfcast.models.regressions.edge_expectations import expectations_from
 from mfcast.models.task import Task
 from mfcast.predictive.expectation import Expectation, SeriesPeriod
 
@@ -57,22 +57,23 @@ def expectations_of(
 
 def expected_value(model: Model, task: Task, wanted: SeriesPeriod) -> float | None:
     """The mean that `expectations_of` gives, where possible without the regression's weight."""
-    if (filled := jointly_filled(model, task)) is not None:
-        return filled.get(wanted)
-    found = model.expectations(task, [wanted]).get(wanted)
-    return None if found is None else found.mean
+    if (edges := joint_edges_of(model, task)) is None:
+        found = model.expectations(task, [wanted])
+    else:
+        found = expectations_from(edges, task.panel, [wanted], {})
+    return found[wanted].mean if wanted in found else None
 
 
-def jointly_filled(model: Model, task: Task) -> dict[SeriesPeriod, float] | None:
-    """The values that the model's joint edge fills in; None if it has no such edge."""
+def joint_edges_of(model: Model, task: Task) -> Sequence[JointEdge] | None:
+    """None if the model does not fill its ragged edge jointly."""
     panel = task.panel
     if isinstance(model, FillsEdges):
-        return filled_values(model.edges(task), panel)
+        return model.edges(task)
     if not _fills_jointly(model):
         return None
     rows = np.append(training_periods(panel, task.sample, _FEWEST_ROWS), panel.period)
     predictors = [panel[name] for name in model.predictor_names(panel, panel.target)]
-    return filled_values(joint_edges(panel[panel.target], rows, predictors, task.sample), panel)
+    return joint_edges(panel[panel.target], rows, predictors, task.sample)
 
 
 def _fills_jointly(model: Model) -> bool:

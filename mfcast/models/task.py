@@ -65,7 +65,8 @@ class Task:
         lags, designs = settings.part(LagSettings), self.workspace.designs
         key = (type(lags), repr(lags), fewest_rows)
         if key not in designs:
-            designs[key] = build_design(self.panel, self.sample, lags, fewest_rows)
+            is_held = self.workspace.tuned_on is not None
+            designs[key] = build_design(self.panel, self.sample, lags, fewest_rows, is_held)
         return designs[key]
 
     def nonempty_design(self, settings: Settings, fewest_rows: int) -> Design:

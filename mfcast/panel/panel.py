@@ -60,9 +60,9 @@ class Panel(Mapping[str, Series]):
         return self._cuts[name]
 
     def _cut(self, series: SeriesReleases, hidden_from: int | None) -> Series:
-        cut = series.adjusted_as_of(self.day, before=hidden_from)
-        is_bridged = hidden_from is not None and loses_values_to_holes(series.info)
-        return series.transformed(bridged(cut) if is_bridged else cut)
+        if hidden_from is None or not loses_values_to_holes(series.info):
+            return series.as_of(self.day, hidden_from)
+        return series.transformed(bridged(series.adjusted_as_of(self.day, hidden_from)))
 
     def levels(self, name: str) -> Series:
         """A series as it is stored, before the period being forecast."""

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -356,7 +356,10 @@ def calendar_for(frequency: Frequency, days: Ints, first_month: int = 1) -> Cale
     if frequency is Frequency.WEEKLY:
         usual_weekday = int(np.bincount(weekday(days)).argmax())
         return YearWeekCalendar.ending_on(days) or WeekCalendar(usual_weekday)
-    return MonthCalendar(frequency, first_month)
+    return _month_calendar(frequency, first_month)
+
+
+_month_calendar = cache(MonthCalendar)  # series that share one object are grouped faster
 
 
 def same_distance(calendar: Calendar, period: int, day: int, others: IntOrInts) -> IntOrInts:

@@ -9,6 +9,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
+from mfcast.errors import DataError
 from mfcast.panel.latest import LatestResults
 from mfcast.panel.periods import Calendar, DayCalendar, MonthCalendar, today
 from mfcast.panel.seasonal import seasonally_adjusted
@@ -88,7 +89,12 @@ class SeriesReleases:
 
     def rows_by(self, day: int) -> int:
         """How many rows are out by a day. Two days with the same number have the same values."""
-        return int(np.count_nonzero(self.published <= day))
+        return int(self._days_in_order.searchsorted(day, "right"))
+
+    @cached_property
+    def _days_in_order(self) -> Ints:
+        is_in_order = (self.published[1:] >= self.published[:-1]).all()
+        return self.published if is_in_order else np.sort(self.published)
 
     def levels_as_of(self, day: int, before: int | None = None) -> Series:
         """The stored values as they stood at the end of a day.
@@ -129,7 +135,27 @@ class SeriesReleases:
 
     def as_of(self, day: int, before: int | None = None) -> Series:
         """Cut first, then adjust and transform, so that growth never spans two vintages."""
+        if before is None and self._whole and (rows := self.rows_by(day)):
+            known = self._whole.before(self.periods.item(rows - 1) + 1)
+            if not known.is_empty:
+                return known
         return self.transformed(self.adjusted_as_of(day, before))
+
+    @cached_property
+    def _whole(self) -> Series | None:
+        """The transformed series, if what was known on any day is simply a beginning of it.
+
+        That holds if values come in order, are never revised, and are transformed from earlier
+        ones alone.
+        """
+        only_grows = self._days_in_order is self.published and (np.diff(self.periods) > 0).all()
+        looks_ahead = self.info.adjust != "none" or self.info.stored_as is StoredAs.YEAR_TO_DATE
+        if not only_grows or looks_ahead or isinstance(self.calendar, DayCalendar):
+            return None
+        try:
+            return self.transformed(self.levels_as_of(END_OF_TIME))
+        except DataError:  # the value at fault may be later than every origin
+            return None
 
     def transformed(self, cut: Series) -> Series:
         """The series' transform of a cut of its adjusted values."""

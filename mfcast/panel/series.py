@@ -1,7 +1,10 @@
 """One series as it was known on one day."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -88,6 +91,13 @@ class Series:
         return self.values.size == 0
 
     @property
+    def is_dummy(self) -> bool:
+        values = self.values
+        return bool(
+            values.size and values.item(-1) in (0, 1) and ((values == 0) | (values == 1)).all()
+        )
+
+    @property
     def last(self) -> int:
         """The newest known period."""
         return self.first + self.values.size - 1
@@ -103,6 +113,8 @@ class Series:
 
     def before(self, period: int) -> "Series":
         kept = self.values[: max(period - self.first, 0)]
+        if kept.size and not math.isnan(kept.item(-1)):  # there is nothing to trim
+            return Series(self.info, self.calendar, self.first, kept)
         return Series.trimmed(self.info, self.calendar, self.first, kept)
 
     def interpolated(self) -> "Series":
@@ -134,7 +146,18 @@ def values_between(series: Sequence[Series], first: int, last: int) -> Floats:
     """A row for each series, and a column for each period from `first` to `last`, or NaN."""
     rows = np.full((len(series), max(last - first + 1, 0)), np.nan)
     for row, one in zip(rows, series, strict=True):
-        start, stop = max(one.first, first), min(one.first + one.values.size, last + 1)
-        if start < stop:
-            row[start - first : stop - first] = one.values[start - one.first : stop - one.first]
+        offset = one.first - first
+        if offset >= 0:
+            values = one.values[: max(row.size - offset, 0)]
+            row[offset : offset + values.size] = values
+        else:
+            values = one.values[-offset : row.size - offset]
+            row[: values.size] = values
     return rows
+
+
+def by_calendar(series: Iterable[Series]) -> dict[Calendar, list[Series]]:
+    groups: dict[Calendar, list[Series]] = {}
+    for calendar, neighbours in groupby(series, attrgetter("calendar")):
+        groups.setdefault(calendar, []).extend(neighbours)
+    return groups

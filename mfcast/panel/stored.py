@@ -9,6 +9,7 @@ from mfcast.panel.periods import MonthCalendar
 from mfcast.panel.transforms import Transform, moving_sum
 
 GROWTH_RATES = (Transform.PCT, Transform.PCT_ANNUALIZED, Transform.YOY, Transform.LOG_DIFF)
+_RATES: dict[str, Transform] = {one.value: one for one in GROWTH_RATES}
 
 
 class StoredAs(StrEnum):
@@ -21,7 +22,7 @@ class StoredAs(StrEnum):
     @property
     def rate(self) -> Transform | None:
         """The transform that the publisher has already applied, if the values are growth rates."""
-        return None if self in (StoredAs.LEVEL, StoredAs.YEAR_TO_DATE) else Transform(self.value)
+        return _RATES.get(self)
 
     def allows(self, transform: Transform) -> bool:
         """A rate may be kept or differenced. Growth on the period also gives the other rates."""

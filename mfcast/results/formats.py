@@ -7,17 +7,22 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from mfcast.arrays import Ints
 from mfcast.columns import TABLES
 from mfcast.columns.forecasts import COEFFICIENTS
 
 # What a spreadsheet would run. A horizon such as -25d is left alone: it can run nothing.
 _FORMULA = re.compile(r"\s*[=+@]|[\t\r]|\s*-(?!\d+[dwmqp]$)")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE, _LONG_RUN = 50_000, 10
 # Before pandas 3.1, the last digit of a number is read exactly only on request.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+# A column's texts, and for each row the position of its own.
+_Coded = tuple[Ints, NDArray[np.object_]]
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -30,20 +35,37 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     file = io.BytesIO()
     file.write(",".join(map(_cell, table.columns)).encode() + b"\n")
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        columns = [_cells(one) for _, one in table.iloc[start : start + _ROWS_AT_ONCE].items()]
+        columns = [_coded(one) for _, one in table.iloc[start : start + _ROWS_AT_ONCE].items()]
+        cells = [texts[codes].tolist() for codes, texts in _with_keys_joined(columns)]
         # A blank line would be no row at all.
-        lines = [line or '""' for line in map(",".join, zip(*columns, strict=True))]
-        file.write("\n".join(lines).encode() + b"\n")
+        lines = [line or '""' for line in map(",".join, zip(*cells, strict=True))]
+        file.write("\n".join([*lines, ""]).encode())
     return file.getvalue()
 
 
-def _cells(column: pd.Series) -> list[str]:
+def _coded(column: pd.Series) -> _Coded:
     if column.dtype == object:  # 1, 1.0 and True would be taken for one value
         known = column.notna().tolist()
-        return [_cell(value) if ok else "" for value, ok in zip(column, known, strict=True)]
+        cells = [_cell(value) if ok else "" for value, ok in zip(column, known, strict=True)]
+        return np.arange(len(cells)), np.array(cells, dtype=object)
     codes, values = pd.factorize(column)
     texts = map(repr if column.dtype == float else _cell, values.tolist())
-    return np.array([*texts, ""], dtype=object)[codes].tolist()
+    return codes, np.array([*texts, ""], dtype=object)
+
+
+def _with_keys_joined(columns: list[_Coded]) -> list[_Coded]:
+    """The first columns as one, for as long as they stay the same over long runs of rows."""
+    changes, n_keys = np.zeros(1, dtype=bool), 0
+    for codes, _ in columns:
+        with_this = changes | (np.diff(codes, prepend=-2) != 0)
+        if with_this.mean() > 1 / _LONG_RUN:
+            break
+        changes, n_keys = with_this, n_keys + 1
+    if n_keys < 2:
+        return columns
+    keys = zip(*(texts[codes[changes]] for codes, texts in columns[:n_keys]), strict=True)
+    joined = np.array(list(map(",".join, keys)), dtype=object)
+    return [(changes.cumsum() - 1, joined), *columns[n_keys:]]
 
 
 def _cell(value: object) -> str:

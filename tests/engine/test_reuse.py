@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mfcast
-from mfcast.design.distances import centre_and_spread, is_persistent, measure
+from mfcast.design.distances import centre_and_spread, measure
 from mfcast.models.factors.estimate import FactorEstimate
 from mfcast.models.regressions.tuning import Tuning
 from mfcast.panel.panel import Panel
@@ -65,11 +65,13 @@ def test_series_measured_together_agree_with_each_measured_alone():
 
     measured = measure(task.panel, task.sample, task.panel.period - 100, list(shapes))
 
-    assert [one.series.name for one in measured] == list(shapes)
+    assert [one.name for one in measured] == list(shapes)
     for one in measured:
-        assert (one.centre, one.spread) == centre_and_spread(one.series.at(one.usual))
-        assert one.is_persistent == is_persistent(one.series, one.usual)
-        sizes = np.nan_to_num(np.abs(one.series.values - one.centre) / one.spread)
+        assert (one.centre, one.spread) == centre_and_spread(one.at(one.usual))
+        of_changes = centre_and_spread(one.at(one.usual) - one.at(one.usual - 1))[1]
+        assert one.is_persistent == (of_changes < 0.6 * one.spread < np.inf)
+        sizes = np.nan_to_num(np.abs(one.values - one.centre) / one.spread)
         np.testing.assert_array_equal(one.sizes, sizes)
-        assert one.window_peak == sizes[one.window].max(initial=0)
+        assert one.far_out == np.flatnonzero(sizes > 8).tolist()
+        assert one.spikes == one.periods[sizes > 8].tolist()
         assert one.recent_peak == sizes[one.recent].max(initial=0)

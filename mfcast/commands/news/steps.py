@@ -46,7 +46,7 @@ def replays_of(
     light, made = for_point_forecasts(run.inputs), dict[int, RunInputs]()
 
     def inputs_of(releases: Releases) -> RunInputs:
-        return made.setdefault(id(releases), replace(light, releases=releases))
+        return made.setdefault(id(releases), replace(light, releases=releases, keeps_filled=True))
 
     legs: dict[tuple[int, int], _Leg] = {}
     calendar = read_release_days(run.config.data, run.config.folder)

@@ -56,7 +56,9 @@ class OwnExpectations:
         self, model: str, before: Origin, after: Origin, key: SeriesPeriod
     ) -> float | None:
         if (row := self._made.get((model, before))) and row.filled:
-            return next((value for *at, value in row.filled if tuple(at) == key), None)
+            own = {period: value for name, period, value in row.filled if name == key[0]}
+            if not own or key[1] in own:
+                return own.get(key[1])
         try:
             task, _ = self._fitter(before, after).task(model)
             return expected_value(self._inputs.models[model], task, key)

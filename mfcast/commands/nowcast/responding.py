@@ -7,9 +7,9 @@ import pandas as pd
 from mfcast.commands.nowcast.assumptions import AssumedSeries
 from mfcast.commands.outlook.outlook import Outlook
 from mfcast.commands.run import Run
+from mfcast.design.clipping import CLIPPED
 from mfcast.design.lagged.robust import LONE_MOVE_LIMIT
 from mfcast.design.lagged.settings import LagSettings
-from mfcast.design.outliers import CLIPPED
 from mfcast.errors import listing
 from mfcast.models.expecting import expecting_model
 from mfcast.notices import Notice

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from mfcast.commands.nowcast.moves import for_point_forecasts
 from mfcast.commands.run import Run
-from mfcast.design.outliers import CLIPPED
+from mfcast.design.clipping import CLIPPED
 from mfcast.engine.inputs import Origin
 from mfcast.notices import Notice
 

@@ -4,14 +4,18 @@ In logs a fall and its rebound cancel. Growth on the year becomes growth on the 
 model does not have to learn base effects. Every step can be undone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.design.lagged.robust import known_mean, winsorised_moments
+from mfcast.design.lagged.robust import bounded, standard_scores, winsorised_moments
+from mfcast.design.lagged.seasons import FEWEST_YEARS, seasonal_patterns
 from mfcast.design.sample import Sample
+from mfcast.panel.latest import latest_of_each
 from mfcast.panel.periods import Calendar, MonthCalendar
 from mfcast.panel.series import Series, values_between
 from mfcast.panel.transforms import Transform
@@ -20,11 +24,17 @@ _PERCENTAGES = (Transform.PCT, Transform.PCT_ANNUALIZED, Transform.YOY)
 LEVELS = (Transform.LEVEL, Transform.LOG, Transform.YOY)
 _DEEPEST_FALL = -99.0  # percent; a series that falls further changes sign, and has no logarithm
 _PERSISTENT = 0.8  # the variance of changes over that of values, at an autocorrelation of 0.6
-_SEASONAL_MEMORIES = (1.0, 0.7)  # a year's weight relative to its neighbour's: fixed, and moving
-_CLEARLY_SEASONAL = 0.93  # the share of the variance that a pattern may leave
-_FEWEST_YEARS = 4
 _BASE_EFFECT = -0.25  # an autocorrelation, halfway to that of growth which is white noise
 _LEAST_COVERED = 0.4  # of a period, by the weeks or days that stand for all of it
+
+
+class Moments(NamedTuple):
+    """Of each series' growth, and of its level. A level that is not persistent has no finite sd."""
+
+    centre: Floats
+    spread: Floats
+    level_centre: Floats
+    level_spread: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,31 +62,17 @@ class AdditiveGrid:
     in_logs: Bools
     yearly: Bools
     persistent: Bools
+    moments: Moments
 
     @classmethod
     def of(cls, series: Sequence[Series], first: int, last: int, sample: Sample) -> "AdditiveGrid":
-        calendar, periods = series[0].calendar, np.arange(first, last + 1)
-        per_year = calendar.per_year if isinstance(calendar, MonthCalendar) else 1
-        values = values_between([one.interpolated() for one in series], first, last).T.copy()
-        forms = [one.info.modelled_as for one in series]
-        in_logs = np.array([form in _PERCENTAGES for form in forms])
-        in_logs &= ~(values <= _DEEPEST_FALL).any(axis=0)
-        values[:, in_logs] = 100 * np.log1p(values[:, in_logs] / 100)
-        yearly = np.array([form is Transform.YOY and per_year > 1 for form in forms])
-        yearly &= (~np.isnan(values)).sum(axis=0) >= _FEWEST_YEARS * per_year
-        yearly[yearly] = _has_base_effects(values[:, yearly], per_year)
-        for column in np.flatnonzero(yearly):
-            values[:, column] = _on_the_period(values[:, column], per_year)
-        persistent = np.array([form in LEVELS for form in forms]) & ~yearly
-        excluded = sample.excluded(calendar, periods)
-        usable = np.where(excluded[:, None], np.nan, values)
-        levels = usable[:, persistent]
-        steps, spreads = (winsorised_moments(one)[1] for one in (changes(levels), levels))
-        persistent[persistent] = steps**2 < _PERSISTENT * spreads**2
-        seasonal = _seasonal(np.where(persistent, changes(usable), usable), first, per_year)
-        seasonal[:, persistent] = seasonal[:, persistent].cumsum(axis=0)
+        excluded = sample.excluded(series[0].calendar, np.arange(first, last + 1))
+        compute = partial(_columns, first, excluded)
+        columns = latest_of_each(series, "additive", (first, excluded.tobytes()), compute)
+        values, seasonal, forms, numbers = map(np.array, zip(*columns, strict=True))
+        (in_logs, yearly, persistent), moments = forms.T, Moments(*numbers.T)
         return cls(
-            series, first, values - seasonal, seasonal, excluded, in_logs, yearly, persistent
+            series, first, values.T, seasonal.T, excluded, in_logs, yearly, persistent, moments
         )
 
     @property
@@ -86,11 +82,11 @@ class AdditiveGrid:
     @property
     def usable(self) -> Floats:
         """The values without the excluded periods."""
-        return np.where(self.excluded[:, None], np.nan, self.values)
+        return _without(self.excluded, self.values)
 
     def growth(self, values: Floats) -> Floats:
         """With changes in place of persistent levels."""
-        return np.where(self.persistent, changes(values), values)
+        return growth_of(values, self.persistent)
 
     def over_the_year(self, values: Floats) -> Floats:
         """With the `yearly` columns summed over a year. Periods are the last axis but one."""
@@ -104,19 +100,69 @@ class AdditiveGrid:
 
     def from_logs(self, values: Floats) -> Floats:
         """Percentages again. Series are the last axis."""
+        if not self.in_logs.any():
+            return values
         values = values.copy()
         values[..., self.in_logs] = 100 * np.expm1(values[..., self.in_logs] / 100)
         return values
 
 
+def _columns(
+    first: int, excluded: Bools, series: list[Series]
+) -> Iterator[tuple[Floats, Floats, Bools, Floats]]:
+    """Each series' values, its seasonal pattern, its three forms and its Moments."""
+    calendar, last = series[0].calendar, first + excluded.size - 1
+    per_year = calendar.per_year if isinstance(calendar, MonthCalendar) else 1
+    values = values_between([one.interpolated() for one in series], first, last).T
+    forms = [one.info.modelled_as for one in series]
+    in_logs = np.array([form in _PERCENTAGES for form in forms])
+    if in_logs.any():
+        in_logs &= ~(values <= _DEEPEST_FALL).any(axis=0)
+        values[:, in_logs] = 100 * np.log1p(values[:, in_logs] / 100)
+    yearly = np.array([form is Transform.YOY and per_year > 1 for form in forms])
+    if yearly.any():
+        yearly &= (~np.isnan(values)).sum(axis=0) >= FEWEST_YEARS * per_year
+        yearly[yearly] = _has_base_effects(values[:, yearly], per_year)
+        for column in np.flatnonzero(yearly):
+            values[:, column] = _on_the_period(values[:, column], per_year)
+    persistent = np.array([form in LEVELS for form in forms]) & ~yearly
+    usable = _without(excluded, values)
+    if persistent.any():
+        levels = usable[:, persistent]
+        steps, spreads = winsorised_moments(np.hstack((changes(levels), levels)))[1].reshape(2, -1)
+        persistent[persistent] = steps**2 < _PERSISTENT * spreads**2
+    seasonal = seasonal_patterns(growth_of(usable, persistent).T, first, per_year).T
+    if seasonal.any():
+        seasonal[:, persistent] = seasonal[:, persistent].cumsum(axis=0)
+        values, usable = values - seasonal, usable - seasonal
+    moments = np.zeros((4, len(series)))
+    moments[:2], moments[3] = winsorised_moments(growth_of(usable, persistent)), np.inf
+    if persistent.any():
+        moments[2:, persistent] = winsorised_moments(usable[:, persistent])
+    flags = np.array((in_logs, yearly, persistent))
+    return zip(values.T, seasonal.T, flags.T, moments.T, strict=True)
+
+
+def _without(excluded: Bools, values: Floats) -> Floats:
+    return np.where(excluded[:, None], np.nan, values) if excluded.any() else values
+
+
 def changes(values: Floats) -> Floats:
-    return np.diff(values, axis=0, prepend=np.nan)
+    steps = np.empty_like(values)
+    steps[:1] = np.nan
+    np.subtract(values[1:], values[:-1], out=steps[1:])
+    return steps
 
 
-def rows_at(values: Floats, rows: Ints) -> Floats:
-    """Of shape (*rows.shape, series); NaN for a row before the first."""
+def growth_of(values: Floats, persistent: Bools) -> Floats:
+    """With changes in place of the `persistent` columns."""
+    return np.where(persistent, changes(values), values) if persistent.any() else values
+
+
+def rows_at(values: Floats, rows: Ints, before_start: float = np.nan) -> Floats:
+    """Of shape (*rows.shape, series)."""
     taken = values.take(rows, axis=0, mode="clip")
-    taken[rows < 0] = np.nan
+    taken[rows < 0] = before_start
     return taken
 
 
@@ -125,6 +171,10 @@ def averaged(series: Series, calendar: Calendar) -> Series:
 
     The newest period counts once 40% of it has passed. For the rest of it, growth is zero.
     """
+    return series.latest.get("averaged", calendar, lambda: _averaged(series, calendar))
+
+
+def _averaged(series: Series, calendar: Calendar) -> Series:
     ends = series.calendar.end
     first, last = (int(calendar.containing(ends(p))) for p in (series.first, series.last))
     opened, closed = calendar.end(last - 1), calendar.end(last)
@@ -143,11 +193,9 @@ def averaged(series: Series, calendar: Calendar) -> Series:
 
 def _has_base_effects(yearly: Floats, per_year: int) -> Bools:
     """Whether a change tends to reverse a year later, as it drops out of the comparison."""
-    steps = changes(yearly)
-    centre, spread = winsorised_moments(steps)
-    scores = np.nan_to_num((steps - centre) / spread).clip(-3, 3)
-    reversal = (scores[per_year:] * scores[:-per_year]).sum(axis=0)
-    return reversal < _BASE_EFFECT * (scores**2).sum(axis=0)
+    scores = np.ascontiguousarray(bounded(standard_scores(changes(yearly)), 3.0).T)
+    reversal = (scores[:, per_year:] * scores[:, :-per_year]).sum(axis=1)
+    return reversal < _BASE_EFFECT * (scores**2).sum(axis=1)
 
 
 def _on_the_period(yearly: Floats, per_year: int) -> Floats:
@@ -158,29 +206,3 @@ def _on_the_period(yearly: Floats, per_year: int) -> Floats:
     growth = yearly.copy()
     growth[known] = yearly[known[0]] / per_year + by_year.ravel()[: steps.size]
     return growth
-
-
-def _seasonal(growth: Floats, first: int, per_year: int) -> Floats:
-    """Each year's pattern, from the other years; zero unless that clearly predicts the year."""
-    length, n = growth.shape
-    if per_year == 1 or length < _FEWEST_YEARS * per_year:
-        return np.zeros((length, n))
-    before, after = first % per_year, -(first + length) % per_year
-    table = np.pad(growth - known_mean(growth), ((before, after), (0, 0)), constant_values=np.nan)
-    table = table.reshape(-1, per_year, n)
-    usual = known_mean(table)
-    limit = 4 * known_mean(np.abs(table - usual).reshape(-1, n))  # about three sds
-    known = ~np.isnan(table)
-    table = np.where(known, table.clip(usual - limit, usual + limit), 0.0)
-    table -= known * (table.sum(axis=(0, 1)) / known.sum(axis=(0, 1)).clip(1))
-    best, least = np.zeros(table.shape), (table**2).sum(axis=(0, 1))
-    least[known.sum(axis=0).min(axis=0) < _FEWEST_YEARS] = 0.0
-    apart = np.abs(np.subtract.outer(*2 * [np.arange(len(table))]))
-    for memory in _SEASONAL_MEMORIES:
-        weights = memory**apart * (apart > 0)
-        pattern = np.tensordot(weights, table, 1) / np.tensordot(weights, known, 1).clip(1e-300)
-        pattern -= pattern.mean(axis=1, keepdims=True)
-        errors = (known * (table - pattern) ** 2).sum(axis=(0, 1))
-        better = errors < _CLEARLY_SEASONAL * least
-        best[..., better], least[better] = pattern[..., better], errors[better]
-    return best.reshape(-1, n)[before : before + length]

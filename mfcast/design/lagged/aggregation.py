@@ -1,5 +1,6 @@
 """The weights that add a fast series up to the target's period, given how both are measured."""
 
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -29,17 +30,23 @@ def aggregation_weights(series: Series, target: Series) -> list[Floats]:
     For months in quarters: growth on the quarter is 1, 2, 3, 2, 1 times monthly growth, while a
     quarter's level or its growth on the year is the mean of its three months'.
     """
-    width, ours, theirs = (
-        series.frequency.per(target.frequency),
-        span_of(target.info),
-        span_of(series.info),
-    )
+    width, per_year = series.frequency.per(target.frequency), series.frequency.per_year
+    return _candidates(width, per_year, span_of(target.info), span_of(series.info))
+
+
+def is_chosen_together(target: Series) -> bool:
+    """Whether `best_weights` may have a choice, which it makes for several series at once."""
+    return span_of(target.info) == "unknown"
+
+
+@cache
+def _candidates(width: int, per_year: int, ours: Span, theirs: Span) -> list[Floats]:
     mean = np.ones(width)
     triangle = np.convolve(mean, mean)
     if width == 1 or ours == "period" or (theirs == "period" and ours != "year"):
         candidates = [triangle]
     elif theirs == "period":
-        candidates = [np.convolve(mean, np.ones(series.frequency.per_year))]
+        candidates = [np.convolve(mean, np.ones(per_year))]
     else:
         candidates = [triangle, np.pad(mean, (0, width - 1))] if ours == "unknown" else [mean]
     return [weights[:, None] for weights in candidates]

@@ -8,17 +8,29 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.design.lagged.aggregation import aggregation_weights, best_weights, span_of
+from mfcast.design.lagged.aggregation import (
+    aggregation_weights,
+    best_weights,
+    is_chosen_together,
+    span_of,
+)
 from mfcast.design.lagged.batch import SeriesBatch
-from mfcast.design.lagged.edge import Autoregressions, bridged_lags, closing_periods, newest_usable
+from mfcast.design.lagged.edge import (
+    Autoregressions,
+    bridged_lags,
+    closing_periods,
+    lags_as_seen,
+    newest_usable,
+)
 from mfcast.design.lagged.joint_edge import JointEdge, joint_edges
-from mfcast.design.lagged.settings import LagSettings
+from mfcast.design.lagged.settings import LagSettings, Predictors
 from mfcast.design.sample import Sample
+from mfcast.panel.latest import latest_of_each
 from mfcast.panel.periods import Calendar, Frequency
-from mfcast.panel.series import Series, SeriesInfo
+from mfcast.panel.series import Series, SeriesInfo, by_calendar
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Block:
     """One series in a design: its columns are its lags times `weights` (lags, columns)."""
 
@@ -30,7 +42,7 @@ class Block:
 class SeriesLags(NamedTuple):
     """One series' columns in a design, with the period being forecast as the last row.
 
-    `known` and `seen` are the two versions that `bridged_lags` describes. `complete` marks the rows
+    `known` comes from `bridged_lags`, and `seen` from `lags_as_seen`. `complete` marks the rows
     that have all their lags. Rows from `n_reached` on contain forecasts of the series.
     """
 
@@ -42,9 +54,20 @@ class SeriesLags(NamedTuple):
 
 
 class Aligner:
-    """Builds the lag columns of the target and of its predictors, for fixed target periods."""
+    """Builds the lag columns of the target and of its predictors, for fixed target periods.
 
-    def __init__(self, target: Series, rows: Ints, sample: Sample, settings: LagSettings) -> None:
+    Without `with_seen`, a joint edge is filled for the last row alone, and `seen` is of no use.
+    """
+
+    def __init__(
+        self,
+        target: Series,
+        rows: Ints,
+        sample: Sample,
+        settings: LagSettings,
+        with_seen: bool = True,
+    ) -> None:
+        self._with_seen = with_seen
         self._series, self._target = target, target.calendar
         self._rows, self._sample, self._settings = rows, sample, settings
         self.edges: list[JointEdge] = []
@@ -65,30 +88,45 @@ class Aligner:
         return SeriesLags(block, columns, columns, _complete(lags), self._rows.size)
 
     def predictors(self, predictors: Sequence[Series]) -> list[SeriesLags]:
-        """Each predictor's columns. Those that share calendar, edge and settings form a batch."""
-        if self._settings.ragged_edge == "joint":
-            self.edges = joint_edges(self._series, self._rows, predictors, self._sample)
-        apart = {key for _, given in self._settings if isinstance(given, dict) for key in given}
-        batches: dict[Hashable, list[Series]] = {}
-        for one in predictors:
-            own = (
-                one.name in apart and one.name,
-                self._settings.aggregates(one) and span_of(one.info),
-            )
-            key = (one.calendar, one.is_empty, one.last, own, self._edge_of(one))
-            batches.setdefault(key, []).append(one)
-        aligned = {c.block.info.name: c for some in batches.values() for c in self._columns(some)}
-        return [aligned[one.name] for one in predictors]
+        """Each predictor's columns. Where they depend on that series alone, they are kept."""
+        target, settings = self._series, self._settings
+        if settings.ragged_edge == "joint":
+            self.edges = joint_edges(target, self._rows, predictors, self._sample)
+        if self.edges or (is_chosen_together(target) and any(map(settings.aggregates, predictors))):
+            return self._aligned(predictors)
+        how = [pair for pair in settings if pair[0] not in Predictors.model_fields]
+        frame = (self._rows.tobytes(), self._sample.exclude, target.calendar, span_of(target.info))
+        return latest_of_each(predictors, f"{type(settings)} {how}", frame, self._aligned)
 
-    def _columns(self, members: list[Series]) -> Iterator[SeriesLags]:
+    def _aligned(self, predictors: Sequence[Series]) -> list[SeriesLags]:
+        """Series that share calendar, edge and settings form a batch."""
+        apart = {key for _, given in self._settings if isinstance(given, dict) for key in given}
+        aligned: dict[Series, SeriesLags] = {}
+        for calendar, members in by_calendar(predictors).items():
+            edge = next((one for one in self.edges if one.grid.calendar == calendar), None)
+            joined = edge.columns if edge else ()
+            shared = next((one for one in members if one.info.name not in apart), members[0])
+            by_span = span_of(self._series.info) != "period" and self._settings.aggregates(shared)
+            batches: dict[Hashable, list[Series]] = {}
+            for one in members:
+                name = one.info.name
+                own = name if name in apart else by_span and span_of(one.info)
+                batches.setdefault((name in joined, one.is_empty, one.last, own), []).append(one)
+            for some in batches.values():
+                columns = self._columns(some, edge if some[0].name in joined else None)
+                aligned.update(zip(some, columns, strict=True))
+        return [aligned[one] for one in predictors]
+
+    def _columns(self, members: list[Series], edge: JointEdge | None) -> Iterator[SeriesLags]:
+        """Without an `edge`, each series is left to its own autoregression, as a weekly one is."""
         first = members[0]
         weights = self._settings.weights(first.name, first.frequency, self._target.frequency)
         candidates = [weights]
         if self._settings.aggregates(first):
             candidates = aggregation_weights(first, self._series)
-        known, seen = self._lags(members, len(candidates[0]))
+        known, seen = self._lags(members, len(candidates[0]), edge)
         weights = best_weights(candidates, known[:, :-1], self._series.at(self._rows[:-1]))
-        blocks = (Block(one.info, one.frequency, weights) for one in members)
+        blocks = map(Block, [one.info for one in members], repeat(first.frequency), repeat(weights))
         columns = known @ weights
         seen_columns = columns if seen is known else seen @ weights
         reached = self._rows.size
@@ -97,7 +135,9 @@ class Aligner:
             reached = int(np.count_nonzero(closing <= first.last))
         return map(SeriesLags, blocks, columns, seen_columns, _complete(known), repeat(reached))
 
-    def _lags(self, members: list[Series], count: int) -> tuple[Floats, Floats]:
+    def _lags(
+        self, members: list[Series], count: int, edge: JointEdge | None
+    ) -> tuple[Floats, Floats]:
         """As known now and as seen at the time, each of shape (series, rows, lags)."""
         calendar, order = members[0].calendar, self._settings.edge_order
         if members[0].is_empty:
@@ -110,20 +150,23 @@ class Aligner:
         else:
             newest = closing_periods(calendar, self._target, self._rows)
             steps = int((newest - usable).max())
+            # Trained on its true values, an unpublished component of GDP would get the weight that
+            # it has in the accounts, which its mere extrapolation does not deserve.
+            is_slow = calendar.frequency.per_year <= self._target.frequency.per_year
             if steps <= 0:
                 paths = np.empty((len(members), usable.size, 0))
-            elif (edge := self._edge_of(members[0])) and np.ptp(newest - usable) == 0:
-                paths = self._joint_paths(edge, members, newest)[..., -steps:]
+            elif edge and (newest - usable == steps).all():
+                ends = newest if self._with_seen or is_slow else newest[-1:]
+                paths = self._joint_paths(edge, members, ends)[..., -steps:]
             else:
                 periods = np.arange(newest[0] - count + 1, usable[-1] + 1)
                 excluded = self._sample.excluded(calendar, periods)
                 model = Autoregressions.fit(batch, periods, excluded, order)
                 paths = model.paths(batch, usable, steps)
-            known, seen = bridged_lags(batch, paths, newest, usable, count)
-            if calendar.frequency.per_year <= self._target.frequency.per_year:
-                # Trained on its true values, an unpublished component of GDP would get the weight
-                # that it has in the accounts, which its mere extrapolation does not deserve.
-                known = seen
+            known = seen = bridged_lags(batch, paths, newest, usable, count)
+            if steps > 0 and paths.shape[1] == usable.size:
+                seen = lags_as_seen(known, paths, newest, usable)
+            known = seen if is_slow else known
         if self._sample.exclude:
             periods = newest[:-1, None] - np.arange(count)
             excluded = self._sample.excluded(calendar, periods)
@@ -132,15 +175,15 @@ class Aligner:
                 known[:, :-1][:, excluded] = seen[:, :-1][:, excluded] = stand_ins
         return known, seen
 
-    def _edge_of(self, series: Series) -> JointEdge | None:
-        """None for a series that is left to its own autoregression, such as a weekly one."""
-        own = (edge for edge in self.edges if edge.grid.calendar == series.calendar)
-        return next((edge for edge in own if series.name in edge.columns), None)
-
     def _joint_paths(self, edge: JointEdge, members: list[Series], ends: Ints) -> Floats:
+        """Of shape (series, ends, steps). The last path is the edge as it is filled now."""
+        columns = [edge.columns[one.info.name] for one in members]
+        if len(ends) == 1:
+            return edge.filled.T[columns, None]
         if edge not in self._paths:
             self._paths[edge] = edge.paths(ends)
-        return self._paths[edge][[edge.columns[one.name] for one in members]]
+            self._paths[edge][:, -1] = edge.filled.T
+        return self._paths[edge][columns]
 
     def _stand_ins(
         self, batch: SeriesBatch, calendar: Calendar, wanted: Ints, usable: Ints
@@ -158,7 +201,7 @@ class Aligner:
         counts = np.count_nonzero(~np.isnan(values), axis=1, keepdims=True)
         means = np.nansum(values, axis=1, keepdims=True) / np.where(counts, counts, np.nan)
         deviations = np.nan_to_num(values - means)
-        products = (deviations[:, 1:] * deviations[:, :-1]) @ (np.diff(usable) == 1)
+        products = (deviations[:, 1:] * deviations[:, :-1] * (np.diff(usable) == 1)).sum(axis=1)
         rho = (products / np.maximum((deviations**2).sum(axis=1), 1e-300)).clip(0, 1)
         return means + rho[:, None] ** (following - wanted) * np.nan_to_num(
             batch.at(following) - means

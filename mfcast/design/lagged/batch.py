@@ -1,7 +1,7 @@
 """Series with the same calendar and last period, in one array so that they are aligned at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,7 +25,9 @@ class SeriesBatch:
         length = max(members[0].last - since + 1, 1)
         values = np.full((len(members), length), np.nan)
         for row, series in zip(values, members, strict=True):
-            row[-series.values.size :] = series.interpolated().values[-length:]
+            row[-series.values.size :] = series.values[-length:]
+        for at in np.flatnonzero(np.isnan(values).any(axis=1)).tolist():
+            values[at, -members[at].values.size :] = members[at].interpolated().values[-length:]
         return cls(members[0].last - length + 1, values)
 
     @property
@@ -34,8 +36,8 @@ class SeriesBatch:
 
     def at(self, periods: Ints) -> Floats:
         """Of shape (series, *periods.shape); NaN where unknown."""
-        unknown = np.full((len(self.values), 1), np.nan)
-        padded = np.hstack((unknown, self.values, unknown))
+        padded = np.empty((len(self.values), self.values.shape[1] + 2))
+        padded[:, 0], padded[:, 1:-1], padded[:, -1] = np.nan, self.values, np.nan
         return padded.take(periods - (self.first - 1), axis=1, mode="clip")
 
     def at_or_first(self, periods: Ints) -> Floats:
@@ -47,4 +49,4 @@ class SeriesBatch:
         return values.take(periods - self.first, axis=1, mode="clip")
 
     def extended(self, later: Floats) -> "SeriesBatch":
-        return replace(self, values=np.hstack((self.values, later)))
+        return SeriesBatch(self.first, np.concatenate((self.values, later), axis=1))

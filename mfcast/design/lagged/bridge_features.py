@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from itertools import accumulate, compress, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.additive import LEVELS, averaged, rows_at
@@ -17,26 +20,58 @@ from mfcast.panel.transforms import Transform
 _FEWEST_ROWS = 12
 
 
-class Feature(NamedTuple):
-    """A weighted sum of a series' lags, newest first. `width` of them make a target period.
+class FeatureSet(NamedTuple):
+    """The same weighted sum of lags, newest first, of several series.
 
-    Features of one `group` share a prior variance.
+    `width` lags make a target period. Features of one `form` and category share a prior variance.
     """
 
-    series: str
-    group: tuple[str, str]
+    form: str
+    series: list[str]
+    categories: list[str]
     weights: Floats
     width: int
+
+    def only(self, kept: list[bool]) -> "FeatureSet":
+        series, categories = (list(compress(one, kept)) for one in (self.series, self.categories))
+        return self._replace(series=series, categories=categories)
 
 
 @dataclass(frozen=True, eq=False)
 class BridgeDesign:
     """`scores` (periods, features) are standardised with `spread`; NaN before a series starts."""
 
-    features: list[Feature]
+    sets: list[FeatureSet]
     scores: Floats
     spread: Floats
     is_event: Bools
+
+    @cached_property
+    def series(self) -> list[str]:
+        """The series of each feature."""
+        return [name for one in self.sets for name in one.series]
+
+    @property
+    def groups(self) -> Ints:
+        numbers: dict[tuple[str, str], int] = {}
+        keys = [(one.form, category) for one in self.sets for category in one.categories]
+        return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
+
+    def by_lag(self, slopes: Floats) -> dict[str, Floats]:
+        """From slopes (periods, features) to those on each series' values; both newest first."""
+        by_series: dict[str, Floats] = {}
+        for one, own in zip(self.sets, _by_set(self.sets, slopes.T), strict=True):
+            lags = np.zeros((len(own), (len(slopes) + 2) * one.width))
+            for back, slope in enumerate(own.T):
+                lags[:, back * one.width :][:, : one.weights.size] += slope[:, None] * one.weights
+            for name, row in zip(one.series, lags, strict=True):
+                by_series[name] = by_series[name] + row if name in by_series else row
+        return by_series
+
+
+def _by_set(sets: Sequence[FeatureSet], by_feature: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    bounds = pairwise(accumulate((len(one.series) for one in sets), initial=0))
+    return (by_feature[start:stop] for start, stop in bounds)
 
 
 def bridge_design(
@@ -53,27 +88,29 @@ def bridge_design(
         for edge in edges
         for block in _blocks(edge, edge is edges[0], target, periods, of_changes)
     ]
-    features = [feature for some, _ in blocks for feature in some]
+    sets = [one for one, _ in blocks]
     values = np.hstack([np.empty((periods.size, 0)), *(columns for _, columns in blocks)])
     centre, spread = winsorised_moments(values[training])
-    counts = (~np.isnan(values[training])).sum(axis=0)
+    counts = np.count_nonzero(~np.isnan(values[training]), axis=0)
     usable = np.isfinite(spread) & (counts >= min(_FEWEST_ROWS, training.sum() - 1))
-    features = [feature for feature, kept in zip(features, usable, strict=True) if kept]
-    scores, spread = ((values - centre) / spread)[:, usable], spread[usable]
-    is_growth = np.array([feature.group[0] == "growth" for feature in features], dtype=bool)
-    scores = clip_lone_moves(scores, 2.0, is_growth)
-    ordinary = len(features)
-    for feature, column in (pair for one in events for pair in _event(one, target, periods)):
+    scores = (values - centre) / spread
+    if not usable.all():
+        sets = [s.only(kept.tolist()) for s, kept in zip(sets, _by_set(sets, usable), strict=True)]
+        scores, spread = scores.compress(usable, axis=1), spread[usable]
+    is_growth = np.array([one.form == "growth" for one in sets], dtype=bool)
+    scores = clip_lone_moves(scores, 2.0, is_growth.repeat([len(one.series) for one in sets] or 0))
+    ordinary = spread.size
+    for event, column in (pair for one in events for pair in _event(one, target, periods)):
         column = column - known_mean(column[training])
         if (size := float(np.sqrt(known_mean(column[training] ** 2)))) > 1e-10:
-            features.append(feature)
+            sets.append(event)
             scores, spread = np.column_stack((scores, column / size)), np.append(spread, size)
-    return BridgeDesign(features, scores, spread, np.arange(len(features)) >= ordinary)
+    return BridgeDesign(sets, scores, spread, np.arange(spread.size) >= ordinary)
 
 
 def _blocks(
     edge: JointEdge, is_fastest: bool, target: Series, periods: Ints, of_changes: bool
-) -> Iterator[tuple[list[Feature], Floats]]:
+) -> Iterator[tuple[FeatureSet, Floats]]:
     """Every series' growth; the level of a persistent one; the mean of one that may be a level."""
     grid, frequency = edge.grid, edge.grid.calendar.frequency
     if frequency.per_year < target.frequency.per_year:
@@ -97,13 +134,14 @@ def _blocks(
         ("mean", (levels if is_mean else stored) & (width > 1), np.full(width, 1 / width)),
     )
     for form, which, weights in forms:
-        columns = np.flatnonzero(which & used)
-        infos = (grid.series[column].info for column in columns.tolist())
-        features = [Feature(one.name, (form, one.category), weights, width) for one in infos]
-        yield features, weights @ lags[:, : weights.size, columns]
+        if (columns := np.flatnonzero(which & used)).size:
+            infos = [grid.series[column].info for column in columns.tolist()]
+            names, categories = [one.name for one in infos], [one.category for one in infos]
+            values = (weights @ lags[:, : weights.size]).take(columns, axis=1)
+            yield FeatureSet(form, names, categories, weights, width), values
 
 
-def _event(series: Series, target: Series, periods: Ints) -> Iterator[tuple[Feature, Floats]]:
+def _event(series: Series, target: Series, periods: Ints) -> Iterator[tuple[FeatureSet, Floats]]:
     """Its mean in the period, and in the one before for the rebound. What is unknown is usual."""
     if series.frequency.per_year > max(12, target.frequency.per_year):
         series = averaged(series, target.calendar)
@@ -114,4 +152,4 @@ def _event(series: Series, target: Series, periods: Ints) -> Iterator[tuple[Feat
     lags = series.at(closing[:, None] - np.arange(2 * width))
     lags[np.isnan(lags)] = np.nanmedian(series.values)
     for form, weights in zip(("event", "rebound"), np.eye(2).repeat(width, 1) / width, strict=True):
-        yield Feature(series.name, (form, series.name), weights, width), lags @ weights
+        yield FeatureSet(form, [series.name], [series.name], weights, width), lags @ weights

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import cached_property, partial
+from itertools import compress
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -21,6 +22,19 @@ T = TypeVar("T")
 
 _FEWEST_ROWS_OF_A_SERIES = 8
 _ROUNDING = 1e-10  # variation below this share of a series' size is noise in the last digits
+
+
+class _Deferred:
+    """A dataclass field that may be given as a function, which is called when it is first read."""
+
+    def __get__(self, design: object, owner: type) -> Floats:
+        given = vars(design)["_deferred"]
+        values: Floats = given() if callable(given) else given
+        self.__set__(design, values)
+        return values
+
+    def __set__(self, design: object, given: Floats | Callable[[], Floats]) -> None:
+        vars(design)["_deferred"] = given
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +110,10 @@ class Design:
         return self.memo[what]
 
 
+# In the class itself it would pass for a default.
+Design.X_seen = _Deferred()  # type: ignore[assignment]
+
+
 def training_periods(panel: Panel, sample: Sample, fewest: int) -> Ints:
     """The target periods to estimate on; a FitError if there are too few, or they never vary."""
     target = panel[panel.target]
@@ -107,17 +125,30 @@ def training_periods(panel: Panel, sample: Sample, fewest: int) -> Ints:
     return periods
 
 
-def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_rows: int) -> Design:
-    """Align the target's own lags and its predictors by date, behind the Panel's cut."""
+def build_design(
+    panel: Panel, sample: Sample, settings: LagSettings, fewest_rows: int, defers_seen: bool = False
+) -> Design:
+    """Align the target's own lags and its predictors by date, behind the Panel's cut.
+
+    `defers_seen` saves time if `X_seen` is unlikely to be read, as it is while tuning is held.
+    """
+    defers_seen &= settings.ragged_edge != "shift"
     target = panel[panel.target]
     rows = np.append(training_periods(panel, sample, fewest_rows), panel.period)
-    aligner = Aligner(target, rows, sample, settings)
+    aligner = Aligner(target, rows, sample, settings, with_seen=not defers_seen)
     names = settings.predictor_names(panel, panel.target)
     series_lags = aligner.predictors([panel[name] for name in names])
     if settings.target_lag_count(target.frequency, rows.size - 1):
         series_lags.insert(0, aligner.own())
-    series_lags, notices = _drop_short(series_lags)
-    used = _usable_rows(series_lags, panel.target, rows.size)
+    complete = np.array([lags.complete for lags in series_lags], dtype=bool).reshape(-1, rows.size)
+    is_long = _is_long_enough(series_lags, complete)
+    text = "dropped from a model, as too short in the sample for their lags"
+    notices = [
+        Notice("dropped", text, one.block.info.name) for one in compress(series_lags, ~is_long)
+    ]
+    series_lags = list(compress(series_lags, is_long))
+    has_own_lags = bool(series_lags) and series_lags[0].block.info.name == panel.target
+    used = _usable_rows(complete[is_long], has_own_lags)
     _require_rows(panel.target, int(used.sum()) - 1, fewest_rows)
 
     known = _side_by_side([lags.known for lags in series_lags], used)
@@ -131,17 +162,20 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
         values[np.isnan(values)] = 0.0  # a late starter sits at its mean until it starts
         return values
 
-    X = X_seen = standardised(known)
-    if settings.ragged_edge != "shift":
-        X_seen = standardised(_side_by_side([lags.seen for lags in series_lags], used))
+    X = standardised(known)
     periods, training = rows[used][:-1], X[:-1]
+    X_seen = training
+    if defers_seen:
+        X_seen = cast(Floats, partial(_rows_as_seen, panel, sample, settings, fewest_rows))
+    elif settings.ragged_edge != "shift":
+        X_seen = standardised(_side_by_side([lags.seen for lags in series_lags], used))[:-1]
     return Design(
         target=panel.target,
         calendar=target.calendar,
         periods=periods,
         y=panel.outcomes(periods, settings.release),
         X=training,
-        X_seen=training if X_seen is X else X_seen[:-1],
+        X_seen=X_seen,
         x_now=X[-1],
         centre=centre,
         scale=scale,
@@ -152,34 +186,35 @@ def build_design(panel: Panel, sample: Sample, settings: LagSettings, fewest_row
     )
 
 
+def _rows_as_seen(panel: Panel, sample: Sample, settings: LagSettings, fewest_rows: int) -> Floats:
+    return build_design(panel, sample, settings, fewest_rows).X_seen
+
+
 def _require_rows(target: str, rows: int, fewest: int) -> None:
     if rows < fewest:
         raise FitError(f"too little history: {rows} usable periods of {target}, {fewest} needed")
 
 
-def _drop_short(series_lags: list[SeriesLags]) -> tuple[list[SeriesLags], list[Notice]]:
-    kept, notices = [], []
-    for lags in series_lags:
-        complete = lags.complete
-        fewest = min(_FEWEST_ROWS_OF_A_SERIES, complete.size // 2)
-        if complete[-1] and np.count_nonzero(complete[:-1][: lags.n_reached]) >= fewest:
-            kept.append(lags)
-        else:
-            text = "dropped from a model, as too short in the sample for their lags"
-            notices.append(Notice("dropped", text, lags.block.info.name))
-    return kept, notices
+def _is_long_enough(series_lags: list[SeriesLags], complete: Bools) -> Bools:
+    """`complete` is (series, rows). Rows that contain forecasts of a series do not count."""
+    n_rows, reached = complete.shape[1], np.array([lags.n_reached for lags in series_lags])
+    counts = np.count_nonzero(complete[:, :-1] & (np.arange(n_rows - 1) < reached[:, None]), axis=1)
+    return complete[:, -1] & (counts >= min(_FEWEST_ROWS_OF_A_SERIES, n_rows // 2))
 
 
-def _usable_rows(series_lags: list[SeriesLags], target: str, n_rows: int) -> Bools:
+def _usable_rows(complete: Bools, has_own_lags: bool) -> Bools:
     """The rows that have all of the target's own lags, and those of at least one predictor."""
-    predictors = [lags.complete for lags in series_lags if lags.block.info.name != target]
-    used = np.any(predictors, axis=0) if predictors else np.full(n_rows, True)
-    has_own_lags = len(predictors) < len(series_lags)
-    return used & series_lags[0].complete if has_own_lags else used
+    predictors = complete[int(has_own_lags) :]
+    used = np.count_nonzero(predictors, axis=0) >= min(len(predictors), 1)
+    return used & complete[0] if has_own_lags else used
 
 
 def _side_by_side(blocks: list[Floats], used: Bools) -> Floats:
-    columns = blocks[0] if len(blocks) == 1 else np.hstack([np.empty((used.size, 0)), *blocks])
+    columns = (
+        blocks[0]
+        if len(blocks) == 1
+        else np.concatenate([np.empty((used.size, 0)), *blocks], axis=1)
+    )
     return columns if used.all() else columns[used]
 
 

@@ -64,7 +64,8 @@ class Autoregressions:
         # A series that stopped before the window stays at its last value, and is then dropped.
         means = np.where(known.any(axis=1), _mean(values, known), batch.values[:, -1])
         stretches = np.arange(order, values.shape[1]) - np.arange(order + 1)[:, None]
-        rows, unbroken = values[:, stretches], known[:, stretches].all(axis=1, keepdims=True)
+        rows = values.take(stretches, axis=1)
+        unbroken = ~np.isnan(rows).any(axis=1, keepdims=True)
         centre = _mean(rows, unbroken)
         rows = np.where(unbroken, rows - centre[:, :, None], 0.0)
         gram = rows @ rows.transpose(0, 2, 1)
@@ -103,17 +104,22 @@ def _stable(slopes: Floats) -> Floats:
 
 def bridged_lags(
     batch: SeriesBatch, paths: Floats, closing: Ints, usable: Ints, lags: int
-) -> tuple[Floats, Floats]:
-    """Each row's lags up to the end of its period, in two versions, each (series, rows, lags).
+) -> Floats:
+    """Each row's lags up to the end of its period, of shape (series, rows, lags).
 
-    The first holds the values known now, with forecasts only for what is still unpublished. The
-    second is what a forecaster would have had at the same point in each past period: every value
-    after `usable` is a forecast, from `paths` (series, rows, steps).
+    They are the values known now. The last of `paths` (series, rows, steps) gives the others.
     """
-    wanted = closing[:, None] - np.arange(lags)
-    ahead = wanted - usable[:, None]
-    if ahead.max() <= 0:
-        return batch.at(wanted), batch.at(wanted)
-    known = batch.extended(paths[:, -1, batch.last - usable[-1] :]).at(wanted)
-    forecasts = paths[:, np.arange(usable.size)[:, None], (ahead - 1).clip(0)]
-    return known, np.where((ahead > 0) & ~np.isnan(known), forecasts, known)
+    extended = batch.extended(paths[:, -1, batch.last - usable[-1] :])
+    return extended.at(closing[:, None] - np.arange(lags))
+
+
+def lags_as_seen(known: Floats, paths: Floats, closing: Ints, usable: Ints) -> Floats:
+    """What a forecaster would have had at the same point in each past period.
+
+    That is `known`, with a forecast from `paths` for every value after `usable`.
+    """
+    steps = min(paths.shape[2], known.shape[2])
+    ahead, seen = (closing - usable)[:, None] - np.arange(steps), known.copy()
+    forecasts = paths[:, np.arange(usable.size)[:, None], np.maximum(ahead - 1, 0)]
+    np.copyto(seen[..., :steps], forecasts, where=(ahead > 0) & ~np.isnan(known[..., :steps]))
+    return seen

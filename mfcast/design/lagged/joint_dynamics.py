@@ -6,25 +6,22 @@ in which many published series surprise together, S gains a common shock k l l',
 loadings on the index. Period by period, what is unpublished gets its Gaussian conditional mean.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.design.lagged.additive import AdditiveGrid
-from mfcast.design.lagged.robust import (
-    ENOUGH_SERIES,
-    clip_lone_moves,
-    turbulence,
-    winsorised_moments,
-)
+from mfcast.design.lagged.additive import AdditiveGrid, growth_of, rows_at
+from mfcast.design.lagged.robust import ENOUGH_SERIES, bounded, clip_lone_moves, turbulence
 
 LAGS = 12
-# A regressor is a sum of lags, newest first: lags 1, 2, 3 and 4 to 12; the index's 1 and 2 to 3.
-_OWN_LAGS = np.vstack((np.eye(3, LAGS), np.r_[0, 0, 0, np.full(LAGS - 3, 1 / 3)]))
-_INDEX_LAGS = np.vstack((np.eye(1, LAGS), np.r_[0, 0.5, 0.5, np.zeros(LAGS - 3)]))
+# A regressor is a sum of lags, from the newest to the oldest, times a weight.
+_LagSum = tuple[int, int, float]
+_OWN_LAGS = ((1, 1, 1.0), (2, 2, 1.0), (3, 3, 1.0), (4, LAGS, 1 / 3))
+_INDEX_LAGS = ((1, 1, 1.0), (2, 3, 1 / 2))
 _PENALTIES = np.array([1.0, 10, 10, 10, 10, 30, 40, 40])  # constant, level, own lags, index
 _LAG_LIMIT, _LIMIT = 3.0, 4.0  # in sds
 _MOST_SHRINKAGE, _SHRINKAGE_PER_SERIES = 0.2, 3.0
@@ -79,32 +76,32 @@ class JointDynamics:
     def fit(cls, grid: AdditiveGrid, relevance: Floats) -> "JointDynamics":
         """`relevance` is each series' correlation with the target."""
         used = np.flatnonzero(~np.isnan(grid.values).all(axis=1))[-1] + 1
-        values = grid.usable[:used]
-        growth = grid.growth(values)
-        centre, spread = winsorised_moments(growth)
-        level_centre, level_spread = np.zeros(centre.size), np.full(centre.size, np.inf)
-        level_centre[grid.persistent], level_spread[grid.persistent] = winsorised_moments(
-            values[:, grid.persistent]
-        )
-        g = (growth - centre) / spread
-        known, calm = ~np.isnan(g), _bounded(g, _LAG_LIMIT)
+        values, (centre, spread, level_centre, level_spread) = grid.usable[:used], grid.moments
+        g = (grid.growth(values) - centre) / spread
+        missing, calm, storm = np.isnan(g), bounded(g, _LAG_LIMIT), turbulence(g)
+        counts = np.maximum(used - np.count_nonzero(missing, axis=0), 1)
         index = relevance * np.abs(relevance)
-        index /= (calm @ index).std() + 1e-12
-        loadings = (calm @ index) @ calm / known.sum(axis=0).clip(1)
+        activity = calm @ index
+        scale = activity.std() + 1e-12
+        index, activity = index / scale, activity / scale
 
-        X = np.zeros((centre.size, _PENALTIES.size, used))
-        X[:, 0] = 1.0
-        X[:, 1, 1:] = _bounded((values[:-1] - level_centre) / level_spread, _LIMIT).T
-        X[:, 2:6] = _OWN_LAGS @ _lags(calm.T)
-        X[:, 6:] = _INDEX_LAGS @ _lags(calm @ index)
-        storm, g = turbulence(g), np.where(known, g, 0.0).T
-        weighted = X * (known.T / storm / np.maximum(1, np.abs(g) / _LIMIT))[:, None]
+        slow = grid.persistent
+        X = np.zeros((_PENALTIES.size, centre.size, used))
+        X[0] = 1.0
+        X[1, slow, 1:] = bounded(
+            (values[:-1, slow] - level_centre[slow]) / level_spread[slow], _LIMIT
+        ).T
+        _put_lag_sums(calm.T, _OWN_LAGS, X[2:6])
+        X[6:] = _put_lag_sums(activity[None], _INDEX_LAGS, np.zeros((2, 1, used)))
+        g[missing] = 0.0
+        weights = (~missing / (storm[:, None] * np.maximum(1, np.abs(g) / _LIMIT))).T
+        X, weighted = X.transpose(1, 0, 2), (X * weights).transpose(1, 0, 2)
         gram = weighted @ X.transpose(0, 2, 1) + np.diag(_PENALTIES)
-        slopes = np.linalg.solve(gram, weighted @ g[:, :, None])[:, :, 0]
-        errors = (g - (slopes[:, None] @ X)[:, 0]) / np.sqrt(storm)
-        errors = known * errors.clip(-_LIMIT, _LIMIT).T / np.sqrt(known.sum(axis=0).clip(1))
-        moments = centre, spread, level_centre, level_spread
-        return cls(grid.persistent, *moments, index, loadings, slopes.T, errors)
+        slopes = np.linalg.solve(gram, weighted @ g.T[:, :, None])[:, :, 0]
+        errors = (g - (slopes[:, None] @ X)[:, 0].T) / np.sqrt(storm)[:, None]
+        errors = errors.clip(-_LIMIT, _LIMIT) / np.sqrt(counts)
+        errors[missing] = 0.0
+        return cls(slow, *grid.moments, index, activity @ calm / counts, slopes.T, errors)
 
     @cached_property
     def _covariance(self) -> Floats:
@@ -122,75 +119,121 @@ class JointDynamics:
     @cached_property
     def _lag_slopes(self) -> tuple[Floats, Floats]:
         """On a series' own lags and on the index's, each (lags, series) with the oldest first."""
-        return (_OWN_LAGS.T @ self.slopes[2:6])[::-1], (_INDEX_LAGS.T @ self.slopes[6:])[::-1]
+        return _by_lag(_OWN_LAGS) @ self.slopes[2:6], _by_lag(_INDEX_LAGS) @ self.slopes[6:]
 
-    def fill(self, windows: Floats, missing: Bools) -> tuple[Floats, list[Step]]:
-        """Fill the last periods of several stretches of history, all with the same ragged edge.
+    def fill(self, values: Floats, ends: Ints, missing: Bools) -> tuple[Floats, list[Step]]:
+        """Fill the same ragged edge in several stretches of `values` (periods, series).
 
-        `windows` is (stretches, LAGS + 1 + steps, series), and `missing` is (steps, series). Gives
-        the last `steps` periods as filled, and the Steps of the last stretch.
+        The stretches end at the rows `ends`, and `missing` is (steps, series). Gives their last
+        `steps` periods as filled, and the Steps of the last stretch.
         """
-        x, steps = windows.copy(), []
-        g, levels = x.copy(), x[..., self.persistent]
-        g[..., self.persistent] = np.diff(levels, axis=1, prepend=np.nan)
-        g -= self.centre
-        g /= self.spread
-        calm, (own, common) = _bounded(g, _LAG_LIMIT), self._lag_slopes
-        for t, unknown in enumerate(missing, start=LAGS + 1):
-            past = calm[:, t - LAGS : t]
-            before = np.where(np.isnan(x[:, t - 1]), self.level_centre, x[:, t - 1])
-            level = ((before - self.level_centre) / self.level_spread).clip(-_LIMIT, _LIMIT)
-            expected = self.slopes[0] + self.slopes[1] * level
-            expected += np.einsum("rkn,kn->rn", past, own) + past @ self.index @ common
+        x, g, calm = self._stretches(values, ends, len(missing))
+        steps = []
+        for t, unknown in enumerate(missing):
+            before = np.where(np.isnan(x[:, t]), self.level_centre, x[:, t])
+            expected = self._expected(before, calm[:, t : t + LAGS])
             news, step = self._condition(g[:, t] - expected, unknown)
-            guess = (expected + news)[:, unknown]
-            calm[:, t, unknown] = guess.clip(-_LAG_LIMIT, _LAG_LIMIT)
+            guess = expected + news
+            np.copyto(calm[:, t + LAGS], guess.clip(-_LAG_LIMIT, _LAG_LIMIT), where=unknown)
             usual = self.persistent * before + self.centre
-            x[:, t, unknown] = usual[:, unknown] + self._unit[unknown] * guess
+            np.copyto(x[:, t + 1], usual + self._unit * guess, where=unknown)
             steps.append(step)
-        return x[:, LAGS + 1 :], steps
+        return x[:, 1:], steps
+
+    def surprises(self, values: Floats, rows: Ints) -> Floats:
+        """`Step.surprise` in rows in which every series is published."""
+        x, g, calm = self._stretches(values, rows, 1)
+        before = np.where(np.isnan(x[:, 0]), self.level_centre, x[:, 0])
+        errors = g[:, 0] - self._expected(before, calm[:, :LAGS])
+        return self._scored(errors, self._given(np.zeros(self.centre.size, dtype=bool)))[1]
+
+    def _stretches(self, values: Floats, ends: Ints, steps: int) -> tuple[Floats, Floats, Floats]:
+        """Values, standardised growth and bounded growth, with 1, 0 and LAGS periods before."""
+        first = max(int(ends.min()) - steps - LAGS, 0)
+        values, rows = values[first:], ends[:, None] - first + np.arange(1 - steps - LAGS, 1)
+        g = (growth_of(values, self.persistent) - self.centre) / self.spread
+        calm = rows_at(bounded(g, _LAG_LIMIT), rows, before_start=0.0)
+        return rows_at(values, rows[:, LAGS - 1 :]), rows_at(g, rows[:, LAGS:]), calm
+
+    def _expected(self, before: Floats, past: Floats) -> Floats:
+        """Standardised growth, from the last values and the `past` (stretches, LAGS, series)."""
+        own, common = self._lag_slopes
+        level = ((before - self.level_centre) / self.level_spread).clip(-_LIMIT, _LIMIT)
+        from_lags = np.einsum("rkn,kn->rn", past, own) + past @ self.index @ common
+        return self.slopes[0] + self.slopes[1] * level + from_lags
+
+    @cached_property
+    def _by_relevance(self) -> Ints:
+        order = np.argsort(-np.abs(self.index), kind="stable")
+        return order[self._unit[order] > 0]
+
+    def _given(self, missing: Bools) -> Ints:
+        return self._by_relevance[~missing[self._by_relevance]][:_MOST_CONDITIONS]
+
+    def _scored(self, errors: Floats, given: Ints) -> tuple[Floats, Floats]:
+        """The errors of the series `given`, with lone moves clipped, and their surprises."""
+        sds = np.sqrt(self._variances[given])
+        scores = errors[:, given] / sds
+        scores[np.isnan(scores)] = 0.0
+        # Fewer than three series cannot confirm each other, so only the outlier rule clips them.
+        scores = clip_lone_moves(scores, 1.0) if given.size > 2 else scores
+        excess = (scores**2 - 1) @ self.loadings[given] ** 2
+        return scores * sds, 1 + excess / (self.loadings @ self.loadings + 1e-12)
+
+    @cached_property
+    def _gains(self) -> dict[bytes, tuple[Ints, Floats, Floats, float]]:
+        return {}
+
+    def _gain(self, missing: Bools) -> tuple[Ints, Floats, Floats, float]:
+        """`given`, `gain` and `shrinkage` of a Step, and the given errors' weights in the shock."""
+        if (key := missing.tobytes()) not in self._gains:
+            given = self._given(missing)
+            # The more series there are for the sample's length, the noisier their covariances.
+            shrinkage = min(_MOST_SHRINKAGE, _SHRINKAGE_PER_SERIES * given.size / len(self.errors))
+            gain, to_shock = np.zeros((given.size, missing.size)), np.zeros(given.size)
+            if given.size and missing.any():
+                cross = (1 - shrinkage) * self._covariance[given]
+                cross[np.arange(given.size), given] = self._variances[given]
+                wanted = np.column_stack((cross[:, missing], self.loadings[given]))
+                solved = np.linalg.solve(cross.take(given, axis=1), wanted)
+                gain[:, missing], to_shock[:] = solved[:, :-1], solved[:, -1]
+            self._gains[key] = given, gain, to_shock, shrinkage
+        return self._gains[key]
 
     def _condition(self, errors: Floats, missing: Bools) -> tuple[Floats, Step]:
         """What the published series' errors (stretches, series) imply for all the series."""
-        given = np.flatnonzero(~missing & (self._unit > 0))
-        given = given[np.argsort(-np.abs(self.index[given]), kind="stable")[:_MOST_CONDITIONS]]
-        sds, loadings = np.sqrt(self._variances[given]), self.loadings[given]
-        scores = np.nan_to_num(errors[:, given]) / sds
-        # Fewer than three series cannot confirm each other, so only the outlier rule clips them.
-        scores = clip_lone_moves(scores, 1.0) if given.size > 2 else scores
-        surprise = 1 + (scores**2 - 1) @ loadings**2 / (self.loadings @ self.loadings + 1e-12)
-
-        # The more series there are for the length of the sample, the noisier their covariances.
-        shrinkage = min(_MOST_SHRINKAGE, _SHRINKAGE_PER_SERIES * given.size / len(self.errors))
-        gain, to_shock = np.zeros((given.size, missing.size)), np.zeros(given.size)
-        if given.size and missing.any():
-            cross = (1 - shrinkage) * self._covariance[given]
-            cross[np.arange(given.size), given] = sds**2
-            solved = np.linalg.solve(
-                cross[:, given], np.column_stack((cross[:, missing], loadings))
-            )
-            gain[:, missing], to_shock[:] = solved[:, :-1], solved[:, -1]
+        given, gain, to_shock, shrinkage = self._gain(missing)
+        (errors, surprise), loadings = self._scored(errors, given), self.loadings[given]
         # The common shock is a term of rank one, added by the Sherman-Morrison formula.
         prior = _SHOCK_SLOPE * np.maximum(surprise - _SHOCK_FROM, 0.0)
         posterior = prior / (1 + prior * (loadings @ to_shock))
-        beyond, errors = self.loadings - loadings @ gain, scores * sds
-        news = errors @ gain + np.outer(posterior * (errors @ to_shock), beyond)
+        beyond = self.loadings - loadings @ gain
+        news = errors @ gain + (posterior * (errors @ to_shock))[:, None] * beyond
         shock = np.sqrt(posterior[-1]) * beyond
         return news, Step(missing, given, gain, shrinkage, float(surprise[-1]), shock)
 
-    def sensitivity(self, steps: list[Step], gradient: Floats) -> Sensitivity:
-        """`gradient` (steps, series) is the forecast's direct response to each filled value."""
+    def sensitivity(
+        self, steps: list[Step], gradient: Floats, earlier_surprises: Iterable[float] = ()
+    ) -> Sensitivity:
+        """`gradient` (steps, series) is the forecast's direct response to each filled value.
+
+        The surprises of the periods just before the steps still widen the intervals.
+        """
         sds, weights = np.zeros(gradient.shape), np.zeros(gradient.shape)
-        variance, storm = 0.0, 1.0
         trust = min(1.0, gradient.shape[1] / ENOUGH_SERIES)  # a few series often surprise by chance
+
+        def after(storm: float, surprise: float) -> float:
+            return max(1.0, 1 + trust * (surprise - 1), _SURPRISE_MEMORY * storm)
+
+        variance, storm = 0.0, reduce(after, earlier_surprises, 1.0)
         for t, (step, effect) in enumerate(zip(steps, self._effects(steps, gradient), strict=True)):
             kept, moves = 1 - step.shrinkage, self.errors @ effect
             with_all = kept * moves @ self.errors + step.shrinkage * self._variances * effect
             covariances = with_all - with_all[step.given] @ step.gain
             covariances += step.shock * (step.shock @ effect)
-            explained = kept * self._covariance[step.given] * step.gain
-            variances = (self._variances - explained.sum(axis=0) + step.shock**2).clip(1e-12)
-            storm = max(1.0, 1 + trust * (step.surprise - 1), _SURPRISE_MEMORY * storm)
+            explained = kept * np.einsum("gn,gn->n", self._covariance[step.given], step.gain)
+            variances = np.maximum(self._variances - explained + step.shock**2, 1e-12)
+            storm = after(storm, step.surprise)
             variance += storm * _recent_volatility(moves) * max(covariances @ effect, 0.0)
             sds[t], weights[t] = self._unit * np.sqrt(storm * variances), covariances / variances
         return Sensitivity(variance, sds, weights / self.spread)
@@ -209,16 +252,26 @@ class JointDynamics:
         return effects
 
 
-def _bounded(scores: Floats, limit: float) -> Floats:
-    bounded = scores.clip(-limit, limit)
-    bounded[np.isnan(bounded)] = 0.0
-    return bounded
+def _put_lag_sums(values: Floats, sums: Sequence[_LagSum], out: Floats) -> Floats:
+    """Overwrite `out` (sums, series, periods), which is zero, and return it."""
+    totals = values.cumsum(axis=1)
+    for row, (newest, oldest, weight) in zip(out, sums, strict=True):
+        if newest == oldest:
+            row[:, newest:] = values[:, :-newest]
+            continue
+        row[:, newest:] = totals[:, :-newest]
+        row[:, oldest + 1 :] -= totals[:, : -oldest - 1]
+        row *= weight
+    return out
 
 
-def _lags(values: Floats) -> Floats:
-    """From (..., periods) to (..., LAGS, periods), with lag 1 first and zeros before the start."""
-    padded = np.concatenate((np.zeros((*values.shape[:-1], LAGS)), values[..., :-1]), axis=-1)
-    return np.lib.stride_tricks.sliding_window_view(padded, values.shape[-1], -1)[..., ::-1, :]
+@cache
+def _by_lag(sums: tuple[_LagSum, ...]) -> Floats:
+    """Each lag's weight in each sum, of shape (LAGS, sums) with the oldest lag first."""
+    lags = np.arange(LAGS, 0, -1)
+    return np.column_stack(
+        [w * ((newest <= lags) & (lags <= oldest)) for newest, oldest, w in sums]
+    )
 
 
 def _recent_volatility(moves: Floats) -> float:
@@ -226,5 +279,6 @@ def _recent_volatility(moves: Floats) -> float:
     squares = moves[moves != 0] ** 2
     if squares.size == 0:
         return 1.0
-    recent = np.average(squares, weights=_VOLATILITY_MEMORY ** np.arange(squares.size)[::-1])
-    return float(1 + _RECENT_SHARE * (recent / squares.mean() - 1))
+    weights = _VOLATILITY_MEMORY ** np.arange(squares.size - 1.0, -1, -1)
+    recent, usual = weights @ squares / weights.sum(), squares.sum() / squares.size
+    return float(1 + _RECENT_SHARE * (recent / usual - 1))

@@ -7,20 +7,23 @@ calendar. Weekly and daily series join the monthly ones through their monthly me
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
+from itertools import compress
 
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.additive import AdditiveGrid, averaged, rows_at
 from mfcast.design.lagged.edge import closing_periods
-from mfcast.design.lagged.joint_dynamics import LAGS, JointDynamics, Sensitivity, Step
-from mfcast.design.lagged.robust import calm_correlations, clip_lone_moves, winsorised_moments
+from mfcast.design.lagged.joint_dynamics import JointDynamics, Sensitivity, Step
+from mfcast.design.lagged.robust import calm_correlations, clip_lone_moves, standard_scores
 from mfcast.design.sample import Sample
-from mfcast.panel.periods import MONTHS, Calendar, MonthCalendar
-from mfcast.panel.series import Series
+from mfcast.panel.latest import by_content
+from mfcast.panel.periods import MONTHS, MonthCalendar
+from mfcast.panel.series import Series, by_calendar
 
 _FEWEST_YEARS, _FEWEST_VALUES = 3, (12, 36)  # three years of values, within these bounds
+_SURPRISES_REMEMBERED = 6  # periods before the first gap
 _LONGEST_DELAY = 12  # periods behind the target's newest value; a later series has stopped
 
 
@@ -37,26 +40,23 @@ class JointEdge:
 
     @cached_property
     def missing(self) -> Bools:
-        """(steps, series), for the grid's last periods.
-
-        It begins half a year before the first gap, as a surprise there still widens the intervals.
-        """
+        """(steps, series), for the grid's last periods from the first gap on."""
         last = self.grid.first + len(self.grid.values) - 1
         newest = np.array([one.last for one in self.grid.series])
-        return np.arange(min(newest.min(), last) - 5, last + 1)[:, None] > newest
+        return np.arange(newest.min() + 1, last + 1)[:, None] > newest
 
     @cached_property
     def _now(self) -> tuple[Floats, list[Step]]:
         last = np.array([len(self.grid.values) - 1])
-        window = _windows(self.grid.values, last, LAGS + 1 + len(self.missing))
-        filled, steps = self.dynamics.fill(window, self.missing)
+        filled, steps = self.dynamics.fill(self.grid.values, last, self.missing)
         return filled[0], steps
 
     @cached_property
     def values(self) -> Floats:
         """The grid's values, with the edge filled."""
         values, filled = self.grid.values.copy(), self._now[0]
-        values[-len(filled) :] = filled[-len(values) :]
+        if steps := min(len(filled), len(values)):
+            values[-steps:] = filled[-steps:]
         return values
 
     @cached_property
@@ -64,28 +64,34 @@ class JointEdge:
         """The filled series as they are published, except that percentages are still in logs."""
         return self.grid.over_the_year(self.values + self.grid.seasonal)
 
+    @cached_property
+    def filled(self) -> Floats:
+        """The last periods, which `missing` covers, in the series' own units."""
+        rows = np.arange(len(self.values) - len(self.missing), len(self.values))
+        return self.grid.from_logs(rows_at(self.with_seasons, rows))
+
     def paths(self, ends: Ints) -> Floats:
         """The values that the same ragged edge would have been filled with at other `ends`.
 
         Of shape (series, ends, steps), in the series' own units, with each path ending at its end.
         """
-        rows, missing = ends - self.grid.first, self.missing[self.missing.any(axis=1)]
-        windows = _windows(self.values, rows, LAGS + 1 + len(missing))
-        errors = self.dynamics.fill(windows, missing)[0] - windows[:, LAGS + 1 :]
-        actual = _windows(self.with_seasons, rows, len(missing))
-        return self.grid.from_logs(actual + self.grid.over_the_year(errors)).transpose(2, 0, 1)
+        last_rows = ends - self.grid.first
+        rows = last_rows[:, None] + np.arange(1 - len(self.missing), 1)
+        errors = self.dynamics.fill(self.values, last_rows, self.missing)[0]
+        errors -= rows_at(self.values, rows)
+        filled = rows_at(self.with_seasons, rows) + self.grid.over_the_year(errors)
+        return self.grid.from_logs(filled).transpose(2, 0, 1)
 
     def sensitivity(self, slopes: Mapping[str, Floats]) -> Sensitivity:
         """For a forecast with these slopes on each series' values, the grid's last one first."""
-        gradient = np.zeros(self.missing.shape)
-        for name in slopes.keys() & self.columns.keys():
+        gradient, columns = np.zeros(self.missing.shape), self.columns
+        for name in slopes.keys() & columns.keys():
             newest_first = slopes[name][: len(gradient)]
-            gradient[::-1][: newest_first.size, self.columns[name]] = newest_first
-        return self.dynamics.sensitivity(self._now[1], gradient)
-
-
-def _windows(values: Floats, last_rows: Ints, length: int) -> Floats:
-    return rows_at(values, last_rows[:, None] + np.arange(1 - length, 1))
+            gradient[: newest_first.size, columns[name]] = newest_first
+        first_gap = len(self.grid.values) - len(self.missing)
+        before = np.arange(first_gap - _SURPRISES_REMEMBERED, first_gap)
+        surprises = self.dynamics.surprises(self.grid.values, before).tolist()
+        return self.dynamics.sensitivity(self._now[1], gradient[::-1], surprises)
 
 
 def joint_edges(
@@ -106,22 +112,17 @@ def _joint_edges(
     target: Series, periods: tuple[int, ...], predictors: tuple[Series, ...], sample: Sample
 ) -> list[JointEdge]:
     rows = np.array(periods)
-    groups: dict[Calendar, list[Series]] = {}
     finest = MONTHS if isinstance(target.calendar, MonthCalendar) else target.calendar
-    for one in predictors:
-        if not one.is_empty and not is_dummy(one):
-            is_faster = one.frequency.per_year > finest.frequency.per_year
-            one = averaged(one, finest) if is_faster else one
-            groups.setdefault(one.calendar, []).append(one)
+    most = finest.frequency.per_year
+    groups = by_calendar(
+        averaged(one, finest) if one.calendar.frequency.per_year > most else one
+        for one in predictors
+        if one.values.size and not one.is_dummy
+    )
     own = modelled_outcomes(target, rows, sample)
     outcomes = own.growth(own.usable)[rows[:-1] - own.first]
     edges = (_edge(target, rows, outcomes, members, sample) for members in groups.values())
     return sorted(filter(None, edges), key=lambda edge: -edge.grid.calendar.frequency.per_year)
-
-
-def is_dummy(series: Series) -> bool:
-    values = series.values
-    return bool(values.size and values.item(-1) in (0, 1) and ((values == 0) | (values == 1)).all())
 
 
 def modelled_outcomes(target: Series, rows: Ints, sample: Sample) -> AdditiveGrid:
@@ -134,6 +135,7 @@ def _grid_of_one(series: Series, first: int, last: int, sample: Sample) -> Addit
     return AdditiveGrid.of([series], first, last, sample)
 
 
+@cache
 def triangle(width: int) -> Floats:
     """Growth on the quarter is (1, 2, 3, 2, 1) / 3 times monthly growth, and so for any width."""
     return np.convolve(np.ones(width), np.ones(width)) / width
@@ -147,25 +149,22 @@ def _edge(
     first, last = int(closing[0]) - 2 * width + 1, int(closing[-1])
     fewest = np.clip(_FEWEST_YEARS * calendar.per_year, *_FEWEST_VALUES)
     overdue = calendar.last_ended(target.calendar.end(target.last)) - _LONGEST_DELAY
-    members = [
-        one
-        for one in members
-        if min(one.last, last) - max(one.first, first) + 1 >= fewest and one.last >= overdue
-    ]
+    starts, ends = np.array([(one.first, one.last) for one in members]).T
+    is_long = np.minimum(ends, last) - np.maximum(starts, first) + 1 >= fewest
+    members = list(compress(members, (is_long & (ends >= overdue)).tolist()))
     if not members:
         return None
     grid = AdditiveGrid.of(members, first, last, sample)
-    weights = triangle(width)
-    lags = closing[:-1, None] - first - np.arange(weights.size)
-    growth = weights @ rows_at(grid.growth(grid.usable), lags)
     known = ~np.isnan(outcomes[:, 0])
     if not known.any():
         return None
-    y, x = (_scores(one[known]) for one in (outcomes, growth))
-    relevance = calm_correlations(clip_lone_moves(x, 2.0), y[:, 0])
-    return JointEdge(grid, JointDynamics.fit(grid, relevance))
+    weights = triangle(width)
+    lags = closing[:-1][known, None] - first - np.arange(weights.size)
+    growth = weights @ rows_at(grid.growth(grid.usable), lags)
+    return JointEdge(grid, JointDynamics.fit(grid, _relevance(growth, outcomes[known])))
 
 
-def _scores(values: Floats) -> Floats:
-    centre, spread = winsorised_moments(values)
-    return (values - centre) / spread
+@by_content(4)  # a new value seldom changes the training periods
+def _relevance(growth: Floats, outcomes: Floats) -> Floats:
+    scores = standard_scores(np.hstack((outcomes, growth)))
+    return calm_correlations(clip_lone_moves(scores[:, 1:], 2.0), scores[:, 0])

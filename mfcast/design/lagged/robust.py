@@ -22,19 +22,38 @@ def known_mean(values: Floats, axis: int = 0) -> Floats:
 
 def winsorised_moments(values: Floats) -> tuple[Floats, Floats]:
     """Each column's mean and sd. A constant's sd is infinite, so that its scores are zero."""
-    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+    rows = np.ascontiguousarray(values.T)  # a column's sums then never depend on the other columns
+    ordered, missing = np.sort(rows, axis=1), np.isnan(rows)
+    counts, each = rows.shape[1] - np.count_nonzero(missing, axis=1), np.arange(len(rows))
     cut = np.minimum(counts // _WINSORISED + 1, counts // 4)
-    columns = np.arange(values.shape[1])
-    values = np.clip(values, ordered[cut, columns], ordered[counts - 1 - cut, columns])
-    centre = known_mean(values)
-    spread = np.sqrt(known_mean((values - centre) ** 2))
+    rows = np.maximum(rows, ordered[each, cut, None])
+    np.minimum(rows, ordered[each, counts - 1 - cut, None], out=rows)
+    rows[missing], counts = 0.0, np.maximum(counts, 1)
+    centre = rows.sum(axis=1) / counts
+    rows -= centre[:, None]
+    rows[missing] = 0.0
+    spread = np.sqrt(np.square(rows, out=rows).sum(axis=1) / counts)
     return centre, np.where(spread > 1e-10 * np.abs(centre), spread, np.inf)
+
+
+def standard_scores(values: Floats) -> Floats:
+    centre, spread = winsorised_moments(values)
+    return (values - centre) / spread
+
+
+def bounded(scores: Floats, limit: float) -> Floats:
+    """Clipped, and zero where missing."""
+    inside = scores.clip(-limit, limit)
+    inside[np.isnan(inside)] = 0.0
+    return inside
 
 
 def turbulence(scores: Floats) -> Floats:
     """Each period's mean squared score, and at least 1. A few columns count for less."""
-    excess = np.nansum(np.minimum(scores**2, _LARGEST_SQUARE) - 1, axis=1)
-    return 1 + excess.clip(0) / (~np.isnan(scores)).sum(axis=1).clip(ENOUGH_SERIES)
+    squares, missing = np.minimum(scores * scores, _LARGEST_SQUARE), np.isnan(scores)
+    squares[missing] = 0.0
+    counts = scores.shape[1] - np.count_nonzero(missing, axis=1)
+    return 1 + np.maximum(squares.sum(axis=1) - counts, 0) / np.maximum(counts, ENOUGH_SERIES)
 
 
 def clip_lone_moves(scores: Floats, reach: float, witnesses: Bools | None = None) -> Floats:
@@ -45,11 +64,11 @@ def clip_lone_moves(scores: Floats, reach: float, witnesses: Bools | None = None
     sizes = np.abs(scores if witnesses is None else scores[:, witnesses])
     if sizes.size == 0:
         return scores
-    sizes = np.sort(np.fmax(sizes, 0.0), axis=1)
-    n = sizes.shape[1]
-    shared = sizes[:, [-min(max(2, round(_SHARED_BY * n) + 1), n)]]
+    sizes, n = np.fmax(sizes, 0.0, order="C"), sizes.shape[1]
+    sizes.sort(axis=1)
+    shared = sizes[:, -min(max(2, round(_SHARED_BY * n) + 1), n), None]
     limits = np.maximum(LONE_MOVE_LIMIT, reach * shared)
-    return np.clip(scores, -limits, limits)
+    return np.minimum(np.maximum(scores, -limits), limits)
 
 
 def calm_correlations(scores: Floats, outcomes: Floats) -> Floats:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-import numpy as np
-
 from mfcast.arrays import Floats
 from mfcast.design.lagged.joint_edge import JointEdge
 from mfcast.panel.panel import Panel
@@ -34,11 +32,10 @@ def _of_edge(
     edge: JointEdge, wanted: Sequence[SeriesPeriod], slopes: Mapping[str, Floats]
 ) -> Iterator[tuple[SeriesPeriod, Expectation]]:
     grid, response = edge.grid, edge.sensitivity(slopes)
-    means = grid.from_logs(edge.with_seasons)
     for name, period in wanted:
-        row, column = period - grid.first - len(means), edge.columns[name]
+        row, column = period - grid.first - len(grid.values), edge.columns[name]
         if -len(edge.missing) <= row < 0 and edge.missing[row, column]:
-            mean = float(means[row, column])
+            mean = float(edge.filled[row, column])
             unit = 1 + mean / 100 if grid.in_logs[column] else 1.0
             adds_up = grid.persistent[column] or grid.yearly[column]
             ahead = period - grid.series[column].last if adds_up else 1
@@ -46,17 +43,12 @@ def _of_edge(
             yield (name, period), Expectation(mean, sd, float(response.weights[row, column]) / unit)
 
 
-def filled_values(edges: Iterable[JointEdge], panel: Panel) -> dict[SeriesPeriod, float]:
-    """All the means that `expectations_from` can give, which need no regression."""
-    found: dict[SeriesPeriod, float] = {}
+def next_values(edges: Iterable[JointEdge], panel: Panel) -> list[tuple[str, int, float]]:
+    """Each series' first unpublished period, with the mean that `expectations_from` gives it."""
+    found = []
     for edge in edges:
-        grid, steps = edge.grid, min(len(edge.missing), len(edge.grid.values))
-        means, first = (
-            grid.from_logs(edge.with_seasons[-steps:]),
-            grid.first + len(grid.values) - steps,
-        )
-        for row, column in np.argwhere(edge.missing[-steps:]).tolist():
-            name = grid.series[column].name
-            if panel[name].calendar == grid.calendar:
-                found[name, first + row] = means.item(row, column)
+        grid, last = edge.grid, edge.grid.first + len(edge.grid.values) - 1
+        for one, means in zip(grid.series, edge.filled.T.tolist(), strict=True):
+            if (ahead := last - one.last) > 0 and panel[one.name].calendar == grid.calendar:
+                found.append((one.name, last - ahead + 1, means[-ahead]))
     return found

@@ -1,5 +1,8 @@
 """From slopes on a design's standardised columns to a Forecast in the data's units."""
 
+from collections.abc import Sequence
+from itertools import compress, groupby
+
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
@@ -25,11 +28,18 @@ def describe_sample(calendar: Calendar, periods: Ints) -> dict[str, int | str]:
     }
 
 
-def coefficient_table(equation: str, by_series: list[tuple[str, Floats]]) -> ColumnTable:
+def coefficient_table(
+    equation: str, by_series: list[tuple[str, Floats]], unit: float = 1.0
+) -> ColumnTable:
     """The non-zero coefficients of one equation, given each series' with its newest lag first."""
     names, slopes = zip(*by_series, strict=True)
-    counts, coefficients = np.array(list(map(len, slopes))), np.concatenate(slopes)
-    kept = coefficients.nonzero()[0]
+    return _lag_table(equation, names, list(map(len, slopes)), unit * np.concatenate(slopes))
+
+
+def _lag_table(
+    equation: str, names: Sequence[str], lag_counts: list[int], coefficients: Floats
+) -> ColumnTable:
+    counts, kept = np.array(lag_counts), coefficients.nonzero()[0]
     series = np.arange(counts.size).repeat(counts)[kept]
     return {
         # np.full would copy the text once per row.
@@ -45,17 +55,21 @@ def linear_forecast(
 ) -> Forecast:
     """The baseline is usually the target's mean. A series adds by its distance from its own."""
     baseline = float(design.y.mean()) if baseline is None else baseline
-    raw, terms = slopes / design.scale, slopes * design.x_now
-    by_series = [(INTERCEPT, np.array([baseline - raw @ design.centre]))]
-    contributions = {}
-    selected = design.block_ptr.searchsorted(slopes.nonzero()[0], "right") - 1
-    for b in dict.fromkeys(selected.tolist()):
-        block, columns = design.blocks[b], slice(design.block_ptr[b], design.block_ptr[b + 1])
-        by_series.append((block.info.name, block.weights @ raw[columns]))
-        contributions[block.info.name] = float(terms[columns].sum())
+    raw, starts, blocks = slopes / design.scale, design.block_ptr[:-1], design.blocks
+    names = [block.info.name for block in blocks]
+    sums = np.add.reduceat(slopes * design.x_now, starts).tolist()
+    selected = np.logical_or.reduceat(slopes != 0, starts).tolist()
+    contributions = dict(compress(zip(names, sums, strict=True), selected))
+    by_lag, counts, start = [np.array([baseline - raw @ design.centre])], [1], 0
+    for _, neighbours in groupby((block.weights for block in blocks), id):
+        weights, *others = neighbours
+        stop = start + (1 + len(others)) * weights.shape[1]
+        by_lag.append((raw[start:stop].reshape(-1, weights.shape[1]) @ weights.T).ravel())
+        counts += [len(weights)] * (1 + len(others))
+        start = stop
     return Forecast(
         Normal(baseline + sum(contributions.values()), sd),
-        coefficients=coefficient_table(design.target, by_series),
+        coefficients=_lag_table(design.target, [INTERCEPT, *names], counts, np.concatenate(by_lag)),
         baseline=baseline,
         contributions=contributions,
         diagnostics={

@@ -26,8 +26,8 @@ def test_a_missing_value_gets_its_gaussian_conditional_mean(size):
     model, missing = dynamics(), np.array([False, False, False, True, True])
     S = model.errors.T @ model.errors
     sds, given, loadings = np.sqrt(np.diag(S) + 1e-4), ~missing, model.loadings
-    window = np.zeros((1, LAGS + 2, 5))
-    window[0, -1] = size * sds * model.spread
+    window = np.zeros((LAGS + 2, 5))
+    window[-1] = size * sds * model.spread
     surprise = 1 + (size**2 - 1) * (loadings[given] ** 2).sum() / (loadings**2).sum()
     S *= 1 - 3 * 3 / 200
     np.fill_diagonal(S, sds**2)
@@ -35,17 +35,19 @@ def test_a_missing_value_gets_its_gaussian_conditional_mean(size):
     pull = precision[missing][:, given] @ (size * sds[given])
     expected = -np.linalg.solve(precision[missing][:, missing], pull) * model.spread[missing]
 
-    assert model.fill(window, missing[None])[0][0, 0, missing] == pytest.approx(expected)
+    assert model.fill(window, np.array([LAGS + 1]), missing[None])[0][
+        0, 0, missing
+    ] == pytest.approx(expected)
 
 
 def test_the_weight_of_a_value_is_what_publishing_it_would_do():
     model, missing = dynamics(), np.ones((4, 5), dtype=bool)
     gradient = np.random.default_rng(1).normal(size=missing.shape)
-    window = np.zeros((1, LAGS + 5, 5))
-    weights = model.sensitivity(model.fill(window, missing)[1], gradient).weights
-    window[0, LAGS + 1, 1], missing[0, 1] = 0.1, False
+    window, end = np.zeros((LAGS + 5, 5)), np.array([LAGS + 4])
+    weights = model.sensitivity(model.fill(window, end, missing)[1], gradient).weights
+    window[LAGS + 1, 1], missing[0, 1] = 0.1, False
 
-    moved = (model.fill(window, missing)[0][0] * gradient).sum()
+    moved = (model.fill(window, end, missing)[0][0] * gradient).sum()
 
     assert moved == pytest.approx(0.1 * weights[0, 1], rel=0.03)  # the covariances shrink by 1.5%
 

@@ -15,7 +15,6 @@ from mfcast.design.lagged.bridge_features import bridge_design
 from mfcast.design.lagged.design import training_periods
 from mfcast.design.lagged.joint_edge import (
     JointEdge,
-    is_dummy,
     joint_edges,
     modelled_outcomes,
 )
@@ -102,7 +101,7 @@ class _Fit:
         periods = np.arange(rows[0], panel.period + 1)
         self.outcomes = grid = modelled_outcomes(target, rows, task.sample)
         growth, persistent = grid.growth(grid.values)[1:, 0], bool(grid.persistent[0])
-        known = np.isin(periods, self.training) & ~np.isnan(growth)
+        known = np.isin(periods, self.training, kind="table") & ~np.isnan(growth)
         if persistent or grid.yearly[0]:  # a change needs the period before it too
             known &= ~np.isnan(target.at(periods - 1)) & ~grid.excluded[:-1]
         if known.sum() < _FEWEST_ROWS - 1:
@@ -115,20 +114,17 @@ class _Fit:
         events = list(filter(_is_event, predictors))
         self.edges = model.edges(task)
         self.design = design = bridge_design(target, periods, known, self.edges, events, persistent)
-        used = {feature.series for feature in design.features}
+        used = set(design.series)
         self.unused = [
             one.name for one in predictors if one.name not in used and _is_faster(one, target)
         ]
-        numbers: dict[tuple[str, str], int] = {}
-        groups = [numbers.setdefault(one.group, len(numbers)) for one in design.features]
         y = np.where(known, (growth - centre) / self.spread, np.nan)
-        bridge = Bridge(design.scores, y, np.array(groups, dtype=int), design.is_event)
-        variances = bridge.estimate()
-        self.posterior = bridge.posterior(variances)
+        bridge = Bridge(design.scores, y, design.groups, design.is_event)
+        self.posterior = bridge.posterior(bridge.estimate())
         revisions = panel.outcomes(periods[known], model.release) - target.at(periods[known])
         if persistent or grid.yearly[0]:  # then they are not revisions of what is modelled
             revisions[:] = 0.0
-        self.calibration = bridge.calibration(variances, revisions / self.spread)
+        self.calibration = bridge.calibration(self.posterior, revisions / self.spread)
 
         ahead = panel.period - target.last
         if ahead > _NOWCAST_STEPS:  # close nowcasts do not make later periods any more certain
@@ -153,14 +149,7 @@ class _Fit:
     def lag_slopes(self) -> dict[str, Floats]:
         """The modelled forecast's slopes on each series' values, the newest first."""
         slopes = self.spread * self.posterior.slopes[self.summed][::-1] / self.design.spread
-        by_series: dict[str, Floats] = {}
-        for feature, by_period in zip(self.design.features, slopes.T, strict=True):
-            width, weights = feature.width, feature.weights
-            if feature.series not in by_series:
-                by_series[feature.series] = np.zeros((by_period.size + 2) * width)
-            for back, slope in enumerate(by_period.tolist()):
-                by_series[feature.series][back * width :][: weights.size] += slope * weights
-        return by_series
+        return self.design.by_lag(slopes)
 
     def forecast(self) -> Forecast:
         own = self.spread**2 * float(self.posterior.covariance[self.summed, self.summed].sum())
@@ -172,14 +161,17 @@ class _Fit:
         to_units = (mean - baseline) / move if abs(move) > 1e-9 * self.spread else self.unit
         parts = to_units * self.spread * (self.posterior.slopes[self.summed] * self.scores).sum(0)
         contributions = defaultdict[str, float](float)
-        for feature, part in zip(self.design.features, parts.tolist(), strict=True):
-            contributions[feature.series] += part
+        for name, part in zip(self.design.series, parts.tolist(), strict=True):
+            contributions[name] += part
         contributions[self.target.name] = mean - baseline - float(parts.sum())
-        by_series = [(name, self.unit * one) for name, one in self.lag_slopes.items()]
+        by_series = list(self.lag_slopes.items())
+        coefficients = (
+            coefficient_table(self.target.name, by_series, self.unit) if by_series else {}
+        )
         text = "dropped from a model, as too short, constant or stopped"
         return Forecast(
             student(mean, sd, _FORECAST_DF),
-            coefficients=coefficient_table(self.target.name, by_series) if by_series else {},
+            coefficients=coefficients,
             baseline=baseline,
             contributions=dict(contributions),
             diagnostics={
@@ -192,7 +184,7 @@ class _Fit:
 
 
 def _is_event(series: Series) -> bool:
-    return isinstance(series, Events) or is_dummy(series)
+    return isinstance(series, Events) or series.is_dummy
 
 
 def _is_faster(series: Series, target: Series) -> bool:

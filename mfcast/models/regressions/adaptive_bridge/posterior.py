@@ -8,11 +8,14 @@ its starting value. docs/models/adaptive-bridge.md has the priors.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.robust import calm_correlations, turbulence
+from mfcast.panel.latest import by_content
 
 _UPDATES = 9
 _ERROR_MEMORY, _PRIOR_ERRORS = 0.9, 4.0  # that many errors of size 1 join the recent ones
@@ -42,11 +45,45 @@ class Variances:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The mean and covariance of the unknown outcomes, and their slopes (unknown, features)."""
+    """The mean and covariance of the unknown outcomes, and their slopes (unknown, features).
+
+    `errors` and `error_sds` are those of forecasting each known outcome from all the others.
+    """
 
     means: Floats
     covariance: Floats
     slopes: Floats
+    errors: Floats
+    error_sds: Floats
+
+
+class _Terms(NamedTuple):
+    """The parts of K. `shapes` has a matrix for each of the three own terms."""
+
+    z: Floats
+    storm: Floats
+    drift: Floats
+    shapes: Floats
+    rebound: Floats
+    fixed: Floats
+
+    def among(self, periods: Bools) -> "_Terms":
+        at = np.flatnonzero(periods)
+        squares = (one.take(at, axis=-2).take(at, axis=-1) for one in self[2:])
+        return _Terms(self.z[at], self.storm[at], *squares)
+
+    def noise(self, v: Variances) -> Floats:
+        return v.noise * self.storm * v.tails + v.omitted
+
+    def covariance(self, v: Variances) -> tuple[Floats, Floats]:
+        """K, and the term of it that `v.drift` multiplies."""
+        scaled = self.z * np.sqrt(v.slopes)
+        K = scaled @ scaled.T
+        moving = K * self.drift
+        K += v.drift * moving + self.fixed + v.noise * self.rebound
+        K += (v.own @ self.shapes.reshape(v.own.size, -1)).reshape(K.shape)
+        K.reshape(-1)[:: len(K) + 1] += self.noise(v)
+        return K, moving
 
 
 class Bridge:
@@ -54,122 +91,131 @@ class Bridge:
 
     def __init__(self, z: Floats, y: Floats, groups: Ints, is_event: Bools) -> None:
         self.known = known = ~np.isnan(y)
+        newest = int(np.flatnonzero(known)[-1])
+        self._history = z[: newest + 1], y[: newest + 1], groups, is_event
         self.y, self.groups, self.is_event = y[known], groups, is_event
-        self.absent, self.z = np.isnan(z), np.nan_to_num(z)
-        self.storm = turbulence(z[:, ~is_event])
+        self.absent, ordinary = np.isnan(z), z.compress(~is_event, axis=1)
+        self.z, self.storm = np.where(self.absent, 0.0, z), turbulence(ordinary)
         self.correlations = np.zeros(is_event.size)
-        self.correlations[~is_event] = calm_correlations(z[known][:, ~is_event], self.y)
+        self.correlations[~is_event] = calm_correlations(ordinary[known], self.y)
         direction = self.correlations * np.abs(self.correlations)
-        self.direction = direction / ((self.z[known] @ direction).std() + 1e-9)
-        self.index = self.z @ self.direction
+        index = self.z @ direction
+        scale = index[known].std() + 1e-9
+        self.direction, self.index = direction / scale, index / scale
 
-        t = np.arange(y.size)
-        apart, self.age = np.abs(t[:, None] - t), np.abs(t - t[known][-1])
-        change = np.eye(y.size) - np.eye(y.size, k=-1)
-        trend = (self.age[:, None] + self.age - apart) / 2
-        self.shapes = np.stack((trend, (_CYCLE_MEMORY**t)[apart], change @ change.T))
-        self.rebound = (change * np.maximum(self.storm - _REBOUND_FROM, 0)) @ change.T
-        self.drift = (_DRIFT_MEMORY**t)[apart]
-        events = self.z[:, is_event]
-        self.fixed = 1 + _INDEX_PRIOR * np.outer(self.index, self.index)
-        self.fixed += _EVENT_PRIOR * events @ events.T
-
-    def noise(self, v: Variances) -> Floats:
-        return v.noise * self.storm * v.tails + v.omitted
-
-    def covariance(self, v: Variances) -> Floats:
-        """K, over all the periods."""
-        K = (self.z * v.slopes) @ self.z.T * (1 + v.drift * self.drift) + self.fixed
-        return (
-            K
-            + np.tensordot(v.own, self.shapes, 1)
-            + v.noise * self.rebound
-            + np.diag(self.noise(v))
-        )
+        self.age, change, self.shapes, self.drift = _shapes(y.size, newest)
+        rebound = (change * np.maximum(self.storm - _REBOUND_FROM, 0)) @ change.T
+        events = self.z.compress(is_event, axis=1)
+        fixed = 1 + _INDEX_PRIOR * self.index[:, None] * self.index
+        fixed += _EVENT_PRIOR * events @ events.T
+        self._terms = _Terms(self.z, self.storm, self.drift, self.shapes, rebound, fixed)
 
     def posterior(self, v: Variances) -> Posterior:
-        known, K = self.known, self.covariance(v)
-        cross = K[~known][:, known]
-        solved = np.linalg.solve(K[known][:, known], np.column_stack((self.y, cross.T)))
-        alpha = solved[:, 0].astype(float)
-        drifted = v.drift * v.slopes * ((self.drift[~known][:, known] * alpha) @ self.z[known])
-        covariance = K[~known][:, ~known] - cross @ solved[:, 1:]
-        return Posterior(cross @ alpha, covariance, self._slopes(v, alpha) + drifted)
+        known, K = self.known, self._terms.covariance(v)[0]
+        cross, inverse = K[~known][:, known], _inverse(K[known].compress(known, axis=1))
+        alpha, z = inverse @ self.y, self.z[known]
+        drifted = v.drift * v.slopes * ((self.drift[~known][:, known] * alpha) @ z)
+        covariance = K[~known][:, ~known] - cross @ inverse @ cross.T
+        slopes = self._slopes(v, alpha @ z) + drifted
+        sds = inverse.diagonal() ** -0.5
+        return Posterior(cross @ alpha, covariance, slopes, sds**2 * alpha, sds)
 
-    def calibration(self, v: Variances, revisions: Floats) -> float:
+    def calibration(self, posterior: Posterior, revisions: Floats) -> float:
         """The recent mean square of the standardised errors of leaving out each period.
 
         The errors are those on y plus `revisions`, which is the release that will be scored.
         """
-        inverse = _inverse(self.covariance(v)[self.known][:, self.known])
-        sds = np.diag(inverse) ** -0.5
-        squares = np.minimum((sds * (inverse @ self.y) + revisions / sds) ** 2, 9)
+        squares = np.minimum(((posterior.errors + revisions) / posterior.error_sds) ** 2, 9)
         weights = _ERROR_MEMORY ** self.age[self.known]
         return float((weights @ squares + _PRIOR_ERRORS) / (weights.sum() + _PRIOR_ERRORS))
 
-    def _slopes(self, v: Variances, alpha: Floats) -> Floats:
-        own = (v.slopes + _EVENT_PRIOR * self.is_event) * (alpha @ self.z[self.known])
-        return own + _INDEX_PRIOR * self.direction * (self.index[self.known] @ alpha)
+    def _slopes(self, v: Variances, pull: Floats) -> Floats:
+        """`pull` is z'K^-1 y, over the known periods."""
+        own = (v.slopes + _EVENT_PRIOR * self.is_event) * pull
+        return own + _INDEX_PRIOR * (self.direction @ pull) * self.direction
 
     def estimate(self) -> Variances:
-        """A slope's variance is its group's times its relevance, or zero if its sign is wrong."""
-        known, z, groups = self.known, self.z[self.known], self.groups
-        shapes = self.shapes[:, known][:, :, known].reshape(len(self.shapes), -1)
-        drift_shape = self.drift[known][:, known]
+        """The variances, in the periods with and without an outcome."""
+        (v, beta), known = _from_history(*self._history), self.known
+        tails, weights = np.empty(known.size), _TAIL_MEMORY ** self.age[known]
+        tails[known], tails[~known] = v.tails, weights @ v.tails / weights.sum()
+        # Aftershocks follow a crisis, even once the indicators have calmed down.
+        lingering = (np.sqrt(self.storm) * _STORM_MEMORY**self.age)[known].max() * _STORM_MEMORY
+        tails[~known] *= np.maximum(1, lingering / self.storm[~known])
+        return replace(v, tails=tails, omitted=self.storm * (self.absent @ beta**2))
+
+    def updated(self) -> tuple[Variances, Floats]:
+        """The variances in the known periods after the last update, and the slopes before it.
+
+        A slope's variance is its group's times its relevance, or zero if its sign is wrong.
+        """
+        terms, groups = self._terms.among(self.known), self.groups
+        z, absent = terms.z, self.absent[self.known].astype(float)
+        shapes = terms.shapes.reshape(len(terms.shapes), -1)
         relevance = self.correlations**2 + 0.01
         relevance /= relevance.mean() if relevance.size else 1.0
         common = start = 0.5 / max(groups.size, 1)
         by_group, kept = np.full(groups.max(initial=-1) + 1, common), ~self.is_event
         slopes = common * relevance * kept
-        v = Variances(0.3, _OWN_PRIORS, slopes, _DRIFT, self.absent @ slopes, np.ones(known.size))
+        v = Variances(0.3, _OWN_PRIORS, slopes, _DRIFT, absent @ slopes, np.ones(self.y.size))
         for update in range(_UPDATES):
-            inverse = _inverse(self.covariance(v)[known][:, known])
+            K, moving = terms.covariance(v)
+            inverse = _inverse(K)
             alpha = inverse @ self.y
-            beta = self._slopes(v, alpha)
-            fit = shapes @ np.outer(alpha, alpha).ravel()
+            pull = alpha @ z
+            beta = self._slopes(v, pull)
+            fit = terms.shapes @ alpha @ alpha
             own = (v.own**2 * fit + _OWN_PRIORS) / (v.own * (shapes @ inverse.ravel()) + 1)
 
-            moving = (z * v.slopes) @ z.T * drift_shape
-            drift = v.drift**2 * alpha @ moving @ alpha + _DRIFT_PULL * _DRIFT
-            drift /= v.drift * (inverse * moving).sum() + _DRIFT_PULL
+            drift = v.drift**2 * (alpha @ moving @ alpha) + _DRIFT_PULL * _DRIFT
+            drift /= v.drift * np.vdot(inverse, moving) + _DRIFT_PULL
 
-            fit = (v.slopes * (alpha @ z)) ** 2 / relevance
-            used = v.slopes * ((inverse @ z) * z).sum(axis=0)
+            fit = (v.slopes * pull) ** 2 / relevance
+            used = v.slopes * np.einsum("tj,tj->j", inverse @ z, z)
             common = (common * (fit / by_group[groups]).sum() + start) / (used.sum() + 1)
             by_group = np.bincount(groups, fit) + _POOLING * common
             by_group /= np.bincount(groups, used) + _POOLING
             if update:
                 kept = kept & (beta * self.correlations >= 0)
-            v = replace(
-                self._with_new_noise(v, alpha, np.diag(inverse)),
-                own=own,
-                drift=min(float(drift), _DRIFT),
-                slopes=by_group[groups] * relevance * kept,
-                omitted=self.storm * (self.absent @ beta**2),
-            )
-        return v
+            noise, tails = _new_noise(terms, v, alpha, inverse.diagonal())
+            slopes, omitted = by_group[groups] * relevance * kept, terms.storm * (absent @ beta**2)
+            v = Variances(noise, own, slopes, min(float(drift), _DRIFT), omitted, tails)
+        return v, beta
 
-    def _with_new_noise(self, v: Variances, alpha: Floats, precisions: Floats) -> Variances:
-        """Giving a large error a large variance makes the errors Student's t."""
-        known, noise = self.known, self.noise(v)[self.known]
-        errors, freedom = noise * alpha, noise * precisions
-        calm = float((v.noise * errors @ alpha + 0.1) / (freedom.sum() + 1))
-        sizes = (errors**2 + noise * (1 - freedom)) / (calm * self.storm + v.omitted)[known]
-        tails = np.empty(known.size)
-        tails[known] = (_NOISE_DF + sizes) / (_NOISE_DF + 1)
-        tails[~known] = np.average(tails[known], weights=_TAIL_MEMORY ** self.age[known])
-        # Aftershocks follow a crisis, even once the indicators have calmed down.
-        lingering = (np.sqrt(self.storm) * _STORM_MEMORY**self.age)[known].max() * _STORM_MEMORY
-        tails[~known] *= np.maximum(1, lingering / self.storm[~known])
-        return replace(v, noise=calm, tails=tails)
+
+@by_content(1)  # a new value seldom changes the training periods
+def _from_history(z: Floats, y: Floats, groups: Ints, is_event: Bools) -> tuple[Variances, Floats]:
+    return Bridge(z, y, groups, is_event).updated()
+
+
+@lru_cache(maxsize=4)
+def _shapes(n: int, newest: int) -> tuple[Ints, Floats, Floats, Floats]:
+    """Each period's age, the matrix that takes changes, the own terms' shapes, and the drift's."""
+    t = np.arange(n)
+    apart, age = np.abs(t[:, None] - t), np.abs(t - newest)
+    change = np.eye(n) - np.eye(n, k=-1)
+    trend = (age[:, None] + age - apart) / 2
+    shapes = np.stack((trend, (_CYCLE_MEMORY**t)[apart], change @ change.T))
+    return age, change, shapes, (_DRIFT_MEMORY**t)[apart]
+
+
+def _new_noise(
+    terms: _Terms, v: Variances, alpha: Floats, precisions: Floats
+) -> tuple[float, Floats]:
+    """`noise` and `tails`. Giving a large error a large variance makes the errors Student's t."""
+    noise = terms.noise(v)
+    errors, freedom = noise * alpha, noise * precisions
+    calm = float((v.noise * (errors @ alpha) + 0.1) / (freedom.sum() + 1))
+    sizes = (errors**2 + noise * (1 - freedom)) / (calm * terms.storm + v.omitted)
+    return calm, (_NOISE_DF + sizes) / (_NOISE_DF + 1)
 
 
 def _inverse(covariance: Floats) -> Floats:
     """By Cholesky, which takes a third of the time of the general method."""
-    from scipy.linalg.lapack import dpotrf, dpotri
+    from scipy.linalg.lapack import dpotrf, dtrtri
 
-    root, failed = dpotrf(covariance, lower=True)
+    root, failed = dpotrf(covariance.T, lower=True)
     if failed:
         raise np.linalg.LinAlgError("the outcomes' covariance is not positive definite")
-    lower = dpotri(root, lower=True)[0]
-    return lower + np.tril(lower, -1).T
+    half: Floats = dtrtri(root, lower=True, overwrite_c=True)[0]
+    return half.T @ half
