@@ -1,4 +1,6 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and two small helpers."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,3 +13,11 @@ Bools = NDArray[np.bool_]
 def distinct(values: Ints) -> Ints:
     """np.unique, but quick for dates that are in order already, as a file's mostly are."""
     return values if (values[1:] > values[:-1]).all() else np.unique(values)
+
+
+def runs(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
+    """The value and the length of each run of equal values, which `repeat` undoes."""
+    is_edge = np.ones(values.size + 1, dtype=bool)
+    is_edge[1:-1] = values[1:] != values[:-1]
+    edges = is_edge.nonzero()[0]
+    return values[edges[:-1]], edges[1:] - edges[:-1]

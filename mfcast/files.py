@@ -80,7 +80,9 @@ def replace_file(path: Path, content: bytes, *, concurrent: bool = False) -> Non
         draft.unlink(missing_ok=True)
 
 
-def replace_files(folder: Path, files: Mapping[str, bytes], outdated: Collection[str]) -> None:
+def replace_files(
+    folder: Path, files: Mapping[str, bytes | Iterable[bytes]], outdated: Collection[str]
+) -> None:
     """In one step, put `files` into a folder and take the `outdated` out. The rest stays."""
     folder = folder.resolve()
     draft = _beside(folder, "new")
@@ -162,9 +164,9 @@ def _remove_read_only(leftover: Path) -> None:
         raise OutputError(cause, fix=f"delete it, or {_ELSEWHERE}", file=leftover)
 
 
-def _write(path: Path, content: bytes) -> None:
+def _write(path: Path, content: bytes | Iterable[bytes]) -> None:
     with path.open("wb") as file:
-        file.write(content)
+        file.writelines([content] if isinstance(content, bytes) else content)
         file.flush()
         os.fsync(file.fileno())
 

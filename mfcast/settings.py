@@ -31,6 +31,7 @@ class Settings(BaseModel):
     Users then write `lags` and `folds` side by side, and the code calls ``self.part(Tuning)``.
     """
 
+    __slots__ = ("_parts_found",)  # unlike a private attribute, a slot is not copied or compared
     parts: ClassVar[tuple[type["Settings"], ...]] = ()
 
     model_config = ConfigDict(
@@ -54,13 +55,18 @@ class Settings(BaseModel):
 
     def find_part(self, wanted: type[Part]) -> Part | None:
         """The settings of one part, with this object's values; None if it has no such part."""
-        if isinstance(self, wanted):
-            return self
-        for part in self.parts:
-            if issubclass(part, wanted):
-                values = {name: getattr(self, name) for name in part.model_fields}
-                return cast(Part, part.model_construct(**values))
-        return None
+        if wanted in type(self).__mro__:
+            return cast(Part, self)
+        part = next((one for one in self.parts if wanted in one.__mro__), None)
+        if part is None:
+            return None
+        if not hasattr(self, "_parts_found"):
+            object.__setattr__(self, "_parts_found", {})
+        found: dict[type, Part] = object.__getattribute__(self, "_parts_found")
+        if part not in found:
+            values = {name: getattr(self, name) for name in part.model_fields}
+            found[part] = cast(Part, part.model_construct(**values))
+        return found[part]
 
     def part(self, wanted: type[Part]) -> Part:
         found = self.find_part(wanted)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfcast.arrays import Floats
+from mfcast.arrays import Floats, Ints
 from mfcast.design.distances import MeasuredSeries, centre_and_spread, surprises
 from mfcast.notices import Notice
 from mfcast.panel.latest import latest_of_each
@@ -50,13 +50,18 @@ def clipped(
 
     `newest_day` is the end of the target's newest period.
     """
-    has_recent = one.far_out[-1] >= one.recent.start
+    has_recent = one.far_out.item(-1) >= one.recent.start
     given = (far, max(far, common_shock) if has_recent else far, is_explained)
-    limits = one.latest.get("limits", given, lambda: _limits(one, *given))
-    recent = (at for at in limits if one.recent.start <= at < one.recent.stop)
-    implied = {at: _implied_by_peers(one, at, peers) for at in recent} if has_recent else {}
-    arguments = (given, tuple(implied.values()), newest_day)
-    return one.latest.get("clipped", arguments, lambda: _clipped(one, limits, implied, newest_day))
+    positions, limits = one.latest.get("limits", given, lambda: _limits(one, *given))
+    implied = {}
+    if has_recent and peers:
+        recent = positions[(one.recent.start <= positions) & (positions < one.recent.stop)]
+        scores = ((at, _implied_by_peers(one, at, peers)) for at in recent.tolist())
+        implied = {at: score for at, score in scores if score is not None}
+    arguments = (given, tuple(implied.items()), newest_day)
+    return one.latest.get(
+        "clipped", arguments, lambda: _clipped(one, positions, limits, implied, newest_day)
+    )
 
 
 def unclipped_extreme(one: MeasuredSeries) -> Extreme | None:
@@ -67,50 +72,53 @@ def unclipped_extreme(one: MeasuredSeries) -> Extreme | None:
 
 def _limits(
     one: MeasuredSeries, far: float, recent_far: float, is_explained: bool
-) -> dict[int, float]:
-    """By position, the distance to which each value that is too far out is brought back."""
+) -> tuple[Ints, Floats | float]:
+    """The positions of the values to clip, and the distance to which each is brought back."""
     positions = one.far_out
+    if not (is_explained or one.is_persistent or recent_far > far):
+        return positions, far
+    sizes, recent = one.sizes, one.recent.start
     if is_explained:  # its spikes are real, unless one dwarfs all the earlier ones
-        far = max(far, 2 * float(one.sizes[: one.recent.start].max(initial=0.0)))
+        far = max(far, 2 * float(sizes[:recent].max(initial=0.0)))
     if one.is_persistent:
         # An excursion that the series reached gradually, as inflation did in 2022, is real too.
         values = one.interpolated().values
-        changes = np.diff(values, prepend=values[0])
+        changes = np.append(0.0, values[1:] - values[:-1])
         centre, spread = centre_and_spread(changes[one.window])
-        excursion = np.cumsum(one.sizes <= far)
+        excursion = np.cumsum(sizes <= far)
         jumped = np.bincount(excursion, np.abs(changes - centre) > far * spread) > 0
-        positions = np.compress(jumped[excursion[positions]], positions).tolist()
-    limits = ((at, far if at < one.recent.start else max(far, recent_far)) for at in positions)
-    return {at: limit for at, limit in limits if one.sizes.item(at) > limit}
+        positions = positions[jumped[excursion[positions]]]
+    limits = np.where(positions < recent, far, max(far, recent_far))
+    is_beyond = sizes[positions] > limits
+    return positions[is_beyond], limits[is_beyond]
 
 
 def _clipped(
-    one: MeasuredSeries, limits: dict[int, float], implied: dict[int, float | None], newest_day: int
+    one: MeasuredSeries,
+    positions: Ints,
+    limits: Floats | float,
+    implied: dict[int, float],
+    newest_day: int,
 ) -> ClippedSeries:
-    values = one.values.copy()
-    for at, limit in limits.items():
-        if (score := implied.get(at)) is None:
-            score = math.copysign(limit, values.item(at) - one.centre)
+    values, offsets = one.values.copy(), one.values[positions] - one.centre
+    values[positions] = one.centre + one.spread * np.copysign(limits, offsets)
+    for at, score in implied.items():
         values[at] = one.centre + one.spread * score
     values.flags.writeable = False
     after = Series(one.info, one.calendar, one.first, values)
 
     def farthest(start: int, stop: int) -> list[Notice]:
-        at = max((at for at in limits if start <= at < stop), key=one.sizes.item, default=None)
-        if at is None:
+        if start >= stop:
             return []
+        at = positions.item(start + int(np.abs(offsets[start:stop]).argmax()))
         change = f"{one.values.item(at):.3g} to {values.item(at):.3g}"
         return [Notice("outlier", CLIPPED, f"{one.label(at)} ({change})")]
 
-    since = one.calendar.containing(newest_day + 1) - one.first
-    new, start, stop = (
-        max(min(since, values.size - 1), one.recent.start),
-        one.window.start,
-        one.window.stop,
-    )
-    n_clipped = sum(start <= at < stop for at in limits)
+    since, window = one.calendar.containing(newest_day + 1) - one.first, one.window
+    edges = window.start, max(min(since, values.size - 1), one.recent.start), window.stop
+    old, new, end = positions.searchsorted(edges).tolist()
     extreme = _extreme(one, after) if one.recent_peak > _CALM else None
-    return ClippedSeries(after, n_clipped, farthest(new, stop), farthest(start, new), extreme)
+    return ClippedSeries(after, end - old, farthest(new, end), farthest(old, new), extreme)
 
 
 def _implied_by_peers(

@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import replace
 from itertools import chain
 
+import numpy as np
+
 from mfcast.design.distances import MeasuredSeries
 from mfcast.design.outliers import OutlierTreatment, how_many_make_a_shock, leaving_out, ranges_of
 from mfcast.design.sample import Sample
@@ -26,7 +28,7 @@ def keeping_crises(treated: OutlierTreatment, sample: Sample) -> OutlierTreatmen
     if not treated.left_out and not treated.clipped:
         return treated
     panel, target = treated.panel, treated.panel[treated.panel.target]
-    far = [one for one in treated.measured if one.far_out]
+    far = [one for one in treated.measured if one.spikes]
     counts = Counter(chain.from_iterable(set(one.spikes) for one in far))
     many = how_many_make_a_shock(len(treated.measured))
     crises = frozenset(period for period, count in counts.items() if count >= many)
@@ -57,13 +59,13 @@ def _restored(
     """With the crises' values back, if any was clipped; and whether nothing else was."""
 
     def restore() -> tuple[Series | None, bool]:
-        pairs = zip(raw.far_out, raw.spikes, strict=True)
-        changed = [(at, p) for at, p in pairs if raw.values.item(at) != clipped.values.item(at)]
-        back = [at for at, period in changed if period in crises]
-        if not back:
-            return None, not changed
+        changed = raw.values[raw.far_out] != clipped.values[raw.far_out]
+        back = raw.far_out[changed & [period in crises for period in raw.spikes]]
+        is_whole = back.size == np.count_nonzero(changed)
+        if back.size == 0:
+            return None, is_whole
         values = clipped.values.copy()
         values[back] = raw.values[back]
-        return replace(clipped, values=values), len(back) == len(changed)
+        return type(clipped)(raw.info, raw.calendar, raw.first, values), is_whole
 
     return raw.latest.get("restored", (clipped, crises), restore)

@@ -41,8 +41,9 @@ def centre_and_spread(values: Floats) -> tuple[float, float]:
     if stop - start == n:
         return middle, math.inf
     if stop - start > _MANY_TIES * n:
-        others = np.abs(np.concatenate((ordered[:start], ordered[stop:])) - middle)
-        spread = max(spread, 2 * float(np.median(others)) / _IQR_OF_A_NORMAL)
+        others = np.sort(np.abs(np.concatenate((ordered[:start], ordered[stop:])) - middle))
+        twice_the_median = others.item(others.size // 2) + others.item((others.size - 1) // 2)
+        spread = max(spread, twice_the_median / _IQR_OF_A_NORMAL)
     return middle, spread or math.inf
 
 
@@ -85,34 +86,58 @@ def surprises(series: Series, periods: Ints) -> tuple[Floats, float]:
     return scores, spread
 
 
+class Frame(NamedTuple):
+    """What the series of one calendar are measured against.
+
+    The training window begins at the period `start`, its recent part at `recent`, and both end
+    before `stop`. The recent periods are those of the period being forecast and the one before,
+    and any others that are newer than the target's newest value.
+    """
+
+    start: int
+    recent: int
+    stop: int
+    far: float
+    target: Calendar
+
+
 @dataclass(frozen=True, eq=False)
 class MeasuredSeries(Series):
     """A series, measured against its `usual` periods, which are those of the training window.
 
     Attributes
     ----------
-    window, recent
-        Positions in the values. The recent ones are those of the period being forecast and the one
-        before, and any others that are newer than the target's newest value.
-    sizes, recent_peak
-        Each value's absolute distance, which is zero in a hole, and the largest recent one.
+    recent_peak
+        The largest absolute distance among the recent values.
     usual_scores
         The signed distances in the `usual` periods.
     far_out, spikes
-        The positions of the values beyond the sample's limit, and the target period of each.
+        The positions of the values beyond `frame.far`, and the target period of each.
     """
 
     usual: Ints
+    frame: Frame
     centre: float
     spread: float
-    window: slice
-    recent: slice
     is_persistent: bool
-    sizes: Floats
     recent_peak: float
     usual_scores: Floats
-    far_out: list[int]
+    far_out: Ints
     spikes: list[int]
+
+    @property
+    def window(self) -> slice:
+        """The positions of the window's values."""
+        return slice(max(self.frame.start - self.first, 0), max(self.frame.stop - self.first, 0))
+
+    @property
+    def recent(self) -> slice:
+        return slice(max(self.frame.recent - self.first, 0), max(self.frame.stop - self.first, 0))
+
+    @property
+    def sizes(self) -> Floats:
+        """Each value's absolute distance; zero in a hole."""
+        return np.fmax(np.abs((self.values - self.centre) / self.spread), 0.0)
 
     def score_at(self, period: int) -> float:
         """The signed distance from the centre; NaN where unknown."""
@@ -135,56 +160,40 @@ def measure(panel: Panel, sample: Sample, first: int, names: Sequence[str]) -> l
         edges = calendar.containing(before + 1), calendar.containing(calm + 1)
         usual = np.arange(edges[0], calendar.last_ended(known) + 1)
         usual = usual[~sample.excluded(calendar, usual)]
-        frame = _Frame(*edges, calendar.containing(end) + 1, sample.far, target.calendar)
+        frame = Frame(*edges, calendar.containing(end) + 1, sample.far, target.calendar)
         compute = partial(_measured_in_batches, usual, frame)
         found = latest_of_each(members, "measured", (frame, usual.tobytes()), compute)
         measured |= {one.info.name: one for one in found}
     return [measured[name] for name in names]
 
 
-class _Frame(NamedTuple):
-    """The periods at which the window and its recent part begin, and the one after both."""
-
-    start: int
-    recent: int
-    stop: int
-    far: float
-    target: Calendar
-
-
 def _measured_in_batches(
-    usual: Ints, frame: _Frame, members: list[Series]
+    usual: Ints, frame: Frame, members: list[Series]
 ) -> Iterator[MeasuredSeries]:
-    size = max(_VALUES_AT_ONCE // max(1, *(one.values.size for one in members)), 1)
+    size = max(_VALUES_AT_ONCE // max(1, *[one.values.size for one in members]), 1)
     for at in range(0, len(members), size):
         yield from _measured_together(usual, frame, members[at : at + size])
 
 
 def _measured_together(
-    usual: Ints, frame: _Frame, members: list[Series]
+    usual: Ints, frame: Frame, members: list[Series]
 ) -> Iterator[MeasuredSeries]:
-    first = min(frame.start - 1, frame.recent, *(one.first for one in members if one.values.size))
-    values = values_between(members, first, max(frame.stop, *(one.last for one in members)))
+    firsts, lengths = np.array([(one.first, one.values.size) for one in members]).T
+    first = int(firsts[lengths > 0].min(initial=min(frame.start - 1, frame.recent)))
+    values = values_between(members, first, max(frame.stop, int((firsts + lengths).max())))
     levels = values.take(usual - first, axis=1)
-    both = np.vstack((levels, levels - values.take(usual - 1 - first, axis=1)))
+    both = np.concatenate((levels, levels - values.take(usual - 1 - first, axis=1)))
     (centres, _), (spreads, of_changes) = (one.reshape(2, -1) for one in _centres_and_spreads(both))
-    values -= centres[:, None]
-    values /= spreads[:, None]
-    usual_scores = values.take(usual - first, axis=1)
-    sizes = np.fmax(np.abs(values, out=values), 0.0, out=values)
-    peaks = sizes[:, frame.recent - first : frame.stop - first].max(axis=1, initial=0.0)
-    rows, columns = np.divmod(np.flatnonzero(sizes > frame.far), sizes.shape[1])
-    far_out = (columns + first - np.array([one.first for one in members])[rows]).tolist()
+    centre, spread = centres[:, None], spreads[:, None]
+    recent = np.abs((values[:, frame.recent - first : frame.stop - first] - centre) / spread)
+    peaks = np.fmax.reduce(recent, axis=1, initial=0.0)
+    is_far = (values > centre + frame.far * spread) | (values < centre - frame.far * spread)
+    rows, columns = np.divmod(np.flatnonzero(is_far), values.shape[1])
+    far_out = columns + first - firsts[rows]
     spikes = frame.target.containing(members[0].calendar.end(columns + first)).tolist()
     bounds = pairwise(rows.searchsorted(np.arange(len(members) + 1)).tolist())
     numbers = (one.tolist() for one in (centres, spreads, _is_slow(of_changes, spreads), peaks))
-    for one, row, scores, (a, b), centre, spread, is_slow, peak in zip(
-        members, sizes, usual_scores, bounds, *numbers, strict=True
-    ):
-        start, recent, stop = (max(period - one.first, 0) for period in frame[:3])
-        own = row[one.first - first : one.first - first + one.values.size]
-        yield MeasuredSeries(
-            *(one.info, one.calendar, one.first, one.values, usual, centre, spread),
-            *(slice(start, stop), slice(recent, stop), is_slow, own, peak, scores),
-            *(far_out[a:b], spikes[a:b]),
-        )
+    own = zip(*numbers, (levels - centre) / spread, strict=True)
+    for one, measures, (a, b) in zip(members, own, bounds, strict=True):
+        series = one.info, one.calendar, one.first, one.values
+        yield MeasuredSeries(*series, usual, frame, *measures, far_out[a:b], spikes[a:b])

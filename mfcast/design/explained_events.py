@@ -1,7 +1,6 @@
 """Spikes that are the point: a strike that shows in a predictor, and in the target each time."""
 
 import math
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence, Set
 from functools import partial
@@ -33,7 +32,7 @@ def explained_events(
     """
     per_year, training = calendar.frequency.per_year, set(periods.tolist())
     fast = [one for one in predictors if one.calendar.frequency.per_year >= per_year]
-    spiking = {one: training.intersection(one.spikes) for one in fast if _spikes_in_window(one)}
+    spiking = {one: training.intersection(one.spikes) for one in fast if one.spikes}
     counts, broad = Counter(chain(*spiking.values())), max(2, _BROAD_SHOCK * len(fast))
     crises = frozenset(period for period, count in counts.items() if count > broad)
     far_outcomes = set(periods[np.abs(outcomes) > far].tolist())
@@ -46,7 +45,7 @@ def explained_events(
         x = _period_means(one, calendar, periods) * ~_among(periods, crises)
         return _confirmed(one, x, outcomes, _among(periods, events), periods, per_year)
 
-    for one in fast if far_outcomes else spiking:
+    for one in fast if far_outcomes else filter(spiking.get, spiking):
         if (found := one.latest.get("explains", given, partial(explains, one))) is not None:
             explained[one.name] = found
     return explained
@@ -71,13 +70,6 @@ def _among(periods: Ints, some: Set[int]) -> Bools:
     marked = np.zeros(periods.size, dtype=bool)
     marked[periods.searchsorted(list(some))] = True
     return marked
-
-
-def _spikes_in_window(one: MeasuredSeries) -> bool:
-    positions, window = one.far_out, one.window
-    return bool(positions) and bisect_left(positions, window.start) < bisect_left(
-        positions, window.stop
-    )
 
 
 def _is_on_again(one: MeasuredSeries) -> bool:

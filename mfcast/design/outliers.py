@@ -97,7 +97,7 @@ def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> O
     peers, newest_day = measured if common_shock <= far else [], target.calendar.end(target.last)
     treated, extremes = [], []
     for one in measured:
-        if not one.far_out:
+        if not one.spikes:
             extremes.append(unclipped_extreme(one))
             continue
         treated.append(clipped(one, far, common_shock, one.name in explained, peers, newest_day))

@@ -6,11 +6,11 @@ Fresh fits take this form too, so a result never depends on whether it came from
 import json
 import zlib
 from dataclasses import fields
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from mfcast.arrays import runs
 from mfcast.engine.inputs import FitResult
 from mfcast.notices import Notice
 from mfcast.predictive.any_shape import STORABLE, storable
@@ -33,7 +33,8 @@ def encode(result: FitResult) -> bytes:
     def plain(value: Any) -> Any:
         if isinstance(value, np.ndarray):
             if value.dtype.kind in "OU":  # names, which come in long runs
-                return {_TAG: "runs", "of": [(v, len(list(r))) for v, r in groupby(value.tolist())]}
+                names, counts = runs(value)
+                return {_TAG: "repeats", "of": names.tolist(), "counts": counts.tolist()}
             where = {"dtype": value.dtype.str, "shape": value.shape, "offset": len(arrays)}
             arrays.extend(value.tobytes())
             return {_TAG: "array", **where}
@@ -44,6 +45,9 @@ def encode(result: FitResult) -> bytes:
         if hasattr(value, "quantile"):
             value = storable(value)
         named = {name: getattr(value, name) for name in _FIELDS[type(value)]}
+        if len(parts := named.get("contributions", ())) > 1:  # numbers are slow to write as text
+            numbers = np.fromiter(parts.values(), float)
+            named["contributions"] = {_TAG: "numbers", "keys": list(parts), "values": numbers}
         return {_TAG: type(value).__name__, **named}
 
     line = json.dumps(result, default=plain, separators=(",", ":"), check_circular=False)
@@ -55,7 +59,11 @@ def decode(encoded: bytes) -> FitResult:
         tag = entries.pop(_TAG, None)
         if tag is None:
             return entries
-        if tag == "runs":
+        if tag == "numbers":
+            return dict(zip(entries["keys"], entries["values"].tolist(), strict=True))
+        if tag == "repeats":
+            return np.array(entries["of"], dtype=object).repeat(entries["counts"] or 0)
+        if tag == "runs":  # the form of "repeats" in the caches of 0.1.0
             values = np.array([value for value, _ in entries["of"]], dtype=object)
             return values.repeat([count for _, count in entries["of"]] or 0)
         if tag == "array":
@@ -67,7 +75,7 @@ def decode(encoded: bytes) -> FitResult:
     try:
         line, _, arrays = zlib.decompress(encoded).partition(b"\n")
         result = json.loads(line, object_hook=rebuild)
-    except (zlib.error, ValueError, KeyError, TypeError) as error:
+    except (zlib.error, ValueError, KeyError, TypeError, AttributeError) as error:
         raise DamagedError from error
     if not isinstance(result, FitResult):
         raise DamagedError

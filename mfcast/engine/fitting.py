@@ -138,7 +138,9 @@ class OriginFitter:
             keeps_filled = self._inputs.keeps_filled and self._is_as_stored
             edges = joint_edges_of(model, task) if keeps_filled else None
             forecast = checked(forecast, model, task, treated, self._inputs.detailed)
-            return FitResult(forecast, "ok", filled=next_values(edges or (), task.panel))
+            return FitResult(
+                forecast, "ok", filled=next_values(edges, task.panel) if edges else None
+            )
         except FitError as error:
             return FitResult(None, error.cause)
         except np.linalg.LinAlgError as error:

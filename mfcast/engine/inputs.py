@@ -1,6 +1,6 @@
 """What the engine is asked for, and what it gives back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from mfcast.design.sample import Sample
 from mfcast.errors import NotCoveredError
 from mfcast.models.base import Model
 from mfcast.panel.releases import Releases
-from mfcast.predictive.forecast import Forecast
+from mfcast.predictive.forecast import ColumnTable, Forecast
 
 
 class Moment(NamedTuple):
@@ -93,7 +93,7 @@ class FitResult:
     forecast: Forecast | None
     status: str
     seconds: float = 0.0
-    filled: Sequence[tuple[str, int, float]] = ()
+    filled: ColumnTable | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ class ForecastRow:
     forecast: Forecast | None
     status: str
     seconds: float
-    filled: Sequence[tuple[str, int, float]] = ()
+    filled: ColumnTable | None = None
 
     @property
     def has_failed(self) -> bool:

@@ -18,6 +18,8 @@ class LatestResults:
     A result must not refer to its own series, or both would outlive their origin.
     """
 
+    __slots__ = ("_kept",)
+
     def __init__(self) -> None:
         self._kept: dict[str, tuple[Hashable, Any]] = {}
 

@@ -48,15 +48,13 @@ class Panel(Mapping[str, Series]):
         self.period = period
 
     def __getitem__(self, name: str) -> Series:
-        if name in self._replaced:
-            return self._replaced[name]
-        if name not in self._cuts:
-            hidden_from = self.period if name == self.target else None
-            series = without_giveaways(self._releases[name], self._target_releases, self.period)
-            known = (series.rows_by(self.day), hidden_from)
-            self._cuts[name] = series.latest.get(
-                "cut", known, lambda: self._cut(series, hidden_from)
-            )
+        return self._replaced.get(name) or self._cuts.get(name) or self._first_asked_for(name)
+
+    def _first_asked_for(self, name: str) -> Series:
+        hidden_from = self.period if name == self.target else None
+        series = without_giveaways(self._releases[name], self._target_releases, self.period)
+        known = (series.rows_by(self.day), hidden_from)
+        self._cuts[name] = series.latest.get("cut", known, lambda: self._cut(series, hidden_from))
         return self._cuts[name]
 
     def _cut(self, series: SeriesReleases, hidden_from: int | None) -> Series:

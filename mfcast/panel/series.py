@@ -161,3 +161,15 @@ def by_calendar(series: Iterable[Series]) -> dict[Calendar, list[Series]]:
     for calendar, neighbours in groupby(series, attrgetter("calendar")):
         groups.setdefault(calendar, []).extend(neighbours)
     return groups
+
+
+def filled_between(series: Sequence[Series], first: int, last: int) -> Floats:
+    """`values_between`, with the holes interpolated."""
+    rows = values_between(series, first, last)
+    starts, sizes = np.array([(one.first, one.values.size) for one in series]).T
+    spans = np.minimum(starts + sizes, last + 1) - np.maximum(starts, first)
+    if with_holes := np.flatnonzero(np.count_nonzero(~np.isnan(rows), axis=1) < spans).tolist():
+        rows[with_holes] = values_between(
+            [series[at].interpolated() for at in with_holes], first, last
+        )
+    return rows

@@ -108,7 +108,7 @@ class NormalMixture:
     def quantile(self, probability: float) -> float:
         """Newton's method, kept inside a bracket that starts at the components' own quantiles."""
         z, sd = _STANDARD.inv_cdf(probability), self.sd
-        own = self.means + z * self.sds
+        own, heights = self.means + z * self.sds, self.weights / (_ROOT_TWO_PI * self.sds)
         low, high = float(own.min()), float(own.max())
         value = min(max(self.mean + z * sd, low), high)
         for _ in range(200):
@@ -116,7 +116,8 @@ class NormalMixture:
             if abs(excess) <= 1e-13 * probability:
                 break
             low, high = (low, value) if excess > 0 else (value, high)
-            newton = value - excess / max(math.exp(self.log_density(value)), 1e-300)
+            density = heights @ np.exp(-0.5 * ((value - self.means) / self.sds) ** 2)
+            newton = value - excess / max(float(density), 1e-300)
             previous, value = value, newton if low < newton < high else (low + high) / 2
             if value == previous:
                 break

@@ -1,22 +1,23 @@
 """Tables as CSV and JSON text, and back."""
 
-import io
 import json
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pydantic_core import to_json
 
-from mfcast.arrays import Ints
+from mfcast.arrays import Floats, Ints
 from mfcast.columns import TABLES
 from mfcast.columns.forecasts import COEFFICIENTS
 
 # What a spreadsheet would run. A horizon such as -25d is left alone: it can run nothing.
 _FORMULA = re.compile(r"\s*[=+@]|[\t\r]|\s*-(?!\d+[dwmqp]$)")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
-_ROWS_AT_ONCE, _LONG_RUN = 50_000, 10
+_ROWS_AT_ONCE, _LONG_RUN = 20_000, 10
 # Before pandas 3.1, the last digit of a number is read exactly only on request.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
@@ -31,16 +32,19 @@ def csv_text(table: pd.DataFrame) -> str:
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """`csv_text` in UTF-8. Keys repeat, so formatting each value once beats DataFrame.to_csv."""
-    file = io.BytesIO()
-    file.write(",".join(map(_cell, table.columns)).encode() + b"\n")
+    """`csv_text` in UTF-8."""
+    return b"".join(csv_parts(table))
+
+
+def csv_parts(table: pd.DataFrame) -> Iterator[bytes]:
+    """`csv_bytes`, some rows at a time. Formatting each key once beats DataFrame.to_csv."""
+    yield ",".join(map(_cell, table.columns)).encode() + b"\n"
     for start in range(0, len(table), _ROWS_AT_ONCE):
         columns = [_coded(one) for _, one in table.iloc[start : start + _ROWS_AT_ONCE].items()]
         cells = [texts[codes].tolist() for codes, texts in _with_keys_joined(columns)]
         # A blank line would be no row at all.
         lines = [line or '""' for line in map(",".join, zip(*cells, strict=True))]
-        file.write("\n".join([*lines, ""]).encode())
-    return file.getvalue()
+        yield "\n".join([*lines, ""]).encode()
 
 
 def _coded(column: pd.Series) -> _Coded:
@@ -49,8 +53,17 @@ def _coded(column: pd.Series) -> _Coded:
         cells = [_cell(value) if ok else "" for value, ok in zip(column, known, strict=True)]
         return np.arange(len(cells)), np.array(cells, dtype=object)
     codes, values = pd.factorize(column)
-    texts = map(repr if column.dtype == float else _cell, values.tolist())
+    texts = _numbers(values.to_numpy()) if column.dtype == float else map(_cell, values.tolist())
     return codes, np.array([*texts, ""], dtype=object)
+
+
+def _numbers(values: Floats) -> list[str]:
+    """Each `repr`. Where that has no exponent, pydantic's JSON is the same and far faster."""
+    numbers, sizes = values.tolist(), np.abs(values)
+    texts = to_json(numbers).decode()[1:-1].split(",") if numbers else []
+    for at in np.flatnonzero(~((sizes >= 1e-4) & (sizes < 1e15))).tolist():
+        texts[at] = repr(numbers[at])
+    return texts
 
 
 def _with_keys_joined(columns: list[_Coded]) -> list[_Coded]:

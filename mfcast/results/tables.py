@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mfcast.arrays import runs
 from mfcast.columns.forecasts import (
     BASELINE,
     COEFFICIENTS,
@@ -123,6 +124,9 @@ def _column(parts: list[Any], lengths: list[int]) -> pd.Series:
     dtypes = {getattr(part, "dtype", None) for part in parts}
     if len(dtypes) == 1 and isinstance(parts[0], np.ndarray) and parts[0].dtype.char in "dl":
         return pd.Series(np.concatenate(parts))  # millions of numbers need not become objects
+    if dtypes == {np.dtype(object)}:  # names, which come in long runs
+        names, counts = runs(np.concatenate(parts))
+        return _column([names.tolist()], [names.size]).repeat(counts).reset_index(drop=True)
     values: list[Any] = []
     for part, length in zip(parts, lengths, strict=True):
         given = [None] * length if part is None else part

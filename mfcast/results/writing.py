@@ -18,7 +18,7 @@ from mfcast.engine.cache import Cache
 from mfcast.errors import DataError, OutputError
 from mfcast.files import explaining, locked, replace_files, require_closed
 from mfcast.notices import NoticeGroup
-from mfcast.results.formats import csv_bytes, read_csv
+from mfcast.results.formats import csv_parts, read_csv
 from mfcast.results.report_files import FigureFormat, report_files
 from mfcast.results.results import Results
 
@@ -34,23 +34,6 @@ MAIN_TABLES = {
     "rank": RANK.name,
 }
 Content: TypeAlias = bytes | pd.DataFrame
-
-
-class _Encoded(Mapping[str, bytes]):
-    """Turns a table into CSV when its turn comes, so that one file at a time is in memory."""
-
-    def __init__(self, files: Mapping[str, Content]) -> None:
-        self._files = files
-
-    def __getitem__(self, name: str) -> bytes:
-        content = self._files[name]
-        return content if isinstance(content, bytes) else csv_bytes(content)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._files)
-
-    def __len__(self) -> int:
-        return len(self._files)
 
 
 def write_results(
@@ -84,8 +67,9 @@ def write_files(
                 cause = "mfcast did not write this file, and will not replace it."
                 raise OutputError(cause, fix=fix, file=folder / name)
         run["files"] = list(dict.fromkeys([*(run["files"] if keep else []), *files]))
-        record = {"run.json": (json.dumps(run, indent=1) + "\n").encode()}
-        replace_files(folder, _Encoded({**files, **record}), before - set(run["files"]))
+        contents = {n: c if isinstance(c, bytes) else csv_parts(c) for n, c in files.items()}
+        contents["run.json"] = (json.dumps(run, indent=1) + "\n").encode()
+        replace_files(folder, contents, before - set(run["files"]))
 
 
 def files_of_last_run(folder: Path) -> set[str]:

@@ -72,6 +72,6 @@ def test_series_measured_together_agree_with_each_measured_alone():
         assert one.is_persistent == (of_changes < 0.6 * one.spread < np.inf)
         sizes = np.nan_to_num(np.abs(one.values - one.centre) / one.spread)
         np.testing.assert_array_equal(one.sizes, sizes)
-        assert one.far_out == np.flatnonzero(sizes > 8).tolist()
+        assert one.far_out.tolist() == np.flatnonzero(sizes > 8).tolist()
         assert one.spikes == one.periods[sizes > 8].tolist()
         assert one.recent_peak == sizes[one.recent].max(initial=0)

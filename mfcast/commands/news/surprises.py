@@ -55,10 +55,12 @@ class OwnExpectations:
     def _expected_value(
         self, model: str, before: Origin, after: Origin, key: SeriesPeriod
     ) -> float | None:
-        if (row := self._made.get((model, before))) and row.filled:
-            own = {period: value for name, period, value in row.filled if name == key[0]}
-            if not own or key[1] in own:
-                return own.get(key[1])
+        if (row := self._made.get((model, before))) and (filled := row.filled):
+            if key[0] not in filled["series"]:
+                return None
+            at = list(filled["series"]).index(key[0])
+            if filled["period"][at] == key[1]:
+                return float(filled["value"][at])
         try:
             task, _ = self._fitter(before, after).task(model)
             return expected_value(self._inputs.models[model], task, key)

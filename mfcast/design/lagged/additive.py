@@ -17,7 +17,7 @@ from mfcast.design.lagged.seasons import FEWEST_YEARS, seasonal_patterns
 from mfcast.design.sample import Sample
 from mfcast.panel.latest import latest_of_each
 from mfcast.panel.periods import Calendar, MonthCalendar
-from mfcast.panel.series import Series, values_between
+from mfcast.panel.series import Series, filled_between
 from mfcast.panel.transforms import Transform
 
 _PERCENTAGES = (Transform.PCT, Transform.PCT_ANNUALIZED, Transform.YOY)
@@ -113,7 +113,7 @@ def _columns(
     """Each series' values, its seasonal pattern, its three forms and its Moments."""
     calendar, last = series[0].calendar, first + excluded.size - 1
     per_year = calendar.per_year if isinstance(calendar, MonthCalendar) else 1
-    values = values_between([one.interpolated() for one in series], first, last).T
+    values = filled_between(series, first, last).T
     forms = [one.info.modelled_as for one in series]
     in_logs = np.array([form in _PERCENTAGES for form in forms])
     if in_logs.any():

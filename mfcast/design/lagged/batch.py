@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
-from mfcast.panel.series import Series
+from mfcast.panel.series import Series, filled_between
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +22,8 @@ class SeriesBatch:
     @classmethod
     def of(cls, members: Sequence[Series], since: int) -> "SeriesBatch":
         """From `since` to the newest period, which the members must share."""
-        length = max(members[0].last - since + 1, 1)
-        values = np.full((len(members), length), np.nan)
-        for row, series in zip(values, members, strict=True):
-            row[-series.values.size :] = series.values[-length:]
-        for at in np.flatnonzero(np.isnan(values).any(axis=1)).tolist():
-            values[at, -members[at].values.size :] = members[at].interpolated().values[-length:]
-        return cls(members[0].last - length + 1, values)
+        first = min(since, members[0].last)
+        return cls(first, filled_between(members, first, members[0].last))
 
     @property
     def last(self) -> int:

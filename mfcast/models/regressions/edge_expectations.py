@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
+
 from mfcast.arrays import Floats
 from mfcast.design.lagged.joint_edge import JointEdge
 from mfcast.panel.panel import Panel
 from mfcast.predictive.expectation import Expectation, SeriesPeriod
+from mfcast.predictive.forecast import ColumnTable
 
 
 def expectations_from(
@@ -43,12 +46,14 @@ def _of_edge(
             yield (name, period), Expectation(mean, sd, float(response.weights[row, column]) / unit)
 
 
-def next_values(edges: Iterable[JointEdge], panel: Panel) -> list[tuple[str, int, float]]:
+def next_values(edges: Sequence[JointEdge], panel: Panel) -> ColumnTable:
     """Each series' first unpublished period, with the mean that `expectations_from` gives it."""
-    found = []
+    names, periods, values = [], [], []
     for edge in edges:
-        grid, last = edge.grid, edge.grid.first + len(edge.grid.values) - 1
-        for one, means in zip(grid.series, edge.filled.T.tolist(), strict=True):
-            if (ahead := last - one.last) > 0 and panel[one.name].calendar == grid.calendar:
-                found.append((one.name, last - ahead + 1, means[-ahead]))
-    return found
+        ahead = edge.missing.sum(axis=0)
+        # The edge has weeks and days only as their means.
+        columns = np.flatnonzero(ahead * [panel[one.name] is one for one in edge.grid.series])
+        names += [edge.grid.series[column].name for column in columns.tolist()]
+        periods.append(edge.grid.first + len(edge.grid.values) - ahead[columns])
+        values.append(edge.filled[-ahead[columns], columns])
+    return {"series": names, "period": np.concatenate(periods), "value": np.concatenate(values)}
