@@ -192,8 +192,10 @@ def _measured_together(
     far_out = columns + first - firsts[rows]
     spikes = frame.target.containing(members[0].calendar.end(columns + first)).tolist()
     bounds = pairwise(rows.searchsorted(np.arange(len(members) + 1)).tolist())
-    numbers = (one.tolist() for one in (centres, spreads, _is_slow(of_changes, spreads), peaks))
-    own = zip(*numbers, (levels - centre) / spread, strict=True)
-    for one, measures, (a, b) in zip(members, own, bounds, strict=True):
-        series = one.info, one.calendar, one.first, one.values
-        yield MeasuredSeries(*series, usual, frame, *measures, far_out[a:b], spikes[a:b])
+    slow, scores = _is_slow(of_changes, spreads).tolist(), (levels - centre) / spread
+    own = zip(
+        members, centres.tolist(), spreads.tolist(), slow, peaks.tolist(), scores, strict=True
+    )
+    for (one, middle, sd, is_slow, peak, row), (a, b) in zip(own, bounds, strict=True):
+        series, far = (one.info, one.calendar, one.first, one.values), (far_out[a:b], spikes[a:b])
+        yield MeasuredSeries(*series, usual, frame, middle, sd, is_slow, peak, row, *far)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -40,6 +40,7 @@ def fit_batch(
     `memo` brings that work from the batch before, and keeps what the next one may need.
     """
     finished = []
+    _keep_freed_memory()
     # One BLAS thread everywhere, so that the last digits do not depend on the workers.
     with threadpool_limits(1):
         whole_day = lru_cache(1)(
@@ -56,6 +57,15 @@ def fit_batch(
             finished += [fitter.finish(fit) for fit in at_origin]
     forget_outdated(memo, fits[-1].target, fits[-1].period)
     return finished
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Free one large block, after which glibc's malloc keeps the arrays of one origin for the next.
+
+    Otherwise a worker spends a tenth of its time giving them back to the system and asking again.
+    """
+    np.empty(16_000_000, dtype=np.uint8)
 
 
 class OriginFitter:
@@ -138,9 +148,8 @@ class OriginFitter:
             keeps_filled = self._inputs.keeps_filled and self._is_as_stored
             edges = joint_edges_of(model, task) if keeps_filled else None
             forecast = checked(forecast, model, task, treated, self._inputs.detailed)
-            return FitResult(
-                forecast, "ok", filled=next_values(edges, task.panel) if edges else None
-            )
+            filled = next_values(edges, task.panel) if edges else None
+            return FitResult(forecast, "ok", filled=filled)
         except FitError as error:
             return FitResult(None, error.cause)
         except np.linalg.LinAlgError as error:

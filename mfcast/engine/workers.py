@@ -1,5 +1,6 @@
 """Spreading batches of fits over local processes or a Dask cluster, through joblib."""
 
+import gc
 import os
 import signal
 import threading
@@ -125,6 +126,9 @@ def local_pool(inputs: RunInputs, size: int) -> Iterator[WorkerPool]:
 
 def _start_local_worker(token: str, inputs: RunInputs, parent: int) -> None:
     install_inputs(token, inputs)
+    # The collector need not search the imports' million objects, which last as long as the worker.
+    gc.freeze()
+    gc.set_threshold(200_000)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     if os.name == "posix":
         threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
