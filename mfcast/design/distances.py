@@ -156,13 +156,14 @@ def measure(panel: Panel, sample: Sample, first: int, names: Sequence[str]) -> l
     ends = (first - 1, min(panel.period - 2, target.last), target.last, panel.period)
     before, calm, known, end = map(target.calendar.end, ends)
     measured: dict[str, MeasuredSeries] = {}
+    work = f"measured without {sample.exclude}"  # one origin may need more than one sample
     for calendar, members in by_calendar([panel[name] for name in names]).items():
         edges = calendar.containing(before + 1), calendar.containing(calm + 1)
         usual = np.arange(edges[0], calendar.last_ended(known) + 1)
         usual = usual[~sample.excluded(calendar, usual)]
         frame = Frame(*edges, calendar.containing(end) + 1, sample.far, target.calendar)
         compute = partial(_measured_in_batches, usual, frame)
-        found = latest_of_each(members, "measured", (frame, usual.tobytes()), compute)
+        found = latest_of_each(members, work, (frame, usual.tobytes()), compute)
         measured |= {one.info.name: one for one in found}
     return [measured[name] for name in names]
 

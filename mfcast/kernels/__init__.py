@@ -1,1 +1,1 @@
-"""Compiled solvers and samplers: arrays in, arrays out."""
+"""Solvers and samplers: arrays in, arrays out."""

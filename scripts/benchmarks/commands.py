@@ -14,8 +14,8 @@ from scripts.benchmarks.timing import RELEASE_VARIABLE, Timing
 _AFRESH = "--no-cache --jobs 1"
 
 
-def _beside_release(work: str, folder: Path, command: str, repeats: int = 1) -> Timing:
-    """The two sides take turns, so that both meet the same load on the machine."""
+def _beside_release(work: str, folder: Path, command: str, repeats: int = 3) -> Timing:
+    """The fastest run of each side. They take turns, so that both meet the same load."""
     if not (release := os.environ.get(RELEASE_VARIABLE)):
         return timed(work, folder, command, repeats)
     runs = [
@@ -35,10 +35,11 @@ def run() -> Iterator[Timing]:
         tree.pop("models", None)  # each release runs its own recommended set
         config.write_text(yaml.safe_dump(tree), encoding="utf-8")
         yield timed("--help", folder, "--help", repeats=3)
-        # The first run may compile; the fastest of three does not.
-        yield _beside_release("nowcast", folder, f"nowcast {_AFRESH}", repeats=3)
+        yield _beside_release("nowcast", folder, f"nowcast {_AFRESH}")
         yield timed("the same, --no-report", folder, f"nowcast {_AFRESH} --no-report", repeats=2)
         yield timed("the same, cached", folder, "nowcast --jobs 1", repeats=2)
         month = "--from 2019-11-15 --to 2019-12-15"
         yield _beside_release("a month of news", folder, f"news {month} {_AFRESH}")
         yield _beside_release("backtest", folder, f"backtest {_AFRESH}")
+        yield timed("upcoming", folder, f"upcoming {_AFRESH}", repeats=2)
+        yield timed("track", folder, f"track {_AFRESH}", repeats=2)

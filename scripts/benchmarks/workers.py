@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from operator import attrgetter
 from pathlib import Path
 
 import mfcast
@@ -17,6 +18,8 @@ def run() -> Iterator[Timing]:
     with tempfile.TemporaryDirectory() as name:
         mfcast.init(name)
         cost_of(f"nowcast {_MODEL} --no-report", Path(name))  # compiles
-        one, two = (cost_of(f"{_LONG} --jobs {jobs}", Path(name)) for jobs in (1, 2))
+        # The two take turns, and the fastest run of each counts.
+        turns = [[cost_of(f"{_LONG} --jobs {n}", Path(name)) for n in (1, 2)] for _ in range(3)]
+        one, two = (min(runs, key=attrgetter("clock_seconds")) for runs in zip(*turns, strict=True))
         memory = f"{two.megabytes:.0f} MB against {one.megabytes:.0f}"
         yield Timing("two workers", two.clock_seconds, "one", one.clock_seconds, memory)

@@ -30,7 +30,7 @@ from mfcast.panel.periods import Calendar, Frequency
 from mfcast.panel.series import Series, SeriesInfo, by_calendar
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(frozen=True, eq=False)
 class Block:
     """One series in a design: its columns are its lags times `weights` (lags, columns)."""
 

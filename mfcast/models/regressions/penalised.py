@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from functools import cache
 from typing import Annotated
 
 import numpy as np
@@ -46,7 +47,12 @@ class LambdaGrid(Settings):
     def lambda_path(self, largest: float, usual_ratio: float) -> Floats:
         if self.lambdas is not None:
             return np.unique(self.lambdas)[::-1]
-        return largest * np.geomspace(1, self.lambda_min_ratio or usual_ratio, self.n_lambdas)
+        return largest * _falling(self.lambda_min_ratio or usual_ratio, self.n_lambdas)
+
+
+@cache
+def _falling(last: float, length: int) -> Floats:
+    return np.geomspace(1, last, length)
 
 
 class PenalisedRegression(Model, parts=[LagSettings, Tuning]):

@@ -1,4 +1,4 @@
-"""Ridge regression, whose whole path comes from one eigendecomposition."""
+"""Ridge regression, whose whole path comes from one reduction of its Gram matrix."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -7,10 +7,9 @@ import numpy as np
 
 from mfcast.arrays import Floats
 from mfcast.design.lagged.design import Design
+from mfcast.kernels.shifted import largest_eigenvalue, shifted_solutions
 from mfcast.models.regressions.penalised import LambdaGrid, PenalisedRegression
 from mfcast.models.regressions.tuning import Estimator, Solutions
-
-_WELL_CONDITIONED = 1e-6  # a penalty of this share of the trace
 
 
 class Ridge(PenalisedRegression, parts=[LambdaGrid]):
@@ -32,28 +31,16 @@ class _RidgePath:
     parameters: tuple[str, ...] = ("lambda",)
 
     def grid(self, X: Floats, y: Floats) -> Floats:
-        largest = np.linalg.eigvalsh(_smaller_gram(X))[-1]
+        largest = largest_eigenvalue(_smaller_gram(X))
         return self.lambdas.lambda_path(100 * largest, 1e-6)[:, None]
 
     def solve(self, X: Floats, y: Floats, grid: Floats, *, precise: bool) -> Solutions:
-        gram = _smaller_gram(X)
-        if len(grid) == 1 and grid.item() > _WELL_CONDITIONED * gram.trace():
-            return _solve_one(X, y, gram, grid.item())
-        eigenvalues, vectors = np.linalg.eigh(gram)
-        inverse = 1 / (eigenvalues.clip(0) + grid)
-        if X.shape[0] < X.shape[1]:
-            slopes = (inverse * (y @ vectors)) @ vectors.T @ X
-        else:
-            slopes = (inverse * (y @ X @ vectors)) @ vectors.T
-        df = inverse @ eigenvalues.clip(0)
-        return Solutions(slopes / y.size, df, np.ones(len(grid), dtype=bool))
-
-
-def _solve_one(X: Floats, y: Floats, gram: Floats, strength: float) -> Solutions:
-    """For a single penalty, an inverse takes a quarter of the time of the eigenvalues."""
-    inverse = np.linalg.inv(gram + strength * np.eye(len(gram)))
-    slopes = y @ inverse @ X if X.shape[0] < X.shape[1] else y @ X @ inverse
-    return Solutions(slopes[None] / y.size, np.array([np.vdot(inverse, gram)]), np.array([True]))
+        is_wide = X.shape[0] < X.shape[1]
+        solutions, df = shifted_solutions(_smaller_gram(X), y if is_wide else y @ X, grid[:, 0])
+        solutions /= y.size
+        return Solutions(
+            solutions @ X if is_wide else solutions, df, np.ones(len(grid), dtype=bool)
+        )
 
 
 def _smaller_gram(X: Floats) -> Floats:
