@@ -15,6 +15,7 @@ import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.robust import calm_correlations, turbulence
+from mfcast.kernels.shifted import inverse_root
 from mfcast.panel.latest import by_content
 
 _UPDATES = 9
@@ -211,11 +212,5 @@ def _new_noise(
 
 
 def _inverse(covariance: Floats) -> Floats:
-    """By Cholesky, which takes a third of the time of the general method."""
-    from scipy.linalg.lapack import dpotrf, dtrtri
-
-    root, failed = dpotrf(covariance.T, lower=True)
-    if failed:
-        raise np.linalg.LinAlgError("the outcomes' covariance is not positive definite")
-    half: Floats = dtrtri(root, lower=True, overwrite_c=True)[0]
+    half = inverse_root(covariance, "the outcomes' covariance is not positive definite")
     return half.T @ half
