@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from runpy import run_path
 
 import yaml
 
@@ -43,3 +44,8 @@ def run() -> Iterator[Timing]:
         yield _beside_release("backtest", folder, f"backtest {_AFRESH}")
         yield timed("upcoming", folder, f"upcoming {_AFRESH}", repeats=2)
         yield timed("track", folder, f"track {_AFRESH}", repeats=2)
+        if release := os.environ.get(RELEASE_VARIABLE):
+            tree["models"] = run_path(f"{release}/mfcast/models/recommended.py")["RECOMMENDED"]
+            config.write_text(yaml.safe_dump(tree, sort_keys=False), encoding="utf-8")
+            yield _beside_release("news, the release's models", folder, f"news {month} {_AFRESH}")
+            yield _beside_release("backtest, the release's models", folder, f"backtest {_AFRESH}")
