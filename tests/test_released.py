@@ -88,3 +88,14 @@ def test_a_kind_written_for_the_released_layout_runs():
     results = mfcast.nowcast(config_for(frame, {"m": Median()}))
 
     assert results["forecast"].tolist() == [frame["gdp"].median()]
+
+
+def test_bridged_lags_takes_an_autoregression_and_gives_both_versions():
+    cohort = import_module("mfcast.design.cohort").Cohort(0, np.arange(8.0)[None])
+    edge = import_module("mfcast.design.edge")
+    halving = edge.Autoregressions(np.zeros(1), np.full((1, 1), 0.5))
+
+    known, seen = edge.bridged_lags(cohort, halving, np.array([5, 8]), np.array([4, 7]), 2)
+
+    assert known.tolist() == [[[5.0, 4.0], [3.5, 7.0]]]
+    assert seen.tolist() == [[[2.0, 4.0], [3.5, 7.0]]]

@@ -17,8 +17,8 @@ from mfcast.design.lagged.aggregation import (
 from mfcast.design.lagged.batch import SeriesBatch
 from mfcast.design.lagged.edge import (
     Autoregressions,
-    bridged_lags,
     closing_periods,
+    lags_as_known,
     lags_as_seen,
     newest_usable,
 )
@@ -42,7 +42,7 @@ class Block:
 class SeriesLags(NamedTuple):
     """One series' columns in a design, with the period being forecast as the last row.
 
-    `known` comes from `bridged_lags`, and `seen` from `lags_as_seen`. `complete` marks the rows
+    `known` comes from `lags_as_known`, and `seen` from `lags_as_seen`. `complete` marks the rows
     that have all their lags. Rows from `n_reached` on contain forecasts of the series.
     """
 
@@ -163,7 +163,7 @@ class Aligner:
                 excluded = self._sample.excluded(calendar, periods)
                 model = Autoregressions.fit(batch, periods, excluded, order)
                 paths = model.paths(batch, usable, steps)
-            known = seen = bridged_lags(batch, paths, newest, usable, count)
+            known = seen = lags_as_known(batch, paths, newest, usable, count)
             if steps > 0 and paths.shape[1] == usable.size:
                 seen = lags_as_seen(known, paths, newest, usable)
             known = seen if is_slow else known
