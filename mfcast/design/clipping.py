@@ -40,7 +40,6 @@ class ClippedSeries(NamedTuple):
 
 def clipped(
     one: MeasuredSeries,
-    far: float,
     common_shock: float,
     is_explained: bool,
     peers: Sequence[MeasuredSeries],
@@ -50,7 +49,7 @@ def clipped(
 
     `newest_day` is the end of the target's newest period.
     """
-    has_recent = one.far_out.item(-1) >= one.recent.start
+    far, has_recent = one.frame.far, one.far_out.item(-1) >= one.recent.start
     given = (far, max(far, common_shock) if has_recent else far, is_explained)
     positions, limits = one.latest.get("limits", given, lambda: _limits(one, *given))
     implied = {}

@@ -100,7 +100,7 @@ def treat_outliers(panel: Panel, sample: Sample, predictors: Sequence[str]) -> O
         if not one.spikes:
             extremes.append(unclipped_extreme(one))
             continue
-        treated.append(clipped(one, far, common_shock, one.name in explained, peers, newest_day))
+        treated.append(clipped(one, common_shock, one.name in explained, peers, newest_day))
         notices += treated[-1].notices
         past_notices += treated[-1].past_notices
         extremes.append(treated[-1].extreme)

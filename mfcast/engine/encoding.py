@@ -34,7 +34,7 @@ def encode(result: FitResult) -> bytes:
         if isinstance(value, np.ndarray):
             if value.dtype.kind in "OU":  # names, which come in long runs
                 names, counts = runs(value)
-                return {_TAG: "repeats", "of": names.tolist(), "counts": counts.tolist()}
+                return {_TAG: "runs", "of": list(zip(names.tolist(), counts.tolist(), strict=True))}
             where = {"dtype": value.dtype.str, "shape": value.shape, "offset": len(arrays)}
             arrays.extend(value.tobytes())
             return {_TAG: "array", **where}
@@ -61,9 +61,7 @@ def decode(encoded: bytes) -> FitResult:
             return entries
         if tag == "numbers":
             return dict(zip(entries["keys"], entries["values"].tolist(), strict=True))
-        if tag == "repeats":
-            return np.array(entries["of"], dtype=object).repeat(entries["counts"] or 0)
-        if tag == "runs":  # the form of "repeats" in the caches of 0.1.0
+        if tag == "runs":
             values = np.array([value for value, _ in entries["of"]], dtype=object)
             return values.repeat([count for _, count in entries["of"]] or 0)
         if tag == "array":

@@ -72,8 +72,10 @@ class Series:
 
     @classmethod
     def trimmed(cls, info: SeriesInfo, calendar: Calendar, first: int, values: Floats) -> "Series":
-        known = (~np.isnan(values)).nonzero()[0]
-        start, stop = (int(known[0]), int(known[-1]) + 1) if known.size else (0, 0)
+        start, stop = 0, values.size
+        if stop and (math.isnan(values.item(0)) or math.isnan(values.item(-1))):
+            known = (~np.isnan(values)).nonzero()[0]
+            start, stop = (int(known[0]), int(known[-1]) + 1) if known.size else (0, 0)
         values = values[start:stop]
         values.flags.writeable = False  # the models at one origin share it
         return cls(info, calendar, first + start, values)
@@ -113,8 +115,6 @@ class Series:
 
     def before(self, period: int) -> "Series":
         kept = self.values[: max(period - self.first, 0)]
-        if kept.size and not math.isnan(kept.item(-1)):  # there is nothing to trim
-            return Series(self.info, self.calendar, self.first, kept)
         return Series.trimmed(self.info, self.calendar, self.first, kept)
 
     def interpolated(self) -> "Series":
@@ -163,12 +163,17 @@ def by_calendar(series: Iterable[Series]) -> dict[Calendar, list[Series]]:
     return groups
 
 
+def lengths_between(series: Sequence[Series], first: int, last: int) -> Ints:
+    """How many periods from `first` to `last` each series spans, holes included."""
+    starts, sizes = np.array([(one.first, one.values.size) for one in series]).T
+    return np.maximum(np.minimum(starts + sizes, last + 1) - np.maximum(starts, first), 0)
+
+
 def filled_between(series: Sequence[Series], first: int, last: int) -> Floats:
     """`values_between`, with the holes interpolated."""
     rows = values_between(series, first, last)
-    starts, sizes = np.array([(one.first, one.values.size) for one in series]).T
-    spans = np.minimum(starts + sizes, last + 1) - np.maximum(starts, first)
-    if with_holes := np.flatnonzero(np.count_nonzero(~np.isnan(rows), axis=1) < spans).tolist():
+    n_known = np.count_nonzero(~np.isnan(rows), axis=1)
+    if with_holes := np.flatnonzero(n_known < lengths_between(series, first, last)).tolist():
         rows[with_holes] = values_between(
             [series[at].interpolated() for at in with_holes], first, last
         )

@@ -228,3 +228,12 @@ def test_work_is_remembered_by_the_content_and_shape_of_its_arrays():
     square[0, 1] = 2.0
     assert total(square) == [4.0, 6.0]
     assert len(calls) == 3
+
+
+def test_a_cut_is_read_only_in_a_worker_too():
+    x = releases_of("x", "monthly", MONTHS, np.arange(240))
+    x.as_of(day("2010-01-01"))
+
+    sent = pickle.loads(pickle.dumps(x, protocol=4))
+
+    assert not sent.as_of(day("2015-01-01")).values.flags.writeable

@@ -20,7 +20,7 @@ from mfcast.design.lagged.robust import calm_correlations, clip_lone_moves, stan
 from mfcast.design.sample import Sample
 from mfcast.panel.latest import by_content
 from mfcast.panel.periods import MONTHS, MonthCalendar
-from mfcast.panel.series import Series, by_calendar
+from mfcast.panel.series import Series, by_calendar, lengths_between
 
 _FEWEST_YEARS, _FEWEST_VALUES = 3, (12, 36)  # three years of values, within these bounds
 _SURPRISES_REMEMBERED = 6  # periods before the first gap
@@ -115,9 +115,9 @@ def _joint_edges(
     finest = MONTHS if isinstance(target.calendar, MonthCalendar) else target.calendar
     most = finest.frequency.per_year
     groups = by_calendar(
-        averaged(one, finest) if one.calendar.frequency.per_year > most else one
+        averaged(one, finest) if one.frequency.per_year > most else one
         for one in predictors
-        if one.values.size and not one.is_dummy
+        if not one.is_empty and not one.is_dummy
     )
     own = modelled_outcomes(target, rows, sample)
     outcomes = own.growth(own.usable)[rows[:-1] - own.first]
@@ -127,12 +127,7 @@ def _joint_edges(
 
 def modelled_outcomes(target: Series, rows: Ints, sample: Sample) -> AdditiveGrid:
     """The target, from the period before the first of `rows` to the last."""
-    return _grid_of_one(target, int(rows[0]) - 1, int(rows[-1]), sample)
-
-
-@lru_cache(maxsize=4)
-def _grid_of_one(series: Series, first: int, last: int, sample: Sample) -> AdditiveGrid:
-    return AdditiveGrid.of([series], first, last, sample)
+    return AdditiveGrid.of([target], int(rows[0]) - 1, int(rows[-1]), sample)
 
 
 @cache
@@ -149,15 +144,12 @@ def _edge(
     first, last = int(closing[0]) - 2 * width + 1, int(closing[-1])
     fewest = np.clip(_FEWEST_YEARS * calendar.per_year, *_FEWEST_VALUES)
     overdue = calendar.last_ended(target.calendar.end(target.last)) - _LONGEST_DELAY
-    starts, ends = np.array([(one.first, one.last) for one in members]).T
-    is_long = np.minimum(ends, last) - np.maximum(starts, first) + 1 >= fewest
-    members = list(compress(members, (is_long & (ends >= overdue)).tolist()))
-    if not members:
+    is_long = (lengths_between(members, first, last) >= fewest).tolist()
+    members = [one for one in compress(members, is_long) if one.last >= overdue]
+    known = ~np.isnan(outcomes[:, 0])
+    if not members or not known.any():
         return None
     grid = AdditiveGrid.of(members, first, last, sample)
-    known = ~np.isnan(outcomes[:, 0])
-    if not known.any():
-        return None
     weights = triangle(width)
     lags = closing[:-1][known, None] - first - np.arange(weights.size)
     growth = weights @ rows_at(grid.growth(grid.usable), lags)

@@ -102,12 +102,12 @@ class Bridge:
         direction = self.correlations * np.abs(self.correlations)
         index = self.z @ direction
         scale = index[known].std() + 1e-9
-        self.direction, self.index = direction / scale, index / scale
+        self.direction, index = direction / scale, index / scale
 
         self.age, change, self.shapes, self.drift = _shapes(y.size, newest)
         rebound = (change * np.maximum(self.storm - _REBOUND_FROM, 0)) @ change.T
         events = self.z.compress(is_event, axis=1)
-        fixed = 1 + _INDEX_PRIOR * self.index[:, None] * self.index
+        fixed = 1 + _INDEX_PRIOR * index[:, None] * index
         fixed += _EVENT_PRIOR * events @ events.T
         self._terms = _Terms(self.z, self.storm, self.drift, self.shapes, rebound, fixed)
 
