@@ -1,6 +1,6 @@
 """What moved a forecast: the one answer behind moves, news, track and scenarios.
 
-Models are estimated once, on the data from before. Each change is then applied in turn, and is
+Models are estimated once, on data from before. Each change is then applied in turn, and is
 credited with the move in the forecast. What estimating them again adds is a row of its own.
 """
 
@@ -14,7 +14,6 @@ import numpy as np
 
 from mfcast.analysis.run import Run
 from mfcast.columns.models import COMPONENTS
-from mfcast.columns.nowcast import RETUNING
 from mfcast.engine.fitting import attempt, result_of
 from mfcast.engine.inputs import FitRequest, FitResult, Origin, RunInputs
 from mfcast.engine.loop import member_fits
@@ -53,13 +52,8 @@ class Impact(NamedTuple):
     is_models_view: bool = False
 
 
-def attribute(
-    fitted: "FittedModels", changes: Sequence[Change], estimated_again: Mapping[str, Forecast]
-) -> Iterator[Impact]:
-    """Apply each change in turn, and credit it with the move in each model that reads it.
-
-    `estimated_again` has the forecasts from all the new data. The impacts add up to those.
-    """
+def attribute(fitted: "FittedModels", changes: Sequence[Change]) -> Iterator[Impact]:
+    """Apply each change in turn, and credit it with the move in each model that reads it."""
     for position, change in enumerate(changes):
         updated, names = fitted.given(change.series), {each.info.name for each in change.series}
         for model, before in fitted.forecasts.items():
@@ -71,14 +65,27 @@ def attribute(
                     impact = impact._replace(expected=usual.mean)
                 yield impact
         fitted = updated
-    for model, before in fitted.forecasts.items():
-        if after := estimated_again.get(model):
-            rest = _impact(model, RETUNING, before, after)
-            if abs(rest.size) > _ROUNDING * abs(rest.forecast):
-                yield rest
 
 
-_ROUNDING = 1e-13  # of a forecast: the same estimates, with their sums taken in another order
+def adding_up(
+    model: str, impacts: Iterable[Impact], start: Forecast, end: Forecast | None, cause: str
+) -> list[Impact]:
+    """A model's impacts as a way from `start`, with a last one for what is left up to `end`."""
+    figure, own = start.distribution.mean, []
+    for impact in (impact for impact in impacts if impact.model == model):
+        figure += impact.size
+        own.append(impact._replace(forecast=figure))
+    if end is None or abs(end.distribution.mean - figure) <= _ROUNDING * abs(figure):
+        return own
+    whole = _impact(model, cause, start, end)
+    left = {(name, subtotal): size for name, subtotal, size in whole.components}
+    for name, subtotal, size in (part for impact in own for part in impact.components):
+        left[name, subtotal] = left.get((name, subtotal), 0.0) - size
+    parts = [(*names, size) for names, size in left.items() if size]
+    return [*own, whole._replace(size=whole.forecast - figure, components=parts)]
+
+
+_ROUNDING = 1e-12  # of a forecast: the same estimates, with their sums taken in another order
 
 
 def _impact(model: str, cause: int | str, before: Forecast, after: Forecast) -> Impact:
@@ -144,7 +151,9 @@ class FittedModels:
 
     @property
     def results(self) -> dict[str, FitResult]:
-        return {model: result_of(self.made[fit]) for model, fit in self.requests.items()}
+        """Those of the models, and of their members that have the same target."""
+        (target,) = {fit.target for fit in self.requests.values()}
+        return {fit.model: result_of(own) for fit, own in self.made.items() if fit.target == target}
 
     @property
     def forecasts(self) -> dict[str, Forecast]:

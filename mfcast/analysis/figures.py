@@ -6,22 +6,24 @@ have the model's impacts, and any change in the gap between the two is the row `
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from mfcast.analysis.attribution import Impact
+from mfcast.analysis.attribution import Impact, adding_up
 from mfcast.analysis.judgement import with_amounts
 from mfcast.analysis.origins import longest_path
 from mfcast.analysis.outlook import Outlook, PathDrawer
 from mfcast.analysis.outlook_tables import distribution_in, period_label
 from mfcast.analysis.replay import Grain, Release, Stage, Step, applied, replay
 from mfcast.analysis.run import Run
-from mfcast.columns.nowcast import RETUNING
+from mfcast.columns.nowcast import RETUNING, SETTINGS
 from mfcast.engine.inputs import FitResult, ForecastRow, Origin
 from mfcast.models.combining.judged import JUDGEMENT, Judged
 from mfcast.panel.measures import modelled_measure
 from mfcast.panel.paths import TargetPath
 from mfcast.panel.releases import SeriesReleases
+from mfcast.predictive.distributions import Point
+from mfcast.predictive.forecast import Forecast
 
 Figures = dict[str, float]  # by model
 
@@ -72,64 +74,119 @@ def explain(
     last: Mapping[str, FitResult],
     grain: Grain,
     is_daily: bool = True,
+    only: Collection[str] = (),
 ) -> Iterator[Step]:
-    """`replay` for reported figures. `last` has those of the last stage, as from `reported_rows`.
+    """Steps that add up to the reported figures. `last` has those of the last stage.
 
-    Unless it `is_daily`, only the first and the last stage have their exact figures, which is much
-    quicker. The sum of each cause's impacts is the same either way.
+    Unless it `is_daily`, only marked stages have their exact figures, which is much quicker. The
+    sum of each cause's impacts is the same either way. If `only` some models need their impacts,
+    the others just get their figures.
     """
-    judged = run.judged if run.judged and run.judged.name in last else None
-    models = [model for model in last if not (judged and model == judged.name)]
+    judged = run.judged if run.judged and run.judged.name in (only or last) else None
+    models = [model for model in only or last if not (judged and model == judged.name)]
     measure = other_measure(run, stages[-1].origin.target, stages[-1].origin.day)
-    if measure:
-        steps = list(_in_measure(run, stages, models, grain, measure))
-    else:
-        steps = list(replay(run, stages, {model: last[model] for model in models}, grain))
-
-    def figures_at(stage: Stage, modelled: Figures) -> Figures:
-        then, origin = run.on(stage.data), stage.origin
-        if measure:
-            return _means({row.model: row for row in reported_rows(then, [origin], list(last))})
-        if judged and judged.member in modelled and (now := with_amounts(then, [origin]).judged):
-            amount = now.amount(origin.target, origin.period, origin.day)
-            return modelled | {judged.name: modelled[judged.member] + amount}
-        return modelled
-
-    starts = figures_at(steps[0].before, steps[0].starts)
-    for step in steps:
-        if step is steps[-1]:
-            ends = _means(last)
-        else:
-            ends = figures_at(step.after, step.ends) if is_daily or not measure else starts
-        lacking = {model: _NO_FIGURE for model in last if model not in starts or model not in ends}
-        step = step._replace(starts=starts, ends=ends, failures=lacking | step.failures)
-        step = _adding_up(run, step, models) if measure else step
+    steps = (
+        _in_measure(run, stages, models, grain, measure)
+        if measure
+        else replay(run, stages, models, grain)
+    )
+    wanted = {}
+    for at, step in enumerate(steps):
+        is_next_to_settings = any(map(_has_other_series, steps[max(at - 1, 0) : at + 1]))
+        if is_daily or step.before.is_marked or is_next_to_settings:
+            wanted[at] = step
+    exact = _exact(run, wanted, list(last), may_reuse=not (is_daily or measure or run.judged))
+    exact[len(steps)], starts = last, exact[0]
+    for at, step in enumerate(steps, 1):
+        cause, ends, impacts = (
+            SETTINGS if _has_other_series(step) else RETUNING,
+            dict(exact.get(at, starts)),
+            [],
+        )
+        failures = {m: own for m, own in (*ends.items(), *starts.items()) if not own.forecast}
+        failures = {m: own for m, own in step.failures.items() if m in models} | failures
+        for model in (model for model in models if model not in failures):
+            start, end = starts[model].forecast, exact[at][model].forecast if at in exact else None
+            assert start is not None
+            own = adding_up(model, step.impacts, start, end, cause)
+            impacts += (
+                _without_rest(own) if measure and run.inputs.models[model].follows_measure else own
+            )
+            if own and not end:
+                ends[model] = _figure(own[-1].forecast)
+        if (
+            judged
+            and at not in exact
+            and judged.name not in failures
+            and judged.member not in failures
+        ):
+            moved = _means(ends)[judged.member] - _means(starts)[judged.member]
+            ends[judged.name] = _figure(_means(starts)[judged.name] + moved)
+        step = step._replace(
+            impacts=impacts, starts=_means(starts), ends=_means(ends), failures=failures
+        )
         yield _with_judgement(step, judged) if judged else step
         starts = ends
+
+
+def _has_other_series(step: Step) -> bool:
+    """If so, more than the estimates has changed."""
+    return step.before.data is not step.after.data and set(step.before.data) != set(step.after.data)
+
+
+def _exact(
+    run: Run, steps: Mapping[int, Step], models: Sequence[str], may_reuse: bool
+) -> dict[int, Mapping[str, FitResult]]:
+    """The reported figures before each step. Where the replay has them, they `may_reuse` those."""
+    exact: dict[int, Mapping[str, FitResult]] = {}
+    lacking: dict[tuple[int, tuple[str, ...]], list[int]] = {}
+    for at, (before, after, *_) in steps.items():
+        is_exact = may_reuse and after.estimated_on in (None, before.origin.day)
+        exact[at] = {m: _figure(x) for m, x in steps[at].starts.items() if is_exact and m in models}
+        if others := tuple(model for model in models if model not in exact[at]):
+            lacking.setdefault((id(before.data), others), []).append(at)
+    for (_, others), places in lacking.items():
+        origins = {steps[at].before.origin: at for at in places}
+        for row in reported_rows(run.on(steps[places[0]].before.data), list(origins), others):
+            exact[origins[row.origin]] = {**exact[origins[row.origin]], row.model: row}
+    return exact
+
+
+def _figure(mean: float) -> FitResult:
+    return FitResult(Forecast(Point(mean)), "ok")
 
 
 def _means(results: Mapping[str, FitResult]) -> Figures:
     return {model: own.forecast.distribution.mean for model, own in results.items() if own.forecast}
 
 
+def _without_rest(impacts: list[Impact]) -> list[Impact]:
+    """A benchmark that is run in the measure itself moves only with the target's releases."""
+    if len(impacts) < 2 or not isinstance(impacts[-1].cause, str):
+        return impacts
+    *earlier, release, rest = impacts
+    return [*earlier, release._replace(size=release.size + rest.size, forecast=rest.forecast)]
+
+
 def _in_measure(
     run: Run, stages: Sequence[Stage], models: Sequence[str], grain: Grain, measure: str
-) -> Iterator[Step]:
+) -> list[Step]:
     """Each period that the figure needs is replayed, and each change moves all of them at once."""
-    drawers = [drawer_to(run, data[origin.target], origin) for data, origin in stages]
+    drawers = [drawer_to(run, data[origin.target], origin) for data, origin, *_ in stages]
     lengths = [len(drawer.periods) for drawer in drawers[:-1] or drawers]
     by_period = []  # from the figure's own period backwards
     for back in range(min(max(lengths), longest_path(run.releases[stages[0].origin.target]))):
         n_steps = max(at + 1 for at, length in enumerate(lengths) if length > back)
-        own = [Stage(data, replace(o, period=o.period - back)) for data, o in stages[: n_steps + 1]]
-        ends = {row.model: row for row in run.point_rows([own[-1].origin], own[-1].data, models)}
-        by_period.append(list(replay(run, own, ends, grain)))
+        own = [s._replace(origin=replace(s.origin, period=s.origin.period - back)) for s in stages]
+        by_period.append(replay(run, own[: n_steps + 1], models, grain))
+    mapped = []
     for at, drawer in enumerate(drawers[: len(by_period[0])]):
         steps = {own[at].before.origin.period: own[at] for own in by_period[: lengths[at]]}
         failures = {model: why for step in steps.values() for model, why in step.failures.items()}
         sound = (model for model in models if model not in failures)
         impacts = [each for model in sound for each in _mapped(run, steps, drawer, model, measure)]
-        yield by_period[0][at]._replace(impacts=impacts, failures=failures)
+        mapped.append(by_period[0][at]._replace(impacts=impacts, failures=failures))
+    return mapped
 
 
 def drawer_to(run: Run, target: SeriesReleases, origin: Origin) -> PathDrawer:
@@ -166,26 +223,6 @@ def _mapped(
 def _identity(release: Release) -> tuple[str, int]:
     """The same in the replay of each period, though an earlier one sees fewer of the outcomes."""
     return release.series, int(release.ends[0])
-
-
-def _adding_up(run: Run, step: Step, models: Sequence[str]) -> Step:
-    """With the rest of each change put down to estimating again, which also renews the ranges."""
-    impacts = []
-    for model in (model for model in models if model not in step.failures):
-        figure, end = step.starts[model], step.ends[model]
-        rest = Impact(model, RETUNING, 0.0, end)
-        for impact in (impact for impact in step.impacts if impact.model == model):
-            if isinstance(impact.cause, str):
-                rest = impact
-            else:
-                figure += impact.size
-                impacts.append(impact._replace(forecast=figure))
-        if run.inputs.models[model].follows_measure and figure != step.starts[model]:
-            # A benchmark that is run in the measure itself moves only with the target's releases.
-            impacts[-1] = impacts[-1]._replace(size=impacts[-1].size + end - figure, forecast=end)
-        elif abs(end - figure) > _ROUNDING * abs(end):
-            impacts.append(rest._replace(size=end - figure, forecast=end))
-    return step._replace(impacts=impacts)
 
 
 def _with_judgement(step: Step, judged: Judged) -> Step:

@@ -1,26 +1,25 @@
-"""Replaying the releases between two nowcasts, with the models estimated again after each day.
+"""Replaying the releases between two nowcasts.
 
-A release's impact therefore depends on its own day alone. It is the same in every command, and
-whichever days are asked for.
+The models are estimated on each Friday, and again when the target has a release. They are given
+the releases in between. So an impact is the same in every command, whichever days are asked for.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from mfcast.analysis.attribution import Change, FittedModels, Impact, attribute
 from mfcast.analysis.run import Run
 from mfcast.analysis.vintage import origin_in
 from mfcast.arrays import Floats, Ints
-from mfcast.columns.nowcast import RETUNING, SETTINGS
 from mfcast.engine.fingerprints import digest, fit_keys
 from mfcast.engine.inputs import FitRequest, FitResult, Origin
 from mfcast.panel.panel import without_giveaways
+from mfcast.panel.periods import WEEKDAYS, weekday
 from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.store.revisions import ChangeLog
 from mfcast.store.timeline import DataTimeline
@@ -28,14 +27,21 @@ from mfcast.store.timeline import DataTimeline
 # What counts as one change. The sums by category are the same for each; coarser ones are quicker.
 Grain = Literal["release", "series", "category"]
 
+_FRIDAY = WEEKDAYS.index("friday")
 _MOST_NEW_ROWS = 12  # more new values at once are a series' history arriving, and one release
 
 
 class Stage(NamedTuple):
-    """A nowcast on the way: its data, and its origin in that data."""
+    """A nowcast on the way: its data, and its origin in that data.
+
+    It `is_marked` if its exact figure is wanted. The releases that lead to it are given to the
+    estimates of the day `estimated_on`, or else to those of the stage before.
+    """
 
     data: Releases
     origin: Origin
+    is_marked: bool = True
+    estimated_on: int | None = None
 
 
 class Release(NamedTuple):
@@ -51,7 +57,7 @@ class Release(NamedTuple):
 class Step(NamedTuple):
     """From one stage to the next. The `cause` of an impact is a position in `changes`, or a name.
 
-    `starts` and `ends` have each model's forecast, and `failures` the reason where one is lacking.
+    `starts` and `ends` have each model's figure, and `failures` the reason where one is lacking.
     """
 
     before: Stage
@@ -75,74 +81,97 @@ def stages_through(
     marked = sorted({*days, *(day for day in timeline.days if days[0] < day < days[-1])})
     decisions = run.judged.decisions if run.judged else ()
     made = np.array([each.since for each in decisions if each.target == origin.target], np.int64)
-    dated = [(timeline.on(marked[0]), marked[0])]
+    targets = {own for model in models for own in _targets_of(run, model, origin.target)}
+
+    def stage(data: Releases, day: int) -> Stage:
+        outcomes = np.concatenate([data[name].published for name in targets])
+        friday = day - 1 - (weekday(day - 1) - _FRIDAY) % 7
+        estimated_on = int(outcomes[outcomes < day].max(initial=friday))
+        is_marked = day in marked or day in outcomes
+        return Stage(data, origin_in(data, run.releases, origin, day), is_marked, estimated_on)
+
+    stages = [stage(timeline.on(marked[0]), marked[0])]
     for first, last in pairwise(marked):
         data = timeline.leading_to(last)
         published = np.concatenate(
             [made, *(data[name].published for name in names if name in data)]
         )
         between = np.unique(published[(first < published) & (published < last)]).tolist()
-        dated += [*((data, day) for day in between), (timeline.on(last), last)]
-    return [Stage(data, origin_in(data, run.releases, origin, day)) for data, day in dated]
+        stages += [*(stage(data, day) for day in between), stage(timeline.on(last), last)]
+    return stages
 
 
-def replay(
-    run: Run, stages: Sequence[Stage], last: Mapping[str, FitResult], grain: Grain
-) -> Iterator[Step]:
-    """The steps between the stages, for the models whose results at the last one are in `last`."""
-    models, pairs = list(last), list(pairwise(stages)) or [(stages[0], stages[0])]
-    groups = [_grouped(releases_between(run, *pair, models), grain) for pair in pairs]
-    digests = _keys(run, stages, models)
-    keys = [digest("step", digests[at : at + 2], grain) for at in range(len(pairs))]
-    work = partial(_attributed, last, stages[-1], grain == "release")
-    found = run.remembered(work, list(zip(pairs, groups, strict=True)), keys)
-    for (before, after), changes, (rows, starts, ends, failed) in zip(
-        pairs, groups, found, strict=True
-    ):
-        impacts = [Impact(*row) for row in rows]
-        if set(before.data) != set(after.data):  # then more than the estimates has changed
-            impacts = [i._replace(cause=SETTINGS) if i.cause == RETUNING else i for i in impacts]
-        failures = {
-            m: FitResult(None, why, is_covered=covered) for m, (why, covered) in failed.items()
-        }
-        yield Step(before, after, changes, impacts, starts, ends, failures)
+def _targets_of(run: Run, model: str, target: str) -> Iterator[str]:
+    """The target, and those of a model's members."""
+    settings = run.inputs.models[model]
+    yield target
+    for member in settings.member_names():
+        yield from _targets_of(run, member, settings.member_target(member, target))
+
+
+def replay(run: Run, stages: Sequence[Stage], models: Sequence[str], grain: Grain) -> list[Step]:
+    """The impacts of the releases between the stages, with the estimates held.
+
+    Each step `starts` from what those estimates give. If they are of its own day, that is its exact
+    figure, and it has the models' members too. No step has `ends`.
+    """
+    pairs = list(pairwise(stages)) or [(stages[0], stages[0]._replace(estimated_on=None))]
+    steps = [
+        Step(*pair, _grouped(releases_between(run, *pair, models), grain), [], {}, {}, {})
+        for pair in pairs
+    ]
+    by_estimate = groupby(steps, lambda step: (id(step.before.data), _estimated_on(step)))
+    weeks, digests = [list(week) for _, week in by_estimate], _keys(run, stages, models)
+    bounds = pairwise(accumulate(map(len, weeks), initial=0))
+    keys = [digest(digests[a : b + 1], _estimated_on(steps[a]), grain) for a, b in bounds]
+    found = run.remembered(partial(_attributed, models, grain == "release"), weeks, keys)
+    return [step for week, own in zip(weeks, found, strict=True) for step in _shared(week, *own)]
+
+
+def _estimated_on(step: Step) -> int:
+    return step.after.estimated_on or step.before.origin.day
 
 
 def _attributed(
-    last: Mapping[str, FitResult],
-    final: Stage,
-    expects: bool,
-    run: Run,
-    steps: Sequence[tuple[tuple[Stage, Stage], list[list[Release]]]],
+    models: Sequence[str], expects: bool, run: Run, weeks: Sequence[Sequence[Step]]
 ) -> list[Any]:
-    """Each step's impacts, its models' forecasts before and after it, and their failures."""
-
-    def fitted_at(stage: Stage) -> FittedModels:
-        return FittedModels.at(run, run.inputs.for_points(stage.data), stage.origin, list(last))
-
+    """For steps that share their estimates: the impacts, the first forecasts, and the failures."""
     found: list[Any] = []
-    reached: tuple[Stage, FittedModels] | None = None  # the end of one step starts the next
-    with threadpool_limits(1):
-        for (before, after), changes in steps:
-            fitted = reached[1] if reached and reached[0] is before else fitted_at(before)
-            reached = None if after is final else (after, fitted_at(after))
-            ends = reached[1].results if reached else last
-            again = {model: end.forecast for model, end in ends.items() if end.forecast}
-            impacts = list(attribute(fitted, list(applied(before, after, changes, expects)), again))
-            both = [*ends.items(), *fitted.results.items()]
-            found.append(
-                [
-                    impacts,
-                    {model: start.distribution.mean for model, start in fitted.forecasts.items()},
-                    {model: end.distribution.mean for model, end in again.items()},
-                    {
-                        model: (made.status, made.is_covered)
-                        for model, made in both
-                        if not made.forecast
-                    },
-                ]
-            )
+    for week in weeks:
+        first, inputs = week[0].before, run.inputs.for_points(week[0].before.data)
+        # A model that could not be estimated on Friday may have enough data by now.
+        for day in dict.fromkeys((_estimated_on(week[0]), first.origin.day)):
+            then = Stage(first.data, replace(first.origin, day=day))
+            if len((fitted := FittedModels.at(run, inputs, then.origin, models)).forecasts) == len(
+                models
+            ):
+                break
+        since = releases_between(run, then, first, models) if day < first.origin.day else []
+        changes = [own for step in week for own in step.changes]
+        updates = list(
+            applied(then, week[-1].after, [since, *changes] if since else changes, expects)
+        )
+        if since:
+            fitted = fitted.given(updates.pop(0).series)
+        made = fitted.results.items()
+        starts = {model: own.forecast.distribution.mean for model, own in made if own.forecast}
+        failed = [(model, own.status, own.is_covered) for model, own in made if not own.forecast]
+        found.append([list(attribute(fitted, updates)), starts, failed])
     return found
+
+
+def _shared(
+    week: Sequence[Step], rows: list[Any], starts: dict[str, float], failed: list[Any]
+) -> Iterator[Step]:
+    """The steps, each with its own part of what `_attributed` found."""
+    failures = {model: FitResult(None, why, is_covered=covered) for model, why, covered in failed}
+    bounds = pairwise(accumulate((len(step.changes) for step in week), initial=0))
+    for step, (start, stop) in zip(week, bounds, strict=True):
+        impacts = [
+            Impact(model, at - start, *rest) for model, at, *rest in rows if start <= at < stop
+        ]
+        yield step._replace(impacts=impacts, starts=starts, failures=failures)
+        starts = starts | {impact.model: impact.forecast for impact in impacts}
 
 
 def releases_between(run: Run, before: Stage, after: Stage, models: Iterable[str]) -> list[Release]:
@@ -173,7 +202,7 @@ def releases_between(run: Run, before: Stage, after: Stage, models: Iterable[str
 
 def _visible(stage: Stage, name: str) -> ChangeLog:
     """The values of a series that a forecast from this stage may see."""
-    data, origin = stage
+    data, origin = stage.data, stage.origin
     series = without_giveaways(data[name], data[origin.target], origin.period)
     seen = series.current_on(origin.day)
     if name == origin.target:
@@ -198,7 +227,7 @@ def applied(
         for name, _, ends, values, _ in releases:
             series = known.get(name) or stage.data[name]
             periods = series.calendar.containing(ends)
-            marked = replace(series.info, assumed=after.data[name].info.assumed)
+            marked = replace(series.info, assumed=after.data.get(name, series).info.assumed)
             series = replace(series, info=marked)
             known[name] = series.with_values(periods, values, stage.origin.day)
         news = None
@@ -218,7 +247,7 @@ def _keys(run: Run, stages: Sequence[Stage], models: Sequence[str]) -> list[list
     keys: list[list[bytes]] = []
     for _, group in groupby(stages, lambda stage: id(stage.data)):
         own = list(group)
-        fits = [[FitRequest(m, o.target, o.period, o.day) for m in models] for _, o in own]
+        fits = [[FitRequest(m, o.target, o.period, o.day) for m in models] for _, o, *_ in own]
         found = fit_keys(run.inputs.for_points(own[0].data), (fit for row in fits for fit in row))
         keys += [[found[fit] for fit in row] for row in fits]
     return keys

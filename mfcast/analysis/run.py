@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from mfcast.config.load import ConfigLike, load_config
 from mfcast.config.schema import Config
@@ -262,9 +263,10 @@ class Run:
 
         def computed(missing: list[int]) -> list[Any]:
             self.log.fits.update(computed=len(missing), cached=-len(missing))
-            return spread(
-                partial(work, self), [items[at] for at in missing], self.execution.get("jobs")
-            )
+            with threadpool_limits(1):  # as on a worker, so that the last digits are the same
+                return spread(
+                    partial(work, self), [items[at] for at in missing], self.execution.get("jobs")
+                )
 
         self.log.fits.update(cached=len(items))
         return self.cache.remembered(keys, computed)

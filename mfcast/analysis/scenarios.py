@@ -1,5 +1,6 @@
 """What if: the outlook with values that nobody has published, beside the baseline."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,13 +8,14 @@ from typing import Any
 import pandas as pd
 
 from mfcast.analysis.assumptions import AssumedSeries, Assumption, assumed_series, with_assumed
+from mfcast.analysis.attribution import adding_up
 from mfcast.analysis.origins import is_published
 from mfcast.analysis.outlook import Outlook
 from mfcast.analysis.outlook_tables import outlook_tables
 from mfcast.analysis.replay import Stage, replay
 from mfcast.analysis.run import Run, Tables
 from mfcast.columns.forecasts import FORECASTS, QUANTILES
-from mfcast.columns.nowcast import ANNUAL
+from mfcast.columns.nowcast import ANNUAL, RETUNING
 from mfcast.columns.outlook import (
     ASSUMED,
     ASSUMPTIONS,
@@ -32,6 +34,8 @@ from mfcast.engine.inputs import ForecastRow, Origin
 from mfcast.errors import ConfigError, listing
 from mfcast.models.base import Model
 from mfcast.notices import Notice, Topic
+from mfcast.predictive.distributions import Point
+from mfcast.predictive.forecast import Forecast
 from mfcast.results.tables import result_tables
 
 _FROZEN = (
@@ -200,8 +204,10 @@ class Scenario:
             )
             if assumed and not real:  # the scenario fixes the outcome itself
                 continue
-            (step,) = replay(run, stages, {row.model: row}, "series")
-            for impact in () if step.failures else step.impacts:
+            (step,) = replay(run, stages, [row.model], "series")
+            start = Forecast(Point(step.starts.get(row.model, math.nan)))
+            impacts = adding_up(row.model, step.impacts, start, row.forecast, RETUNING)
+            for impact in impacts if row.forecast and row.model in step.starts else ():
                 release = step.release_of(impact)
                 cause = release.series if release else impact.cause
                 found.append((leader, origin.target, period, cause, impact.size))

@@ -1,9 +1,10 @@
 """The tables of `track`: each period's nowcast week by week, and what moved it."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from mfcast.analysis.run import Run, Tables
 from mfcast.analysis.vintage import origin_in, publication_day
 from mfcast.columns.nowcast import IMPACTS, TRACK
 from mfcast.engine.inputs import ForecastRow, Origin
+from mfcast.notices import Notice, Topic
 from mfcast.panel.paths import TargetPath
 from mfcast.panel.periods import day_label, weekday
 from mfcast.panel.releases import SeriesReleases
@@ -34,27 +36,37 @@ class Tracked(NamedTuple):
 
 
 def track_tables(run: Run, timeline: DataTimeline, tracked: Sequence[Tracked]) -> Tables:
-    made = _nowcasts(run, timeline, [origin for period in tracked for origin in period.origins])
     lines: dict[str, list[tuple[Any, ...]]] = {model: [] for model in run.models}
-    impacts: list[tuple[Any, ...]] = []
-    for period in tracked:
-        target, outcome = period.origins[0].target, _outcome(run, timeline, period)
-        label = figure_label(run, period.origins[0])
-        for origin in period.origins:
-            for model, row in made[origin].items():
-                point = row.forecast and row.forecast.distribution.mean
-                lines[model].append((model, target, label, day_label(origin.day), point, *outcome))
-        have_forecasts = {m for origin in made if origin.target == target for m in made[origin]}
-        if leader := run.leading(have_forecasts):
-            weeks = {origin: made[origin] for origin in period.origins if leader in made[origin]}
-            impacts += [
-                (leader, target, label, *row) for row in _impacts(run, timeline, weeks, leader)
-            ]
+    impacts = defaultdict[tuple[str, ...], float](float)
+    lasts = [_nowcast(run, timeline, period.origins[-1]) for period in tracked]
+    rows = [row for last in lasts for row in last.values() if row.forecast]
+    for period, last in zip(tracked, lasts, strict=True):
+        origin, days = period.origins[-1], [origin.day for origin in period.origins]
+        keys, outcome = (origin.target, figure_label(run, origin)), _outcome(run, timeline, period)
+        leader = run.leading({row.model for row in rows if row.origin.target == origin.target})
+        leader = leader or str(run.leading(run.models))
+        stages = stages_through(run, timeline, origin, days, [leader])
+        explained = {run.without_judgement(leader), leader}
+        steps = list(explain(run, stages, last, "category", is_daily=False, only=explained))
+        ends = {step.after.origin.day: (step.ends, step.failures) for step in steps}
+        figures = {days[0]: (steps[0].starts, steps[0].failures)} | ends
+        for day, model in product(days, run.models):
+            points, failures = figures[day]
+            if model in points:
+                lines[model].append((model, *keys, day_label(day), points[model], *outcome))
+            elif failures[model].has_failed:
+                run.warn([Notice(Topic.FAILED, f"{model} failed ({failures[model].status})")])
+        for step in steps:
+            week = day_label(days[bisect_left(days, step.after.origin.day)])
+            for impact in (each for each in step.impacts if each.size and each.model == leader):
+                release = step.release_of(impact)
+                category = release.category if release else str(impact.cause)
+                impacts[leader, *keys, week, category] += impact.size
     return {
-        TRACK.name: pd.DataFrame(
-            [row for own in lines.values() for row in own], columns=TRACK.header
+        TRACK.name: pd.DataFrame(chain.from_iterable(lines.values()), columns=TRACK.header),
+        IMPACTS.name: pd.DataFrame(
+            [(*k, size) for k, size in impacts.items()], columns=IMPACTS.header
         ),
-        IMPACTS.name: pd.DataFrame(impacts, columns=IMPACTS.header),
     }
 
 
@@ -76,19 +88,11 @@ def tracked_periods(
             yield Tracked(origins, published)
 
 
-def _nowcasts(
-    run: Run, timeline: DataTimeline, origins: list[Origin]
-) -> dict[Origin, dict[str, ForecastRow]]:
-    """Each origin's forecasts by model, from the data of its own day. Failed fits are left out."""
-    made: dict[Origin, dict[str, ForecastRow]] = {}
-    pairs = ((timeline.on(o.day), o) for o in sorted(origins, key=lambda origin: origin.day))
-    for _, group in groupby(pairs, key=lambda pair: id(pair[0])):
-        own = list(group)
-        moved = {origin_in(data, run.releases, origin, origin.day): origin for data, origin in own}
-        made |= {origin: {} for origin in moved.values()}
-        for row in run.succeeded(reported_rows(run.on(own[0][0]), list(moved))):
-            made[moved[row.origin]][row.model] = row
-    return made
+def _nowcast(run: Run, timeline: DataTimeline, origin: Origin) -> dict[str, ForecastRow]:
+    """By model, from the data of the origin's own day."""
+    data = timeline.on(origin.day)
+    rows = reported_rows(run.on(data), [origin_in(data, run.releases, origin, origin.day)])
+    return {row.model: row for row in rows}
 
 
 def _outcome(run: Run, timeline: DataTimeline, tracked: Tracked) -> tuple[float, str | None]:
@@ -103,21 +107,3 @@ def _outcome(run: Run, timeline: DataTimeline, tracked: Tracked) -> tuple[float,
         return float(path.values(measure, period)), day_label(day)
     first = data[origin.target].as_of(day, period + 1, is_target=True).at(np.array([period]))
     return first.item(), day_label(day)
-
-
-def _impacts(
-    run: Run, timeline: DataTimeline, weeks: dict[Origin, dict[str, ForecastRow]], leader: str
-) -> list[tuple[str, str, float]]:
-    """The week's last day, the category and its impact, for one model and period."""
-    if len(weeks) < 2:
-        return []
-    days, (origin, made) = [week.day for week in weeks], list(weeks.items())[-1]
-    last = {model: made[model] for model in (run.without_judgement(leader), leader)}
-    stages = stages_through(run, timeline, origin, days, [leader])
-    sums = defaultdict[tuple[str, str], float](float)
-    for step in explain(run, stages, last, "category"):
-        week = day_label(next(day for day in days if day >= step.after.origin.day))
-        for impact in (impact for impact in step.impacts if impact.size and impact.model == leader):
-            release = step.release_of(impact)
-            sums[week, release.category if release else str(impact.cause)] += impact.size
-    return [(*keys, size) for keys, size in sums.items()]

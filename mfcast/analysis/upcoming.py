@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from mfcast.analysis.attribution import Change, FittedModels, attribute
 from mfcast.analysis.figures import drawer_to, figure_label, other_measure, reported_rows
@@ -102,26 +101,25 @@ def _surprises(
 ) -> list[tuple[float, float, float]]:
     """For each release alone: its expected value, a value one sd higher, and that impact."""
     found = []
-    with threadpool_limits(1):
-        measure, target = other_measure(run, origin.target, origin.day), run.releases[origin.target]
-        periods = drawer_to(run, target, origin).periods if measure else [origin.period]
-        inputs, origins = run.inputs.for_points(), (replace(origin, period=p) for p in periods)
-        by_period = {own.period: FittedModels.at(run, inputs, own, [model]) for own in origins}
-        fitted = by_period[origin.period]
-        for _, name, period, _ in coming:
-            series = replace(run.releases[name], unadjusted=None)
-            known = TargetPath.as_of(series, origin.day, END_OF_TIME)
-            mean, sd, _ = _expectation(run, fitted, model, origin, name, period)
-            values = [
-                float(known.continued({period: x}, name != origin.target).as_published(period))
-                for x in (mean, mean + sd)
-            ]
-            size = math.nan
-            if all(own.forecasts for own in by_period.values()) and np.isfinite(values).all():
-                changes = [_published(run, name, period, value, origin.day) for value in values]
-                usual, higher = (_figure(run, by_period, origin, own, measure) for own in changes)
-                size = higher - usual if abs(higher - usual) > _ROUNDING * abs(higher) else 0.0
-            found.append((values[0], values[1], size))
+    measure, target = other_measure(run, origin.target, origin.day), run.releases[origin.target]
+    periods = drawer_to(run, target, origin).periods if measure else [origin.period]
+    inputs, origins = run.inputs.for_points(), (replace(origin, period=p) for p in periods)
+    by_period = {own.period: FittedModels.at(run, inputs, own, [model]) for own in origins}
+    fitted = by_period[origin.period]
+    for _, name, period, _ in coming:
+        series = replace(run.releases[name], unadjusted=None)
+        known = TargetPath.as_of(series, origin.day, END_OF_TIME)
+        mean, sd, _ = _expectation(run, fitted, model, origin, name, period)
+        values = [
+            float(known.continued({period: x}, name != origin.target).as_published(period))
+            for x in (mean, mean + sd)
+        ]
+        size = math.nan
+        if all(own.forecasts for own in by_period.values()) and np.isfinite(values).all():
+            changes = [_published(run, name, period, value, origin.day) for value in values]
+            usual, higher = (_figure(run, by_period, origin, own, measure) for own in changes)
+            size = higher - usual if abs(higher - usual) > _ROUNDING * abs(higher) else 0.0
+        found.append((values[0], values[1], size))
     return found
 
 
@@ -134,8 +132,7 @@ def _figure(
 ) -> float:
     """The one model's figure after a change. `by_period` has it for each period that counts."""
     means = {
-        period: forecast.distribution.mean
-        + sum(row.size for row in attribute(fitted, [change], {}))
+        period: forecast.distribution.mean + sum(row.size for row in attribute(fitted, [change]))
         for period, fitted in by_period.items()
         for forecast in fitted.forecasts.values()
     }

@@ -83,7 +83,8 @@ class Engine:
 
     def _not_in_cache(self, fits: list[FitRequest]) -> list[FitRequest]:
         """Of the fits not yet asked for, take what the cache has and return the rest."""
-        keys = fit_keys(self._inputs, dict.fromkeys(f for f in fits if f not in self._keys))
+        new = dict.fromkeys((fit for fit in fits if fit not in self._keys), _NEVER_STORED)
+        keys = fit_keys(self._inputs, new) if self._cache.is_kept else new
         self._keys |= keys
         stored = self._cache.get(list(keys.values()))
         for fit, key in keys.items():

@@ -24,7 +24,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 SECONDS_WORTH_WORKERS = 3.0
-_TIMED_ITEMS = 4
+_TIMED_ITEMS = 2
 
 # In a worker: the inputs that it was sent, once each, by token.
 _inputs_by_token: dict[str, RunInputs] = {}

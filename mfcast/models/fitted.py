@@ -57,8 +57,8 @@ class Fitted:
     def edges(self) -> Sequence[JointEdge]:
         """What fills the model's ragged edge from the series that are already out."""
         lags = self.model.find_part(LagSettings)
-        own = (design for design in self.task.designs.values() if design.settings == lags)
-        return next((design.edges for design in own), ())
+        aligners = (d.alignment.aligner for d in self.task.designs.values() if d.alignment)
+        return next((aligner.edges for aligner in aligners if aligner.settings == lags), ())
 
     def extrapolate(self, wanted: SeriesPeriod) -> Expectation | None:
         """The series' own autoregression: a yardstick, or what `ragged_edge: forecast` fills in."""

@@ -6,7 +6,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
-from mfcast.design.lagged.design import Design, build_design
+from mfcast.design.lagged.design import Design, build_design, standardised
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.errors import FitError
 from mfcast.panel.panel import Panel
@@ -53,9 +53,9 @@ class Task:
     remembered, designs
         Periodic work such as tuning, which neighbouring origins share, and the lag designs, which
         the models of one origin share.
-    fitted_on, earlier_designs
-        When a fitted model is given other data: the task that it was estimated on, whose tuning
-        stays, and the designs of the data that it saw last.
+    fitted_on
+        When a fitted model is given other data: the task that it was estimated on, whose tuning,
+        lag weights and joint edges stay.
     """
 
     panel: Panel
@@ -69,7 +69,6 @@ class Task:
     remembered: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     designs: dict[Hashable, Design] = field(default_factory=dict, repr=False)
     fitted_on: "Task | None" = field(default=None, repr=False)
-    earlier_designs: Mapping[Hashable, Design] = field(default_factory=dict, repr=False)
 
     def design(self, settings: Settings, fewest_rows: int, with_seen: bool = True) -> Design:
         """The lag design for a model, or for its LagSettings. Equal settings share one design."""
@@ -77,10 +76,14 @@ class Task:
         whole, lighter = ((type(lags), repr(lags), fewest_rows, seen) for seen in (True, False))
         key = whole if with_seen else lighter
         if key not in self.designs:
-            earlier = self.earlier_designs.get(key) or self.earlier_designs.get(whole)
-            self.designs[key] = build_design(
-                self.panel, self.sample, lags, fewest_rows, earlier, with_seen
-            )
+            held = self.for_tuning.designs if self.for_tuning.has_outcomes_of(self) else {}
+            if (fitted := held.get(whole) or held.get(key)) and self.fitted_on and fitted.alignment:
+                design = standardised(
+                    fitted.alignment.given(self.panel, with_seen), self.panel, fewest_rows
+                )
+            else:
+                design = build_design(self.panel, self.sample, lags, fewest_rows, with_seen)
+            self.designs[key] = design
         return self.designs[key]
 
     def nonempty_design(
@@ -94,13 +97,7 @@ class Task:
 
     def given(self, other: "Task") -> "Task":
         """The task of answering, with what was estimated here, for the data of another task."""
-        return replace(
-            other,
-            model_name=self.model_name,
-            remembered={},
-            fitted_on=self.for_tuning,
-            earlier_designs=self.designs if self.has_outcomes_of(other) else {},
-        )
+        return replace(other, model_name=self.model_name, remembered={}, fitted_on=self.for_tuning)
 
     @property
     def is_far_ahead(self) -> bool:
@@ -130,7 +127,7 @@ class Task:
         return self._examined_anew(panel.rewind(panel.day, panel.period), predictors)
 
     def _examined_anew(self, panel: Panel, predictors: Sequence[str]) -> "Task":
-        task = replace(self, panel=panel, designs={}, fitted_on=None, earlier_designs={})
+        task = replace(self, panel=panel, designs={}, fitted_on=None)
         if self.treatment is None:
             return task
         anomalies = Anomalies.of(panel, self.treatment.anomalies.sample, predictors)

@@ -7,6 +7,9 @@ from numpy.testing import assert_allclose
 
 import mfcast
 from mfcast.config.load import load_config
+from mfcast.design.lagged.alignment import Alignment
+from mfcast.design.lagged.design import build_design, standardised
+from mfcast.design.lagged.settings import LagSettings
 from mfcast.models.pipeline import FittedModel, ModelSetup, OriginData
 from mfcast.panel.panel import Panel
 from mfcast.panel.releases import Releases
@@ -144,3 +147,40 @@ def test_a_fitted_model_depends_on_the_data_and_not_on_its_order(kind, exclude):
     assert after(changed) != after([])
     for order in (changed, changed[::-1]):
         assert after(*([series] for series in order)) == pytest.approx(after(changed), abs=1e-10)
+
+
+@pytest.mark.parametrize("exclude", [[], ["2012Q1"]], ids=["whole", "with a gap"])
+@pytest.mark.parametrize("edge", ["shift", "forecast", "joint"])
+def test_updating_some_columns_gives_the_design_of_aligning_them_all(edge, exclude):
+    data, today = awkward_economy(), day("2019-11-14")
+    before = Panel(data, today, "y", data["y"].calendar.periods_in("2019Q4").start)
+    settings, sample = LagSettings(ragged_edge=edge), Sample(exclude=exclude)
+    held = build_design(before, sample, settings, 8).alignment
+
+    for name in ("plain", "twin", "weekly", "quarterly"):
+        series = data[name]
+        new = (series.published > today) & (series.published <= today + 7)
+        after = before.updated([series.with_values(series.periods[new], series.values[new], today)])
+        updated = held.given(after, with_seen=False)
+        whole = Alignment.of(updated.aligner, updated.series[1:])
+        ours, fresh = (standardised(own, after, 8) for own in (updated, whole))
+
+        assert_allclose(ours.X, fresh.X, atol=1e-10)
+        assert_allclose(ours.x_now, fresh.x_now, atol=1e-10)
+    assert not np.allclose(ours.x_now, standardised(held, before, 8).x_now)
+
+
+def test_an_impact_does_not_depend_on_the_weekday_from_which_it_is_asked_for():
+    config = config_for(monthly_economy(predictors=4), {"m": {"kind": "adaptive_bridge"}})
+    lags = {"x0": 11, "x1": 12, "x2": 14, "x3": 18, "gdp": 43}  # Monday to Monday; GDP on Tuesday
+    config["data"]["series"] = {name: {"release_lag": lag} for name, lag in lags.items()}
+
+    def impacts(start):
+        news = mfcast.news(config, start=start, end="2019-11-19", period="2019Q4")
+        return news[news["type"] == "new"].set_index("series")["impact"]
+
+    whole = impacts("2019-11-06")
+    for start, count in (("2019-11-11", 4), ("2019-11-13", 2), ("2019-11-17", 1)):
+        later = impacts(start)
+        assert len(later) == count
+        assert_allclose(later, whole[later.index], rtol=0, atol=1e-10)

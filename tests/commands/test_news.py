@@ -170,7 +170,7 @@ def test_a_mean_combination_replays_each_member_once_and_no_past():
     results = mfcast.news(config(LASSO, ar={"kind": "ar"}, both=both), **span)
 
     extra = results.run["fits"]["computed"] - members.run["fits"]["computed"]
-    assert extra == 1  # its own forecast on the last day
+    assert extra == (results.path["model"] == "both").sum()  # its own forecast on each day
     impacts = results.groupby(["series", "model"])["impact"].sum().unstack(fill_value=0.0)
     assert_allclose(impacts["both"], (impacts["m"] + impacts["ar"]) / 2, atol=1e-12)
 

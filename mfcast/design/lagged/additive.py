@@ -20,7 +20,7 @@ from mfcast.prepare.sample import Sample
 from mfcast.thresholds import FAR_OUT
 
 _PERCENTAGES = (Transform.PCT, Transform.PCT_ANNUALIZED, Transform.YOY)
-LEVELS = (Transform.LEVEL, Transform.LOG, Transform.YOY)
+_LEVELS = (Transform.LEVEL, Transform.LOG, Transform.YOY)
 _DEEPEST_FALL = -99.0  # percent; a series that falls further changes sign, and has no logarithm
 _BASE_EFFECT = -0.25  # an autocorrelation, halfway to that of growth which is white noise
 _FEWEST_YEARS = 4  # of yearly rates, to recover growth on the period from
@@ -44,19 +44,23 @@ class AdditiveGrid:
     ----------
     values
         What is modelled. Holes are filled, so NaN marks the time before or after a series.
+    newest : shape (series,)
+        Each one's newest published period.
     excluded : shape (periods,)
         Those that nothing may be estimated on.
-    in_logs, yearly, persistent : shape (series,)
-        Which are percentages, now in logs; which were growth on the year; and which are levels
-        that move slowly, so that their changes are what can be forecast.
+    in_logs, yearly, is_level, persistent : shape (series,)
+        Which are percentages, now in logs; which were growth on the year; which may be levels; and
+        which are levels that move slowly, so that their changes are what can be forecast.
     """
 
     series: Sequence[Series]
     first: int
     values: Floats
+    newest: Ints
     excluded: Bools
     in_logs: Bools
     yearly: Bools
+    is_level: Bools
     persistent: Bools
     moments: Moments
 
@@ -75,7 +79,8 @@ class AdditiveGrid:
             yearly[yearly] = _has_base_effects(values[:, yearly], per_year)
             for column in np.flatnonzero(yearly):
                 values[:, column] = _on_the_period(values[:, column], per_year, excluded)
-        persistent = np.array([form in LEVELS for form in forms]) & ~yearly
+        is_level = np.array([form in _LEVELS for form in forms])
+        persistent = is_level & ~yearly
         usable = _without(excluded, values)
         if persistent.any():
             persistent[persistent] = is_persistent(usable[:, persistent])
@@ -85,18 +90,24 @@ class AdditiveGrid:
             level_centre[persistent], level_spread[persistent] = winsorised_moments(levels)
         growth = growth_of(usable, persistent)
         moments = Moments(*winsorised_moments(growth), level_centre, level_spread)
-        return cls(series, first, values, excluded, in_logs, yearly, persistent, moments)
+        newest = np.array([each.last for each in series])
+        return cls(
+            series, first, values, newest, excluded, in_logs, yearly, is_level, persistent, moments
+        )
 
     def given(self, changed: Mapping[int, Series]) -> "AdditiveGrid":
         """With other series in some columns, which keep their forms and moments."""
-        values, series = self.values.copy(), list(self.series)
+        columns, values, newest = list(changed), self.values.copy(), self.newest.copy()
+        own = filled_between(list(changed.values()), self.first, self.first + len(values) - 1)
+        in_logs = self.in_logs[columns]
+        own[in_logs] = to_logs(np.maximum(own[in_logs], _DEEPEST_FALL))
+        for at in np.flatnonzero(self.yearly[columns]):
+            like = values[:, columns[at]]
+            own[at] = _on_the_period(own[at], self.calendar.per_year, self.excluded, like)
+        values[:, columns], series = own.T, list(self.series)
         for column, new in changed.items():
-            own = filled_between([new], self.first, self.first + len(values) - 1)[0]
-            own = to_logs(np.maximum(own, _DEEPEST_FALL)) if self.in_logs[column] else own
-            if self.yearly[column]:
-                own = _on_the_period(own, self.calendar.per_year, self.excluded, values[:, column])
-            values[:, column], series[column] = own, new
-        return replace(self, series=series, values=values)
+            series[column], newest[column] = new, new.last
+        return replace(self, series=series, values=values, newest=newest)
 
     @property
     def calendar(self) -> Calendar:
@@ -160,7 +171,7 @@ def averaged(series: Series, calendar: Calendar) -> Series:
     ends = series.calendar.end
     first, last = (int(calendar.containing(ends(p))) for p in (series.first, series.last))
     opened, closed = calendar.end(last - 1), calendar.end(last)
-    values, is_growth = series.interpolated().values, series.info.modelled_as not in LEVELS
+    values, is_growth = series.interpolated().values, series.info.modelled_as not in _LEVELS
     to_come = max(series.calendar.last_ended(closed) - series.last, 0)
     if is_growth:
         values = np.pad(values, (0, to_come)).cumsum()

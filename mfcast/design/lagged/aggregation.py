@@ -21,11 +21,6 @@ def candidate_weights(series: Series, target: Series) -> list[Floats]:
     return _candidates(width, per_year, span_of(target.info), span_of(series.info))
 
 
-def is_chosen_together(target: Series) -> bool:
-    """Whether `best_weights` may have a choice, which it makes for several series at once."""
-    return span_of(target.info) == "unknown"
-
-
 @cache
 def _candidates(width: int, per_year: int, ours: Span, theirs: Span) -> list[Floats]:
     mean, triangle = (aggregation_weights(name, width) for name in ("average", "triangular"))

@@ -1,8 +1,7 @@
 """Each series' lags for a set of target periods, aligned by date."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import repeat
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,8 @@ from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.aggregation import (
     best_weights,
     candidate_weights,
-    is_chosen_together,
 )
 from mfcast.design.lagged.edge import (
-    Filler,
     OwnPast,
     SeriesBatch,
     closing_periods,
@@ -24,10 +21,15 @@ from mfcast.design.lagged.edge import (
 )
 from mfcast.design.lagged.joint_edge import JointEdge
 from mfcast.design.lagged.settings import LagSettings
+from mfcast.panel.panel import Panel
 from mfcast.panel.periods import Calendar, Frequency
 from mfcast.panel.series import Series, SeriesInfo, by_calendar
 from mfcast.prepare.profile import span_of
 from mfcast.prepare.sample import Sample
+
+# The size of a series' polynomials beside its aggregate. The accounts give the aggregate, while any
+# other shape of the lags is conjecture, and so has to earn its place against twice the penalty.
+_DEPARTURE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +45,122 @@ class Block:
     is_anchored: bool = False
 
 
-class SeriesLags(NamedTuple):
-    """One series' columns in a design, with the period being forecast as the last row.
+class _Lags(NamedTuple):
+    """Of shape (series, rows, lags), from `lags_as_known` and `lags_as_seen`.
 
-    `known` comes from `lags_as_known`, and `seen` from `lags_as_seen`. `complete` marks the rows
-    that have all their lags. Rows from `n_reached` on contain forecasts of the series.
+    `edge` is the joint edge that filled them, if one did.
     """
 
-    block: Block
+    known: Floats
+    seen: Floats
+    edge: JointEdge | None = None
+
+
+class Aligned(NamedTuple):
+    """The columns (series, rows, columns) of the series at some `places` in a design.
+
+    The period being forecast is the last row. `complete` (series, rows) marks the rows that have
+    all their lags, and rows from `n_reached` on contain forecasts of the series.
+    """
+
+    places: Ints
+    weights: Floats
+    is_anchored: bool
     known: Floats
     seen: Floats
     complete: Bools
     n_reached: int
+    lags_now: Floats
+    edge: JointEdge | None
+
+    @classmethod
+    def of(
+        cls, places: Ints, lags: _Lags, weights: Floats, is_anchored: bool, n_reached: int
+    ) -> "Aligned":
+        known = lags.known @ weights
+        seen = known if lags.seen is lags.known else lags.seen @ weights
+        # Holes are filled by now, so a predictor can lack only its oldest lags; the target, any.
+        complete = ~np.isnan(lags.known @ np.ones(len(weights)))
+        now = lags.known[:, -1].copy()
+        return cls(places, weights, is_anchored, known, seen, complete, n_reached, now, lags.edge)
+
+    def spans(self, ptr: Ints) -> Ints:
+        """Where its columns (series, columns) go in the design."""
+        return ptr[self.places, None] + np.arange(self.weights.shape[1])
+
+    def refilled(self, series: Sequence[Series], edge: JointEdge) -> "Aligned":
+        """With the unpublished lags of the last row as another edge fills them."""
+        columns = [edge.columns[series[place].name] for place in self.places.tolist()]
+        steps = edge.grid.first + len(edge.grid.values) - 1 - series[self.places[0]].last
+        lags, known = self.lags_now.copy(), self.known.copy()
+        filled = edge.filled[::-1][: min(steps, lags.shape[1]), columns]
+        lags[:, : len(filled)] = filled.T
+        known[:, -1] = lags @ self.weights
+        return self._replace(known=known, seen=known)
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """A block for each series. The target's own lags come first, if there are any.
+
+    The columns of block b are ``ptr[b]:ptr[b + 1]``. `sizes` has the sd that each column gets in
+    a design, since a penalty weighs more on a smaller one. Where two `parts` cover a series, the
+    later one counts.
+    """
+
+    aligner: "Aligner"
+    series: Sequence[Series]
+    blocks: Sequence[Block]
+    ptr: Ints
+    sizes: Floats
+    parts: Sequence[Aligned]
+
+    @classmethod
+    def of(cls, aligner: "Aligner", predictors: Sequence[Series]) -> "Alignment":
+        own = list(aligner.own())
+        series = [*(aligner.target for _ in own), *predictors]
+        parts = [*own, *aligner.predictors(dict(enumerate(predictors, len(own))))]
+        part_of = {place: part for part in parts for place in part.places.tolist()}
+        blocks = [
+            Block(each.info, each.frequency, part_of[place].weights, part_of[place].is_anchored)
+            for place, each in enumerate(series)
+        ]
+        ptr = np.cumsum([0, *(block.weights.shape[1] for block in blocks)])
+        sizes = np.ones(ptr[-1])
+        for part in (part for part in parts if part.is_anchored):
+            sizes[part.spans(ptr)[:, 1:]] = _DEPARTURE
+        return cls(aligner, series, blocks, ptr, sizes, parts)
+
+    def given(self, panel: Panel, with_seen: bool) -> "Alignment":
+        """The same blocks on a Panel in which some predictors have changed."""
+        series = [panel[block.info.name] for block in self.blocks]
+        stale = {at: new for at, new in enumerate(series) if new is not self.series[at]}
+        edges = {edge: edge.given(stale.values()) for edge in self.aligner.edges}
+        aligner, parts = replace(self.aligner, edges=[*edges.values()], with_seen=with_seen), []
+        for part in self.parts:
+            if part.edge is None or edges[part.edge] is part.edge:
+                parts.append(part)
+            elif with_seen or aligner.fills_training_rows(self.series[part.places[0]]):
+                stale |= {place: series[place] for place in part.places.tolist()}
+            else:
+                parts.append(part.refilled(self.series, edges[part.edge]))
+        parts += aligner.predictors(stale, self.blocks)
+        return replace(self, aligner=aligner, series=series, parts=parts)
+
+    def side_by_side(self, rows: Bools, as_seen: bool = False) -> Floats:
+        """Some rows of all the columns."""
+        columns = np.empty((rows.size, self.ptr[-1]))
+        for part in self.parts:
+            columns[:, part.spans(self.ptr)] = (part.seen if as_seen else part.known).swapaxes(0, 1)
+        return columns if rows.all() else columns[rows]
+
+    def coverage(self) -> tuple[Bools, Ints]:
+        """`complete` and `n_reached`, for each series."""
+        complete = np.empty((len(self.blocks), self.aligner.rows.size), dtype=bool)
+        reached = np.empty(len(self.blocks), dtype=int)
+        for part in self.parts:
+            complete[part.places], reached[part.places] = part.complete, part.n_reached
+        return complete, reached
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,85 +177,89 @@ class Aligner:
     edges: Sequence[JointEdge] = ()
     with_seen: bool = True
 
-    @property
-    def own_past(self) -> OwnPast:
-        return OwnPast(self.target.calendar, int(self.rows[0]), self.sample, self.settings)
-
-    def own(self) -> SeriesLags:
-        """The target's own lags. A row is incomplete if one of them is missing or excluded."""
+    def own(self) -> Iterator[Aligned]:
+        """The target's own lags, if any. A row is incomplete if one is missing or excluded."""
         target = self.target
         weights = self.settings.target_weights(target.frequency, self.rows.size - 1)
+        if not weights.size:
+            return
         periods = (self.rows - (self.rows[-1] - target.last))[:, None] - np.arange(len(weights))
-        lags = target.interpolated().at(periods)
+        lags = target.interpolated().at(periods[None])
         if self.sample.exclude:
             spoilt = self.sample.excluded(target.calendar, periods[:-1]).any(axis=1)
             if spoilt.mean() <= 0.5:  # rather than lose most rows, use the values as they were
-                lags[:-1][spoilt] = np.nan
-        columns = lags @ weights
-        block = Block(target.info, target.frequency, weights)
-        return SeriesLags(block, columns, columns, _complete(lags), self.rows.size)
+                lags[:, :-1][:, spoilt] = np.nan
+        yield Aligned.of(np.array([0]), _Lags(lags, lags), weights, False, self.rows.size)
 
     def predictors(
-        self, predictors: Sequence[Series], done: Mapping[Series, SeriesLags]
-    ) -> dict[Series, SeriesLags]:
-        """Each predictor's columns. Those in `done` serve again if they depend on no other series.
+        self, by_place: Mapping[int, Series], held: Sequence[Block] = ()
+    ) -> Iterator[Aligned]:
+        """Series that share their calendar, their edge and their settings are aligned together.
 
-        Series that share their calendar, their edge and their settings are aligned together.
+        With `held` blocks, each series keeps its weights.
         """
-        settings = self.settings
-        if self.edges or (
-            is_chosen_together(self.target) and any(map(settings.aggregates, predictors))
-        ):
-            done = {}
+        settings, places = self.settings, {series: at for at, series in by_place.items()}
         maps = [given for _, given in settings if isinstance(given, dict)]
         by_span = span_of(self.target.info) != "period"
-        aligned = dict(done)
-        for calendar, members in by_calendar(p for p in predictors if p not in done).items():
+
+        def kind_of_weights(series: Series) -> Hashable:
+            if held:
+                return id(held[places[series]].weights)
+            span = by_span and settings.aggregates(series) and span_of(series.info)
+            return (span, *(given.get(series.name) for given in maps)) if maps else span
+
+        for calendar, members in by_calendar(places).items():
             edge = next((edge for edge in self.edges if edge.grid.calendar == calendar), None)
             joined = edge.columns if edge else ()
             batches: dict[Hashable, list[Series]] = {}
             for series in members:
-                own = [given.get(series.name) for given in maps]
-                span = by_span and settings.aggregates(series) and span_of(series.info)
-                key = (series.name in joined, series.is_empty, series.last, span, *own)
+                key = (series.name in joined, series.is_empty, series.last, kind_of_weights(series))
                 batches.setdefault(key, []).append(series)
             for some in batches.values():
-                columns = self._columns(some, edge if some[0].name in joined else None)
-                aligned.update(zip(some, columns, strict=True))
-        return {series: aligned[series] for series in predictors}
+                own, at = edge if some[0].name in joined else None, [places[s] for s in some]
+                if held:
+                    weights, is_anchored = held[at[0]].weights, held[at[0]].is_anchored
+                    lags = self._lags(some, len(weights), own)
+                else:
+                    lags, weights, is_anchored = self._weighted(some, own)
+                yield Aligned.of(np.array(at), lags, weights, is_anchored, self._reached(some[0]))
 
-    def _columns(self, members: list[Series], edge: JointEdge | None) -> Iterator[SeriesLags]:
-        """Without an `edge`, each series is left to its own autoregression, as a weekly one is."""
+    def fills_training_rows(self, series: Series) -> bool:
+        return self._is_slow(series) or self._reached(series) < self.rows.size - 1
+
+    def _is_slow(self, series: Series) -> bool:
+        return series.frequency.per_year <= self.target.frequency.per_year
+
+    def _reached(self, series: Series) -> int:
+        """The number of rows that need no forecast of a series."""
+        if self.settings.ragged_edge == "shift" or series.is_empty:
+            return self.rows.size
+        closing = closing_periods(series.calendar, self.target.calendar, self.rows)
+        return int(np.count_nonzero(closing <= series.last))
+
+    def _weighted(
+        self, members: list[Series], edge: JointEdge | None
+    ) -> tuple[_Lags, Floats, bool]:
+        """The series' lags, their weights, and whether the first column is an added aggregate."""
         first, settings, slow = members[0], self.settings, self.target.frequency
-        weights = plain = settings.weights(first.name, first.frequency, slow)
-        if settings.aggregates(first):
-            candidates = candidate_weights(first, self.target)
-            count = len(settings.weights_with(candidates[0], first, slow))
-            known, seen = self._lags(members, count, edge)
-            candidates = [candidate[:count] for candidate in candidates]
-            lags = known[:, :-1, : len(candidates[0])]
-            aggregate = best_weights(candidates, lags, self.target.at(self.rows[:-1]))
-            weights = settings.weights_with(aggregate, first, slow)
-        else:
-            known, seen = self._lags(members, len(weights), edge)
-        is_anchored = settings.add_aggregate and weights.shape[1] > plain.shape[1]
-        blocks = (Block(series.info, first.frequency, weights, is_anchored) for series in members)
-        columns = known @ weights
-        seen_columns = columns if seen is known else seen @ weights
-        reached = self.rows.size
-        if self.settings.ragged_edge != "shift" and not first.is_empty:
-            closing = closing_periods(first.calendar, self.target.calendar, self.rows)
-            reached = int(np.count_nonzero(closing <= first.last))
-        return map(SeriesLags, blocks, columns, seen_columns, _complete(known), repeat(reached))
+        plain = settings.weights(first.name, first.frequency, slow)
+        if not settings.aggregates(first):
+            return self._lags(members, len(plain), edge), plain, False
+        candidates = candidate_weights(first, self.target)
+        count = len(settings.weights_with(candidates[0], first, slow))
+        lags = self._lags(members, count, edge)
+        candidates = [candidate[:count] for candidate in candidates]
+        training = lags.known[:, :-1, : len(candidates[0])]
+        aggregate = best_weights(candidates, training, self.target.at(self.rows[:-1]))
+        weights = settings.weights_with(aggregate, first, slow)
+        return lags, weights, settings.add_aggregate and weights.shape[1] > plain.shape[1]
 
-    def _lags(
-        self, members: list[Series], count: int, edge: JointEdge | None
-    ) -> tuple[Floats, Floats]:
-        """As known now and as seen at the time, each of shape (series, rows, lags)."""
+    def _lags(self, members: list[Series], count: int, edge: JointEdge | None) -> _Lags:
+        """Without an `edge`, each series is left to its own autoregression, as a weekly one is."""
         calendar, order = members[0].calendar, self.settings.edge_order
         if members[0].is_empty:
             unknown = np.full((len(members), self.rows.size, count), np.nan)
-            return unknown, unknown
+            return _Lags(unknown, unknown)
         newest = usable = newest_usable(calendar, members[0].last, self.target.calendar, self.rows)
         batch = SeriesBatch.of(members, since=int(usable[0]) - max(count, order))
         if self.settings.ragged_edge == "shift":
@@ -157,15 +267,17 @@ class Aligner:
         else:
             newest = closing_periods(calendar, self.target.calendar, self.rows)
             steps = int((newest - usable).max())
+            edge = edge if steps > 0 and (newest - usable == steps).all() else None
             # Trained on its true values, an unpublished component of GDP would get the weight that
             # it has in the accounts, which its mere extrapolation does not deserve.
-            is_slow = calendar.frequency.per_year <= self.target.frequency.per_year
-            filler: Filler = self.own_past
-            starts, paths = usable, np.empty((len(members), usable.size, 0))
-            if edge and (newest - usable == steps).all():
-                filler, starts = edge, usable if self.with_seen or is_slow else usable[-1:]
-            if steps > 0:
-                paths = filler.paths(batch, starts, steps, count)
+            is_slow = self._is_slow(members[0])
+            paths = np.empty((len(members), usable.size, 0))
+            if edge:
+                starts = usable if self.with_seen or is_slow else usable[-1:]
+                paths = edge.paths(batch, starts, steps, count)
+            elif steps > 0:
+                own = OwnPast(self.target.calendar, int(self.rows[0]), self.sample, self.settings)
+                paths = own.paths(batch, usable, steps, count)
             known = seen = lags_as_known(batch, paths, newest, usable, count)
             if steps > 0 and paths.shape[1] == usable.size:
                 seen = lags_as_seen(known, paths, newest, usable)
@@ -176,7 +288,7 @@ class Aligner:
             if excluded.any():
                 stand_ins = self._stand_ins(batch, calendar, periods[excluded], periods[~excluded])
                 known[:, :-1][:, excluded] = seen[:, :-1][:, excluded] = stand_ins
-        return known, seen
+        return _Lags(known, seen, edge)
 
     def _stand_ins(
         self, batch: SeriesBatch, calendar: Calendar, wanted: Ints, usable: Ints
@@ -199,8 +311,3 @@ class Aligner:
         return means + rho[:, None] ** (following - wanted) * np.nan_to_num(
             batch.at(following) - means
         )
-
-
-def _complete(lags: Floats) -> Bools:
-    # Holes are filled by now, so a predictor can lack only its oldest lags; the target, any.
-    return ~np.isnan(lags @ np.ones(lags.shape[-1]))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.design.lagged.additive import LEVELS, averaged, rows_at
+from mfcast.design.lagged.additive import averaged, rows_at
 from mfcast.design.lagged.edge import closing_periods
 from mfcast.design.lagged.joint_edge import JointEdge
 from mfcast.design.lagged.relations import Relation
@@ -52,17 +52,98 @@ class _Block(NamedTuple):
     assumed: Bools
 
 
+class Features(NamedTuple):
+    """All that the bridge reads: `_Block`s side by side, with the events and relations last."""
+
+    sets: list[FeatureSet]
+    values: Floats
+    assumed: Bools
+
+    @classmethod
+    def of(
+        cls,
+        target: Series,
+        periods: Ints,
+        edges: Sequence[JointEdge],
+        events: Sequence[Series],
+        relations: Sequence[Relation],
+        of_changes: bool,
+    ) -> "Features":
+        """For consecutive `periods`. `of_changes` says that the target's changes are modelled."""
+        blocks: list[_Block] = []
+        for edge in edges:
+            blocks += _blocks(edge, edge is edges[0], target, periods, of_changes)
+        for series in events:
+            blocks += _event(series, target, periods)
+        blocks += (_related(relation, edges, target, periods) for relation in relations)
+        nothing = np.empty((periods.size, 0), dtype=bool)
+        values = np.hstack([nothing, *(block.values for block in blocks)], dtype=float)
+        assumed = np.hstack([nothing, *(block.assumed for block in blocks)])
+        return cls([block.features for block in blocks], values, assumed)
+
+    def of_form(self, *forms: str) -> Bools:
+        has_form = np.array([features.form in forms for features in self.sets], dtype=bool)
+        return has_form.repeat([len(features.series) for features in self.sets] or 0)
+
+
 @dataclass(frozen=True, eq=False)
 class BridgeDesign:
-    """`scores` (periods, features) are standardised with `spread`; NaN before a series starts.
+    """The features that are `usable`, each with its bounds and its moments in the training rows.
 
     The features that are `is_free`, which are events and relations, are hardly shrunk.
     """
 
-    sets: list[FeatureSet]
-    scores: Floats
-    spread: Floats
+    read: Features
+    usable: Bools
     is_free: Bools
+    bounds: Floats
+    centre: Floats
+    spread: Floats
+    caps_lone_moves: bool
+
+    @classmethod
+    def of(cls, read: Features, training: Bools, caps_lone_moves: bool) -> "BridgeDesign":
+        values, is_free = (
+            read.values[training],
+            read.of_form("event", "rebound", "relation", "lead"),
+        )
+        centre, spread = winsorised_moments(values)
+        counts = np.count_nonzero(~np.isnan(values), axis=0)
+        usable = np.isfinite(spread) & (counts >= min(_FEWEST_ROWS, len(values) - 1))
+        # A crisis hits everything at once, so it must not return in full when a lead has run out.
+        bounds = centre + np.outer(
+            (-1, 1), np.where(read.of_form("lead"), FAR_OUT * spread, np.inf)
+        )
+        free = np.where(read.assumed[training], values, values.clip(*bounds))[:, is_free]
+        centre[is_free] = known_mean(free)
+        spread[is_free] = np.sqrt(known_mean((free - centre[is_free]) ** 2))
+        usable[is_free] = spread[is_free] > 1e-10
+        moments = centre[usable], spread[usable]
+        return cls(read, usable, is_free[usable], bounds[:, usable], *moments, caps_lone_moves)
+
+    def scores_of(self, read: Features) -> Floats:
+        """Of shape (periods, features); NaN before a series starts."""
+        values, assumed = (each.compress(self.usable, axis=1) for each in read[1:])
+        scores = (np.where(assumed, values, values.clip(*self.bounds)) - self.centre) / self.spread
+        if self.caps_lone_moves:
+            ordinary = np.s_[..., : np.count_nonzero(~self.is_free)]
+            witnesses = read.of_form("growth")[self.usable][ordinary]
+            meant = assumed[ordinary] if assumed.any() else None
+            scores[ordinary] = clip_lone_moves(scores[ordinary], 2.0, witnesses, meant)
+        return scores
+
+    def suits(self, read: Features) -> bool:
+        """Whether other data has the same features."""
+        return [own.series for own in read.sets] == [own.series for own in self.read.sets]
+
+    @cached_property
+    def scores(self) -> Floats:
+        return self.scores_of(self.read)
+
+    @cached_property
+    def sets(self) -> list[FeatureSet]:
+        pairs = zip(self.read.sets, _by_set(self.read.sets, self.usable), strict=True)
+        return [features.only(kept.tolist()) for features, kept in pairs if kept.any()]
 
     @cached_property
     def series(self) -> list[str]:
@@ -102,48 +183,6 @@ def _by_set(sets: Sequence[FeatureSet], by_feature: NDArray[Any]) -> Iterator[ND
     return (by_feature[start:stop] for start, stop in bounds)
 
 
-def bridge_design(
-    target: Series,
-    periods: Ints,
-    training: Bools,
-    edges: Sequence[JointEdge],
-    events: Sequence[Series],
-    relations: Sequence[Relation],
-    of_changes: bool,
-    caps_lone_moves: bool,
-) -> BridgeDesign:
-    """For consecutive `periods`. `of_changes` says that the target's changes are modelled."""
-    blocks = [
-        block
-        for edge in edges
-        for block in _blocks(edge, edge is edges[0], target, periods, of_changes)
-    ]
-    sets, nothing = [block.features for block in blocks], np.empty((periods.size, 0), dtype=bool)
-    values = np.hstack([nothing, *(block.values for block in blocks)], dtype=float)
-    assumed = np.hstack([nothing, *(block.assumed for block in blocks)])
-    centre, spread = winsorised_moments(values[training])
-    counts = np.count_nonzero(~np.isnan(values[training]), axis=0)
-    usable = np.isfinite(spread) & (counts >= min(_FEWEST_ROWS, training.sum() - 1))
-    scores = (values - centre) / spread
-    if not usable.all():
-        sets = [s.only(kept.tolist()) for s, kept in zip(sets, _by_set(sets, usable), strict=True)]
-        scores, spread = scores.compress(usable, axis=1), spread[usable]
-    is_growth = np.array([features.form == "growth" for features in sets], dtype=bool)
-    witnesses = is_growth.repeat([len(features.series) for features in sets] or 0)
-    if caps_lone_moves:
-        meant = assumed[:, usable] if assumed.any() else None
-        scores = clip_lone_moves(scores, 2.0, witnesses, meant)
-    ordinary = spread.size
-    free = [pair for series in events for pair in _event(series, target, periods)]
-    free += [_related(relation, edges, target, periods, training) for relation in relations]
-    for features, column in free:
-        column = column - known_mean(column[training])
-        if (size := float(np.sqrt(known_mean(column[training] ** 2)))) > 1e-10:
-            sets.append(features)
-            scores, spread = np.column_stack((scores, column / size)), np.append(spread, size)
-    return BridgeDesign(sets, scores, spread, np.arange(spread.size) >= ordinary)
-
-
 def _lags(edge: JointEdge, target: Series, periods: Ints, count: int) -> tuple[Ints, Floats, Bools]:
     """The closing periods, the values (periods, count, series) up to them, and those assumed."""
     grid = edge.grid
@@ -166,10 +205,8 @@ def _blocks(
     width = frequency.per(target.frequency)
     closing, lags, assumed = _lags(edge, target, periods, 2 * width)
     # Beside monthly series, an unpublished quarterly one would only be extrapolated.
-    used = np.array(
-        [is_fastest or width > 1 or series.last >= closing[-1] for series in grid.series]
-    )
-    levels = np.array([series.info.modelled_as in LEVELS for series in grid.series]) & ~grid.yearly
+    used = (grid.newest >= closing[-1]) | (is_fastest or width > 1)
+    levels = grid.is_level & ~grid.yearly
     stored = levels & ~grid.persistent
     is_mean = target.info.modelled_as is Transform.YOY and not of_changes
     triangle = width * aggregation_weights("triangular", width)
@@ -195,26 +232,22 @@ def _blocks(
 
 
 def _related(
-    relation: Relation, edges: Sequence[JointEdge], target: Series, periods: Ints, training: Bools
-) -> tuple[FeatureSet, Floats]:
-    """A crisis hits everything at once, so it must not return in full when a lead has run out."""
+    relation: Relation, edges: Sequence[JointEdge], target: Series, periods: Ints
+) -> _Block:
     name, aggregation, is_change, lead = relation
     edge = next(edge for edge in edges if name in edge.columns)
     own = aggregation_weights(aggregation, edge.grid.calendar.frequency.per(target.frequency))
     closing, lags, assumed = _lags(edge, target, periods, lead + own.size)
     read = np.s_[:, lead:, edge.columns[name]]
-    column, is_assumed = lags[read] @ own, assumed[read].any(axis=1)
+    column, is_assumed = lags[read] @ own, np.count_nonzero(assumed[read], axis=1) > 0
     if is_change:
         column, is_assumed = changes(column), is_assumed | np.roll(is_assumed, 1)
-    if lead:
-        centre, spread = winsorised_moments(column[training, None])
-        limit = np.where(is_assumed, np.inf, FAR_OUT * spread)
-        column = column.clip(centre - limit, centre + limit)
-    weights = np.pad(own, (lead, 0))
-    return FeatureSet("relation", [name], [name], weights, closing, is_change), column
+    form, weights = "lead" if lead else "relation", np.pad(own, (lead, 0))
+    features = FeatureSet(form, [name], [name], weights, closing, is_change)
+    return _Block(features, column[:, None], is_assumed[:, None])
 
 
-def _event(series: Series, target: Series, periods: Ints) -> Iterator[tuple[FeatureSet, Floats]]:
+def _event(series: Series, target: Series, periods: Ints) -> Iterator[_Block]:
     """Its mean in the period, and in the one before for the rebound. What is unknown is usual."""
     if series.frequency.per_year > max(12, target.frequency.per_year):
         series = averaged(series, target.calendar)
@@ -225,4 +258,5 @@ def _event(series: Series, target: Series, periods: Ints) -> Iterator[tuple[Feat
     lags = series.at(closing[:, None] - np.arange(2 * width))
     lags[np.isnan(lags)] = np.nanmedian(series.values)
     for form, weights in zip(("event", "rebound"), np.eye(2).repeat(width, 1) / width, strict=True):
-        yield FeatureSet(form, [series.name], [series.name], weights, closing), lags @ weights
+        features = FeatureSet(form, [series.name], [series.name], weights, closing)
+        yield _Block(features, lags @ weights[:, None], np.zeros((periods.size, 1), dtype=bool))

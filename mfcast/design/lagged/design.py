@@ -1,29 +1,24 @@
 """The lag design: one row per target period, one block of columns per series."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.design.lagged.alignment import Aligner, Block, SeriesLags
-from mfcast.design.lagged.joint_edge import JointEdge, joint_edges
+from mfcast.design.lagged.alignment import Aligner, Alignment, Block
+from mfcast.design.lagged.joint_edge import joint_edges
 from mfcast.design.lagged.settings import LagSettings
 from mfcast.errors import FitError
 from mfcast.notices import Cause, Notice, Topic
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import Calendar
-from mfcast.panel.series import Series
 from mfcast.prepare.sample import Sample
 
 T = TypeVar("T")
 
-# The size of a series' polynomials beside its aggregate. The accounts give the aggregate, while any
-# other shape of the lags is conjecture, and so has to earn its place against twice the penalty.
-_DEPARTURE = 0.5
 _FEWEST_ROWS_OF_A_SERIES = 8
 _ROUNDING = 1e-10  # variation below this share of a series' size is noise in the last digits
 
@@ -44,9 +39,8 @@ class Design:
         The target's own lags come first, if there are any.
     steps
         Periods from the newest known value of the target to the one being forecast.
-    edges, aligned
-        What filled the predictors with `ragged_edge: joint`, and each predictor's columns. A
-        design for other data starts from them.
+    alignment
+        The columns before they were standardised, from which a design for other data starts.
     """
 
     target: str
@@ -61,9 +55,7 @@ class Design:
     blocks: tuple[Block, ...]
     steps: int
     notices: tuple[Notice, ...]
-    settings: LagSettings | None = None
-    edges: Sequence[JointEdge] = ()
-    aligned: Mapping[Series, SeriesLags] = field(default_factory=dict)
+    alignment: Alignment | None = None
 
     @cached_property
     def block_ptr(self) -> Ints:
@@ -116,83 +108,60 @@ def training_periods(panel: Panel, sample: Sample, fewest: int) -> Ints:
 
 
 def build_design(
-    panel: Panel,
-    sample: Sample,
-    settings: LagSettings,
-    fewest_rows: int,
-    earlier: Design | None = None,
-    with_seen: bool = True,
+    panel: Panel, sample: Sample, settings: LagSettings, fewest_rows: int, with_seen: bool = True
 ) -> Design:
     """Align the target's own lags and its predictors by date, behind the Panel's cut.
 
-    `earlier` is the design of the same outcomes and other predictors' data, whose joint edge is
-    not estimated again. Without `with_seen`, `X_seen` is just `X`, which saves most of the time.
+    Without `with_seen`, `X_seen` is just `X`, which saves most of the time.
     """
     target = panel[panel.target]
     rows = np.append(training_periods(panel, sample, fewest_rows), panel.period)
     predictors = [panel[name] for name in settings.predictor_names(panel, panel.target)]
-    edges = [edge.given(panel) for edge in earlier.edges] if earlier else []
-    if settings.ragged_edge == "joint" and not earlier:
-        edges = joint_edges(target, rows, predictors, sample)
+    edges = joint_edges(target, rows, predictors, sample) if settings.ragged_edge == "joint" else []
     aligner = Aligner(target, rows, sample, settings, edges, with_seen)
-    aligned = aligner.predictors(predictors, earlier.aligned if earlier else {})
-    series_lags = list(aligned.values())
-    if settings.target_lag_count(target.frequency, rows.size - 1):
-        series_lags.insert(0, aligner.own())
-    complete = np.array([lags.complete for lags in series_lags], dtype=bool).reshape(-1, rows.size)
-    is_long = _is_long_enough(series_lags, complete)
-    text = "dropped from a model, as too short in the sample for their lags"
-    notices = [
-        Notice(Topic.DROPPED, text, lags.block.info.name)
-        for lags in compress(series_lags, ~is_long)
-    ]
-    series_lags = list(compress(series_lags, is_long))
-    has_own_lags = bool(series_lags) and series_lags[0].block.info.name == panel.target
+    return standardised(Alignment.of(aligner, predictors), panel, fewest_rows)
+
+
+def standardised(alignment: Alignment, panel: Panel, fewest_rows: int) -> Design:
+    """The design of the series that are long enough, and of the columns that vary."""
+    aligner, blocks, ptr = alignment.aligner, alignment.blocks, alignment.ptr
+    complete, reached = alignment.coverage()
+    is_long = _is_long_enough(complete, reached)
+    has_own_lags = bool(blocks) and is_long[0] and blocks[0].info.name == panel.target
     used = _usable_rows(complete[is_long], has_own_lags)
     _require_rows(panel.target, int(used.sum()) - 1, fewest_rows)
 
-    known = _side_by_side([lags.known for lags in series_lags], used)
+    known, widths = alignment.side_by_side(used), np.diff(ptr)
     centre, scale = _moments(known[:-1])
-    blocks, varying, constant = _drop_constant(series_lags, centre, scale)
-    centre, scale = centre[varying], scale[varying] / _sizes(blocks)
+    size = np.maximum.reduceat(np.abs(centre) + scale, ptr[:-1])
+    kept = (scale > _ROUNDING * size.repeat(widths)) & is_long.repeat(widths)
+    blocks, notices = _keeping(kept, alignment, is_long)
+    centre, scale = centre[kept], (scale / alignment.sizes)[kept]
 
-    def standardised(columns: Floats) -> Floats:
-        values = (columns if varying.all() else columns.compress(varying, axis=1)) - centre
+    def scores(columns: Floats) -> Floats:
+        values = columns if kept.all() else columns.compress(kept, axis=1)
+        values -= centre
         values /= scale
         values[np.isnan(values)] = 0.0  # a late starter sits at its mean until it starts
         return values
 
-    X = standardised(known)
-    periods, training = rows[used][:-1], X[:-1]
-    X_seen = training
-    if with_seen and settings.ragged_edge != "shift":
-        X_seen = standardised(_side_by_side([lags.seen for lags in series_lags], used))[:-1]
+    X = scores(known)
+    periods, training = aligner.rows[used][:-1], X[:-1]
+    is_filled = aligner.with_seen and aligner.settings.ragged_edge != "shift"
     return Design(
         target=panel.target,
-        calendar=target.calendar,
+        calendar=aligner.target.calendar,
         periods=periods,
-        y=panel.outcomes(periods, settings.release),
+        y=panel.outcomes(periods, aligner.settings.release),
         X=training,
-        X_seen=X_seen,
+        X_seen=scores(alignment.side_by_side(used, as_seen=True))[:-1] if is_filled else training,
         x_now=X[-1],
         centre=centre,
         scale=scale,
         blocks=blocks,
-        steps=panel.period - target.last,
-        notices=(*notices, *constant),
-        settings=settings,
-        edges=edges,
-        aligned=aligned,
-    )
-
-
-def _sizes(blocks: Sequence[Block]) -> Floats | float:
-    """Each column's sd in the design. A penalty weighs more on a smaller column."""
-    if not any(block.is_anchored for block in blocks):
-        return 1.0
-    columns = ((block, column) for block in blocks for column in range(block.weights.shape[1]))
-    return np.array(
-        [_DEPARTURE if column and block.is_anchored else 1.0 for block, column in columns]
+        steps=panel.period - aligner.target.last,
+        notices=notices,
+        alignment=alignment,
     )
 
 
@@ -201,9 +170,9 @@ def _require_rows(target: str, rows: int, fewest: int) -> None:
         raise FitError(f"too little history: {rows} usable periods of {target}, {fewest} needed")
 
 
-def _is_long_enough(series_lags: list[SeriesLags], complete: Bools) -> Bools:
+def _is_long_enough(complete: Bools, reached: Ints) -> Bools:
     """`complete` is (series, rows). Rows that contain forecasts of a series do not count."""
-    n_rows, reached = complete.shape[1], np.array([lags.n_reached for lags in series_lags])
+    n_rows = complete.shape[1]
     counts = np.count_nonzero(complete[:, :-1] & (np.arange(n_rows - 1) < reached[:, None]), axis=1)
     return complete[:, -1] & (counts >= min(_FEWEST_ROWS_OF_A_SERIES, n_rows // 2))
 
@@ -213,15 +182,6 @@ def _usable_rows(complete: Bools, has_own_lags: bool) -> Bools:
     predictors = complete[int(has_own_lags) :]
     used = np.count_nonzero(predictors, axis=0) >= min(len(predictors), 1)
     return used & complete[0] if has_own_lags else used
-
-
-def _side_by_side(blocks: list[Floats], used: Bools) -> Floats:
-    columns = (
-        blocks[0]
-        if len(blocks) == 1
-        else np.concatenate([np.empty((used.size, 0)), *blocks], axis=1)
-    )
-    return columns if used.all() else columns[used]
 
 
 def _moments(columns: Floats) -> tuple[Floats, Floats]:
@@ -235,24 +195,22 @@ def _moments(columns: Floats) -> tuple[Floats, Floats]:
     return centre, np.sqrt(np.einsum("ij,ij->j", deviations, deviations) / present)
 
 
-def _drop_constant(
-    series_lags: list[SeriesLags], centre: Floats, scale: Floats
-) -> tuple[tuple[Block, ...], Bools, list[Notice]]:
-    """The blocks without their constant columns, which columns stay, and what went whole."""
-    blocks = tuple(lags.block for lags in series_lags)
-    if not blocks:
-        return blocks, np.ones(0, dtype=bool), []
-    widths = [block.weights.shape[1] for block in blocks]
-    starts = np.cumsum([0, *widths[:-1]])
-    size = np.maximum.reduceat(np.abs(centre) + scale, starts)
-    varying = scale > _ROUNDING * size.repeat(widths)
-    if varying.all():
-        return blocks, varying, []
-    kept, notices = [], []
-    for block, columns in zip(blocks, np.split(varying, starts[1:]), strict=True):
+def _keeping(
+    kept: Bools, alignment: Alignment, is_long: Bools
+) -> tuple[tuple[Block, ...], tuple[Notice, ...]]:
+    """The blocks with only their `kept` columns, and a notice of each series that went whole."""
+    ptr, blocks = alignment.ptr, dict(enumerate(alignment.blocks))
+    short, constant = [], []
+    for place in np.flatnonzero(np.logical_or.reduceat(~kept, ptr[:-1])).tolist():
+        block, columns = blocks[place], kept[ptr[place] : ptr[place + 1]]
         if columns.any():
-            kept.append(replace(block, weights=block.weights[:, columns]))
-        else:
+            blocks[place] = replace(block, weights=block.weights[:, columns])
+        elif is_long[place]:
             text = "dropped, as constant in the sample"
-            notices.append(Notice(Topic.DROPPED, text, block.info.name, cause=Cause.CONSTANT))
-    return tuple(kept), varying, notices
+            constant.append(
+                Notice(Topic.DROPPED, text, blocks.pop(place).info.name, cause=Cause.CONSTANT)
+            )
+        else:
+            text = "dropped from a model, as too short in the sample for their lags"
+            short.append(Notice(Topic.DROPPED, text, blocks.pop(place).info.name))
+    return tuple(blocks.values()), (*short, *constant)

@@ -6,9 +6,9 @@ in which many published series surprise together, S gains a common shock k l l',
 loadings on the index. Period by period, what is unpublished gets its Gaussian conditional mean.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, lru_cache, partial, reduce
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.additive import AdditiveGrid, growth_of, rows_at
+from mfcast.kernels.shifted import inverse_root
 from mfcast.prepare.robust import (
     ENOUGH_SERIES,
     bounded,
@@ -35,6 +36,7 @@ _PENALTIES = np.array([1.0, 10, 10, 10, 10, 30, 40, 40])  # constant, level, own
 _LAG_LIMIT, _LIMIT = 3.0, 4.0  # in sds
 _MOST_SHRINKAGE, _SHRINKAGE_PER_SERIES = 0.2, 3.0
 _MOST_CONDITIONS = 250  # published series; beyond that, the most relevant are used
+_PERIODS_KEPT = 8
 _SHOCK_FROM, _SHOCK_SLOPE = 4.0, 0.2
 _SURPRISE_MEMORY = 0.7
 _CALM_LASTS, _CALM_MEMORY = 3, 0.7  # a calm spell says little of months further ahead than these
@@ -42,17 +44,34 @@ _USUAL_TURBULENCE = 3.0  # a range allows for this much without any sign of it
 _VOLATILITY_MEMORY, _RECENT_SHARE = 0.97, 0.7
 
 
+class Published(NamedTuple):
+    """The series on which a period is conditioned, with their past errors (periods, series).
+
+    Their covariance, with its cross terms times `trust`, has the inverse root' root.
+    """
+
+    errors: Floats
+    trust: float
+    root: Floats
+
+    def solve(self, values: Floats) -> Floats:
+        """`values` (..., series) times the inverse of that covariance."""
+        return values @ self.root.T @ self.root
+
+    def implied(self, errors: Floats, others: Floats) -> Floats:
+        """What these series' `errors` imply for other series, whose past errors are `others`."""
+        return self.trust * self.solve(errors) @ self.errors.T @ others
+
+
 class Step(NamedTuple):
     """One period of the edge.
 
-    Errors of the series `given` move the missing ones by `gain` (given, series). `surprise` is
-    their mean square, and `shock` (series,) is one sd of the common shock that is unresolved.
+    `surprise` is the mean square of the published series' errors, and `shock` (series,) is one sd
+    of the common shock that they leave unresolved.
     """
 
     missing: Bools
-    given: Ints
-    gain: Floats
-    shrinkage: float
+    published: Published
     surprise: float
     shock: Floats
 
@@ -113,18 +132,8 @@ class JointDynamics:
         return cls(slow, *grid.moments, index, loadings, slopes.T, errors, storm, is_calm)
 
     @cached_property
-    def _links(self) -> Bools:
-        """Which pairs of series clearly move together outside crises."""
-        errors = self.errors[self.is_calm]
-        return _move_together(errors, errors)
-
-    @cached_property
-    def _covariance(self) -> Floats:
-        return self.errors.T @ self.errors
-
-    @cached_property
     def _variances(self) -> Floats:
-        return self._covariance.diagonal() + 1e-4
+        return np.einsum("tn,tn->n", self.errors, self.errors) + 1e-4
 
     @cached_property
     def _unit(self) -> Floats:
@@ -208,43 +217,41 @@ class JointDynamics:
         return scores * sds, 1 + excess / (self.loadings @ self.loadings + 1e-12)
 
     @cached_property
-    def _gains(self) -> dict[bytes, tuple[Ints, Floats, Floats, float]]:
-        return {}
-
-    def _gain(self, missing: Bools) -> tuple[Ints, Floats, Floats, float]:
-        """`given`, `gain` and `shrinkage` of a Step, and the given errors' weights in the shock."""
-        if (key := missing.tobytes()) not in self._gains:
-            given = self._given(missing)
-            # The more series there are for the sample's length, the noisier their covariances.
-            shrinkage = min(_MOST_SHRINKAGE, _SHRINKAGE_PER_SERIES * given.size / len(self.errors))
-            gain, to_shock = np.zeros((given.size, missing.size)), np.zeros(given.size)
-            if given.size and missing.any():
-                cross = (1 - shrinkage) * self._covariance[given]
-                cross[np.arange(given.size), given] = self._variances[given]
-                wanted = np.column_stack((cross[:, missing], self.loadings[given]))
-                solved = np.linalg.solve(cross.take(given, axis=1), wanted)
-                gain[:, missing], to_shock[:] = solved[:, :-1], solved[:, -1]
-            self._gains[key] = given, gain, to_shock, shrinkage
-        return self._gains[key]
+    def _published(self) -> Callable[[bytes], Published]:
+        """By the bytes of their columns. A release changes those of only one period."""
+        return lru_cache(_PERIODS_KEPT)(partial(_factorised, self.errors, self._variances))
 
     def _condition(
         self, errors: Floats, missing: Bools, assumed: Bools | None
     ) -> tuple[Floats, Step]:
-        """What the published series' errors (stretches, series) imply for all the series."""
-        given, gain, to_shock, shrinkage = self._gain(missing)
-        (errors, surprise), loadings = self._scored(errors, given, assumed), self.loadings[given]
+        """What the published series' errors (stretches, series) imply for the missing ones."""
+        given = self._given(missing)
+        published, loadings = self._published(given.tobytes()), self.loadings[given]
+        errors, surprise = self._scored(errors, given, assumed)
+        news = published.implied(errors, self.errors)
         # The common shock is a term of rank one, added by the Sherman-Morrison formula.
-        prior = _SHOCK_SLOPE * np.maximum(surprise - _SHOCK_FROM, 0.0)
-        posterior = prior / (1 + prior * (loadings @ to_shock))
-        beyond = self.loadings - loadings @ gain
-        news = errors @ gain + (posterior * (errors @ to_shock))[:, None] * beyond
+        prior, shock = (
+            _SHOCK_SLOPE * np.maximum(surprise - _SHOCK_FROM, 0.0),
+            np.zeros(missing.size),
+        )
+        if prior.any():
+            to_shock = published.solve(loadings)
+            posterior = prior / (1 + prior * (loadings @ to_shock))
+            beyond = self.loadings - published.implied(loadings, self.errors)
+            news += (posterior * (errors @ to_shock))[:, None] * beyond
+            shock = np.sqrt(posterior[-1]) * beyond
         # A move far outside the sample, or an assumed one, is passed on only by clear links.
         limits = LONE_MOVE * np.sqrt(self._variances[given])
         ordinary = errors.clip(-limits, limits) * (1 if assumed is None else ~assumed[:, given])
-        if (excess := errors - ordinary).any():
-            news -= excess @ (gain * ~self._links[given])
-        shock = np.sqrt(posterior[-1]) * beyond
-        return news, Step(missing, given, gain, shrinkage, float(surprise[-1]), shock)
+        if (far := (errors != ordinary).any(axis=0)).any():
+            gains, calm = (
+                published.implied(np.eye(far.size)[far], self.errors),
+                self.errors[self.is_calm],
+            )
+            news -= (errors - ordinary)[:, far] @ (
+                gains * ~_move_together(calm[:, given[far]], calm)
+            )
+        return news, Step(missing, published, float(surprise[-1]), shock)
 
     def storms(self, steps: list[Step], earlier_surprises: Iterable[float]) -> list[float]:
         """The factor on each step's variances. The surprises just before the steps still count."""
@@ -256,14 +263,12 @@ class JointDynamics:
         before = reduce(after, earlier_surprises, 1.0)
         return list(accumulate((step.surprise for step in steps), after, initial=before))[1:]
 
-    def sds(self, steps: list[Step], storms: list[float]) -> Floats:
-        """Each value's sd one step ahead, of shape (steps, series)."""
-        sds = np.zeros((len(steps), self.centre.size))
-        for row, step, storm in zip(sds, steps, storms, strict=True):
-            explained = np.einsum("gn,gn->n", self._covariance[step.given], step.gain)
-            variances = self._variances - (1 - step.shrinkage) * explained + step.shock**2
-            row[:] = self._unit * np.sqrt(storm * np.maximum(variances, 1e-12))
-        return sds
+    def sd(self, step: Step, storm: float, column: int) -> float:
+        """That of one series' value, one step ahead."""
+        published = step.published
+        cross = published.trust * self.errors[:, column] @ published.errors
+        left = self._variances[column] - cross @ published.solve(cross) + step.shock[column] ** 2
+        return float(self._unit[column] * np.sqrt(storm * max(left, 1e-12)))
 
     def variances(self, steps: list[Step], gradient: Floats, storms: list[float]) -> Floats:
         """Those of a forecast whose direct response to each filled value is `gradient`.
@@ -274,9 +279,9 @@ class JointDynamics:
         variances, sizes = np.zeros(2), np.sqrt(np.minimum(self.turbulence, _USUAL_TURBULENCE))
         effects = self._effects(steps, gradient)
         for ahead, (step, effect, storm) in enumerate(zip(steps, effects, storms, strict=True)):
-            unexplained = effect.copy()
-            unexplained[step.given] -= step.gain @ effect
-            left = sizes * (self.errors @ unexplained)
+            moves, published = self.errors @ effect, step.published
+            explained = published.errors @ published.solve(moves @ published.errors)
+            left = sizes * (moves - published.trust * explained)
             recent = _recent_volatility(left)
             recent = max(recent, 1 + (recent - 1) * _CALM_MEMORY ** max(ahead - _CALM_LASTS, 0))
             now = storm * recent * (left @ left + (step.shock @ effect) ** 2)
@@ -295,6 +300,19 @@ class JointDynamics:
                 on_values[t - 1] += self.persistent * step.missing * on_values[t]
                 on_values[t - 1] += self.slopes[1] * effect / self.level_spread
         return effects
+
+
+def _factorised(errors: Floats, variances: Floats, columns: bytes) -> Published:
+    given = np.frombuffer(columns, dtype=int)
+    # The more series there are for the sample's length, the noisier their covariances.
+    trust = 1 - min(_MOST_SHRINKAGE, _SHRINKAGE_PER_SERIES * given.size / len(errors))
+    own = errors.take(given, axis=1)
+    covariance = trust * (own.T @ own)
+    np.fill_diagonal(covariance, variances[given])
+    root = (
+        inverse_root(covariance, "the series' errors are collinear") if given.size else covariance
+    )
+    return Published(own, trust, root)
 
 
 def _move_together(first: Floats, second: Floats) -> Bools:

@@ -5,8 +5,8 @@ production for March is filled with a slump too. Series are filled together with
 calendar. Weekly and daily series join the monthly ones through their monthly means.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -31,42 +31,32 @@ _LONGEST_DELAY = 12  # periods behind the target's newest value; a later series 
 class JointEdge:
     """The Filler of one calendar's series, up to the end of the period being forecast.
 
-    `sources` are the predictors behind the grid's series, of which some are monthly means.
+    `columns` has each series' place in the grid. A faster series is there as its monthly means.
     """
 
     grid: AdditiveGrid
     dynamics: JointDynamics
-    sources: Sequence[Series]
+    columns: Mapping[str, int]
 
-    def given(self, panel: Mapping[str, Series]) -> "JointEdge":
-        """The edge of other data, filled by the same dynamics."""
-        sources = [panel[source.name] for source in self.sources]
-        pairs = enumerate(zip(self.sources, sources, strict=True))
-        changed = {
-            at: _at_most(new, self.grid.calendar) for at, (old, new) in pairs if new is not old
-        }
-        changed = {column: series for column, series in changed.items() if not series.is_empty}
-        return JointEdge(self.grid.given(changed), self.dynamics, sources) if changed else self
-
-    @cached_property
-    def columns(self) -> dict[str, int]:
-        return {series.name: column for column, series in enumerate(self.grid.series)}
+    def given(self, changed: Iterable[Series]) -> "JointEdge":
+        """The edge of data in which some predictors have changed, filled by the same dynamics."""
+        own = (_at_most(new, self.grid.calendar) for new in changed if new.name in self.columns)
+        by_column = {self.columns[series.name]: series for series in own if not series.is_empty}
+        return replace(self, grid=self.grid.given(by_column)) if by_column else self
 
     @cached_property
     def missing(self) -> Bools:
         """(steps, series), for the grid's last periods from the first gap on."""
-        last = self.grid.first + len(self.grid.values) - 1
-        newest = np.array([series.last for series in self.grid.series])
+        last, newest = self.grid.first + len(self.grid.values) - 1, self.grid.newest
         return np.arange(newest.min() + 1, last + 1)[:, None] > newest
 
     @cached_property
     def assumed(self) -> Bools | None:
         """Which of the grid's values a scenario assumes; None if it assumes none."""
-        spans = [series.assumed for series in self.grid.series]
-        if not any(spans):
+        if not any(series.info.assumed for series in self.grid.series):
             return None
         periods = self.grid.first + np.arange(len(self.grid.values))
-        return np.column_stack([np.isin(periods, span) for span in spans])
+        return np.column_stack([np.isin(periods, series.assumed) for series in self.grid.series])
 
     @cached_property
     def _now(self) -> tuple[Floats, list[Step]]:
@@ -127,11 +117,8 @@ class JointEdge:
         unit = 1 + mean / 100 if grid.in_logs[column] else 1.0
         adds_up = grid.persistent[column] or grid.yearly[column]
         ahead = max(period - series.last, 1) if adds_up else 1
-        return mean, unit * float(self._sds[row, column]) * ahead**0.5
-
-    @cached_property
-    def _sds(self) -> Floats:
-        return self.dynamics.sds(self._now[1], self._storms)
+        sd = self.dynamics.sd(self._now[1][row], self._storms[row], column)
+        return mean, unit * sd * ahead**0.5
 
     @cached_property
     def _storms(self) -> list[float]:
@@ -160,16 +147,12 @@ def joint_edges(
     Series that are too short or have stopped are in none, and neither are dummies.
     """
     finest = MONTHS if isinstance(target.calendar, MonthCalendar) else target.calendar
-    sources = {each.name: each for each in predictors if not each.is_empty and not each.is_dummy}
-    groups = by_calendar(_at_most(series, finest) for series in sources.values())
+    sources = (each for each in predictors if not each.is_empty and not each.is_dummy)
+    groups = by_calendar(_at_most(series, finest) for series in sources)
     own = modelled_outcomes(target, rows, sample)
     outcomes = own.growth(own.usable)[rows[:-1] - own.first]
     fitted = (_fitted(target, rows, outcomes, members, sample) for members in groups.values())
-    edges = [
-        JointEdge(grid, dynamics, [sources[series.name] for series in grid.series])
-        for grid, dynamics in filter(None, fitted)
-    ]
-    return sorted(edges, key=lambda edge: -edge.grid.calendar.frequency.per_year)
+    return sorted(filter(None, fitted), key=lambda edge: -edge.grid.calendar.frequency.per_year)
 
 
 def modelled_outcomes(target: Series, rows: Ints, sample: Sample) -> AdditiveGrid:
@@ -184,7 +167,7 @@ def _at_most(series: Series, finest: Calendar) -> Series:
 
 def _fitted(
     target: Series, rows: Ints, outcomes: Floats, members: list[Series], sample: Sample
-) -> tuple[AdditiveGrid, JointDynamics] | None:
+) -> JointEdge | None:
     calendar, width = members[0].calendar, members[0].frequency.per(target.frequency)
     closing = closing_periods(calendar, target.calendar, rows)
     first, last = int(closing[0]) - 2 * width + 1, int(closing[-1])
@@ -201,4 +184,5 @@ def _fitted(
     growth = weights @ rows_at(grid.growth(grid.usable), lags)
     scores = standard_scores(np.hstack((outcomes[known], growth)))
     relevance = calm_correlations(clip_lone_moves(scores[:, 1:], 2.0), scores[:, 0])
-    return grid, JointDynamics.fit(grid, relevance)
+    columns = {series.name: column for column, series in enumerate(members)}
+    return JointEdge(grid, JointDynamics.fit(grid, relevance), columns)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.design.lagged.additive import LEVELS, rows_at
+from mfcast.design.lagged.additive import rows_at
 from mfcast.design.lagged.edge import closing_periods
 from mfcast.design.lagged.joint_edge import JointEdge
 from mfcast.panel.series import Series
@@ -85,7 +85,7 @@ def _families(edge: JointEdge, target: Series, periods: Ints, known: Bools) -> I
     )
     # An unpublished part of the target fits its own period closely, but says nothing in advance.
     is_awaited = width == 1 and edge.missing.any()
-    is_level = np.array([series.info.modelled_as in LEVELS for series in grid.series])
+    is_level = grid.is_level
     readings: dict[Aggregation, Bools] = {"average": np.ones_like(is_level)}
     if width > 1:
         readings |= {"triangular": ~grid.persistent, "last": is_level}

@@ -17,6 +17,7 @@ from mfcast.models.regressions.linear import linear_forecast
 from mfcast.models.regressions.tuning import Estimator, TunedPenalty, Tuning, path_table
 from mfcast.models.task import Task
 from mfcast.notices import unconverged
+from mfcast.predictive.distributions import Normal
 from mfcast.predictive.forecast import ColumnTable, Forecast
 from mfcast.settings import NOT_SINGLE, OMITTED, Needs, Settings, Several
 
@@ -88,6 +89,10 @@ class PenalisedRegression(Model, parts=[AggregatedLags, Tuning]):
         choice, tuned_at = self._choice(task, design, estimator)
         y = design.y - design.y.mean()
         solution = estimator.solve(design.X, y, choice.point[None], precise=True)
+        if task.fitted_on:  # only the mean is used
+            return Forecast(
+                Normal(design.y.mean() + solution.slopes[0] @ design.x_now, choice.error_sd)
+            )
         converged = choice.converged and bool(solution.converged[0])
         forecast = self.report(task, design, solution.slopes[0], choice.error_sd)
         tables = dict(forecast.tables)

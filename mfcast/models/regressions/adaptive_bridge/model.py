@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from mfcast.arrays import Floats, Ints
-from mfcast.design.lagged.bridge_features import BridgeDesign, bridge_design
+from mfcast.design.lagged.bridge_features import BridgeDesign, Features
 from mfcast.design.lagged.design import training_periods
 from mfcast.design.lagged.joint_edge import (
     JointEdge,
@@ -91,10 +91,14 @@ class _FittedBridge(Fitted):
     def given(self, task: Task) -> Self:
         held = self.estimate
         if held.task.has_outcomes_of(task):
-            edges = [edge.given(task.panel) for edge in held.edges]
-            design = held.design_of(task, edges)
-            if design.series == held.design.series:
-                return replace(self.moved_to(task, held.mean_at(design)), filled=edges)
+            changed = [
+                task.panel[old.name] for old in held.ordinary if task.panel[old.name] is not old
+            ]
+            edges = [edge.given(changed) for edge in held.edges]
+            # A change in the first of these periods needs the one before it.
+            read = held.features(task, edges, held.periods[-len(held.slopes) - 1 :])
+            if held.design.suits(read):
+                return replace(self.moved_to(task, held.mean_at(read)), filled=edges)
         # A new outcome, or a regressor that the estimate lacked, needs slopes of its own.
         anew = self.model.fit(task)
         return replace(self, task=task, forecast=anew.forecast, filled=anew.edges())
@@ -134,8 +138,8 @@ class _Estimate:
         predictors = [panel[name] for name in model.predictor_names(panel, panel.target)]
         explained = task.treatment.anomalies.events if task.treatment else ()
         self.events = [each.name for each in predictors if each.name in explained or each.is_dummy]
-        ordinary = [series for series in predictors if series.name not in self.events]
-        self.edges = joint_edges(target, rows, ordinary, task.sample)
+        self.ordinary = [series for series in predictors if series.name not in self.events]
+        self.edges = joint_edges(target, rows, self.ordinary, task.sample)
         self.periods, self.known = periods, known
         bridge = self._searched(np.where(known, (growth - centre) / self.spread, np.nan))
         faster = (s.name for s in predictors if s.frequency.per_year > target.frequency.per_year)
@@ -159,45 +163,39 @@ class _Estimate:
         """Estimate the regression, and again with each relation that it has clearly missed."""
         self.relations: list[Relation] = []
         anomalies = self.task.treatment.anomalies if self.task.treatment else None
-        self.caps_lone_moves = not (anomalies and anomalies.spikes)
-        bridge = self._estimated(y)
+        caps_lone_moves = not (anomalies and anomalies.spikes)
+
+        def design() -> BridgeDesign:
+            read = self.features(self.task, self.edges, self.periods)
+            return BridgeDesign.of(read, self.known, caps_lone_moves)
+
+        bridge = self._estimated(design(), y)
         candidates = Candidates.of(self.target, self.periods, self.known, self.edges)
         while len(self.relations) < _MOST_RELATIONS and (
             found := candidates.clearest(self.posterior.whitening, bridge.y)
         ):
             self.relations.append(found)
-            bridge = self._estimated(y)
+            bridge = self._estimated(design(), y)
         # A surge in one part of spending is no noise, although no other series shares it.
         if winsorised_moments(self.posterior.errors[:, None])[1] ** 2 < IDENTITY:
-            capped, self.caps_lone_moves = self.design.scores, False
-            if not np.array_equal(self.design_of(self.task, self.edges).scores, capped, True):
-                bridge = self._estimated(y)
+            uncapped = replace(self.design, caps_lone_moves=False)
+            bridge = self._estimated(uncapped, y)
         return bridge
 
-    def _estimated(self, y: Floats) -> Bridge:
-        self.design = design = self.design_of(self.task, self.edges)
+    def _estimated(self, design: BridgeDesign, y: Floats) -> Bridge:
+        self.design = design
         signs = np.array([self.task.panel[name].info.sign for name in design.series], dtype=int)
         bridge = Bridge(design.scores, y, design.groups, design.is_free, signs)
         self.posterior = bridge.posterior(bridge.estimate())
         return bridge
 
-    def design_of(self, task: Task, edges: Sequence[JointEdge]) -> BridgeDesign:
-        events = [task.panel[name] for name in self.events]
-        of_changes = self.outcomes.persistent.item(0)
-        return bridge_design(
-            self.target,
-            self.periods,
-            self.known,
-            edges,
-            events,
-            self.relations,
-            of_changes,
-            self.caps_lone_moves,
-        )
+    def features(self, task: Task, edges: Sequence[JointEdge], periods: Ints) -> Features:
+        events, of_changes = [task.panel[n] for n in self.events], self.outcomes.persistent.item(0)
+        return Features.of(self.target, periods, edges, events, self.relations, of_changes)
 
-    def mean_at(self, design: BridgeDesign) -> float:
+    def mean_at(self, read: Features) -> float:
         """The forecast that these slopes give for other values of the same regressors."""
-        moves = np.nan_to_num(design.scores[self.summed]) - self.scores
+        moves = np.nan_to_num(self.design.scores_of(read)[self.summed]) - self.scores
         return self.in_units(self.centre + self.spread * float(np.vdot(self.slopes, moves)))
 
     def in_units(self, value: float) -> float:
