@@ -4,7 +4,7 @@ In logs a fall and its rebound cancel. Growth on the year becomes growth on the 
 model does not have to learn base effects. Every step can be undone.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -44,8 +44,8 @@ class AdditiveGrid:
     ----------
     values
         What is modelled. Holes are filled, so NaN marks the time before or after a series.
-    newest : shape (series,)
-        Each one's newest published period.
+    newest, is_assumed : shape (series,)
+        Each one's newest published period, and whether a scenario assumes any of its values.
     excluded : shape (periods,)
         Those that nothing may be estimated on.
     in_logs, yearly, is_level, persistent : shape (series,)
@@ -57,6 +57,7 @@ class AdditiveGrid:
     first: int
     values: Floats
     newest: Ints
+    is_assumed: Bools
     excluded: Bools
     in_logs: Bools
     yearly: Bools
@@ -69,7 +70,7 @@ class AdditiveGrid:
         calendar, forms = series[0].calendar, [each.info.modelled_as for each in series]
         excluded = sample.excluded(calendar, np.arange(first, last + 1))
         per_year = calendar.per_year if isinstance(calendar, MonthCalendar) else 1
-        values = filled_between(series, first, last).T
+        values = filled_between(series, first, last).T.copy()
         in_logs = np.array([form in _PERCENTAGES for form in forms])
         in_logs &= ~(values <= _DEEPEST_FALL).any(axis=0)
         values[:, in_logs] = to_logs(values[:, in_logs])
@@ -90,14 +91,22 @@ class AdditiveGrid:
             level_centre[persistent], level_spread[persistent] = winsorised_moments(levels)
         growth = growth_of(usable, persistent)
         moments = Moments(*winsorised_moments(growth), level_centre, level_spread)
-        newest = np.array([each.last for each in series])
         return cls(
-            series, first, values, newest, excluded, in_logs, yearly, is_level, persistent, moments
+            series,
+            first,
+            values,
+            *_states(series),
+            excluded,
+            in_logs,
+            yearly,
+            is_level,
+            persistent,
+            moments,
         )
 
     def given(self, changed: Mapping[int, Series]) -> "AdditiveGrid":
         """With other series in some columns, which keep their forms and moments."""
-        columns, values, newest = list(changed), self.values.copy(), self.newest.copy()
+        columns, values = list(changed), self.values.copy()
         own = filled_between(list(changed.values()), self.first, self.first + len(values) - 1)
         in_logs = self.in_logs[columns]
         own[in_logs] = to_logs(np.maximum(own[in_logs], _DEEPEST_FALL))
@@ -106,8 +115,10 @@ class AdditiveGrid:
             own[at] = _on_the_period(own[at], self.calendar.per_year, self.excluded, like)
         values[:, columns], series = own.T, list(self.series)
         for column, new in changed.items():
-            series[column], newest[column] = new, new.last
-        return replace(self, series=series, values=values, newest=newest)
+            series[column] = new
+        newest, is_assumed = self.newest.copy(), self.is_assumed.copy()
+        newest[columns], is_assumed[columns] = _states(changed.values())
+        return replace(self, series=series, values=values, newest=newest, is_assumed=is_assumed)
 
     @property
     def calendar(self) -> Calendar:
@@ -141,6 +152,12 @@ class AdditiveGrid:
             np.exp(values[..., self.in_logs] / 100), 1
         )
         return values
+
+
+def _states(series: Collection[Series]) -> tuple[Ints, Bools]:
+    """The grid's `newest` and `is_assumed`."""
+    is_assumed = np.array([each.info.assumed is not None for each in series])
+    return np.array([each.last for each in series]), is_assumed
 
 
 def to_logs(percentages: Floats) -> Floats:

@@ -56,56 +56,56 @@ class _Lags(NamedTuple):
     edge: JointEdge | None = None
 
 
-class Aligned(NamedTuple):
-    """The columns (series, rows, columns) of the series at some `places` in a design.
+class _Aligned(NamedTuple):
+    """The lags of the series at some `places` in a design, which `weights` turn into columns.
 
-    The period being forecast is the last row. `complete` (series, rows) marks the rows that have
-    all their lags, and rows from `n_reached` on contain forecasts of the series.
+    Rows from `n_reached` on contain forecasts of the series.
     """
 
     places: Ints
+    lags: _Lags
     weights: Floats
     is_anchored: bool
-    known: Floats
-    seen: Floats
-    complete: Bools
     n_reached: int
-    lags_now: Floats
-    edge: JointEdge | None
 
-    @classmethod
-    def of(
-        cls, places: Ints, lags: _Lags, weights: Floats, is_anchored: bool, n_reached: int
-    ) -> "Aligned":
-        known = lags.known @ weights
-        seen = known if lags.seen is lags.known else lags.seen @ weights
-        # Holes are filled by now, so a predictor can lack only its oldest lags; the target, any.
-        complete = ~np.isnan(lags.known @ np.ones(len(weights)))
-        now = lags.known[:, -1].copy()
-        return cls(places, weights, is_anchored, known, seen, complete, n_reached, now, lags.edge)
 
-    def spans(self, ptr: Ints) -> Ints:
-        """Where its columns (series, columns) go in the design."""
-        return ptr[self.places, None] + np.arange(self.weights.shape[1])
+class _Filled(NamedTuple):
+    """Series whose last row has `lags` (series, lags), of which an edge filled the first `steps`.
 
-    def refilled(self, series: Sequence[Series], edge: JointEdge) -> "Aligned":
-        """With the unpublished lags of the last row as another edge fills them."""
-        columns = [edge.columns[series[place].name] for place in self.places.tolist()]
-        steps = edge.grid.first + len(edge.grid.values) - 1 - series[self.places[0]].last
-        lags, known = self.lags_now.copy(), self.known.copy()
-        filled = edge.filled[::-1][: min(steps, lags.shape[1]), columns]
+    `in_edge` and `in_design` say where they stand there.
+    """
+
+    places: Ints
+    lags: Floats
+    weights: Floats
+    steps: int
+    edge: JointEdge
+    in_edge: Ints
+    in_design: Ints
+
+    def columns_by(self, edge: JointEdge) -> Floats:
+        """The last row's columns as another edge fills them."""
+        lags, filled = self.lags.copy(), edge.filled[::-1][: self.steps, self.in_edge]
         lags[:, : len(filled)] = filled.T
-        known[:, -1] = lags @ self.weights
-        return self._replace(known=known, seen=known)
+        return lags @ self.weights
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """A block for each series. The target's own lags come first, if there are any.
+    """Each series' columns side by side. The target's own lags come first, if there are any.
 
-    The columns of block b are ``ptr[b]:ptr[b + 1]``. `sizes` has the sd that each column gets in
-    a design, since a penalty weighs more on a smaller one. Where two `parts` cover a series, the
-    later one counts.
+    Attributes
+    ----------
+    ptr
+        The columns of block b are ``ptr[b]:ptr[b + 1]``.
+    sizes : shape (columns,)
+        The sd that each column gets in a design. A penalty weighs more on a smaller one.
+    known, seen : shape (rows, columns)
+        The period being forecast is the last row.
+    complete : shape (series, rows)
+        The rows that have all their lags.
+    n_reached : shape (series,)
+        The number of rows that contain no forecast of the series.
     """
 
     aligner: "Aligner"
@@ -113,54 +113,67 @@ class Alignment:
     blocks: Sequence[Block]
     ptr: Ints
     sizes: Floats
-    parts: Sequence[Aligned]
+    known: Floats
+    seen: Floats
+    complete: Bools
+    n_reached: Ints
+    filled: list[_Filled]
 
     @classmethod
     def of(cls, aligner: "Aligner", predictors: Sequence[Series]) -> "Alignment":
-        own = list(aligner.own())
+        own, n_rows = list(aligner.own()), aligner.rows.size
         series = [*(aligner.target for _ in own), *predictors]
         parts = [*own, *aligner.predictors(dict(enumerate(predictors, len(own))))]
         part_of = {place: part for part in parts for place in part.places.tolist()}
         blocks = [
-            Block(each.info, each.frequency, part_of[place].weights, part_of[place].is_anchored)
-            for place, each in enumerate(series)
+            Block(each.info, each.frequency, part_of[at].weights, part_of[at].is_anchored)
+            for at, each in enumerate(series)
         ]
         ptr = np.cumsum([0, *(block.weights.shape[1] for block in blocks)])
-        sizes = np.ones(ptr[-1])
-        for part in (part for part in parts if part.is_anchored):
-            sizes[part.spans(ptr)[:, 1:]] = _DEPARTURE
-        return cls(aligner, series, blocks, ptr, sizes, parts)
+        known, seen = np.empty((2, n_rows, ptr[-1]))
+        coverage = np.empty((len(series), n_rows), dtype=bool), np.empty(len(series), dtype=int)
+        made = cls(aligner, series, blocks, ptr, np.ones(ptr[-1]), known, seen, *coverage, [])
+        for part in parts:
+            spans = made._put(part)
+            made.sizes[spans[:, 1:]] = _DEPARTURE if part.is_anchored else 1.0
+            if edge := part.lags.edge:
+                in_edge = np.array([edge.columns[series[at].name] for at in part.places.tolist()])
+                steps = min(int(edge.missing[:, in_edge[0]].sum()), len(part.weights))
+                now = part.lags.known[:, -1].copy()
+                made.filled.append(
+                    _Filled(part.places, now, part.weights, steps, edge, in_edge, spans)
+                )
+        return made
 
     def given(self, panel: Panel, with_seen: bool) -> "Alignment":
         """The same blocks on a Panel in which some predictors have changed."""
         series = [panel[block.info.name] for block in self.blocks]
         stale = {at: new for at, new in enumerate(series) if new is not self.series[at]}
         edges = {edge: edge.given(stale.values()) for edge in self.aligner.edges}
-        aligner, parts = replace(self.aligner, edges=[*edges.values()], with_seen=with_seen), []
-        for part in self.parts:
-            if part.edge is None or edges[part.edge] is part.edge:
-                parts.append(part)
-            elif with_seen or aligner.fills_training_rows(self.series[part.places[0]]):
+        aligner = replace(self.aligner, edges=list(edges.values()), with_seen=with_seen)
+        arrays = ("known", "complete", "n_reached", *["seen"] * with_seen)
+        copies = {name: getattr(self, name).copy() for name in arrays}
+        made = replace(self, aligner=aligner, series=series, **copies)
+        for part in (part for part in self.filled if edges[part.edge] is not part.edge):
+            if with_seen or aligner.fills_training_rows(self.series[part.places[0]]):
                 stale |= {place: series[place] for place in part.places.tolist()}
             else:
-                parts.append(part.refilled(self.series, edges[part.edge]))
-        parts += aligner.predictors(stale, self.blocks)
-        return replace(self, aligner=aligner, series=series, parts=parts)
+                made.known[-1, part.in_design] = part.columns_by(edges[part.edge])
+        for aligned in aligner.predictors(stale, self.blocks):
+            made._put(aligned)
+        return made
 
-    def side_by_side(self, rows: Bools, as_seen: bool = False) -> Floats:
-        """Some rows of all the columns."""
-        columns = np.empty((rows.size, self.ptr[-1]))
-        for part in self.parts:
-            columns[:, part.spans(self.ptr)] = (part.seen if as_seen else part.known).swapaxes(0, 1)
-        return columns if rows.all() else columns[rows]
-
-    def coverage(self) -> tuple[Bools, Ints]:
-        """`complete` and `n_reached`, for each series."""
-        complete = np.empty((len(self.blocks), self.aligner.rows.size), dtype=bool)
-        reached = np.empty(len(self.blocks), dtype=int)
-        for part in self.parts:
-            complete[part.places], reached[part.places] = part.complete, part.n_reached
-        return complete, reached
+    def _put(self, part: _Aligned) -> Ints:
+        """Overwrite some series' columns, and say where those (series, columns) are."""
+        places, (known, seen, _), weights = part.places, part.lags, part.weights
+        spans = self.ptr[places, None] + np.arange(weights.shape[1])
+        self.known[:, spans] = (known @ weights).swapaxes(0, 1)
+        if self.aligner.has_seen:
+            self.seen[:, spans] = (seen @ weights).swapaxes(0, 1)
+        # Holes are filled by now, so a predictor can lack only its oldest lags; the target, any.
+        self.complete[places] = ~np.isnan(known @ np.ones(len(weights)))
+        self.n_reached[places] = part.n_reached
+        return spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +190,12 @@ class Aligner:
     edges: Sequence[JointEdge] = ()
     with_seen: bool = True
 
-    def own(self) -> Iterator[Aligned]:
+    @property
+    def has_seen(self) -> bool:
+        """Whether the rows as they were seen are wanted, and differ from those known now."""
+        return self.with_seen and self.settings.ragged_edge != "shift"
+
+    def own(self) -> Iterator[_Aligned]:
         """The target's own lags, if any. A row is incomplete if one is missing or excluded."""
         target = self.target
         weights = self.settings.target_weights(target.frequency, self.rows.size - 1)
@@ -189,11 +207,11 @@ class Aligner:
             spoilt = self.sample.excluded(target.calendar, periods[:-1]).any(axis=1)
             if spoilt.mean() <= 0.5:  # rather than lose most rows, use the values as they were
                 lags[:, :-1][:, spoilt] = np.nan
-        yield Aligned.of(np.array([0]), _Lags(lags, lags), weights, False, self.rows.size)
+        yield _Aligned(np.array([0]), _Lags(lags, lags), weights, False, self.rows.size)
 
     def predictors(
         self, by_place: Mapping[int, Series], held: Sequence[Block] = ()
-    ) -> Iterator[Aligned]:
+    ) -> Iterator[_Aligned]:
         """Series that share their calendar, their edge and their settings are aligned together.
 
         With `held` blocks, each series keeps its weights.
@@ -222,7 +240,7 @@ class Aligner:
                     lags = self._lags(some, len(weights), own)
                 else:
                     lags, weights, is_anchored = self._weighted(some, own)
-                yield Aligned.of(np.array(at), lags, weights, is_anchored, self._reached(some[0]))
+                yield _Aligned(np.array(at), lags, weights, is_anchored, self._reached(some[0]))
 
     def fills_training_rows(self, series: Series) -> bool:
         return self._is_slow(series) or self._reached(series) < self.rows.size - 1

@@ -125,13 +125,12 @@ def build_design(
 def standardised(alignment: Alignment, panel: Panel, fewest_rows: int) -> Design:
     """The design of the series that are long enough, and of the columns that vary."""
     aligner, blocks, ptr = alignment.aligner, alignment.blocks, alignment.ptr
-    complete, reached = alignment.coverage()
-    is_long = _is_long_enough(complete, reached)
+    is_long = _is_long_enough(alignment.complete, alignment.n_reached)
     has_own_lags = bool(blocks) and is_long[0] and blocks[0].info.name == panel.target
-    used = _usable_rows(complete[is_long], has_own_lags)
+    used = _usable_rows(alignment.complete[is_long], has_own_lags)
     _require_rows(panel.target, int(used.sum()) - 1, fewest_rows)
 
-    known, widths = alignment.side_by_side(used), np.diff(ptr)
+    known, widths = alignment.known if used.all() else alignment.known[used], np.diff(ptr)
     centre, scale = _moments(known[:-1])
     size = np.maximum.reduceat(np.abs(centre) + scale, ptr[:-1])
     kept = (scale > _ROUNDING * size.repeat(widths)) & is_long.repeat(widths)
@@ -139,22 +138,20 @@ def standardised(alignment: Alignment, panel: Panel, fewest_rows: int) -> Design
     centre, scale = centre[kept], (scale / alignment.sizes)[kept]
 
     def scores(columns: Floats) -> Floats:
-        values = columns if kept.all() else columns.compress(kept, axis=1)
-        values -= centre
+        values = (columns if kept.all() else columns.compress(kept, axis=1)) - centre
         values /= scale
         values[np.isnan(values)] = 0.0  # a late starter sits at its mean until it starts
         return values
 
     X = scores(known)
     periods, training = aligner.rows[used][:-1], X[:-1]
-    is_filled = aligner.with_seen and aligner.settings.ragged_edge != "shift"
     return Design(
         target=panel.target,
         calendar=aligner.target.calendar,
         periods=periods,
         y=panel.outcomes(periods, aligner.settings.release),
         X=training,
-        X_seen=scores(alignment.side_by_side(used, as_seen=True))[:-1] if is_filled else training,
+        X_seen=scores(alignment.seen[used])[:-1] if aligner.has_seen else training,
         x_now=X[-1],
         centre=centre,
         scale=scale,
@@ -199,6 +196,8 @@ def _keeping(
     kept: Bools, alignment: Alignment, is_long: Bools
 ) -> tuple[tuple[Block, ...], tuple[Notice, ...]]:
     """The blocks with only their `kept` columns, and a notice of each series that went whole."""
+    if kept.all():
+        return tuple(alignment.blocks), ()
     ptr, blocks = alignment.ptr, dict(enumerate(alignment.blocks))
     short, constant = [], []
     for place in np.flatnonzero(np.logical_or.reduceat(~kept, ptr[:-1])).tolist():

@@ -53,7 +53,7 @@ class JointEdge:
     @cached_property
     def assumed(self) -> Bools | None:
         """Which of the grid's values a scenario assumes; None if it assumes none."""
-        if not any(series.info.assumed for series in self.grid.series):
+        if not self.grid.is_assumed.any():
             return None
         periods = self.grid.first + np.arange(len(self.grid.values))
         return np.column_stack([np.isin(periods, series.assumed) for series in self.grid.series])
