@@ -1,7 +1,9 @@
 """Warnings as values, so that they cross processes and can be counted and stored."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from enum import StrEnum
 from math import inf
@@ -132,6 +134,28 @@ class NoticeGroup:
         return f"{line} (at up to {self.count} origins)" if self.count > 1 else line
 
 
+_collected: ContextVar[list[Notice]] = ContextVar("notices")
+
+
+@contextmanager
+def collecting() -> Iterator[list[Notice]]:
+    """Gather the notices that reading data gives within a block, and keep them from outer ones."""
+    token = _collected.set([])
+    try:
+        yield _collected.get()
+    finally:
+        _collected.reset(token)
+
+
+def tell(*notices: Notice) -> None:
+    """Give notices to the innermost `collecting` block, if there is one."""
+    _collected.get([]).extend(notices)
+
+
+def warn(text: str, *subjects: str, topic: Topic = Topic.READING) -> None:
+    tell(*(Notice(topic, text, subject) for subject in subjects))
+
+
 def unconverged(model: str) -> Notice:
     return Notice(Topic.UNCONVERGED, "the solver stopped at its limit", model)
 
@@ -148,4 +172,5 @@ def _merged(alike: list[Notice]) -> NoticeGroup:
     counts = Counter(notice.subject for notice in alike)
     about = tuple(dict.fromkeys(notice.about for notice in alike if notice.about))
     subjects = tuple(filter(None, counts))
-    return NoticeGroup(str(alike[0].topic), alike[0].text, subjects, max(counts.values()), about)
+    count = 1 if isinstance(alike[0], Doubt) else max(counts.values())  # one for each series
+    return NoticeGroup(str(alike[0].topic), alike[0].text, subjects, count, about)

@@ -48,7 +48,7 @@ ABOVE_ONE = Condition("`{}` above 1", lambda value: value > 1)
 
 
 def _one_of(choices: Any) -> Condition:
-    choices = _as_sequence(choices)
+    choices = as_sequence(choices)
     *others, last = (str(choice).lower() for choice in choices)
     listed = f"{'`, `'.join(others)}` or `{last}" if others else last
     return Condition(f"`{{}}: {listed}`", choices.__contains__)
@@ -240,10 +240,11 @@ def ignored_by_all(siblings: Sequence[Settings]) -> list[IgnoredKey]:
     return [ignored for ignored in first if all(ignored.key in other for other in keys)]
 
 
-def _as_sequence(given: Any) -> Any:
+def as_sequence(given: Any) -> Any:
+    """A list, an array or a range as it is, and anything else as a single item."""
     if hasattr(given, "tolist"):
         given = given.tolist()
-    return given if isinstance(given, list | tuple) else (given,)
+    return given if isinstance(given, list | tuple | range) else (given,)
 
 
 def number_or_word(number: Any, word: Any, noun: str, fix: str) -> PlainValidator:
@@ -263,7 +264,7 @@ def shape_tag(given: Any) -> str:
 
 
 # A list, for which a single item may be written without brackets.
-Several = Annotated[tuple[T, ...], BeforeValidator(_as_sequence)]
+Several = Annotated[tuple[T, ...], BeforeValidator(as_sequence)]
 
 # One value for every series, or a map whose keys are series, frequencies or `default`. A model's
 # keys may also be categories and patterns, which `Model.spelt_out` turns into series.

@@ -16,7 +16,7 @@ from mfcast.errors import MfcastError
 from mfcast.panel.periods import Frequency, MonthCalendar, month_of
 from mfcast.panel.releases import SeriesReleases
 from mfcast.sources.catalog import read_catalog
-from mfcast.sources.cells.grid import read_grid
+from mfcast.sources.cells.text import read_grid
 from mfcast.sources.load import load_releases
 from mfcast.sources.settings import DataSettings, Source
 

@@ -18,7 +18,7 @@ from mfcast.analysis.origins import backtest_origins
 from mfcast.config.load import Overrides, load_source
 from mfcast.config.schema import BacktestSettings
 from mfcast.errors import ConfigError, DataError, listing, suggest
-from mfcast.notices import Notice, Topic, group_notices
+from mfcast.notices import Notice, Topic, collecting, group_notices, warn
 from mfcast.panel.periods import MONTHS_IN_WORDS, today
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.panel.transforms import StoredAs, Transform
@@ -50,10 +50,11 @@ def proposed_config(
         raise ConfigError("a config cannot read standard input again.", fix="save it as a file.")
     sources = _with_distinct_names([load_source(path, keys) for path in dict.fromkeys(paths)])
     series = {releases.info.name: releases for _, found, _ in sources for releases in found}
-    notices = [notice for _, _, own in sources for notice in own]
-    specified, usual_target = _specified(spec, paths, series, notices)
+    with collecting() as notices:
+        specified = _specified(spec, paths, series)
+    usual_target = [name for name, entry in specified.items() if entry.is_target]
     targets = _checked_targets(targets or usual_target, series)
-    for warning in group_notices(notices):
+    for warning in group_notices([notice for _, _, own in sources for notice in own] + notices):
         _log.warning("warning: %s", warning)
 
     cuts = [releases.levels_as_of(END_OF_TIME) for releases in series.values()]
@@ -74,10 +75,9 @@ def proposed_config(
         spare = [other for other, kept in forms.spare.items() if kept == name]
         lines += _series_lines(series[name], proposal, spare) if name in used else []
     lines.append(f"target: {_yaml(targets if len(targets) > 1 else targets[0])}")
-    lines += [
-        *_model_lines(specified, targets),
-        *_backtest_lines([series[name] for name in targets]),
-    ]
+    lines += _model_lines(specified, targets)
+    # Each of several targets is better served by its own defaults.
+    lines += _backtest_lines(series[targets[0]]) if len(targets) == 1 else []
     return "\n".join(lines) + "\n"
 
 
@@ -94,35 +94,28 @@ def _checked_targets(given: list[str], series: Collection[str]) -> list[str]:
 
 
 def _specified(
-    spec: str | None, paths: list[str], series: Collection[str], notices: list[Notice]
-) -> tuple[dict[str, SpecifiedSeries], list[str]]:
-    """What a toolbox's specification says of each series, and its target.
+    spec: str | None, paths: list[str], series: Collection[str]
+) -> dict[str, SpecifiedSeries]:
+    """What a toolbox's specification says of each series.
 
     The ECB toolbox keeps its specification in the workbook of data, so that needs no `spec`.
     """
-    workbooks = [
-        path for path in paths if re.search(r"(?i)\.xls.?$", path) and Path(path).is_file()
-    ]
-    read = (read_specification(path, notices) for path in ([spec] if spec else workbooks))
-    specification = next(filter(None, read), None)
-    if specification is None:
-        if spec:
-            cause = "this is a specification of neither the New York Fed's toolbox nor the ECB's."
-            fix = (
-                "it needs the columns SeriesID and Transformation, or the rows transfo and groups."
-            )
-            raise ConfigError(cause, fix=fix, file=spec)
-        return {}, []
+    books = (path for path in paths if re.search(r"(?i)\.xls.?$", path) and Path(path).is_file())
+    entries = next(filter(None, map(read_specification, [spec] if spec else books)), [])
+    if spec and not entries:
+        cause = "this is a specification of neither the New York Fed's toolbox nor the ECB's."
+        fix = "it needs the columns SeriesID and Transformation, or the rows transfo and groups."
+        raise ConfigError(cause, fix=fix, file=spec)
     specified = {}
-    for entry in specification.series:
+    for entry in entries:
         if name := next((name for name in entry.names if name in series), None):
             specified[name] = entry
         else:
-            notices.append(Notice(Topic.IGNORED, "specified, but not in the data", entry.names[0]))
-    if not specified:
+            warn("specified, but not in the data", entry.names[0], topic=Topic.IGNORED)
+    if entries and not specified:
         cause = "the data has none of the specification's series."
         raise ConfigError(cause, fix=f"name them as the data does: {listing(series)}.", file=spec)
-    return specified, [name for name, entry in specified.items() if entry is specification.target]
+    return specified
 
 
 def _proposals(
@@ -134,24 +127,18 @@ def _proposals(
     """`stored_as` is that of the first target, whose form the other series follow."""
     proposers: dict[str, partial[SeriesProposal]] = {}
     for source, found, _ in sources:
-        has_codes = source.transform or any(
-            releases.info.transform is not Transform.LEVEL for releases in found
-        )
+        has_codes = source.transform or {own.info.transform for own in found} != {Transform.LEVEL}
         ends = (series.calendar.end(series.periods) for series in found)
         edge = max(int(own.max(initial=0, where=own <= today())) for own in ends)
         for releases in found:
             name, given = releases.info.name, _keys_given(source, releases)
             transform = releases.info.transform if has_codes else None
-            if (
-                name in specified
-                and not source.transform
-                and (stated := specified[name].said.transform)
-            ):
+            stated = specified[name].said.transform if name in specified else None
+            if stated and not source.transform:
                 transform, given = stated, given | {"transform"}
             if not releases.levels_as_of(END_OF_TIME).is_empty:
-                proposers[name] = partial(
-                    propose_series, releases, given, transform, name in targets, edge
-                )
+                known = releases, given, transform, name in targets, edge
+                proposers[name] = partial(propose_series, *known)
     first = proposers[targets[0]]().settings if targets[0] in proposers else {}
     forms = {first.get("transform"), first.get("stored_as"), stored_as}
     on_the_year = not forms.isdisjoint((StoredAs.YOY, StoredAs.YOY_INDEX))
@@ -179,10 +166,8 @@ def _source_lines(source: Source, names: list[str], used: set[str], folder: Path
         given["year_starts"] = MONTHS_IN_WORDS[source.year_starts - 1]
     if not used.issuperset(names):
         given["series"] = [name for name in names if name in used]
-    return [
-        f"    - path: {_yaml(path)}",
-        *(line for key, value in given.items() for line in _entry(key, value, "      ")),
-    ]
+    entries = (line for key, value in given.items() for line in _entry(key, value, "      "))
+    return [f"    - path: {_yaml(path)}", *entries]
 
 
 def _loaded(source: Source) -> _Loaded:
@@ -208,11 +193,8 @@ def _with_distinct_names(sources: list[Source]) -> list[_Loaded]:
         shared = [releases.info.name for releases in found if counts[releases.info.name] > 1]
         rename = {name: stem if len(found) == 1 else f"{stem}.{name}" for name in shared}
         rename = {old: new for old, new in rename.items() if old != new}
-        names = [rename.get(releases.info.name, releases.info.name) for releases in found]
-        found = [
-            replace(releases, info=replace(releases.info, name=name))
-            for releases, name in zip(found, names, strict=True)
-        ]
+        infos = (replace(s.info, name=rename.get(s.info.name, s.info.name)) for s in found)
+        found = [replace(series, info=info) for series, info in zip(found, infos, strict=True)]
         renamed = source.model_copy(update={"rename": source.rename | rename})
         result.append(_Loaded(renamed, found, notices))
     return result
@@ -232,9 +214,7 @@ def _series_lines(series: SeriesReleases, proposal: SeriesProposal, spare: list[
 
 
 def _comment(text: str, indent: str) -> list[str]:
-    return textwrap.wrap(
-        text, _WIDTH, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# "
-    )
+    return [f"{indent}# {line}" for line in textwrap.wrap(text, _WIDTH - len(f"{indent}# "))]
 
 
 def _entry(key: str, value: object, indent: str) -> list[str]:
@@ -266,30 +246,23 @@ def _model_lines(specified: dict[str, SpecifiedSeries], targets: list[str]) -> l
             "#   ar: {kind: ar}",
             "#   sg_lasso: {kind: sg_lasso}",
         ]
-    lines += [
+    members = {block: own if len(own) < len(specified) else "all" for block, own in blocks.items()}
+    return [
+        *lines,
         "models:  # omitted: the recommended set",
         "  ar: {kind: ar}",
         "  dfm:",
         "    kind: dfm",
-    ]
-    lines += [
         f"    predictors: {_yaml([name for name in specified if [name] != targets])}",
         "    blocks:",
+        *(f"      {_yaml(block)}: {_yaml(names)}" for block, names in members.items()),
     ]
-    for block, names in blocks.items():
-        lines.append(
-            f"      {_yaml(block)}: {_yaml(names if len(names) < len(specified) else 'all')}"
-        )
-    return lines
 
 
-def _backtest_lines(targets: list[SeriesReleases]) -> list[str]:
-    """Nothing for several targets, each of which is better served by its own defaults."""
-    if len(targets) > 1:
-        return []
-    origins = backtest_origins(targets[0], BacktestSettings())
+def _backtest_lines(target: SeriesReleases) -> list[str]:
+    origins = backtest_origins(target, BacktestSettings())
     horizons = list(dict.fromkeys(origin.horizon for origin in origins))
-    first, last = (targets[0].calendar.label(origins[at].period) for at in (0, -1))
+    first, last = (target.calendar.label(origins[at].period) for at in (0, -1))
     return [
         "backtest:",
         f"  first: {first}",

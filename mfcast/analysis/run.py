@@ -36,12 +36,12 @@ Names = str | Sequence[str]
 Tables = dict[str, pd.DataFrame]
 
 
-def load_data(config: Config) -> tuple[Releases, list[Notice]]:
+def load_data(config: Config, use_cache: bool = True) -> tuple[Releases, list[Notice]]:
     """The config's data, checked against every series that the config names."""
     named = list(_target_entries(config))
     named += dict.fromkeys(series_entries(config))
     with config.locating_errors():
-        releases, notices = load_releases(config.data, config.folder)
+        releases, notices = load_releases(config.data, config.folder, use_cache)
         for key, series in named:
             check_entry(key, series, releases)
         releases = repaired(releases, config.target, notices)
@@ -152,7 +152,7 @@ class Run:
     @classmethod
     def of(cls, command: str, given: ConfigLike, models: Names | None, how: Execution) -> "Run":
         started, config = time.perf_counter(), load_config(given)
-        releases, notices = load_data(config)
+        releases, notices = load_data(config, how.get("cache", True))
         plan, detailed = RunModels.of(config, releases, models), command == "fit"
         inputs = RunInputs(
             releases,

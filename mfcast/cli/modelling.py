@@ -34,7 +34,7 @@ def rank(
 ) -> None:
     """Order the candidate indicators by how well they predict the target.
 
-    It takes one short fit, so --jobs and --no-cache change nothing.
+    It takes one short fit, so --jobs changes nothing.
 
     Example: mfcast rank demo/config.yaml --horizon 1m
     """
@@ -42,8 +42,9 @@ def rank(
 
     loaded = mfcast.load_config(config, overrides or ())
     folder = output or loaded.output_folder
+    report, cache = not no_report, not no_cache
     results = mfcast.rank(
-        loaded, horizon=horizon, vintage=vintage, output=folder, report=not no_report
+        loaded, horizon=horizon, vintage=vintage, output=folder, report=report, cache=cache
     )
     finish_command(results, folder / "rank", output_format, quiet, strict)
 

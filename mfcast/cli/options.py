@@ -42,7 +42,7 @@ Quiet = Annotated[
     bool, Option("--quiet", "-q", help="No progress or notes; warnings and errors remain.")
 ]
 NoCache = Annotated[
-    bool, Option("--no-cache", help="Compute every fit anew, and store none of them.")
+    bool, Option("--no-cache", help="Read and fit everything anew, and cache nothing.")
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")

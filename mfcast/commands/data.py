@@ -56,7 +56,7 @@ def data(
         ]
     else:
         settings = DataSettings(sources=(load_source(source, overrides),))
-        stored, notices = load_series(settings, Path(), every_frequency=True, keep_projections=True)
+        stored, notices = load_series(settings, Path(), as_written=True)
     cuts = [series.as_of(day) if is_config else series.levels_as_of(day) for series in stored]
     if values:
         table = pd.concat(map(_observations, cuts), ignore_index=True)

@@ -18,11 +18,10 @@ from mfcast.errors import ConfigError, DataError, KeyPath, suggest
 from mfcast.evaluation.losses import check_qlike, quantile_columns, with_normal_scores
 from mfcast.evaluation.reading import read_forecasts
 from mfcast.evaluation.scoring import leader_on_common_periods, sample_notices, score_tables
-from mfcast.notices import Notice
+from mfcast.notices import collecting
 from mfcast.results.folder import holding, recorded_results, write_results
 from mfcast.results.results import Results
 from mfcast.sources.cells.frames import frame_grid
-from mfcast.sources.cells.grid import empty_file
 from mfcast.sources.cells.unpack import read_grids
 from mfcast.sources.local_files import read_bytes
 
@@ -56,9 +55,9 @@ def evaluate(
     `output` is given, and report.html only with `report`.
     """
     started = time.perf_counter()
-    notices: list[Notice] = []
     try:
-        table, file = _read(forecasts, overrides, notices)
+        with collecting() as notices:
+            table, file = _read(forecasts, overrides)
     except DataError as error:
         if error.key:  # the fix names a source's setting, and here there is no config to hold it
             error.fix = f"{error.fix} With `evaluate`, use --set {error.key[-1]}=VALUE."
@@ -105,7 +104,7 @@ def evaluate(
 
 
 def _read(
-    forecasts: str | PathLike[str] | pd.DataFrame, overrides: Overrides, notices: list[Notice]
+    forecasts: str | PathLike[str] | pd.DataFrame, overrides: Overrides
 ) -> tuple[pd.DataFrame, str]:
     """The table, and its name for messages."""
     if isinstance(forecasts, pd.DataFrame):
@@ -114,10 +113,8 @@ def _read(
     else:
         source = load_source(fspath(forecasts), overrides)
         content, file = read_bytes(fspath(forecasts), Path(), ())
-        grids = read_grids(content, file, source, notices)
-    if not grids:
-        raise empty_file(file)
-    return with_normal_scores(read_forecasts(grids, source, notices)), file
+        grids = read_grids(content, file, source)
+    return with_normal_scores(read_forecasts(grids, source)), file
 
 
 def _backtest_behind(path: Path) -> dict[str, Any]:

@@ -1,25 +1,21 @@
 """fetch: bring the store of downloads up to date."""
 
-import logging
-from contextlib import closing
-
 import numpy as np
 import pandas as pd
 
 from mfcast.config.load import ConfigLike, load_config
 from mfcast.errors import MfcastError, listing
-from mfcast.notices import Notice, group_notices
+from mfcast.notices import collecting, group_notices
 from mfcast.panel.periods import calendar_for
 from mfcast.results.results import Results
 from mfcast.sources.frequency import settle_frequency
-from mfcast.sources.observations import Observations
+from mfcast.sources.services.archive import store_folder
 from mfcast.sources.services.client import Client
 from mfcast.sources.services.download import Request, requests_of
-from mfcast.sources.services.fetching import store_folder, vintage_notices
+from mfcast.sources.services.fetching import warn_without_vintages
 from mfcast.sources.services.updating import Update, update_store
 from mfcast.store.revisions import ChangeLog
 
-_log = logging.getLogger("mfcast")
 _COLUMNS = ["series", "source", "last", "new", "revised", "vintages", "withdrawn"]
 
 
@@ -32,19 +28,16 @@ def fetch(config: ConfigLike = "config.yaml", *, accept_shorter: bool = False) -
     config = load_config(config)
     data, store = config.data, store_folder(config.data, config.folder)
     rows: dict[tuple[object, object], list[object]] = {}
-    notices: list[Notice] = []
     failures: dict[str, MfcastError] = {}
-    with closing(Client(data.timeout, data.retries)) as client:
+    with Client(data, accept_shorter) as client, collecting() as notices:
         for request in requests_of(*data.sources):
-            _log.info("Fetching %s", request.label)
             try:
-                update = update_store(client, request, store, data, notices, accept_shorter)
+                update = update_store(client, request, store, data)
                 for row in (_row(request, update, name) for name in update.names):
                     rows.setdefault((row[0], row[1]), row)
+                warn_without_vintages(request, update.after)
             except MfcastError as error:
                 failures[request.label] = error
-            else:
-                notices += vintage_notices(request, update.after)
     if failures:
         first, *others = failures
         if others:
@@ -55,16 +48,14 @@ def fetch(config: ConfigLike = "config.yaml", *, accept_shorter: bool = False) -
 
 
 def _row(request: Request, update: Update, name: str) -> list[object]:
-    stored = update.after.series[name]
-    before = update.before.series.get(name) if update.before else None
+    before, stored = update.before.series.get(name), update.after.series[name]
     old, now = before.history if before else ChangeLog(), stored.history.latest()
     news = old.news_in(now.days, now.values, 0)
     changed = news.days[~np.isnan(news.values)]
     new = int(np.isin(changed, old.latest().days, invert=True).sum())
     published = np.unique(stored.history.published)
-    series = Observations.of_history(name, request.label, stored.history, stored.said)
-    _, frequency = settle_frequency(series, request.source.frequency or stored.said.frequency, [])
-    calendar = calendar_for(frequency, stored.history.days)
+    _, frequency = settle_frequency(stored, request.source.frequency or stored.said.frequency)
+    calendar = calendar_for(frequency, stored.days)
     last = calendar.label(calendar.containing(int(now.days[-1]))) if now.days.size else None
     name = request.source.rename.get(name, name)
     withdrawn = news.days.size - changed.size

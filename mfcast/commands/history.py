@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from mfcast.analysis.origins import vintage_day
@@ -16,9 +15,14 @@ from mfcast.errors import ConfigError, listing
 from mfcast.files import locked
 from mfcast.panel.periods import day_label
 from mfcast.results.results import Results
+from mfcast.sources.services.archive import (
+    changing_days,
+    held,
+    read_archive,
+    store_folder,
+    write_archive,
+)
 from mfcast.sources.services.download import requests_of
-from mfcast.sources.services.fetching import store_folder
-from mfcast.store.downloads import held, read_record, write_record
 from mfcast.store.records import MemoryStore
 from mfcast.store.upgrading import open_history
 
@@ -59,25 +63,24 @@ def _mark(folder: Path, downloads: list[Path], day: int, is_struck: bool) -> Non
         MemoryStore(folder).restore(day)
     for path in (path for path in downloads if path.exists()):
         with held(path):
-            if (record := read_record(path)) and day in record.days:
+            if (record := read_archive(path)) and day in record.fetched:
                 struck = record.struck | {day} if is_struck else record.struck - {day}
-                write_record(replace(record, struck=struck), path)
+                write_archive(replace(record, struck=struck), path)
 
 
 def _recorded(folder: Path, downloads: list[Path]) -> pd.DataFrame:
     memory, forecasts = MemoryStore(folder), open_history(folder).rows_by_day()
     series, fetched, struck = Counter[int](), Counter[int](), set(memory.strikes)
-    for data_set in memory.data_sets.values():
-        with memory.reading():
-            logs = [own.changes for own in data_set.series.values()]
-        changed = Counter(number for log in logs for number in np.unique(log.published).tolist())
-        for record in data_set.records:
-            series[record.day] += changed[record.number]
-    for download in filter(None, map(read_record, downloads)):
-        fetched.update(dict.fromkeys(download.days, 0))
-        fetched.update(day for own in download.series.values() for day in own.days)
+    for data_set in memory.places:
+        days = {own.number: own.day for own in memory.records if own.data_set == data_set}
+        for own in memory.series(data_set).values():
+            series.update(days[at] for at in set(own.changes.published.tolist()) if at in days)
+    for download in filter(None, map(read_archive, downloads)):
+        fetched.update(dict.fromkeys(download.fetched, 0))
+        fetched.update(day for own in download.series.values() for day in changing_days(own))
         struck |= download.struck
     names = {nowcast.name: nowcast.day for nowcast in memory.nowcasts if nowcast.name}
+    days_recorded = {record.day for record in memory.records}
     rows = [
         (
             day_label(day),
@@ -87,6 +90,6 @@ def _recorded(folder: Path, downloads: list[Path]) -> pd.DataFrame:
             fetched[day],
             day in struck,
         )
-        for day in sorted({*series, *fetched, *struck, *map(vintage_day, forecasts)})
+        for day in sorted({*days_recorded, *fetched, *struck, *map(vintage_day, forecasts)})
     ]
     return pd.DataFrame(rows, columns=RECORDED.header).astype({"struck": bool})

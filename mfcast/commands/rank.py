@@ -40,14 +40,16 @@ def rank(
     vintage: str | date | None = None,
     output: Folder | None = None,
     report: bool = True,
+    cache: bool = True,
 ) -> Results:
     """Order the series by how well they predict the target from what is out at `horizon`.
 
     The horizon is written as in a backtest, and is `0d` if omitted (`1p` for a weekly or daily
     target). Files are written only if `output` is given, and report.html only with `report`.
+    Without `cache`, large files are parsed anew.
     """
     config = load_config(config)
-    releases, notices = load_data(config)
+    releases, notices = load_data(config, cache)
     day, tables = cut_days(releases, vintage)[0], []
     notices += stale_notices(releases.values(), day, day)
     for target in config.target:

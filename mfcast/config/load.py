@@ -1,9 +1,8 @@
 """Reading a config, applying overrides, and explaining what is wrong with it."""
 
-import codecs
+import logging
 import re
 import sys
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -16,9 +15,11 @@ from pydantic_core import ErrorDetails
 from mfcast.config.models import spell_out_models
 from mfcast.config.schema import Config, Provenance
 from mfcast.config.yaml_text import parse_yaml
-from mfcast.errors import ConfigError, KeyPath, suggest
+from mfcast.errors import ConfigError, DataError, KeyPath, suggest
 from mfcast.models.recommended import RECOMMENDED
+from mfcast.notices import collecting
 from mfcast.settings import Settings
+from mfcast.sources.cells.text import decode
 from mfcast.sources.settings import Source
 
 ConfigLike = Config | Mapping[str, Any] | str | PathLike[str]
@@ -26,6 +27,8 @@ Overrides = Mapping[str, Any] | Sequence[str]
 KeyNamer = Callable[[KeyPath], str]
 Section = TypeVar("Section", bound=Settings)
 
+_log = logging.getLogger("mfcast")
+_AS_UTF8 = "save it as UTF-8, and check its accents."
 _LARGEST_FILE = 5_000_000
 # Text copied from a web page has no-break spaces where YAML needs plain ones.
 _PASTED_SPACES = re.compile(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+")
@@ -45,9 +48,7 @@ def load_config(config: ConfigLike = "config.yaml", overrides: Overrides = ()) -
             return config
         tree = {**config.model_dump(exclude={"data"}), "data": dict(config.data)}
         # A user's own Model has no registered kind from which it could be built again.
-        tree["models"] |= {
-            name: model for name, model in config.models.items() if not model.is_built_in()
-        }
+        tree["models"] |= {n: own for n, own in config.models.items() if not own.is_built_in()}
         provenance = config._provenance
     elif isinstance(config, Mapping):
         tree, provenance = dict(config), Provenance()
@@ -117,8 +118,7 @@ def _without_recommended_weights(tree: dict[str, Any]) -> dict[str, Any]:
 
 def read_text(path: Path, fix: str) -> str:
     """A file that a person typed (`-` is standard input), in any usual encoding."""
-    piped = str(path) == "-"
-    file = "standard input" if piped else str(path)
+    piped, file = str(path) == "-", _named(path)
     try:
         with sys.stdin.buffer if piped else path.expanduser().open("rb") as stream:
             content = stream.read(_LARGEST_FILE + 1)
@@ -126,34 +126,29 @@ def read_text(path: Path, fix: str) -> str:
         raise ConfigError(f"cannot read it: {error.strerror}.", fix=fix, file=file) from None
     if len(content) > _LARGEST_FILE:
         raise ConfigError("this is too large for a config or its notes.", fix=fix, file=file)
-    # Data files are normalised to NFC too, so that names with accents match.
-    return unicodedata.normalize("NFC", _decode(content, file))
+    try:
+        with collecting() as guesses:
+            text = decode(content, file)
+    except DataError as error:
+        raise ConfigError(error.cause, fix=_AS_UTF8, file=file, line=error.line) from None
+    if guesses:
+        _log.warning("warning: %s is not UTF-8, so its accents are guessed; %s", file, _AS_UTF8)
+    return text
 
 
 def _read_file(path: Path) -> tuple[dict[str, Any], Provenance]:
-    piped = str(path) == "-"
-    file = "standard input" if piped else str(path)
     not_a_config = "a config has the keys `data` and `target`; `mfcast init` writes an example."
-    text = read_text(path, "name a YAML file, or write one with `mfcast init`.")
+    text, file = read_text(path, "name a YAML file, or write one with `mfcast init`."), _named(path)
     tree, lines = parse_yaml(_PASTED_SPACES.sub(lambda run: " " * len(run[0]), text), file)
     if not isinstance(tree, dict):
         raise ConfigError("this holds no keys and values.", fix=not_a_config, file=file, line=1)
-    if piped:
+    if str(path) == "-":
         return tree, Provenance(file, lines=lines)
     return tree, Provenance(file, path.expanduser().absolute().parent, path.stem, lines)
 
 
-def _decode(content: bytes, file: str) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        if content.decode("utf-8", "ignore").isascii():
-            return content.decode("cp1252", errors="replace")
-        line = content.count(b"\n", 0, error.start) + 1
-        cause, fix = "this line is not UTF-8, though others are.", "type its accents again."
-        raise ConfigError(cause, fix=fix, file=file, line=line) from None
+def _named(path: Path) -> str:
+    return "standard input" if str(path) == "-" else str(path)
 
 
 def _parse_overrides(overrides: Overrides) -> list[tuple[str, Any, str]]:

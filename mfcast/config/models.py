@@ -6,13 +6,13 @@ from itertools import product
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, SerializeAsAny, ValidationError
-from pydantic_core import InitErrorDetails, PydanticCustomError
+from pydantic_core import PydanticCustomError
 
 from mfcast.errors import KeyPath, suggest
 from mfcast.models.base import Model
 from mfcast.models.registry import KINDS, model_class
 from mfcast.prepare.sample import OwnSample
-from mfcast.settings import Settings, invalid
+from mfcast.settings import Settings, as_sequence, invalid
 
 MOST_VARIANTS = 500
 # A larger search would fill the report, and its coefficients would run to millions of rows.
@@ -21,6 +21,8 @@ WITHOUT, EACH_CATEGORY, NOTHING = "without", "each_category", "none"
 
 # By the name of a model that has `vary`: each variant's name, and the values that set it apart.
 Searches = dict[str, dict[str, dict[str, str]]]
+# What to write in `without` for each category that can be left out.
+Categories = Mapping[str, Sequence[str]]
 
 
 class _Choice(NamedTuple):
@@ -33,39 +35,52 @@ class _Choice(NamedTuple):
 
 
 class Variant(NamedTuple):
-    """The settings of one model of a search, and what sets it apart: ``{"lags": "3"}``."""
+    """One model of a search, its settings, and what sets it apart: ``{"lags": "3"}``."""
 
+    model: Model
     settings: dict[str, Any]
     labels: dict[str, str]
 
     def name(self, search: str) -> str:
         return f"{search}[{' '.join(f'{key}={text}' for key, text in self.labels.items())}]"
 
+    def on_its_own(self) -> Model:
+        """The model without the keys that only its siblings use, so that it is valid alone."""
+        own = self.settings
+        for ignored in self.model.ignored_keys():
+            own = _with_value(own, list(map(str, ignored.key)), None)
+        return self.model if own is self.settings else self.model.model_validate(own)
 
-def varies_categories(vary: Mapping[str, Any] | None) -> bool:
-    return EACH_CATEGORY in _as_list((vary or {}).get(WITHOUT))
+
+def variants_of(model: Model, categories: Categories | None = None) -> list[Variant]:
+    """The variants that `vary` lists. Only the data gives those of its `categories`."""
+    written = {key: getattr(model, key) for key in model.model_fields_set}
+    return list(_variants(type(model), written, categories or {})) if model.vary else []
 
 
-def variants(
-    kind: type[Model], settings: Mapping[str, Any], categories: Mapping[str, Sequence[str]]
-) -> list[Variant]:
-    """`categories` has what to write in `without` for each category that can be left out."""
+def _variants(
+    kind: type[Model], settings: Mapping[str, Any], categories: Categories
+) -> Iterator[Variant]:
+    """A bad value is refused at the line of `vary` that lists it."""
     axes = list(_axes(kind, settings["vary"], (), categories))
     if (count := math.prod(map(len, axes))) > MOST_VARIANTS:
         sizes = " x ".join(str(len(axis)) for axis in axes)
         cause = f"`vary` gives {count} models ({sizes}), and at most {MOST_VARIANTS} are allowed."
         raise invalid(cause, "list fewer values, or vary fewer settings at a time.", ("vary",))
-    shared = {kind.key_of(key): value for key, value in settings.items() if key != "vary"}
-    made = []
     for choices in product(*axes):
-        own = shared
-        for choice in choices:
-            value = choice.value
-            if choice.path == (WITHOUT,):  # on top of what every variant does without
-                value = [*_as_list(own.get(WITHOUT) or ()), *_as_list(value or ())]
-            own = with_value(own, choice.path, value)
-        made.append(Variant(own, {choice.key: choice.label for choice in choices}))
-    return made
+        own = {kind.key_of(key): value for key, value in settings.items() if key != "vary"}
+        for path, _, _, value in choices:
+            if path == (WITHOUT,):  # on top of what every variant does without
+                value = [*as_sequence(own.get(WITHOUT) or ()), *as_sequence(value or ())]
+            own = _with_value(own, path, value)
+        try:
+            yield Variant(kind.model_validate(own), own, {c.key: c.label for c in choices})
+        except ValidationError as error:
+            first = error.errors()[0]
+            fault: Any = PydanticCustomError(first["type"], first["msg"], first.get("ctx"))
+            place = place_in_vary(settings["vary"], first["loc"])
+            moved: Any = {"type": fault, "loc": place, "input": first["input"]}
+            raise ValidationError.from_exception_data(error.title, [moved]) from None
 
 
 def place_in_vary(vary: Mapping[str, Any], key: KeyPath) -> KeyPath:
@@ -77,10 +92,7 @@ def place_in_vary(vary: Mapping[str, Any], key: KeyPath) -> KeyPath:
 
 
 def _axes(
-    kind: type[Model],
-    vary: Mapping[str, Any],
-    above: tuple[str, ...],
-    categories: Mapping[str, Sequence[str]],
+    kind: type[Model], vary: Mapping[str, Any], above: tuple[str, ...], categories: Categories
 ) -> Iterator[list[_Choice]]:
     """The choices of each varied setting. `sample: {window: [..]}` is `sample.window: [..]`."""
     for key, values in vary.items():
@@ -91,7 +103,7 @@ def _axes(
         path = _path(kind, written)
         name = path[-1] if path[0] in ("sample", "params") else ".".join(path)
         choices: dict[str, Any] = {}
-        for value in [] if values is None or isinstance(values, Mapping) else _as_list(values):
+        for value in [] if values is None or isinstance(values, Mapping) else as_sequence(values):
             if path == (WITHOUT,) and value == EACH_CATEGORY:
                 # The full model comes last, and so leads a report that has no other headline.
                 choices |= {**categories, NOTHING: ()}
@@ -115,19 +127,13 @@ def _path(kind: type[Model], written: tuple[str, ...]) -> tuple[str, ...]:
     raise invalid(f"`{first}` is not a setting that can be varied.", fix, ("vary", written[0]))
 
 
-def with_value(settings: Any, path: Sequence[str], value: Any) -> dict[str, Any]:
+def _with_value(settings: Any, path: Sequence[str], value: Any) -> dict[str, Any]:
     if isinstance(settings, Mapping | Settings):
         entries = dict(settings)
     else:  # `lags: 6` with `lags.monthly` varied keeps 6 for the other series
         entries = {} if settings is None else {"default": settings}
     first, *inner = path
-    return entries | {first: with_value(entries.get(first), inner, value) if inner else value}
-
-
-def _as_list(given: Any) -> list[Any]:
-    if hasattr(given, "tolist"):
-        given = given.tolist()
-    return list(given) if isinstance(given, list | tuple | range) else [given]
+    return entries | {first: _with_value(entries.get(first), inner, value) if inner else value}
 
 
 def _label(value: Any) -> str:
@@ -141,8 +147,8 @@ def _label(value: Any) -> str:
 
 
 def as_model(given: Any) -> Any:
-    if isinstance(given, Model) and given.vary:
-        variant_models(type(given), written_settings(given), {})
+    if isinstance(given, Model):
+        variants_of(given)  # which checks them
     if not isinstance(given, Mapping):
         return given
     if given.get("kind") is None:
@@ -153,50 +159,10 @@ def as_model(given: Any) -> Any:
     kind = model_class(name)
     if not isinstance(given.get("vary"), Mapping) or not given["vary"]:
         return kind.model_validate(given)
-    first = variant_models(kind, given, {})[0][1]
+    first, *_ = (variant.model for variant in _variants(kind, given, {}))
     # A setting that has no default may be given by `vary` alone.
     required = (key for key, field in kind.model_fields.items() if field.is_required())
     return kind.model_validate({**{key: getattr(first, key) for key in required}, **given})
-
-
-def written_settings(model: Model) -> dict[str, Any]:
-    return {key: getattr(model, key) for key in model.model_fields_set}
-
-
-def variant_models(
-    kind: type[Model], settings: Mapping[str, Any], categories: Mapping[str, Sequence[str]]
-) -> list[tuple[Variant, Model]]:
-    """Each variant as a model. A bad value is refused at the line of `vary` that lists it."""
-    made = []
-    for variant in variants(kind, settings, categories):
-        try:
-            made.append((variant, kind.model_validate(variant.settings)))
-        except ValidationError as error:
-            raise _moved_to_vary(error, settings["vary"]) from None
-    return made
-
-
-def variants_of(model: Model) -> list[Model]:
-    """The variants that are known without the data, or the model itself if it has no `vary`."""
-    if not model.vary:
-        return [model]
-    return [own for _, own in variant_models(type(model), written_settings(model), {})]
-
-
-def without_ignored(variant: Variant, model: Model) -> Model:
-    """A variant without the keys that only its siblings use, so that it is valid on its own."""
-    settings = variant.settings
-    for ignored in model.ignored_keys():
-        settings = with_value(settings, list(map(str, ignored.key)), None)
-    return model if settings is variant.settings else type(model).model_validate(settings)
-
-
-def _moved_to_vary(error: ValidationError, vary: Mapping[str, Any]) -> ValidationError:
-    first = error.errors()[0]
-    kind: Any = PydanticCustomError(first["type"], first["msg"], first.get("ctx"))
-    place = place_in_vary(vary, first["loc"])
-    details: InitErrorDetails = {"type": kind, "loc": place, "input": first["input"]}
-    return ValidationError.from_exception_data(error.title, [details])
 
 
 def spell_out_models(given: Any) -> Any:

@@ -176,11 +176,8 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _benchmark_and_headline_are_models(self) -> Self:
-        named: list[tuple[KeyPath, str | None]] = [
-            *((("evaluation", "benchmark"), name) for name in self.evaluation.benchmarks),
-            (("headline",), self.headline),
-        ]
-        for key, name in named:
+        named = [(("evaluation", "benchmark"), name) for name in self.evaluation.benchmarks]
+        for key, name in (*named, (("headline",), self.headline)):
             if name is not None and name not in self.models and not self._may_be_variant(name):
                 cause = f"the {key[-1]} `{name}` is not one of the models."
                 raise invalid(cause, suggest(name, self.models), key)
@@ -196,9 +193,8 @@ class Config(Settings):
                 if self._may_be_variant(member):
                     member = member.partition("[")[0]
                 if member not in models:
-                    raise invalid(
-                        f"there is no model `{member}`.", suggest(member, self.models), key
-                    )
+                    fix = suggest(member, self.models)
+                    raise invalid(f"there is no model `{member}`.", fix, key)
                 if member in path:
                     raise invalid(f"`{member}` would be a member of itself.", "remove it.", key)
                 visit(member, (*path, member))
@@ -211,11 +207,9 @@ class Config(Settings):
         """A model's `sample` is laid over the config's, and its variants decide for a search."""
         treats_outliers = False
         for name, model in self.models.items():
-            variants = variants_of(model)
+            variants = [variant.model for variant in variants_of(model)] or [model]
             unused = ignored_by_all(variants)
-            samples = [
-                own.sample.over(self.sample) if own.sample else self.sample for own in variants
-            ]
+            samples = (v.sample.over(self.sample) if v.sample else self.sample for v in variants)
             if any(sample.outliers == "treat" for sample in samples):
                 treats_outliers = True
             elif variants[0].sample and variants[0].sample.outlier_sds:
@@ -267,9 +261,7 @@ class Config(Settings):
         """The models, and the kinds that a combination names without the config defining them."""
         actual = self.evaluation.actual
         models = {n: model.among(self.models).scored_on(actual) for n, model in self.models.items()}
-        models |= {
-            name: member for m in models.values() for name, member in m.own_members().items()
-        }
+        models |= {n: own for model in models.values() for n, own in model.own_members().items()}
         named = [member for model in models.values() for member in model.member_names()]
         kinds = [name for name in named if name in KINDS and name not in models]
         standalone = [kind for kind in kinds if model_class(kind).role in ("benchmark", "model")]

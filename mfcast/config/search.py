@@ -1,28 +1,26 @@
 """The models that a run fits: each search spelt out, and the choice that `--models` makes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from pydantic_core import PydanticCustomError
 
 from mfcast.config.models import (
+    EACH_CATEGORY,
     MOST_IN_FULL,
     NOTHING,
     WITHOUT,
     Searches,
-    Variant,
     as_model,
-    variant_models,
-    varies_categories,
-    without_ignored,
-    written_settings,
+    variants_of,
 )
 from mfcast.config.schema import Config
 from mfcast.errors import ConfigError, KeyPath, listing, suggest
 from mfcast.models.base import PER_SERIES, Model
 from mfcast.models.registry import KINDS, model_class
 from mfcast.panel.releases import Available, categories_of, series_matching, suggest_entry
+from mfcast.settings import as_sequence
 
 _TAKE_CATEGORIES = ("predictors", WITHOUT, "blocks", *PER_SERIES)
 
@@ -49,9 +47,8 @@ class RunModels:
             models = {name: model.among(config.models) for name, model in config.models.items()}
             models |= {name: _kind_on_defaults(name, [*searches, *models]) for name in others}
             config = config.model_copy(update={"models": models})
-        return cls(
-            config, searches, {n: model for n, model in config.models.items() if n in wanted}
-        )
+        chosen = {name: model for name, model in config.models.items() if name in wanted}
+        return cls(config, searches, chosen)
 
     @property
     def in_large_searches(self) -> frozenset[str]:
@@ -68,9 +65,7 @@ class RunModels:
         running = list(self.chosen)
         with self.config.locating_errors():
             for name in running:  # it grows by the members of each
-                running += [
-                    member for member in models[name].member_names() if member not in running
-                ]
+                running += [own for own in models[name].member_names() if own not in running]
                 try:
                     models[name] = models[name].spelt_out(data).loaded(self.config.folder)
                 except ConfigError as error:
@@ -83,7 +78,7 @@ def written_models(config: Config) -> Iterator[tuple[str, Model]]:
     """Each model and each variant that is known without the data, by its name in the config."""
     for name, model in config.models.items():
         yield name, model
-        yield from ((name, variant) for _, variant in _variants_of(name, model, {}))
+        yield from ((name, variant.model) for variant in variants_of(model))
 
 
 def series_entries(config: Config) -> Iterator[tuple[KeyPath, str]]:
@@ -109,45 +104,42 @@ def _with_variants(config: Config, data: Available) -> tuple[Config, Searches]:
     models: dict[str, Model] = {}
     searches: Searches = {}
     for name, model in config.models.items():
-        if any(member.vary for member in model.own_members().values()) and not model.vary:
-            fix = "put `vary` on the model itself, with the path of the setting: model.lags."
-            raise ConfigError("a part of a model cannot `vary`.", fix=fix, key=("models", name))
         if not model.vary:
+            if any(member.vary for member in model.own_members().values()):
+                fix = "put `vary` on the model itself, with the path of the setting: model.lags."
+                raise ConfigError("a part of a model cannot `vary`.", fix=fix, key=("models", name))
             models[name] = model
             continue
-        searches[name] = {}
-        for variant, own in _variants_of(name, model, _categories(name, model, config, data)):
-            if (label := variant.name(name)) in config.models:
-                cause = f"`{label}` is also the name of a variant of `{name}`."
-                raise ConfigError(cause, fix="rename it.", key=("models", label))
-            models[label], searches[name][label] = without_ignored(variant, own), variant.labels
+        try:
+            variants = variants_of(model, _categories(name, model, config, data))
+        except PydanticCustomError as error:  # the categories have made too many
+            cause, fix = ((error.context or {})[part] for part in ("cause", "fix"))
+            key = ("models", name, "vary")
+            raise ConfigError(f"models.{name}: {cause}", fix=fix, key=key) from None
+        searches[name] = {variant.name(name): variant.labels for variant in variants}
+        models |= {variant.name(name): variant.on_its_own() for variant in variants}
+        for label in searches[name].keys() & config.models.keys():
+            cause = f"`{label}` is also the name of a variant of `{name}`."
+            raise ConfigError(cause, fix="rename it.", key=("models", label))
     if not searches:
         return config, searches
     for name, model in models.items():
-        if members := getattr(model, "members", None):
-            spelt_out = tuple(
-                variant for member in members for variant in searches.get(member, [member])
-            )
-            changed: dict[str, Any] = {"members": spelt_out}
-            if weights := getattr(model, "weights", None):  # a search's weight is shared out
-                groups = {member: searches.get(member, [member]) for member in members}
-                changed["weights"] = {
-                    variant: weights.get(member, 1.0) / len(group)
-                    for member, group in groups.items()
-                    for variant in group
-                }
-            models[name] = model.model_copy(update=changed)
-            for member in spelt_out:
-                if member not in models and member not in KINDS:
-                    cause = f"there is no model `{member}`."
-                    raise ConfigError(cause, fix=suggest(member, models), key=("models", name))
+        groups = {own: searches.get(own, [own]) for own in getattr(model, "members", None) or ()}
+        members = {variant: member for member, group in groups.items() for variant in group}
+        for member in (own for own in members if own not in models and own not in KINDS):
+            cause = f"there is no model `{member}`."
+            raise ConfigError(cause, fix=suggest(member, models), key=("models", name))
+        changed: dict[str, Any] = {"members": tuple(members)}
+        if members and (weights := getattr(model, "weights", None)):
+            # A search's weight is shared out.
+            shares = {own: weights.get(own, 1.0) / len(group) for own, group in groups.items()}
+            changed["weights"] = {variant: shares[own] for variant, own in members.items()}
+        models[name] = model.model_copy(update=changed) if members else model
 
     def single(name: str, key: KeyPath) -> str:
         """The model that a name stands for: a search does only if it has one full variant."""
         variants = searches.get(name, {name: {}} if name in models else {})
-        full = [
-            variant for variant, own in variants.items() if own.get(WITHOUT, NOTHING) == NOTHING
-        ]
+        full = [label for label, own in variants.items() if own.get(WITHOUT, NOTHING) == NOTHING]
         if not variants:
             raise ConfigError(f"there is no model `{name}`.", fix=suggest(name, models), key=key)
         if len(full) != 1:
@@ -166,45 +158,24 @@ def _with_variants(config: Config, data: Available) -> tuple[Config, Searches]:
     return config.model_copy(update=changes), searches
 
 
-def _variants_of(
-    name: str, model: Model, categories: Mapping[str, Sequence[str]]
-) -> list[tuple[Variant, Model]]:
-    if not model.vary:
-        return []
-    try:
-        return variant_models(type(model), written_settings(model), categories)
-    except PydanticCustomError as error:
-        cause, fix, key = ((error.context or {})[part] for part in ("cause", "fix", "key"))
-        raise ConfigError(f"models.{name}: {cause}", fix=fix, key=("models", name, *key)) from None
-
-
 def _categories(name: str, model: Model, config: Config, data: Available) -> dict[str, list[str]]:
     """The categories of the model's predictors, each with what `without` must say to drop it."""
-    if not varies_categories(model.vary):
+    if EACH_CATEGORY not in as_sequence((model.vary or {}).get(WITHOUT)):
         return {}
-    readers = [own for _, own in _variants_of(name, model, {})]
+    readers = [variant.model for variant in variants_of(model)]
     read = {n for own in readers for t in config.target for n in own.predictor_names(data, t)}
     categories = categories_of((series for series in data if series in read), data)
     if not categories:
         cause = f"no predictor of `{name}` has a category, so none can be left out."
         fix = "give the series a `category` under data.series, or list them: without: [a, b]."
         raise ConfigError(cause, fix=fix, key=("models", name, "vary", WITHOUT))
-
-    def members(category: str) -> list[str]:
-        return [
-            n
-            for n, series in data.items()
-            if series.info.category.casefold() == category.casefold()
-        ]
-
-    # A series that is called like a category would be taken for it.
-    entries = {
-        category: members(category) if category in data else [category] for category in categories
-    }
-    return {
-        f"'{category}'" if category == NOTHING else category: entry
-        for category, entry in entries.items()
-    }
+    entries = {}
+    for category in categories:
+        own = [n for n in data if data[n].info.category.casefold() == category.casefold()]
+        # A series that is called like a category would be taken for it.
+        label = f"'{category}'" if category == NOTHING else category
+        entries[label] = own if category in data else [category]
+    return entries
 
 
 def _kind_on_defaults(name: str, models: Sequence[str]) -> Model:

@@ -11,7 +11,7 @@ from mfcast.arrays import Bools, Floats, Ints
 from mfcast.columns.forecasts import FORECASTS, QUANTILES
 from mfcast.errors import DataError, listing
 from mfcast.evaluation.losses import quantile_columns
-from mfcast.notices import Notice, Topic
+from mfcast.notices import Notice, Topic, tell
 from mfcast.panel.periods import (
     BY_MONTHS,
     MonthCalendar,
@@ -37,9 +37,7 @@ _ROUNDING = 0.01  # of a typical error; outcomes that differ by less are the sam
 _GUARDED_FORMULA = re.compile(r"^'(?=\s*[-=+@])")
 
 
-def read_forecasts(
-    grids: Sequence[CellGrid], source: Source, notices: list[Notice]
-) -> pd.DataFrame:
+def read_forecasts(grids: Sequence[CellGrid], source: Source) -> pd.DataFrame:
     """The forecasts, with the four keys and whichever other known columns the file has."""
     body, columns = _find_table(grids)
     numeric = [name for name in columns if name in _NUMBERS or quantile_columns([name])]
@@ -48,10 +46,10 @@ def read_forecasts(
     for name in ("model", "target", "horizon", "status"):
         if name in columns:
             rows[name] = _names(body, columns[name], name)
-    notices += _lookalikes(rows)
+    tell(*_lookalikes(rows))
     if "target" not in rows:
         rows["target"] = UNNAMED_TARGET
-    rows = _date_rows(rows, body, columns, source.date_format, notices)
+    rows = _date_rows(rows, body, columns, source.date_format)
     _check(rows, body)
     rows["actual"] = _shared_outcomes(rows, body)
     if "steps" in rows and (rows["steps"] % 1 == 0).all():
@@ -185,11 +183,7 @@ def _check(rows: pd.DataFrame, body: CellGrid) -> None:
 
 
 def _date_rows(
-    rows: pd.DataFrame,
-    body: CellGrid,
-    columns: Mapping[str, int],
-    date_format: str | None,
-    notices: list[Notice],
+    rows: pd.DataFrame, body: CellGrid, columns: Mapping[str, int], date_format: str | None
 ) -> pd.DataFrame:
     """Add `period` and `horizon` and, if the file has origins, `origin` and `days_to_end`."""
     texts, places = distinct(body.cells[:, columns["period"]])
@@ -201,13 +195,11 @@ def _date_rows(
         texts, places = distinct(body.cells[:, columns["origin"]])
         dated = ~np.array([is_missing(text) for text in texts])[places]
     if dated.all():  # either column may settle whether the day or the month comes first
-        periods, made = read_dates(
-            body, [columns["period"], columns["origin"]], date_format, notices
-        )
+        periods, made = read_dates(body, [columns["period"], columns["origin"]], date_format)
     else:
-        (periods,) = read_dates(body, [columns["period"]], date_format, notices)
+        (periods,) = read_dates(body, [columns["period"]], date_format)
         if dated.any():
-            (made,) = read_dates(body.rows(dated), [columns["origin"]], date_format, notices)
+            (made,) = read_dates(body.rows(dated), [columns["origin"]], date_format)
     labels, ends = np.empty(len(rows), dtype=object), np.empty(len(rows), dtype=np.int64)
     for own in rows.groupby("target").indices.values():
         if (other := periods.months[own] != periods.months[own[0]]).any():

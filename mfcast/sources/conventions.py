@@ -6,11 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from mfcast.arrays import Ints, distinct
-from mfcast.notices import Doubt, Notice, Topic
+from mfcast.notices import Doubt, tell
 from mfcast.panel.periods import (
     BY_MONTHS,
     MONTHS_IN_WORDS,
-    Calendar,
     Frequency,
     MonthCalendar,
     YearWeekCalendar,
@@ -22,6 +21,9 @@ from mfcast.panel.periods import (
     month_start,
     weekday,
 )
+from mfcast.sources.catalog import CatalogEntry
+from mfcast.sources.frequency import settle_frequency
+from mfcast.sources.labels import doubt_the_year
 from mfcast.sources.observations import Observations
 from mfcast.sources.settings import Source
 from mfcast.store.revisions import BY_LAG
@@ -31,7 +33,29 @@ _DAYS_A_MONTH = 365.25 / 12
 _WEEK_OPENERS = {6: "Sunday", 0: "Monday"}
 
 
-def with_week_ends(series: Observations, source: Source, stated: Frequency | None) -> Observations:
+def placed(
+    series: Observations, source: Source, said: CatalogEntry, among_months: bool
+) -> tuple[Observations, Frequency, int]:
+    """Date the series within its periods, and find its frequency and its year's first month.
+
+    `among_months` says that its source has monthly series too.
+    """
+    stated, first_month = said.frequency, said.year_starts or 1
+    if source.dated_by == "release":
+        series, frequency = settle_frequency(series, stated or frequency_of_releases(series))
+        series = _dated_by_period(series, frequency, first_month, said.release_lag)
+        return series, frequency, first_month
+    series, frequency = settle_frequency(_with_week_ends(series, source, stated), stated)
+    if not (source.dated_by or said.year_starts):
+        _doubt_the_convention(series, frequency, among_months, stated is not None)
+    if not said.year_starts and (length := int(series.months[0])) > 1:  # as in 2024-04/2025-03
+        first_month = int(month_of(series.days[0]) % length) + 1
+    if frequency.per_year < 12:
+        series = _in_offset_periods(series, MonthCalendar(frequency, first_month), source)
+    return series, frequency, first_month
+
+
+def _with_week_ends(series: Observations, source: Source, stated: Frequency | None) -> Observations:
     """Date each week by its last day, if the file dates it by its first."""
     days = distinct(series.days)
     gaps = days[1:] - days[:-1]
@@ -52,7 +76,7 @@ def frequency_of_releases(series: Observations) -> Frequency | None:
     return BY_MONTHS[min(BY_MONTHS, key=lambda months: abs(np.log(np.median(gaps) / months)))]
 
 
-def dated_by_period(
+def _dated_by_period(
     series: Observations, frequency: Frequency, first_month: int, lag: int | None
 ) -> Observations:
     """Turn days of release into the periods that they report on, published on those days.
@@ -62,9 +86,8 @@ def dated_by_period(
     """
     days = series.days
     if series.months.any():
-        raise series.fault(
-            0, f"{series.name} is dated by period, not by day.", "remove `dated_by: release`."
-        )
+        cause = f"{series.name} is dated by period, not by day."
+        raise series.fault(0, cause, "remove `dated_by: release`.")
     if frequency.per_year > 12:
         ends = days - (int(frequency is Frequency.WEEKLY) if lag is None else lag)
     else:
@@ -88,10 +111,8 @@ def held_until_changed(series: Observations, frequency: Frequency, last_day: int
 
     The last value holds until `last_day`, and an empty cell is no change.
     """
-    changes = distinct(series.days[series.known])
-    series = series.rows(
-        series.known if series.published is None else np.isin(series.days, changes)
-    )
+    series = series.without_unknown_periods()
+    changes = distinct(series.days)
     days = np.arange(changes[0], max(changes[-1], last_day) + 1)
     if frequency is not Frequency.DAILY:
         calendar = calendar_for(frequency, changes)
@@ -110,20 +131,14 @@ def held_until_changed(series: Observations, frequency: Frequency, last_day: int
     return replace(held, days=days, months=np.zeros_like(days), published=published)
 
 
-def first_month_of(series: Observations) -> int:
-    """The month in which the year starts, where periods are written as 2024-04/2025-03."""
-    length = int(series.months[0])
-    return int(month_of(series.days[0]) % length) + 1 if length > 1 else 1
-
-
-def in_offset_periods(
-    series: Observations, calendar: Calendar, source: Source, notices: list[Notice]
+def _in_offset_periods(
+    series: Observations, calendar: MonthCalendar, source: Source
 ) -> Observations:
     """Take calendar years or quarters for the fiscal ones that begin (or end) in them.
 
     The year 2019 is such a label, and so is the 31 December under which a download stores it.
     """
-    if not isinstance(calendar, MonthCalendar) or not calendar.offset:
+    if not calendar.offset:
         return series
     plain = MonthCalendar(calendar.frequency)
     periods = plain.containing(series.days)
@@ -134,11 +149,8 @@ def in_offset_periods(
         return series
     moved = calendar.containing(starts if source.dated_by == "end" else ends)
     if source.dated_by is None:
-        text = (
-            f"{plain.label(int(periods[-1]))} is read as {calendar.label(int(moved[-1]))} (confirm "
-            "with `dated_by: start`, or set `dated_by: end` if it is named by its end)"
-        )
-        notices.append(Notice(Topic.READING, text, series.name))
+        written, meant = plain.label(int(periods[-1])), calendar.label(int(moved[-1]))
+        doubt_the_year(series.name, series.file, f"{written} is {meant}")
     return replace(series, days=calendar.end(moved))
 
 
@@ -148,9 +160,9 @@ def is_dated_monthly(series: Observations) -> bool:
     return any(27 < later - earlier < 32 for earlier, later in pairwise(days))
 
 
-def convention_doubts(
+def _doubt_the_convention(
     series: Observations, frequency: Frequency, among_months: bool, is_described: bool
-) -> list[Notice]:
+) -> None:
     """Doubt dates that look like week starts, release days or fiscal periods.
 
     Prices are often read on Mondays, so those pass if the series `is_described` as weekly.
@@ -158,24 +170,22 @@ def convention_doubts(
     days = distinct(series.days[series.known])
     is_typed = series.lines.any() and not series.months.any() and series.said.frequency is None
     if not is_typed or days.size < _FEWEST_DATES or frequency is Frequency.DAILY:
-        return []
+        return
     if frequency is Frequency.WEEKLY:
-        doubt = (
-            None if is_described and (weekday(days) == 0).mean() > 0.5 else _doubt_of_weeks(days)
-        )
+        are_prices = is_described and (weekday(days) == 0).mean() > 0.5
+        doubt = None if are_prices else _doubt_of_weeks(days)
     else:
         calendar = MonthCalendar(frequency)
         if calendar.months == 1 and (month_start(month_of(days)) == days).all():
-            return []  # the first of each month
+            return  # the first of each month
         # Among monthly rows, a quarter's value commonly sits in its second or third month.
         is_alone = not (np.diff(month_of(distinct(series.days))) % calendar.months).any()
         may_be_offset = is_alone and not among_months and series.said.transform is None
         doubt = _doubt_of_releases(days, calendar) if series.published is None else None
         doubt = doubt or (_doubt_of_offset(days, calendar) if may_be_offset else None)
-    if doubt is None:
-        return []
-    cause, fix = doubt
-    return [Doubt.of(series.name, f"in {series.file}, {cause}.", f"give that source {fix}.")]
+    if doubt:
+        cause, fix = doubt
+        tell(Doubt.of(series.name, f"in {series.file}, {cause}.", f"give that source {fix}."))
 
 
 def _doubt_of_weeks(days: Ints) -> tuple[str, str] | None:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from mfcast.errors import ConfigError, MfcastError, suggest
-from mfcast.notices import Notice, Repair
+from mfcast.notices import Repair, tell
 from mfcast.panel.calendar_effects import Holidays
 from mfcast.panel.derived.dummy import dummy_releases
 from mfcast.panel.derived.formula import Formula
@@ -23,30 +23,19 @@ _LONGEST_CHAIN = 100
 
 
 def with_derived(
-    read: list[SeriesReleases],
-    settings: Mapping[str, SeriesOverride],
-    notices: list[Notice],
-    holidays: Holidays | None = None,
+    read: list[SeriesReleases], settings: Mapping[str, SeriesOverride], holidays: Holidays | None
 ) -> Releases:
     """Add the derived series. A spliced or paired series takes the place of its parts."""
     read = list(_paired({series.info.name: series for series in read}, settings))
-    deriver = _Deriver(
-        read, {name: keys for name, keys in settings.items() if keys.derivation}, notices
-    )
+    deriver = _Deriver(read, {name: keys for name, keys in settings.items() if keys.derivation})
     derived = [deriver.series(name) for name in deriver.settings]
     every = {series.info.name: series for series in (*deriver.read.values(), *derived)}
     if holidays:
         every = {n: replace(s, info=replace(s.info, holidays=holidays)) for n, s in every.items()}
-    parts = {
-        name
-        for series in every.values()
-        if isinstance(series.recipe, Splice | AdjustedPair)
-        for name in series.recipe.inputs
-    }
-    return Releases(
-        (series for name, series in every.items() if name not in parts),
-        (series for name, series in every.items() if name in parts),
-    )
+    recipes = (series.recipe for series in every.values())
+    parts = {n for own in recipes if isinstance(own, Splice | AdjustedPair) for n in own.inputs}
+    hidden = [every.pop(name) for name in list(every) if name in parts]
+    return Releases(every.values(), hidden)
 
 
 def _paired(
@@ -61,10 +50,8 @@ def _paired(
         if other not in others:
             cause = f"no source gives another series `{other}`."
             raise ConfigError(cause, fix=suggest(other, sorted(others)), key=key)
-        if (
-            read[other].calendar != raw.calendar
-            or raw.calendar.frequency not in SEASONAL_FREQUENCIES
-        ):
+        is_seasonal = raw.calendar.frequency in SEASONAL_FREQUENCIES
+        if not is_seasonal or read[other].calendar != raw.calendar:
             cause = f"{name} and {other} are not both quarterly, both monthly or both weekly."
             raise ConfigError(cause, fix=f"name the adjusted series of {name} itself.", key=key)
         own = replace(raw, info=replace(raw.info, name=_as_read(name), adjust="none"))
@@ -79,20 +66,16 @@ def _as_read(name: str) -> str:
 
 
 class _Deriver:
-    def __init__(
-        self, read: list[SeriesReleases], settings: dict[str, SeriesOverride], notices: list[Notice]
-    ) -> None:
-        self.settings, self._notices = settings, notices
+    def __init__(self, read: list[SeriesReleases], settings: dict[str, SeriesOverride]) -> None:
+        self.settings = settings
         self.read: dict[str, SeriesReleases] = {}
         self._derived: dict[str, SeriesReleases] = {}
         for series in read:
             if (name := series.info.name) in settings:
                 if name not in (settings[name].splice or ()):
-                    raise ConfigError(
-                        f"a source already gives a series `{name}`.",
-                        fix="give the derived series another name.",
-                        key=("data", "series", name),
-                    )
+                    cause = f"a source already gives a series `{name}`."
+                    key = ("data", "series", name)
+                    raise ConfigError(cause, fix="give the derived series another name.", key=key)
                 series = replace(series, info=replace(series.info, name=_as_read(name)))
             self.read[series.info.name] = series
 
@@ -138,21 +121,18 @@ class _Deriver:
             formula = Formula(parse_formula(definition), settings.year_starts)
             series = formula.derive(bare, {n: self.series(n, waiting) for n in formula.inputs})
         if series.periods.size == 0:
-            raise ConfigError(
-                "it has no value in any period.", fix="check that its inputs overlap."
-            )
+            cause = "it has no value in any period."
+            raise ConfigError(cause, fix="check that its inputs overlap.")
         info = describe(name, series.calendar.frequency, settings, inherited)
-        return replace(
-            series,
-            info=replace(
-                info,
-                description=info.description or definition,
-                definition=definition,
-                breaks=tuple(sorted({*info.breaks, *series.info.breaks, *joins})),
-                made_from=series.info.made_from,
-                known_in_advance=series.info.known_in_advance,
-            ),
+        info = replace(
+            info,
+            description=info.description or definition,
+            definition=definition,
+            breaks=tuple(sorted({*info.breaks, *series.info.breaks, *joins})),
+            made_from=series.info.made_from,
+            known_in_advance=series.info.known_in_advance,
         )
+        return replace(series, info=info)
 
     def _unlinked_joins(self, name: str, parts: list[SeriesReleases]) -> list[int]:
         """A day of each period in which a part takes over with no overlap to rescale by."""
@@ -167,7 +147,7 @@ class _Deriver:
                 first = new.calendar.label(int(new.periods[0]))
                 cause = f"{old.info.name} and {new.info.name} share no period"
                 action = "the change across the join is unknown (`breaks: []` keeps it)"
-                self._notices.append(Repair.of(name, first, cause, action, new.published.min()))
+                tell(Repair.of(name, first, cause, action, new.published.min()))
                 joins.append(int(new_ends[0]))
         return joins
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfcast.arrays import Floats, Ints, distinct
-from mfcast.notices import Notice, Repair, Topic
+from mfcast.notices import Repair, tell, warn
 from mfcast.panel.periods import (
     BY_MONTHS,
     Calendar,
@@ -24,57 +24,45 @@ IF_CHANGES = "if each value holds until the next row, set `dated_by: change`"
 
 
 def settle_frequency(
-    series: Observations, stated: Frequency | None, notices: list[Notice]
+    series: Observations, stated: Frequency | None
 ) -> tuple[Observations, Frequency]:
     """The series and its frequency, stated or detected.
 
     Rows at another frequency, such as annual totals among quarters, are dropped.
     """
-    series = _one_spelling(series, stated, notices)
+    series = _one_spelling(series, stated)
+    name, first = series.name, series.known.argmax()
     written = BY_MONTHS.get(int(series.months[series.known].min()))
-    if stated is not None:
-        if written is not None and stated.per_year > written.per_year:
-            raise series.fault(
-                series.known.argmax(),
-                f"{series.name} is said to be {stated}, but is dated by {written.noun}.",
-                "correct `frequency` in the source or its catalog.",
-            )
+    if stated and written and stated.per_year > written.per_year:
+        cause = f"{name} is said to be {stated}, but is dated by {written.noun}."
+        raise series.fault(first, cause, "correct `frequency` in the source or its catalog.")
+    if stated:
         return series, stated
-
     days = distinct(series.days[series.known])
-    if days.size == 1:
-        # The dates of its empty cells are all that is left to go by.
-        frequency = written or _nearest_frequency(distinct(series.days))
-    else:
-        frequency = _nearest_frequency(days)
-    if frequency is Frequency.MONTHLY and days.size >= _ENOUGH_DATES:
-        step = int(np.gcd.reduce(np.diff(month_of(days))))
-        if step in (2, 4):
-            text = (
-                f"given only every {step} months, which is no frequency here, so read as monthly "
-                "with gaps; a transform other than level, log or yoy leaves no values"
-            )
-            notices.append(Notice(Topic.READING, text, series.name))
-            return series, frequency
-    if frequency is not None and (_is_regular(days, frequency) or frequency is written):
-        return series, frequency
+    # With one value, the dates of its empty cells are all that is left to go by.
+    frequency = _nearest_frequency(days) or written or _nearest_frequency(distinct(series.days))
     if frequency is None:
-        raise series.fault(
-            series.known.argmax(),
-            f"{series.name} has only one date, which does not show its frequency.",
-            f"check its name, write the period as 2019Q4 or 2019-11, or {_SET_FREQUENCY}.",
+        cause = f"{name} has only one date, which does not show its frequency."
+        fix = f"check its name, write the period as 2019Q4 or 2019-11, or {_SET_FREQUENCY}."
+        raise series.fault(first, cause, fix)
+    are_enough = days.size >= _ENOUGH_DATES
+    if frequency is Frequency.MONTHLY and are_enough and (step := _months_apart(days)) in (2, 4):
+        text = (
+            f"given only every {step} months, which is no frequency here, so read as monthly "
+            "with gaps; a transform other than level, log or yoy leaves no values"
         )
-    if days.size >= _ENOUGH_DATES:
-        raise series.fault(
-            series.known.argmax(),
-            f"the dates of {series.name} fit no frequency: "
-            f"they are typically {np.median(np.diff(days)):.0f} days apart, "
-            f"and seldom in consecutive {frequency.noun}s.",
-            f"{IF_CHANGES}; otherwise {_SET_FREQUENCY}.",
-            ("dated_by",),
-        )
-    text = f"too few values to be sure of the frequency, so read as {frequency} ({_SET_FREQUENCY})"
-    notices.append(Notice(Topic.READING, text, series.name))
+        warn(text, name)
+    elif not (frequency is written or _is_regular(days, frequency)):
+        if are_enough:
+            cause = (
+                f"the dates of {name} fit no frequency: they are typically "
+                f"{np.median(np.diff(days)):.0f} days apart, and seldom in consecutive "
+                f"{frequency.noun}s."
+            )
+            fix = f"{IF_CHANGES}; otherwise {_SET_FREQUENCY}."
+            raise series.fault(first, cause, fix, ("dated_by",))
+        text = f"too few values to be sure of the frequency, so read as {frequency}"
+        warn(f"{text} ({_SET_FREQUENCY})", name)
     return series, frequency
 
 
@@ -86,7 +74,7 @@ def each_frequency(series: Observations) -> list[Observations]:
 
 @np.errstate(all="ignore")  # steps between the largest floats are infinite
 def as_slower(
-    series: Observations, frequency: Frequency, first_month: int, notices: list[Notice]
+    series: Observations, frequency: Frequency, first_month: int
 ) -> tuple[Observations, Frequency] | None:
     """The years or quarters of which a series was made, by repeating or joining their values.
 
@@ -107,7 +95,7 @@ def as_slower(
             at, how = found
             cause = f"{how} within every {slower.noun}"
             action = f"read as {slower} (`frequency: {frequency}` keeps every row)"
-            notices.append(Repair.of(series.name, "", cause, action))
+            tell(Repair.of(series.name, "", cause, action))
             return series.rows((periods - first) % span == at), slower
     return None
 
@@ -140,9 +128,7 @@ def periods_of(calendar: Calendar, days: Ints) -> Ints:
     return calendar.containing(days - 3 if isinstance(calendar, WeekCalendar) else days)
 
 
-def _one_spelling(
-    series: Observations, stated: Frequency | None, notices: list[Notice]
-) -> Observations:
+def _one_spelling(series: Observations, stated: Frequency | None) -> Observations:
     """If a series mixes years, quarters and months, keep the stated frequency, else the highest."""
     if (series.months == series.months[0]).all():
         return series
@@ -151,11 +137,8 @@ def _one_spelling(
     kept = next((length for length in present if BY_MONTHS[length] is stated), present[0])
     for length in present:
         if length != kept and BY_MONTHS[kept] is not stated:
-            text = (
-                f"dated at several frequencies, so the {BY_MONTHS[length]} values are left out "
-                f"({_SET_FREQUENCY} to choose)"
-            )
-            notices.append(Notice(Topic.READING, text, series.name))
+            text = f"dated at several frequencies, so the {BY_MONTHS[length]} values are left out"
+            warn(f"{text} ({_SET_FREQUENCY} to choose)", series.name)
     return series.rows(lengths == kept)
 
 
@@ -169,8 +152,13 @@ def _nearest_frequency(days: Ints) -> Frequency | None:
         return Frequency.DAILY
     if short_gap <= 24:
         return Frequency.WEEKLY
-    step = np.gcd.reduce(np.diff(month_of(days)))
-    return next(name for months, name in BY_MONTHS.items() if (step or 1) % months == 0)
+    step = _months_apart(days)
+    return next(name for months, name in BY_MONTHS.items() if step % months == 0)
+
+
+def _months_apart(days: Ints) -> int:
+    """The longest step in months on which all the dates lie."""
+    return int(np.gcd.reduce(np.diff(month_of(days)))) or 1
 
 
 def _is_regular(days: Ints, frequency: Frequency) -> bool:

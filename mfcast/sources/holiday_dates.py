@@ -15,7 +15,7 @@ from mfcast.panel.calendar_effects import Holidays, first_days
 from mfcast.panel.periods import day_of, day_of_year
 from mfcast.sources.cells.dates import read_dates
 from mfcast.sources.cells.grid import below_header, tidy
-from mfcast.sources.local_files import read_first_grid
+from mfcast.sources.local_files import first_grid
 from mfcast.sources.settings import DataSettings, Source
 
 _YEARS = range(1960, 2061)
@@ -64,12 +64,12 @@ def _of_place(country: str, region: str | None, key: KeyPath) -> tuple[Dated, tu
 
 
 def _in_file(path: str, folder: Path, key: KeyPath) -> Iterator[tuple[str, int]]:
-    grid = read_first_grid(Source(path=path), folder, key, [])
+    grid = first_grid(Source(path=path), folder, key)
     body, columns = below_header(grid, _COLUMNS, ("date",), "file of holidays")
-    body = body.rows(np.array(body.texts(columns["date"]), object) != "")
+    body = body.rows(body.cells[:, columns["date"]] != "")
     if len(body) == 0:
         raise ConfigError(f"{path} lists no holidays.", fix="add a row for each day.", key=key)
-    (dates,) = read_dates(body, [columns["date"]], None, [])
+    (dates,) = read_dates(body, [columns["date"]])
     for row, day in enumerate(dates.days.tolist()):
         name = tidy(body.cells[row, columns["name"]]) if "name" in columns else ""
         yield name or Path(path).stem, day

@@ -3,40 +3,108 @@
 import glob
 import os
 import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from mfcast.errors import ConfigError, KeyPath, suggest
-from mfcast.notices import Notice, Topic
+from mfcast.errors import ConfigError, DataError, KeyPath, suggest
+from mfcast.notices import Topic, collecting, tell, warn
 from mfcast.sources.cells.grid import MOST, CellGrid, check_limit
 from mfcast.sources.cells.unpack import TABLE_NAME, file_stem, read_grids
-from mfcast.sources.dated_files import read_snapshots
-from mfcast.sources.parse_cache import read_remembering
-from mfcast.sources.reading import Reading
+from mfcast.sources.parse_cache import remembered
+from mfcast.sources.publication import by_period_end
+from mfcast.sources.reading import read_content
 from mfcast.sources.settings import Source
+from mfcast.sources.table_series import Reading
 from mfcast.sources.vintages import day_in_name
+from mfcast.store.revisions import ChangeLog
 
+# Less than this is parsed as quickly as it is looked up in the cache.
+_FEWEST_BYTES, _FEWEST_FILES = 1_000_000, 10
 _RELATIVE_PATHS = "correct the path; in a config, a relative path starts from the config's folder."
 
 
-def read_path(source: Source, folder: Path, key: KeyPath, notices: list[Notice]) -> Reading:
+def read_path(source: Source, folder: Path, key: KeyPath, use_cache: bool) -> Reading:
     paths = _matching_files(source.path, folder, key)
     if paths is None:
-        content, file = read_bytes(source.path, folder, key)
-        return read_remembering(content, file, file_stem(file), source, notices)
-    whole = os.path.normpath(folder / source.path)
-    check_limit(len(paths), "files", whole)
+        return _read_file(*read_bytes(source.path, folder, key), source, use_cache)
+    whole = Reading(os.path.normpath(folder / source.path))
+    check_limit(len(paths), "files", whole.file)
     days = {path: day for path in paths if (day := day_in_name(path.name)) is not None}
     if days:
-        text = "left out of the snapshots, as the name holds no date"
-        notices.extend(Notice(Topic.READING, text, path.name) for path in paths if path not in days)
-        return read_snapshots(
-            days, whole, source, lambda path: read_bytes(str(path), Path(), key), notices
-        )
-    reading = Reading(whole)
+        undated = (path.name for path in paths if path not in days)
+        warn("left out of the snapshots, as the name holds no date", *undated)
+        return _read_snapshots(days, whole.file, source, key, use_cache)
     for path in paths:
-        content, file = read_bytes(str(path), Path(), key)
-        reading.add(read_remembering(content, file, file_stem(file), source, notices))
+        part = _read_file(*read_bytes(str(path), Path(), key), source, use_cache)
+        whole.add_names(part)
+        for series in part.series.values():
+            whole.add(series, "narrow `path`, or rename one.")
+    return whole
+
+
+def _read_file(content: bytes, file: str, source: Source, use_cache: bool) -> Reading:
+    def read(*_: object) -> Reading:
+        return read_content(content, file, file_stem(file), source)
+
+    is_large = len(content) >= _FEWEST_BYTES and source.path != "-"
+    return remembered(file, source, [content], read) if use_cache and is_large else read()
+
+
+def _read_snapshots(
+    days: Mapping[Path, int], whole: str, source: Source, key: KeyPath, use_cache: bool
+) -> Reading:
+    """Each series' vintages. The files of one day are read together, so that a clash is seen."""
+    stem = Path(whole).absolute().parent.name if set("*?") & set(whole) else Path(whole).name
+    by_day: dict[int, list[str]] = {}
+    for path in sorted(days, key=days.__getitem__):
+        by_day.setdefault(days[path], []).append(str(path))
+
+    def snapshots(skipped: int) -> Iterator[tuple[int, list[tuple[bytes, str]]]]:
+        for day, paths in list(by_day.items())[skipped:]:
+            yield day, [read_bytes(path, Path(), key) for path in paths]
+
+    def read(known: Reading, done: int) -> Reading:
+        return _with_snapshots(known, snapshots(done), stem, source)
+
+    parts = (
+        b"".join(repr((day, file, len(content))).encode() + content for content, file in files)
+        for day, files in snapshots(0)
+    )
+    with collecting() as notices:
+        is_kept = use_cache and len(days) >= _FEWEST_FILES
+        reading = remembered(whole, source, parts, read) if is_kept else read(Reading(whole), 0)
+    # An empty column in one snapshot is usual: the series had not begun.
+    tell(*dict.fromkeys(notice for notice in notices if notice.topic != Topic.DROPPED))
     return reading
+
+
+def _with_snapshots(
+    whole: Reading, days: Iterator[tuple[int, list[tuple[bytes, str]]]], stem: str, source: Source
+) -> Reading:
+    """Add the files of later days to what is known. Only changes are kept, to save memory."""
+    changes = {name: [series.history] for name, series in whole.series.items()}
+    states, previous = {name: log.changes() for name, (log,) in changes.items()}, list[bytes]()
+    for day, files in days:
+        contents, given_by = [content for content, _ in files], dict[str, str]()
+        for content, file in files if contents != previous else ():
+            snapshot = read_content(content, file, stem, source)
+            whole.add_names(snapshot)
+            for name, series in snapshot.series.items():
+                if series.published is not None:
+                    cause = "this file has vintages of its own, so it is no snapshot."
+                    raise DataError(cause, fix="name it alone in `path`.", file=file)
+                if given_by.setdefault(name, file) != file:
+                    cause = f"this and {given_by[name]} are snapshots of {name} on the same day."
+                    raise DataError(cause, fix="remove one, or narrow `path`.", file=file)
+                now = replace(by_period_end(series, source.frequency_of_dates), file=whole.file)
+                news = states.get(name, ChangeLog()).news_in(now.days, now.values, day)
+                changes.setdefault(name, []).append(news)
+                whole.series[name], states[name] = now, now.history
+        previous = contents
+    for name, logs in changes.items():
+        whole.series[name] = whole.series[name].with_history(ChangeLog().joined(*logs))
+    return whole
 
 
 def _matching_files(pattern: str, folder: Path, key: KeyPath) -> list[Path] | None:
@@ -71,10 +139,8 @@ def read_bytes(path: str, folder: Path, key: KeyPath) -> tuple[bytes, str]:
             check_limit(size, "bytes", file)
             content = stream.read(size or MOST["bytes"] + 1)  # a pipe has no size
     except FileNotFoundError:
-        neighbours = [
-            other.name for other in full_path.parent.glob("*") if TABLE_NAME.search(other.name)
-        ]
-        fix = suggest(full_path.name, sorted(neighbours)) if neighbours else _RELATIVE_PATHS
+        others = sorted(filter(TABLE_NAME.search, (p.name for p in full_path.parent.glob("*"))))
+        fix = suggest(full_path.name, others) if others else _RELATIVE_PATHS
         raise ConfigError(f"there is no file {file}.", fix=fix, key=key) from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or str(error)
@@ -84,9 +150,10 @@ def read_bytes(path: str, folder: Path, key: KeyPath) -> tuple[bytes, str]:
     return content, file
 
 
-def read_first_grid(source: Source, folder: Path, key: KeyPath, notices: list[Notice]) -> CellGrid:
-    """Read the first sheet of a file that holds no series, such as a catalog or a calendar."""
-    content, file = read_bytes(source.path, folder, key)
-    if grids := read_grids(content, file, source, notices):
-        return grids[0]
-    raise ConfigError(f"{file} is empty.", fix=f"name another file as `{key[-1]}`.", key=key)
+def first_grid(source: Source, folder: Path, key: KeyPath) -> CellGrid:
+    """The source's DataFrame, or the first sheet of its file."""
+    if source.frame is not None:
+        from mfcast.sources.cells.frames import frame_grid  # it imports pandas
+
+        return frame_grid(source.frame, "<DataFrame>")
+    return read_grids(*read_bytes(source.path, folder, key), source)[0]

@@ -4,16 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mfcast.arrays import Floats, Ints
 from mfcast.errors import ConfigError, suggest
-from mfcast.notices import Notice
-from mfcast.panel.periods import Calendar, day_label
+from mfcast.panel.periods import day_label
 from mfcast.panel.releases import SeriesReleases
 from mfcast.panel.series import SeriesInfo
 from mfcast.sources.cells.dates import read_dates
 from mfcast.sources.cells.grid import CellGrid, below_header, quoted
 from mfcast.sources.cells.numbers import find_decimal, read_numbers
-from mfcast.sources.local_files import read_first_grid
+from mfcast.sources.local_files import first_grid
 from mfcast.sources.settings import Source
 
 # The headers accepted for each column.
@@ -30,20 +28,13 @@ def read_published(
     file: Source, sources: tuple[str, ...] | None, folder: Path, target: SeriesReleases, name: str
 ) -> SeriesReleases:
     """The file's forecasts of `target` by the forecasters in `sources` (None: all), as `name`."""
-    notices: list[Notice] = []
-    if file.frame is not None:
-        from mfcast.sources.cells.frames import frame_grid
-
-        grid = frame_grid(file.frame, "<DataFrame>")
-    else:
-        grid = read_first_grid(file, folder, ("path",), notices)
+    grid = first_grid(file, folder, ("path",))
     required = ("made_on", "period", "value")
     body, columns = below_header(grid, _HEADERS, required, "table of forecasts")
     if sources is not None:
         body = _of_sources(body, columns, sources)
     if "target" in columns:
-        targets = np.array(body.texts(columns["target"]))
-        body = body.rows(targets == target.info.name)
+        body = body.rows(np.array(body.texts(columns["target"])) == target.info.name)
     info = SeriesInfo(name, category="external", adjust="none")
     if len(body) == 0:
         none = np.zeros(0, dtype=np.int64)
@@ -51,17 +42,21 @@ def read_published(
     decimal = file.decimal or find_decimal(body, [columns["value"]])
     values = read_numbers(body, columns["value"], "value", decimal)
     body, values = body.rows(~np.isnan(values)), values[~np.isnan(values)]
-    made, period = read_dates(
-        body, [columns["made_on"], columns["period"]], file.date_format, notices
-    )
+    made, period = read_dates(body, [columns["made_on"], columns["period"]], file.date_format)
     periods = target.calendar.containing(period.days)
     starts, ends = target.calendar.start(periods), target.calendar.end(periods)
     misfits = (period.months > 0) & ((period.days != starts) | (period.last_days != ends))
-    for row in np.flatnonzero(misfits):
+    for row in np.flatnonzero(misfits).tolist():
         written, frequency = quoted(body.cells[row, columns["period"]]), target.calendar.frequency
         cause = f"{written} is not a period of {target.info.name}, which is {frequency}."
         raise body.fault(row, cause, "remove the row.")
-    _refuse_conflicts(body, target.calendar, periods, made.last_days, values)
+    seen: dict[tuple[int, int], int] = {}
+    for row, (own, day) in enumerate(zip(periods.tolist(), made.last_days.tolist(), strict=True)):
+        if values[other := seen.setdefault((own, day), row)] != values[row]:
+            lines = f"lines {body.lines[other]} and {body.lines[row]}"
+            what = f"{target.calendar.label(own)} on {day_label(day)}"
+            fix = "choose one forecaster with the model's `source`, or delete one of the lines."
+            raise body.fault(row, f"{lines} give different forecasts of {what}.", fix)
     return SeriesReleases.from_rows(info, target.calendar, periods, made.last_days, values, True)
 
 
@@ -74,18 +69,3 @@ def _of_sources(body: CellGrid, columns: dict[str, int], sources: tuple[str, ...
         cause = f"{body.place} has no source `{source}`."
         raise ConfigError(cause, fix=suggest(source, dict.fromkeys(named)), key=("source",))
     return body.rows(np.isin(named, sources))
-
-
-def _refuse_conflicts(
-    body: CellGrid, calendar: Calendar, periods: Ints, days: Ints, values: Floats
-) -> None:
-    seen: dict[tuple[int, int], int] = {}
-    for row, key in enumerate(zip(periods.tolist(), days.tolist(), strict=True)):
-        other = seen.setdefault(key, row)
-        if values[other] != values[row]:
-            raise body.fault(
-                row,
-                f"lines {body.lines[other]} and {body.lines[row]} give different forecasts of "
-                f"{calendar.label(key[0])} on {day_label(key[1])}.",
-                "choose one forecaster with the model's `source`, or delete one of the lines.",
-            )

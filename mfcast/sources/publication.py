@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfcast.arrays import Bools, Floats, Ints, distinct
-from mfcast.notices import Doubt, Notice, Repair
-from mfcast.panel.periods import Calendar, Frequency, calendar_for, day_label, today
-from mfcast.panel.releases import SeriesReleases
+from mfcast.arrays import Bools, Ints, distinct
+from mfcast.notices import Doubt, Repair, tell
+from mfcast.panel.periods import Calendar, DayCalendar, Frequency, calendar_for, day_label, today
+from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.panel.series import SeriesInfo
 from mfcast.sources.frequency import IF_CHANGES, periods_of, settle_frequency
 from mfcast.sources.observations import Observations
@@ -27,67 +27,69 @@ _MOST_SLIPS = 2  # more rows in conflict point to a layout that was misread
 
 
 def date_releases(
-    series: Observations,
-    info: SeriesInfo,
-    frequency: Frequency,
-    release_lag: int,
-    notices: list[Notice],
-    first_month: int = 1,
+    series: Observations, info: SeriesInfo, frequency: Frequency, lag: int, first_month: int = 1
 ) -> SeriesReleases:
-    """Date a series by its vintages or, where it has none, by period end plus `release_lag`."""
-    known_days = distinct(series.days[series.known])
-    # In a table of vintages, an empty cell withdraws a value that an earlier one gave.
-    if known_days.size < series.days.size:
-        series = series.rows(
-            series.known if series.published is None else np.isin(series.days, known_days)
-        )
-    calendar = calendar_for(frequency, known_days, first_month)
+    """Date a series by its vintages or, where it has none, by its periods' ends plus `lag`."""
+    series = series.without_unknown_periods()
+    calendar = calendar_for(frequency, distinct(series.days[series.known]), first_month)
     periods = periods_of(calendar, series.days)
     if series.published is not None:
         _refuse_early_releases(series, calendar, periods, series.published)
-    if not (periods[1:] > periods[:-1]).all():
+    rows = replace(series.history, days=periods)
+    if not rows.is_sorted:
         kept = _without_duplicates(series, calendar, periods)
-        series, periods = series.rows(kept), periods[kept]
-    published = np.full(periods.size, BY_LAG) if series.published is None else series.published
-    rows, by_lag = ChangeLog(periods, published, series.values), published == BY_LAG
-    if by_lag.any():
-        lagged = _lagged_days(series, calendar.end(periods), release_lag)
-        # A change that was fetched on the day of the first download replaces its value.
-        rows = ChangeLog(periods, np.where(by_lag, lagged, published), series.values)
+        series, rows = series.rows(kept), rows.rows(kept)
+    if (by_lag := rows.published == BY_LAG).any():
+        ends = calendar.end(rows.days)
+        # A holiday can move a weekly date past the week's end; the value is not known before it.
+        lagged = np.where(series.days > ends, np.maximum(ends + lag, series.days), ends + lag)
+        lagged = np.minimum(lagged, min(today(), series.first_fetched))
+        rows = replace(rows, published=np.where(by_lag, lagged, rows.published))
         if series.published is not None:
+            # A change that was fetched on the day of the first download replaces its value.
             rows = rows.rows(np.argsort(~by_lag, kind="stable")).changes()
-    if frequency is Frequency.DAILY:
-        info = _with_gaps(info, known_days, release_lag, notices)
     return SeriesReleases.from_rows(
         info, calendar, rows.days, rows.published, rows.values, has_vintages=not by_lag.all()
     )
 
 
-def _with_gaps(info: SeriesInfo, days: Ints, release_lag: int, notices: list[Notice]) -> SeriesInfo:
+def by_period_end(series: Observations, stated: Frequency | None) -> Observations:
+    """A snapshot or a download, with each period dated by its last day.
+
+    This makes two of them comparable even if one writes 2019Q4 and the other 2019-10-01.
+    """
+    series, frequency = settle_frequency(series, stated)
+    log = ChangeLog.of_series(date_releases(series, SeriesInfo(series.name), frequency, 0))
+    if series.published is None:
+        log = ChangeLog.of_snapshot(log.days, log.values, BY_LAG)
+    return series.with_history(log, frequency=frequency)
+
+
+def with_gaps(series: SeriesReleases, lag: int) -> SeriesReleases:
     """A change across a long gap is no day's change, so it is left out like one across a break."""
+    if not isinstance(series.calendar, DayCalendar):
+        return series
+    info, days = series.info, series.calendar.days
     resumed = days[1:][np.diff(days) > _LONGEST_HOLIDAY].tolist()
     cause = f"daily values lie over {_LONGEST_HOLIDAY} days apart"
     if len(resumed) > days.size / 20:
-        notices.append(
-            Doubt.of(
-                info.name,
-                f"{info.name}'s {cause}, time and again.",
-                f"{IF_CHANGES}; otherwise set its `frequency`.",
-            )
-        )
+        fix = f"{IF_CHANGES}; otherwise set its `frequency`."
+        tell(Doubt.of(info.name, f"{info.name}'s {cause}, time and again.", fix))
     elif resumed and info.transform.reach(0) and "breaks" not in info.stated:
         action = "the change across the gap is left out (`breaks: []` keeps it)"
-        notices += [
-            Repair.of(info.name, day_label(day), cause, action, day + release_lag)
-            for day in resumed
-        ]
-        return replace(info, breaks=(*info.breaks, *resumed))
-    return info
+        tell(*(Repair.of(info.name, day_label(day), cause, action, day + lag) for day in resumed))
+        return replace(series, info=replace(info, breaks=(*info.breaks, *resumed)))
+    return series
 
 
-def without_projections(
-    series: SeriesReleases, release_lag: int, notices: list[Notice]
-) -> SeriesReleases:
+def known_from_the_start(series: SeriesReleases) -> SeriesReleases:
+    latest = series.rows_where(series.current_on(END_OF_TIME))
+    day = min(series.calendar.end(int(series.periods[0]) - 1), int(series.published.min()))
+    info, published = replace(series.info, known_in_advance=True), np.full(latest.periods.size, day)
+    return replace(latest, info=info, published=published, has_vintages=False)
+
+
+def without_projections(series: SeriesReleases, lag: int) -> SeriesReleases:
     """Leave out the periods that have not ended, whose values are part sums or projections.
 
     A file that projects may have projected the last period too, so its lag is then trusted.
@@ -99,34 +101,15 @@ def without_projections(
     if ends[0] > today() or ends[-1] <= today():
         return series
     projects = np.count_nonzero(ends > today()) > 1 or calendar.frequency is Frequency.ANNUAL
-    is_early = ends + release_lag * projects > today()
+    is_early = ends + lag * projects > today()
     is_early[0] = False
     span = "..".join(dict.fromkeys(map(calendar.label, series.periods[is_early][[0, -1]].tolist())))
     cause = (
         "a projection, as it cannot be published yet" if projects else "the period has not ended"
     )
     action = "left out (a negative `release_lag` or `known_in_advance: true` keeps it)"
-    notices.append(Repair.of(series.info.name, span, cause, action))
+    tell(Repair.of(series.info.name, span, cause, action))
     return series.rows_where(~is_early)
-
-
-def period_ends(
-    series: Observations, stated: Frequency | None, notices: list[Notice]
-) -> tuple[Ints, Floats, Frequency]:
-    """One snapshot as (last day of each period, values, frequency).
-
-    This makes two snapshots comparable even if one writes 2019Q4 and the other 2019-10-01.
-    """
-    series, frequency = settle_frequency(series, stated, notices)
-    dated = date_releases(series, SeriesInfo(series.name), frequency, 0, [])
-    return dated.calendar.end(dated.periods), dated.values, frequency
-
-
-def _lagged_days(series: Observations, ends: Ints, release_lag: int) -> Ints:
-    published = ends + release_lag
-    # A holiday can move a weekly date past the week's end; the value is not known before it.
-    published = np.where(series.days > ends, np.maximum(published, series.days), published)
-    return np.minimum(published, min(today(), series.first_fetched))
 
 
 def _refuse_early_releases(
@@ -147,7 +130,7 @@ def _refuse_early_releases(
 
 def _without_duplicates(series: Observations, calendar: Calendar, periods: Ints) -> Bools:
     """A mask that keeps one of each set of duplicate rows. Duplicates that differ are an error."""
-    vintages = np.zeros_like(periods) if series.published is None else series.published
+    vintages = series.history.published
     order = np.lexsort((vintages, periods))
     earlier, later = order[:-1], order[1:]
     repeats = (periods[earlier] == periods[later]) & (vintages[earlier] == vintages[later])

@@ -11,7 +11,7 @@ from mfcast.panel.periods import day_label, today
 from mfcast.panel.releases import SeriesReleases
 from mfcast.sources.cells.dates import read_dates
 from mfcast.sources.cells.grid import below_header
-from mfcast.sources.local_files import read_first_grid
+from mfcast.sources.local_files import first_grid
 from mfcast.sources.settings import DataSettings, Source
 
 _COLUMNS = ("series", "period", "day")
@@ -49,10 +49,9 @@ class ReleaseDays:
             return series
         rows = zip(series.periods.tolist(), series.published.tolist(), strict=True)
         published = np.array([days.get(period, day) for period, day in rows])
-        is_covered = np.isin(series.periods, list(days)).mean() > 0.5
-        info = replace(
-            series.info, stated=(*series.info.stated, *["release_lag"] * bool(is_covered))
-        )
+        info = series.info
+        if np.isin(series.periods, list(days)).mean() > 0.5:  # so it needs no lag
+            info = replace(info, stated=(*info.stated, "release_lag"))
         return replace(series, info=info, published=published.clip(max=today()))
 
 
@@ -62,14 +61,13 @@ def read_release_days(
     """Read the calendar. Given the data's `names`, refuse any other, whose days would be lost."""
     if data.calendar is None:
         return ReleaseDays()
-    grid = read_first_grid(Source(path=data.calendar), folder, ("data", "calendar"), [])
+    grid = first_grid(Source(path=data.calendar), folder, ("data", "calendar"))
     body, columns = below_header(grid, {name: (name,) for name in _COLUMNS}, _COLUMNS, "calendar")
     series, *dated = columns.values()
-    body = body.rows(np.array(body.texts(dated[1]), object) != "")
-    found = ReleaseDays()
+    body, found = body.rows(body.cells[:, dated[1]] != ""), ReleaseDays()
     if len(body) == 0:
         return found
-    periods, days = read_dates(body, dated, None, [])
+    periods, days = read_dates(body, dated)
     for row, name in enumerate(body.texts(series)):
         if names is not None and name not in names:
             raise body.fault(row, f"no source gives a series `{name}`.", suggest(name, names))

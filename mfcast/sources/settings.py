@@ -1,9 +1,9 @@
 """The `data` section of a config."""
 
-import codecs
 import re
 from collections.abc import Mapping
 from datetime import date
+from enum import StrEnum
 from os import PathLike, fspath
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -26,8 +26,8 @@ _IDENTIFIERS = {
     ),
     "dbnomics": (r"\w[\w.-]*/\w[^/\s]*/\w\S*", "Eurostat/une_rt_m/M.SA.TOTAL.PC_ACT.T.DE"),
 }
+_URL = re.compile(r"https?://([^/\s\[\]]+|\[[\da-f:]+\](:\d+)?)(/.*)?")
 _DERIVATIONS = ("formula", "splice", "dummy")
-_ORIGINS = ("path", "frame", "url", *_IDENTIFIERS)
 
 
 def is_frame(given: object) -> bool:
@@ -55,18 +55,15 @@ def _as_text_path(given: Any) -> Any:
     return fspath(given) if isinstance(given, PathLike) else given
 
 
-def _as_transform(given: Any) -> Transform:
-    try:
-        return Transform(given)
-    except ValueError:
-        raise invalid(f"`{given}` is not a transform.", suggest(str(given), Transform)) from None
+def _member_of(kind: type[StrEnum]) -> BeforeValidator:
+    def member(given: Any) -> StrEnum:
+        try:
+            return kind(str(given).lower())
+        except ValueError:
+            cause = f"`{given}` is not a {kind.__name__.lower()}."
+            raise invalid(cause, suggest(str(given), kind)) from None
 
-
-def _as_frequency(given: Any) -> Frequency:
-    try:
-        return Frequency(str(given).lower())
-    except ValueError:
-        raise invalid(f"`{given}` is not a frequency.", suggest(str(given), Frequency)) from None
+    return BeforeValidator(member)
 
 
 def _as_periods(given: Any) -> str:
@@ -89,8 +86,8 @@ def _as_month(given: Any) -> int:
 MonthName = Annotated[int, BeforeValidator(_as_month, json_schema_input_type=str | int)]
 PeriodOrRange = Annotated[str, BeforeValidator(_as_periods)]
 PathText = Annotated[str, BeforeValidator(_as_text_path)]
-TransformName = Annotated[Transform, BeforeValidator(_as_transform)]
-FrequencyName = Annotated[Frequency, BeforeValidator(_as_frequency)]
+TransformName = Annotated[Transform, _member_of(Transform)]
+FrequencyName = Annotated[Frequency, _member_of(Frequency)]
 ReleaseLag = Annotated[int, Field(ge=-LONGEST_LAG, le=LONGEST_LAG)]
 
 
@@ -263,16 +260,13 @@ class Source(Settings):
         if isinstance(given, Mapping) and is_frame(given.get("path")):
             return {**given, "path": "", "frame": given["path"]}
         if not isinstance(given, Mapping | cls):
-            raise invalid(
-                f"a source must be a path, a map of settings or a DataFrame, "
-                f"not {type(given).__name__}.",
-                "write `- path: FILE`.",
-            )
+            forms, kind = "a path, a map of settings or a DataFrame", type(given).__name__
+            raise invalid(f"a source must be {forms}, not {kind}.", "write `- path: FILE`.")
         return given
 
     @model_validator(mode="after")
     def _check_one_origin(self) -> Self:
-        given = [key for key in _ORIGINS if key != "frame" and getattr(self, key)]
+        given = [key for key in ("path", "url", *_IDENTIFIERS) if getattr(self, key)]
         given += [] if self.frame is None else ["frame"]
         if not given:
             fix = "add `path: FILE`, or one of `url`, `fred`, `sdmx` and `dbnomics`."
@@ -282,9 +276,7 @@ class Source(Settings):
             raise invalid(cause, "make it two sources, each starting with `- `.", (given[1],))
         if re.match("https?://", self.path):
             raise invalid("`path` holds an address.", "write it as `- url: ...`.", ("path",))
-        if self.url and not re.fullmatch(
-            r"https?://([^/\s\[\]]+|\[[\da-f:]+\](:\d+)?)(/.*)?", self.url
-        ):
+        if self.url and not _URL.fullmatch(self.url):
             raise invalid("`url` is no web address.", "start it with https://.", ("url",))
         for service, (form, example) in _IDENTIFIERS.items():
             for number, text in enumerate(getattr(self, service)):
@@ -292,9 +284,8 @@ class Source(Settings):
                     fix = f"write it like {example}, in quotes if it holds a comma."
                     if service == "sdmx":
                         fix += " The providers are ECB, Eurostat, OECD, IMF and BIS."
-                    raise invalid(
-                        f"`{text}` names no series of `{service}`.", fix, (service, number)
-                    )
+                    cause = f"`{text}` names no series of `{service}`."
+                    raise invalid(cause, fix, (service, number))
         return self
 
     @field_validator("rename")
@@ -307,9 +298,9 @@ class Source(Settings):
     @field_validator("frame")
     @classmethod
     def _check_frame(cls, frame: Any) -> Any:
-        if frame is not None and not is_frame(frame):
+        if not is_frame(frame):
             raise invalid("`frame` takes a pandas DataFrame.", "name a file with `path`.")
-        return None if frame is None else as_frame(frame)
+        return as_frame(frame)
 
     @field_validator("series")
     @classmethod
@@ -320,24 +311,20 @@ class Source(Settings):
 
     @field_validator("date_format")
     @classmethod
-    def _check_date_format(cls, pattern: str | None) -> str | None:
-        if pattern is not None and "%y" not in pattern.lower():
-            raise invalid(
-                f"the date format `{pattern}` has no year.",
-                'write it with %Y, %m and %d, in quotes: "%d/%m/%Y".',
-            )
+    def _check_date_format(cls, pattern: str) -> str:
+        if "%y" not in pattern.lower():
+            fix = 'write it with %Y, %m and %d, in quotes: "%d/%m/%Y".'
+            raise invalid(f"the date format `{pattern}` has no year.", fix)
         return pattern
 
     @field_validator("encoding")
     @classmethod
-    def _check_encoding(cls, name: str | None) -> str | None:
-        if name is not None:
-            try:
-                "a".encode(codecs.lookup(name).name)
-            except (LookupError, ValueError):
-                raise invalid(
-                    f"`{name}` is not a text encoding.", "use a name such as utf-8 or cp1252."
-                ) from None
+    def _check_encoding(cls, name: str) -> str:
+        try:
+            "a".encode(name)
+        except (LookupError, ValueError):
+            fix = "use a name such as utf-8 or cp1252."
+            raise invalid(f"`{name}` is not a text encoding.", fix) from None
         return name
 
     @field_serializer("url", when_used="json")

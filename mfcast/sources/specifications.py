@@ -1,11 +1,11 @@
 """Reading the model specifications of the New York Fed's and the ECB's nowcasting toolboxes."""
 
 import re
-from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from mfcast.errors import DataError
-from mfcast.notices import Notice, Topic
+from mfcast.notices import Topic, collecting, warn
 from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry
 from mfcast.sources.cells.grid import CellGrid, header_word, quoted, tidy
@@ -33,40 +33,34 @@ _ECB_CODES = {
 }
 
 
-@dataclass(frozen=True)
-class SpecifiedSeries:
-    """One series of a specification. The data may call it by any of its `names`."""
+class SpecifiedSeries(NamedTuple):
+    """One series of another toolbox's model, which may be the one that it forecasts by convention.
+
+    The data may call it by any of its `names`.
+    """
 
     names: tuple[str, ...]
     said: CatalogEntry
-    blocks: tuple[str, ...] = ()
+    blocks: tuple[str, ...]
+    is_target: bool
 
 
-@dataclass(frozen=True)
-class Specification:
-    """The series of another toolbox's model, and the one that it forecasts by convention."""
-
-    series: list[SpecifiedSeries] = field(default_factory=list)
-    target: SpecifiedSeries | None = None
-
-
-def read_specification(path: str, notices: list[Notice]) -> Specification | None:
-    """Read a specification, or return None if the file is in neither toolbox's form."""
+def read_specification(path: str) -> list[SpecifiedSeries]:
+    """Read a specification, which has no series if the file is in neither toolbox's form."""
     content, file = read_bytes(path, Path(), ())
-    grids = read_grids(content, file, Source(path=file), [])
+    with collecting():  # a workbook of data has given its warnings already
+        grids = read_grids(content, file, Source(path=file))
     for grid in grids:
         if {"seriesid", "transformation"} <= set(map(header_word, grid.cells[0])):
-            return _new_york(grid, notices)
+            return _new_york(grid)
     sheets = [grid for grid in grids if len(grid) > 4 and _is_ecb_sheet(grid)]
-    return _ecb(sheets, grids, notices) if sheets else None
+    return _ecb(sheets, grids) if sheets else []
 
 
-def _transform(
-    code: str, codes: dict[str, Transform], name: str, notices: list[Notice]
-) -> Transform | None:
+def _transform(code: str, codes: dict[str, Transform], name: str) -> Transform | None:
     if (transform := codes.get(code.lower().removesuffix(".0"))) is None:
         text = f"the specification's transformation {quoted(code)} has no match, so one is guessed"
-        notices.append(Notice(Topic.IGNORED, text, name))
+        warn(text, name, topic=Topic.IGNORED)
     return transform
 
 
@@ -74,7 +68,7 @@ def _is_set(cell: str) -> bool:
     return cell.lower() not in ("", "0", "0.0", "false")
 
 
-def _new_york(grid: CellGrid, notices: list[Notice]) -> Specification:
+def _new_york(grid: CellGrid) -> list[SpecifiedSeries]:
     """A row per series. `Model` says whether it is used, and `Block1-Global` names a block."""
     titles = [tidy(cell) for cell in grid.cells[0]]
     blocks = {
@@ -87,16 +81,14 @@ def _new_york(grid: CellGrid, notices: list[Notice]) -> Specification:
         cells = dict(zip(map(header_word, titles), map(tidy, row), strict=True))
         if (name := cells["seriesid"]) and _is_set(cells.get("model", "1")):
             said = CatalogEntry(
-                _transform(cells["transformation"], _NEW_YORK_CODES, name, notices),
+                _transform(cells["transformation"], _NEW_YORK_CODES, name),
                 category=cells.get("category") or None,
                 description=cells.get("seriesname") or None,
                 unit=cells.get("units") or None,
             )
             own = tuple(block for at, block in blocks.items() if _is_set(row[at]))
-            series.append(SpecifiedSeries((name,), said, own))
-    return Specification(
-        series, next((entry for entry in series if entry.names == ("GDPC1",)), None)
-    )
+            series.append(SpecifiedSeries((name,), said, own, is_target=name == "GDPC1"))
+    return series
 
 
 def _is_ecb_sheet(grid: CellGrid) -> bool:
@@ -104,31 +96,27 @@ def _is_ecb_sheet(grid: CellGrid) -> bool:
     return labels[0].startswith("transf") and labels[1].startswith("group")
 
 
-def _ecb(sheets: list[CellGrid], grids: list[CellGrid], notices: list[Notice]) -> Specification:
+def _ecb(sheets: list[CellGrid], grids: list[CellGrid]) -> list[SpecifiedSeries]:
     """Four rows above each series: its transformation, group, code and name.
 
     The sheet `Groups` names the groups, and `blocks` has a row of 0 and 1 for each series. The
     target is the last quarterly series.
     """
     sheets = sorted(sheets, key=len, reverse=True)  # months, then quarters
-    columns = [
-        [tidy(cell) for cell in column]
-        for sheet in sheets
-        for column in sheet.cells[:4, 1:].T
-        if column[0]
-    ]
+    tops = (top for sheet in sheets for top in sheet.cells[:4, 1:].T)
+    columns = [list(map(tidy, top)) for top in tops if top[0]]
     groups = _group_names(_sheet(grids, "groups"))
     blocks = _ecb_blocks(_sheet(grids, "blocks"), len(columns))
-    series = []
+    series: list[SpecifiedSeries] = []
     for (code, group, key, title), own in zip(columns, blocks, strict=True):
         number = group.removesuffix(".0")
         said = CatalogEntry(
-            _transform(code, _ECB_CODES, key, notices),
+            _transform(code, _ECB_CODES, key),
             category=groups.get(number, f"group {number}" if number else None),
             description=title or None,
         )
-        series.append(SpecifiedSeries((key, title), said, own))
-    return Specification(series, series[-1] if series else None)
+        series.append(SpecifiedSeries((key, title), said, own, len(series) + 1 == len(columns)))
+    return series
 
 
 def _sheet(grids: list[CellGrid], name: str) -> CellGrid | None:
@@ -153,11 +141,8 @@ def _ecb_blocks(grid: CellGrid | None, count: int) -> list[tuple[str, ...]]:
     if len(rows) != count:
         cause = f"there are {len(rows)} rows of blocks for {count} series."
         raise DataError(cause, fix="give each series a row, the monthly first.", file=grid.place)
-    columns = [
-        at
-        for at, cells in enumerate(grid.cells[rows].T)
-        if set(cells) <= {"", "0", "1", "0.0", "1.0"}
-    ]
+    marks = {"", "0", "1", "0.0", "1.0"}
+    columns = [at for at, cells in enumerate(grid.cells[rows].T) if set(cells) <= marks]
     titles = [tidy(grid.cells[rows[0] - 1, at]) if rows[0] else "" for at in columns]
     names = [title or f"block {number}" for number, title in enumerate(titles, start=1)]
     return [

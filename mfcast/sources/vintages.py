@@ -1,12 +1,9 @@
-"""Reading vintage dates from column headers, file names and intervals of validity."""
+"""Reading vintage dates from column headers and file names."""
 
 import re
 from collections.abc import Sequence
 from datetime import date
 
-import numpy as np
-
-from mfcast.arrays import Ints
 from mfcast.panel.periods import day_of, month_end, month_of, today
 from mfcast.sources.cells.dates import WrittenDate, full_year, parse_date
 from mfcast.sources.cells.numbers import is_number
@@ -32,9 +29,8 @@ def vintage_headers(headers: Sequence[str], stem: str) -> list[tuple[str, int]] 
         return None
     # If no name repeats, GDP24Q1 may be just a name; only ALFRED's GDP_20240125 is unambiguous.
     repeats = len({name for name, _ in vintages}) < len(vintages)
-    return (
-        vintages if repeats or all(re.search(r"._\d{8}$", header) for header in headers) else None
-    )
+    are_alfreds = all(re.search(r"._\d{8}$", header) for header in headers)
+    return vintages if repeats or are_alfreds else None
 
 
 def _vintage_header(header: str, stem: str) -> tuple[str, int] | None:
@@ -74,14 +70,3 @@ def _last_day(written: WrittenDate) -> int | None:
     if not written.months:
         return day
     return min(month_end(month_of(day) + written.months - 1), max(day, today()))
-
-
-def lapsed_rows(days: Ints, starts: Ints, ends: Ints, open_from: int) -> Ints:
-    """The rows whose value was withdrawn: its validity ends, and no revision follows at once.
-
-    An interval that ends on or after `open_from` counts as still open.
-    """
-    order = np.lexsort((starts, days))
-    earlier, later = order[:-1], order[1:]
-    followed = (days[earlier] == days[later]) & (starts[later] <= ends[earlier] + 1)
-    return order[~np.append(followed, False)[: order.size] & (ends[order] < open_from)]

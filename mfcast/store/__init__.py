@@ -1,1 +1,1 @@
-"""What outlives a run: revisions of downloads and of files, and the history of nowcasts."""
+"""What outlives a run: the revisions of data, and the history of nowcasts."""

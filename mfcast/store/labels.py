@@ -13,9 +13,9 @@ from mfcast.engine.fingerprints import digest
 from mfcast.engine.inputs import RunInputs
 from mfcast.panel.series import SeriesInfo
 from mfcast.settings import Settings
-from mfcast.store.records import DataSet, MemoryStore
+from mfcast.store.records import MemoryStore
+from mfcast.store.remembered import stated_lag
 from mfcast.store.revisions import ChangeLog
-from mfcast.store.timeline import stated_lag
 
 _MOST_COMPARED = 25
 _FEWEST_VALUES = 8
@@ -23,35 +23,23 @@ _FEWEST_VALUES = 8
 _IN_PLACE, _ELSEWHERE = 0.5, 0.98
 
 
-class SettingsKeys:
-    """Digests that two nowcasts share when only their data differ, so that they can be compared.
+def settings_key(inputs: RunInputs, model: str, target: str, data_set: int) -> str:
+    """A digest that two nowcasts share when only their data differ, so that they can be compared.
 
     Keys are sorted and defaults left out, so a digest outlives a release that adds or moves one.
     """
-
-    def __init__(self, data_set: int) -> None:
-        self._data_set = data_set
-        self._series: dict[str, object] = {}
-
-    def of(self, inputs: RunInputs, model: str, target: str) -> str:
-        names = inputs.series_read(model, target)
-        for name in set(names) - self._series.keys():
-            info, lag = inputs.releases[name].info, stated_lag(inputs.releases[name])
-            adjust = None if info.adjust == SeriesInfo.adjust else info.adjust
-            self._series[name] = [info.treatment, lag, adjust, info.breaks]
-        series = [self._series[name] for name in names]
-        shared = [_chosen(inputs.sample), inputs.seed, series, self._data_set]
-        return digest(json.dumps([_with_members(inputs, model), *shared], sort_keys=True)).hex()
+    series = []
+    for own in (inputs.releases[name] for name in inputs.series_read(model, target)):
+        adjust = None if own.info.adjust == SeriesInfo.adjust else own.info.adjust
+        series.append([own.info.treatment, stated_lag(own), adjust, own.info.breaks])
+    shared = [_chosen(inputs.sample), inputs.seed, series, data_set]
+    return digest(json.dumps([_with_members(inputs, model), *shared], sort_keys=True)).hex()
 
 
 def changed_fields(settings: Settings) -> set[str]:
     """The names of the settings that differ from their defaults."""
     fields = type(settings).model_fields
-    return {
-        name
-        for name, value in settings
-        if value != fields[name].get_default(call_default_factory=True)
-    }
+    return {n for n, own in settings if own != fields[n].get_default(call_default_factory=True)}
 
 
 def _chosen(settings: Settings) -> dict[str, Any]:
@@ -81,30 +69,25 @@ def place_of(config: Config, output: Path) -> str:
 
 def data_set_of(
     store: MemoryStore, place: str, now: Mapping[str, ChangeLog], targets: Sequence[str]
-) -> DataSet:
+) -> int:
     """The data set that these values continue, or else a new one.
 
     Files in the same place continue it unless no series resembles its namesake. Files elsewhere do
     so only if most series, and every target, are nearly the same, as in a copy with a new name.
     """
-    for data_set in sorted(
-        store.data_sets.values(), key=lambda data_set: (data_set.place != place, -data_set.id)
-    ):
-        shared = [name for name in dict.fromkeys([*targets, *now]) if name in data_set.series]
-        alike = {
-            name: _resemblance(data_set.series[name].changes.latest(), now[name])
-            for name in shared[:_MOST_COMPARED]
-            if name in now
-        }
-        if data_set.place == place:
-            continues = not data_set.stored or max(alike.values(), default=0) > _IN_PLACE
+    for data_set in sorted(store.places, key=lambda own: (store.places[own] != place, -own)):
+        known = store.series(data_set)
+        shared = [name for name in dict.fromkeys([*targets, *now]) if name in known and name in now]
+        shared = shared[:_MOST_COMPARED]
+        alike = {name: _resemblance(known[name].changes.latest(), now[name]) for name in shared}
+        if store.places[data_set] == place:
+            if not known or max(alike.values(), default=0) > _IN_PLACE:
+                return data_set
         else:
             usual = np.median(list(alike.values()) or [0])
-            continues = min(usual, *(alike.get(name, 1) for name in targets)) > _ELSEWHERE
-        if continues:
-            data_set.place = place
-            return data_set
-    return DataSet(max(store.data_sets, default=0) + 1, place)
+            if min(usual, *(alike.get(name, 1) for name in targets)) > _ELSEWHERE:
+                return data_set
+    return max(store.places, default=0) + 1
 
 
 def _resemblance(old: ChangeLog, new: ChangeLog) -> float:

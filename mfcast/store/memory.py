@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from functools import cache, cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -13,30 +14,11 @@ from mfcast.errors import ConfigError, listing
 from mfcast.panel.periods import day_label, today
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
 from mfcast.store.history import OFFSET
-from mfcast.store.labels import SettingsKeys, choice_id, data_set_of, place_of
-from mfcast.store.records import (
-    Listing,
-    MemoryStore,
-    Nowcast,
-    Record,
-    RememberedSeries,
-    SettingsLabel,
-)
+from mfcast.store.labels import choice_id, data_set_of, place_of, settings_key
+from mfcast.store.records import Listing, MemoryStore, Nowcast, Record, SettingsLabel
+from mfcast.store.remembered import RememberedSeries
 from mfcast.store.revisions import ChangeLog
-from mfcast.store.timeline import (
-    ALL_SERIES,
-    FILES,
-    FORMER_FORMS,
-    DataTimeline,
-    as_read,
-    description_of,
-    every_series,
-    former_forms,
-    in_form_of,
-    is_remembered,
-    revived,
-    stored_as_in,
-)
+from mfcast.store.timeline import ALL_SERIES, FILES, DataTimeline, every_series, is_remembered
 from mfcast.store.upgrading import inherited_label, open_history
 from mfcast.version import source_digest
 
@@ -58,22 +40,21 @@ class Memory:
             if is_remembered(series)
             or (series.has_vintages and name in releases and not series.recipe)
         }
-        place = place_of(config, output) if output else ""
-        with self._store.reading():
-            self._data_set = data_set_of(self._store, place, self._now, config.targets)
+        self._place, self._choice = place_of(config, output) if output else "", choice_id(config)
+        self._data_set = data_set_of(self._store, self._place, self._now, config.targets)
+        self._known = self._store.series(self._data_set)
         self._changed_since = cache(self._changed_from)
         records = _on_a_true_clock(self._store.standing(self._data_set), self._today)
         self._records = records if self._is_kept else []
         self._firm = [record for record in self._records if record.is_firm]
-        self._labels: dict[str, SettingsLabel] = {}
-        self._keys = SettingsKeys(self._data_set.id)
+        self._labels: dict[tuple[str, str], SettingsLabel] = {}
         self._history = open_history(output) if output else None
 
     @cached_property
     def nowcasts(self) -> list[Nowcast]:
         """This data set's, in order, without those that are struck out."""
         struck = {number for strike in self._store.strikes.values() for number in strike.nowcasts}
-        own = (nowcast for nowcast in self._store.nowcasts if nowcast.data_set == self._data_set.id)
+        own = (nowcast for nowcast in self._store.nowcasts if nowcast.data_set == self._data_set)
         return [nowcast for nowcast in own if nowcast.number not in struck]
 
     def nowcast_on(self, day: int) -> Nowcast | None:
@@ -99,35 +80,28 @@ class Memory:
                 cells = [row for nowcast in self.nowcasts for row in nowcast.measured]
             own = pd.DataFrame(cells, columns=["measure", *columns[:-1]])
             own[OFFSET] = own.index - len(own)  # in order too, and unlike any place in the file
-            own = own[
-                own["period"].isin(periods) & (own.pop("measure") == own["target"].map(measures))
-            ]
-            rows = rows[~rows["target"].isin(measures)]
-            rows = pd.concat(
-                [part for part in (rows, own) if len(part)] or [rows], ignore_index=True
-            )
+            is_wanted = own.pop("measure") == own["target"].map(measures)
+            own = own[is_wanted & own["period"].isin(periods)]
+            parts = rows[~rows["target"].isin(measures)], own
+            rows = pd.concat(list(filter(len, parts)) or parts[:1], ignore_index=True)
         return rows.sort_values("origin", kind="stable")
 
     @property
     def is_new_data_set(self) -> bool:
         """Whether the folder has so far held other data only."""
-        return bool(self._store.data_sets) and self._data_set.id not in self._store.data_sets
+        return bool(self._store.places) and self._data_set not in self._store.places
 
     def _records_of(self, day: int) -> list[Record]:
         return [record for record in self._records if record.day == day]
 
     def _of_files(self, day: int) -> Record:
         """Stands for the files as they are now, as the data of that day."""
-        return Record(FILES, day, self._today, day, True, FILES, ALL_SERIES)
+        return Record(self._data_set, FILES, day, self._today, day, True, FILES, ALL_SERIES)
 
     def _changed_from(self, number: int) -> list[str]:
         """The series whose values are not those of a record."""
-        known = self._data_set.series
-        return [
-            name
-            for name, values in self._now.items()
-            if name not in known or not known[name].changes.as_of(number).has_values_of(values)
-        ]
+        then = {name: own.changes.as_of(number) for name, own in self._known.items()}
+        return [n for n, now in self._now.items() if not (n in then and now.has_values_of(then[n]))]
 
     def differs_from(self, record: Record) -> bool:
         """Whether the files have changed since a record."""
@@ -167,12 +141,8 @@ class Memory:
         return [series for series in plain if not series.info.known_in_advance]
 
     def _has_later_values(self, day: int) -> bool:
-        known = self._data_set.series  # a series that has only just come may lack its release lag
-        usual = (
-            series
-            for series in self._dated_by_lag
-            if series.info.name in known or not self._records
-        )
+        # A series that has only just come may lack its release lag.
+        usual = (s for s in self._dated_by_lag if s.info.name in self._known or not self._records)
         return any(series.published[-1] > day for series in usual)
 
     def _files_are_too_new_for(self, day: int) -> bool:
@@ -194,13 +164,9 @@ class Memory:
         own = self._records_of(day)
         if not own or not self.differs_from(own[-1]):
             return False
-        return (
-            any(record.day > day for record in self._records)
-            or (own[-1].seen == day < self._today)
-            or (
-                self._has_later_values(day) if own[-1].is_firm else self._files_are_too_new_for(day)
-            )
-        )
+        if any(record.day > day for record in self._records) or own[-1].seen == day < self._today:
+            return True
+        return self._has_later_values(day) if own[-1].is_firm else self._files_are_too_new_for(day)
 
     def timeline(self, days: Collection[int], files_decide: bool = False) -> DataTimeline:
         """The data on each day up to the last of `days`.
@@ -249,27 +215,19 @@ class Memory:
             return self.releases
         if self.differs_from(records[-1]):
             records.append(self._of_files(max(self.newest_day, records[-1].day)))
-        timeline, known = DataTimeline(records, self._snapshot), self._data_set.series
+        timeline = DataTimeline(records, self._snapshot)
         return self.releases.replacing(
-            timeline.as_vintages(
-                series, known[name].changes.published, partial(self._recalled, name)
-            )
+            timeline.as_vintages(series, own.changes.published, partial(self._recalled, name))
             for name, series in self._series.items()
-            if is_remembered(series) and name in known and (names is None or name in names)
+            if is_remembered(series) and (own := self._known.get(name))
+            if names is None or name in names
         )
 
     def _recalled(self, name: str, record: Record) -> SeriesReleases | None:
-        now, known = self._series.get(name), self._data_set.series.get(name)
+        now, known = self._series.get(name), self._known.get(name)
         if record.number == FILES or (now is not None and not is_remembered(now)):
             return now
-        if known is None:
-            return None
-        values = known.changes.as_of(record.number)
-        if values.days.size == 0:
-            return None
-        if now is not None:
-            values = in_form_of(now, values, stored_as_in(known.description, record.number))
-        return as_read(now or revived(known.description, values), values, record.seen)
+        return known.recalled(now, record.number, record.seen) if known else None
 
     def _snapshot(self, record: Record) -> Releases:
         """Read a record's data with today's settings."""
@@ -279,20 +237,16 @@ class Memory:
         names = list(self._series)
         if record.listing != ALL_SERIES:
             listing = self._store.listing(record.listing)
-            names = listing.series if listing.choice == choice_id(self._config) else names
+            names = listing.series if listing.choice == self._choice else names
         then = {name: series for name in names if (series := self._recalled(name, record))}
-        renewed = [
-            series for name, series in then.items() if self._series.get(name, series) is not series
-        ]
+        renewed = [own for name, own in then.items() if self._series.get(name, own) is not own]
         recalled = now.replacing(renewed) if renewed else now
         if names == list(self._series):
             return recalled
         # Series have come or gone since. Those that the config asks for by name must stay.
         named = {name for model in self._config.models.values() for _, name in model.series_named()}
         named.update(self._config.target, self._config.data.series)
-        named.update(
-            name for series in now.values() if series.recipe for name in series.recipe.inputs
-        )
+        named.update(*(series.recipe.inputs for series in now.values() if series.recipe))
         listed = [name for name in then if name not in now.hidden]
         listed += [name for name in now if name in named and name not in then]
         shown = (recalled[name] if name in self._series else then[name] for name in listed)
@@ -306,18 +260,20 @@ class Memory:
         earlier = [record for record in self._records if record.day < day]
         records = [*earlier[-1:], *self._records_of(day)]
         listings = [self._store.listing(record.listing) for record in records]
-        choice = choice_id(self._config)
-        read = (name for listing in listings if listing.choice == choice for name in listing.read)
+        read = (name for own in listings if own.choice == self._choice for name in own.read)
         return [name for name in dict.fromkeys(read) if name not in self._series]
 
     def label(self, inputs: RunInputs, model: str, target: str) -> str:
         """The column `settings` of the history: nowcasts that share it can be compared."""
-        key, known = self._keys.of(inputs, model, target), self._store.settings | self._labels
-        label = known[key].label if key in known else None
-        if label is None and self._history is not None:
-            label = inherited_label(inputs, model, target, self._data_set.id, known, self._history)
-        self._labels[key] = SettingsLabel(label or f"s{key[:12]}", source_digest())
-        return self._labels[key].label
+        if (model, target) not in self._labels:
+            key = settings_key(inputs, model, target, self._data_set)
+            known = self._store.settings | {own.digest: own for own in self._labels.values()}
+            label = known[key].label if key in known else None
+            if label is None and self._history is not None:
+                label = inherited_label(inputs, model, target, self._data_set, known, self._history)
+            label = label or f"s{key[:12]}"
+            self._labels[model, target] = SettingsLabel(key, label, source_digest())
+        return self._labels[model, target].label
 
     def what_changed_since(self, label: str, day: int) -> str | None:
         """Why a recorded nowcast may now come out differently, if the user should know."""
@@ -335,81 +291,60 @@ class Memory:
 
         `is_newest` says that no vintage was asked for.
         """
-        record, changed = None, {}
-        if (
-            self._is_kept
-            and read is not None
-            and (is_newest or not self._files_are_too_new_for(day))
-        ):
-            record = self._record(min(day, self._today), set(read), is_newest)
-            changed = {
-                name: self._extended(name, record.number)
-                for name in self._changed_since(END_OF_TIME)
-            }
-        elif not self._data_set.stored:
-            # The targets alone, which is enough to know this data set again.
-            targets = (name for name in self._config.target if name in self._now)
-            changed = {name: self._extended(name, 0) for name in targets}
-        number = max((nowcast.number for nowcast in self._store.nowcasts), default=0) + 1
-        made = Nowcast(number, self._data_set.id, day, record.number if record else 0, name, tables)
+        rows: dict[str, list[tuple[Any, ...]]] = {"data_sets": [(self._data_set, self._place)]}
+        # Without a record, the targets are enough to know this data set again.
+        number, changed = 0, [n for n in self._config.target if n in self._now and not self._known]
+        is_kept = self._is_kept and (is_newest or not self._files_are_too_new_for(day))
+        if is_kept and read is not None:
+            listing = self._store.numbered(self._listing(set(read)))
+            record = self._record(min(day, self._today), listing[0], is_newest)
+            number, changed = record.number, self._changed_since(END_OF_TIME)
+            rows |= {"records": [record], "listings": [listing]}
+        rows["series"] = []
+        for series in changed:
+            known = self._known.get(series, RememberedSeries())
+            packed = known.followed_by(self._series[series], number).packed()
+            rows["series"].append((self._data_set, series, *packed))
+        count = max((nowcast.number for nowcast in self._store.nowcasts), default=0)
+        made = Nowcast(count + 1, self._data_set, day, number, name, tables)
         last = next((nowcast for nowcast in reversed(self.nowcasts) if nowcast.day == day), None)
-        is_repeat = (
-            last is not None
-            and last.overview == made.overview
-            and not made.measured
-            and name in (None, last.name)
-        )
-        self._store.write(
-            self._data_set, record, changed, self._labels, None if is_repeat else made
-        )
+        is_repeat = last and last.overview == made.overview and name in (None, last.name)
+        rows["nowcasts"] = [] if is_repeat and not made.measured else [made]
+        self._store.write(**rows, settings=list(self._labels.values()))
 
-    def _record(self, day: int, read: set[str], is_newest: bool) -> Record:
+    def _listing(self, read: set[str]) -> Listing:
+        """The series that an earlier nowcast has read stay listed as read."""
+        for last in self._records[-1:]:
+            read.update(self._store.listing(last.listing).read)
+        names = list(self._series)
+        return Listing(names, [name for name in names if name in read], self._choice)
+
+    def _record(self, day: int, listing: int, is_newest: bool) -> Record:
         last = self._records[-1] if self._records else None
         is_firm = is_newest or not (
             self._has_later_values(day) or self._is_past_day_of_live_folder(day)
         )
         if is_newest and self._firm:
             day = max(day, self._firm[-1].day)
-        read.update(self._store.listing(last.listing).read if last else ())
-        names = list(self._series)
-        choice = choice_id(self._config)
-        listing = self._store.listing_number(
-            Listing(names, [name for name in names if name in read], choice)
-        )
         checked = self._today if is_newest and self._today - day <= _DAYS_FRESH else day
         is_changed = bool(self._changed_since(END_OF_TIME))
-        if (
-            last
-            and not (is_changed or self.differs_from(last))
-            and (last.day, last.listing) == (day, listing)
-        ):
+        is_alike = last and (last.day, last.listing) == (day, listing) and not is_changed
+        if last and is_alike and not self.differs_from(last):
             is_firm = bool(is_firm or last.is_firm)
             return last._replace(checked=max(checked, last.checked), is_firm=is_firm)
-        newest = next(reversed(self._data_set.records), None)  # even if struck out
-        number = newest.number + 1 if newest else 1
-        content = newest.content if newest and not is_changed else number
-        return Record(number, day, self._today, checked, is_firm, content, listing)
-
-    def _extended(self, name: str, number: int) -> RememberedSeries:
-        known = self._data_set.series.get(name)
-        changes = (known.changes if known else ChangeLog()).followed_by(self._now[name], number)
-        description = description_of(self._series[name])
-        if known is not None:
-            description[FORMER_FORMS] = former_forms(known.description, description, number - 1)
-        return RememberedSeries(description, changes)
+        own = [record for record in self._store.records if record.data_set == self._data_set]
+        number = own[-1].number + 1 if own else 1  # records that are struck out count
+        content = own[-1].content if own and not is_changed else number
+        return Record(self._data_set, number, day, self._today, checked, is_firm, content, listing)
 
 
 def _on_a_true_clock(records: list[Record], today: int) -> list[Record]:
     """The records of one day on which the clock ran fast move back to the day of the next run."""
-    sound = list(records)
-    for at in range(len(sound), 0, -1):
-        later = sound[at].seen if at < len(sound) else today
-        if (
-            sound[at - 1].seen > later
-            and len({r.seen for r in records[:at] if r.seen > later}) == 1
-        ):
-            early = sound[at - 1]
-            sound[at - 1] = early._replace(day=min(early.day, later), seen=later, checked=later)
-        elif sound[at - 1].checked > today:
-            sound[at - 1] = sound[at - 1]._replace(checked=max(today, sound[at - 1].day))
+    sound, later = list(records), today
+    for at, own in reversed(list(enumerate(records))):
+        if own.seen > later and len({r.seen for r in records[: at + 1] if r.seen > later}) == 1:
+            sound[at] = own._replace(day=min(own.day, later), seen=later, checked=later)
+        elif own.checked > today:
+            sound[at] = own._replace(checked=max(today, own.day))
+        later = sound[at].seen
     return sound

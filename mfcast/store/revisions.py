@@ -39,6 +39,11 @@ class ChangeLog:
     def of_series(cls, series: SeriesReleases) -> "ChangeLog":
         return cls(series.calendar.end(series.periods), series.published, series.values)
 
+    @property
+    def is_sorted(self) -> bool:
+        """Whether the rows are in the order of their days and stamps, and no pair repeats."""
+        return bool((np.diff(_paired(self.days, self.published)) > 0).all())
+
     def rows(self, which: Bools | Ints) -> "ChangeLog":
         return ChangeLog(self.days[which], self.published[which], self.values[which])
 
@@ -55,7 +60,7 @@ class ChangeLog:
 
         Of several rows for one observation published on the same day, the last counts.
         """
-        rows = self.rows(np.lexsort((self.published, self.days)))
+        rows = self.rows(np.argsort(_paired(self.days, self.published), kind="stable"))
         rows = rows.rows(_is_last(rows.days) | _is_last(rows.published))
         before = np.full(rows.days.size, np.nan)
         before[1:] = np.where(rows.days[1:] == rows.days[:-1], rows.values[:-1], np.nan)

@@ -4,8 +4,6 @@ Those releases hashed the settings in the order in which their classes declared 
 and the defaults of the time, are frozen in settings_1.json, so today's classes are free to change.
 """
 
-import csv
-import io
 import json
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,6 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pydantic_core import to_json
 
 from mfcast.columns.nowcast import HISTORY
@@ -20,25 +19,21 @@ from mfcast.engine.fingerprints import digest
 from mfcast.engine.inputs import RunInputs
 from mfcast.files import replace_file
 from mfcast.settings import Settings
-from mfcast.store.history import HISTORY_FILE, HistoryFile
+from mfcast.store.history import HISTORY_FILE, PARTS, HistoryFile
 from mfcast.store.labels import changed_fields
 from mfcast.store.records import SettingsLabel
-from mfcast.store.timeline import stated_lag
+from mfcast.store.remembered import stated_lag
 
 
 def open_history(output: Path) -> HistoryFile:
     """Open a folder's history, first adding the last column if the file is from before it."""
-    path, narrow = output / HISTORY_FILE, HISTORY.header[:-1]
+    path = output / HISTORY_FILE
     # Any fault in the file is reported, with its line, when the history is read.
-    with suppress(OSError, ValueError, csv.Error):
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            rows = csv.reader(file)
-            if next(rows, None) != narrow:
-                return HistoryFile(output)
-            widened = [HISTORY.header, *([*row, ""] for row in rows if row)]
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(widened)
-        replace_file(path, text.getvalue().encode(), concurrent=True)
+    with suppress(OSError, ValueError):
+        if list(pd.read_csv(path, nrows=0)) == HISTORY.header[:-1]:
+            rows = pd.read_csv(path, dtype=str, na_filter=False).assign(**{PARTS: ""})
+            text = rows.to_csv(index=False, lineterminator="\n")
+            replace_file(path, text.encode(), concurrent=True)
     return HistoryFile(output)
 
 

@@ -124,5 +124,5 @@ def test_accents_are_composed_and_mixed_encodings_are_named(tmp_path):
     assert load_config(path).target == ("Prämie",)
 
     path.write_bytes(path.read_bytes() + b"# \xe4\n")
-    with pytest.raises(ConfigError, match=":3: this line is not UTF-8"):
+    with pytest.raises(ConfigError, match=":3: a stray byte is not valid utf-8"):
         load_config(path)

@@ -143,6 +143,29 @@ def test_a_grid_from_april_to_march_runs_into_the_next_year(read):
     assert "dated_by: end" in warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("dates", "keys", "own"),
+    [
+        ([f"FY{year}" for year in range(1990, 2020)], {"year_starts": "april"}, {}),
+        (pd.period_range("2010Q1", "2019Q4", freq="Q"), {"year_starts": "july"}, {}),
+        (range(1990, 2020), {}, {"year_starts": "april"}),
+    ],
+)
+@pytest.mark.parametrize("path", ["2020-12-01.csv", "*.csv"])
+def test_no_forecast_rests_on_a_fiscal_year_that_may_be_named_by_either_end(
+    tmp_path, dates, keys, own, path
+):
+    values = np.random.default_rng(0).normal(size=len(dates))
+    pd.DataFrame({"x": values}, dates).rename_axis("date").to_csv(tmp_path / "2020-12-01.csv")
+    source = {"path": tmp_path / path, "rename": {"x": "gdp"}, **keys}
+    config = {"data": {"sources": [source], "series": {"gdp": own}}, "target": "gdp"}
+
+    with pytest.raises(DataError, match="`dated_by: start` if so, or `dated_by: end`"):
+        mfcast.nowcast(config | {"models": "mean"}, jobs=1)
+    source["dated_by"] = "start"
+    assert mfcast.nowcast(config | {"models": "mean"}, jobs=1).forecast.notna().all()
+
+
 def test_snapshots_keep_their_fiscal_years(tmp_path):
     for name, count in (("2019-06-01", 5), ("2020-06-01", 6)):
         (tmp_path / f"{name}.csv").write_text(

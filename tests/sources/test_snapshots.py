@@ -5,7 +5,7 @@ import os
 import pytest
 
 import mfcast
-from mfcast.sources import dated_files, parse_cache
+from mfcast.sources import local_files, parse_cache
 from tests.sources.reading import load, published_of
 
 
@@ -25,9 +25,9 @@ def write(folder, day, value):
 
 @pytest.fixture
 def parsed(monkeypatch):
-    files, parse = [], dated_files.read_content
+    files, parse = [], local_files.read_content
     monkeypatch.setattr(
-        dated_files, "read_content", lambda *given: files.append(given) or parse(*given)
+        local_files, "read_content", lambda *given: files.append(given) or parse(*given)
     )
     return files
 
@@ -87,10 +87,10 @@ def test_other_settings_or_code_parse_again(folder, parsed, monkeypatch):
 
 
 def test_a_large_file_is_parsed_again_only_when_it_changes(tmp_path, monkeypatch):
-    parsed, read_content = [], parse_cache.read_content
-    monkeypatch.setattr(parse_cache, "_FEWEST_BYTES", 1)
+    parsed, read_content = [], local_files.read_content
+    monkeypatch.setattr(local_files, "_FEWEST_BYTES", 1)
     monkeypatch.setattr(
-        parse_cache, "read_content", lambda *a: parsed.append(1) or read_content(*a)
+        local_files, "read_content", lambda *a: parsed.append(1) or read_content(*a)
     )
     file, found = tmp_path / "data.csv", []
 
@@ -100,3 +100,11 @@ def test_a_large_file_is_parsed_again_only_when_it_changes(tmp_path, monkeypatch
 
     assert found == [[1, 2, 2.5, 5, 6], [1, 2, 2.5, 5, 6], [1, 2, 7, 5, 6]]
     assert len(parsed) == 2
+
+
+def test_a_run_without_the_cache_neither_reads_nor_writes_it(folder, parsed):
+    config = {"data": {"sources": [folder]}, "target": "a", "models": "random_walk"}
+    for cache, files, is_kept in ((False, 12, False), (True, 12, True), (False, 12, True)):
+        parsed.clear()
+        mfcast.nowcast(config, cache=cache, jobs=1)
+        assert (len(parsed), (folder.parent / "memory").exists()) == (files, is_kept)

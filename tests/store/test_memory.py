@@ -78,7 +78,7 @@ def killed(desk, monkeypatch, stage):
         os.ftruncate(descriptor, os.fstat(descriptor).st_size - 40)
         os._exit(9)
 
-    def in_a_transaction(store, *arguments):
+    def in_a_transaction(store, **rows):
         database = sqlite3.connect(desk.output / "memory.sqlite", isolation_level=None)
         database.executescript("PRAGMA cache_size = 1; BEGIN; DELETE FROM series;")
         database.execute("INSERT INTO listings VALUES (99, zeroblob(99999))")
@@ -371,7 +371,7 @@ def test_quiet_mornings_add_nothing_and_old_contributions_are_not_parsed(desk):
         desk()
 
     assert [file.read_bytes(), (desk.output / "memory.sqlite").stat().st_size] == before
-    assert len(MemoryStore(desk.output).data_sets[1].records) == 1
+    assert len(MemoryStore(desk.output).records) == 1
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ MONTH_NUMBERS = {
     if name[:length] not in ("jui", "ιου")
 } | {name: at for names in _WHOLE_NAMES for at, name in enumerate(names.split(), start=1)}
 # A flag or a footnote's mark after a date: `(p)`, `*`, ` r`, `/p1`, ` 2)`, ` 1/`.
-FLAG = (
+_FLAG = (
     r" ?[(\[][\w .]{1,12}[)\]]| ?[*†‡]+|(?: |(?<=\d))(?:[pr]\d?|e)[)/]?| \d[)/]|(?<=\d{4})\d\)"
     r"| ?/[a-z]\d?| (?:prov|prel|rev|est)[a-z]*\.?|(?<=\d) ?(?:г|год|года|р)\.?"
 )
@@ -100,7 +100,9 @@ _NUMBERED_QUARTER = re.compile(r"(1|4|7|10)- ?(3|6|9|12)\.")  # as in Japan's na
 _WHOLE_YEAR = {"m13", "q05", "annual", "year", "total", "jahr", "annee", "ano", "anno", "год", "年"}
 # A raised digit is a footnote's mark, and must not become part of a year.
 _PLAIN_SIGNS = str.maketrans("\u2013\xb0\u0131", "-oi", "¹²³⁴⁵⁶⁷⁸⁹⁰⁾ᵖʳᵉ")
-_TRAILING_FLAG = re.compile(rf"\.?(?:{FLAG})?$")
+# A weekday before a date, and a flag or a footnote's mark after it.
+_TRIMMINGS = re.compile(rf"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |^[pr] (?=\d)|(?:{_FLAG})$")
+_TRAILING_FLAG = re.compile(rf"\.?(?:{_FLAG})?$")
 _YEARS = r"(?P<prefix>fy[- ]?)?(?P<year>(?:1[6-9]|2[01])?\d\d)(?: ?[-/] ?(?P<next>(?:\d\d)?\d\d))?"
 _PART = r"(?P<kind>[qh])(?P<number>[1-4])"
 _SPELLINGS = [
@@ -109,7 +111,7 @@ _SPELLINGS = [
 ]
 
 
-def western_date(text: str) -> str:
+def _western_date(text: str) -> str:
     """`令和元年5月` as `2019 m5`, and `3분기` as `q3`. Other text is returned as it is."""
     if text.isascii():
         return _abbreviated_era(text)
@@ -156,12 +158,18 @@ def folded(text: str) -> str:
     return " ".join(text.lower().split())
 
 
+@lru_cache(maxsize=1 << 12)  # several steps of reading look at the same column
+def bare_date(text: str) -> str:
+    """In lower case and Western spelling, without a weekday or a flag."""
+    return _western_date(_TRIMMINGS.sub("", folded(text)))
+
+
 @lru_cache(maxsize=4096)
 def part_of_year(text: str) -> tuple[int, int] | None:
     """The first month and the length in months of `März`, `M03`, `Q1`, `IV` or `Jan-Mar`."""
     if span := _NUMBERED_QUARTER.fullmatch(text):
         return (int(span[1]), 3) if int(span[2]) == int(span[1]) + 2 else None
-    text = western_date(_TRAILING_FLAG.sub("", folded(text[:40]), count=1))
+    text = _western_date(_TRAILING_FLAG.sub("", folded(text[:40]), count=1))
     if text in MONTH_NUMBERS:
         return MONTH_NUMBERS[text], 1
     if match := _NUMBERED_MONTH.fullmatch(text):

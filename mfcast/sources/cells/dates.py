@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Ints
-from mfcast.errors import KeyPath
-from mfcast.notices import Notice, Topic
+from mfcast.errors import DataError, KeyPath
+from mfcast.notices import warn
 from mfcast.panel.periods import (
     BY_MONTHS,
     SATURDAY,
@@ -23,14 +23,7 @@ from mfcast.panel.periods import (
     today,
     weekday,
 )
-from mfcast.sources.cells.date_words import (
-    FLAG,
-    MONTH_NUMBERS,
-    folded,
-    parse_fiscal,
-    part_of_year,
-    western_date,
-)
+from mfcast.sources.cells.date_words import MONTH_NUMBERS, bare_date, parse_fiscal, part_of_year
 from mfcast.sources.cells.grid import CellGrid, distinct, quoted
 
 _FIELDS = {
@@ -73,8 +66,6 @@ _SPELLINGS = [
 ]
 _YEAR_AND_PART = re.compile(rf"{_FIELDS['YEAR']}[-/ :._,]{{0,3}}(?P<part>.+)", re.ASCII)
 _PART_AND_YEAR = re.compile(rf"(?P<part>.+?)(?: de)?[-/ :._,]{{0,3}}{_FIELDS['YEAR']}", re.ASCII)
-# A weekday before a date, and a flag or a footnote's mark after it.
-_TRIMMINGS = re.compile(rf"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |^[pr] (?=\d)|(?:{FLAG})$")
 _ZONED_TIME = re.compile(
     r".{8,20}[T ](\d\d:(?:00|15|30))(?::00(?:\.0+)?)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)"
 )
@@ -147,12 +138,6 @@ def _parse_spelling(text: str) -> WrittenDate | None:
     return None
 
 
-@lru_cache(maxsize=1 << 12)  # several steps of reading look at the same column
-def bare_date(text: str) -> str:
-    """In lower case and Western spelling, without a weekday or a flag."""
-    return western_date(_TRIMMINGS.sub("", folded(text)))
-
-
 def _from_fields(fields: dict[str, str]) -> WrittenDate | None:
     year = int(fields["year"])
     if "mark" in fields:
@@ -193,65 +178,49 @@ def _parse_format(text: str, date_format: str) -> WrittenDate | None:
 
 
 def read_dates(
-    body: CellGrid, columns: Sequence[int], date_format: str | None, notices: list[Notice]
+    body: CellGrid, columns: Sequence[int], date_format: str | None = None
 ) -> list[Dates]:
     """The dates of some columns, which share one order of day and month."""
     texts, places = distinct(body.cells[:, columns].ravel())
 
-    def row_of(place: int) -> int:
-        return int(np.argmax(places == place)) // len(columns)
+    def fault(place: int, cause: str, fix: str, key: KeyPath = ("date_format",)) -> DataError:
+        return body.fault(np.argmax(places == place) // len(columns), cause, fix, key)
 
     if not date_format:
         if (place := _first_fiscal(texts)) is not None:
             cause = f"{quoted(texts[place])} is a fiscal period, which cannot be placed here."
             fix = "write it by its months, as 2015-04/2016-03, or give all rows such labels."
-            raise body.fault(row_of(place), cause, fix)
+            raise fault(place, cause, fix, ())
         texts = _respelt(texts)
     written = []
     for place, text in enumerate(texts):
-        parsed = parse_date(text, date_format)
-        if parsed is None:
-            raise body.fault(row_of(place), *not_a_date(text, date_format))
+        if (parsed := parse_date(text, date_format)) is None:
+            raise fault(place, *not_a_date(text, date_format))
         written.append(parsed)
     day_first = _is_day_first([when for when in written if when.mark])
     if day_first is None:
         place = next(at for at, when in enumerate(written) if when.mark and when.day != when.month)
         pattern = written[place].mark.join(("%d", "%m", "%Y" if written[place].year > 99 else "%y"))
-        raise body.fault(
-            row_of(place),
-            f"{quoted(texts[place])} may have the day or the month first, "
-            "and no other date settles it.",
-            f'set the source\'s `date_format`: "{pattern}" if the day is first.',
-            ("date_format",),
-        )
+        cause = f"{quoted(texts[place])} may have the day or the month first"
+        fix = f'set the source\'s `date_format`: "{pattern}" if the day is first.'
+        raise fault(place, f"{cause}, and no other date settles it.", fix)
     days = np.empty(len(texts), np.int64)
     for place, (year, month, day, _, mark) in enumerate(written):
-        year = full_year(year)
+        month, day = (day, month) if mark and day_first else (month, day)
         try:
-            days[place] = day_of(
-                date(year, day, month) if mark and day_first else date(year, month, day)
-            )
+            days[place] = day_of(date(full_year(year), month, day))
         except ValueError:
             order = f", with the {'day' if day_first else 'month'} first" if mark else ""
-            raise body.fault(
-                row_of(place),
-                f"{quoted(texts[place])} is not a date that exists{order}.",
-                "correct it, or set the source's `date_format`.",
-                ("date_format",),
-            ) from None
-    for own in map(np.unique, places.reshape(-1, len(columns)).T):
+            cause = f"{quoted(texts[place])} is not a date that exists{order}."
+            raise fault(place, cause, "correct it, or set the source's `date_format`.") from None
+    by_column = places.reshape(-1, len(columns)).T
+    for own in map(np.unique, by_column):
         days[own] += _days_to_midnight([texts[place] for place in own], days[own])
     if any(when.year < 100 for when in written):
         span = f"{day_label(days.min())} to {day_label(days.max())}"
-        notices.append(
-            Notice(
-                Topic.READING,
-                f"two-digit years are read so that the dates run from {span}",
-                body.place,
-            )
-        )
+        warn(f"two-digit years are read so that the dates run from {span}", body.place)
     months = np.array([when.months for when in written], np.int64)
-    return [Dates(days[at], months[at]) for at in places.reshape(-1, len(columns)).T]
+    return [Dates(days[at], months[at]) for at in by_column]
 
 
 def _respelt(texts: list[str]) -> list[str]:
@@ -315,17 +284,10 @@ def not_a_date(text: str, date_format: str | None) -> tuple[str, str, KeyPath]:
     if not text:
         return "this row has no date.", "fill it in, or delete the row.", ()
     if date_format:
-        return (
-            f"{quoted(text)} does not match the date format `{date_format}`.",
-            "correct it, or the source's `date_format`.",
-            ("date_format",),
-        )
-    return (
-        f"{quoted(text)} is not a date.",
-        "write it as 2019-11-15, 2019-11, 2019Q4 or 2019, set the source's `date_format`, "
-        "or delete the row.",
-        ("date_format",),
-    )
+        cause = f"{quoted(text)} does not match the date format `{date_format}`."
+        return cause, "correct it, or the source's `date_format`.", ("date_format",)
+    fix = "write it as 2019-11-15, 2019-11, 2019Q4 or 2019, set the source's `date_format`"
+    return f"{quoted(text)} is not a date.", f"{fix}, or delete the row.", ("date_format",)
 
 
 def _is_day_first(written: list[WrittenDate]) -> bool | None:

@@ -10,8 +10,8 @@ from html.parser import HTMLParser
 
 import numpy as np
 
-from mfcast.errors import DataError, suggest
-from mfcast.sources.cells.grid import CellGrid, check_limit, tidy
+from mfcast.errors import DataError
+from mfcast.sources.cells.grid import CellGrid, check_limit, chosen_parts, tidy
 
 _ROWS, _CELLS = ("tr", "row"), ("td", "th", "cell")
 _UNSEEN = ("script", "style", "sup", "comment")  # `sup` is a footnote's mark
@@ -112,14 +112,8 @@ def markup_grids(text: str, file: str, wanted: str | None) -> list[CellGrid]:
         what = "an XML document" if text.lstrip().startswith("<?xml") else "a web page"
         fix = "save the table as CSV or as a workbook."
         raise DataError(f"this is {what}, not a table.", fix=fix, file=file)
-    grids = [
-        _grid(table, file, len(tables) > 1) for table in tables if wanted in (None, table.name)
-    ]
-    if not grids:
-        cause = f"there is no table `{wanted}`, which the source's `sheet` names."
-        raise DataError(
-            cause, fix=suggest(str(wanted), [table.name for table in tables]), file=file
-        )
+    chosen = chosen_parts([table.name for table in tables], wanted, "table", file)
+    grids = [_grid(tables[at], file, len(tables) > 1) for at in chosen]
     return [grid for grid in grids if len(grid)]
 
 

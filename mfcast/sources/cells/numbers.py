@@ -1,14 +1,14 @@
 """Parsing numbers, with their decimal and thousands marks, missing-value marks and flags."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
 
 from mfcast.arrays import Floats
-from mfcast.notices import Notice, Topic
+from mfcast.notices import warn
 from mfcast.sources.cells.grid import CellGrid, Cells, distinct, quoted
 
 _MISSING_MARKS = frozenset(
@@ -128,7 +128,7 @@ def find_decimal(body: CellGrid, columns: Sequence[int]) -> str:
     return max(votes, key=votes.__getitem__)
 
 
-def without_remarks(body: CellGrid, columns: Iterable[int], notices: list[Notice]) -> CellGrid:
+def without_remarks(body: CellGrid, columns: Iterable[int]) -> CellGrid:
     """Empty the cells with words above a column's first number, as a working sheet has them."""
     cells = body.cells
     for column in sorted(columns):
@@ -137,13 +137,11 @@ def without_remarks(body: CellGrid, columns: Iterable[int], notices: list[Notice
                 cells = cells.copy() if cells is body.cells else cells
                 cells[row, column] = ""
                 place = f"{quoted(cell)} in {body.place} ({body.lines[row]})"
-                notices.append(Notice(Topic.READING, "remarks above the values are skipped", place))
+                warn("remarks above the values are skipped", place)
     return replace(body, cells=cells)
 
 
-def read_numbers(
-    body: CellGrid, column: int, header: str, decimal: str, notices: list[Notice] | None = None
-) -> Floats:
+def read_numbers(body: CellGrid, column: int, header: str, decimal: str) -> Floats:
     """One column's values, with NaN for a missing mark."""
     cells = body.cells[:, column]
     values = _read_plain(cells) if decimal == "." else None
@@ -152,32 +150,24 @@ def read_numbers(
         numbers = [np.nan if is_missing(text) else _number(text, decimal) for text in texts]
         # Unreadable cells are marked as infinite, so that one check refuses both.
         values = np.array([np.inf if number is None else number for number in numbers])[places]
-        if notices is not None:
-            notices += [Notice(Topic.READING, text, body.place) for text in _interpretations(texts)]
-    if np.isinf(values).any():
-        row = np.isinf(values).argmax()
-        cause = f"{quoted(cells[row])} in the column {quoted(header)} is not a number"
-        if is_number(cells[row]) and _number(cells[row], decimal) is None:
-            raise body.fault(
-                row,
-                f"{cause} with the decimal mark `{decimal}`.",
-                "use one decimal mark throughout, or set the source's `decimal`.",
-                ("decimal",),
-            )
-        if is_number(cells[row].strip("()")) and cells[row].startswith("("):
+        for text in filter(_BELOW.fullmatch, texts):
+            warn(f"{quoted(text)} is read as half of that bound", body.place)
+        if any(text[:1] in _TRIANGLES for text in texts if text):
+            warn("a triangle before a number is read as a minus sign", body.place)
+    for row in np.flatnonzero(np.isinf(values)):
+        cell = cells[row]
+        cause = f"{quoted(cell)} in the column {quoted(header)} is not a number"
+        if is_number(cell) and _number(cell, decimal) is None:
+            fix = "use one decimal mark throughout, or set the source's `decimal`."
+            raise body.fault(row, f"{cause} with the decimal mark `{decimal}`.", fix, ("decimal",))
+        if is_number(cell.strip("()")) and cell.startswith("("):
             fix = "write a minus if brackets mean a negative, or remove them if they mean doubt."
-            raise body.fault(row, f"{cause}.", fix)
-        if any(map(str.isdigit, cells[row])):
-            raise body.fault(row, f"{cause}.", "correct it to a plain number, such as -1234.5.")
-        raise body.fault(row, f"{cause}.", "correct it, or leave the cell empty if it is missing.")
+        elif any(map(str.isdigit, cell)):
+            fix = "correct it to a plain number, such as -1234.5."
+        else:
+            fix = "correct it, or leave the cell empty if it is missing."
+        raise body.fault(row, f"{cause}.", fix)
     return values
-
-
-def _interpretations(texts: list[str]) -> Iterator[str]:
-    for text in filter(_BELOW.fullmatch, texts):
-        yield f"{quoted(text)} is read as half of that bound"
-    if any(text[:1] in _TRIANGLES for text in texts if text):
-        yield "a triangle before a number is read as a minus sign"
 
 
 def _read_plain(cells: Cells) -> Floats | None:

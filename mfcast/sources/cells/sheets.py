@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mfcast.errors import DataError, suggest
-from mfcast.sources.cells.grid import CellGrid, check_limit, tidy
+from mfcast.errors import DataError
+from mfcast.sources.cells.grid import CellGrid, check_limit, chosen_parts, tidy
 from mfcast.sources.cells.numbers import with_points
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -28,12 +28,9 @@ def check_extent(part: bytes, file: str) -> None:
     if area > max(_HARMLESS_AREA, 100 * len(cells)):
         rightmost = next(cell for cell in cells if cell[0] == letters)
         outermost = dict.fromkeys(b"".join(cell).decode() for cell in (cells[-1], rightmost))
-        raise DataError(
-            f"a sheet reaches to {' and '.join(outermost)}, yet its {area:,} cells are nearly all "
-            "empty.",
-            fix="delete the stray cell that lies far from the table.",
-            file=file,
-        )
+        reach = " and ".join(outermost)
+        cause = f"a sheet reaches to {reach}, yet its {area:,} cells are nearly all empty."
+        raise DataError(cause, fix="delete the stray cell that lies far from the table.", file=file)
     check_limit(area, "cells", file)
 
 
@@ -47,16 +44,16 @@ def sheet_grids(content: bytes, file: str, wanted: str | None, decimal: str) -> 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         tabs = [tab for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
-        names = [tab.name for tab in tabs]
-        shown = [tab.name for tab in tabs if tab.visible == SheetVisibleEnum.Visible]
         grids = []
-        for name in shown if wanted is None else [_sheet_named(wanted, names, file)]:
-            sheet = book.get_sheet_by_name(name)
+        for tab in (tabs[at] for at in chosen_parts([t.name for t in tabs], wanted, "sheet", file)):
+            if wanted is None and tab.visible != SheetVisibleEnum.Visible:
+                continue
+            sheet = book.get_sheet_by_name(tab.name)
             if content.startswith(OLD_EXCEL) and sheet.width > _OLD_EXCEL_COLUMNS:
                 raise _damaged("a cell lies beyond the last column", file)
             if sheet.start is not None:
                 check_limit(sheet.height * sheet.width, "cells", file)
-                label = tidy(name) if len(names) > 1 else ""
+                label = tidy(tab.name) if len(tabs) > 1 else ""
                 grids.append(_grid(sheet.to_python(), sheet.start[0], file, label, decimal))
     except (DataError, KeyboardInterrupt, SystemExit):
         raise
@@ -68,15 +65,6 @@ def sheet_grids(content: bytes, file: str, wanted: str | None, decimal: str) -> 
 def _damaged(sign: str, file: str) -> DataError:
     cause = f"this workbook is damaged, or needs a password ({sign})."
     return DataError(cause, fix="download it again, or open it and save it anew.", file=file)
-
-
-def _sheet_named(wanted: str, names: list[str], file: str) -> str:
-    numbered = {str(number): name for number, name in enumerate(names, start=1)}
-    by_name = numbered | {tidy(name): name for name in names}
-    if tidy(wanted) not in by_name:
-        cause = f"there is no sheet `{wanted}`, which the source's `sheet` names."
-        raise DataError(cause, fix=suggest(wanted, names), file=file)
-    return by_name[tidy(wanted)]
 
 
 def _grid(rows: list[list[Any]], first_row: int, file: str, sheet: str, decimal: str) -> CellGrid:

@@ -1,6 +1,7 @@
 """Unpacking a file into `CellGrid`s. The format is detected from the content, not the file name."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -12,11 +13,10 @@ from pathlib import PurePath
 from typing import Any
 
 from mfcast.errors import DataError, suggest
-from mfcast.notices import Notice
-from mfcast.sources.cells.grid import MOST, CellGrid, check_limit, damaged, read_grid, tidy
+from mfcast.sources.cells.grid import MOST, CellGrid, check_limit, damaged, empty_file, tidy
 from mfcast.sources.cells.markup import is_markup, markup_grids
 from mfcast.sources.cells.sheets import OLD_EXCEL, check_extent, sheet_grids
-from mfcast.sources.cells.text import decode
+from mfcast.sources.cells.text import decode, read_grid
 from mfcast.sources.settings import Source
 
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
@@ -29,18 +29,44 @@ _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
 TABLE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|dat|dta|xls[xmb]?|ods|parquet|zip|gz|bz2|xz)$")
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_SAVE = "save the table as CSV or as a workbook."
+# The first bytes of formats that mfcast does not read, and how to get a table out of each.
+_OTHER_FORMATS = {
+    (b"%PDF",): ("a PDF document", _SAVE),
+    (b"7z\xbc\xaf",): ("a 7-Zip archive", _SAVE),
+    (b'{"',): ("a JSON document", _SAVE),
+    (b"version https://git-lfs",): ("a Git LFS pointer", "run `git lfs pull`."),
+    (b"New MicroTSP Workfile", b"EViews File"): (
+        "an EViews workfile",
+        "export it in EViews with `wfsave(type=excelxml) data.xlsx`.",
+    ),
+    (b"MATLAB 5", b"MATLAB 7"): ("a MATLAB file", "export it with `writetable`."),
+    (b"RDX2\n", b"RDX3\n", b"X\n\0\0\0"): ("an R data file", "export it with `write.csv`."),
+    (b"$FL2", b"$FL3"): ("an SPSS file", "export it with `SAVE TRANSLATE /TYPE=CSV`."),
+    (bytes(12) + b"\xc2\xea\x81\x60",): ("a SAS data set", "export it with `PROC EXPORT`."),
+    (b"ARROW1",): ("an Arrow file", "save the table as Parquet or CSV."),
+    (b"SQLite format 3",): ("an SQLite database", "export a table with `sqlite3 -csv -header`."),
+}
 
 
 def file_stem(file: str) -> str:
     return tidy(TABLE_NAME.sub("", TABLE_NAME.sub("", PurePath(file).name))).strip("<>")
 
 
-def read_grids(content: bytes, file: str, source: Source, notices: list[Notice]) -> list[CellGrid]:
+def read_grids(content: bytes, file: str, source: Source) -> list[CellGrid]:
     """A grid for each sheet, and each file of an archive; or for the one that `sheet` names."""
     content = _decompress(content, file)
     members = _members(content, file) if content.startswith(_ZIP) else {}
     if not members or not _WORKBOOK_PARTS.isdisjoint(members):
-        return _grids(content, file, source, source.sheet, notices)
+        grids = _grids(content, file, source, source.sheet)
+    else:
+        grids = _archived_grids(members, file, source)
+    if not grids:
+        raise empty_file(file)
+    return grids
+
+
+def _archived_grids(members: dict[str, bytes], file: str, source: Source) -> list[CellGrid]:
     names = [name for name in members if TABLE_NAME.search(name) and "__MACOSX" not in name]
     if not names:
         raise DataError("the archive holds no tables.", fix="name another file.", file=file)
@@ -54,27 +80,24 @@ def read_grids(content: bytes, file: str, source: Source, notices: list[Notice])
     for name in names:
         member = f"{file}/{tidy(name)}"
         if members[name].strip():
-            grids += _grids(_decompress(members[name], member), member, source, sheet, notices)
+            grids += _grids(_decompress(members[name], member), member, source, sheet)
     return grids
 
 
-def _grids(
-    content: bytes, file: str, source: Source, sheet: str | None, notices: list[Notice]
-) -> list[CellGrid]:
+def _grids(content: bytes, file: str, source: Source, sheet: str | None) -> list[CellGrid]:
     if content.startswith(_ZIP):
         for part in _members(content, file).values():
             check_extent(part, file)
     if content.startswith((_ZIP, OLD_EXCEL)):
         return sheet_grids(content, file, sheet, source.decimal or ".")
-    if content.startswith(_PARQUET):
-        from mfcast.sources.cells.frames import parquet_grid  # it imports pandas
+    if content.startswith(_PARQUET) or _STATA.match(content):
+        from mfcast.sources.cells.frames import parquet_grid, stata_grid  # it imports pandas
 
-        return [parquet_grid(content, file)]
-    if _STATA.match(content):
-        from mfcast.sources.cells.frames import stata_grid
-
-        return [stata_grid(content, file)]
-    text = decode(content, file, source.encoding, notices)
+        return [(parquet_grid if content.startswith(_PARQUET) else stata_grid)(content, file)]
+    for start, (what, fix) in _OTHER_FORMATS.items():
+        if content[:200].removeprefix(codecs.BOM_UTF8).lstrip().startswith(start):
+            raise DataError(f"this is {what}, not a table.", fix=fix, file=file)
+    text = decode(content, file, source.encoding)
     return markup_grids(text, file, sheet) if is_markup(text) else [read_grid(text, file)]
 
 

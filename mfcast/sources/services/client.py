@@ -8,12 +8,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from email.utils import mktime_tz, parsedate_tz
 from time import sleep
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import httpx
 
 from mfcast.sources.cells.grid import check_limit, tidy
-from mfcast.sources.services.connections import PROXY_FIX, Routes, ServiceError, local_fault
+from mfcast.sources.services.connections import PROXY_FIX, Routes, ServiceError, check_local_fault
+from mfcast.sources.settings import DataSettings
 from mfcast.version import __version__
 
 # Each may be replaced by the environment variable MFCAST_<NAME>_URL.
@@ -36,19 +38,15 @@ _TIMEOUTS_PER_DOWNLOAD = 5  # ends a reply that trickles in for ever
 _VALUE_IN_QUERY = re.compile(r"([?&;][\w.%-]+=)[^&\s\"'<>]+")
 _LOGIN = re.compile(r"(?<=://)[^/\s@]+@")
 _SHORTEST_SECRET = 6  # characters
-LATER = "try again later; nothing in the store was changed."
+_LATER = "try again later; nothing in the store was changed."
 
 
 @dataclass(frozen=True)
 class Reply:
-    """A whole reply. Without `has_length`, only the closing of the connection marked its end."""
-
     status: int
     content: bytes
-    host: str
+    headers: httpx.Headers
     url: str = field(repr=False)
-    has_length: bool
-    asked_wait: float
 
     def words(self) -> str:
         """The start of the text, without markup or anything secret from the address."""
@@ -57,12 +55,22 @@ class Reply:
         for secret in (parts.password or "", *parts.path.rstrip("/").split("/")[:-1], *values):
             if len(secret) >= _SHORTEST_SECRET:
                 text = text.replace(secret, "***").replace(unquote(secret), "***")
-        return tidy(re.sub(r"<[^<>]*>", " ", without_secrets(text)))[:160] or "nothing"
+        return tidy(re.sub(r"<[^<>]*>", " ", _without_secrets(text)))[:160] or "nothing"
 
     def unexpected(self, wanted: str) -> ServiceError:
         status = "" if self.status == 200 else f" with status {self.status}"
-        cause = f"{self.host} answered{status}, but not with {wanted}: `{self.words()}`."
-        return ServiceError(cause, fix=f"check the name, or {LATER}")
+        cause = f"{_host(self.url)} answered{status}, but not with {wanted}: `{self.words()}`."
+        return ServiceError(cause, fix=f"check the name, or {_LATER}")
+
+    @property
+    def asked_wait(self) -> float:
+        """The seconds in a Retry-After header, which holds either those or a date."""
+        if (text := self.headers.get("Retry-After", "")).isdecimal():
+            return float(text)
+        try:
+            return max(0, mktime_tz(parts) - time.time()) if (parts := parsedate_tz(text)) else 0
+        except (OverflowError, ValueError):
+            return 0
 
 
 @dataclass(frozen=True)
@@ -85,14 +93,17 @@ def api_key() -> str:
     return os.environ.get("FRED_API_KEY", "").strip()
 
 
-def without_secrets(text: str) -> str:
-    key = api_key()
-    text = _LOGIN.sub("***@", text.replace(key, "***") if key else text)
+def _host(url: str) -> str:
+    return urlsplit(url).netloc.rpartition("@")[2]
+
+
+def _without_secrets(text: str) -> str:
+    text = _LOGIN.sub("***@", text.replace(api_key(), "***") if api_key() else text)
     return _VALUE_IN_QUERY.sub(r"\1***", text)
 
 
 def _hide_key(record: logging.LogRecord) -> bool:
-    record.msg, record.args = without_secrets(record.getMessage()), ()
+    record.msg, record.args = _without_secrets(record.getMessage()), ()
     return True
 
 
@@ -101,112 +112,100 @@ for _name in ("httpx", "httpcore.http11", "httpcore.http2"):
     logging.getLogger(_name).addFilter(_hide_key)
 
 
-class Client:
-    def __init__(self, timeout: float, retries: int) -> None:
-        self._timeout, self._retries = timeout, retries
-        self._last_request: dict[str, float] = {}
-        self._given_up: dict[str, ServiceError] = {}
-        self._files: dict[str, Reply] = {}
-        self._http = httpx.Client(
-            timeout=httpx.Timeout(timeout, connect=min(timeout, 15)),
+class Client(httpx.Client):
+    """With `accept_shorter`, a download that seems cut short is taken to be whole."""
+
+    def __init__(self, data: DataSettings, accept_shorter: bool = False) -> None:
+        super().__init__(
+            timeout=httpx.Timeout(data.timeout, connect=min(data.timeout, 15)),
             follow_redirects=True,
             headers={"User-Agent": f"mfcast/{__version__}"},
             transport=Routes(),
         )
+        self._data, self._accept_shorter = data, accept_shorter
+        self._last_request: dict[str, float] = {}
+        self._given_up: dict[str, str] = {}
+        self._files: dict[str, Reply] = {}
 
-    def close(self) -> None:
-        self._http.close()
+    def refuse_as_short(self, name: str, sign: str) -> None:
+        if not self._accept_shorter:
+            fix = f"{_LATER} If it is whole, run `mfcast fetch --accept-shorter`."
+            raise ServiceError(f"the download of {name} may be cut short: {sign}.", fix=fix)
 
-    def get_file(self, url: str) -> Reply:
+    def fetch_file(self, url: str) -> Reply:
         """Fetch a file once, however many sources read it."""
+        sizes: list[int] = []
+
+        def unless_repeated(reply: Reply) -> Setback | None:
+            sizes.append(len(reply.content))
+            return None if sizes[-2] == sizes[-1] == max(sizes) else CUT_SHORT
+
         if url not in self._files:
-            reply = self.get(url)
-            if reply.status == 200 and not reply.has_length:
+            reply = self.fetch(url)
+            if reply.status == 200 and not any(name in reply.headers for name in _FRAMING):
                 # Nothing shows whether such a reply is whole, except that it comes twice alike.
-                seen = [reply.content]
-
-                def unless_repeated(again: Reply) -> Setback | None:
-                    seen.append(again.content)
-                    is_longest = len(again.content) == max(map(len, seen))
-                    return None if is_longest and len(seen[-2]) == len(seen[-1]) else CUT_SHORT
-
-                reply = self.get(url, check=unless_repeated)
+                sizes.append(len(reply.content))
+                reply = self.fetch(url, unless_repeated)
             self._files[url] = reply
         return self._files[url]
 
-    def get(
-        self,
-        url: str,
-        query: Mapping[str, str | int] | None = None,
-        headers: Mapping[str, str] | None = None,
-        check: Callable[[Reply], Setback | None] = lambda _: None,
+    def fetch(
+        self, url: str, check: Callable[[Reply], Setback | None] = lambda _: None, **options: Any
     ) -> Reply:
         """Fetch a URL, retrying temporary failures and replies in which `check` finds one.
 
-        Any other reply, even a 404, is returned.
+        Any other reply, even a 404, is returned. `options` are httpx's `params` and `headers`.
         """
-        host = urlsplit(url).netloc.rpartition("@")[2]
-        if earlier := self._given_up.get(host):
-            raise ServiceError(earlier.cause, fix=earlier.fix)
+        if (host := _host(url)) in self._given_up:
+            raise ServiceError(self._given_up[host], fix=_LATER)
         tries = brief_tries = 0
         while True:
             tries += 1
             sleep(max(0, self._last_request.get(host, -_PACE) + _PACE - time.monotonic()))
             try:
-                reply = self._download(url, query, headers, host)
-            except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
-                if fault := local_fault(error, host):
-                    raise fault from None
-                setback, asked_wait = self._setback_of(error, host), 0.0
-                fix = f"check the address, or {LATER}"
-            else:
-                found = _refusal(reply) or check(reply)
-                if found is None:
+                reply = self._download(url, options)
+                if (setback := _refusal(reply) or check(reply)) is None:
                     return reply
-                setback, asked_wait, fix = found, reply.asked_wait, LATER
+                asked_wait, fix = reply.asked_wait, _LATER
+            except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+                setback, asked_wait = self._setback_of(error, host), 0
+                fix = f"check the address, or {_LATER}"
             finally:
                 self._last_request[host] = time.monotonic()
             brief_tries += setback.is_brief
             wait = asked_wait or (0.5 * tries if setback.is_brief else 2.0**tries)
-            if tries > self._retries or brief_tries == _BRIEF_TRIES or wait > _LONGEST_WAIT:
-                count = f"{tries} {'try' if tries == 1 else 'tries'}"
-                failure = ServiceError(f"{host} {setback.trouble}, after {count}.", fix=fix)
+            if tries > self._data.retries or brief_tries == _BRIEF_TRIES or wait > _LONGEST_WAIT:
+                cause = (
+                    f"{host} {setback.trouble}, after {tries} {'tries' if tries > 1 else 'try'}."
+                )
                 if setback.is_host_down:
-                    self._given_up[host] = ServiceError(failure.cause, fix=LATER)
-                raise failure
+                    self._given_up[host] = cause
+                raise ServiceError(cause, fix=fix)
             sleep(wait)
 
-    def _download(
-        self,
-        url: str,
-        query: Mapping[str, str | int] | None,
-        headers: Mapping[str, str] | None,
-        host: str,
-    ) -> Reply:
-        deadline = time.monotonic() + _TIMEOUTS_PER_DOWNLOAD * self._timeout
-        with self._http.stream("GET", url, params=query, headers=headers) as response:
+    def _download(self, url: str, options: Mapping[str, Any]) -> Reply:
+        deadline = time.monotonic() + _TIMEOUTS_PER_DOWNLOAD * self._data.timeout
+        with self.stream("GET", url, **options) as response:
             content = bytearray()
             for chunk in response.iter_bytes():
                 content += chunk
-                check_limit(len(content), "bytes", host)
+                check_limit(len(content), "bytes", _host(url))
                 if time.monotonic() > deadline:
                     raise httpx.ReadTimeout("too slow", request=response.request)
-        has_length = any(name in response.headers for name in _FRAMING)
-        wait = _seconds_until(response.headers.get("Retry-After", ""))
-        return Reply(response.status_code, bytes(content), host, url, has_length, wait)
+        return Reply(response.status_code, bytes(content), response.headers, url)
 
     def _setback_of(self, error: Exception, host: str) -> Setback:
+        check_local_fault(error, host)
         if isinstance(error, httpx.TooManyRedirects):
             raise ServiceError(f"{host} redirects in a loop.", fix="check the address.") from None
         # A host that this one redirects to may be the one that is down.
         is_down = isinstance(error, httpx.ConnectError | httpx.TimeoutException) and (
             error.request.url.netloc.decode() == host.lower()
         )
+        reason = _without_secrets(tidy(str(error))) or type(error).__name__
+        trouble = f"cannot be reached ({reason})"
         if isinstance(error, httpx.ReadTimeout):
-            trouble = f"did not answer within {self._timeout:g} s (`data.timeout`)"
-        else:
-            reason = without_secrets(tidy(str(error))) or type(error).__name__
-            trouble = f"cannot be reached ({reason})"
+            trouble = f"did not answer within {self._data.timeout:g} s (`data.timeout`)"
         return Setback(trouble, is_brief=True, is_host_down=is_down)
 
 
@@ -218,14 +217,3 @@ def _refusal(reply: Reply) -> Setback | None:
     trouble = "refuses so many requests" if reply.status == 429 else "fails"
     # A status of 500 may be one series' fault.
     return Setback(f"{trouble} (status {reply.status})", is_host_down=reply.status != 500)
-
-
-def _seconds_until(retry_after: str) -> float:
-    """Read a Retry-After header, which holds either seconds or a date."""
-    if retry_after.isdecimal():
-        return float(retry_after)
-    parts = parsedate_tz(retry_after)
-    try:
-        return max(0, mktime_tz(parts) - time.time()) if parts else 0
-    except (OverflowError, ValueError):
-        return 0

@@ -37,10 +37,8 @@ def trusted_certificates() -> ssl.SSLContext:
         except (OSError, ValueError) as error:
             is_unreadable = isinstance(error, OSError) and not isinstance(error, ssl.SSLError)
             trouble = "cannot be read" if is_unreadable else "holds no certificate"
-            raise ServiceError(
-                f"{variable} names {path}, which {trouble}.",
-                fix="name the file of your institution's root certificate, as PEM or DER.",
-            ) from None
+            fix = "name the file of your institution's root certificate, as PEM or DER."
+            raise ServiceError(f"{variable} names {path}, which {trouble}.", fix=fix) from None
     return context
 
 
@@ -61,15 +59,14 @@ class Routes(httpx.BaseTransport):
     """Sends each request directly or through its proxy. httpx's own rule refuses IPv6 ranges."""
 
     def __init__(self) -> None:
-        self._certificates: ssl.SSLContext | None = None
         self._transports: dict[tuple[str | None, bool], httpx.HTTPTransport] = {}
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
         route = proxy, is_secure = proxy_for(request.url), request.url.scheme == "https"
-        if is_secure and self._certificates is None:
-            self._certificates = trusted_certificates()
         if route not in self._transports:
-            verify = self._certificates or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            verify = (
+                trusted_certificates() if is_secure else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            )
             try:
                 self._transports[route] = httpx.HTTPTransport(verify=verify, proxy=proxy)
             except (ValueError, ImportError, httpx.InvalidURL):
@@ -81,24 +78,26 @@ class Routes(httpx.BaseTransport):
             transport.close()
 
 
-def local_fault(error: Exception, host: str) -> ServiceError | None:
-    """The error for a fault of certificate or proxy, which trying again cannot cure."""
+def check_local_fault(error: Exception, host: str) -> None:
+    """Raise for a fault of certificate or proxy, which trying again cannot cure."""
     if not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout | httpx.ProxyError):
-        return None
-    if "CERTIFICATE_VERIFY_FAILED" in str(error) or "certificate" in str(error).lower():
+        return
+    if "certificate" in str(error).lower():
         reason = str(error).rpartition("failed: ")[2].partition(" (_ssl")[0]
-        return ServiceError(
+        raise ServiceError(
             f"the certificate that was shown for {host} is not trusted ({reason}).",
             fix="if your institution inspects connections, install its root certificate on this "
             "system, or name its file in SSL_CERT_FILE.",
-        )
+        ) from None
     if proxy := proxy_for(error.request.url):
-        name = httpx.URL(proxy).netloc.decode()
         if not isinstance(error, httpx.ProxyError):
-            return ServiceError(f"the proxy {name} cannot be reached.", fix=PROXY_FIX)
-        if str(error).startswith("407"):
-            return ServiceError(f"the proxy {name} asks for a login (status 407).", fix=PROXY_FIX)
-        if not str(error).startswith("5"):
-            cause = f"the proxy {name} refuses to connect to {host} ({error})."
-            return ServiceError(cause, fix="ask its administrators to allow that host.")
-    return None
+            trouble, fix = "cannot be reached", PROXY_FIX
+        elif str(error).startswith("407"):
+            trouble, fix = "asks for a login (status 407)", PROXY_FIX
+        elif str(error).startswith("5"):
+            return
+        else:
+            trouble = f"refuses to connect to {host} ({error})"
+            fix = "ask its administrators to allow that host."
+        name = httpx.URL(proxy).netloc.decode()
+        raise ServiceError(f"the proxy {name} {trouble}.", fix=fix) from None

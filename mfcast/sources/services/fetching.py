@@ -1,78 +1,55 @@
 """Reading a service's series from the store. Only series that were never stored are fetched."""
 
 import logging
-import os
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from mfcast.notices import Notice, Topic
+from mfcast.notices import Notice, Topic, warn
 from mfcast.panel.periods import day_label
-from mfcast.sources.observations import Observations
-from mfcast.sources.reading import Reading
+from mfcast.sources.services.archive import Archive, read_archive, store_folder
 from mfcast.sources.services.download import Request, requests_of
 from mfcast.sources.settings import DataSettings
-from mfcast.store.downloads import StoredDownload, read_record
-from mfcast.store.revisions import BY_LAG
+from mfcast.sources.table_series import Reading
 
 _log = logging.getLogger("mfcast")
 _DAYS_FRESH = 4  # a job that fetches on working days may rest over a long weekend
 
 
-def store_folder(data: DataSettings, folder: Path) -> Path:
-    return Path(os.path.normpath(folder / os.path.expanduser(data.store)))  # noqa: PTH111
+def read_stored(data: DataSettings, number: int, folder: Path) -> Reading:
+    store, source = store_folder(data, folder), data.sources[number]
+    requests = list(requests_of(source))
+    archives = {request: own for request in requests if (own := _stored(request, store))}
+    if missing := [request for request in requests if request not in archives]:
+        from mfcast.sources.services.client import Client  # offline runs do without httpx
+        from mfcast.sources.services.updating import update_store
 
-
-def read_stored(data: DataSettings, number: int, folder: Path, notices: list[Notice]) -> Reading:
-    store = store_folder(data, folder)
-    records = {request: _stored(request, store) for request in requests_of(data.sources[number])}
-    if missing := [request for request, record in records.items() if record is None]:
         # Other sources on the same address share the download.
-        url, others = data.sources[number].url, data.sources[number + 1 :]
-        alike = requests_of(*(other for other in others if url and other.url == url))
-        shared = [request for request in alike if _stored(request, store) is None]
-        fetched = _fetch(missing + shared, data, store, notices)
-        records |= {request: fetched[request] for request in missing}
-    first = next(iter(records))
-    reading = Reading(first.label if first.service == "url" else f"this `{first.service}` source")
-    for request, record in records.items():
-        assert record is not None
-        found = [
-            replace(
-                Observations.of_history(name, request.label, stored.history, stored.said),
-                first_fetched=stored.first_fetched,
-            )
-            for name in record.series
-            for stored in [record.standing(name)]
-        ]
-        reading.add(
-            Reading(request.label, found, dict.fromkeys(record.series)),
-            "put them in two sources, and give one another name with `rename`.",
-        )
-        notices += vintage_notices(request, record)
+        alike = (other for other in data.sources[number + 1 :] if other.url == source.url != "")
+        missing += [request for request in requests_of(*alike) if not _stored(request, store)]
+        with Client(data) as client:
+            archives |= {own: update_store(client, own, store, data).after for own in missing}
+    reading = Reading(requests[0].label if source.url else f"this `{requests[0].service}` source")
+    for request in requests:
+        for series in map(archives[request].standing, archives[request].series):
+            fix = "put them in two sources, and give one another name with `rename`."
+            reading.add(replace(series, file=request.label), fix)
+        warn_without_vintages(request, archives[request])
     return reading
 
 
-def vintage_notices(request: Request, record: StoredDownload) -> list[Notice]:
+def warn_without_vintages(request: Request, archive: Archive) -> None:
     """Warn if vintages were wanted but not obtained, since a backtest then uses revised data."""
-    lagged = any((stored.history.published == BY_LAG).any() for stored in record.series.values())
-    if not (lagged and request.may_have_vintages):
-        return []
-    advice = "set FRED_API_KEY and run `mfcast fetch`, or " if request.service == "fred" else ""
-    text = (
-        f"no past vintages, so dated by release lags ({advice}set `vintages: false` to accept it)"
-    )
-    return [Notice(Topic.RELEASE_LAG, text, request.name)]
+    if request.may_have_vintages and any(series.needs_lag for series in archive.series.values()):
+        advice = "set FRED_API_KEY and run `mfcast fetch`, or " if request.service == "fred" else ""
+        advice += "set `vintages: false` to accept it"
+        text = f"no past vintages, so dated by release lags ({advice})"
+        warn(text, request.name, topic=Topic.RELEASE_LAG)
 
 
 def refresh_notices(data: DataSettings, folder: Path, day: int) -> list[Notice]:
     """Say when the downloads were last refreshed, and warn of those that are old on `day`."""
-    store = store_folder(data, folder)
-    fetched = {
-        request.name: record.last_fetched
-        for request in requests_of(*data.sources)
-        if (record := _stored(request, store))
-    }
+    store, requests = store_folder(data, folder), requests_of(*data.sources)
+    fetched = {own.name: found.last_fetched for own in requests if (found := _stored(own, store))}
     if fetched:
         _log.info("The downloads were last refreshed on %s.", day_label(min(fetched.values())))
     text = "last refreshed on {}, so later releases are missing (run `mfcast fetch`)"
@@ -83,24 +60,10 @@ def refresh_notices(data: DataSettings, folder: Path, day: int) -> list[Notice]:
     ]
 
 
-def _stored(request: Request, store: Path) -> StoredDownload | None:
-    record = read_record(request.path(store, True)) if request.may_have_vintages else None
-    record = record or read_record(request.path(store, False))
-    if record is None or record.complete:
-        return record
+def _stored(request: Request, store: Path) -> Archive | None:
+    archive = read_archive(request.path(store, True)) if request.may_have_vintages else None
+    archive = archive or read_archive(request.path(store, False))
+    if archive is None or archive.complete:
+        return archive
     wanted = request.source.names_wanted
-    return record if wanted is not None and set(wanted) <= set(record.series) else None
-
-
-def _fetch(
-    requests: list[Request], data: DataSettings, store: Path, notices: list[Notice]
-) -> dict[Request, StoredDownload]:
-    from mfcast.sources.services.client import Client  # offline runs do without httpx
-    from mfcast.sources.services.updating import update_store
-
-    records = {}
-    with closing(Client(data.timeout, data.retries)) as client:
-        for request in requests:
-            _log.info("Fetching %s", request.label)
-            records[request] = update_store(client, request, store, data, notices).after
-    return records
+    return archive if wanted is not None and set(wanted) <= set(archive.series) else None

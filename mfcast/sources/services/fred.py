@@ -2,114 +2,90 @@
 
 import json
 import re
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mfcast.arrays import Floats, Ints
+from mfcast.arrays import Ints
 from mfcast.errors import ConfigError, DataError
 from mfcast.panel.periods import day_label
-from mfcast.sources.cells.dates import Dates
+from mfcast.sources.observations import Observations
 from mfcast.sources.services.client import Client, Reply, address, api_key
-from mfcast.sources.services.download import Download, columns_of, download_of
-from mfcast.sources.vintages import lapsed_rows
+from mfcast.sources.services.download import Request
 
 _END_OF_TIME = "9999-12-31"
 _WINDOW = 1500  # vintages in one request; FRED refuses over 2,000
+_UNKNOWN, _CHECK_ID = "FRED has no such series.", "check its id on FRED's site; it may be retired."
 
 
-class _TooManyVintagesError(Exception):
+class _TooManyVintagesError(DataError):
     pass
 
 
-class _NoVintagesError(Exception):
+class _NoVintagesError(DataError):
     pass
 
 
-def fetch_fred(client: Client, series: str, label: str, vintages: bool) -> Download:
+def fetch_fred(client: Client, request: Request, vintages: bool) -> Observations:
     if not api_key():
-        return _without_key(client, series, label)
+        return _without_key(client, request)
     if not re.fullmatch("[a-z0-9]{32}", api_key()):
         cause = "FRED_API_KEY is not 32 lower-case letters and digits."
         raise ConfigError(cause, fix="copy the key again, without quotes.")
-    with suppress(_NoVintagesError):
-        if vintages and (download := _all_vintages(client, series, label)):
-            return download
     try:
-        rows = _pages(client, "observations", label, series_id=series)
-    except (_NoVintagesError, _TooManyVintagesError):
-        raise _unknown(label) from None
-    return download_of(*_columns(rows, label), label)
+        past = _all_vintages(client, request.identifier) if vintages else []
+    except _NoVintagesError:
+        past = []
+    rows = past or _pages(client, "observations", series_id=request.identifier)
+    series = request.series((row["date"] for row in rows), (str(row["value"]) for row in rows))
+    if not past:
+        return series
+    # FRED repeats a value in every window in which it is valid; the store drops the repeats.
+    starts, ends = (_days([row[key] for row in rows]) for key in ("realtime_start", "realtime_end"))
+    return replace(series, published=starts).valid_until(ends, int(_days([_END_OF_TIME])[0]))
 
 
-def _without_key(client: Client, series: str, label: str) -> Download:
-    reply = client.get(f"{address('fred_csv')}/fredgraph.csv", {"id": series})
+def _without_key(client: Client, request: Request) -> Observations:
+    reply = client.fetch(f"{address('fred_csv')}/fredgraph.csv", params={"id": request.identifier})
     if reply.status in (400, 404):
-        raise _unknown(label)
-    header, *rows = [
-        line.split(",") for line in reply.content.decode("utf-8-sig", "replace").split() or [""]
-    ]
-    is_table = header[-1].upper() == series.upper() and all(len(row) == 2 for row in rows)
-    if reply.status != 200 or not is_table:
+        raise DataError(_UNKNOWN, fix=_CHECK_ID)
+    lines = reply.content.decode("utf-8-sig", "replace").split() or [""]
+    header, *rows = (line.split(",") for line in lines)
+    is_named = header[-1].upper() == request.identifier.upper()
+    if reply.status != 200 or not is_named or any(len(row) != 2 for row in rows):
         raise reply.unexpected("the series as CSV")
-    return download_of(
-        *columns_of([row[0] for row in rows], [row[1] for row in rows], label), label
-    )
+    return request.series((row[0] for row in rows), (row[1] for row in rows))
 
 
-def _all_vintages(client: Client, series: str, label: str) -> Download | None:
-    listed = _pages(client, "vintagedates", label, series_id=series)
-    days = np.unique(_days(listed))
-    rows: list[dict[str, str]] = []
-    start, window = 0, _WINDOW
+def _all_vintages(client: Client, series: str) -> list[dict[str, str]]:
+    days = np.unique(_days(_pages(client, "vintagedates", series_id=series)))
+    rows, start, window = [], 0, _WINDOW
     while start < days.size:
         stop = start + window
-        span = {
-            "realtime_start": day_label(days[start]),
-            "realtime_end": day_label(days[stop] - 1) if stop < days.size else _END_OF_TIME,
-        }
+        last = day_label(days[stop] - 1) if stop < days.size else _END_OF_TIME
+        span = {"realtime_start": day_label(days[start]), "realtime_end": last}
         try:
-            rows += _pages(client, "observations", label, series_id=series, **span)
-        except _TooManyVintagesError:
-            window = min(window, days.size - start) // 2
-            if window == 0:
-                raise DataError("FRED refuses even one vintage of it.", file=label) from None
-        else:
+            rows += _pages(client, "observations", series_id=series, **span)
             start = stop
-    if not rows:
-        return None
-    # FRED repeats a value in every window in which it is valid; `download_of` drops the repeats.
-    dates, values = _columns(rows, label)
-    starts, ends = (_days([row[key] for row in rows]) for key in ("realtime_start", "realtime_end"))
-    gone = lapsed_rows(dates.days, starts, ends, int(_days([_END_OF_TIME])[0]))
-    return download_of(
-        Dates(np.append(dates.days, dates.days[gone]), dates.months),
-        np.append(values, np.full(gone.size, np.nan)),
-        label,
-        np.append(starts, ends[gone] + 1),
-    )
-
-
-def _columns(rows: list[dict[str, str]], label: str) -> tuple[Dates, Floats]:
-    return columns_of([row["date"] for row in rows], [str(row["value"]) for row in rows], label)
+        except _TooManyVintagesError:
+            if (window := min(window, days.size - start) // 2) == 0:
+                raise
+    return rows
 
 
 def _days(texts: list[str]) -> Ints:
     return np.array(texts, "M8[D]").astype(np.int64)
 
 
-def _pages(client: Client, what: str, label: str, **query: str) -> list[Any]:
+def _pages(client: Client, what: str, **query: str | int) -> list[Any]:
     key, limit = ("vintage_dates", 10_000) if what == "vintagedates" else (what, 100_000)
     items: list[Any] = []
     while True:
-        paging: dict[str, str | int] = {"limit": limit, "offset": len(items)}
-        reply = client.get(
-            f"{address('fred')}/series/{what}",
-            {**query, **paging, "file_type": "json", "api_key": api_key()},
-        )
+        query |= {"limit": limit, "offset": len(items), "file_type": "json", "api_key": api_key()}
+        reply = client.fetch(f"{address('fred')}/series/{what}", params=query)
         if reply.status != 200:
-            raise _refusal(reply, label)
+            raise _refusal(reply)
         try:
             body = json.loads(reply.content)
             page, count = list(body[key]), int(body["count"])
@@ -122,21 +98,16 @@ def _pages(client: Client, what: str, label: str, **query: str) -> list[Any]:
             raise reply.unexpected(f"all {count:,} rows")
 
 
-def _refusal(reply: Reply, label: str) -> Exception:
+def _refusal(reply: Reply) -> Exception:
     """The error for a refused request. FRED gives status 400 for all, so its message is read."""
     message = reply.content.decode(errors="replace")
     if "maximum number of vintage dates" in message:
-        return _TooManyVintagesError()
+        return _TooManyVintagesError("FRED refuses even one vintage of it.")
     if "does not exist in ALFRED" in message or "No vintage dates exist" in message:
-        return _NoVintagesError()
+        return _NoVintagesError(_UNKNOWN, fix=_CHECK_ID)
     if "series does not exist" in message:
-        return _unknown(label)
+        return DataError(_UNKNOWN, fix=_CHECK_ID)
     if "api_key" in message and re.search("not registered|not been set", message):
         fix = "correct it; or unset it, to fetch current values alone."
         return ConfigError("FRED does not know the key in FRED_API_KEY.", fix=fix)
     return reply.unexpected("the series")
-
-
-def _unknown(label: str) -> DataError:
-    fix = "check its id on FRED's site; it may have been retired."
-    return DataError("FRED has no such series.", fix=fix, file=label)

@@ -26,6 +26,7 @@ PUBLISHED = (
 )
 HALF_YEAR = ("half", "half_year", "semester", "semestre", "halbjahr")
 PARTIAL = ("partial", "ispartial", "is_partial", "incomplete")
+STATUS = ("obs_status", "obs_flag")
 REPLACED = ("realtime_end", "realtime_end_date")
 CODE = (
     *("series_id", "series_code", "series_key", "unique_id", "cdid", "idbank", "vector"),

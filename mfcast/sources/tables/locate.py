@@ -1,7 +1,7 @@
 """Locating a table in a `CellGrid`: its date column, its first row and its header."""
 
-from dataclasses import dataclass
 from string import digits
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,20 +15,18 @@ from mfcast.sources.tables import headers
 SAMPLE_ROWS = 200
 
 
-@dataclass(frozen=True)
-class Corner:
+class Corner(NamedTuple):
     header_row: int
     date_column: int
 
 
 def find_corner(grid: CellGrid, source: Source) -> Corner:
     sample = grid.rows(slice(SAMPLE_ROWS))
-    corner = named_corner(sample, source) or _by_content(sample, source.date_format)
-    if corner:
+    if corner := named_corner(sample, source) or _by_content(sample, source.date_format):
         return corner
     # Accept a column headed `date` even if it holds none, so that the error names the bad line.
-    for row, column in named_places(sample, headers.DATE):
-        return Corner(row, column)
+    if named := named_places(sample, headers.DATE):
+        return named[0]
     searched = f" within the limit of {SAMPLE_ROWS} rows" * (len(grid) > SAMPLE_ROWS)
     raise sample.fault(
         0,
@@ -39,27 +37,24 @@ def find_corner(grid: CellGrid, source: Source) -> Corner:
     )
 
 
-def named_places(sample: CellGrid, wanted: tuple[str, ...]) -> list[tuple[int, int]]:
+def named_places(sample: CellGrid, wanted: tuple[str, ...]) -> list[Corner]:
     """The cells that hold one of the wanted headers, the likeliest first."""
     places = []
     for row, cells in enumerate(sample.cells.tolist()):
         for column, cell in enumerate(cells):
             if cell[-1:] not in digits and (word := header_word(cell)) in wanted:
                 places.append((wanted.index(word), row, column))
-    return [(row, column) for _, row, column in sorted(places)]
+    return [Corner(row, column) for _, row, column in sorted(places)]
 
 
 def named_corner(sample: CellGrid, source: Source) -> Corner | None:
     """Find the date column and its header row by name: `date_column`, or a usual header."""
-    if source.date_column is not None:
-        for row, column in np.argwhere(sample.cells == source.date_column):
+    if (wanted := source.date_column) is not None:
+        for row, column in np.argwhere(sample.cells == wanted):
             return Corner(int(row), int(column))
         widest = sample.cells[sample.cells.astype(bool).sum(axis=1).argmax()]
-        raise DataError(
-            f"there is no column `{source.date_column}`, which the source's `date_column` names.",
-            fix=suggest(source.date_column, filter(None, widest)),
-            file=sample.place,
-        )
+        cause = f"there is no column `{wanted}`, which the source's `date_column` names."
+        raise DataError(cause, fix=suggest(wanted, filter(None, widest)), file=sample.place)
     for row, column in named_places(sample, headers.DATE):
         first = _first_dated_row(sample, column, source.date_format, row + 1)
         if first is None or _is_outdone(sample, row, column, first):

@@ -10,11 +10,12 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from mfcast.notices import Notice, Topic
-from mfcast.sources.cells.date_words import part_of_year, period_text
-from mfcast.sources.cells.dates import bare_date, parse_date
-from mfcast.sources.cells.grid import CellGrid, Cells, filled_forward, header_word, quoted
+from mfcast.notices import warn
+from mfcast.sources.cells.date_words import bare_date, part_of_year, period_text
+from mfcast.sources.cells.dates import parse_date
+from mfcast.sources.cells.grid import CellGrid, Cells, filled_forward, header_word
 from mfcast.sources.cells.numbers import is_missing, is_number
+from mfcast.sources.labels import doubt_the_year, unstated_year
 from mfcast.sources.settings import Source
 from mfcast.sources.tables import headers
 from mfcast.sources.tables.locate import SAMPLE_ROWS, named_places
@@ -22,12 +23,8 @@ from mfcast.sources.tables.locate import SAMPLE_ROWS, named_places
 _YEAR = re.compile(r"((?:1[6-9]|2[01])\d\d)(?:\.0)?", re.ASCII)
 _TWO_YEARS = re.compile(r"(?:fy ?)?(\d{4}) ?[-/] ?(?:\d\d)?(\d\d)", re.ASCII)
 _MONTH_TO_MONTH = re.compile(r"\b([a-z]{3,9})\.? ?(?:to|-|\u2013) ?(?:\d+ )?(?=([a-z]{3,9}))")
-_ROMAN_MONTHS = {
-    numeral: f"M{month}"
-    for month, numeral in enumerate(
-        ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"], start=1
-    )
-}
+_NUMERALS = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
+_ROMAN_MONTHS = {numeral: f"M{month}" for month, numeral in enumerate(_NUMERALS, start=1)}
 _LONGEST_YEAR = 24  # characters, with a flag
 _FISCAL_HEADER = re.compile(r"fiscal|financial|^fy")
 _NAMED_PARTS = {
@@ -55,11 +52,7 @@ def year_label(cell: str) -> str:
 
 
 def joined_periods(
-    years: Sequence[str],
-    parts: Sequence[str],
-    grid: CellGrid,
-    source: Source,
-    notices: list[Notice],
+    years: Sequence[str], parts: Sequence[str], grid: CellGrid, source: Source
 ) -> list[str]:
     """Join each year to its month or quarter. Both lists are in the table's own order."""
     first = _first_month(years, parts)
@@ -74,9 +67,7 @@ def joined_periods(
         elif year in fiscal and found[1] == 3 and not re.search("[a-z]-|月", part.lower()):
             dates.append(f"{year} Q{found[0] // 3 + 1}")  # a quarter of the fiscal year
         elif first is None:
-            cause = f"{quoted(year)} is a fiscal year, and the file does not say when it begins."
-            fix = "set the source's `year_starts` to its first month, such as april."
-            raise grid.fault(0, cause, fix, ("year_starts",))
+            raise unstated_year(grid, 0, year)
         else:
             is_last_year = year not in fiscal and source.dated_by == "end"
             number = str(int(year[:4]) + (found[0] < first) - is_last_year)
@@ -84,11 +75,7 @@ def joined_periods(
             part = f"M{sum(found) - 1}" if source.year_starts else part
             dates.append(period_text(number, part))
     if not fiscal and source.dated_by is None:
-        text = (
-            "a year's months run past December, so those from January are put in the next year "
-            "(confirm with `dated_by: start`, or set `dated_by: end` if a year is named by its end)"
-        )
-        notices.append(Notice(Topic.READING, text, grid.place))
+        doubt_the_year(grid.place, grid.place, "the months after December are in the next year")
     return dates
 
 
@@ -106,7 +93,7 @@ def _first_month(years: Sequence[str], parts: Sequence[str]) -> int | None:
     return min(firsts, default=None)
 
 
-def with_stated_year(grid: CellGrid, source: Source, notices: list[Notice]) -> Source | None:
+def with_stated_year(grid: CellGrid, source: Source) -> Source | None:
     """The source with the `year_starts` that a note gives, as in "Q1 is April to June"."""
     notes = [*grid.cells[:20, :3].ravel(), *grid.cells[-20:, :3].ravel()]
     for note in (text.lower()[:500] for text in notes):
@@ -115,9 +102,7 @@ def with_stated_year(grid: CellGrid, source: Source, notices: list[Notice]) -> S
             start, end = part_of_year(first), part_of_year(last)
             if start and end and (end[0] - start[0]) % 12 in (2, 11):
                 text = f"fiscal years are taken to begin in {first.title()}, as a note says"
-                notices.append(
-                    Notice(Topic.READING, f"{text} (confirm with `year_starts`)", grid.place)
-                )
+                warn(f"{text} (confirm with `year_starts`)", grid.place)
                 return source.model_copy(update={"year_starts": start[0]})
     return None
 
@@ -167,7 +152,7 @@ def _counted_seasons(cells: list[str]) -> dict[str, str]:
     return {cell: prefix + cell for cell in counts} if is_counting and numbers[0] else {}
 
 
-def join_split_dates(grid: CellGrid, source: Source, notices: list[Notice]) -> CellGrid:
+def join_split_dates(grid: CellGrid, source: Source) -> CellGrid:
     """Join the parts of each date into one cell. An empty year repeats the year above it."""
     sample = grid.rows(slice(SAMPLE_ROWS))
     found = _named_parts(sample) or _unnamed_parts(sample)
@@ -178,7 +163,7 @@ def join_split_dates(grid: CellGrid, source: Source, notices: list[Notice]) -> C
     if year_column == part_column:
         dates, spent = _carry_years(body[:, year_column]), []
     else:
-        parts = [_with_prefix(cell, prefix) for cell in body[:, part_column]]
+        parts = with_prefix(body[:, part_column], prefix).tolist()
         years = _years_carried_down(body[:, year_column], parts)
         words = [header_word(cell) for cell in grid.cells[first - 1]] if first else []
         # Years under such a header are moved when the dates are read.
@@ -186,7 +171,7 @@ def join_split_dates(grid: CellGrid, source: Source, notices: list[Notice]) -> C
         if is_fiscal and all(len(year_label(year)) < 5 for year in set(years)):
             joined = list(map(period_text, years, parts))
         else:
-            joined = joined_periods(years, parts, grid, source, notices)
+            joined = joined_periods(years, parts, grid, source)
         triples = zip(joined, parts, body[:, year_column], strict=True)
         dates = [date if part else written for date, part, written in triples]
         spent = [part_column]
@@ -221,9 +206,10 @@ def _is_remark(cell: str) -> bool:
     return not any(map(str.isdigit, cell)) and re.match(r"\W|(?i:note|see)", cell) is not None
 
 
-def _with_prefix(cell: str, prefix: str) -> str:
-    number = cell.removesuffix(".0")
-    return prefix + number if prefix and number.isdigit() else cell
+def with_prefix(cells: Cells, prefix: str) -> Cells:
+    """Say what bare numbers count: with the prefix Q, 3 becomes Q3."""
+    numbers = ((cell, cell.removesuffix(".0")) for cell in cells)
+    return np.array([prefix + n if prefix and n.isdigit() else cell for cell, n in numbers], object)
 
 
 def _named_parts(sample: CellGrid) -> tuple[int, int, int, str] | None:
@@ -235,8 +221,7 @@ def _named_parts(sample: CellGrid) -> tuple[int, int, int, str] | None:
         words = [header_word(cell) for cell in sample.cells[row]]
         for prefix, names in _NAMED_PARTS.items():
             for column in (at for at, word in enumerate(words) if word in names):
-                below = sample.cells[row + 1 :, column]
-                parts = [_with_prefix(cell, prefix) for cell in below if cell]
+                parts = filter(None, with_prefix(sample.cells[row + 1 :, column], prefix))
                 if any(parse_date(period_text("2020", part)) for part in parts):
                     return row + 1, year_column, column, prefix
     return None

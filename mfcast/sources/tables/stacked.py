@@ -49,12 +49,8 @@ def stacked_tables(grid: CellGrid) -> list[tuple[str, CellGrid]]:
     rows = grid.cells[:, :_COLUMNS_SEEN].tolist()
     has_values = [any(map(_SURE_VALUE.fullmatch, row[1:])) for row in rows]
     has_values = [is_sure or _is_data(grid, at) for at, is_sure in enumerate(has_values)]
-    runs = [
-        list(run)
-        for is_data, run in groupby(range(len(rows)), has_values.__getitem__)
-        if not is_data
-    ]
-    runs = [run for run in runs if run[-1] + 1 < len(rows)]
+    runs = [list(run) for _, run in groupby(range(len(rows)), has_values.__getitem__)]
+    runs = [run for run in runs[:-1] if not has_values[run[0]]]
     if len(runs) < 2 or runs[0][0] > 0:
         return [("", grid)]
     header, title = _periods_in(grid, runs[0]), _title(rows, runs[0])
@@ -73,14 +69,11 @@ def stacked_tables(grid: CellGrid) -> list[tuple[str, CellGrid]]:
             tables.append((_title(rows, run), [], run[0]))
         elif _is_heading(rows[run[-1]]) and parse_date(after):
             # Under a heading alone, the dates start again.
-            own, shared, start = tables[-1]
+            _, shared, start = tables[-1]
             if after in grid.cells[start : run[0], 0]:
                 above = rows[heading[-1]]
-                tables[-1] = (
-                    tidy(above[0]) if _is_heading(above) and not shared else own,
-                    shared,
-                    start,
-                )
+                if _is_heading(above) and not shared:
+                    tables[-1] = tidy(above[0]), shared, start
                 tables.append((tidy(rows[run[-1]][0]), heading, run[-1] + 1))
     if len(tables) == 1:
         return [("", grid)]
@@ -168,11 +161,8 @@ def _are_periods(cells: Sequence[str]) -> bool:
         return sum(map(is_spelt_date, cells)) > 1
     years = [date.year for cell in numbers if (date := parse_date(cell)) and date.months]
     steps = {after - before for before, after in pairwise(years)}
-    return (
-        len(years) == len(numbers) > 1
-        and len(set(numbers)) > 1
-        and (steps <= {0, 1} or steps <= {0, -1})
-    )
+    are_successive = steps <= {0, 1} or steps <= {0, -1}
+    return len(years) == len(numbers) and len(set(numbers)) > 1 and are_successive
 
 
 def _periods_in(grid: CellGrid, run: list[int]) -> list[str]:

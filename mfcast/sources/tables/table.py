@@ -1,12 +1,12 @@
 """Cutting `DataTable`s out of a `CellGrid`: headers and dated rows, without titles and notes."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mfcast.errors import DataError, listing
-from mfcast.notices import Notice, Topic
+from mfcast.notices import warn
 from mfcast.sources.cells.dates import not_a_date, parse_date
 from mfcast.sources.cells.grid import (
     CellGrid,
@@ -53,31 +53,29 @@ class DataTable:
     def fault(self, cause: str, fix: str) -> DataError:
         return DataError(cause, fix=fix, file=self.body.place, line=self.header_line or None)
 
+    @property
+    def names(self) -> list[str]:
+        """The headers that stand beside that of the dates."""
+        return [name for at, name in enumerate(self.headers) if name and at != self.date_column]
+
     def lone_unnamed_column(self) -> int | None:
         """The table's only column of values, if it has no header."""
-        if any(name for at, name in enumerate(self.headers) if at != self.date_column):
+        if self.names:
             return None
         filled = set(np.flatnonzero(self.body.cells.astype(bool).any(axis=0)).tolist())
         others = filled - {self.date_column}
         return others.pop() if len(others) == 1 else None
 
 
-def find_tables(grid: CellGrid, source: Source, notices: list[Notice]) -> list[DataTable]:
+def find_tables(grid: CellGrid, source: Source) -> list[DataTable]:
     """One table, or several side by side, each with its own column of dates."""
     corner = find_corner(grid, source)
     starts = _repeated_date_columns(grid, corner)
     if not starts:
-        return [_table(grid, corner, source, notices)]
-    tables = []
-    for start, stop in zip([0, *starts], [*starts, None], strict=True):
-        cells = grid.cells[:, start:stop]
-        block = replace(grid, cells=cells, widths=np.full(len(grid), cells.shape[1]))
-        block = block.without_empty_rows()
-        tables.append(_table(block, find_corner(block, source), source, notices))
-    names = [
-        name for table in tables for at, name in enumerate(table.headers) if at != table.date_column
-    ]
-    names = list(filter(None, names))
+        return [_table(grid, corner, source)]
+    blocks = map(grid.with_cells, np.split(grid.cells, starts, axis=1))
+    tables = [_table(block, find_corner(block, source), source) for block in blocks]
+    names = [name for table in tables for name in table.names]
     if len(set(names)) < len(names) and corner.header_row:
         titles = np.split(grid.cells[corner.header_row - 1], starts)
         for table, cells in zip(tables, titles, strict=True):
@@ -97,8 +95,8 @@ def _repeated_date_columns(grid: CellGrid, corner: Corner) -> list[int]:
     return starts
 
 
-def _table(grid: CellGrid, corner: Corner, source: Source, notices: list[Notice]) -> DataTable:
-    body = _dated_rows(grid, corner, source.date_format, notices)
+def _table(grid: CellGrid, corner: Corner, source: Source) -> DataTable:
+    body = _dated_rows(grid, corner, source.date_format)
     above = grid.rows(slice(int(np.searchsorted(grid.lines, body.lines[0]))))
     if len(above) <= corner.header_row:  # rows made by reshaping may share a line
         above = grid.rows(slice(corner.header_row + 1))
@@ -112,13 +110,11 @@ def _table(grid: CellGrid, corner: Corner, source: Source, notices: list[Notice]
     if not np.delete(above.cells[header_row], corner.date_column).any():
         header_row = likeliest_header(grid.rows(slice(SAMPLE_ROWS)), corner.date_column, len(above))
     names = [tidy(cell) for cell in above.cells[header_row]]
-    _check_widths(body, names, max(int(above.widths[header_row]), 2), notices)
+    _check_widths(body, names, max(int(above.widths[header_row]), 2))
     descriptions = labelled(headers.DESCRIPTION)
-    valued = [
-        column
-        for column in range(len(names))
-        if column != corner.date_column and any(map(is_number, body.cells[:, column]))
-    ] if len(above) > 1 else []  # fmt: skip
+    # Only where there are several rows above the data can a column be given another name.
+    others = [at for at in range(len(names)) if at != corner.date_column and len(above) > 1]
+    valued = [column for column in others if any(map(is_number, body.cells[:, column]))]
     codes = labelled(headers.CODE)
     # Above an empty line, a row of codes may belong to another table.
     block = np.cumsum(np.diff(above.lines, prepend=0) > 1)
@@ -164,11 +160,9 @@ def _tell_apart(names: list[str], columns: list[int], above: Cells, header_row: 
             names[:] = [joined.get(column, name) for column, name in enumerate(names)]
 
 
-def _dated_rows(
-    grid: CellGrid, corner: Corner, date_format: str | None, notices: list[Notice]
-) -> CellGrid:
+def _dated_rows(grid: CellGrid, corner: Corner, date_format: str | None) -> CellGrid:
     """The rows that have a date. Notes are skipped; an undated row that may be data is an error."""
-    header_row, column = corner.header_row, corner.date_column
+    header_row, column = corner
     body = grid.rows(slice(header_row + 1, None))
     if len(body) == 0:
         raise grid.fault(header_row, "there are no rows below the header.", "add the data.")
@@ -205,8 +199,7 @@ def _dated_rows(
         if inside or (has_numbers and row > last):
             doubtful.append(body.lines[row])
     if doubtful:
-        subject = f"{grid.place} ({listing(doubtful)})"
-        notices.append(Notice(Topic.READING, "lines without a date are skipped", subject))
+        warn("lines without a date are skipped", f"{grid.place} ({listing(doubtful)})")
     return body.rows(dated)
 
 
@@ -216,7 +209,7 @@ def _runs_into_values(label: str, other_date: str) -> bool:
     return bool(parse_date(date) and re.search(r"\d", rest) and not _WORDS.search(rest))
 
 
-def _check_widths(body: CellGrid, names: list[str], width: int, notices: list[Notice]) -> None:
+def _check_widths(body: CellGrid, names: list[str], width: int) -> None:
     beyond = body.cells[:, width:].astype(bool).any(axis=1)
     if beyond.any():
         row = beyond.argmax()
@@ -235,4 +228,4 @@ def _check_widths(body: CellGrid, names: list[str], width: int, notices: list[No
     if (body.widths < named).any():
         lines = listing(body.lines[body.widths < named])
         text = "lines shorter than the header are read as missing their last values"
-        notices.append(Notice(Topic.READING, text, f"{body.place} ({lines})"))
+        warn(text, f"{body.place} ({lines})")

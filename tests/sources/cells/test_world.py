@@ -2,6 +2,7 @@
 # ruff: noqa: RUF001
 
 import io
+import sys
 
 import openpyxl
 import pandas as pd
@@ -176,3 +177,8 @@ def test_a_number_typed_as_text_with_a_comma_and_a_footnote(read):
 def test_a_stray_cell_far_out_is_named(read, place):
     with pytest.raises(DataError, match=f"reaches to {place}"):
         read(workbook([("date", "a"), *MONTHS.items()], **{place: 1}))
+
+
+def test_plain_utf8_is_read_without_the_detector(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "chardet", None)  # importing it now fails
+    assert contents(read("\ufeff" + column("date,Größe", MONTHS))[0]) == {"Größe": MONTHS}

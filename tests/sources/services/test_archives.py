@@ -107,9 +107,15 @@ def test_other_data_under_the_same_name_starts_its_own_archive(services):
 
 @pytest.mark.parametrize(
     ("column", "forecast", "broken", "usual"),
-    [("OBS_STATUS", "F", "B", "A"), ("OBS_FLAG", "f", "bp", "p"), ("dbnomics", "F", "B", None)],
+    [
+        ("OBS_STATUS", "F", "B", "A"),
+        ("OBS_STATUS", "M", "B", "E"),
+        ("OBS_FLAG", "f", "bp", "p"),
+        ("dbnomics", "F", "B", None),
+    ],
 )
-def test_flagged_forecasts_and_breaks(services, column, forecast, broken, usual):
+@pytest.mark.parametrize("is_saved", [False, True])
+def test_flagged_forecasts_and_breaks(services, column, forecast, broken, usual, is_saved):
     statuses = dict.fromkeys(LEVELS, usual) | {"2017-01": broken, "2019-12": forecast}
     if column == "dbnomics":
         document = {"period": list(LEVELS), "value": list(LEVELS.values())}
@@ -123,6 +129,9 @@ def test_flagged_forecasts_and_breaks(services, column, forecast, broken, usual)
         rows = {month: f"{value},{statuses[month]}" for month, value in LEVELS.items()}
         body = table(rows, f"TIME_PERIOD,OBS_VALUE,{column}")
         services.bodies["/eurostat/data/une/M.DE"], source = body, UNEMPLOYMENT
+        if is_saved:
+            Path("une.csv").write_text(body)
+            source = {"path": "une.csv", "rename": {"OBS_VALUE": "une.M.DE"}}
 
     def missing_changes(**settings):
         releases, _ = load(source, **{"une.M.DE": {"transform": "diff", **settings}})

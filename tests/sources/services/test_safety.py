@@ -167,8 +167,8 @@ def test_two_sources_share_one_download(services, command):
 
 def test_two_fetches_at_once_lose_nothing(services, monkeypatch):
     services.bodies["/files/a.csv"] = "date,a,b\n2018,1,2\n2019,3,4\n"
-    write = updating.write_record
-    monkeypatch.setattr(updating, "write_record", lambda *given: time.sleep(0.2) or write(*given))
+    write = updating.write_archive
+    monkeypatch.setattr(updating, "write_archive", lambda *given: time.sleep(0.2) or write(*given))
     sources = [{"url": f"{services.url}/files/a.csv", "series": [name]} for name in "ab"]
     threads = [threading.Thread(target=fetch, args=(source,)) for source in sources]
     for thread in threads:
@@ -242,7 +242,7 @@ def test_an_institutions_own_certificate(monkeypatch):
 @pytest.mark.parametrize(
     ("text", "keys"),
     [
-        ("date,a\n2015Q1,1\n2015Q2,2\n2015Q3,3\n", {"year_starts": "april"}),
+        ("date,a\n2015Q1,1\n2015Q2,2\n2015Q3,3\n", {"year_starts": "april", "dated_by": "start"}),
         ("date,a\n2015,1\n2016,2\n2017,3\n", {"year_starts": "july", "dated_by": "end"}),
         ("date,a\n2020-01-05,1\n2020-01-12,2\n2020-01-19,3\n", {"dated_by": "start"}),
         ("date,a\n2019-04-16,1\n2019-07-16,2\n2019-10-16,3\n", {"dated_by": "release"}),
@@ -271,3 +271,10 @@ def test_a_revision_of_a_row_dated_by_release_is_known_only_once_fetched(service
         {"2019Q1": 1},
         9,
     )
+
+
+def test_a_doubtful_fiscal_year_is_not_stored(services):
+    services.bodies["/files/a.csv"] = "date,a\n2015Q1,1\n2015Q2,2\n2015Q3,3\n"
+    with pytest.raises(DataError, match="`dated_by: start` if so"):
+        fetch({"url": f"{services.url}/files/a.csv", "year_starts": "april"})
+    assert stored_bytes() == {}

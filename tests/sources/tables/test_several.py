@@ -89,7 +89,7 @@ def test_stacked_tables(read, text, expected):
     assert {name: list(values.values()) for name, values in found.items()} == expected
 
 
-@pytest.mark.parametrize(("year", "warnings"), [("2018-19", []), ("2018", ["reading"])])
+@pytest.mark.parametrize(("year", "warnings"), [("2018-19", []), ("2018", ["flawed"])])
 def test_months_past_december_are_in_the_next_year(read, year, warnings):
     pairs = list(zip(APRIL_TO_MARCH.split(","), NUMBERS.split(","), strict=True))
     down = "".join(f"{year * (month == 'Apr')},{month},{value}\n" for month, value in pairs)
