@@ -64,6 +64,9 @@ SHARED_JUMP = 5.0
 
 # The default of `sample.outlier_sds`. Ordinary recessions stay inside it, and slips do not.
 FAR_OUT = 8.0
+# `rank` leaves out outcomes from this many sds on. One such period would outweigh nine years of
+# ordinary quarters, and so decide the order alone.
+FAR_OUT_IN_A_RANKING = 6.0
 # Slips are independent, so a jump in this share of the predictors, and at least two, is real.
 CRISIS_SHARE = 0.1
 # Spending can surge by up to this share, and this multiple of `outlier_sds`, as stimulus payments
@@ -112,6 +115,10 @@ LARGEST_PAST_ERROR = 3.0
 MOST_IN_CRISIS = 0.05
 # A model's own spread is worth this many past errors, which keeps short records from rescaling it.
 PRIOR_ERRORS = 4.0
+# The weight of a period's surprise, relative to the next one's, in the target's recent volatility.
+SURPRISE_MEMORY = 0.9
+# With fewer years of errors than this, no season counts as harder to forecast than another.
+YEARS_OF_ERRORS = 3
 # A forecast is absurd this many times the target's whole range beyond that range.
 ABSURD = 5.0
 # A range says less than the target's history does if its sd is this multiple of the history's.

@@ -98,6 +98,12 @@ DIAGNOSTICS = declare(
         "What past errors, estimation error and the risk of a crisis multiplied the sd by",
         optional=True,
     ),
+    Columns(
+        "season_factor volatility_factor",
+        float,
+        "The same for the season, and for a combination's members without a record of their own",
+        optional=True,
+    ),
     Columns("usual_error", float, "The RMSFE at this horizon in calm times", optional=True),
     Columns("relations", str, "The leads and other readings that it found", optional=True),
     Columns("against_sign", str, "Series left out for contradicting their `sign`", optional=True),

@@ -28,7 +28,7 @@ from mfcast.prepare.sample import Sample
 from mfcast.prepare.treatment import Treatment
 from mfcast.results.folder import recorded_results, write_results
 from mfcast.results.results import Results
-from mfcast.thresholds import LONGEST_LEAD
+from mfcast.thresholds import FAR_OUT_IN_A_RANKING, LONGEST_LEAD
 
 _FEWEST_ROWS = 8
 
@@ -97,6 +97,8 @@ def _ranking(
     panel: Panel, releases: Releases, sample: Sample, notices: list[Notice]
 ) -> pd.DataFrame:
     candidates = tuple(name for name in releases if name != panel.target)
+    if "outlier_sds" not in sample.model_fields_set:
+        sample = sample.model_copy(update={"outlier_sds": FAR_OUT_IN_A_RANKING})
     try:
         treated = Treatment.of(Anomalies.of(panel, sample, candidates))
         timely = {

@@ -4,23 +4,27 @@ Each factor by which a range is widened is recorded among the forecast's diagnos
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
-from mfcast.arrays import Floats
+from mfcast.arrays import Floats, Ints
 from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.regressions.variance import variance_factor
 from mfcast.models.task import Task
 from mfcast.notices import Cause, Notice, Topic
+from mfcast.panel.calendar_effects import season_of
+from mfcast.panel.season_model import season_medians
+from mfcast.panel.seasonal import SEASONAL_FREQUENCIES
 from mfcast.panel.series import Series
 from mfcast.panel.transforms import Transform
 from mfcast.predictive.any_shape import censored, storable
-from mfcast.predictive.distributions import Point
+from mfcast.predictive.distributions import Distribution, Normal, Point
 from mfcast.predictive.forecast import Forecast, PastErrors
 from mfcast.prepare.anomalies import ranges_of
-from mfcast.prepare.profile import least_forecast
+from mfcast.prepare.profile import least_forecast, surprises
 from mfcast.prepare.treatment import Treatment
 from mfcast.thresholds import (
     ABSURD,
@@ -29,11 +33,14 @@ from mfcast.thresholds import (
     LARGEST_PAST_ERROR,
     MOST_IN_CRISIS,
     PRIOR_ERRORS,
+    SURPRISE_MEMORY,
     USELESS,
+    YEARS_OF_ERRORS,
 )
 
 _FEWEST_OUTCOMES = 6  # fewer have no range to speak of
 _MOST_NAMED = 3
+_MEDIAN_SQUARE = 0.455  # of a standard normal
 _NEGLIGIBLE = 1e-3  # a probability
 
 
@@ -50,7 +57,7 @@ def calibrated(forecast: Forecast, model: Model, task: Task, names_old_outliers:
     if is_percent and distribution.mean <= -100 and not (target.values <= -100).any():
         raise FitError(f"a fall of {-distribution.mean:,.1f}% is impossible")
     if forecast.past_errors:
-        forecast = _by_past_errors(replace(forecast, past_errors=None), forecast.past_errors)
+        forecast = _by_past_errors(replace(forecast, past_errors=None), forecast.past_errors, task)
     if model.role == "combination" and task.is_far_ahead:
         forecast = _allowing_for_a_crisis(forecast, task)
     if driven := variance_factor(model, task):
@@ -75,12 +82,81 @@ def past_error_factor(scores: Floats, discounts: Floats) -> float:
     return math.sqrt((PRIOR_ERRORS + squares) / (PRIOR_ERRORS + discounts.sum()))
 
 
-def _by_past_errors(forecast: Forecast, past: PastErrors) -> Forecast:
+def season_factors(errors: Floats, seasons: Ints, per_year: int) -> Floats:
+    """The size of errors in each season of the year, over their size in all seasons.
+
+    Each season's mean square is shrunk towards the common one, by the share of the differences
+    between seasons that chance explains. So seasons that differ no more than that all get 1.
+    """
+    counts = np.bincount(seasons, minlength=per_year)
+    if np.median(counts) < YEARS_OF_ERRORS:
+        return np.ones(per_year)
+    squares = errors**2
+    # An error is far out only if it is so for its own season too.
+    medians = np.maximum(season_medians(squares, seasons), np.median(squares))
+    squares = np.minimum(squares, LARGEST_PAST_ERROR**2 * medians / _MEDIAN_SQUARE)
+    usual = squares.mean()
+    means = np.where(counts, np.bincount(seasons, squares, per_year) / counts.clip(1), usual)
+    between = counts @ (means - usual) ** 2 / (per_year - 1)
+    by_chance = np.sum((squares - means[seasons]) ** 2) / (squares.size - per_year)
+    if between <= by_chance:
+        return np.ones(per_year)
+    trusted = (1 - by_chance / between) * squares.size / (squares.size + PRIOR_ERRORS)
+    return np.sqrt(1 + trusted * (means / usual - 1))
+
+
+def _by_past_errors(forecast: Forecast, past: PastErrors, task: Task) -> Forecast:
     if past.estimation != 1:
         forecast = _widened(forecast, "estimation_factor", math.sqrt(past.estimation), [])
-    tested = past_error_factor(past.scores, past.discounts) ** 2
+    scores = past.scores
+    if past.periods is not None:
+        # The target's own surprises stand in for the errors that the record does not test.
+        own = _surprises(task, past.periods)
+        errors = np.sqrt(past.share * scores**2 + (1 - past.share) * own**2)
+        then, now = _by_season(errors, past.periods, task)
+        forecast, scores = _widened(forecast, "season_factor", now, []), scores / then
+    tested = past_error_factor(scores, past.discounts) ** 2
     factor = math.sqrt(past.share * tested + (1 - past.share) * max(tested, 1.0))
     return _widened(forecast, "spread_factor", factor, [])
+
+
+def for_the_present(members: Collection[Forecast], task: Task) -> tuple[list[Distribution], float]:
+    """The distributions of a combination's members, and the factor by which some were scaled.
+
+    A plain regression's range is that of its whole sample. It is scaled by the target's recent
+    volatility, and for the season as far as another member has measured that.
+    """
+    seasonal = (member.diagnostics.get("season_factor") for member in members)
+    factor = float(next(filter(None, seasonal), 1.0))
+    periods = task.sample.periods(task.panel[task.panel.target])
+    own = _surprises(task, periods)
+    if own.any() and not task.is_far_ahead:  # calm times say little about next year
+        own /= _by_season(own, periods, task)[0]
+        own /= math.sqrt(np.mean(np.minimum(own**2, LARGEST_PAST_ERROR**2)))
+        factor *= past_error_factor(own, np.power(SURPRISE_MEMORY, periods[-1] - periods))
+
+    def scaled(member: Forecast) -> Distribution:
+        is_sized = any(name in member.diagnostics for name in ("spread_factor", "sd_factor"))
+        is_plain = isinstance(member.distribution, Normal) and not is_sized
+        return member.distribution.rescaled(factor) if is_plain else member.distribution
+
+    return list(map(scaled, members)), factor
+
+
+def _surprises(task: Task, periods: Ints) -> Floats:
+    assert task.treatment is not None
+    target = task.treatment.anomalies.target
+    return surprises(target.series, periods, target.profile)[0]
+
+
+def _by_season(errors: Floats, periods: Ints, task: Task) -> tuple[Floats, float]:
+    """The season's factor in each of these periods, and in the one that is being forecast."""
+    calendar = task.panel[task.panel.target].calendar
+    if calendar.frequency not in SEASONAL_FREQUENCIES:
+        return np.ones(periods.size), 1.0
+    seasons = season_of(calendar, np.append(periods, task.panel.period))
+    factors = season_factors(errors, seasons[:-1], calendar.per_year)[seasons]
+    return factors[:-1], factors.item(-1)
 
 
 def _allowing_for_a_crisis(forecast: Forecast, task: Task) -> Forecast:

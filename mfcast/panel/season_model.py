@@ -104,11 +104,16 @@ def _loadings(calendar: Calendar, first: int, size: int) -> Floats:
 def unusual_changes(y: Floats, calendar: Calendar, first: int) -> Floats:
     """The change into each period but the first, less the median change of its season."""
     changes, seasons = np.diff(y), season_of(calendar, np.arange(first + 1, first + y.size))
-    ordered = changes[np.lexsort((changes, seasons))]  # holes come last in their season
-    sizes, known = np.bincount(seasons), np.bincount(seasons, ~np.isnan(changes)).astype(int)
+    return changes - season_medians(changes, seasons)
+
+
+def season_medians(values: Floats, seasons: Ints) -> Floats:
+    """For each value, the median of the known ones in its season."""
+    ordered = values[np.lexsort((values, seasons))]  # holes come last in their season
+    sizes, known = np.bincount(seasons), np.bincount(seasons, ~np.isnan(values)).astype(int)
     starts = sizes.cumsum() - sizes
     medians = (ordered[starts + (known - 1).clip(0) // 2] + ordered[starts + known // 2]) / 2
-    return changes - medians[seasons]
+    return medians[seasons]
 
 
 def estimated(

@@ -29,6 +29,8 @@ _FEWEST_YEARS = 3
 _SETTLED_YEARS, _YEARS_BETWEEN = 15, 3  # a longer series learns little from one more year
 _YEARS_TESTED = 20
 _FEWEST_FOR_THE_CALENDAR = 59  # changes, as five years of months have; fewer would fit it by chance
+# Fixed seasons absorb as much variance as their forecasts have, and moving seasons half as much.
+_ABSORBED = 0.75
 _BEST_OF_MANY = 6  # the degrees of freedom that the best calendar effect uses up
 
 
@@ -63,7 +65,11 @@ class Seasons:
         return seasons + model.by_calendar(periods) + self.offset
 
     def covariance(self, periods: Ints) -> Floats:
-        """Of the errors in the effects of later periods, each against that of the last known."""
+        """Of the errors in the effects of later periods, each against that of the last known.
+
+        The estimates have also absorbed noise in the past, by which a model of the adjusted values
+        understates its own errors. That is added too.
+        """
         model, last = self.model, np.array([self.last])
         waves, steps = self._waves(periods), periods - self.last
         moves = waves - self._waves(last)
@@ -71,7 +77,7 @@ class Seasons:
         estimates = moves @ self.smoothed.covariance @ moves.T
         estimates += days @ model.slope_covariance @ days.T
         drift = np.minimum.outer(steps, steps) * (waves * model.drift[2:] @ waves.T)
-        return model.scale**2 * (estimates + drift)
+        return model.scale**2 * ((1 + _ABSORBED) * estimates + drift)
 
     def added(self, values: Values, effects: Values) -> Values:
         """Values with these effects put in or, if they are negated, taken out."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from mfcast.arrays import Floats
+from mfcast.arrays import Floats, Ints
 from mfcast.notices import Notice
 from mfcast.predictive.distributions import Distribution
 
@@ -26,12 +26,15 @@ class PastErrors(NamedTuple):
         The part of the variance that those errors test. They may widen the rest, but not narrow it.
     estimation
         The factor on the variance for parameters that were estimated, but are treated as known.
+    periods
+        That of each error, if the record is long enough to compare the seasons of the year.
     """
 
     scores: Floats
     discounts: Floats
     share: float = 1.0
     estimation: float = 1.0
+    periods: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,6 +84,18 @@ def test_the_command_prints_and_saves_the_table(tmp_path):
     assert mfcast.load_results(tmp_path / "results/config/rank")["rank"].tolist() == [1, 2, 3]
 
 
+def test_one_lockdown_does_not_decide_the_order():
+    frame = FRAME["2010":].copy()
+    frame.loc["2015-04":"2015-06", "noise"] = -7.0
+    frame.loc["2015-06", "gdp"] = -4.6  # seven sds, which a model would keep
+
+    def order(**sample):
+        return mfcast.rank(config(frame) | {"sample": sample})["series"].tolist()
+
+    assert order()[0] == "quick"
+    assert order(outlier_sds=8)[0] == "noise"
+
+
 def test_a_series_is_judged_at_its_lead():
     frame = FRAME.assign(noise=ACTIVITY.shift(-7))
 

@@ -8,7 +8,7 @@ import mfcast
 from mfcast.columns.forecasts import BASELINE
 from mfcast.errors import ConfigError, MfcastError
 from scripts.reference_data import reference_folder
-from tests.panel.seasonal_economy import FEAST, feast_share
+from tests.panel.seasonal_economy import FEAST, feast_share, simulated
 
 MONTHS = pd.period_range("2001-01", "2025-01", freq="M")
 IN_JANUARY = (2001, 2004, 2006, 2009, 2012, 2014, 2017, 2020, 2023, 2025)
@@ -212,3 +212,14 @@ def test_adjusted_predictors_serve_an_unadjusted_target_about_as_well_as_raw_one
     errors = mfcast.backtest(config, measure="yoy", jobs=1).accuracy.set_index("model")["rmsfe"]
     assert errors["on"] < 0.75
     assert errors["on_sa"] < 1.3 * 0.75  # the random walk's is 1.26
+
+
+def test_ranges_with_the_seasons_put_back_are_as_wide_as_the_errors():
+    def scores(seed):
+        source = {"frame": simulated("quarterly", seed)[["raw"]], "release_lag": 20}
+        config = {"data": {"sources": [source | {"transform": "pct"}]}, "target": "raw"}
+        config |= {"models": ["ar"], "backtest": {"first": "2017", "horizons": "0d"}}
+        rows = mfcast.backtest(config, measure="level", jobs=1).forecasts
+        return (rows["actual"] - rows["forecast"]) / rows["sd"]
+
+    assert pd.concat(map(scores, range(8))).std() == pytest.approx(1, abs=0.1)

@@ -159,6 +159,37 @@ def test_ranges_hold_when_the_indicators_make_up_the_target(n_parts):
     assert row["sd"] == pytest.approx(total.std(), rel=0.15)
 
 
+JANUARY_IS_HARD = np.where(MONTHS.month == 1, 4.0, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("signal", "error_size", "in_january"),
+    [(0.0, JANUARY_IS_HARD, 4), (3.0, JANUARY_IS_HARD, 4), (JANUARY_IS_HARD, 1.0, 1), (1, 1, 1)],
+    ids=["no indicator", "beside an indicator", "the indicator shows it", "no season is harder"],
+)
+def test_the_range_follows_the_size_of_errors_in_each_season(signal, error_size, in_january):
+    def sds(seed):
+        indicator = signal * noise(100 + seed)
+        settings = config(indicator + error_size * noise(200 + seed), {"x": indicator})
+        months = {"2024-01": "2024-02-10", "2024-06": "2024-07-10"}
+        made = (mfcast.nowcast(settings, vintage=months[m], period=m, jobs=1) for m in months)
+        return [answer(results)["sd"] for results in made]
+
+    # Twenty Januaries give their sd to within a sixth, and a range follows only the last years.
+    assert np.mean([sds(seed) for seed in range(3)], axis=0) == pytest.approx(
+        [in_january, 1], rel=0.25
+    )
+
+
+@pytest.mark.parametrize("size", [0.4, 2.5])
+def test_a_monthly_range_follows_recent_volatility(size):
+    target = noise(51) * np.where(MONTHS.year >= 2021, size, 1)
+
+    row = answer(nowcast(config(target, {"x": noise(52)})))
+
+    assert row["sd"] == pytest.approx(size, abs=0.6 * abs(size - 1))
+
+
 def fuel_economy(slope=0.0):
     """Output follows fuel by `slope`, but both collapsed together in one crisis."""
     fuel, activity = noise(41), 0.5 * noise(42)

@@ -10,6 +10,7 @@ from pydantic import Field, PositiveFloat, model_validator
 from mfcast.arrays import Floats
 from mfcast.errors import FitError, suggest
 from mfcast.models.base import Model
+from mfcast.models.calibration import for_the_present
 from mfcast.models.combining.pooling import (
     FEWEST_PAST,
     TRIMMED_SHARE,
@@ -166,7 +167,8 @@ class Combination(Model):
             if isinstance(distribution, NormalMixture):  # no member has stated a skew of its own
                 distribution = student(distribution.mean, distribution.sd, _TAIL_DF)
         elif self.intervals == "leader" and self.method != "optimal_pool":
-            distribution = _around_leader(_with_spreads(now), weights, task.is_far_ahead)
+            sized, diagnostics["volatility_factor"] = for_the_present(members.values(), task)
+            distribution = _around_leader(_with_spreads(sized), weights, task.is_far_ahead)
         combined = weighted_sum(members, weights, distribution)
         text = f"left out of {task.model_name}, having no forecast"
         missing = [

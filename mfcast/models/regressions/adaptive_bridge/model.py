@@ -242,6 +242,7 @@ class _Estimate:
         sd = self.unit * math.sqrt(own + edge)
         # Errors on complete periods say nothing of unpublished months, nor of periods far ahead.
         tested = 0.0 if self.task.is_far_ahead else own / (own + edge)
+        dated = self.periods[self.known] if len(self.slopes) == 1 else None  # not for a sum
         from_edge = root_mean_square(self._usual_units) ** 2 * usual_edge
         usual_error = math.sqrt(len(self.slopes) * self.left_out_error**2 + from_edge)
         mean, baseline = self.in_units(self.centre), self.in_units(self.usual)
@@ -271,5 +272,5 @@ class _Estimate:
                 "relations": ", ".join(map(str, self.relations)),
             },
             notices=[Notice(Topic.DROPPED, text, name) for name in self.unused],
-            past_errors=self.past_errors._replace(share=tested),
+            past_errors=self.past_errors._replace(share=tested, periods=dated),
         )
