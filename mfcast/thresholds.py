@@ -48,6 +48,8 @@ UNSTATED_HOLIDAY = 16.0
 LARGEST_RATE = 25.0
 # A quantity trends if its logarithm correlates this closely with time, or is this persistent.
 STEADY_TREND, WANDERING = 0.9, 0.985
+# A target's unit is the question itself, so its trend must outlast a business cycle.
+YEARS_OF_A_TARGETS_TREND = 7
 # Repeats that are less likely than this were carried forward. A panel holds thousands of values.
 CHANCE_REPEAT = 1e-4
 # A series that has stayed above this share of its median does not reach zero in one step.
@@ -55,8 +57,10 @@ NEAR_ZERO = 0.2
 # A change of base is this many sds, this multiple of any other change, and this large in logs.
 # The last keeps out a rise in a sales tax, which moves prices by 2% or 3%.
 BASE_CHANGE, TIMES_THE_NEXT, SMALLEST_BASE_CHANGE = 12.0, 2.5, 0.04
-# Among more series than this, clipping is enough to make one predictor's new base harmless.
+# Among more series than this, a predictor's new base stops no run. Models do without that change.
 FEW_SERIES = 40
+# A newest value that has lost more than this share may be the sum of an unfinished period.
+UNFINISHED = 1 / 3
 # Another series vouches for a jump if it moves by this many sds at about the same time.
 SHARED_JUMP = 5.0
 

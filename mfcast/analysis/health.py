@@ -38,6 +38,14 @@ def check_the_data(run: Run, days: Sequence[int], stale_on: int, scored_on: int 
     for notice in (*run.log.notices, *found):
         if isinstance(notice, Doubt) and notice.about.series in names:
             raise DataError(notice.refusal, fix=notice.fix)
+    for target in run.targets:
+        if target.as_guessed_on(min(days)).info.transform is not target.info.transform:
+            name = target.info.name
+            raise ConfigError(
+                f"{name} has no `transform`, and the data of {day_label(min(days))} would have "
+                "suggested another than the newest data does.",
+                fix=f"under data.series, give it one, as in `{name}: {{transform: pct}}`.",
+            )
     if run.command == "backtest" or min(days) < run.releases.newest_day:
         run.warn(assumed_lags(run.series_behind, is_backtest=run.command == "backtest"))
     # An example is judged on the day of its forecast, whatever today is.

@@ -36,6 +36,7 @@ def recall(run: Run, vintage: str | date | None) -> tuple[Run, Vintage]:
         run = run.on(memory.numbered(day, int(number)))
     elif is_recalled:
         run = run.on(memory.timeline([day]).on(day))
+    run = run.on(run.releases.replacing(target.as_guessed_on(day) for target in run.targets))
     return run, Vintage(memory, day, day, is_newest=False, is_recalled=is_recalled)
 
 

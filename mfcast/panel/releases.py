@@ -17,7 +17,6 @@ from mfcast.panel.series import Series, SeriesInfo
 from mfcast.panel.transforms import (
     GROWTH_RATES,
     StoredAs,
-    Transform,
     apply_transform,
     converted_rates,
     flows_of,
@@ -141,8 +140,8 @@ class SeriesReleases:
 
     def as_of(self, day: int, before: int | None = None, is_target: bool = False) -> Series:
         """Cut first, then adjust and transform, so that growth never spans two vintages."""
-        if self.info.transformed_from and day < self.info.transformed_from:
-            return self._untransformed.as_of(day, before, is_target)
+        if not is_target and (then := self.as_guessed_on(day)) is not self:
+            return then.as_of(day, before)
         if before is None and self._whole and (rows := self.rows_by(day)):
             known = self._whole.before((last := self.periods.item(rows - 1)) + 1)
             if not known.is_empty and not self._has_seasons(day, last):
@@ -160,10 +159,16 @@ class SeriesReleases:
     def _reviews(self) -> dict[int, bool]:
         return {}
 
+    def as_guessed_on(self, day: int) -> "SeriesReleases":
+        """With the transform that the data up to a day suggested."""
+        return next((then for until, then in self._earlier_guesses if day < until), self)
+
     @cached_property
-    def _untransformed(self) -> "SeriesReleases":
-        info = replace(self.info, transform=Transform.LEVEL, transformed_from=None)
-        return replace(self, info=info)
+    def _earlier_guesses(self) -> list[tuple[int, "SeriesReleases"]]:
+        return [
+            (until, replace(self, info=replace(self.info, transform=guess, earlier_guesses=())))
+            for until, guess in self.info.earlier_guesses
+        ]
 
     @cached_property
     def _whole(self) -> Series | None:

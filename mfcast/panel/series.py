@@ -30,6 +30,7 @@ class SeriesInfo:
     a scenario, `assumed` has a day of the first and of the last period whose value it changes.
 
     `adjust` is the setting, and `adjusted_by` says who has taken the seasons out of these values.
+    A transform that was guessed has `earlier_guesses`, each with the day on which it was given up.
     """
 
     name: str
@@ -46,7 +47,7 @@ class SeriesInfo:
     holidays: Holidays | None = None
     adjusted_by: str = ""
     stated: tuple[str, ...] = field(default=(), compare=False)  # settings given, so not guessed
-    transformed_from: int | None = None  # before this day, a guessed transform does not apply
+    earlier_guesses: tuple[tuple[int, Transform], ...] = ()
     sign: int = 0
     assumed: tuple[int, int] | None = None
     predictors: tuple[str, ...] | None = None  # of a target: the only ones that its models may read
@@ -80,6 +81,11 @@ class SeriesInfo:
         """
         as_published = (Transform.LEVEL, Transform.LOG, Transform.YOY, self.stored_as.rate)
         return self.adjust == "auto" and self.modelled_as in as_published
+
+    @property
+    def has_real_jumps(self) -> bool:
+        """Whether the user has said, with `breaks: []`, that no jump is a change of base."""
+        return "breaks" in self.stated and not self.breaks
 
     @property
     def treatment(self) -> tuple[str, ...]:

@@ -24,15 +24,25 @@ import numpy as np
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
-from mfcast.panel.periods import Calendar
+from mfcast.panel.periods import Calendar, range_span
 from mfcast.panel.series import Series, by_calendar, values_between
 from mfcast.prepare.profile import Profile, profiles, span_of, surprises
 from mfcast.prepare.sample import Sample
 from mfcast.prepare.week_counts import flows_of_weeks, weighted_by_count
-from mfcast.thresholds import CRISIS_SHARE, EVENT_EVIDENCE, EVENT_RESIDUAL, YEARS_WITH_SPIKES
+from mfcast.thresholds import (
+    CRISIS_SHARE,
+    EVENT_EVIDENCE,
+    EVENT_RESIDUAL,
+    FAR_OUT,
+    LARGEST_SURGE,
+    SURGE_REACH,
+    YEARS_WITH_SPIKES,
+)
 
 _YEARS_OF_LAGS = 5  # what lies further before the window is taken to be out of any lag's reach
 _VALUES_AT_ONCE = 200_000  # so that long daily series need little memory
+# Real jumps were common then, and a file may hold too few series to show it.
+_PANDEMIC = range_span("2020-02..2021-09")
 _DWARFING = 8.0  # a slipped decimal point makes a spike ten times as large
 
 
@@ -201,6 +211,16 @@ class Anomalies:
         """The distance, in sds, that many predictors reach in the recent periods."""
         peaks = sorted(measured.recent_peak for measured in self.predictors.values())
         return min(peaks[-self.many :], default=0.0)
+
+
+def is_surge(ratio: float, sds: float, far: float = FAR_OUT) -> bool:
+    """Whether a level's change by this ratio is too small to be a slip or a change of base."""
+    return abs(ratio - 1) < LARGEST_SURGE and abs(sds) < SURGE_REACH * far
+
+
+def in_pandemic(series: Series) -> Bools:
+    ends = series.calendar.end(series.periods)
+    return (_PANDEMIC[0] <= ends) & (ends <= _PANDEMIC[1])
 
 
 def leaving_out(sample: Sample, calendar: Calendar, periods: Sequence[int]) -> Sample:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfcast.arrays import Bools, Floats
+from mfcast.arrays import Floats
 from mfcast.notices import Doubt, Notice, Topic
-from mfcast.panel.periods import period_span
 from mfcast.panel.releases import SeriesReleases
 from mfcast.panel.series import Series
 from mfcast.panel.transforms import GROWTH_RATES, StoredAs, Transform
+from mfcast.prepare.anomalies import in_pandemic, is_surge
 from mfcast.prepare.forms import apparent_index, named_rate
 from mfcast.prepare.robust import centre_and_spread
 from mfcast.thresholds import (
@@ -27,10 +27,9 @@ from mfcast.thresholds import (
     SMALLEST_BASE_CHANGE,
     START_FAR_OUT,
     TIMES_THE_NEXT,
+    UNFINISHED,
 )
 
-# Real jumps were common then, and a file may hold too few series to show it.
-_PANDEMIC = period_span("2020-02")[0], period_span("2021-09")[1]
 _DAYS_NEARBY = 28
 _YEARS_COMPARED = 2  # as far back as annual growth looks
 _MOST_JUMPS = 8  # of one series, that are compared with the other series
@@ -56,11 +55,6 @@ class _Moves(NamedTuple):
             np.nan
         )
         return cls(series, np.nan_to_num(changes - centre), spread, are_relative)
-
-    @property
-    def in_pandemic(self) -> Bools:
-        ends = self.series.calendar.end(self.series.periods)
-        return (_PANDEMIC[0] <= ends) & (ends <= _PANDEMIC[1])
 
     def jumps_near(self, other: Series, period: int, sds: float) -> bool:
         """Whether it jumps in or next to a period of another series. A dummy's rise is a jump."""
@@ -93,8 +87,7 @@ def doubts_on(
         if "stored_as" not in info.stated and info.stored_as is StoredAs.LEVEL:
             found += _growth_of_a_rate(moves.series, info.name in targets)
         is_long = moves.changes.size > 2 * FEWEST_FOR_A_SPREAD
-        is_settled = "breaks" in info.stated and not info.breaks
-        if is_long and not (is_settled or info.known_in_advance):
+        if is_long and not (info.has_real_jumps or info.known_in_advance):
             found += _jumps(moves, every, info.name in targets, first_day or day)
     return found
 
@@ -132,7 +125,7 @@ def _jumps(
             yield _jump_doubt(series, at, "as if its decimal point or its unit had moved")
             return
         sizes[at] = 0
-    sizes[moves.in_pandemic] = 0
+    sizes[in_pandemic(series)] = 0
     if "breaks" in series.info.stated or np.mean(sizes == 0) > 0.5:  # as in a price that is set
         return
     others = [each for each in every if each is not moves]
@@ -155,12 +148,13 @@ def _lone_jump(moves: _Moves, at: int, sizes: Floats, is_target: bool) -> Iterat
     transform = series.info.transform
     is_quantity = moves.are_relative and (transform.is_logged or transform in GROWTH_RATES)
     is_step = is_quantity and sds > BASE_CHANGE and abs(change) > SMALLEST_BASE_CHANGE
+    is_step = is_step and not is_surge(np.exp(change), sds)
     stays = abs(moves.changes[at + 1 : at + 7].sum()) < abs(change) / 3
     if is_newest and is_target and (is_step or (sds > START_FAR_OUT and not is_quantity)):
         yield _jump_doubt(series, at, "as never before, and no other series jumps")
     elif is_step and stays and not is_newest and (is_target or series.frequency.per_year <= 52):
         yield _jump_doubt(series, at, "and stays there, as at a change of base")
-    elif is_newest and moves.are_relative and change < np.log(2 / 3):
+    elif is_newest and is_target and moves.are_relative and change < np.log(1 - UNFINISHED):
         text = "the last value falls as never before (if its period is unfinished, delete it)"
         yield Notice(Topic.OUTLIER, text, f"{series.name} in {series.calendar.label(series.last)}")
 
@@ -172,7 +166,7 @@ def _slipped_points(moves: _Moves) -> list[int]:
     powers = np.round(moves.changes / np.log(10))
     is_slip = np.abs(moves.changes - powers * np.log(10)) < max(4 * moves.spread, 0.02)
     found = np.flatnonzero(is_slip & (powers != 0))
-    is_shutdown = found.size == 1 and moves.in_pandemic[found[0]] and powers[found[0]] == -1
+    is_shutdown = found.size == 1 and in_pandemic(moves.series)[found[0]] and powers[found[0]] == -1
     return [] if is_shutdown else found.tolist()
 
 

@@ -9,7 +9,14 @@ from mfcast.panel.periods import Frequency, MonthCalendar
 from mfcast.panel.series import Series
 from mfcast.panel.transforms import StoredAs, Transform
 from mfcast.prepare.profile import persistence
-from mfcast.thresholds import LARGEST_RATE, PERSISTENT, STEADY_TREND, UNIT_ROOT, WANDERING
+from mfcast.thresholds import (
+    LARGEST_RATE,
+    PERSISTENT,
+    STEADY_TREND,
+    UNIT_ROOT,
+    WANDERING,
+    YEARS_OF_A_TARGETS_TREND,
+)
 
 _RATE_WORDS = {
     StoredAs.YOY: r"yoy|y[/-]o?-?y|year.(on|over).year|annual (growth|change)|year (earlier|ago)",
@@ -110,7 +117,7 @@ def plainly_trends(levels: Series, is_target: bool) -> bool:
     years, is_small = values.size / frequency.per_year, np.median(values) <= LARGEST_RATE
     is_steady = abs(np.corrcoef(np.log(values), known)[0, 1]) > STEADY_TREND
     if is_small or is_target:
-        return bool(is_steady and years >= (15 if is_small else 7))
+        return bool(is_steady and years >= (15 if is_small else YEARS_OF_A_TARGETS_TREND))
     monthly = values[:: frequency.per(Frequency.MONTHLY), None]
     return bool(is_steady or persistence(monthly).item() > WANDERING)
 

@@ -1,8 +1,8 @@
 """Repairing the data where it leaves no real doubt. A stated setting always wins.
 
 No forecast depends on a repair that later data would be needed to make. Fillers are judged day by
-day. How a series is stored is read from its first years, and a predictor's guessed transform
-applies from the day on which its trend had become plain.
+day. How a series is stored is read from its first years, and a guessed transform applies from the
+day on which the trend had become plain.
 """
 
 from collections.abc import Collection, Iterator
@@ -18,8 +18,11 @@ from mfcast.panel.transforms import StoredAs, Transform
 from mfcast.prepare.fillers import without_fillers
 from mfcast.prepare.forms import growth_in_percent, month_of_reset, named_index, plainly_trends
 from mfcast.prepare.week_counts import count_of_weeks
+from mfcast.thresholds import YEARS_OF_A_TARGETS_TREND
 
-_OPENING_YEARS = 5
+_NEVER = END_OF_TIME + 1
+_OPENING_YEARS, _YEARS_OF_A_TREND = 5, 4
+_YEARS_FOR_THE_CALENDAR = 6  # by then, seasonal adjustment has looked for calendar effects
 _FEWEST_FOR_A_TREND = 24  # values
 
 
@@ -47,15 +50,18 @@ def repaired(releases: Releases, targets: Collection[str], notices: list[Notice]
 def _week_counts(
     releases: Releases, targets: Collection[str], notices: list[Notice]
 ) -> Iterator[SeriesReleases]:
-    """A sum of weeks is larger in a month of five, so the models are given that number."""
+    """A sum of weeks is larger in a month of five, so the models are given that number.
+
+    They are not if seasonal adjustment removes it, as a calendar effect.
+    """
     weekly = [each for each in releases.values() if each.calendar.frequency is Frequency.WEEKLY]
     for name in targets if weekly else ():
         if name not in releases or not isinstance(releases[name].calendar, MonthCalendar):
             continue
         target = releases[name]
-        day = _opening(target, _OPENING_YEARS * target.calendar.per_year)[0]
+        day = _opening(target, _YEARS_FOR_THE_CALENDAR * target.calendar.per_year)[0]
         cuts = [series.flows_as_of(day) for series in weekly]
-        if count := count_of_weeks(target.transformed(target.flows_as_of(day)), cuts, day):
+        if count := count_of_weeks(target.transformed(target.adjusted_as_of(day)), cuts, day):
             cause, action = f"{name} moves with that number", "added as a predictor"
             notices.append(Repair.of(count.info.name, "", cause, action, day))
             yield count
@@ -108,38 +114,38 @@ def _opening(series: SeriesReleases, count: int) -> tuple[int, Series]:
 def _with_transforms(
     releases: Releases, targets: Collection[str], notices: list[Notice]
 ) -> Iterator[SeriesReleases]:
-    """Take the growth of each quantity that has no transform, as `init --from` would."""
+    """Take the growth of each quantity that has no transform, as `init --from` would.
+
+    That ends once a target whose level is asked for plainly trends, as levels explain that best.
+    """
     wanted = [releases[name] for name in targets if name in releases]
     levels = (target for target in wanted if target.info.modelled_as is Transform.LEVEL)
-    if any(
-        "transform" in level.info.stated and _trend_seen_on(level, is_target=False)
-        for level in levels
-    ):
-        return  # a trending level is asked for, and levels explain that best
+    days = (_trend_seen_on(level, False) for level in levels if "transform" in level.info.stated)
+    until = min(days, default=_NEVER)
     for name, series in releases.items():
-        info = series.info
+        info, is_target = series.info, name in targets
         if "transform" in info.stated or info.stored_as.rate or info.known_in_advance:
             continue
-        if day := _trend_seen_on(series, name in targets):
-            if name in targets:  # its unit is the question, which is the same on every day
-                info = replace(info, transform=growth_in_percent(series.calendar.frequency))
-            else:
-                info = replace(info, transform=Transform.LOG_DIFF, transformed_from=day)
-            cause, action = "it trends, and has no `transform`", f"modelled as `{info.transform}`"
-            since = info.transformed_from or -END_OF_TIME
-            notices.append(Repair.of(name, "", cause, action, since))
-            yield replace(series, info=info)
+        if (since := _trend_seen_on(series, is_target)) >= until:
+            continue
+        growth = growth_in_percent(series.calendar.frequency) if is_target else Transform.LOG_DIFF
+        cause, action = "it trends, and has no `transform`", f"modelled as `{growth}`"
+        notices.append(Repair.of(name, "", cause, action, since, until))
+        if until == _NEVER:
+            info = replace(info, transform=growth, earlier_guesses=((since, info.transform),))
+        else:
+            info = replace(info, earlier_guesses=((since, info.transform), (until, growth)))
+        yield replace(series, info=info)
 
 
-def _trend_seen_on(series: SeriesReleases, is_target: bool) -> int | None:
-    """The first day on which its opening years plainly trend, trying 4 years, then 8, 16 ..."""
-    if series.periods.size == 0:
-        return None
-    count = max(4 * series.calendar.per_year, _FEWEST_FOR_A_TREND)
-    while count <= np.ptp(series.periods) + 1:
+def _trend_seen_on(series: SeriesReleases, is_target: bool) -> int:
+    """The first day on which its opening years plainly trend, trying ever longer openings."""
+    years = YEARS_OF_A_TARGETS_TREND if is_target else _YEARS_OF_A_TREND
+    count = max(years * series.calendar.per_year, _FEWEST_FOR_A_TREND)
+    while series.periods.size and count <= np.ptp(series.periods) + 1:
         day, opening = _opening(series, count)
         flows = series.adjusted_as_of(day, opening.last + 1)
         if flows.values.size >= _FEWEST_FOR_A_TREND and plainly_trends(flows, is_target):
             return day
-        count *= 2
-    return None
+        count += count // 2 if is_target else count
+    return _NEVER

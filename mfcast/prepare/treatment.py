@@ -1,7 +1,8 @@
 """Acting on the Anomalies of one origin, once, before a model sees the data.
 
 - A far-out outcome is left out of estimation, like an excluded period.
-- A glitch is clipped. If it is recent, and its close peers are calm, it gives way to them.
+- A glitch gives way to its close peers, if it is recent and they are calm. Otherwise it counts as
+  unpublished if the series has had nothing like it, and is clipped if it has.
 - A crisis is shrunk as a whole, so that a fall and its rebound still cancel. While it lasts, it
   keeps the size that many predictors share. A kind that handles crises gets it as it was.
 - An event is kept, with the outcomes that it explains. So are the target's recurring spikes.
@@ -10,18 +11,26 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from mfcast.arrays import Floats, Ints
+from mfcast.arrays import Floats, Ints, differs
 from mfcast.notices import Cause, Notice, Topic
 from mfcast.panel.panel import Panel
 from mfcast.panel.series import Series, values_between
-from mfcast.panel.transforms import GROWTH_RATES
-from mfcast.prepare.anomalies import Anomalies, Measured, consecutive_runs, leaving_out, ranges_of
+from mfcast.panel.transforms import GROWTH_RATES, Transform
+from mfcast.prepare.anomalies import (
+    Anomalies,
+    Measured,
+    consecutive_runs,
+    in_pandemic,
+    is_surge,
+    leaving_out,
+    ranges_of,
+)
 from mfcast.prepare.profile import span_of, surprises
 from mfcast.prepare.robust import centre_and_spread, changes
 from mfcast.prepare.sample import Sample
@@ -29,12 +38,12 @@ from mfcast.thresholds import (
     BEYOND_THE_RECORD,
     CALM,
     CLOSE_PEER,
-    LARGEST_SURGE,
     OUTSIDE_THE_SAMPLE,
-    SURGE_REACH,
+    TIMES_THE_NEXT,
+    UNFINISHED,
 )
 
-_CLIPPED = "clipped, as far out; check for a slip or a change of base (see sample.outliers)"
+_DOUBTED = "far out; check for a slip, a partial sum or a change of base (see sample.outliers)"
 _LEFT_OUT = "left out of estimation, as far out (see sample.outliers)"
 
 
@@ -60,13 +69,12 @@ class Treatment:
     ) -> "Treatment":
         """A series whose treatment is as in `earlier`, which had other data, stays that object."""
         series, keeps_crises = {}, keeps_crises or anomalies.is_rebounding
-        changed = _changed(earlier.anomalies, anomalies) if earlier else None
         for name, measured in anomalies.predictors.items():
             if not measured.spikes or (
                 keeps_crises and anomalies.crises.issuperset(measured.spikes)
             ):
                 series[name] = measured.series
-            elif earlier and changed is not None and not _depends_on(measured, changed):
+            elif earlier and _is_as_before(measured, anomalies, earlier.anomalies):
                 series[name] = earlier.series[name]
             else:
                 series[name] = _treated(measured, anomalies, keeps_crises)
@@ -94,8 +102,9 @@ class Treatment:
         for name, measured in self.anomalies.predictors.items():
             if (treated := self.series[name]) is not measured.series:
                 start, stop = map(measured.position, (measured.window.start, measured.window.stop))
-                gaps = np.abs(treated.values[start:stop] - measured.series.values[start:stop])
-                found[measured] = start + np.flatnonzero(gaps > 0)
+                values = treated.at(measured.series.periods)
+                is_changed = differs(values, measured.series.values)[start:stop]
+                found[measured] = start + np.flatnonzero(is_changed)
         return found
 
     @cached_property
@@ -116,20 +125,20 @@ class Treatment:
         for measured, changed in self.clipped.items():
             series = measured.series
             periods = target.calendar.containing(series.calendar.end(series.first + changed))
-            positions = changed[
-                [period not in self.anomalies.crises for period in periods.tolist()]
-            ]
-            if not positions.size:
-                continue
+            positions = changed[~np.isin(periods, list(self.anomalies.crises))]
             unreported = series.calendar.containing(target.calendar.end(target.last) + 1)
             since = measured.position(max(min(unreported, series.last), measured.window.recent))
             for notices, own in (new, positions >= since), (old, positions < since):
                 if own.any():
-                    at = int(positions[own][np.abs(measured.scores[positions[own]]).argmax()])
-                    change = f"{series.values[at]:.3g} to {self.series[series.name].values[at]:.3g}"
-                    subject = f"{_label(series, series.first + at)} ({change})"
-                    notices.append(Notice(Topic.OUTLIER, _CLIPPED, subject, cause=Cause.CLIPPED))
+                    notices.append(self._notice_of_largest(measured, positions[own]))
         return new, old
+
+    def _notice_of_largest(self, measured: Measured, positions: Ints) -> Notice:
+        series, at = measured.series, positions[np.abs(measured.scores[positions]).argmax()]
+        treated = self.series[series.name].at(series.first + at)
+        action = "left out" if math.isnan(treated) else f"clipped to {treated:.3g}"
+        subject = f"{_label(series, series.first + at)} ({series.values[at]:.3g}, {action})"
+        return Notice(Topic.OUTLIER, _DOUBTED, subject, cause=Cause.CLIPPED)
 
     @cached_property
     def extremes(self) -> list[Extreme]:
@@ -147,23 +156,17 @@ class Treatment:
         return len(names) >= self.anomalies.many
 
 
-def _changed(before: Anomalies, now: Anomalies) -> list[Measured] | None:
-    """Both versions of each predictor that has changed. None if that may matter to all of them."""
-    far = now.target.window.far
-    if before.crises != now.crises or max(before.common_shock, far) != max(now.common_shock, far):
-        return None
-    pairs = zip(before.predictors.values(), now.predictors.values(), strict=True)
-    return [measured for old, new in pairs if old is not new for measured in (old, new)]
-
-
-def _depends_on(measured: Measured, changed: Sequence[Measured]) -> bool:
-    """Whether it is among them, or has a recent far-out value that one of them may judge."""
-    if measured in changed:
-        return True
-    if measured.recent_peak <= measured.window.far:
-        return False
-    recent = measured.far_out[measured.far_out >= measured.position(measured.window.recent)]
-    return any(_close_peers(measured, at, changed)[0].size for at in recent.tolist())
+def _is_as_before(measured: Measured, now: Anomalies, before: Anomalies) -> bool:
+    """Whether nothing has changed that a series' treatment depends on."""
+    far = measured.window.far
+    # Any other series may judge a recent value that is far out alone.
+    is_judged_by_others = measured.recent_peak > far >= now.common_shock
+    return (
+        measured is before.predictors[measured.series.name]
+        and before.crises == now.crises
+        and max(before.common_shock, far) == max(now.common_shock, far)
+        and not is_judged_by_others
+    )
 
 
 def _label(series: Series, period: int) -> str:
@@ -186,14 +189,17 @@ def _treated(measured: Measured, anomalies: Anomalies, keeps_crises: bool) -> Se
     real = anomalies.crises
     if keeps_crises and span_of(series.info) == "year":
         real |= anomalies.rebounds
-    for at in (at for at in jumps if spikes[at] not in real):
-        if abs(scores[at]) > limit(at):
-            is_lone = recent <= at < stop and anomalies.common_shock <= measured.window.far
-            implied = _implied_by_peers(measured, at, anomalies) if is_lone else None
-            if implied is not None:
+    glitches = [at for at in jumps if spikes[at] not in real and not _is_surge(measured, at)]
+    for at in (at for at in glitches if abs(scores[at]) > limit(at)):
+        new[at] = math.copysign(limit(at), scores[at])
+    usual = np.delete(scores, [at for at in spikes if spikes[at] in real])
+    for run in () if series.info.has_real_jumps else consecutive_runs(glitches):
+        if _is_unheard_of(measured, run, usual) and _is_alone(measured, run[0], anomalies):
+            new |= dict.fromkeys(run, math.nan)
+    if anomalies.common_shock <= measured.window.far:
+        for at in (at for at in jumps if recent <= at < stop and spikes[at] not in real):
+            if (implied := _implied_by_peers(measured, at, anomalies)) is not None:
                 new[at] = implied
-            elif not _is_surge(measured, at):
-                new[at] = math.copysign(limit(at), scores[at])
     for crisis in () if keeps_crises else consecutive_runs(sorted(anomalies.crises)):
         if inside := [at for at in jumps if spikes[at] in crisis]:
             share = limit(inside[-1]) / np.abs(scores[inside]).max()
@@ -207,18 +213,46 @@ def _treated(measured: Measured, anomalies: Anomalies, keeps_crises: bool) -> Se
     values[list(new)] = measured.profile.centre + measured.profile.spread * np.array(
         [*new.values()]
     )
-    values.flags.writeable = False
-    return replace(series, values=values)
+    return Series.trimmed(series.info, series.calendar, series.first, values)
+
+
+def _ratio(series: Series, position: int) -> float:
+    """The level over that which it is compared with; NaN unless the series is a quantity."""
+    transform, value = series.info.modelled_as, series.values.item(position)
+    if transform in GROWTH_RATES:
+        return float(transform.ratio_of(value, series.calendar.per_year))
+    is_quantity = transform is Transform.LEVEL and np.nanmin(series.values) > 0
+    return value / series.values.item(position - 1) if is_quantity else math.nan
 
 
 def _is_surge(measured: Measured, position: int) -> bool:
-    """Whether a far-out growth rate is too small to be a slip or a change of base."""
-    series, transform = measured.series, measured.series.info.modelled_as
-    if transform not in GROWTH_RATES:
+    series, sds = measured.series, measured.scores[position]
+    is_growth = series.info.modelled_as in GROWTH_RATES
+    return is_growth and is_surge(_ratio(series, position), sds, measured.window.far)
+
+
+def _is_unheard_of(measured: Measured, run: list[int], usual: Floats) -> bool:
+    """Whether a run of up to a year dwarfs all other `usual` scores, of which it is a part."""
+    series, sizes = measured.series, np.sort(np.abs(usual[~np.isnan(usual)]))
+    if len(run) > series.calendar.per_year + 1 or in_pandemic(series)[run].any():
         return False
-    ratio = transform.ratio_of(series.values.item(position), series.calendar.per_year)
-    is_within_reach = abs(measured.scores[position]) < SURGE_REACH * measured.window.far
-    return is_within_reach and abs(ratio - 1) < LARGEST_SURGE
+    return bool(np.abs(measured.scores[run]).max() > TIMES_THE_NEXT * sizes[-len(run) - 1])
+
+
+def _is_alone(measured: Measured, position: int, anomalies: Anomalies) -> bool:
+    """Whether a jump is plainly not the first sign of a crisis.
+
+    Most other series must have shown that by then, unless it looks like an unfinished period's sum.
+    """
+    series = measured.series
+    others = [each.series for each in anomalies.predictors.values() if each is not measured]
+    is_recent = position >= measured.position(measured.window.recent)
+    if is_recent and others and anomalies.common_shock > measured.window.far:
+        return False
+    end = series.calendar.end(series.first + position)
+    witnesses = sum(not each.is_empty and each.calendar.end(each.last) >= end for each in others)
+    is_unfinished = position == series.values.size - 1 and _ratio(series, position) < 1 - UNFINISHED
+    return is_unfinished or 2 * witnesses >= max(len(others), 1)
 
 
 def _jumps(measured: Measured, far: float) -> Ints:
@@ -276,7 +310,7 @@ def _extreme(measured: Measured, treated: Series) -> Extreme | None:
     recent = np.arange(max(window.recent, treated.first), min(window.stop, treated.last + 1))
     periods = np.append(window.usual, recent)
     levels = np.fmax(np.abs(measured.profile.scores(treated.at(periods))), 0.0)
-    if levels[n_usual:].max() <= CALM:
+    if levels[n_usual:].max(initial=0.0) <= CALM:
         return None
     for sizes in (levels, np.abs(surprises(treated, periods, measured.profile)[0])):
         record, peak = sizes[:n_usual].max(initial=0.0), sizes[n_usual:].max()

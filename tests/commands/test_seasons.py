@@ -215,11 +215,14 @@ def test_adjusted_predictors_serve_an_unadjusted_target_about_as_well_as_raw_one
 
 
 def test_ranges_with_the_seasons_put_back_are_as_wide_as_the_errors():
-    def scores(seed):
-        source = {"frame": simulated("quarterly", seed)[["raw"]], "release_lag": 20}
+    def scores(kind, seed):
+        source = {"frame": simulated(kind, seed)[["raw"]], "release_lag": 20}
         config = {"data": {"sources": [source | {"transform": "pct"}]}, "target": "raw"}
         config |= {"models": ["ar"], "backtest": {"first": "2017", "horizons": "0d"}}
         rows = mfcast.backtest(config, measure="level", jobs=1).forecasts
         return (rows["actual"] - rows["forecast"]) / rows["sd"]
 
-    assert pd.concat(map(scores, range(8))).std() == pytest.approx(1, abs=0.1)
+    economies = [("steady", 0), ("calendar", 0), *(("quarterly", seed) for seed in range(4))]
+
+    # These 320 errors give their sd to within 4%.
+    assert pd.concat(scores(*each) for each in economies).std() == pytest.approx(1, abs=0.08)

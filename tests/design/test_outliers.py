@@ -44,14 +44,28 @@ def test_a_common_collapse_gets_through_while_it_happens():
     assert treated["forecast"] == pytest.approx(kept["forecast"], rel=0.15)
 
 
-def test_one_series_glitch_is_clipped():
-    lone = CALM.assign(x0=np.random.default_rng(1).normal(size=len(CALM)) + 0.5 * CALM["x0"])
-    glitches = (lone.assign(x0=lone["x0"].mask(lone.index == "2019-11-01", s)) for s in (-60, -6e3))
+LONE = CALM.assign(x0=np.random.default_rng(1).normal(size=len(CALM)) + 0.5 * CALM["x0"])
 
-    small, large = (nowcast(frame, "2019-12-31")[0] for frame in glitches)
+
+def with_glitch(frame, size, month="2019-11-01"):
+    return frame.assign(x0=frame["x0"].mask(frame.index == month, size))
+
+
+@pytest.mark.parametrize("month", ["2019-11-01", "2019-12-01"])
+def test_a_glitch_like_no_other_counts_as_an_empty_cell(month):
+    made = [nowcast(with_glitch(LONE, size, month), "2019-12-31")[0] for size in (np.nan, -60, 6e3)]
+
+    assert len({row["forecast"] for row in made}) == 1
+
+
+def test_a_glitch_is_clipped_while_it_could_be_the_first_sign_of_a_crisis():
+    ahead = LONE.copy()
+    ahead.loc["2019-11-01":, "x1":"x5"] = np.nan
+
+    small, large = (nowcast(with_glitch(ahead, s), "2019-12-31")[0] for s in (-60, -6e3))
 
     assert large["forecast"] == small["forecast"]
-    assert small["forecast"] < nowcast(lone, "2019-12-31")[0]["forecast"]
+    assert small["forecast"] < nowcast(ahead, "2019-12-31")[0]["forecast"]
 
 
 def said(results, topic="outlier"):

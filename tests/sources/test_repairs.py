@@ -262,6 +262,39 @@ def test_a_rebased_or_slipped_target_is_refused(factor, first, last):
         assert mended == pytest.approx(figure(economy(target={"breaks": label})))
 
 
+def test_among_many_series_a_new_base_costs_only_its_own_change():
+    def among_many(x, **settings):
+        config = economy(x, **settings) | {"models": {"m": {"kind": "ridge", "lags": 3}}}
+        many = pd.DataFrame({f"z{seed}": index(seed) for seed in range(10, 55)})
+        config["data"]["sources"] += [{"frame": many, "release_lag": 5, "transform": "log_diff"}]
+        return figure(config)
+
+    rebased = index() * np.where(DATES >= "2018-10", 0.9, 1)
+    assert among_many(rebased) == pytest.approx(among_many(index(), breaks="2018-10"))
+
+
+@pytest.mark.parametrize("transform", ["level", "log_diff"])
+@pytest.mark.parametrize("predictors", [["x"], ["x", "other"]])
+def test_an_unflagged_sum_of_half_a_month_counts_as_unpublished(transform, predictors):
+    def made(newest):
+        payments = (60 + noise()).mask(DATES[-1] == DATES, newest)
+        config = economy(payments, level_of(payments.fillna(60).clip(50)), transform=transform)
+        return nowcast(config | {"models": {"m": MODELS["ols"] | {"predictors": predictors}}})
+
+    def level_of(payments):
+        return payments.resample("QS").mean()[:-1]
+
+    assert made(23).forecast.item() == made(np.nan).forecast.item()
+    assert "x in 2018-12" in str(made(23).warnings[0])
+
+
+@pytest.mark.parametrize("first", [50, 54])
+def test_a_surge_in_the_target_is_no_new_base(first):
+    steady = pd.Series(100 * np.exp((0.005 + 0.003 * noise(3)[:55]).cumsum()).values, gdp().index)
+    surged = steady * np.where(np.arange(55) >= first, 1.05, 1)
+    assert figure(economy(y=surged)) == figure(economy(y=surged, target={"breaks": []}))
+
+
 def test_a_crisis_in_the_sample_does_not_hide_a_new_base():
     fallen = index() * np.where(DATES >= "2009-01", 0.9, 1)
     flawed = fallen.resample("QS").mean()[:-1] * np.where(gdp().index >= "2018-04", 1.12, 1)
@@ -456,6 +489,24 @@ def test_ten_economies_are_left_alone():
         source = {"path": task.with_name("data.csv.gz"), "catalog": task.with_name("series.csv")}
         target = json.loads(task.read_text())["target"]
         assert flaws_since_1970({"data": {"sources": [source]}, "target": target}) == []
+
+
+@pytest.mark.parametrize("target", [{}, {"transform": "level"}], ids=["guessed", "a level"])
+def test_the_targets_later_trend_decides_no_earlier_transform(target):
+    y = index(2)["2008":].to_frame("y")
+
+    def config(last):
+        sources = [{"frame": each[:last], "release_lag": 5} for each in (index().to_frame("x"), y)]
+        data = {"sources": sources, "series": {"y": target}}
+        return {"data": data, "target": "y", "models": ["ridge"]}
+
+    whole, cut = (mfcast.nowcast(config(last), vintage="2011-07-10") for last in (None, "2011-06"))
+
+    assert whole["forecast"].item() == cut["forecast"].item() > 100
+    assert whole.tables["repairs"].equals(cut.tables["repairs"])
+    if not target:
+        with pytest.raises(ConfigError, match="y has no `transform`, and the data of 2011-"):
+            mfcast.backtest(config(None) | {"backtest": {"first": "2011-07"}})
 
 
 def test_a_later_negative_value_does_not_change_a_guessed_transform():

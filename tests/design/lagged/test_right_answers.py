@@ -93,6 +93,17 @@ def test_growth_that_moves_with_the_number_of_weeks_is_given_that_number():
     assert results.tables["repairs"]["series"].tolist() == ["weeks in the month"]
 
 
+def test_the_number_of_weeks_is_no_predictor_once_adjustment_has_removed_it():
+    weekly, monthly = weekly_sales()
+    config = config_for([monthly[:-1], weekly], ["ridge"], "sales")
+    config["data"]["series"] = {name: {"transform": "pct"} for name in ("sales", "weekly")}
+
+    repairs = mfcast.nowcast(config, vintage="2024-09-06", period="2024-08").tables["repairs"]
+
+    assert repairs["series"].tolist() == ["sales"]
+    assert "Saturdays" in repairs["action"].item()
+
+
 def test_intervals_a_year_ahead_hold_their_share_of_outcomes():
     models = {
         "sg_lasso": {"kind": "sg_lasso", "alpha": 0.5, "n_lambdas": 20},
