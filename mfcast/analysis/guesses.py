@@ -65,11 +65,8 @@ def propose_series(
         )
         if transform is Transform.LOG_DIFF and on_the_year and cut.frequency.per_year <= 52:
             transform = Transform.YOY
-        if (
-            is_target
-            and transform is Transform.DIFF
-            and np.median(np.abs(levels[~np.isnan(levels)])) <= LARGEST_RATE
-        ):
+        is_rate = np.nanmedian(np.abs(levels)) <= LARGEST_RATE
+        if is_target and is_rate and transform is Transform.DIFF:
             transform = Transform.LEVEL  # a rate is wanted as it is published
         proposal.guess("transform", transform)
     if is_target:

@@ -20,6 +20,15 @@ from mfcast.panel.series import Series
 from mfcast.prepare.robust import centre_and_spread
 from mfcast.sources.release_days import read_release_days
 
+_MOST_SERIES, _MONTHS_SHOWN, _MONTHS_OF_NORM = 12, 12, 180
+_FARTHEST = 3.0  # standard deviations, so that neither one series nor a pandemic decides
+
+
+def _predictors(run: Run, target: str) -> list[str]:
+    """Those of any model, in the order of the data."""
+    read = {name for model in run.models for name in run.inputs.series_read(model, target)[1:]}
+    return [name for name in run.releases if name in read]
+
 
 def edge_table(run: Run, origins: list[Origin]) -> pd.DataFrame:
     """How far each predictor reaches into each period being forecast."""
@@ -27,25 +36,14 @@ def edge_table(run: Run, origins: list[Origin]) -> pd.DataFrame:
     for origin in origins:
         panel = Panel(run.releases, origin.day, origin.target, origin.period)
         calendar = run.releases[origin.target].calendar
-        names = {
-            n for model in run.models for n in run.inputs.series_read(model, origin.target)[1:]
-        }
-        for series in (panel[name] for name in run.releases if name in names):
-            before, closing = (
-                series.calendar.last_ended(calendar.end(origin.period - back)) for back in (1, 0)
-            )
+        period, ends = calendar.label(origin.period), calendar.end(origin.period - np.array([1, 0]))
+        for series in (panel[name] for name in _predictors(run, origin.target)):
+            before, closing = series.calendar.last_ended(ends).tolist()
             newest = None if series.is_empty else series.calendar.label(series.last)
             known = 0 if series.is_empty else max(min(series.last, closing) - before, 0)
-            period = calendar.label(origin.period)
-            frequency = str(series.frequency)
-            rows.append(
-                (origin.target, period, series.name, frequency, newest, known, closing - before)
-            )
+            reach = (str(series.frequency), newest, known, closing - before)
+            rows.append((origin.target, period, series.name, *reach))
     return pd.DataFrame(rows, columns=EDGE.header)
-
-
-_MONTHS_SHOWN, _MONTHS_OF_NORM = 12, 180
-_FARTHEST = 3.0  # standard deviations, so that neither one series nor a pandemic decides
 
 
 def heat_table(run: Run, targets: Sequence[str], day: int) -> pd.DataFrame:
@@ -54,9 +52,8 @@ def heat_table(run: Run, targets: Sequence[str], day: int) -> pd.DataFrame:
     rows: list[tuple[Any, ...]] = []
     for target in targets:
         own = np.nan_to_num(_scores(run.releases[target].as_of(day), months))
-        read = {name for model in run.models for name in run.inputs.series_read(model, target)[1:]}
         groups = defaultdict(list)
-        for name in (name for name in run.releases if name in read):
+        for name in _predictors(run, target):
             if not (series := run.releases[name]).info.known_in_advance:
                 scores = _scores(series.as_of(day), months)
                 sign = -1 if np.nansum(scores * own) < 0 else 1
@@ -80,9 +77,6 @@ def _means(scores: Floats, months: Ints) -> Iterator[tuple[str, float, int]]:
     for month, column in zip(months[-_MONTHS_SHOWN:].tolist(), scores.T, strict=True):
         if (known := column[~np.isnan(column)]).size:
             yield MONTHS.label(month), float(known.mean()), known.size
-
-
-_MOST_SERIES = 12
 
 
 def latest_table(run: Run, targets: Sequence[str], vintage: Vintage, made: Tables) -> pd.DataFrame:

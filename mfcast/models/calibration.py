@@ -114,6 +114,7 @@ def _by_past_errors(forecast: Forecast, past: PastErrors, task: Task) -> Forecas
         own = _surprises(task, past.periods)
         errors = np.sqrt(past.share * scores**2 + (1 - past.share) * own**2)
         then, now = _by_season(errors, past.periods, task)
+        now = max(now, 1.0) if _is_turbulent(task) else now  # a crisis spares no season
         forecast, scores = _widened(forecast, "season_factor", now, []), scores / then
     tested = past_error_factor(scores, past.discounts) ** 2
     factor = math.sqrt(past.share * tested + (1 - past.share) * max(tested, 1.0))
@@ -147,6 +148,15 @@ def _surprises(task: Task, periods: Ints) -> Floats:
     assert task.treatment is not None
     target = task.treatment.anomalies.target
     return surprises(target.series, periods, target.profile)[0]
+
+
+def _is_turbulent(task: Task) -> bool:
+    """Whether the data is far out now, or was within the last year."""
+    assert task.treatment is not None
+    anomalies = task.treatment.anomalies
+    since = task.panel.period - anomalies.target.series.calendar.per_year
+    shocks = (*anomalies.crises, *anomalies.far_outcomes)
+    return bool(task.treatment.extremes) or any(period >= since for period in shocks)
 
 
 def _by_season(errors: Floats, periods: Ints, task: Task) -> tuple[Floats, float]:

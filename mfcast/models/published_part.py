@@ -28,10 +28,7 @@ class _GrowthOver(SeriesReleases):
 
     def transformed(self, cut: Series) -> Series:
         values = Transform.PCT.rate_of(cut.values / cut.at(cut.periods - self.span), 1)
-        for broken in self.info.breaks:
-            since = cut.periods - cut.calendar.containing(broken)
-            values[(since >= 0) & (since < self.span)] = np.nan
-        return Series.trimmed(cut.info, cut.calendar, cut.first, values)
+        return cut.as_changes(values, self.span)
 
 
 def _growth_over(span: int, series: SeriesReleases) -> SeriesReleases:
@@ -118,11 +115,8 @@ class BaseEffect:
             return None  # predictors that come only as yearly rates explain a yearly rate best
         restated, growth = tuple(cut.name for cut in cuts), _growth_over(per_year - span, target)
         published = float(growth.transformed(bridged(levels)).at(np.array([levels.last]))[0])
-        return (
-            None
-            if math.isnan(published)
-            else cls(span, Transform.PCT.ratio_of(published, 1), restated)
-        )
+        ratio = Transform.PCT.ratio_of(published, 1)
+        return None if math.isnan(ratio) else cls(span, ratio, restated)
 
     @property
     def key(self) -> Hashable:

@@ -1,11 +1,10 @@
-"""The measures in which a target's path can be told, and which of them a target has."""
+"""The measures in which a target's path can be told. `TargetPath` has their formulas."""
 
 from collections.abc import Collection
 from typing import Literal, get_args
 
-from mfcast.panel.periods import Calendar, Frequency, MonthCalendar
+from mfcast.panel.periods import Calendar
 from mfcast.panel.series import SeriesInfo
-from mfcast.panel.transforms import Transform
 
 Measure = Literal["level", "diff", "pct", "pct_annualized", "yoy", "annual", "annual_mean"]
 MEASURES: tuple[Measure, ...] = get_args(Measure)
@@ -18,37 +17,6 @@ ADJUSTED = "_adjusted"
 def modelled_measure(info: SeriesInfo) -> str:
     """The name of what the models forecast, such as `log_diff` or `pct_adjusted`."""
     return f"{info.modelled_as}{ADJUSTED * bool(info.adjusted_by)}"
-
-
-def measure_unit(measure: str, info: SeriesInfo, adjustment: str) -> str:
-    """`adjustment` is that of the target's adjusted values, if it has any."""
-    if measure == modelled_measure(info):
-        return info.transformed_unit
-    if measure == "annual":
-        return "% change of the year's mean"
-    if measure == "annual_mean":
-        return ", ".join(filter(None, ("the year's mean", info.unit)))
-    unit = Transform(measure.removesuffix(ADJUSTED)).unit(info.unit)
-    seasons = adjustment if measure.endswith(ADJUSTED) else "not seasonally adjusted"
-    return ", ".join(filter(None, (unit, seasons * bool(adjustment))))
-
-
-def why_not(measure: str, info: SeriesInfo, calendar: Calendar, is_positive: bool) -> str | None:
-    """The reason why a target has no such measure, or None if it has."""
-    if measure == modelled_measure(info):
-        return None
-    measure = measure.removesuffix(ADJUSTED)
-    if not isinstance(calendar, MonthCalendar) and measure in YEARLY_MEASURES:
-        return f"it is {calendar.frequency}"
-    if info.stored_as.rate:
-        known = ("yoy", "annual") if info.stored_as.rate is Transform.YOY else GROWTH_MEASURES
-        is_known = measure in known
-        return None if is_known else f"it is stored as a growth rate (`{info.stored_as}`)"
-    if measure == "pct_annualized" and calendar.frequency is Frequency.DAILY:
-        return "it is daily, and one day's change compounded over a year means nothing"
-    if measure in GROWTH_MEASURES and not is_positive:
-        return "its values are not all positive"
-    return None
 
 
 def periods_spanned(measure: str | None, calendar: Calendar) -> int:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
-from functools import cached_property
 
 import numpy as np
 
@@ -34,27 +33,6 @@ def without_giveaways(
 Restate = Callable[[SeriesReleases], SeriesReleases]
 
 
-class _Exchanged(Mapping[str, SeriesReleases]):
-    """Releases with a few series exchanged. Unlike a copy, it keeps the hidden ones."""
-
-    def __init__(
-        self, releases: Mapping[str, SeriesReleases], changed: Mapping[str, SeriesReleases]
-    ) -> None:
-        self._releases: Mapping[str, SeriesReleases] = releases
-        self._changed: Mapping[str, SeriesReleases] = changed
-        if isinstance(releases, _Exchanged):
-            self._releases, self._changed = releases._releases, {**releases._changed, **changed}
-
-    def __getitem__(self, name: str) -> SeriesReleases:
-        return self._changed.get(name) or self._releases[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._releases)
-
-    def __len__(self) -> int:
-        return len(self._releases)
-
-
 class Panel(Mapping[str, Series]):
     """Each series as known on `day`, transformed, with the target hidden from `period` on.
 
@@ -65,6 +43,7 @@ class Panel(Mapping[str, Series]):
         self, releases: Mapping[str, SeriesReleases], day: int, target: str, period: int
     ) -> None:
         self._releases = releases
+        self._exchanged: dict[str, SeriesReleases] = {}  # these stand in for some of the releases
         self._cuts: dict[str, Series] = {}
         self._replaced: dict[str, Series] = {}
         self._restated: Mapping[str, Restate] = {}
@@ -78,7 +57,7 @@ class Panel(Mapping[str, Series]):
         return self._replaced.get(name) or self._cuts[name]
 
     def _cut(self, name: str) -> Series:
-        series = without_giveaways(self._releases[name], self._target_releases, self.period)
+        series = without_giveaways(self._all_of(name), self._all_of(self.target), self.period)
         hidden_from = self.period if name == self.target else None
         if hidden_from is None or not loses_values_to_holes(series.info):
             return series.as_of(self.day, hidden_from, name == self.target)
@@ -86,13 +65,12 @@ class Panel(Mapping[str, Series]):
 
     def levels(self, name: str) -> Series:
         """A series as it is stored, before the period being forecast."""
-        releases = self._releases[name]
-        start = self._target_releases.calendar.start(self.period)
+        releases = self._all_of(name)
+        start = self._all_of(self.target).calendar.start(self.period)
         return releases.levels_as_of(self.day, before=releases.calendar.containing(start))
 
-    @cached_property
-    def _target_releases(self) -> SeriesReleases:
-        return self._releases[self.target]
+    def _all_of(self, name: str) -> SeriesReleases:
+        return self._exchanged.get(name) or self._releases[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._releases)
@@ -102,7 +80,7 @@ class Panel(Mapping[str, Series]):
 
     def outcomes(self, periods: Ints, release: str) -> Floats:
         """The target in its first, second or third release where that is out, else as it stands."""
-        standing, releases = self[self.target].at(periods), self._releases[self.target]
+        standing, releases = self[self.target].at(periods), self._all_of(self.target)
         if release not in RELEASE_NUMBERS or not releases.has_vintages:
             return standing
         released = releases.released(periods, RELEASE_NUMBERS[release], self.day)
@@ -119,12 +97,11 @@ class Panel(Mapping[str, Series]):
 
     def source(self, name: str) -> SeriesReleases:
         """A series' releases up to the Panel's day, before any transform."""
-        return self._releases[name].until(self.day)
+        return self._all_of(name).until(self.day)
 
     def restated(self, how: Mapping[str, Restate]) -> "Panel":
         """A Panel in which some series are transformed in another way, also once rewound."""
-        changed = {name: restate(self._releases[name]) for name, restate in how.items()}
-        panel = Panel(_Exchanged(self._releases, changed), self.day, self.target, self.period)
+        panel = self._with({name: restate(self._all_of(name)) for name, restate in how.items()})
         panel._restated = how
         return panel
 
@@ -136,7 +113,7 @@ class Panel(Mapping[str, Series]):
         changed = {each.info.name: each for each in series}
         for name in changed.keys() & self._restated.keys():
             changed[name] = self._restated[name](changed[name])
-        panel = Panel(_Exchanged(self._releases, changed), self.day, self.target, self.period)
+        panel = self._with(changed)
         panel._cuts = {name: cut for name, cut in self._cuts.items() if name not in changed}
         panel._restated = self._restated
         return panel
@@ -145,4 +122,11 @@ class Panel(Mapping[str, Series]):
         """The Panel of an earlier origin. There is no way forward."""
         if day > self.day or period > self.period:
             raise ValueError("a Panel can only be rewound to an earlier day and period")
-        return Panel(self._releases, day, self.target, period)
+        panel = Panel(self._releases, day, self.target, period)
+        panel._exchanged = self._exchanged
+        return panel
+
+    def _with(self, changed: Mapping[str, SeriesReleases]) -> "Panel":
+        panel = self.rewind(self.day, self.period)
+        panel._exchanged = {**self._exchanged, **changed}
+        return panel

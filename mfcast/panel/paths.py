@@ -10,11 +10,10 @@ from mfcast.panel.measures import (
     ADJUSTED,
     GROWTH_MEASURES,
     MEASURES,
-    measure_unit,
+    YEARLY_MEASURES,
     modelled_measure,
-    why_not,
 )
-from mfcast.panel.periods import Calendar, MonthCalendar
+from mfcast.panel.periods import Calendar, Frequency, MonthCalendar
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.panel.seasonal import Seasons, publishers_seasons, seasonally_adjusted, seasons_of
 from mfcast.panel.series import Series, SeriesInfo
@@ -69,8 +68,22 @@ class TargetPath:
         return self.published.calendar
 
     def why_not(self, measure: str) -> str | None:
-        recent = self.published.values[-_YEARS_POSITIVE * self.calendar.per_year :]
-        return why_not(measure, self.info, self.calendar, not (recent <= 0).any())
+        """The reason why the target has no such measure, or None if it has."""
+        if measure == modelled_measure(self.info):
+            return None
+        measure, stored_as = measure.removesuffix(ADJUSTED), self.info.stored_as
+        calendar = self.calendar
+        if not isinstance(calendar, MonthCalendar) and measure in YEARLY_MEASURES:
+            return f"it is {calendar.frequency}"
+        if stored_as.rate:
+            known = ("yoy", "annual") if stored_as.rate is Transform.YOY else GROWTH_MEASURES
+            return None if measure in known else f"it is stored as a growth rate (`{stored_as}`)"
+        if measure == "pct_annualized" and calendar.frequency is Frequency.DAILY:
+            return "it is daily, and one day's change compounded over a year means nothing"
+        recent = self.published.values[-_YEARS_POSITIVE * calendar.per_year :]
+        if measure in GROWTH_MEASURES and (recent <= 0).any():
+            return "its values are not all positive"
+        return None
 
     @property
     def measures(self) -> list[str]:
@@ -94,7 +107,16 @@ class TargetPath:
         return replace(self, published=published, adjusted=adjusted)
 
     def unit(self, measure: str) -> str:
-        return measure_unit(measure, self.info, self.adjusted.info.adjustment)
+        info, adjustment = self.info, self.adjusted.info.adjustment
+        if measure == modelled_measure(info):
+            return info.transformed_unit
+        if measure == "annual":
+            return "% change of the year's mean"
+        if measure == "annual_mean":
+            return ", ".join(filter(None, ("the year's mean", info.unit)))
+        unit = Transform(measure.removesuffix(ADJUSTED)).unit(info.unit)
+        seasons = adjustment if measure.endswith(ADJUSTED) else "not seasonally adjusted"
+        return ", ".join(filter(None, (unit, seasons * bool(adjustment))))
 
     def with_levels(self, levels: Mapping[int, Values]) -> "TargetPath":
         return replace(self, drawn={**self.drawn, **levels})
@@ -223,11 +245,10 @@ class TargetPath:
         return transform.invert(modelled, self._earlier(transform, period), self._per_year)
 
     def _annual_growth(self, last: int) -> Values:
-        per_year = self.calendar.per_year
-        year = range(last - per_year + 1, last + 1)
+        year = range(last - self.calendar.per_year + 1, last + 1)
         if self.info.stored_as.rate is Transform.YOY:  # the periods' weights are unknown
-            return sum(self._stored(period, period) for period in year) / per_year
-        return 100 * (self._ratio_of_means(year, per_year) - 1)
+            return self.values("annual_mean", last)
+        return 100 * (self._ratio_of_means(year, len(year)) - 1)
 
     def _ratio_of_means(self, periods: range, back: int) -> Values:
         """The mean level of some periods, over that of the periods so many before them."""

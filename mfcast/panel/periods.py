@@ -69,14 +69,9 @@ def day_of(when: date) -> int:
     return when.toordinal() - _EPOCH
 
 
+@lru_cache(maxsize=1 << 14)  # so that the many rows of a daily backtest share their text
 def day_label(day: int) -> str:
-    return _day_label(int(day))
-
-
-@lru_cache(maxsize=1 << 14)
-def _day_label(day: int) -> str:
-    """Cached, so that the many rows of a daily backtest share their text."""
-    return str(np.datetime64(day, "D"))
+    return str(np.datetime64(int(day), "D"))
 
 
 def today() -> int:
@@ -138,14 +133,11 @@ def months_before(day: IntOrInts, months: int) -> IntOrInts:
 
 def period_span(text: str) -> tuple[int, int]:
     """The first and last day of 2019, 2019H2, 2019Q4, 2019-11, 2019-11-15 or 2019-04/2020-03."""
-    if months := re.fullmatch(r"(\d{4}-\d\d)/(\d{4}-\d\d)", text.strip()):
-        if months[1] > months[2]:
-            raise ValueError(f"`{text}` is not a period.")
+    months = re.fullmatch(r"(\d{4}-\d\d)/(\d{4}-\d\d)", text.strip())
+    if months and months[1] <= months[2]:
         return period_span(months[1])[0], period_span(months[2])[1]
     if half := re.fullmatch(r"(\d{4})-?[HhSs]([12])", text.strip()):
-        return period_span(
-            f"{half[1]}-01/{half[1]}-06" if half[2] == "1" else f"{half[1]}-07/{half[1]}-12"
-        )
+        return range_span(f"{half[1]}Q{2 * int(half[2]) - 1}..{half[1]}Q{2 * int(half[2])}")
     match = re.fullmatch(r"(\d{4})(?:-?[Qq]([1-4])|-(\d\d?)(?:-(\d\d?))?)?", text.strip())
     try:
         if match is None:

@@ -194,10 +194,7 @@ class SeriesReleases:
             values = converted_rates(cut.values, rate, transform, per_year)
         else:
             values = apply_transform(transform, cut.values, cut.first, cut.calendar, cut.name)
-        for broken in self.info.breaks:
-            since = cut.periods - cut.calendar.containing(broken)
-            values = np.where((since >= 0) & (since < transform.reach(per_year)), np.nan, values)
-        return Series.trimmed(cut.info, cut.calendar, cut.first, values)
+        return cut.as_changes(values, transform.reach(per_year))
 
     def actuals(self, periods: Ints, release: int | None = None) -> Floats:
         """Outcomes in their first (1), second (2) ... or latest (None) release; NaN if not out.

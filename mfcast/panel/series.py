@@ -154,6 +154,13 @@ class Series:
         padded = np.concatenate((_UNKNOWN, self.values, _UNKNOWN))
         return padded.take(periods - (self.first - 1), mode="clip")
 
+    def as_changes(self, values: Floats, reach: int) -> "Series":
+        """With values that look back `reach` periods, but for those that would span a new base."""
+        for broken in self.info.breaks:
+            since = self.periods - self.calendar.containing(broken)
+            values = np.where((since >= 0) & (since < reach), np.nan, values)
+        return Series.trimmed(self.info, self.calendar, self.first, values)
+
     def before(self, period: int) -> "Series":
         kept = self.values[: max(period - self.first, 0)]
         return Series.trimmed(self.info, self.calendar, self.first, kept)

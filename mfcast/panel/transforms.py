@@ -125,9 +125,9 @@ def apply_transform(
             )
 
     def earlier(back: int) -> Floats:
-        if transform is Transform.YOY:
-            return _year_earlier(levels, first, calendar)
-        return np.concatenate((np.full(back, np.nan), levels))[: levels.size]
+        periods = np.arange(first, first + levels.size)
+        bases = year_before(calendar, periods) if transform is Transform.YOY else periods - back
+        return np.where(bases >= first, levels.take(bases - first, mode="clip"), np.nan)
 
     if transform.is_logged or transform is Transform.PCT_ANNUALIZED:
         refuse(levels <= 0, "positive values")
@@ -153,11 +153,6 @@ def year_before(calendar: Calendar, period: IntOrInts) -> IntOrInts:
     if isinstance(calendar, DayCalendar):
         return calendar.last_ended(months_before(calendar.end(period), 12))
     return period - calendar.per_year
-
-
-def _year_earlier(levels: Floats, first: int, calendar: Calendar) -> Floats:
-    earlier = year_before(calendar, np.arange(first, first + levels.size)) - first
-    return np.where(earlier >= 0, levels[earlier.clip(0)], np.nan)
 
 
 GROWTH_RATES = (Transform.PCT, Transform.PCT_ANNUALIZED, Transform.YOY, Transform.LOG_DIFF)

@@ -17,6 +17,7 @@ _REACH = 9.0  # in sds; a normal has 1e-19 of its mass beyond
 
 # Draws merge if their means share a cell of this many sds and their log sds one of this width.
 _MEAN_CELL, _LOG_SD_CELL = 0.4, 0.04
+_COMPONENTS = 32  # of a Student's t
 _KEPT_APART = 16  # the widest draws decide the log score of an outcome far out
 
 
@@ -209,9 +210,6 @@ class Point:
 
     def rescaled(self, factor: float, shift: float = 0.0) -> "Point":
         return Point(self.mean + shift)
-
-
-_COMPONENTS = 32
 
 
 def student(mean: float, sd: float, df: int) -> NormalMixture:

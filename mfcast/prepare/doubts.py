@@ -51,9 +51,7 @@ class _Moves(NamedTuple):
         changes = np.full(values.size, np.nan)
         changes[known[1:]] = np.diff(values[known]) / np.sqrt(np.diff(known))
         centre, spread = centre_and_spread(changes)
-        changes[np.isin(series.periods, [*map(series.calendar.containing, series.info.breaks)])] = (
-            np.nan
-        )
+        changes = series.as_changes(changes, 1).at(series.periods)
         return cls(series, np.nan_to_num(changes - centre), spread, are_relative)
 
     def jumps_near(self, other: Series, period: int, sds: float) -> bool:

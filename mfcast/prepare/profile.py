@@ -65,9 +65,7 @@ def persistence(values: Floats) -> Floats:
     The variance of changes is 2 (1 - autocorrelation) times that of the values. Both are
     winsorised, so that a crisis neither makes a series persistent nor hides that it is.
     """
-    of_changes, of_values = winsorised_moments(np.hstack((changes(values), values)))[1].reshape(
-        2, -1
-    )
+    of_changes, of_values = np.split(winsorised_moments(np.hstack((changes(values), values)))[1], 2)
     # A series that seldom moves, such as a policy rate, has no finite sd of changes.
     ratio = np.where(np.isfinite(of_changes), of_changes, 0.0) / of_values
     return np.where(np.isfinite(of_values), 1 - ratio**2 / 2, 0.0)

@@ -16,46 +16,31 @@ ENOUGH_SERIES = 10
 _IQR_OF_A_NORMAL = 1.349
 
 
-def centre_and_spread(values: Floats) -> tuple[float, float]:
-    """The median, and a robust sd from the interquartile range.
+def centres_and_spreads(rows: Floats) -> tuple[Floats, Floats]:
+    """Each row's median, and a robust sd from its interquartile range.
 
     If many values equal the median, as with strike days that are mostly zero, the sd comes from
     the other values. It is infinite, so that nothing is an outlier, if values are few or constant.
     """
-    ordered = np.sort(values)
-    ordered = ordered[: ordered.searchsorted(np.nan)]
-    n = ordered.size
-    if n < FEWEST_FOR_A_SPREAD:
-        return 0.0, math.inf
-    low, middle, high = (ordered.item(round(q * (n - 1))) for q in (0.25, 0.5, 0.75))
-    spread, rounding = (high - low) / _IQR_OF_A_NORMAL, 1e-10 * max(abs(low), abs(high))
-    start = ordered.searchsorted(middle - rounding)
-    stop = ordered.searchsorted(middle + rounding, "right")
-    if stop - start == n:
-        return middle, math.inf
-    if stop - start > MANY_TIES * n:
-        others = np.sort(np.abs(np.concatenate((ordered[:start], ordered[stop:])) - middle))
-        twice_the_median = others.item(others.size // 2) + others.item((others.size - 1) // 2)
-        spread = max(spread, twice_the_median / _IQR_OF_A_NORMAL)
-    return middle, spread or math.inf
-
-
-def centres_and_spreads(rows: Floats) -> tuple[Floats, Floats]:
-    """`centre_and_spread` of each row."""
     if rows.shape[1] < FEWEST_FOR_A_SPREAD:
         return np.zeros(len(rows)), np.full(len(rows), math.inf)
-    ordered, n = np.sort(rows, axis=1), np.count_nonzero(~np.isnan(rows), axis=1)
+    n = np.count_nonzero(~np.isnan(rows), axis=1)
     places = np.rint(np.outer((0.25, 0.5, 0.75), n - 1)).astype(int)
-    low, middle, high = ordered[np.arange(n.size), places]
+    low, middle, high = np.sort(rows, axis=1)[np.arange(n.size), places]
     spreads, rounding = (high - low) / _IQR_OF_A_NORMAL, 1e-10 * np.maximum(abs(low), abs(high))
-    # If many values equal the middle one, so does the value an eighth of the way up or down.
-    near = ordered[
-        np.arange(n.size), (places[1] + np.outer((-1, 1), n * MANY_TIES // 2)).astype(int)
-    ]
-    has_ties = (np.abs(near - middle) <= 2 * rounding).any(axis=0)
-    for row in np.flatnonzero((n < FEWEST_FOR_A_SPREAD) | has_ties | (spreads == 0)):
-        middle[row], spreads[row] = centre_and_spread(rows[row])
-    return middle, spreads
+    distances = np.abs(rows - middle[:, None])
+    is_untied = distances > rounding[:, None]
+    for row in np.flatnonzero(n - np.count_nonzero(is_untied, axis=1) > MANY_TIES * n):
+        others = distances[row, is_untied[row]]
+        usual = 2 * np.median(others) / _IQR_OF_A_NORMAL if others.size else math.inf
+        spreads[row] = max(spreads[row], usual)
+    is_short = n < FEWEST_FOR_A_SPREAD
+    return np.where(is_short, 0.0, middle), np.where(is_short, math.inf, spreads)
+
+
+def centre_and_spread(values: Floats) -> tuple[float, float]:
+    centres, spreads = centres_and_spreads(values[None])
+    return centres.item(), spreads.item()
 
 
 def changes(values: Floats) -> Floats:

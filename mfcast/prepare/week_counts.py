@@ -88,10 +88,8 @@ def _adds_up(series: Series, target: Series, periods: Ints) -> bool:
         return False
     totals = replace(series, values=series.interpolated().values.cumsum())
     ends = (series.calendar.last_ended(target.calendar.end(periods - back)) for back in (0, 1))
-    sums, counts = (
-        np.subtract(*map(totals.at, ends)),
-        _counts(series.calendar, target.calendar, periods),
-    )
+    sums = np.subtract(*map(totals.at, ends))
+    counts = _counts(series.calendar, target.calendar, periods)
     outcomes = target.at(periods)
     return _evidence(outcomes, sums) > _evidence(outcomes, np.where(np.isnan(sums), np.nan, counts))
 

@@ -12,13 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from mfcast.arrays import Floats
 from mfcast.errors import FitError, KeyPath, NotCoveredError, suggest
 from mfcast.models.base import Model
-from mfcast.models.combining.adding_up import (
-    Identity,
-    error_correlations,
-    estimated_identity,
-    fixed_identity,
-    share_identity,
-)
+from mfcast.models.combining.adding_up import AddingUp, Identity
 from mfcast.models.combining.pooling import weighted_sum
 from mfcast.models.registry import KINDS, model_class
 from mfcast.models.task import Task
@@ -35,7 +29,9 @@ from mfcast.settings import (
     ignored_by_all,
     invalid,
 )
+from mfcast.thresholds import LARGEST_PAST_ERROR
 
+_PRIOR_PERIODS = 8  # how many past errors the assumption of no correlation is worth
 _BRIDGE = {"kind": "ridge", "ragged_edge": "forecast", "basis": "aggregate", "predictors": ()}
 
 
@@ -66,6 +62,10 @@ class Component(Settings):
     subtotal: str = Field("", description="A heading under which components are also added up.")
 
     needs: ClassVar = [Needs("share", weight=OMITTED)]
+
+    @property
+    def factor(self) -> float:
+        return self.sign * (1.0 if self.weight is None else self.weight)
 
 
 def _as_component(given: Any) -> Any:
@@ -197,11 +197,10 @@ class BottomUp(Model):
         means = np.array([part.distribution.mean for part in parts.values()])
         sds = np.array([part.distribution.sd for part in parts.values()])
         identity = self._identity(task, means)
-        weights, correlations = identity.weights, error_correlations(self._past_errors(task))
+        weights, correlations = identity.weights, self._error_correlations(task)
         variance = (weights * sds) @ correlations @ (weights * sds) + identity.discrepancy**2
-        total = Normal(
-            float(identity.constant + weights @ means), max(float(np.sqrt(variance)), 1e-100)
-        )
+        sd = max(float(np.sqrt(variance)), 1e-100)
+        total = Normal(float(identity.constant + weights @ means), sd)
         summed = weighted_sum(parts, weights, total)
         table = {
             "component": list(parts),
@@ -219,27 +218,18 @@ class BottomUp(Model):
         )
 
     def _identity(self, task: Task, forecasts: Floats) -> Identity:
-        names, components = list(self.components), self.components.values()
+        names, parts = list(self.components), self.components
         if self.weights == "estimated":
-            return estimated_identity(task, names, self.window)
-        fixed = np.array(
-            [
-                component.sign * (1.0 if component.weight is None else component.weight)
-                for component in components
-            ]
-        )
+            return AddingUp(task, names, self.window, fewest=len(names) + 3).estimated()
+        past = AddingUp(task, names, self.window)
+        fixed = np.array([part.factor for part in parts.values()])
         if self.weights == "contributions":
-            return fixed_identity(task, names, fixed, self.window)
-        shares = {
-            n: component.share or n
-            for n, component in self.components.items()
-            if component.weight is None
-        }
-        total = self.total or task.panel.target
-        return share_identity(task, names, fixed, shares, total, forecasts, self.window)
+            return past.fixed(fixed)
+        shares = {name: parts[name].share or name for name in names if parts[name].weight is None}
+        return past.by_shares(fixed, shares, self.total or task.panel.target, forecasts)
 
-    def _past_errors(self, task: Task) -> Floats:
-        """In sds, of shape (earlier periods, components); NaN without a forecast or an outcome."""
+    def _error_correlations(self, task: Task) -> Floats:
+        """Those of the components' standardised past errors, shrunk towards no correlation."""
         periods = task.panel.period - np.arange(1, len(task.members))
         errors = np.full((periods.size, len(self.components)), np.nan)
         for column, (member, (name, _)) in enumerate(self._members.items()):
@@ -248,7 +238,10 @@ class BottomUp(Model):
                 if isinstance(part := members[member], Forecast):
                     error = outcomes[row] - part.distribution.mean
                     errors[row, column] = error / part.distribution.sd
-        return errors[~task.sample.excluded(task.panel[task.panel.target].calendar, periods)]
+        errors = errors[~task.sample.excluded(task.panel[task.panel.target].calendar, periods)]
+        known = errors[~np.isnan(errors).any(axis=1)].clip(-LARGEST_PAST_ERROR, LARGEST_PAST_ERROR)
+        products = known.T @ known + _PRIOR_PERIODS * np.eye(errors.shape[1])
+        return products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
 
 
 def _published_part(task: Task, name: str) -> Forecast | None:

@@ -15,6 +15,7 @@ from mfcast.models.combining.pooling import (
     FEWEST_PAST,
     TRIMMED_SHARE,
     optimal_weights,
+    past_outcomes,
     rank_weights,
     weighted_sum,
 )
@@ -23,12 +24,7 @@ from mfcast.notices import Notice, Topic
 from mfcast.panel.periods import Frequency
 from mfcast.panel.releases import ReleaseName
 from mfcast.predictive.any_shape import linear_pool
-from mfcast.predictive.distributions import (
-    Distribution,
-    Normal,
-    NormalMixture,
-    student,
-)
+from mfcast.predictive.distributions import Distribution, Normal, NormalMixture, student
 from mfcast.predictive.forecast import Forecast, PastErrors
 from mfcast.settings import Condition, Needs, PerSeries, Several, for_series, invalid
 
@@ -178,12 +174,10 @@ class Combination(Model):
         return replace(combined, diagnostics=diagnostics, notices=notices, past_errors=record)
 
     def _past(self, task: Task, names: list[str]) -> _Past:
-        target = task.panel[task.panel.target]
-        periods = task.panel.period - np.arange(len(task.members))
-        outcomes = task.panel.outcomes(periods, self.release)
-        outcomes[task.sample.excluded(target.calendar, periods)] = np.nan
+        outcomes = past_outcomes(task, self.release)
         if self.sample is not None:  # its own sample says which past errors count
-            outcomes[~np.isin(periods, task.sample.periods(target))] = np.nan
+            ages = task.panel.period - task.sample.periods(task.panel[task.panel.target])
+            outcomes[~np.isin(np.arange(outcomes.size), ages)] = np.nan
         rows = [
             [made.distribution for name in names if isinstance(made := row[name], Forecast)]
             for row in task.members

@@ -35,16 +35,21 @@ def rank_weights(method: str, points: Floats, trim: float = TRIMMED_SHARE) -> Fl
 def optimal_weights(log_scores: Floats, discounts: Floats) -> Floats:
     """Maximise sum_t discounts[t] log(sum_i w[i] exp(log_scores[t, i])) on the simplex, by EM."""
     densities = np.exp(log_scores - log_scores.max(axis=1, keepdims=True))
-    shares, weights = (
-        discounts / discounts.sum(),
-        np.full(densities.shape[1], 1 / densities.shape[1]),
-    )
+    shares = discounts / discounts.sum()
+    weights = np.full(densities.shape[1], 1 / densities.shape[1])
     for _ in range(20_000):
         gradient = (shares / (densities @ weights)) @ densities
         if gradient.max() < 1 + 1e-7:  # its logarithm bounds what could still be gained
             break
         weights *= gradient
     return weights / weights.sum()
+
+
+def past_outcomes(task: Task, release: str) -> Floats:
+    """The outcome of each row of `task.members`; NaN if it is unpublished or excluded."""
+    periods = task.panel.period - np.arange(len(task.members))
+    is_excluded = task.sample.excluded(task.panel[task.panel.target].calendar, periods)
+    return np.where(is_excluded, np.nan, task.panel.outcomes(periods, release))
 
 
 def weighted_sum(
@@ -136,10 +141,8 @@ def _past_best(task: Task, names: list[str], release: str) -> Floats:
 
     A predictor gains nothing from a period for which it had no forecast.
     """
-    periods = task.panel.period - np.arange(len(task.members))
-    outcomes = task.panel.outcomes(periods, release)
-    outcomes[task.sample.excluded(task.panel[task.panel.target].calendar, periods)] = np.nan
-    scores = np.full((periods.size, len(names)), -np.inf)
+    outcomes = past_outcomes(task, release)
+    scores = np.full((outcomes.size, len(names)), -np.inf)
     for age in np.flatnonzero(~np.isnan(outcomes)).tolist():
         (then,) = task.members[age].values()
         if isinstance(then, Forecast):

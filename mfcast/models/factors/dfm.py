@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from mfcast.design.monthly.factor_grid import build_monthly_grid
 from mfcast.errors import FitError
 from mfcast.models.base import Model
 from mfcast.models.factors.settings import FactorSettings
@@ -84,7 +86,9 @@ class Dfm(FactorSettings, Model):
         """The distribution of what is unpublished, to the target period or the month `until`."""
         from mfcast.models.factors.outlook import FactorOutlook
 
-        return FactorOutlook.of(self._estimate_in_force(task), task.panel, task.sample, until)
+        estimate = self._estimate_in_force(task)
+        grid = build_monthly_grid(task.panel, task.sample, estimate.names)
+        return FactorOutlook.of(estimate, task.panel, grid, until)
 
     def _estimate_in_force(self, task: Task) -> "FactorEstimate":
         """The parameters estimated in the latest period of re-estimation.
@@ -94,24 +98,17 @@ class Dfm(FactorSettings, Model):
         """
         from mfcast.models.factors.estimate import FactorEstimate
 
-        what, every = ("em", task.model_name), self.refit_every
-
-        def estimate(on: Task) -> FactorEstimate:
-            return on.remember(what, lambda at: FactorEstimate.of(self, at), every)
-
-        source = task.for_tuning
-        panel = source.panel
-        period = panel.period - panel.period % self.refit_every
+        what, every, source = ("em", task.model_name), self.refit_every, task.for_tuning
+        estimate, panel = partial(FactorEstimate.of, self), source.panel
+        period = panel.period - panel.period % every
         end = panel[panel.target].calendar.end(period)
         day = panel.day if period == panel.period else min(panel.day, end)
         with suppress(FitError):  # the anchor may lie before the data is long enough
             key = WorkKey(what, panel.target, period, day, task.detailed, every)
-            return source.remembered_as(
-                key, lambda: FactorEstimate.of(self, source.rewound(day, period))
-            )
+            return source.remembered_as(key, lambda: estimate(source.rewound(day, period)))
         with suppress(FitError):
-            return estimate(source)
-        return FactorEstimate.of(self, task)
+            return source.remember(what, estimate, every)
+        return estimate(task)
 
 
 def _past_errors(task: Task, outlook: "FactorOutlook") -> PastErrors:
@@ -121,14 +118,15 @@ def _past_errors(task: Task, outlook: "FactorOutlook") -> PastErrors:
     The k parameters behind n outcomes add Akaike's final prediction error, (n + k) / (n - k).
     """
     panel, periods, scores = task.panel, outlook.grid.periods[-_PAST_PERIODS:], []
-    target = panel[panel.target]
+    target, estimate, sample = panel[panel.target], outlook.estimate, task.sample
     for period in periods.tolist():
         day = same_distance(target.calendar, panel.period, panel.day, period)
         with suppress(FitError):
-            then = outlook.of(outlook.estimate, panel.rewind(day, period), task.sample)
+            known = panel.rewind(day, period)
+            then = outlook.of(estimate, known, build_monthly_grid(known, sample, estimate.names))
             (mean,), ((variance,),) = then.joint([(target.name, period)])
             scores.append((target.values[period - target.first] - mean) / np.sqrt(variance))
     n = outlook.grid.periods.size
-    k = min(len(outlook.estimate.factor_names) + _OWN_PARAMETERS, n / 2)
+    k = min(len(estimate.factor_names) + _OWN_PARAMETERS, n / 2)
     discounts = np.power(_ERROR_MEMORY, np.arange(len(scores))[::-1])
     return PastErrors(np.array(scores), discounts, share=0.0, estimation=(n + k) / (n - k))

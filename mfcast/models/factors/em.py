@@ -18,6 +18,9 @@ from mfcast.models.factors.smoother import FactorData, FactorParameters, Smoothe
 # These keep the model stationary, and a factor from collapsing onto a series and its near copy.
 LARGEST_ROOT, SMALLEST_VARIANCE = 0.995, 1e-4
 _RIDGE = 1e-9
+_MOST_CHOSEN, _SERIES_PER_FACTOR = 6, 5
+# EM is slow to leave the edge of the parameter space, so it starts well inside.
+_SMALLEST_VARIANCE, _LARGEST_RHO = 0.01, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,11 +153,6 @@ def _maximised(
     return FactorParameters(loadings, *factor_var(lagged, structure), rho, variance)
 
 
-_MOST_CHOSEN, _SERIES_PER_FACTOR = 6, 5
-# EM is slow to leave the edge of the parameter space, so it starts well inside.
-_SMALLEST_VARIANCE, _LARGEST_RHO = 0.01, 0.9
-
-
 def block_components(
     monthly: Floats, members: Sequence[Bools], counts: Sequence[int | None]
 ) -> list[Floats]:
@@ -208,12 +206,11 @@ def starting_values(
     errors = rows[..., 0] - np.einsum("itr,ir->it", rows[..., 1:], loadings)
     squares = (errors**2).sum(axis=1).clip(1e-12)
     rho = (errors[:, 1:] * errors[:, :-1]).sum(axis=1) / squares
-    rho, gains = rho.clip(-_LARGEST_RHO, _LARGEST_RHO) * structure.has_ar1, np.ones(n)
+    has_ar1 = np.broadcast_to(structure.has_ar1, n)
+    rho, gains = rho.clip(-_LARGEST_RHO, _LARGEST_RHO) * has_ar1, np.ones(n)
     for series, weights in data.weights.items():
         known = np.flatnonzero(seen[series])
-        if (months_apart := np.diff(known).min()) > 1 and np.broadcast_to(structure.has_ar1, n)[
-            series
-        ]:
+        if (months_apart := np.diff(known).min()) > 1 and has_ar1[series]:
             persistence = errors[series, known[1:]] @ errors[series, known[:-1]] / squares[series]
             rho[series] = np.clip(persistence, 0, _LARGEST_RHO) ** (1 / months_apart)
         lags = np.arange(weights.size)

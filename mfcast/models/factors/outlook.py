@@ -16,7 +16,8 @@ from mfcast.panel.panel import Panel
 from mfcast.panel.periods import MONTHS, MonthCalendar, month_end, month_of
 from mfcast.predictive.forecast import ColumnTable, SeriesPeriod
 from mfcast.prepare.profile import aggregation_weights
-from mfcast.prepare.sample import Sample
+
+_Z95 = NormalDist().inv_cdf(0.975)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +31,6 @@ class FactorOutlook:
 
     @classmethod
     def of(
-        cls, estimate: FactorEstimate, panel: Panel, sample: Sample, until: int | None = None
-    ) -> "FactorOutlook":
-        return cls.on_grid(
-            estimate, panel, build_monthly_grid(panel, sample, estimate.names), until
-        )
-
-    @classmethod
-    def on_grid(
         cls, estimate: FactorEstimate, panel: Panel, grid: MonthlyGrid, until: int | None = None
     ) -> "FactorOutlook":
         """`until` is a month to which the grid is extended."""
@@ -100,28 +93,18 @@ class FactorOutlook:
         return estimate.centre.item(column), dict(zip(estimate.names, parts.tolist(), strict=True))
 
 
-_Z95 = NormalDist().inv_cdf(0.975)
-
-
 def factor_tables(task: Task, outlook: FactorOutlook) -> dict[str, ColumnTable]:
     """They rest on every published value, also those that the estimation clipped or left out."""
     panel, estimate = task.panel.rewind(task.panel.day, task.panel.period), outlook.estimate
     grid = build_monthly_grid(panel, task.sample, estimate.names, keep_excluded=True)
-    end = _last_period_end(outlook)
-    whole = FactorOutlook.on_grid(estimate, panel, grid, until=end)
+    calendar = panel[panel.target].calendar
+    last_day = month_end(outlook.grid.first_month + len(outlook.grid.values) - 1)
+    end = month_of(calendar.end(calendar.containing(last_day)))  # so that the last period is whole
+    whole = FactorOutlook.of(estimate, panel, grid, end)
     tables = {"factors": _factors(whole), "loadings": _loadings(whole)}
     if grid.width > 1:
-        tables["monthly"] = _monthly(
-            whole, FactorOutlook.on_grid(estimate, panel, outlook.grid, end)
-        )
+        tables["monthly"] = _monthly(whole, FactorOutlook.of(estimate, panel, outlook.grid, end))
     return tables
-
-
-def _last_period_end(outlook: FactorOutlook) -> int:
-    """The month that ends the target period in which the grid ends."""
-    grid, calendar = outlook.grid, outlook.panel[outlook.panel.target].calendar
-    last_day = month_end(grid.first_month + len(grid.values) - 1)
-    return month_of(calendar.end(calendar.containing(last_day)))
 
 
 def _newest_row(outlook: FactorOutlook) -> int:
