@@ -99,6 +99,7 @@ def season_factors(errors: Floats, seasons: Ints, per_year: int) -> Floats:
     means = np.where(counts, np.bincount(seasons, squares, per_year) / counts.clip(1), usual)
     between = counts @ (means - usual) ** 2 / (per_year - 1)
     by_chance = np.sum((squares - means[seasons]) ** 2) / (squares.size - per_year)
+    by_chance *= max(12 / per_year, 1)  # fewer seasons often differ by several times the usual
     if between <= by_chance:
         return np.ones(per_year)
     trusted = (1 - by_chance / between) * squares.size / (squares.size + PRIOR_ERRORS)
@@ -129,9 +130,11 @@ def for_the_present(members: Collection[Forecast], task: Task) -> tuple[list[Dis
     """
     seasonal = (member.diagnostics.get("season_factor") for member in members)
     factor = float(next(filter(None, seasonal), 1.0))
-    periods = task.sample.periods(task.panel[task.panel.target])
+    target = task.panel[task.panel.target]
+    periods = task.sample.periods(target)
     own = _surprises(task, periods)
-    if own.any() and not task.is_far_ahead:  # calm times say little about next year
+    # A slower target has few recent surprises, and calm times say little about next year.
+    if own.any() and target.calendar.per_year >= 12 and not task.is_far_ahead:
         own /= _by_season(own, periods, task)[0]
         own /= math.sqrt(np.mean(np.minimum(own**2, LARGEST_PAST_ERROR**2)))
         factor *= past_error_factor(own, np.power(SURPRISE_MEMORY, periods[-1] - periods))

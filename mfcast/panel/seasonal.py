@@ -175,7 +175,9 @@ class _Review:
 
     @cached_property
     def finds_seasons(self) -> bool:
-        return not self.data.is_dummy and _is_seasonal(self.data)
+        """Weekly noise may hide seasons that are plain in the monthly means, as fuel's are."""
+        forms = dict.fromkeys((self.data, self.data.at_most_monthly()))
+        return not self.data.is_dummy and any(map(_is_seasonal, forms))
 
     @cached_property
     def suits_logs(self) -> bool:

@@ -116,14 +116,14 @@ def test_new_members_clear_the_recommended_weights():
 
 
 def test_the_answer_is_a_weighted_mean_with_the_leaders_spread_and_the_disagreement():
-    made = mfcast.nowcast(without_models(MONTHS), vintage="2019-11-15", jobs=1)
-    results = made.set_index("model")
-    ridges = made.diagnostics.query("model == 'combined'")["volatility_factor"].iloc[0]
+    results = mfcast.nowcast(without_models(MONTHS), vintage="2019-11-15", jobs=1).set_index(
+        "model"
+    )
 
     weights = pd.Series({"bridge": 6, "ridge": 2, "ridge_midas": 1})
     means = results["forecast"][weights.index]
     mean = np.average(means, weights=weights)
-    own = np.average((results["sd"][weights.index] * [1, ridges, ridges]) ** 2, weights=weights**4)
+    own = np.average(results["sd"][weights.index] ** 2, weights=weights**4)
     variance = own + np.average((means - mean) ** 2, weights=weights)
     assert results.loc["combined", ["forecast", "sd"]].tolist() == pytest.approx(
         [mean, variance**0.5]

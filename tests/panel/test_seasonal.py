@@ -132,6 +132,19 @@ def test_weeks_lose_seasons_that_follow_the_date():
     assert growth_error(seasonally_adjusted(cut).values, truth) < 0.1 * growth_error(raw, truth)
 
 
+def test_weekly_noise_does_not_hide_a_smooth_season():
+    calendar, rng = WeekCalendar(5), np.random.default_rng(2)
+    periods = calendar.containing(day("2005-01-01")) + np.arange(900)
+    plain = 100 * np.exp(rng.normal(0, 0.01, 900).cumsum() + rng.normal(0, 0.01, 900))
+    summers = np.exp(0.06 * np.sin(2 * np.pi * calendar.end(periods) / 365.25))
+
+    def is_found(values):
+        return has_seasons(Series(SeriesInfo("x"), calendar, int(periods[0]), values))
+
+    assert is_found(plain * summers)
+    assert not is_found(plain)
+
+
 @pytest.mark.parametrize("adjust", ["auto", "stl"])
 def test_later_values_do_not_reach_an_earlier_adjustment(adjust):
     whole, early = (
