@@ -18,7 +18,7 @@ from mfcast.analysis.replay import Grain, Release, Stage, Step, applied, replay
 from mfcast.analysis.run import Run
 from mfcast.columns.nowcast import RETUNING, SETTINGS
 from mfcast.engine.inputs import FitResult, ForecastRow, Origin
-from mfcast.models.combining.judged import JUDGEMENT, Judged
+from mfcast.models.combining.judged import JUDGEMENT
 from mfcast.panel.measures import modelled_measure
 from mfcast.panel.paths import TargetPath
 from mfcast.panel.releases import SeriesReleases
@@ -27,7 +27,6 @@ from mfcast.predictive.forecast import Forecast
 
 Figures = dict[str, float]  # by model
 
-_ROUNDING = 1e-12  # of a figure
 _NO_FIGURE = FitResult(None, "values that its measure needs are missing")
 
 
@@ -82,50 +81,48 @@ def explain(
     sum of each cause's impacts is the same either way. If `only` some models need their impacts,
     the others just get their figures.
     """
-    judged = run.judged if run.judged and run.judged.name in (only or last) else None
-    models = [model for model in only or last if not (judged and model == judged.name)]
-    measure = other_measure(run, stages[-1].origin.target, stages[-1].origin.day)
-    steps = (
-        _in_measure(run, stages, models, grain, measure)
-        if measure
-        else replay(run, stages, models, grain)
-    )
-    wanted = {}
-    for at, step in enumerate(steps):
-        is_next_to_settings = any(map(_has_other_series, steps[max(at - 1, 0) : at + 1]))
-        if is_daily or step.before.is_marked or is_next_to_settings:
-            wanted[at] = step
+    explained = list(only or last)
+    models = list(dict.fromkeys(map(run.without_judgement, explained)))
+    if measure := other_measure(run, stages[-1].origin.target, stages[-1].origin.day):
+        steps = _in_measure(run, stages, models, grain, measure)
+    else:
+        steps = replay(run, stages, models, grain)
+    wanted = {
+        at: step
+        for at, step in enumerate(steps)
+        if is_daily
+        or step.before.is_marked
+        or any(map(_has_other_series, steps[max(at - 1, 0) : at + 1]))
+    }
     exact = _exact(run, wanted, list(last), may_reuse=not (is_daily or measure or run.judged))
     exact[len(steps)], starts = last, exact[0]
     for at, step in enumerate(steps, 1):
-        cause, ends, impacts = (
-            SETTINGS if _has_other_series(step) else RETUNING,
-            dict(exact.get(at, starts)),
-            [],
-        )
-        failures = {m: own for m, own in (*ends.items(), *starts.items()) if not own.forecast}
-        failures = {m: own for m, own in step.failures.items() if m in models} | failures
-        for model in (model for model in models if model not in failures):
-            start, end = starts[model].forecast, exact[at][model].forecast if at in exact else None
-            assert start is not None
-            own = adding_up(model, step.impacts, start, end, cause)
-            impacts += (
-                _without_rest(own) if measure and run.inputs.models[model].follows_measure else own
+        ends = {**exact.get(at, starts)}
+        failures = {model: why for model, why in step.failures.items() if model in models}
+        failures |= {m: own for m, own in (*ends.items(), *starts.items()) if not own.forecast}
+        impacts: dict[str, list[Impact]] = {}
+        for model in dict.fromkeys([*models, *explained]):
+            member, start, end = (
+                run.without_judgement(model),
+                starts[model].forecast,
+                ends[model].forecast,
             )
-            if own and not end:
-                ends[model] = _figure(own[-1].forecast)
-        if (
-            judged
-            and at not in exact
-            and judged.name not in failures
-            and judged.member not in failures
-        ):
-            moved = _means(ends)[judged.member] - _means(starts)[judged.member]
-            ends[judged.name] = _figure(_means(starts)[judged.name] + moved)
-        step = step._replace(
-            impacts=impacts, starts=_means(starts), ends=_means(ends), failures=failures
+            if failure := failures.get(member) or failures.get(model):
+                failures[model] = failure
+            elif start:
+                if member == model:
+                    own, rest = step.impacts, SETTINGS if _has_other_series(step) else RETUNING
+                else:
+                    own = [each._replace(model=model, components=()) for each in impacts[member]]
+                    start, rest = Forecast(start.distribution), JUDGEMENT
+                own = adding_up(model, own, start, end if at in exact else None, rest)
+                is_in_measure = measure and run.inputs.models[model].follows_measure
+                impacts[model] = _without_rest(own) if is_in_measure else own
+                ends[model] = _figure(own[-1].forecast) if own and at not in exact else ends[model]
+        rows = [impact for own in impacts.values() for impact in own]
+        yield step._replace(
+            impacts=rows, starts=_means(starts), ends=_means(ends), failures=failures
         )
-        yield _with_judgement(step, judged) if judged else step
         starts = ends
 
 
@@ -223,18 +220,3 @@ def _mapped(
 def _identity(release: Release) -> tuple[str, int]:
     """The same in the replay of each period, though an earlier one sees fewer of the outcomes."""
     return release.series, int(release.ends[0])
-
-
-def _with_judgement(step: Step, judged: Judged) -> Step:
-    final, member = judged.name, judged.member
-    if failure := step.failures.get(member) or step.failures.get(final):
-        return step._replace(failures=step.failures | {final: failure})
-    before, after = (figures[final] - figures[member] for figures in (step.starts, step.ends))
-    impacts = [
-        impact._replace(model=final, forecast=impact.forecast + before, components=())
-        for impact in step.impacts
-        if impact.model == member
-    ]
-    if abs(after - before) > _ROUNDING * max(abs(step.ends[final]), abs(after)):
-        impacts.append(Impact(final, JUDGEMENT, after - before, step.ends[final]))
-    return step._replace(impacts=[*step.impacts, *impacts])

@@ -46,8 +46,7 @@ def track_tables(run: Run, timeline: DataTimeline, tracked: Sequence[Tracked]) -
         leader = run.leading({row.model for row in rows if row.origin.target == origin.target})
         leader = leader or str(run.leading(run.models))
         stages = stages_through(run, timeline, origin, days, [leader])
-        explained = {run.without_judgement(leader), leader}
-        steps = list(explain(run, stages, last, "category", is_daily=False, only=explained))
+        steps = list(explain(run, stages, last, "category", is_daily=False, only=[leader]))
         ends = {step.after.origin.day: (step.ends, step.failures) for step in steps}
         figures = {days[0]: (steps[0].starts, steps[0].failures)} | ends
         for day, model in product(days, run.models):

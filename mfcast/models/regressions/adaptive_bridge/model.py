@@ -22,8 +22,8 @@ from mfcast.design.lagged.joint_edge import (
 from mfcast.design.lagged.relations import Candidates, Relation
 from mfcast.design.lagged.settings import Predictors, Variance
 from mfcast.errors import FitError
-from mfcast.models.base import Model
 from mfcast.models.fitted import Fitted
+from mfcast.models.held import HeldModel
 from mfcast.models.regressions.adaptive_bridge.posterior import Bridge
 from mfcast.models.regressions.linear import coefficient_table, describe_sample, root_mean_square
 from mfcast.models.task import Task
@@ -40,7 +40,7 @@ _FORECAST_DF = 5
 _MOST_RELATIONS = 3
 
 
-class AdaptiveBridge(Model, parts=[Predictors, Variance]):
+class AdaptiveBridge(HeldModel, parts=[Predictors, Variance]):
     """An empirical-Bayes bridge regression on a jointly filled ragged edge.
 
     It shrinks each category of series as far as the data ask, lets slopes and the mean drift, and
@@ -63,9 +63,6 @@ class AdaptiveBridge(Model, parts=[Predictors, Variance]):
         description="The release of the target that the intervals are for, where it has vintages. "
         "`scored` is the one in `evaluation.actual`. Slopes are estimated on the latest.",
     )
-
-    def forecast(self, task: Task) -> Forecast:
-        return self.fit(task).forecast
 
     def fit(self, task: Task) -> Fitted:
         target = task.panel[task.panel.target]
