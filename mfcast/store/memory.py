@@ -100,8 +100,11 @@ class Memory:
 
     def _changed_from(self, number: int) -> list[str]:
         """The series whose values are not those of a record."""
-        then = {name: own.changes.as_of(number) for name, own in self._known.items()}
-        return [n for n, now in self._now.items() if not (n in then and now.has_values_of(then[n]))]
+        return [
+            name
+            for name, now in self._now.items()
+            if not ((own := self._known.get(name)) and own.changes.as_of(number).has_values_of(now))
+        ]
 
     def differs_from(self, record: Record) -> bool:
         """Whether the files have changed since a record."""

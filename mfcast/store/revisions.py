@@ -45,6 +45,8 @@ class ChangeLog:
         return bool((np.diff(_paired(self.days, self.published)) > 0).all())
 
     def rows(self, which: Bools | Ints) -> "ChangeLog":
+        if which.dtype == bool and which.all():
+            return self  # most series are never revised, and copies of a wide panel are large
         return ChangeLog(self.days[which], self.published[which], self.values[which])
 
     def joined(self, *later: "ChangeLog") -> "ChangeLog":

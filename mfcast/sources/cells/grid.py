@@ -71,7 +71,8 @@ class CellGrid:
         return replace(self, cells=cells, widths=widths).without_empty_rows()
 
     def without_empty_rows(self) -> "CellGrid":
-        filled = np.count_nonzero(self.cells, axis=1) > 0
+        filled = np.count_nonzero(self.cells[:, :1], axis=1) > 0  # which settles most rows
+        filled[~filled] = self.cells[~filled].astype(bool).any(axis=1)
         return self if filled.all() else self.rows(filled)
 
     def texts(self, column: int) -> list[str]:

@@ -5,15 +5,17 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
+from mfcast.arrays import Ints
 from mfcast.errors import DataError, KeyPath
 from mfcast.notices import warn
-from mfcast.sources.cells.grid import CellGrid, check_limit, empty_file
+from mfcast.sources.cells.grid import CellGrid, Cells, check_limit, empty_file
 
 # Those in which statistics are published. Rarer ones would win by chance on a header of few words.
 _ENCODINGS = (
@@ -97,14 +99,14 @@ def read_grid(text: str, file: str) -> CellGrid:
     else:
         separator = _find_separator(text)
     check_limit(text.count(separator) + text.count("\n"), "cells", file)
-    flat, row_widths, last_lines = _split(text, separator, file)
-    if not any(flat):
+    cells, widths, lines = _split(text, separator, file)
+    if not any(cells):
         raise empty_file(file)
-    widths = np.array(row_widths)
     check_limit(int(widths.size * widths.max()), "cells", file)
-    cells = np.full((widths.size, widths.max()), "", dtype=object)
-    cells[np.arange(widths.max()) < widths[:, None]] = np.array(flat, dtype=object)
-    lines = np.array(last_lines[:-1]) + 1
+    if widths.min() < widths.max():
+        flat, cells = cells, np.full((widths.size, widths.max()), "", dtype=object)
+        cells[np.arange(widths.max()) < widths[:, None]] = flat
+    cells = cells.reshape(widths.size, -1)
     open_line = None if text.endswith(("\n", "\r")) else int(lines[-1])
     return CellGrid(file, cells, lines, widths, separator, "", open_line).without_empty_rows()
 
@@ -113,35 +115,33 @@ def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _split(text: str, separator: str, file: str) -> tuple[list[str], list[int], list[int]]:
-    """Return all cells, each row's width, and the lines on which rows end.
+def _split(text: str, separator: str, file: str) -> tuple[Cells, Ints, Ints]:
+    """Return all cells end to end, each row's width, and the line on which each row starts.
 
-    The cells are in one flat list, since a list for each row keeps the garbage collector busy.
+    A list for each row, or for all the numbers, would take several times the file's memory.
     """
     reader = _reader(chain.from_iterable(_pieces(text)), separator, strict=True)
-    flat: list[str] = []
-    batch: list[str] = []
-    widths, last_lines = [], [0]
+    batches, batch = [], []
+    widths, last_lines = array("q"), array("q", [0])
     try:
         for row in reader:
             batch += row
             widths.append(len(row))
             last_lines.append(reader.line_num)
             if len(batch) > _BATCH:
-                flat += _shared(batch)
+                batches.append(_shared(batch))
                 batch = []
     except csv.Error:
-        rest = _rows_with_stray_quotes(text, separator, file, last_lines[-1], widths)
-        for row, last_line in rest:
+        for row, last in _rows_with_stray_quotes(text, separator, file, last_lines[-1], widths):
             batch += row
             widths.append(len(row))
-            last_lines.append(last_line)
-    flat += map(str.strip, batch)
-    return flat, widths, last_lines
+            last_lines.append(last)
+    cells = np.concatenate([*batches, _shared(batch)])
+    return cells, np.asarray(widths), np.asarray(last_lines)[:-1] + 1
 
 
 def _rows_with_stray_quotes(
-    text: str, separator: str, file: str, done: int, widths: list[int]
+    text: str, separator: str, file: str, done: int, widths: Sequence[int]
 ) -> Iterator[tuple[list[str], int]]:
     """The rows after line `done`. A quote may stray in a note, or where it moves no value."""
     lines = io.StringIO(text, newline="").readlines()
@@ -158,7 +158,7 @@ def _rows_with_stray_quotes(
             is_note = max(map(len, parts)) > _LONGEST_CODE and not any(
                 map(_LIKE_DATE_OR_NUMBER.fullmatch, parts[1:] if len(parts[0]) < 4 else parts)
             )
-            is_whole = line.count('"') % 2 == 0 and widths[-1:] in ([], [len(row)])
+            is_whole = line.count('"') % 2 == 0 and (not widths or widths[-1] == len(row))
             in_words = any('"' in cell and re.search(r"[^\W\d]", cell) for cell in row)
             if line != lines[done - 1] or not (is_note or (is_whole and in_words)):
                 cause = f"this row cannot be split into cells ({error})."
@@ -177,12 +177,11 @@ def _pieces(text: str) -> Iterator[io.StringIO]:
         start = stop
 
 
-def _shared(cells: list[str]) -> Iterator[str]:
+def _shared(cells: list[str]) -> Cells:
     """Trim the cells, and make equal ones share a string: long tables repeat names and dates."""
-    if len(set(cells[:5000])) > 4000:
-        return map(str.strip, cells)
-    trimmed = {cell: cell.strip() for cell in set(cells)}
-    return map(trimmed.__getitem__, cells)
+    are_distinct = len(set(cells[:5000])) > 4000
+    trim = str.strip if are_distinct else {cell: cell.strip() for cell in set(cells)}.__getitem__
+    return np.fromiter(map(trim, cells), object, len(cells))
 
 
 def _gap_between_columns(text: str) -> str | None:

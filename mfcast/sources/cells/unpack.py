@@ -13,7 +13,7 @@ from pathlib import PurePath
 from typing import Any
 
 from mfcast.errors import DataError, suggest
-from mfcast.sources.cells.grid import MOST, CellGrid, check_limit, damaged, empty_file, tidy
+from mfcast.sources.cells.grid import CellGrid, check_limit, damaged, empty_file, tidy
 from mfcast.sources.cells.markup import is_markup, markup_grids
 from mfcast.sources.cells.sheets import OLD_EXCEL, check_extent, sheet_grids
 from mfcast.sources.cells.text import decode, read_grid
@@ -113,7 +113,7 @@ def _decompress(content: bytes, file: str) -> bytes:
 
 def _read_bounded(stream: Any, file: str) -> bytes:
     unpacked = io.BytesIO()
-    while chunk := stream.read(min(1 << 24, MOST["bytes"] + 1)):
+    while chunk := stream.read(1 << 20):
         check_limit(unpacked.tell() + len(chunk), "bytes", file)
         unpacked.write(chunk)
     return unpacked.getvalue()
