@@ -12,7 +12,10 @@ Bools = NDArray[np.bool_]
 
 def distinct(values: Ints) -> Ints:
     """np.unique, but quick for dates that are in order already, as a file's mostly are."""
-    return values if (values[1:] > values[:-1]).all() else np.unique(values)
+    if (rises := values[1:] > values[:-1]).all():
+        return values
+    is_in_order = (values[1:] >= values[:-1]).all()  # a table of vintages repeats its dates
+    return values[np.append(True, rises)] if is_in_order else np.unique(values)
 
 
 def runs(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:

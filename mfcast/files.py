@@ -87,7 +87,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes], outdated: Collection
     """
     folder = folder.resolve()
     draft = _beside(folder, "new")
-    ours = {*files, *outdated}
+    ours = {folder / name for name in (*files, *outdated)}
     try:
         if folder.exists():
             shutil.copytree(
@@ -95,7 +95,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes], outdated: Collection
                 draft,
                 symlinks=True,
                 copy_function=_link_or_copy,
-                ignore=lambda at, names: [n for n in names if _name(folder, Path(at, n)) in ours],
+                ignore=lambda at, names: [n for n in names if Path(at, n) in ours],
             )
         for name, content in files.items():
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
@@ -130,10 +130,6 @@ def _move(source: Path, destination: Path) -> None:
             return
         time.sleep(pause)
     source.replace(destination)
-
-
-def _name(folder: Path, path: Path) -> str:
-    return path.relative_to(folder).as_posix()
 
 
 def _beside(path: Path, suffix: str) -> Path:

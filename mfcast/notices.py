@@ -93,16 +93,8 @@ class Repair(Notice):
         until: float = inf,
     ) -> "Repair":
         subject, about = " in ".join(filter(None, (series, period))), About(series, period)
-        return cls(
-            Topic.FLAWED,
-            f"{flaw}; {action}",
-            subject,
-            about=about,
-            flaw=flaw,
-            action=action,
-            since=since,
-            until=until,
-        )
+        notice = Topic.FLAWED, f"{flaw}; {action}", subject
+        return cls(*notice, about=about, flaw=flaw, action=action, since=since, until=until)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -66,10 +66,10 @@ def settle_frequency(
     return series, frequency
 
 
-def each_frequency(series: Observations) -> list[Observations]:
+def each_frequency(series: Observations) -> dict[Frequency, Observations]:
     """Split a series by how its dates are written: as days or months, as quarters, or as years."""
     lengths = np.maximum(series.months, 1)
-    return [series.rows(lengths == length) for length in np.unique(lengths[series.known])]
+    return {BY_MONTHS[own]: series.rows(lengths == own) for own in np.unique(lengths[series.known])}
 
 
 @np.errstate(all="ignore")  # steps between the largest floats are infinite
@@ -132,14 +132,14 @@ def _one_spelling(series: Observations, stated: Frequency | None) -> Observation
     """If a series mixes years, quarters and months, keep the stated frequency, else the highest."""
     if (series.months == series.months[0]).all():
         return series
-    lengths = np.maximum(series.months, 1)
-    present = np.unique(lengths[series.known]).tolist()
-    kept = next((length for length in present if BY_MONTHS[length] is stated), present[0])
-    for length in present:
-        if length != kept and BY_MONTHS[kept] is not stated:
-            text = f"dated at several frequencies, so the {BY_MONTHS[length]} values are left out"
-            warn(f"{text} ({_SET_FREQUENCY} to choose)", series.name)
-    return series.rows(lengths == kept)
+    parts = each_frequency(series)
+    if stated in parts:
+        return parts[stated]
+    highest, *others = parts
+    for other in others:
+        text = f"dated at several frequencies, so the {other} values are left out"
+        warn(f"{text} ({_SET_FREQUENCY} to choose)", series.name)
+    return parts[highest]
 
 
 def _nearest_frequency(days: Ints) -> Frequency | None:

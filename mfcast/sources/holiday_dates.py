@@ -2,9 +2,8 @@
 
 import re
 import warnings
-from collections import defaultdict
-from collections.abc import Iterator
 from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from mfcast.errors import ConfigError, KeyPath, suggest
 from mfcast.panel.calendar_effects import Holidays, first_days
 from mfcast.panel.periods import day_of, day_of_year
 from mfcast.sources.cells.dates import read_dates
-from mfcast.sources.cells.grid import below_header, tidy
+from mfcast.sources.cells.grid import below_header
 from mfcast.sources.local_files import first_grid
 from mfcast.sources.settings import DataSettings, Source
 
@@ -37,9 +36,11 @@ def read_holidays(data: DataSettings, folder: Path) -> Holidays | None:
             dated, weekend = _of_place(place[1], place[2], key)
             weekends.append(weekend)
         else:
-            dated = list(_in_file(entry, folder, key))
-        days_off += [day for _, day in dated]
-        moving |= {name: days for name, days in _by_name(dated) if not place or _moves(days)}
+            dated = _in_file(entry, folder, key)
+        for name, own in groupby(sorted(dated), key=lambda pair: pair[0]):
+            days = np.unique([day for _, day in own])
+            days_off += days.tolist()
+            moving |= {name: days} if not place or _moves(days) else {}
     # The first place is the user's own, and sets the weekend.
     return Holidays(moving, np.unique(days_off), weekends[0] if weekends else Holidays.weekend)
 
@@ -63,23 +64,15 @@ def _of_place(country: str, region: str | None, key: KeyPath) -> tuple[Dated, tu
     return dated, tuple(sorted(found.weekend))
 
 
-def _in_file(path: str, folder: Path, key: KeyPath) -> Iterator[tuple[str, int]]:
+def _in_file(path: str, folder: Path, key: KeyPath) -> Dated:
     grid = first_grid(Source(path=path), folder, key)
     body, columns = below_header(grid, _COLUMNS, ("date",), "file of holidays")
     body = body.rows(body.cells[:, columns["date"]] != "")
     if len(body) == 0:
         raise ConfigError(f"{path} lists no holidays.", fix="add a row for each day.", key=key)
     (dates,) = read_dates(body, [columns["date"]])
-    for row, day in enumerate(dates.days.tolist()):
-        name = tidy(body.cells[row, columns["name"]]) if "name" in columns else ""
-        yield name or Path(path).stem, day
-
-
-def _by_name(dated: Dated) -> Iterator[tuple[str, Ints]]:
-    days = defaultdict(list)
-    for name, day in sorted(dated):
-        days[name].append(day)
-    return ((name, np.unique(own)) for name, own in days.items())
+    names = body.texts(columns["name"]) if "name" in columns else [""] * len(body)
+    return [(name or Path(path).stem, day) for name, day in zip(names, dates.days, strict=True)]
 
 
 def _moves(days: Ints) -> bool:

@@ -70,7 +70,8 @@ def load_series(
                 held = said.frequency or Frequency.DAILY
                 said = replace(said, frequency=held)
                 whole = held_until_changed(whole, held, last_day)
-            for part in each_frequency(whole) if as_written and not said.frequency else [whole]:
+            is_split = as_written and not said.frequency
+            for part in each_frequency(whole).values() if is_split else [whole]:
                 place = placed(part, source, said, id(source) in with_months)
                 loaded.append(_released(*place, override, said, as_written))
     return loaded, notices

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from mfcast.errors import ConfigError, DataError, KeyPath, suggest
 from mfcast.notices import Topic, collecting, tell, warn
+from mfcast.sources.cells.dates import WrittenDate
 from mfcast.sources.cells.grid import MOST, CellGrid, check_limit
 from mfcast.sources.cells.unpack import TABLE_NAME, file_stem, read_grids
 from mfcast.sources.parse_cache import remembered
@@ -16,11 +18,19 @@ from mfcast.sources.publication import by_period_end
 from mfcast.sources.reading import read_content
 from mfcast.sources.settings import Source
 from mfcast.sources.table_series import Reading
-from mfcast.sources.vintages import day_in_name
 from mfcast.store.revisions import ChangeLog
 
 # Less than this is parsed as quickly as it is looked up in the cache.
 _FEWEST_BYTES, _FEWEST_FILES = 1_000_000, 10
+_DATES_IN_NAMES = [
+    re.compile(rf"(?<!\d){spelling}(?!\d)", re.IGNORECASE)
+    for spelling in (
+        r"(?P<year>(?:19|20)\d\d)[-_.]?(?P<month>\d\d)[-_.]?(?P<day>\d\d)(?:\d{4}|\d{6})?",
+        r"(?P<day>\d\d)\.(?P<month>\d\d)\.(?P<year>(?:19|20)\d\d)",
+        r"(?P<year>(?:19|20)\d\d)(?:[-_.]?m?(?P<month>\d\d)|m(?P<short>\d))",
+        r"(?P<year>(?:19|20)\d\d)[-_]?q(?P<quarter>[1-4])",
+    )
+]
 _RELATIVE_PATHS = "correct the path; in a config, a relative path starts from the config's folder."
 
 
@@ -30,7 +40,7 @@ def read_path(source: Source, folder: Path, key: KeyPath, use_cache: bool) -> Re
         return _read_file(*read_bytes(source.path, folder, key), source, use_cache)
     whole = Reading(os.path.normpath(folder / source.path))
     check_limit(len(paths), "files", whole.file)
-    days = {path: day for path in paths if (day := day_in_name(path.name)) is not None}
+    days = {path: day for path in paths if (day := _day_in_name(path.name)) is not None}
     if days:
         undated = (path.name for path in paths if path not in days)
         warn("left out of the snapshots, as the name holds no date", *undated)
@@ -41,6 +51,18 @@ def read_path(source: Source, folder: Path, key: KeyPath, use_cache: bool) -> Re
         for series in part.series.values():
             whole.add(series, "narrow `path`, or rename one.")
     return whole
+
+
+def _day_in_name(name: str) -> int | None:
+    """The date in a snapshot's file name. A month or quarter means its end, to avoid look-ahead."""
+    for spelling in _DATES_IN_NAMES:
+        for match in spelling.finditer(name):
+            fields = {key: int(text) for key, text in match.groupdict().items() if text}
+            month = fields.get("month") or fields.get("short") or 3 * fields.get("quarter", 0)
+            written = WrittenDate(fields["year"], month, fields.get("day", 1), "day" not in fields)
+            if (day := written.as_vintage()) is not None:
+                return day
+    return None
 
 
 def _read_file(content: bytes, file: str, source: Source, use_cache: bool) -> Reading:

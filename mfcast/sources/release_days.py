@@ -31,17 +31,6 @@ class ReleaseDays:
     def day_of(self, series: SeriesReleases, period: int) -> int | None:
         return self.first_releases(series).get(period)
 
-    def pass_on(self, name: str, data: DataSettings, depth: int = 0) -> None:
-        """Give a splice's rows to its parts, which are what is dated."""
-        keys = data.series.get(name)
-        if keys and keys.formula and depth == 0:
-            cause = f"data.calendar lists {name}, which is a formula that nobody publishes."
-            raise ConfigError(cause, fix="list its inputs instead.", key=("data", "calendar"))
-        for part in (keys.splice or ()) if keys and depth < len(data.series) else ():
-            if part != name:
-                self.listed.setdefault(part, []).extend(self.listed[name])
-                self.pass_on(part, data, depth + 1)
-
     def dating(self, series: SeriesReleases) -> SeriesReleases:
         """Replace the publication days that came from a release lag by the listed ones."""
         days = self.first_releases(series)
@@ -68,14 +57,19 @@ def read_release_days(
     if len(body) == 0:
         return found
     periods, days = read_dates(body, dated)
-    for row, name in enumerate(body.texts(series)):
+    ends, released = periods.last_days.tolist(), days.last_days.tolist()
+    for row, (name, day) in enumerate(zip(body.texts(series), released, strict=True)):
         if names is not None and name not in names:
             raise body.fault(row, f"no source gives a series `{name}`.", suggest(name, names))
-        day = int(days.last_days[row])
         if periods.months[row] and day < periods.days[row]:
             cause = f"{name} is released on {day_label(day)}, before its period begins."
             raise body.fault(row, cause, "check that the period and the day are not swapped.")
-        found.listed.setdefault(name, []).append((int(periods.last_days[row]), day))
-    for name in list(found.listed):
-        found.pass_on(name, data)
+        if name in data.series and data.series[name].formula:
+            cause = f"data.calendar lists {name}, which is a formula that nobody publishes."
+            raise ConfigError(cause, fix="list its inputs instead.", key=("data", "calendar"))
+        parts = [name]
+        for part in parts:  # it grows by the parts of each splice, which are what is dated
+            found.listed.setdefault(part, []).append((ends[row], day))
+            spliced = data.series[part].splice if part in data.series else ()
+            parts += [own for own in spliced or () if own not in parts]
     return found

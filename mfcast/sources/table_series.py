@@ -1,5 +1,6 @@
 """Reading the series out of one `DataTable`, by the roles of its columns."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from mfcast.notices import warn
 from mfcast.panel.periods import Frequency
 from mfcast.panel.releases import END_OF_TIME
 from mfcast.sources.catalog import CatalogEntry, read_transform
-from mfcast.sources.cells.dates import read_dates
+from mfcast.sources.cells.dates import WrittenDate, full_year, parse_date, read_dates
 from mfcast.sources.cells.grid import (
     CellGrid,
     check_limit,
@@ -20,14 +21,22 @@ from mfcast.sources.cells.grid import (
     quoted,
     tidy,
 )
-from mfcast.sources.cells.numbers import find_decimal, is_missing, read_numbers, without_remarks
+from mfcast.sources.cells.numbers import (
+    find_decimal,
+    is_missing,
+    is_number,
+    read_numbers,
+    without_remarks,
+)
 from mfcast.sources.labels import has_week_labels, read_periods
 from mfcast.sources.observations import Observations
 from mfcast.sources.settings import Source
 from mfcast.sources.tables import headers
 from mfcast.sources.tables.column_roles import EMPTY, TableLayout
 from mfcast.sources.tables.table import DataTable
-from mfcast.sources.vintages import vintage_headers
+
+_ALFRED_HEADER = re.compile(r"(?:(.+)_)?((?:19|20)\d{6}|\d{4}-\d\d-\d\d)")
+_PHILADELPHIA_HEADER = re.compile(r"(.+?)_?((?:19|20)?\d\d)(Q[1-4]|M\d\d?)", re.IGNORECASE)
 
 
 @dataclass
@@ -108,13 +117,41 @@ def _columns(table: DataTable, layout: TableLayout, stem: str, source: Source) -
     """The places of a wide table, whose columns are series or vintages."""
     rows, names = np.arange(len(table.body)), [table.headers[column] for column in layout.values]
     if source.layout in (None, "vintages") and layout.published is None:
-        if vintages := vintage_headers(names, stem):
+        if vintages := _vintage_headers(names, stem):
             pairs = zip(vintages, layout.values, strict=True)
             return [_Place(name, rows, column, day) for (name, day), column in pairs]
         if source.layout:
             cause = "not every header names a vintage, as `layout: vintages` needs."
             raise table.fault(cause, "write them as GDP_20240125, GDP24Q1 or 2024-01-25.")
     return [_Place(table.headers[column], rows, column) for column in layout.values]
+
+
+def _vintage_headers(names: list[str], stem: str) -> list[tuple[str, int]] | None:
+    """Each column's series and vintage day, if all headers are like GDP_20240125 or GDP24Q1."""
+    vintages = [found for header in names if (found := _vintage_header(header, stem))]
+    if len(vintages) < len(names):
+        return None
+    # If no name repeats, GDP24Q1 may be just a name; only ALFRED's GDP_20240125 is unambiguous.
+    repeats = len({name for name, _ in vintages}) < len(vintages)
+    are_alfreds = all(re.search(r"._\d{8}$", header) for header in names)
+    return vintages if repeats or are_alfreds else None
+
+
+def _vintage_header(header: str, stem: str) -> tuple[str, int] | None:
+    if match := _ALFRED_HEADER.fullmatch(header):
+        name, written = match[1] or stem, parse_date(match[2])
+    elif not is_number(header) and (written := parse_date(header)):
+        name = stem
+    elif match := _PHILADELPHIA_HEADER.fullmatch(header):
+        name, written = match[1], parse_date(f"{full_year(int(match[2]))}{match[3]}")
+        if written and written.months == 3:
+            # The Philadelphia Fed's quarterly vintages hold what was known in mid-quarter.
+            written = WrittenDate(written.year, written.month + 1, 15)
+    else:
+        return None
+    # A header such as 3/4/2020 is not accepted, since the day or the month may come first.
+    day = None if written is None or written.mark else written.as_vintage()
+    return None if day is None else (name, day)
 
 
 def _long_places(table: DataTable, layout: TableLayout) -> list[_Place]:

@@ -66,7 +66,13 @@ class HistoryFile:
             with self._path.open("rb") as file:
                 self._check_header(file)
                 for line, offset, text in self._lines(file):
-                    yield line, offset, self._cells(text, line)
+                    head, parts = _split(text)
+                    cells = next(csv.reader([head.decode(errors="replace")]))
+                    self._check_version(cells[0])
+                    is_open = bool(parts) and not parts[-4:].rstrip().endswith(b'}"')
+                    if len(cells) != len(HISTORY.header) or is_open:
+                        raise self._fault("this row is cut short, or has too many cells.", line)
+                    yield line, offset, cells[: len(_COLUMNS)]
         except (FileNotFoundError, NotADirectoryError):
             pass
         except OSError as error:
@@ -117,15 +123,6 @@ class HistoryFile:
                 offset, text = offset + len(text), b""
         if text and not may_be_cut:
             raise self._fault("this row is cut short.", line)
-
-    def _cells(self, text: bytes, line: int) -> list[str]:
-        head, parts = _split(text)
-        cells = next(csv.reader([head.decode(errors="replace")]))
-        self._check_version(cells[0])
-        is_open = bool(parts) and not parts[-4:].rstrip().endswith(b'}"')
-        if len(cells) != len(HISTORY.header) or is_open:
-            raise self._fault("this row is cut short, or has too many cells.", line)
-        return cells[: len(_COLUMNS)]
 
     def _check_version(self, version: str) -> None:
         if version.isdecimal():

@@ -8,15 +8,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 # The year before each era's first. 民国 is Taiwan's.
-_ERAS = {
-    "明治": 1867,
-    "大正": 1911,
-    "昭和": 1925,
-    "平成": 1988,
-    "令和": 2018,
-    "民国": 1911,
-    "民國": 1911,
-}
+_ERAS = {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
+_ERAS |= dict.fromkeys(("民国", "民國"), 1911)
 _ERA_YEAR = re.compile(rf"^({'|'.join(_ERAS)}) ?(元|\d{{1,3}})(?!\d)", re.ASCII)
 _TAIWANESE_YEAR = re.compile(r"^(?:[7-9]\d|1[0-4]\d)(?= ?年)", re.ASCII)
 _ERA_LETTERS = {"s": _ERAS["昭和"], "h": _ERAS["平成"], "r": _ERAS["令和"]}

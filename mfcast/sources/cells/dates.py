@@ -93,6 +93,15 @@ class WrittenDate(NamedTuple):
     months: int = 0
     mark: str = ""
 
+    def as_vintage(self) -> int | None:
+        """The day by which a vintage of this name is surely known; None if there is no such day."""
+        try:
+            day = day_of(date(full_year(self.year), self.month, self.day))
+        except ValueError:
+            return None
+        end = month_end(month_of(day) + self.months - 1)
+        return min(end, max(day, today())) if self.months else day
+
 
 @dataclass(frozen=True, eq=False)
 class Dates:

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,7 @@ def frame_grid(frame: pd.DataFrame, name: str) -> CellGrid:
     """Write a DataFrame as cells whose floats read back exactly. Line n is its n-th row."""
     if frame.empty:
         raise DataError("it is empty.", fix="give it dates and values.", file=name)
-    columns = [
-        *_index_columns(frame),
-        *((_header(label), frame.iloc[:, at]) for at, label in enumerate(frame.columns)),
-    ]
+    columns = [*_index_columns(frame), *((_header(label), own) for label, own in frame.items())]
     cells = np.empty((len(frame) + 1, len(columns)), dtype=object)
     for at, (header, column) in enumerate(columns):
         cells[0, at], cells[1:, at] = header, _texts(column)
@@ -56,30 +54,21 @@ def stata_grid(content: bytes, file: str) -> CellGrid:
     return frame_grid(frame, file)
 
 
-def _index_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Index]]:
+def _index_columns(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Index]]:
     """The index levels to read as columns: all but row numbers and copies of existing columns."""
-    columns = []
-    for at, label in enumerate(frame.index.names):
-        level = frame.index.get_level_values(at)
-        if label is None and pd.api.types.is_integer_dtype(level) and not _are_years(frame, level):
-            continue
-        if label is None or label not in list(frame.columns):
-            columns.append((_index_header(frame, level), level))
-    return columns
-
-
-def _index_header(frame: pd.DataFrame, level: pd.Index) -> str:
-    if level.name is not None:
-        return _header(level.name)
-    # Named `date`, the index is chosen as the date column ahead of a column such as `year`.
-    is_dates = isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
-    return "date" if is_dates and "date" not in list(frame.columns) else ""
-
-
-def _are_years(frame: pd.DataFrame, level: pd.Index) -> bool:
-    """Whether an integer index holds years, not row numbers left over from filtering a table."""
-    only_numbers = all(pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes)
-    return only_numbers and level.min() >= 1600 and level.max() <= 2200
+    taken = list(frame.columns)
+    only_numbers = all(map(pd.api.types.is_numeric_dtype, frame.dtypes))
+    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        if level.name is not None:
+            if level.name not in taken:
+                yield _header(level.name), level
+        elif isinstance(level, pd.DatetimeIndex | pd.PeriodIndex):
+            # Named `date`, the index is chosen as the date column ahead of a column such as `year`.
+            yield "" if "date" in taken else "date", level
+        elif not pd.api.types.is_integer_dtype(level):
+            yield "", level
+        elif only_numbers and level.min() >= 1600 and level.max() <= 2200:
+            yield "", level  # years, not row numbers left over from filtering a table
 
 
 def _header(label: object) -> str:

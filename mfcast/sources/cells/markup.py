@@ -105,9 +105,7 @@ def markup_grids(text: str, file: str, wanted: str | None) -> list[CellGrid]:
         parser.feed(text)
     except AssertionError:  # how html.parser refuses a malformed declaration
         parser.tables.clear()
-    tables = [
-        table for table in parser.tables if len(table.rows) > 1 and max(map(len, table.rows)) > 1
-    ]
+    tables = [own for own in parser.tables if len(own.rows) > 1 and max(map(len, own.rows)) > 1]
     if not tables:
         what = "an XML document" if text.lstrip().startswith("<?xml") else "a web page"
         fix = "save the table as CSV or as a workbook."

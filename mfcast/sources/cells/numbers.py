@@ -68,9 +68,7 @@ def is_number(text: str) -> bool:
     """Whether the text is a number, with either a point or a comma as its decimal mark."""
     if _PLAIN_NUMBER.fullmatch(text):
         return True
-    return _DIGIT.search(text) is not None and (
-        _number(text, ".") is not None or _number(text, ",") is not None
-    )
+    return bool(_DIGIT.search(text)) and any(_number(text, mark) is not None for mark in ".,")
 
 
 def _number(text: str, decimal: str) -> float | None:

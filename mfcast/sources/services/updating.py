@@ -16,8 +16,7 @@ from mfcast.sources.observations import Observations
 from mfcast.sources.publication import by_period_end
 from mfcast.sources.reading import read_content
 from mfcast.sources.services.archive import Archive, held, read_archive, write_archive
-from mfcast.sources.services.client import Client, api_key
-from mfcast.sources.services.connections import ServiceError
+from mfcast.sources.services.client import Client, ServiceError, api_key
 from mfcast.sources.services.dbnomics import fetch_dbnomics
 from mfcast.sources.services.download import Request, no_values, requests_of
 from mfcast.sources.services.fred import fetch_fred

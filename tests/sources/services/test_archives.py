@@ -12,7 +12,7 @@ from mfcast.errors import MfcastError
 from mfcast.panel.periods import day_label, today
 from mfcast.panel.releases import END_OF_TIME
 from mfcast.sources.services import updating
-from mfcast.sources.services.connections import trusted_certificates
+from mfcast.sources.services.client import trusted_certificates
 from tests.sources.reading import contents, load, topics
 from tests.sources.services.test_safety import LEVELS, UNEMPLOYMENT, since, table
 from tests.sources.services.test_services import fetch, known, stored_bytes
