@@ -158,14 +158,18 @@ def _long_places(table: DataTable, layout: TableLayout) -> list[_Place]:
     groups = group_rows(table.body.cells, layout.keys)
     order = np.argsort(groups, kind="stable")
     members = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
-    places = []
+    named: dict[tuple[str, ...], list[Ints]] = {}  # names that differ only in spacing are one
     for rows in sorted(members, key=lambda rows: rows[0]):
-        if not all(parts := [tidy(cell) for cell in table.body.cells[rows[0], layout.keys]]):
+        if not all(parts := tuple(map(tidy, table.body.cells[rows[0], layout.keys]))):
             fix = "write the name on every row."
             raise table.body.fault(rows[0], "this row names no series.", fix)
+        named.setdefault(parts, []).append(rows)
+    places = []
+    for parts, own in named.items():
+        rows = np.sort(np.concatenate(own))
         for column in layout.values:
             suffix = [table.headers[column]] if len(layout.values) > 1 else []
-            places.append(_Place(".".join(parts + suffix), rows, column))
+            places.append(_Place(".".join([*parts, *suffix]), rows, column))
     return places
 
 

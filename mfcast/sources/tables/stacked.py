@@ -167,6 +167,8 @@ def _are_periods(cells: Sequence[str]) -> bool:
 
 def _periods_in(grid: CellGrid, run: list[int]) -> list[str]:
     """The last row of periods among some rows without values."""
+    if sum(map(is_spelt_date, grid.cells[run[-1] + 1, 1:])) > 1:
+        return []  # each row has a period and a vintage, and these rows lack only their values
     for row in reversed(run):
         if _are_periods(grid.cells[row, 1:].tolist()) and not parse_date(grid.cells[row, 0]):
             return [cell if parse_date(cell) else "" for cell in grid.cells[row, 1:]]

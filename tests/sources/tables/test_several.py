@@ -165,3 +165,17 @@ def test_a_grid_of_unknown_months_is_not_taken_quietly(read):
 def test_dates_that_begin_too_far_down_name_the_limit(read):
     with pytest.raises(DataError, match="limit of 200 rows"):
         read("note,text\n" * 201 + "date,a\n2019,1\n")
+
+
+def test_vintages_without_values_are_no_headers_of_further_tables(read):
+    rows = [
+        f"gdp,2019-{month:02}-01,2019-{month + 1:02}-15,{'.' if month % 3 == 1 else month + 0.5}\n"
+        for month in range(1, 7)
+    ]
+    releases, _ = read("series,date,realtime_start,value\n" + "".join(rows))
+    assert contents(releases) == {"gdp": {f"2019-0{month}": month + 0.5 for month in (2, 3, 5, 6)}}
+
+
+def test_names_that_differ_only_in_spacing_are_one_series(read):
+    releases, notices = read("series,date,value\nreal gdp,2019Q1,1\nreal  gdp,2019Q2,2\n")
+    assert (contents(releases), notices) == ({"real gdp": {"2019Q1": 1, "2019Q2": 2}}, [])
