@@ -26,16 +26,21 @@ from mfcast.notices import Notice
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import Calendar, range_span
 from mfcast.panel.series import Series, by_calendar, values_between
+from mfcast.panel.transforms import GROWTH_RATES, Transform
 from mfcast.prepare.profile import Profile, profiles, span_of, surprises
 from mfcast.prepare.sample import Sample
 from mfcast.prepare.week_counts import flows_of_weeks, weighted_by_count
 from mfcast.thresholds import (
+    CALM,
     CRISIS_SHARE,
     EVENT_EVIDENCE,
     EVENT_RESIDUAL,
     FAR_OUT,
+    LARGEST_RATE,
     LARGEST_SURGE,
     SURGE_REACH,
+    TIMES_THE_NEXT,
+    UNFINISHED,
     YEARS_WITH_SPIKES,
 )
 
@@ -87,6 +92,23 @@ class Measured:
     @cached_property
     def scores(self) -> Floats:
         return self.profile.scores(self.series.values)
+
+    @cached_property
+    def looks_unfinished(self) -> bool:
+        """Whether it is a quantity whose newest value falls as never before, and by a third."""
+        series, transform = self.series, self.series.info.modelled_as
+        if self.recent_peak <= CALM or self.window.far == math.inf or series.info.has_real_jumps:
+            return False
+        with np.errstate(all="ignore"):
+            if transform in GROWTH_RATES:
+                ratios = transform.ratio_of(series.values, series.calendar.per_year)
+            elif transform is Transform.LEVEL and self.profile.centre > LARGEST_RATE:
+                ratios = series.values / series.at(series.periods - 1)
+            else:
+                return False
+            sizes = np.where(in_pandemic(series), 0.0, np.abs(np.log(ratios)))
+        is_new = sizes[-1] > TIMES_THE_NEXT * np.nanmax(sizes[:-1])
+        return bool(is_new and ratios[-1] < 1 - UNFINISHED)
 
     def given(self, series: Series) -> "Measured":
         """Other values of the series, against the same profile."""
@@ -187,11 +209,12 @@ class Anomalies:
     def crises(self) -> frozenset[int]:
         """The target periods in which many predictors are far out.
 
-        A target's growth on the year counts as one: its fall is the base of a later rebound.
+        The target counts as one of them for a year, since a rebound may follow. Its growth on the
+        year always does: that fall is the base of a later rebound.
         """
-        counts = _spike_counts(self.predictors.values())
-        if span_of(self.target.series.info) == "year":
-            counts.update(self.far_outcomes)
+        target, counts = self.target.series, _spike_counts(self.predictors.values())
+        is_yearly, since = span_of(target.info) == "year", target.last - target.calendar.per_year
+        counts.update(period for period in self.far_outcomes if is_yearly or period > since)
         return frozenset(period for period, count in counts.items() if count >= self.many)
 
     @cached_property

@@ -3,6 +3,7 @@
 - A far-out outcome is left out of estimation, like an excluded period.
 - A glitch gives way to its close peers, if it is recent and they are calm. Otherwise it counts as
   unpublished if the series has had nothing like it, and is clipped if it has.
+- So does a newest value that looks like the sum of an unfinished period, unless there is a crisis.
 - A crisis is shrunk as a whole, so that a fall and its rebound still cancel. While it lasts, it
   keeps the size that many predictors share. A kind that handles crises gets it as it was.
 - An event is kept, with the outcomes that it explains. So are the target's recurring spikes.
@@ -21,7 +22,7 @@ from mfcast.arrays import Floats, Ints, differs
 from mfcast.notices import Cause, Notice, Topic
 from mfcast.panel.panel import Panel
 from mfcast.panel.series import Series, values_between
-from mfcast.panel.transforms import GROWTH_RATES, Transform
+from mfcast.panel.transforms import GROWTH_RATES
 from mfcast.prepare.anomalies import (
     Anomalies,
     Measured,
@@ -40,7 +41,6 @@ from mfcast.thresholds import (
     CLOSE_PEER,
     OUTSIDE_THE_SAMPLE,
     TIMES_THE_NEXT,
-    UNFINISHED,
 )
 
 _DOUBTED = "far out; check for a slip, a partial sum or a change of base (see sample.outliers)"
@@ -70,9 +70,10 @@ class Treatment:
         """A series whose treatment is as in `earlier`, which had other data, stays that object."""
         series, keeps_crises = {}, keeps_crises or anomalies.is_rebounding
         for name, measured in anomalies.predictors.items():
-            if not measured.spikes or (
+            is_kept = not measured.spikes or (
                 keeps_crises and anomalies.crises.issuperset(measured.spikes)
-            ):
+            )
+            if is_kept and not measured.looks_unfinished:
                 series[name] = measured.series
             elif earlier and _is_as_before(measured, anomalies, earlier.anomalies):
                 series[name] = earlier.series[name]
@@ -200,6 +201,9 @@ def _treated(measured: Measured, anomalies: Anomalies, keeps_crises: bool) -> Se
         for at in (at for at in jumps if recent <= at < stop and spikes[at] not in real):
             if (implied := _implied_by_peers(measured, at, anomalies)) is not None:
                 new[at] = implied
+    is_alone = len(anomalies.predictors) == 1 or anomalies.common_shock <= measured.window.far
+    if measured.looks_unfinished and is_alone:
+        new[series.values.size - 1] = math.nan
     for crisis in () if keeps_crises else consecutive_runs(sorted(anomalies.crises)):
         if inside := [at for at in jumps if spikes[at] in crisis]:
             share = limit(inside[-1]) / np.abs(scores[inside]).max()
@@ -216,19 +220,12 @@ def _treated(measured: Measured, anomalies: Anomalies, keeps_crises: bool) -> Se
     return Series.trimmed(series.info, series.calendar, series.first, values)
 
 
-def _ratio(series: Series, position: int) -> float:
-    """The level over that which it is compared with; NaN unless the series is a quantity."""
-    transform, value = series.info.modelled_as, series.values.item(position)
-    if transform in GROWTH_RATES:
-        return float(transform.ratio_of(value, series.calendar.per_year))
-    is_quantity = transform is Transform.LEVEL and np.nanmin(series.values) > 0
-    return value / series.values.item(position - 1) if is_quantity else math.nan
-
-
 def _is_surge(measured: Measured, position: int) -> bool:
-    series, sds = measured.series, measured.scores[position]
-    is_growth = series.info.modelled_as in GROWTH_RATES
-    return is_growth and is_surge(_ratio(series, position), sds, measured.window.far)
+    series, transform = measured.series, measured.series.info.modelled_as
+    if transform not in GROWTH_RATES:
+        return False
+    ratio = transform.ratio_of(series.values.item(position), series.calendar.per_year)
+    return is_surge(ratio, measured.scores[position], measured.window.far)
 
 
 def _is_unheard_of(measured: Measured, run: list[int], usual: Floats) -> bool:
@@ -240,19 +237,14 @@ def _is_unheard_of(measured: Measured, run: list[int], usual: Floats) -> bool:
 
 
 def _is_alone(measured: Measured, position: int, anomalies: Anomalies) -> bool:
-    """Whether a jump is plainly not the first sign of a crisis.
-
-    Most other series must have shown that by then, unless it looks like an unfinished period's sum.
-    """
-    series = measured.series
-    others = [each.series for each in anomalies.predictors.values() if each is not measured]
-    is_recent = position >= measured.position(measured.window.recent)
-    if is_recent and others and anomalies.common_shock > measured.window.far:
+    """Whether most other series have shown that a jump is not the first sign of a crisis."""
+    series, window = measured.series, measured.window
+    if position >= measured.position(window.recent) and anomalies.common_shock > window.far:
         return False
     end = series.calendar.end(series.first + position)
+    others = [each.series for each in anomalies.predictors.values() if each is not measured]
     witnesses = sum(not each.is_empty and each.calendar.end(each.last) >= end for each in others)
-    is_unfinished = position == series.values.size - 1 and _ratio(series, position) < 1 - UNFINISHED
-    return is_unfinished or 2 * witnesses >= max(len(others), 1)
+    return 2 * witnesses >= max(len(others), 1)
 
 
 def _jumps(measured: Measured, far: float) -> Ints:

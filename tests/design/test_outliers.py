@@ -44,6 +44,16 @@ def test_a_common_collapse_gets_through_while_it_happens():
     assert treated["forecast"] == pytest.approx(kept["forecast"], rel=0.15)
 
 
+def test_a_collapse_that_the_target_shares_is_no_glitch():
+    frame = shocked("2019-08-01", "x0")
+    frame.loc["2019-09-01", "gdp"] -= 30
+
+    results = last_quarter(frame, ["adaptive_bridge"])
+
+    assert said(results) == ""
+    assert "values_clipped" not in results.diagnostics.dropna(axis=1)
+
+
 LONE = CALM.assign(x0=np.random.default_rng(1).normal(size=len(CALM)) + 0.5 * CALM["x0"])
 
 

@@ -277,15 +277,15 @@ def test_among_many_series_a_new_base_costs_only_its_own_change():
 @pytest.mark.parametrize("predictors", [["x"], ["x", "other"]])
 def test_an_unflagged_sum_of_half_a_month_counts_as_unpublished(transform, predictors):
     def made(newest):
-        payments = (60 + noise()).mask(DATES[-1] == DATES, newest)
-        config = economy(payments, level_of(payments.fillna(60).clip(50)), transform=transform)
+        payments = (60 + 5 * noise()).mask(DATES[-1] == DATES, newest)
+        config = economy(payments, level_of(payments.fillna(60).clip(40)), transform=transform)
         return nowcast(config | {"models": {"m": MODELS["ols"] | {"predictors": predictors}}})
 
     def level_of(payments):
         return payments.resample("QS").mean()[:-1]
 
-    assert made(23).forecast.item() == made(np.nan).forecast.item()
-    assert "x in 2018-12" in str(made(23).warnings[0])
+    assert made(20).forecast.item() == made(np.nan).forecast.item()
+    assert "x in 2018-12" in str(made(20).warnings[0])
 
 
 @pytest.mark.parametrize("first", [50, 54])
