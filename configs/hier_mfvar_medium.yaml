@@ -14,7 +14,7 @@ sample:
 models:
   ar: {kind: ar, order: 1}
   hier_mfvar: {kind: hier_mfvar, max_predictors: 17, retune_every: 4}
-  indicator: {kind: hier_mfvar, preset: paper, max_predictors: 17, retune_every: 4}
+  indicator: {kind: hier_mfvar, nowcast: indicator, max_predictors: 17, retune_every: 4}
   ridge: {kind: var, penalty: ridge, max_predictors: 17, retune_every: 4}
   lasso: {kind: var, penalty: lasso, max_predictors: 17, retune_every: 4}
   quarterly: {kind: var, aggregate: true, max_predictors: 17}

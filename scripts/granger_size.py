@@ -49,7 +49,7 @@ def pvalues(economy: Economy, runs: int, effect: float, **model: object) -> pd.D
     return pd.DataFrame([table.set_index("series")["pvalue"] for table in tests])
 
 
-def main(runs: int = 200) -> None:
+def main(runs: int = 400) -> None:
     for economy in ECONOMIES:
         rejected = pvalues(economy, runs, effect=0) < 0.05
         shares = {

@@ -35,7 +35,7 @@ def fit_batch(
         for (target, period, day), at_origin in groupby(fits, key=lambda fit: fit[1:]):
             data = OriginData(Panel(inputs.releases, day, target, period), memo)
             finished += [finish(inputs, fit, data) for fit in at_origin]
-    forget_outdated(memo, fits[-1].target, fits[-1].period)
+    forget_outdated(memo, fits[-1].target, fits[-1].period, fits[-1].day)
     return finished
 
 

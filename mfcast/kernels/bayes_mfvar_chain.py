@@ -1,8 +1,6 @@
-"""A chain of `bayes_mfvar_gibbs` sweeps, and the running summaries that it keeps.
+"""Chains of `bayes_mfvar_gibbs` sweeps, and the draws that they keep."""
 
-W (P, lags * P) is the VAR on the stack that A and theta imply: the block of a_ij is a_ij u v'.
-"""
-
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,201 +17,118 @@ from mfcast.kernels.bayes_mfvar_gibbs import (
     draw_theta,
     expand_in_theta,
 )
-from mfcast.kernels.jit import kernel, step
-from mfcast.kernels.tallies import Histograms, count
+from mfcast.kernels.draws import Schedule, is_kept, sweeps
+from mfcast.kernels.jit import kernel
 from mfcast.kernels.variates import bits
 
-FORECAST, MEAN, VARIANCE, THETA, Q, SLOPES = range(6)
 
-
-class Query(NamedTuple):
-    """Asks for the distributions of weighted sums of future rows, one for each target.
-
-    The targets are the first columns, and each is a series of its own.
+class MfvarDraws(NamedTuple):
+    """The records of all chains, one chain after another. Most of A is zero, and is not stored.
 
     Attributes
     ----------
-    start : shape (lags, P)
-        The newest complete rows, oldest first.
-    loadings : shape (targets, steps, P)
-    covariance : shape (P, P)
-        Of the shocks. Each draw rescales it to its own variance of the target's shock.
+    theta, q, precision : shapes (records,), (records,) and (records, k)
+        `precision` is the first entry of each O_i.
+    record, equation, regressor, slope
+        For each non-zero entry of each A: its record, its row, its column and its value.
+    K
+        The number of A's columns.
     """
 
-    start: Floats
-    loadings: Floats
-    covariance: Floats
+    theta: Floats
+    q: Floats
+    precision: Floats
+    record: Ints
+    equation: Ints
+    regressor: Ints
+    slope: Floats
+    K: int
 
+    def _sums(self, rows: Ints, columns: Ints, values: Floats, shape: tuple[int, int]) -> Floats:
+        sums = np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1])
+        return sums.reshape(shape).astype(float, copy=False)
 
-class MfvarTally(NamedTuple):
-    """Sums over the sweeps of all chains, and traces of every `thin`-th.
+    def average(self, values: Floats) -> Floats:
+        """In the shape of A, the mean over the records of `values`, one for each non-zero entry."""
+        shape = self.precision.shape[1], self.K
+        return self._sums(self.equation, self.regressor, values, shape) / self.q.size
 
-    Attributes
-    ----------
-    inclusion : shape of A
-    terms : shape (targets, lags, P)
-        Each entry of `Query.start` times its weight in the forecast.
-    traces : shape (targets, 5 + columns of A, chains, records)
-        FORECAST is averaged between records. MEAN and VARIANCE are those of the query given a draw.
-        From SLOPES on comes the target's row of A.
-    W, histograms
-        For the leading equations, as many as they have room for.
-    """
+    def after(self, weights: Floats) -> Floats:
+        """Each row of `weights` (records, k) times its own A."""
+        terms = weights[self.record, self.equation] * self.slope
+        return self._sums(self.record, self.regressor, terms, (self.q.size, self.K))
 
-    thin: int
-    inclusion: Floats
-    W: Floats
-    terms: Floats
-    traces: Floats
-    histograms: Histograms
+    def dense(self, records: Ints, equations: int) -> Floats:
+        """The leading rows of A at some rising `records`, in shape (records, equations, K)."""
+        kept = np.isin(self.record, records, kind="table") & (self.equation < equations)
+        A, places = np.zeros((records.size, equations, self.K)), self.record[kept]
+        A[records.searchsorted(places), self.equation[kept], self.regressor[kept]] = self.slope[
+            kept
+        ]
+        return A
 
-    @classmethod
-    def empty(
-        cls,
-        moments: MfvarMoments,
-        chains: int,
-        records: int,
-        thin: int,
-        equations: int,
-        targets: int = 1,
-    ) -> "MfvarTally":
-        (P, _, K), k = moments.cross.shape, moments.series_ptr.size - 1
-        shapes = (
-            (k, K),
-            (equations, K // k * P),
-            (targets, K // k, P),
-            (targets, SLOPES + K, chains, records),
+    def reordered(self, series: Ints) -> "MfvarDraws":
+        """The same draws of the VAR whose series are these of the present one's."""
+        places, (lag, source) = series.argsort(), np.divmod(self.regressor, series.size)
+        return self._replace(
+            precision=self.precision[:, series],
+            equation=places[self.equation],
+            regressor=lag * series.size + places[source],
         )
-        inclusion, W, terms, traces = map(np.zeros, shapes)
-        return cls(thin, inclusion, W, terms, traces, Histograms.empty(W.size if records else 0))
 
 
-def run_chain(
-    seed: int,
-    sweeps: range,
+def run_chains(
+    schedules: Sequence[Schedule],
     moments: MfvarMoments,
     prior: MfvarPrior,
-    state: MfvarState,
-    query: Query,
-    tally: MfvarTally,
-    chain: int,
-) -> None:
-    """Advance `state`. Sweeps are numbered from the end of the burn-in; `tally` takes them all."""
-    weights = np.zeros((len(query.start) + query.loadings.shape[1], query.start.shape[1]))
-    problem = moments, prior, state, Scratch.empty(moments)
-    _run(seed, sweeps.start, sweeps.stop, *problem, query, tally, chain, weights)
+    states: Sequence[MfvarState],
+) -> MfvarDraws:
+    """Advance each chain's state."""
+    (k, K), records = states[0].A.shape, schedules[0].records
+    traces = np.empty((len(states), records, 2 + k))
+    # Only the part of these that is written to takes up memory.
+    cells, slopes = np.empty(records * k * K, dtype=np.int64), np.empty(records * k * K)
+    places, values = [], []
+    for chain, (schedule, state) in enumerate(zip(schedules, states, strict=True)):
+        scratch = Scratch.empty(moments)
+        count = _run(schedule, moments, prior, state, scratch, traces[chain], cells, slopes)
+        places.append(cells[:count] + chain * cells.size)
+        values.append(slopes[:count].copy())
+    pooled = traces.reshape(-1, 2 + k)
+    record, i, j = np.unravel_index(np.concatenate(places), (len(pooled), k, K))
+    theta, q, precision = pooled[:, 0], pooled[:, 1], pooled[:, 2:]
+    return MfvarDraws(theta, q, precision, record, i, j, np.concatenate(values), K)
 
 
 @kernel
 def _run(
-    seed: int,
-    start: int,
-    stop: int,
+    schedule: Schedule,
     moments: MfvarMoments,
     prior: MfvarPrior,
     state: MfvarState,
     scratch: Scratch,
-    query: Query,
-    tally: MfvarTally,
-    chain: int,
-    weights: Floats,
-) -> None:
-    ptr, traces, rows = moments.series_ptr, tally.traces, query.start
-    (lags, P), theta, q, sizes = rows.shape, state.theta, state.q, state.sizes
-    for sweep in range(start, stop):
-        at = seed + 4 * sweep
+    traces: Floats,
+    cells: Ints,
+    slopes: Floats,
+) -> int:
+    """Overwrite the last three arguments, and return the number of non-zero slopes."""
+    A, precision, theta, q, sizes, active, _ = state
+    (k, K), count = A.shape, 0
+    for sweep in sweeps(schedule):
+        at = schedule.seed + 4 * sweep
         draw_coefficients(bits(at), moments, prior, state, scratch)
-        record = sweep // tally.thin
-        traced = 0 <= record < traces.shape[3]
-        recorded = traced and sweep % tally.thin == 0
-        _add_coefficients(ptr, state, tally, recorded, scratch.log_density)
-
-        # One step ahead the forecast is linear in A, so its mean can stand in for the draw.
-        slopes = state.expected if len(weights) == lags + 1 else state.A
-        for target in range(len(traces)):
-            _substitute(ptr, state, slopes, query, target, weights)
-            forecast = 0.0
-            for t in range(lags):
-                for p in range(P):
-                    term = weights[t, p] * rows[t, p]
-                    tally.terms[target, t, p] += term
-                    forecast += term
-            if traced:
-                traces[target, FORECAST, chain, record] += forecast / tally.thin
-            if recorded:
-                _substitute(ptr, state, state.A, query, target, weights)
-                mean, variance = _mean_and_variance(query, weights)
-                variance /= query.covariance[target, target] * state.precision[target, 0]
-                traces[target, MEAN, chain, record] = mean
-                traces[target, VARIANCE, chain, record] = variance
-                traces[target, THETA, chain, record] = theta[0]
-                traces[target, Q, chain, record] = q[0]
-                for j in range(state.A.shape[1]):
-                    traces[target, SLOPES + j, chain, record] = state.A[target, j]
-
+        if is_kept(schedule, sweep):
+            record = sweep // schedule.thin
+            traces[record, 0], traces[record, 1] = theta[0], q[0]
+            for i in range(k):
+                traces[record, 2 + i] = precision[moments.series_ptr[i], 0]
+                for j in active[i, : sizes[i]]:
+                    cells[count], slopes[count] = (record * k + i) * K + j, A[i, j]
+                    count += 1
         expand_in_theta(moments, prior, state, scratch)
         if prior.learn_theta:
             theta[0] = draw_theta(bits(at + 1), theta[0], sizes, scratch.log_density, scratch.w)
         draw_precisions(bits(at + 2), moments, prior, state, scratch)
         if prior.learn_q:
-            q[0] = draw_q(bits(at + 3), sizes, state.A.size)
-
-
-@step
-def _add_coefficients(
-    ptr: Ints, state: MfvarState, tally: MfvarTally, recorded: bool, block: Floats
-) -> None:
-    A, _, _, _, sizes, active, expected, powers = state
-    _, inclusion, W, _, _, histograms = tally
-    k, P, (equations, columns) = sizes.size, ptr[-1], W.shape
-    for i in range(k):
-        for c in range(sizes[i]):
-            inclusion[i, active[i, c]] += 1
-        for c in range(sizes[i] if ptr[i] < equations else 0):
-            j = active[i, c]
-            lag, source = divmod(j, k)
-            first, m = lag * P + ptr[source], ptr[source + 1] - ptr[source]
-            for row in range(ptr[i], min(ptr[i + 1], equations)):
-                u = powers[ptr[i + 1] - 1 - row]
-                for age in range(m):
-                    W[row, first + age] += expected[i, j] * u * powers[age]
-                if recorded:
-                    for age in range(m):
-                        block[age] = A[i, j] * u * powers[age]
-                    count(histograms, row * columns + first, block, m)
-
-
-@step
-def _substitute(
-    ptr: Ints, state: MfvarState, A: Floats, query: Query, target: int, weights: Floats
-) -> None:
-    """Set `weights` to a target's loadings on the starting rows, then on each step's shock."""
-    sizes, active, powers, loadings = state.sizes, state.active, state.powers, query.loadings
-    k, lags = sizes.size, len(query.start)
-    for t in range(len(weights)):
-        for p in range(weights.shape[1]):
-            weights[t, p] = loadings[target, t - lags, p] if t >= lags else 0.0
-    for t in range(len(weights) - 1, lags - 1, -1):
-        for i in range(k):
-            loading = 0.0
-            for row in range(ptr[i], ptr[i + 1]):
-                loading += weights[t, row] * powers[ptr[i + 1] - 1 - row]
-            for c in range(sizes[i] if loading else 0):
-                lag, source = divmod(active[i, c], k)
-                slope = loading * A[i, active[i, c]]
-                for age in range(ptr[source + 1] - ptr[source]):
-                    weights[t - 1 - lag, ptr[source] + age] += slope * powers[age]
-
-
-@step
-def _mean_and_variance(query: Query, weights: Floats) -> tuple[float, float]:
-    start, _, covariance = query
-    mean = variance = 0.0
-    for t in range(len(weights)):
-        for p in range(weights.shape[1]):
-            if t < len(start):
-                mean += weights[t, p] * start[t, p]
-            elif weights[t, p]:
-                for other in range(weights.shape[1]):
-                    variance += weights[t, p] * covariance[p, other] * weights[t, other]
-    return mean, variance
+            q[0] = draw_q(bits(at + 3), sizes, A.size)
+    return count

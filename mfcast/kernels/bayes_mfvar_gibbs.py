@@ -80,8 +80,6 @@ class MfvarState(NamedTuple):
     theta, q : shape (1,)
     sizes, active : shapes (k,) and (k, K)
         Row i of A is non-zero at ``active[i, :sizes[i]]``.
-    expected : shape (k, K)
-        At those entries, the mean of A given which they are, theta and the O_i.
     powers : shape (2 M - 1,)
         Of theta, as it was when A was drawn.
     """
@@ -92,7 +90,6 @@ class MfvarState(NamedTuple):
     q: Floats
     sizes: Ints
     active: Ints
-    expected: Floats
     powers: Floats
 
     @classmethod
@@ -106,7 +103,6 @@ class MfvarState(NamedTuple):
             q=np.array([q]),
             sizes=np.zeros(k, dtype=np.int64),
             active=np.zeros((k, K), dtype=np.int64),
-            expected=np.zeros((k, K)),
             powers=np.ones(degrees),
         )
 
@@ -165,8 +161,8 @@ def draw_coefficients(
 ) -> None:
     """Draw each entry of A in turn, then each row's non-zero entries together."""
     _, ptr, gram, cross, _ = moments
-    A, precision, theta, q, sizes, active, expected, powers = state
-    G, vectors, factor, solved = scratch.G, scratch.vectors, scratch.factor, scratch.solved[:2]
+    A, precision, theta, q, sizes, active, powers = state
+    G, vectors, factor, solved = scratch.G, scratch.vectors, scratch.factor, scratch.solved[:1]
     b, residual, spread, base, cut = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     rows, weights = scratch.rows, scratch.weights
     (k, K), (P, M, _), ridge = A.shape, cross.shape, 1 / prior.slab_variance
@@ -235,16 +231,16 @@ def draw_coefficients(
                 factor[c, e] = G[active[i, c], active[i, e]]
             factor[c, c] += ridge
         cholesky(factor, sizes[i])
-        sd = math.sqrt(variance)
         for c in range(size):
             rest = b[active[i, c]]
             for e in range(c):
                 rest -= factor[c, e] * solved[0, e]
             solved[0, c] = rest / factor[c, c]
-            solved[1, c] = solved[0, c] + sd * normal(row_at + 2 * K + active[i, c])
+        for c in range(size):
+            solved[0, c] += math.sqrt(variance) * normal(row_at + 2 * K + active[i, c])
         divide_rows(solved, len(solved), factor, sizes[i])
         for c in range(size):
-            expected[i, active[i, c]], A[i, active[i, c]] = solved[0, c], solved[1, c]
+            A[i, active[i, c]] = solved[0, c]
 
 
 @step

@@ -2,7 +2,7 @@
 
     y ~ N(Z theta, sigma^2 I)                       sigma^2 ~ InvGamma(shape, scale)
     theta_j ~ N(0, sigma^2 tau_j^2 I) if included   tau_j^2 ~ Gamma((g_j + 1) / 2, lambda_j^2 / 2)
-    included_j ~ Bernoulli(pi)                      pi ~ Beta(1, groups)
+    included_j ~ Bernoulli(pi)                      pi ~ Beta(series, groups)
 
 Each group's own block of M must be diagonal. The prior is the same in every direction of a group,
 so the caller can rotate it there, and no sweep needs a factorisation.
@@ -14,15 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
+from mfcast.kernels.draws import GroupedDraws, GroupedMoments, Schedule, is_kept, keep
 from mfcast.kernels.jit import kernel
-from mfcast.kernels.tallies import (
-    GroupedMoments,
-    GroupedTally,
-    Histograms,
-    Readouts,
-    Schedule,
-    record,
-)
 from mfcast.kernels.variates import bits, fill_normals, gamma, normal, uniform
 
 _LEAST_LAMBDA, _MOST_LAMBDA = math.exp(-5), math.exp(10)
@@ -46,6 +39,7 @@ class GroupLassoPrior(NamedTuple):
     lambda_shape: float = 0.0
     lambda_rate: float = 0.0
     em_sweeps: int = 0
+    series: float = 1.0
 
 
 class GroupLassoState(NamedTuple):
@@ -78,15 +72,13 @@ class GroupLassoState(NamedTuple):
 @kernel
 def run_chain(
     moments: GroupedMoments,
-    readouts: Readouts,
     schedule: Schedule,
-    tally: GroupedTally,
-    histograms: Histograms,
     prior: GroupLassoPrior,
     state: GroupLassoState,
+    draws: GroupedDraws,
 ) -> None:
-    """Advance `state`, adding the sweeps after the burn-in to `tally` and `histograms`."""
-    M, m, yy, n, group_ptr = moments
+    """Advance `state`, adding the sweeps after the burn-in to `draws`."""
+    M, m, yy, n, group_ptr, now = moments
     theta, included, tau2, lambdas = state.theta, state.included, state.tau2, state.lambdas
     variance, share = state.variance[0], state.share[0]
     p, groups = m.size, tau2.size
@@ -104,8 +96,9 @@ def run_chain(
     for j in range(groups):
         sizes[j] = group_ptr[j + 1] - group_ptr[j]
 
+    total, points = schedule.burn_in + schedule.records * schedule.thin, len(state.lambda_trace)
     # Only the loop that draws theta is sequential. All else is kept out of it, to vectorise.
-    for sweep in range(schedule.burn_in + schedule.draws):
+    for sweep in range(total):
         at = schedule.seed + sweep * (p + 3 * groups + 3)
         kept = sweep + 1 - schedule.burn_in
         if sweep % _REFRESH_EVERY == 0:
@@ -139,11 +132,11 @@ def run_chain(
                 against = math.sqrt(determinant) * math.exp(spilled - fit * half_precision)
                 probability = 1 / (1 + prior_odds * against)
                 is_in = uniform(at + j) < probability
-            tally.inclusion[j] += weight * probability
+            draws.inclusion_sum[j] += weight * probability
             square = 0.0
             for i in range(start, stop):
                 mean = variances[i] * (d[i] + diagonal[i] * theta[i])
-                tally.theta[i] += weight * probability * mean
+                draws.theta_sum[i] += weight * probability * mean
                 new = mean + shocks[i] if is_in else 0.0
                 square += new * new if is_in else noise[i] * noise[i]
                 if is_in or was_in:
@@ -172,11 +165,8 @@ def run_chain(
 
         if prior.lambda_shape > 0:
             for j in range(groups):
-                shape, rate = (
-                    prior.lambda_shape + (sizes[j] + 1) / 2,
-                    prior.lambda_rate + tau2[j] / 2,
-                )
-                lambdas[j] = math.sqrt(gamma(bits(~at) + j, shape) / rate)
+                squared = gamma(bits(~at) + j, prior.lambda_shape + (sizes[j] + 1) / 2)
+                lambdas[j] = math.sqrt(squared / (prior.lambda_rate + tau2[j] / 2))
         if prior.em_sweeps and kept <= 0:
             for j in range(groups):
                 tau2_sums[j] += tau2[j]
@@ -184,7 +174,6 @@ def run_chain(
                     best = math.sqrt((sizes[j] + 1) * prior.em_sweeps / tau2_sums[j])
                     lambdas[j], tau2_sums[j] = min(max(best, _LEAST_LAMBDA), _MOST_LAMBDA), 0.0
 
-        total, points = schedule.burn_in + schedule.draws, len(state.lambda_trace)
         if points and (sweep + 1) * points // total > sweep * points // total:
             for j in range(groups):
                 state.lambda_trace[sweep * points // total, j] = lambdas[j]
@@ -196,12 +185,11 @@ def run_chain(
         scale = prior.scale + (max(yy - explained, 0.0) + penalty) / 2
         variance = scale / gamma(at, prior.shape + (n + columns) / 2)
         if prior.spike_slab:
-            ins = gamma(at + 1, 1 + active)
+            ins = gamma(at + 1, prior.series + active)
             share = ins / (ins + gamma(at + 2, 2 * groups - active))
 
-        if kept > 0 and kept % schedule.thin == 0:
-            slot = kept // schedule.thin - 1
-            record(tally, histograms, readouts, group_ptr, slot, theta, included, variance)
+        if is_kept(schedule, kept - 1):
+            keep(draws, (kept - 1) // schedule.thin, theta, variance, now)
     state.variance[0], state.share[0] = variance, share
 
 

@@ -6,11 +6,13 @@ W is the identity, or the errors' precision for GLS. The months of a series are 
 which slows gradient methods; here each step solves the loss exactly, in two matrix products.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import eigh
 
-from mfcast.arrays import Bools, Floats, Ints
-from mfcast.kernels.hierarchical_penalty import NestedGroups, Offsets
+from mfcast.arrays import Bools, Floats
+from mfcast.kernels.hierarchical_penalty import NestedGroups
 from mfcast.kernels.jit import kernel
 
 _MOST_STEPS = 20_000
@@ -22,14 +24,7 @@ _MONTHLY_LEVELS = 5  # of a monthly-on-monthly block at one lag
 
 @kernel
 def prox_nested(
-    v: Floats,
-    threshold: float,
-    n_blocks: Offsets,
-    level_ptr: Ints,
-    entry_ptr: Offsets,
-    weights: Floats,
-    out: Floats,
-    work: Floats,
+    v: Floats, threshold: float, groups: NestedGroups, out: Floats, work: Floats
 ) -> None:
     """Overwrite `out` with argmin_b ||b - v||^2 / 2 + threshold * penalty(b).
 
@@ -37,6 +32,7 @@ def prox_nested(
     shrinks first. Each shrinkage only rescales, so one pass on norms finds every level's factor,
     which waits in the level's first places of `out`, and a second pass applies their products.
     """
+    _, n_blocks, level_ptr, entry_ptr, weights = groups
     for shape in range(n_blocks.size):
         n = n_blocks[shape]
         for b in range(n):
@@ -66,62 +62,43 @@ def prox_nested(
 
 
 @kernel
-def _lambda_max(
-    gradient: Floats,
-    high: float,
-    n_blocks: Offsets,
-    level_ptr: Ints,
-    entry_ptr: Offsets,
-    weights: Floats,
-    out: Floats,
-    work: Floats,
-) -> float:
+def _lambda_max(gradient: Floats, high: float, groups: NestedGroups) -> float:
     """The smallest threshold below `high` at which the proximal map of `gradient` vanishes."""
-    low = 0.0
+    low, out, work = 0.0, np.empty(gradient.size), np.empty(gradient.size)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        prox_nested(gradient, middle, n_blocks, level_ptr, entry_ptr, weights, out, work)
-        size = 0.0
-        for i in range(out.size):
-            size += abs(out[i])
-        if size > 0:
-            low = middle
-        else:
-            high = middle
+        prox_nested(gradient, middle, groups, out, work)
+        low, high = (middle, high) if out.any() else (low, middle)
     return high
+
+
+class _Loss(NamedTuple):
+    """With X = V' B' U, it is sum(curvature * X^2 / 2 - pull * X). An empty U is the identity."""
+
+    V: Floats
+    U: Floats
+    curvature: Floats
+    pull: Floats
 
 
 @kernel
 def _admm(
-    v: Floats,
+    loss: _Loss,
+    groups: NestedGroups,
     threshold: float,
     rho: float,
     tolerance: float,
-    V: Floats,
-    Vt: Floats,
-    U: Floats,
-    Ut: Floats,
-    curvature: Floats,
-    pull: Floats,
-    positions: Offsets,
-    n_blocks: Offsets,
-    level_ptr: Ints,
-    entry_ptr: Offsets,
-    weights: Floats,
+    v: Floats,
     b: Floats,
-    work: Floats,
-    matrix: Floats,
-    rotated: Floats,
-    spare: Floats,
 ) -> bool:
-    """Overwrite the state `v` and the solution `b` = prox(v); say whether it converged.
-
-    With X = V' B' U, the loss is sum(curvature * X^2 / 2 - pull * X). An empty U stands for the
-    identity. `work`, `matrix` (as B') and `rotated` and `spare` (as X) are scratch.
-    """
+    """Overwrite the state `v` and the solution `b` = prox(v); say whether it converged."""
+    (V, U, curvature, pull), positions = loss, groups.positions
+    (P, rank), K = V.shape, v.size // len(V)
+    Vt, Ut, work = V.T.copy(), U.T.copy(), np.empty(v.size)
+    matrix, rotated, spare = np.empty((P, K)), np.empty((rank, K)), np.empty((rank, K))
     flat, x = matrix.reshape(matrix.size), rotated.reshape(rotated.size)
     for _ in range(_MOST_STEPS):
-        prox_nested(v, threshold, n_blocks, level_ptr, entry_ptr, weights, b, work)
+        prox_nested(v, threshold, groups, b, work)
         for i in range(v.size):
             flat[positions[i]] = 2 * b[i] - v[i]
         np.dot(Vt, matrix, spare if U.size else rotated)
@@ -156,9 +133,7 @@ class HierarchicalSolver:
         cross = Z.T @ Y if precision is None else Z.T @ Y @ precision
         self._shape = cross.shape
         self._gradient = cross.ravel()[groups.positions]
-        bound = 1.001 * float(np.linalg.norm(cross))
-        scratch = np.empty(cross.size), np.empty(cross.size)
-        self.lambda_max = _lambda_max(self._gradient, bound, *groups[1:], *scratch)
+        self.lambda_max = _lambda_max(self._gradient, 1.001 * float(np.linalg.norm(cross)), groups)
 
         eigenvalues, V = _spectrum(Z)
         pull = V.T @ cross
@@ -167,8 +142,8 @@ class HierarchicalSolver:
         else:
             error_weights, U = eigh(precision)
             pull = pull @ U
-        self._bases = V.copy(), V.T.copy(), U.copy(), U.T.copy()
-        self._curvature, self._pull = np.outer(eigenvalues, error_weights).ravel(), pull.ravel()
+        curvature = np.outer(eigenvalues, error_weights).ravel()
+        self._loss = _Loss(V.copy(), U.copy(), curvature, pull.ravel())
         self._typical = eigenvalues.sum() / Z.shape[1] * error_weights.mean()
 
     def path(self, lambdas: Floats, tolerance: float) -> tuple[Floats, Bools]:
@@ -179,9 +154,6 @@ class HierarchicalSolver:
         """
         groups, (P, K) = self._groups, self._shape
         slopes, converged = np.zeros((lambdas.size, P * K)), np.ones(lambdas.size, dtype=bool)
-        rank = self._pull.size // K
-        scratch = np.empty(P * K), np.empty((P, K)), np.empty((rank, K)), np.empty((rank, K))
-        problem = (*self._bases, self._curvature, self._pull, *groups)
         b, subgradient = np.zeros(P * K), self._gradient / (self.lambda_max or 1.0)
         for k, lam in enumerate(lambdas.tolist()):
             if lam >= self.lambda_max:
@@ -190,7 +162,7 @@ class HierarchicalSolver:
             rho = self._rho(scale)
             v = b + lam / rho * subgradient
             limit = tolerance * scale / rho * K**0.5
-            converged[k] = _admm(v, lam / rho, rho, limit, *problem, b, *scratch)
+            converged[k] = _admm(self._loss, groups, lam / rho, rho, limit, v, b)
             subgradient = (v - b) * (rho / scale)
             slopes[k, groups.positions] = b
         return slopes.reshape(-1, P, K).transpose(0, 2, 1), converged
@@ -202,7 +174,7 @@ class HierarchicalSolver:
         so when Z'Z is singular. Deep hierarchies curve the penalty, and want stiffer steps. The
         constants are the fastest found on macroeconomic data.
         """
-        singular = self._pull.size < self._gradient.size
+        singular = self._loss.pull.size < self._gradient.size
         factor, power = (4.0, 0.7) if singular else (3.0, 0.5)
         return factor * self._depth**0.4 * self._typical * (lam / self.lambda_max) ** power
 

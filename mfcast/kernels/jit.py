@@ -56,8 +56,12 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
             # Numba would first import all that it can compile, which machine code does not need.
             rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
-        except Exception:  # a damaged pickle can raise anything
-            _warn(f"the compiled solvers in {self.cache_path} were damaged, and are being rebuilt.")
+        except Exception as error:  # a damaged pickle can raise anything
+            if not isinstance(error, ImportError | AttributeError):  # or else an older release's
+                _warn(
+                    f"the compiled solvers in {self.cache_path} were damaged, "
+                    "and are being rebuilt."
+                )
             with suppress(OSError):
                 self.flush()
             return None

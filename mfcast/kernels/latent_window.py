@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
-from mfcast.kernels.jit import step
+from mfcast.kernels.jit import kernel
+from mfcast.kernels.skyline import factorise, solve
 
 # Of a standardised entry that no equation explains: at the start, or just after an exclusion.
 START_VARIANCE = 4.0
@@ -36,8 +37,8 @@ class Window(NamedTuple):
     ptr, column, position
         For ``ptr[e] <= a < ptr[e + 1]``, ``known[e, column[a]]`` is unknown number `position[a]`.
         Within an equation, positions rise.
-    first, band : shapes (size,) and (size, width)
-        The part of the system that the VAR leaves alone; entry (r, c) is ``band[r, c - first[r]]``.
+    packed, offset, first
+        The skyline of the part of the system that the VAR leaves alone.
     observed : shape (size,)
         y in the rows of the constraints.
     places : shape (steps, N)
@@ -50,8 +51,9 @@ class Window(NamedTuple):
     ptr: Ints
     column: Ints
     position: Ints
+    packed: Floats
+    offset: Ints
     first: Ints
-    band: Floats
     observed: Floats
     places: Ints
     owners: Ints
@@ -85,59 +87,41 @@ class Window(NamedTuple):
         ]
         for row, entries in tied:
             first[row] = entries[0]
-        diagonal = np.arange(size) - first
-        band, observed = np.zeros((size, diagonal.max(initial=0) + 1)), np.zeros(size)
+        offset = np.cumsum(np.arange(size) - first + 1) - 1 - np.arange(size)
+        packed, observed = np.zeros(np.sum(np.arange(size) - first + 1)), np.zeros(size)
         for (row, entries), average in zip(tied, averages, strict=True):
-            band[row, entries - entries[0]], observed[row] = average.weights, average.value
+            packed[offset[row] + entries], observed[row] = average.weights, average.value
         unexplained = np.delete(places, equations, axis=0)
         unexplained = unexplained[unexplained >= 0]
-        band[unexplained, diagonal[unexplained]] = 1 / START_VARIANCE
+        packed[offset[unexplained] + unexplained] = 1 / START_VARIANCE
         known = np.ascontiguousarray(by_equation(np.nan_to_num(values), 1))
         owners = np.nonzero(present)[1] % N
-        return cls(known, ptr, column[order], position, first, band, observed, places, owners)
+        system = packed, offset, first, observed
+        return cls(known, ptr, column[order], position, *system, places, owners)
 
 
-@step
-def factorise(window: Window, quadratic: Floats, band: Floats) -> None:
-    """Set `band` to L and the inverse of D, where L D L' is the system.
+@kernel
+def log_density_of(root: Floats) -> Floats:
+    """The matrix Q by which an equation's row x has the log density ``-x' Q x / 2``."""
+    N, C = root.shape
+    quadratic = np.zeros((C, C))
+    for a in range(C):
+        for i in range(N):
+            weight = root[i, a]
+            for b in range(C):
+                quadratic[a, b] += weight * root[i, b]
+    return quadratic
 
-    An equation's row x has the log density ``-x' quadratic x / 2``.
-    """
-    ptr, column, position, first = window.ptr, window.column, window.position, window.first
-    for r in range(len(band)):
-        for c in range(r - first[r] + 1):
-            band[r, c] = window.band[r, c]
+
+@kernel
+def solve_window(window: Window, quadratic: Floats, side: Floats) -> None:
+    """Overwrite `side` with the solution of the system, for a VAR with this log density."""
+    _, ptr, column, position, fixed, offset, first, _, _, _ = window
+    packed = fixed.copy()
     for e in range(ptr.size - 1):
         for a in range(ptr[e], ptr[e + 1]):
-            r = position[a]
+            row = offset[position[a]]
             for b in range(ptr[e], a + 1):
-                band[r, position[b] - first[r]] += quadratic[column[a], column[b]]
-    for r in range(len(band)):
-        start = first[r]
-        for c in range(start, r):
-            rest = band[r, c - start]
-            for j in range(max(start, first[c]), c):
-                rest -= band[r, np.uint64(j - start)] * band[c, np.uint64(j - first[c])]
-            band[r, c - start] = rest
-        pivot = band[r, r - start]
-        for c in range(start, r):
-            ratio = band[r, c - start] * band[c, c - first[c]]
-            pivot -= ratio * band[r, c - start]
-            band[r, c - start] = ratio
-        band[r, r - start] = 1 / pivot
-
-
-@step
-def solve(first: Ints, band: Floats, side: Floats) -> None:
-    """Overwrite `side` with the solution of the factorised system."""
-    for r in range(side.size):
-        rest = side[r]
-        for c in range(r - first[r]):
-            rest -= band[r, c] * side[np.uint64(first[r] + c)]
-        side[r] = rest
-    for r in range(side.size):
-        side[r] *= band[r, r - first[r]]
-    for r in range(side.size - 1, -1, -1):
-        value = side[r]
-        for c in range(r - first[r]):
-            side[np.uint64(first[r] + c)] -= band[r, c] * value
+                packed[row + position[b]] += quadratic[column[a], column[b]]
+    factorise(packed, offset, first)
+    solve(packed, offset, first, side.reshape(1, side.size))

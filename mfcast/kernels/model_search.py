@@ -14,15 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
+from mfcast.kernels.draws import GroupedDraws, GroupedMoments, Schedule, is_kept, keep
 from mfcast.kernels.jit import kernel
-from mfcast.kernels.tallies import (
-    GroupedMoments,
-    GroupedTally,
-    Histograms,
-    Readouts,
-    Schedule,
-    record,
-)
 from mfcast.kernels.variates import bits, gamma, normal, uniform
 
 _MOST_EXTRA, _ACCEPTANCE = 3, 0.25
@@ -41,15 +34,13 @@ class Search(NamedTuple):
 @kernel
 def run_chain(
     moments: GroupedMoments,
-    readouts: Readouts,
     schedule: Schedule,
-    tally: GroupedTally,
-    histograms: Histograms,
     search: Search,
     included: Bools,
+    draws: GroupedDraws,
 ) -> float:
     """Advance `included`, drawing theta and sigma^2 in its set; return the acceptance rate."""
-    M, m, yy, n, group_ptr = moments
+    M, m, yy, n, group_ptr, now = moments
     p, groups, most = m.size, included.size, search.most_columns
     shrinkage, column_cost = search.g / (1 + search.g), math.log1p(search.g) / 2
     members, trial = np.empty(groups, np.int64), np.empty(groups, np.int64)
@@ -63,8 +54,9 @@ def run_chain(
             members[k] = j
             k += 1
     reach, accepted, width, fit = 0.0, 0, 0, 0.0
+    counted = schedule.records * schedule.thin
 
-    for sweep in range(-1, schedule.burn_in + schedule.draws):  # -1 only scores the first set
+    for sweep in range(-1, schedule.burn_in + counted):  # -1 only scores the first set
         at = schedule.seed + sweep * (search.proposals + p + 1)
         kept = sweep + 1 - schedule.burn_in
         for proposal in range(search.proposals if sweep >= 0 else 0):
@@ -130,13 +122,12 @@ def run_chain(
                 shock -= L[b, a] * noise[b]
             mean[a], noise[a] = centre * L[a, a], shock * L[a, a]
             theta[columns[a]] = mean[a] + noise[a]
-            tally.theta[columns[a]] += mean[a]
+            draws.theta_sum[columns[a]] += mean[a]
         for position in range(k):
-            tally.inclusion[members[position]] += 1
-        if kept % schedule.thin == 0:
-            slot = kept // schedule.thin - 1
-            record(tally, histograms, readouts, group_ptr, slot, theta, included, variance)
-    return accepted / max(schedule.draws * search.proposals, 1)
+            draws.inclusion_sum[members[position]] += 1
+        if is_kept(schedule, kept - 1):
+            keep(draws, (kept - 1) // schedule.thin, theta, variance, now)
+    return accepted / max(counted * search.proposals, 1)
 
 
 @kernel

@@ -1,12 +1,13 @@
-"""Sparse least squares whose normal equations are banded, but for a few long rows.
+"""Symmetric systems of equations that are banded, but for a few long rows.
 
 A symmetric matrix is stored as its skyline: row i holds the columns from ``first[i]`` to i, and
-entry (i, j) is ``packed[offset[i] + j]``. A Cholesky factor has the same skyline. The entries of
-the inverse that lie within it follow from one another (Takahashi's recursion), so for a
-state-space model these kernels do the work of the Kalman filter and smoother.
+entry (i, j) is ``packed[offset[i] + j]``. The factors of L D L' have the same skyline: L below the
+diagonal, and the inverse of D on it. The entries of the matrix's inverse that lie within it follow
+from one another (Takahashi's recursion), so for a state-space model these kernels do the work of
+the Kalman filter and smoother. Unsigned indices cannot wrap around, so their loops vectorise.
 """
 
-import math
+from numpy import uint64
 
 from mfcast.arrays import Floats, Ints
 from mfcast.kernels.jit import kernel
@@ -43,45 +44,52 @@ def accumulate(
 
 @kernel
 def factorise(packed: Floats, offset: Ints, first: Ints) -> None:
-    """Overwrite `packed` with its lower Cholesky factor L; NaN if it is not positive definite."""
+    """Overwrite `packed` with its factors. It takes no pivots, but D may have either sign."""
     for i in range(first.size):
-        for j in range(first[i], i + 1):
-            rest = packed[offset[i] + j]
+        row = offset[i]
+        for j in range(first[i], i):
+            rest = packed[row + j]
             for c in range(max(first[i], first[j]), j):
-                rest -= packed[offset[i] + c] * packed[offset[j] + c]
-            packed[offset[i] + j] = math.sqrt(rest) if j == i else rest / packed[offset[j] + j]
+                rest -= packed[uint64(row + c)] * packed[uint64(offset[j] + c)]
+            packed[row + j] = rest
+        pivot = packed[row + i]
+        for j in range(first[i], i):
+            ratio = packed[row + j] * packed[offset[j] + j]
+            pivot -= ratio * packed[row + j]
+            packed[row + j] = ratio
+        packed[row + i] = 1 / pivot
 
 
 @kernel
 def solve(factor: Floats, offset: Ints, first: Ints, vectors: Floats) -> None:
-    """Overwrite each row v of `vectors`, shape (count, n), with the solution of L L' x = v."""
+    """Overwrite each row v of `vectors`, shape (count, n), with the solution of L D L' x = v."""
     for v in range(vectors.shape[0]):
         for i in range(first.size):
             rest = vectors[v, i]
             for c in range(first[i], i):
-                rest -= factor[offset[i] + c] * vectors[v, c]
-            vectors[v, i] = rest / factor[offset[i] + i]
+                rest -= factor[uint64(offset[i] + c)] * vectors[v, uint64(c)]
+            vectors[v, i] = rest
+        for i in range(first.size):
+            vectors[v, i] *= factor[offset[i] + i]
         for i in range(first.size - 1, -1, -1):
-            solved = vectors[v, i] / factor[offset[i] + i]
-            vectors[v, i] = solved
+            solved = vectors[v, i]
             for c in range(first[i], i):
-                vectors[v, c] -= factor[offset[i] + c] * solved
+                vectors[v, uint64(c)] -= factor[uint64(offset[i] + c)] * solved
 
 
 @kernel
 def invert(
     factor: Floats, offset: Ints, first: Ints, inverse: Floats, rows: Ints, ratios: Floats
 ) -> None:
-    """Fill `inverse` with the skyline of (L L')^-1. `rows` and `ratios` are scratch space."""
+    """Fill `inverse` with the skyline of (L D L')^-1. `rows` and `ratios` are scratch space."""
     count = 0
     for j in range(first.size - 1, -1, -1):
-        pivot, kept = factor[offset[j] + j], 0
+        diagonal, kept = factor[offset[j] + j], 0
         for a in range(count):  # the later rows that reach column j, in descending order
             if first[rows[a]] <= j:
                 rows[kept] = rows[a]
-                ratios[kept] = factor[offset[rows[a]] + j] / pivot
+                ratios[kept] = factor[offset[rows[a]] + j]
                 kept += 1
-        diagonal = 1 / (pivot * pivot)
         for a in range(kept):
             i, total = rows[a], 0.0
             for b in range(a):

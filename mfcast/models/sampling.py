@@ -8,12 +8,13 @@ Every trace has the shape (chains, draws); chains are split in halves, so one is
 import hashlib
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from mfcast.arrays import Bools, Floats, Ints
@@ -22,7 +23,11 @@ from mfcast.models.task import Task
 from mfcast.predictive.forecast import ColumnTable
 from mfcast.settings import Settings
 
+if TYPE_CHECKING:
+    from mfcast.kernels.draws import Schedule
+
 MOST_RHAT, FEWEST_EFFECTIVE, MOST_ERROR_SHARE = 1.05, 100, 0.02
+CREDIBLE = (0.025, 0.975)
 
 
 @dataclass(frozen=True)
@@ -123,10 +128,10 @@ def _normal_scores(values: Floats) -> Floats:
     return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[index].reshape(values.shape)
 
 
-_MOST_RECORDED = 6000  # in the traces of up to four chains together
+_MOST_RECORDED = 6000  # by up to four chains together
+_MOST_IN_QUANTILES = 1000
 _MOST_LISTED = 250  # of each chain, in draws.csv
 _LARGEST_VARIANCE = 1e4  # of a standardised slope; beyond it a prior is as good as flat
-_GROWTH = 2, 8  # the least and the most by which a block is longer than the one before
 
 
 class Sampled(Protocol):
@@ -135,6 +140,7 @@ class Sampled(Protocol):
 
 
 Posterior = TypeVar("Posterior", bound=Sampled)
+Draws = TypeVar("Draws")
 
 
 class Sampling(Settings):
@@ -160,8 +166,8 @@ class Sampling(Settings):
     def until_converged(self, sample: Callable[[Self], Posterior]) -> Posterior:
         """The first posterior that meets the bounds, from ever longer blocks of draws.
 
-        A block's burn-in grows with it, and only that block is kept. The lengths follow from the
-        draws alone, so they do not depend on the workers or on the order of the work.
+        A block's burn-in grows with it, and only that block is kept. The lengths go up in
+        powers of two, so the periods and targets that share a posterior mostly share its blocks.
         """
         block = self
         while not (found := (posterior := sample(block)).convergence).converged:
@@ -172,7 +178,7 @@ class Sampling(Settings):
                     f"{found.mc_error / found.sd:.1%} of the sd); raise `max_draws` or `chains`, "
                     "or use fewer predictors"
                 )
-            growth = int(np.clip(np.ceil(1.5 * found.shortfall), *_GROWTH))
+            growth = next((factor for factor in (2, 4) if factor >= found.shortfall), 8)
             draws = min(growth * block.draws, self.max_draws)
             burn_in = self.burn_in + draws // 4
             block = block.model_copy(update={"draws": draws, "burn_in": burn_in})
@@ -180,21 +186,46 @@ class Sampling(Settings):
 
     @property
     def thin(self) -> int:
-        """Traces and histograms take every `thin`-th sweep, so that their cost is bounded."""
+        """Only every `thin`-th sweep is kept, so that memory is bounded."""
         return math.ceil(self.draws * min(self.chains, 4) / _MOST_RECORDED)
 
-    def seeds(self, task: Task) -> list[int]:
-        """Each chain's first address in `kernels.variates`, or its seed for NumPy.
+    @property
+    def records(self) -> int:
+        return self.draws // self.thin
 
-        The day is left out, so that nowcasts of one period share their random numbers.
+    def schedules(self, task: Task) -> list["Schedule"]:
+        """One for each chain, whose seed is its first address in `kernels.variates`.
+
+        That depends on the target's first unpublished period. So the forecasts of one day share
+        their random numbers, and so do the nowcasts of one period.
         """
-        keys = ([task.seed, task.model_name, int(task.panel.period), c] for c in range(self.chains))
+        from mfcast.kernels.draws import Schedule
+
+        period = int(task.panel[task.panel.target].last) + 1
+        keys = ([task.seed, task.model_name, period, chain] for chain in range(self.chains))
         digests = (hashlib.sha256(json.dumps(key).encode()).digest() for key in keys)
-        return [int.from_bytes(digest[:8]) >> 2 for digest in digests]
+        seeds = (int.from_bytes(digest[:8]) >> 2 for digest in digests)
+        return [Schedule(seed, self.burn_in, self.records, self.thin) for seed in seeds]
+
+    def shared_draws(
+        self, task: Task, data: Iterable[NDArray[Any]], run: Callable[[list["Schedule"]], Draws]
+    ) -> Draws:
+        """`run` the chains, unless that was done with these settings and `data` on this day."""
+        schedules = self.schedules(task)
+        key = repr(self), *schedules, *((array.shape, array.tobytes()) for array in data)
+        return task.remember_for_the_day(key, lambda: run(schedules))
 
 
-def draw_table(named: Mapping[str, Floats], terms: Sequence[str], slopes: Floats) -> ColumnTable:
-    """Evenly spaced draws of the named traces, and of `slopes` (terms, chains, records)."""
+def for_quantiles(draws: NDArray[Any]) -> NDArray[Any]:
+    """Up to a thousand evenly spaced `draws` (chains, records, ...), along one first axis."""
+    pooled = draws.reshape(-1, *draws.shape[2:])
+    return pooled[:: math.ceil(len(pooled) / _MOST_IN_QUANTILES)]
+
+
+def draw_table(
+    named: Mapping[str, Floats], terms: Sequence[str], slopes: Iterable[Floats]
+) -> ColumnTable:
+    """Evenly spaced draws of the named traces, and of each term's slope."""
     parameters = np.array([*named, *(f"slope[{term}]" for term in terms)], dtype=object)
     values = np.array([*named.values(), *slopes])
     values = values[..., :: math.ceil(values.shape[-1] / _MOST_LISTED)]

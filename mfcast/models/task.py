@@ -26,7 +26,7 @@ MemberForecasts = Sequence[Mapping[str, Forecast | str]]
 
 
 class WorkKey(NamedTuple):
-    """A piece of work at one origin, which is of use for `periods` periods."""
+    """Work at one origin, which is of use for `periods` periods; with none, on its day."""
 
     what: Hashable
     target: str
@@ -175,6 +175,10 @@ class Task:
         key = WorkKey(what, panel.target, panel.period, panel.day, self.detailed, periods)
         return self.remembered_as(key, lambda: compute(self))
 
+    def remember_for_the_day(self, what: Hashable, compute: Callable[[], T]) -> T:
+        """For work that `what` determines in full, which any period or target may then share."""
+        return self.remembered_as(WorkKey(what, "", 0, self.panel.day, False, 0), compute)
+
     def remembered_as(self, key: WorkKey, compute: Callable[[], T]) -> T:
         """Like `remember`, for the work of an origin whose task need not be built to look it up."""
         if key not in self.remembered:
@@ -183,10 +187,12 @@ class Task:
         return result
 
 
-def forget_outdated(remembered: dict[Hashable, Any], target: str, period: int) -> None:
+def forget_outdated(remembered: dict[Hashable, Any], target: str, period: int, day: int) -> None:
     """Keep only the periodic work that is still in force. Any other entry is a memo of its own."""
     for key, value in list(remembered.items()):
         if not isinstance(key, WorkKey):
-            forget_outdated(value, target, period)
+            forget_outdated(value, target, period, day)
+        elif not key.periods and key.day == day:
+            continue
         elif key.periods == 1 or key.target != target or not 0 <= period - key.period < key.periods:
             del remembered[key]

@@ -1,8 +1,8 @@
 """What every model returns."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -13,6 +13,12 @@ from mfcast.predictive.distributions import Distribution
 
 # Columns of equal length, by name.
 ColumnTable = Mapping[str, Sequence[Any] | NDArray[Any]]
+
+
+def table_of(header: str, rows: Iterable[Sequence[Any]]) -> ColumnTable:
+    """The table with these rows, whose columns are named by the words of `header`."""
+    names = header.split()
+    return dict(zip(names, list(zip(*rows, strict=True)) or [()] * len(names), strict=True))
 
 
 class PastErrors(NamedTuple):
@@ -72,6 +78,22 @@ class Forecast:
     notices: Sequence[Notice] = ()
     path_covariance: Floats | None = None
     past_errors: PastErrors | None = None
+
+    def adding(
+        self,
+        diagnostics: Mapping[str, float | int | str | bool] | None = None,
+        tables: Mapping[str, ColumnTable] | None = None,
+        findings: Sequence[str] = (),
+        notices: Sequence[Notice] = (),
+    ) -> "Forecast":
+        """A copy with these after its own."""
+        return replace(
+            self,
+            diagnostics={**self.diagnostics, **(diagnostics or {})},
+            tables={**self.tables, **(tables or {})},
+            findings=[*self.findings, *findings],
+            notices=[*self.notices, *notices],
+        )
 
     @property
     def usual_error(self) -> float:

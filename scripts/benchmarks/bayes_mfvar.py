@@ -9,8 +9,9 @@ import numpy as np
 
 import mfcast
 from mfcast.arrays import Floats
-from mfcast.kernels.bayes_mfvar_chain import THETA, MfvarTally, Q, Query, run_chain
+from mfcast.kernels.bayes_mfvar_chain import run_chains
 from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState
+from mfcast.kernels.draws import Schedule
 from scripts.benchmarks.timing import Timing, cpu_seconds
 
 QUARTERS, BURN_IN, DRAWS, PEER_SWEEPS = 228, 1000, 2000, 200
@@ -31,21 +32,20 @@ def _simulate(monthly: int, quarterly: int, density: float) -> Floats:
 
 
 def _ours(rows: Floats, monthly: int) -> Floats:
-    """The means of theta and q, with all that a nowcast keeps on the way."""
+    """The means of theta and q, with every draw kept."""
     P = rows.shape[1]
     widths = np.array([3] * monthly + [1] * (P - 3 * monthly))
     moments = MfvarMoments.of(rows[1:], rows[:-1], np.append(0, widths.cumsum()))
     prior = MfvarPrior(
         0.5, np.where(widths > 1, 5.0, 2.0), np.where(widths > 1, 0.3, 2.0), True, True
     )
-    state, tally = MfvarState.start(moments, 0.5, 1 / P), MfvarTally.empty(moments, 1, DRAWS, 1, 1)
-    query = Query(rows[-1:], np.eye(1, P)[None], np.eye(P))
-    run_chain(1, range(-BURN_IN, DRAWS), moments, prior, state, query, tally, 0)
-    return tally.traces[0][[THETA, Q], 0].mean(axis=1)
+    state = MfvarState.start(moments, 0.5, 1 / P)
+    draws = run_chains([Schedule(1, BURN_IN, DRAWS, 1)], moments, prior, [state])
+    return np.array([draws.theta.mean(), draws.q.mean()])
 
 
 def _numpy(rows: Floats, monthly: int) -> Floats:
-    """The same sweep, less the joint redraw of each row and the forecast."""
+    """The same sweep, less the joint redraw of each row."""
     rng, n, ages = np.random.default_rng(1), len(rows) - 1, np.arange(3)
     quarterly = np.zeros((n + 1, rows.shape[1] - 3 * monthly, 3))
     quarterly[:, :, 0] = rows[:, 3 * monthly :]

@@ -7,8 +7,8 @@ import numpy as np
 
 from mfcast.arrays import Floats
 from mfcast.design.lagged.bases import restricted_almon
+from mfcast.kernels.draws import GroupedDraws, GroupedMoments, Schedule
 from mfcast.kernels.group_lasso_gibbs import GroupLassoPrior, GroupLassoState, run_chain
-from mfcast.kernels.tallies import GroupedMoments, GroupedTally, Histograms, Readouts, Schedule
 from mfcast.models.sampling import Sampling
 from scripts.benchmarks.timing import Timing, cpu_seconds
 from scripts.replicate.bayes_midas import LAGS, QUARTERS, simulate
@@ -18,34 +18,28 @@ SWEEPS = DEFAULTS.burn_in + DEFAULTS.draws
 PEER_GROUP_DRAWS = 18_000
 
 
-def _problem(predictors: int) -> tuple[GroupedMoments, Readouts]:
+def _problem(predictors: int) -> GroupedMoments:
     """The paper's first simulation, with two orthonormal columns per series."""
     economy, basis = simulate(0, predictors), restricted_almon(LAGS, 3, 2)
     columns = (economy.lags[:QUARTERS] @ basis).transpose(1, 0, 2)
-    Q, R = np.linalg.qr(columns - columns.mean(axis=1, keepdims=True))
+    Q = np.linalg.qr(columns - columns.mean(axis=1, keepdims=True))[0]
     Z, y = np.hstack(list(Q)) * np.sqrt(QUARTERS - 1), economy.y[:QUARTERS]
     y = (y - y.mean()) / y.std(ddof=1)
-    weights = np.hstack(list(np.vstack([basis, basis.sum(axis=0)]) @ np.linalg.inv(R))).T
-    groups = np.arange(predictors + 1)
-    moments = GroupedMoments(Z.T @ Z, Z.T @ y, float(y @ y), QUARTERS - 1, 2 * groups)
-    return moments, Readouts(Z[-2:].copy(), weights.copy(), (LAGS + 1) * groups)
+    group_ptr = 2 * np.arange(predictors + 1)
+    return GroupedMoments(Z.T @ Z, Z.T @ y, float(y @ y), QUARTERS - 1, group_ptr, Z[-1].copy())
 
 
-def _ours(moments: GroupedMoments, readouts: Readouts, spike_slab: bool) -> Floats:
-    """With all that a fit keeps: means, traces and a histogram for every lag."""
-    schedule = Schedule(1, DEFAULTS.burn_in, DEFAULTS.draws, DEFAULTS.thin)
-    tally = GroupedTally.empty(readouts, schedule.draws // schedule.thin)
-    histograms, prior = (
-        Histograms.empty(int(readouts.lag_ptr[-1])),
-        GroupLassoPrior(spike_slab, tune=True),
-    )
-    run_chain(moments, readouts, schedule, tally, histograms, prior, GroupLassoState.start(moments))
-    return tally.theta / schedule.draws
+def _ours(moments: GroupedMoments, spike_slab: bool) -> Floats:
+    """With all the draws that a fit keeps."""
+    schedule = Schedule(1, DEFAULTS.burn_in, DEFAULTS.records, DEFAULTS.thin)
+    draws, prior = GroupedDraws.empty(moments, DEFAULTS.records), GroupLassoPrior(spike_slab, True)
+    run_chain(moments, schedule, prior, GroupLassoState.start(moments), draws)
+    return draws.theta_sum / (schedule.records * schedule.thin)
 
 
 def plain_numpy(moments: GroupedMoments, spike_slab: bool, sweeps: int) -> Floats:
     """The posterior mean of theta, one group at a time as the textbook has it."""
-    M, m, yy, n, group_ptr = moments
+    M, m, yy, n, group_ptr, _ = moments
     rng, groups = np.random.default_rng(1), group_ptr.size - 1
     theta, total, d = np.zeros(m.size), np.zeros(m.size), m.copy()
     tau2, omega, variance, share = np.ones(groups), np.zeros(groups), yy / n, 0.5
@@ -83,10 +77,10 @@ def plain_numpy(moments: GroupedMoments, spike_slab: bool, sweeps: int) -> Float
 
 def run() -> Iterator[Timing]:
     for predictors in (30, 120):
-        moments, readouts = _problem(predictors)
+        moments = _problem(predictors)
         sweeps = PEER_GROUP_DRAWS // predictors
         for name, spike_slab in (("spike and slab", True), ("group lasso", False)):
-            seconds, ours = cpu_seconds(partial(_ours, moments, readouts, spike_slab), repeats=7)
+            seconds, ours = cpu_seconds(partial(_ours, moments, spike_slab), repeats=7)
             peer, theirs = cpu_seconds(partial(plain_numpy, moments, spike_slab, sweeps), repeats=2)
             gap = np.sqrt((ours - theirs) @ moments.M @ (ours - theirs) / moments.yy)
             note = (

@@ -11,7 +11,7 @@ import pandas as pd
 import mfcast
 from scripts.replicate.bayes_mfvar_simulations import DESIGNS, HORIZONS, simulated
 from scripts.replicate.figures import figure_table, mean_figure, ratio_figure
-from scripts.replicate.options import Options, Part, reference_path, run_parts
+from scripts.replicate.options import Options, Part, reference_path, run_parts, sources_of
 
 # Table 4, Data 1: the RMSE over that of a random walk with drift.
 PAPER_APPLICATION = {
@@ -93,8 +93,7 @@ def application(options: Options) -> pd.DataFrame:
     models = _models(list(quarterly), [*quarterly, *monthly])
     first, last = ("2008Q4", "2009Q2") if options.quick else ("2005Q1", "2016Q4")
     config = {
-        # As in the paper, every value is known at the end of its period.
-        "data": {"sources": [{"frame": frame, "release_lag": 0} for frame in (monthly, quarterly)]},
+        "data": {"sources": sources_of(monthly, quarterly)},
         "target": list(quarterly),
         "sample": {"outliers": "keep"},
         "models": {n: models[n] for n in names} | {"walk": {"kind": "random_walk", "drift": True}},

@@ -14,6 +14,7 @@ from scipy.linalg import block_diag
 import mfcast
 from mfcast.arrays import Floats
 from scripts.replicate.figures import Figure
+from scripts.replicate.options import sources_of
 
 ORIGINS = 40
 # The paper's h, and the same as a horizon.
@@ -136,7 +137,7 @@ def _fit(
     quarterly = pd.DataFrame(
         quarters[: setting.quarters], dates[::3][: setting.quarters], setting.slow
     )
-    sources = [{"frame": frame, "release_lag": 0} for frame in (monthly, quarterly)]
+    sources = sources_of(monthly, quarterly)
     model = {
         "kind": "bayes_mfvar",
         "preset": "paper",

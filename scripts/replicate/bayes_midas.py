@@ -27,7 +27,7 @@ from scripts.replicate.figures import (
     published,
     ratio_figure,
 )
-from scripts.replicate.options import Options, Part, run_parts
+from scripts.replicate.options import Options, Part, run_parts, sources_of
 
 QUARTERS, HELD_OUT, LAGS, WARM_UP = 200, 40, 24, 300
 SLOPES = (0, 0.3, 0.5, 0, 0.3, 0.5, 0, 0, 0.8)
@@ -87,7 +87,7 @@ def _fit(economy: Economy, models: dict[str, Any], seed: int) -> "mfcast.Results
     dates = pd.date_range("1930-01-01", periods=len(known), freq="MS", name="date")
     monthly = pd.DataFrame(known, dates).add_prefix("x")
     quarterly = pd.DataFrame({"y": economy.y[:QUARTERS]}, dates[WARM_UP::3][:QUARTERS])
-    sources = [{"frame": frame, "release_lag": 0} for frame in (monthly, quarterly)]
+    sources = sources_of(monthly, quarterly)
     config = {"data": {"sources": sources}, "target": "y", "models": models, "seed": seed}
     return mfcast.fit(config | {"sample": {"outliers": "keep"}}, jobs=1)
 
@@ -168,7 +168,7 @@ def penalties(options: Options) -> pd.DataFrame:
     shared = PAPERS_MODEL | {"spike_slab": False, "target_lags": 0, "restrictions": 0}
     shared |= {"burn_in": 2000 if options.quick else 50_000}
     ways = ("approximation", "monte_carlo_em", "gamma_prior")
-    sources = [{"frame": frame, "release_lag": 0} for frame in (monthly, quarterly)]
+    sources = sources_of(monthly, quarterly)
     models = {way: shared | {"penalty_by": way} for way in ways}
     results = mfcast.fit({"data": {"sources": sources}, "target": "y", "models": models}, jobs=1)
     return results.selection[["model", "series", "lambda", "slope", "lower", "upper"]]
@@ -195,7 +195,7 @@ def application(options: Options, pool: bool = False) -> pd.DataFrame:
         return figure_table([])
     source = {"path": str(DATA / "us_macro.csv.gz"), "catalog": str(DATA / "us_macro_series.csv")}
     # As in the paper, a quarter's months are all known at its end. GDP follows a month later.
-    series = {name: {"release_lag": 0} for name in INDICATORS}
+    series = {name: {"release_lag": 0, "adjust": "none"} for name in INDICATORS}
     figures = []
     for name in chosen:
         lag = {"GDPC1": {"release_lag": 28 if name == "h0" else 0}}

@@ -21,12 +21,13 @@ from scripts.reference_data import reference_folder
 from scripts.replicate.figures import Figure, figure_table, mean_figure
 from scripts.replicate.hier_mfvar_paths import AUTHORS_DEPTH, slope_path, standardised
 from scripts.replicate.hier_mfvar_simulations import QUARTERS, WINDOW, simulations
-from scripts.replicate.options import Options, Part, reference_path, run_parts
+from scripts.replicate.options import Options, Part, reference_path, run_parts, sources_of
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 TARGET = "GDPC1"
 SIZES, SECTIONS = ("small", "medium"), ("4.1", "4.2", "4.3", "4.4")
 INDICATOR_LAMBDA = 2.596  # where the authors' indicator is best
+PAPERS_MODEL: dict[str, Any] = {"kind": "hier_mfvar", "preset": "paper"}
 
 # Tables 3 and 12.
 PAPER_CORRELATIONS = {
@@ -58,7 +59,7 @@ class System(NamedTuple):
 
     def config(self, models: dict[str, dict[str, Any]], **keys: Any) -> dict[str, Any]:
         """Every value is published on its period's last day, as the paper has it."""
-        sources = [{"frame": frame, "release_lag": 0} for frame in self]
+        sources = sources_of(*self)
         named = {
             name: model
             if model["kind"] in ("ar", "random_walk")
@@ -108,7 +109,10 @@ def authors_system(size: str) -> System:
     source = {"path": str(folder / "vintages.csv.gz"), "catalog": str(folder / "series.csv")}
     config = {"data": {"sources": [source | {"series": names}]}, "target": names[0]}
     values = mfcast.data(config, values=True, vintage="2021-09-30")
-    return System(_wide(values, "monthly"), small.quarterly)
+    # Those vintages lack the S&P 500, which is never revised.
+    index = pd.read_csv(reference_path("fred-md/fred-md-2024-03.csv"))["S&P 500"][1:]
+    returns = np.log(index).diff().set_axis(pd.date_range("1959", periods=len(index), freq="MS"))
+    return System(_wide(values, "monthly").join(returns), small.quarterly)
 
 
 def load_system(size: str) -> System:
@@ -139,7 +143,7 @@ def simulation(options: Options) -> pd.DataFrame:
 
 
 def indicator(size: str) -> Iterator[Figure]:
-    models = {w: {"kind": "hier_mfvar", "group_weights": w} for w in ("paper", "equal")}
+    models = {w: PAPERS_MODEL | {"group_weights": w} for w in ("paper", "equal")}
     table = load_system(size).fit(models).indicator_correlations.set_index(["model", "version"])
     versions = ("to_month_1", "to_month_2", "indicator", "all_columns")
     for weights in models:
@@ -211,7 +215,7 @@ def forecasts(size: str, first: str, names: Sequence[str] = tuple(FORECASTERS)) 
 def nowcasts(size: str, first: str) -> Iterator[Figure]:
     horizons = {"2m": "month 1", "1m": "months 1 and 2", "0d": "all months"}
     models: dict[str, dict[str, Any]] = {
-        "indicator": {"kind": "hier_mfvar", "preset": "paper", "validation_periods": 2},
+        "indicator": PAPERS_MODEL | {"validation_periods": 2},
         "blocked BVAR": {"kind": "bvar"},
     }
     backtest = {"first": first, "last": "2021Q2", "horizons": list(horizons)}

@@ -67,3 +67,8 @@ def run_parts(
         elif len(table := part.table(options)):
             text = table.to_string(index=False, float_format="{:.4g}".format, na_rep="")
             print(f"{part.title}\n{text}\n", flush=True)
+
+
+def sources_of(*frames: pd.DataFrame) -> list[dict[str, object]]:
+    """As in the papers, each value is known at the end of its period, and keeps its seasons."""
+    return [{"frame": frame, "release_lag": 0, "adjust": "none"} for frame in frames]

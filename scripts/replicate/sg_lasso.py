@@ -18,7 +18,7 @@ import mfcast
 from mfcast.arrays import Floats
 from scripts.reference_data import real_time_config
 from scripts.replicate.figures import Figure, figure_table, mean_figure, published
-from scripts.replicate.options import Options, Part, reference_path, run_parts
+from scripts.replicate.options import Options, Part, reference_path, run_parts, sources_of
 
 LAGS, OWN_LAGS, BURN_IN, HELD_OUT = 12, 5, 200, 400
 SAMPLES, BETA_SHAPES = (50, 100, 200), ((1, 3), (2, 3), (2, 2))
@@ -149,7 +149,7 @@ def _scores(seed: int, quarters: int, scenario: Scenario) -> Iterator[tuple[str,
     names, models = [f"x{k}" for k in range(scenario.predictors)], scenario.models(quarters)
     monthly = pd.DataFrame(economy.months[: dates.size], dates, names)
     quarterly = pd.DataFrame({"y": economy.y[:end]}, dates[::3][:end])
-    sources = [{"frame": frame, "release_lag": 0} for frame in (monthly, quarterly)]
+    sources = sources_of(monthly, quarterly)
     config = {"data": {"sources": sources}, "target": "y", "models": models}
     coefficients = mfcast.fit(config | {"sample": {"window": quarters, "outliers": "keep"}}, jobs=1)
     for model in models:
@@ -207,7 +207,8 @@ def application(options: Options) -> pd.DataFrame:
         reference_path("realtime-us"), "2013Q1" if options.quick else "2002Q1"
     )
     source = {"path": str(news / "news.csv.gz"), "catalog": str(news / "series.csv")}
-    config["data"]["sources"].append(source | {"release_lag": 0})
+    sources = [*config["data"]["sources"], source | {"release_lag": 0}]
+    config["data"]["sources"] = [own | {"adjust": "none"} for own in sources]
     config["sample"]["outliers"] = "keep"
     config["evaluation"] |= {"benchmark": ["NY Fed", "sg-LASSO"], "tests": "classic"}
     results = mfcast.backtest(config | {"models": models}, jobs=1)

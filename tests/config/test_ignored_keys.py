@@ -37,7 +37,7 @@ OTHER_VALUES = {
     "history": 20, "factors": 3, "quantiles": [0.3], "factor_order": 1, "max_iterations": 2,
     "tolerance": 0.1, "refit_every": 1, "blocks": {"a": "all", "b": ["x0", "x1"]}, "order": 2,
     "lasso_blocks": ["own"], "idiosyncratic_ar1": True, "em_sweeps": 3,
-    "lambda_prior": [3, 3],
+    "lambda_prior": [3, 3], "prior_series": 5,
 }  # fmt: skip
 # On this economy these change nothing, though they do on others.
 NEED_OTHER_DATA = {
@@ -50,6 +50,7 @@ NEED_OTHER_DATA = {
     "edge_order": "a weekly series, which a joint edge leaves to its own past",
     "max_draws": "chains that do not converge",
     "preset": "what the keys that it sets need; test_presets.py tries it",
+    "relations": "more columns than the paper's search has thresholds",
     "refine": "more columns than the criterion allows",
 }
 
@@ -86,7 +87,7 @@ def experiment(name, context, releases):
             continue
         values = other_values(kind, key)
         if "preset" in context and key in kind.paper:
-            values = [kind.model_fields[key].default]
+            values = [value for value in [kind.model_fields[key].default] if value] or values
         models = [kind.model_validate(base | {key: value}) for value in values]
         refused = [any(ignored.key == (key,) for ignored in m.ignored_keys()) for m in models]
         if all(refused) and key in ("lag_criterion", "pool"):

@@ -2,25 +2,18 @@
 
 import numpy as np
 
-from mfcast.kernels.tallies import GroupedMoments, GroupedTally, Histograms, Readouts, Schedule
+from mfcast.kernels.draws import GroupedDraws, GroupedMoments, Schedule
 
 
 def moments_of(Z, y, group_ptr):
-    return GroupedMoments(Z.T @ Z, Z.T @ y, float(y @ y), y.size, np.asarray(group_ptr))
+    return GroupedMoments(Z.T @ Z, Z.T @ y, float(y @ y), y.size, np.asarray(group_ptr), Z[0])
 
 
-def summaries(moments, seed, draws, burn_in=0):
-    """The kernels' shared arguments, with every draw of every coefficient in the trace."""
-    p, groups = moments.m.size, moments.group_ptr.size - 1
-    readouts = Readouts(np.eye(p), np.ones((p, 1)), np.arange(groups + 1))
-    schedule = Schedule(seed << 32, burn_in, draws, 1)
-    return (
-        moments,
-        readouts,
-        schedule,
-        GroupedTally.empty(readouts, draws),
-        Histograms.empty(groups),
-    )
+def sampled(run_chain, moments, prior, state, seed, sweeps, burn_in=0):
+    """Advance `state`, and keep every draw."""
+    draws = GroupedDraws.empty(moments, sweeps)
+    run_chain(moments, Schedule(seed << 32, burn_in, sweeps, 1), prior, state, draws)
+    return draws
 
 
 def z_scores(chain, independent, batches=50):

@@ -3,18 +3,12 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag
 from scipy.stats import wishart
 
-from mfcast.kernels.bayes_mfvar_chain import MEAN, THETA, VARIANCE, MfvarTally, Query, run_chain
+from mfcast.kernels.bayes_mfvar_chain import run_chains
 from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState
+from mfcast.kernels.draws import Schedule
 from tests.kernels.geweke import largest_z
-
-
-def implied_var(A, theta, widths):
-    u = block_diag(*(theta ** np.arange(m)[::-1, None] for m in widths))
-    v = block_diag(*(theta ** np.arange(m) for m in widths))
-    return u @ A @ np.kron(np.eye(A.shape[1] // len(widths)), v)
 
 
 def usual_prior(widths, learn_theta=True):
@@ -25,13 +19,9 @@ def usual_prior(widths, learn_theta=True):
 
 def sampled(rows, widths, draws, theta=None):
     moments = MfvarMoments.of(rows[1:], rows[:-1], np.cumsum([0, *widths]))
-    state, P = MfvarState.start(moments, theta or 0.5, 0.3), sum(widths)
-    query, tally = (
-        Query(rows[-1:], np.eye(1, P)[None], np.eye(P)),
-        MfvarTally.empty(moments, 1, draws, 1, P),
-    )
-    run_chain(7, range(draws), moments, usual_prior(widths, not theta), state, query, tally, 0)
-    return tally
+    state = MfvarState.start(moments, theta or 0.5, 0.3)
+    kept = run_chains([Schedule(7, 0, draws, 1)], moments, usual_prior(widths, not theta), [state])
+    return kept, kept.dense(np.arange(draws), len(widths))
 
 
 def test_the_exact_posterior_of_two_monthly_series_and_a_quarterly_one():
@@ -41,15 +31,15 @@ def test_the_exact_posterior_of_two_monthly_series_and_a_quarterly_one():
     y = 0.5 * x[:72:3, 0] + np.cos(np.arange(1, 25) ** 2)
     rows = np.column_stack([*(x[1:, j].reshape(24, 3)[:, ::-1] for j in (0, 1)), y])
 
-    tally = sampled(rows, (3, 3, 1), 50_000)
+    draws, drawn = sampled(rows, (3, 3, 1), 50_000)
 
-    # From enumeration. The oldest month's response to the newest is the entry of A itself.
+    # From enumeration.
     inclusion = [(0.9428, 0.1799, 0.2048), (0.1162, 0.9399, 0.3547), (0.5442, 0.0970, 0.3060)]
     A = [(0.4541, 0.0236, -0.0257), (0.0006, 0.4079, 0.0984), (0.1834, -0.0024, 0.0847)]
-    assert_allclose(tally.inclusion / 50_000, inclusion, atol=0.015)
-    assert_allclose(tally.W[np.ix_([2, 5, 6], [0, 3, 6])] / 50_000, A, atol=0.015)
-    assert tally.traces[0, THETA].mean() == pytest.approx(0.3430, abs=0.008)
-    assert tally.traces[0, THETA].std() == pytest.approx(0.1683, abs=0.008)
+    assert_allclose((drawn != 0).mean(axis=0), inclusion, atol=0.015)
+    assert_allclose(drawn.mean(axis=0), A, atol=0.015)
+    assert draws.theta.mean() == pytest.approx(0.3430, abs=0.008)
+    assert draws.theta.std() == pytest.approx(0.1683, abs=0.008)
 
 
 @pytest.mark.parametrize("m", [4, 13])
@@ -68,34 +58,13 @@ def test_the_slow_equation_matches_enumeration_at_other_ratios(m):
         variances.append(misfit / 30 / gain[30])
     odds = np.array(odds) / sum(odds)
 
-    tally = sampled(rows, (1, m, m), 20_000, theta=0.8)
+    draws, drawn = sampled(rows, (1, m, m), 20_000, theta=0.8)
 
-    mean, traces = odds @ means, tally.traces[0]
-    assert_allclose(tally.inclusion[0] / 20_000, odds @ subsets, atol=0.015)
-    assert tally.terms.sum() / 20_000 == pytest.approx(mean, abs=0.01)
+    mean, forecasts = odds @ means, drawn[:, 0] @ x[-1]
+    assert_allclose((drawn[:, 0] != 0).mean(axis=0), odds @ subsets, atol=0.015)
+    assert forecasts.mean() == pytest.approx(mean, abs=0.01)
     variance = odds @ (variances + (means - mean) ** 2)
-    assert traces[VARIANCE].mean() + traces[MEAN].var() == pytest.approx(variance, rel=0.01)
-
-
-def test_a_query_several_steps_ahead_matches_the_companion_form():
-    rng, widths = np.random.default_rng(1), (1, 3, 2)
-    rows = rng.normal(size=(30, 6))
-    moments = MfvarMoments.of(rows[2:], np.hstack([rows[1:-1], rows[:-2]]), np.cumsum([0, *widths]))
-    state, tally = MfvarState.start(moments, 0.7, 0.9), MfvarTally.empty(moments, 1, 1, 1, 0)
-    query = Query(rows[-2:], rng.normal(size=(1, 3, 6)), np.cov(rows.T))
-
-    run_chain(3, range(1), moments, usual_prior(widths), state, query, tally, 0)
-
-    companion = np.vstack([implied_var(state.A, 0.7, widths), np.eye(6, 12)])
-    powers = [np.linalg.matrix_power(companion, h)[:6] for h in range(4)]
-    mean = sum(query.loadings[0, h] @ powers[h + 1] @ rows[:-3:-1].ravel() for h in range(3))
-    shocks = [
-        sum(query.loadings[0, h] @ powers[h - s][:, :6] for h in range(s, 3)) for s in range(3)
-    ]
-    assert tally.traces[0, MEAN].item() == pytest.approx(mean)
-    assert tally.traces[0, VARIANCE].item() == pytest.approx(
-        sum(s @ query.covariance @ s for s in shocks) / query.covariance[0, 0]
-    )
+    assert np.mean(1 / draws.precision[:, 0]) + forecasts.var() == pytest.approx(variance, rel=0.01)
 
 
 def test_the_joint_distribution_of_parameters_and_data_is_kept():
@@ -119,12 +88,7 @@ def test_the_joint_distribution_of_parameters_and_data_is_kept():
         direct.append(summary(A, blocks, theta, q))
 
     moments = MfvarMoments.of(np.zeros((n, 6)), Z, ptr)
-    state, tally, chained = (
-        MfvarState.start(moments, 0.5, 0.5),
-        MfvarTally.empty(moments, 0, 0, 1, 0),
-        [],
-    )
-    query = Query(np.zeros((2, 6)), np.eye(1, 6)[None], np.eye(6))
+    state, chained = MfvarState.start(moments, 0.5, 0.5), []
     for sweep in range(20_000):
         theta, Y = state.theta[0], np.empty((n, 6))
         blocks = [state.precision[a : a + m, :m].copy() for a, m in zip(ptr, widths, strict=False)]
@@ -133,8 +97,6 @@ def test_the_joint_distribution_of_parameters_and_data_is_kept():
         for a, m, block, row in zip(ptr, widths, blocks, state.A, strict=False):
             errors = rng.normal(size=(n, m)) @ np.linalg.inv(np.linalg.cholesky(block))
             Y[:, a : a + m] = np.outer(x.reshape(n, 6) @ row, theta ** np.arange(m)[::-1]) + errors
-        run_chain(
-            9, range(sweep, sweep + 1), MfvarMoments.of(Y, Z, ptr), prior, state, query, tally, 0
-        )
+        run_chains([Schedule(9 + 4 * sweep, 0, 1, 1)], MfvarMoments.of(Y, Z, ptr), prior, [state])
 
     assert largest_z(direct, chained) < 4

@@ -4,19 +4,19 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import block_diag
 
+from mfcast.kernels.draws import GroupedMoments
 from mfcast.kernels.group_lasso_gibbs import (
     GroupLassoPrior,
     GroupLassoState,
     _slab_variance,
     run_chain,
 )
-from mfcast.kernels.tallies import GroupedMoments
-from tests.kernels.grouped_problems import moments_of, summaries, z_scores
+from tests.kernels.grouped_problems import moments_of, sampled, z_scores
 
 M = np.array([[30.0, 18, 12, 6], [18, 30, 6, 9], [12, 6, 30, 15], [6, 9, 15, 30]])
 R = block_diag(np.linalg.eigh(M[:2, :2])[1], np.linalg.eigh(M[2:, 2:])[1])
 SMALL = GroupedMoments(
-    R.T @ M @ R, R.T @ np.array([15.0, 9, 12, 10]), 30.0, 30, np.array([0, 2, 4])
+    R.T @ M @ R, R.T @ np.array([15.0, 9, 12, 10]), 30.0, 30, np.array([0, 2, 4]), np.ones(4)
 )
 
 
@@ -28,26 +28,21 @@ SMALL = GroupedMoments(
     ],
 )
 def test_the_posterior_is_that_found_by_quadrature(spike_slab, inclusion, theta, variance):
-    arguments = summaries(SMALL, 1, 200_000, burn_in=1000)
+    state = GroupLassoState.start(SMALL, np.array([2.0, 5.0]))
 
-    run_chain(
-        *arguments,
-        GroupLassoPrior(spike_slab, tune=False),
-        GroupLassoState.start(SMALL, np.array([2.0, 5.0])),
-    )
+    draws = sampled(run_chain, SMALL, GroupLassoPrior(spike_slab, False), state, 1, 200_000, 1000)
 
-    tally = arguments[3]
-    assert_allclose(tally.inclusion / 200_000, inclusion, atol=0.006)
-    assert_allclose(R @ tally.theta / 200_000, theta, atol=0.006)
-    assert_allclose(R @ tally.trace[2:6].mean(axis=1), theta, atol=0.006)
-    assert tally.trace[1].mean() == pytest.approx(variance, abs=0.006)
+    assert_allclose(draws.inclusion_sum / 200_000, inclusion, atol=0.006)
+    assert_allclose(R @ draws.theta_sum / 200_000, theta, atol=0.006)
+    assert_allclose(R @ draws.theta.mean(axis=0), theta, atol=0.006)
+    assert draws.variance.mean() == pytest.approx(variance, abs=0.006)
 
 
 @pytest.mark.parametrize(("spike_slab", "best"), [(False, [1.643, 2.231]), (True, [1.591, 2.113])])
 def test_the_penalties_climb_to_the_maximum_likelihood(spike_slab, best):
     state = GroupLassoState.start(SMALL)
 
-    run_chain(*summaries(SMALL, 2, 50_000), GroupLassoPrior(spike_slab, tune=True), state)
+    sampled(run_chain, SMALL, GroupLassoPrior(spike_slab, tune=True), state, 2, 50_000)
 
     assert_allclose(np.log(state.lambdas), best, atol=0.06)
 
@@ -60,10 +55,10 @@ def test_sweeps_and_fresh_data_keep_the_joint_distribution(spike_slab):
     Z = 0.4 * np.hstack([X @ np.linalg.eigh(X.T @ X)[1] for X in raw])
     lambdas, prior, n = (
         np.array([1.5, 3.0, 2.0]),
-        GroupLassoPrior(spike_slab, False, 5.0, 4.0),
+        GroupLassoPrior(spike_slab, False, 5.0, 4.0, series=2.0),
         200_000,
     )
-    share = rng.beta(1, 3, (n, 1))
+    share = rng.beta(2, 3, (n, 1))
     included = rng.random((n, 3)) < (share if spike_slab else 1)
     tau2, variance = rng.gamma((sizes + 1) / 2, 2 / lambdas**2, (n, 3)), 4 / rng.gamma(5, size=n)
     theta = np.sqrt(variance[:, None] * tau2 * included).repeat(sizes, 1) * rng.normal(size=(n, 6))
@@ -76,12 +71,10 @@ def test_sweeps_and_fresh_data_keep_the_joint_distribution(spike_slab):
     state = GroupLassoState(
         theta[0].copy(), included[0], tau2[0].copy(), lambdas, variance[:1] + 0, share[0]
     )
-    _, readouts, schedule, *kept = summaries(moments_of(Z, Z[:, 0], group_ptr), 0, 1)
     chain = []
     for step in range(30_000):
         y = Z @ state.theta + np.sqrt(state.variance) * rng.normal(size=7)
-        once = schedule._replace(seed=step << 32)
-        run_chain(moments_of(Z, y, group_ptr), readouts, once, *kept, prior, state)
+        sampled(run_chain, moments_of(Z, y, group_ptr), prior, state, step, 1)
         chain.append([*state.theta, *state.tau2, *state.variance, *state.share])
 
     ours = np.array(chain)
@@ -103,19 +96,19 @@ def test_a_very_wide_group_is_found():
     rng = np.random.default_rng(0)
     Z = np.linalg.qr(rng.normal(size=(1000, 300)))[0] * np.sqrt(1000)
     moments = moments_of(Z, Z @ rng.normal(size=300) + rng.normal(size=1000), [0, 300])
-    arguments, state = summaries(moments, 3, 50), GroupLassoState.start(moments)
+    state = GroupLassoState.start(moments)
     state.variance[0] = 1.0
 
-    run_chain(*arguments, GroupLassoPrior(True, tune=True), state)
+    draws = sampled(run_chain, moments, GroupLassoPrior(True, tune=True), state, 3, 50)
 
-    assert arguments[3].inclusion == pytest.approx([50])
+    assert draws.inclusion_sum == pytest.approx([50])
 
 
 @pytest.mark.parametrize(("spike_slab", "best"), [(False, [1.643, 2.231]), (True, [1.591, 2.113])])
 def test_monte_carlo_em_climbs_to_the_same_maximum(spike_slab, best):
     state, prior = GroupLassoState.start(SMALL), GroupLassoPrior(spike_slab, False, em_sweeps=5000)
 
-    run_chain(*summaries(SMALL, 2, 1, burn_in=500_000), prior, state)
+    sampled(run_chain, SMALL, prior, state, 2, 1, burn_in=500_000)
 
     assert_allclose(np.log(state.lambdas), best, atol=0.1)
 
@@ -125,7 +118,7 @@ def test_without_information_the_penalties_follow_their_gamma_prior():
     state = GroupLassoState.start(silent)._replace(lambda_trace=np.zeros((20_000, 2)))
     prior = GroupLassoPrior(False, False, lambda_shape=3.0, lambda_rate=0.5)
 
-    run_chain(*summaries(silent, 3, 100_000, burn_in=0), prior, state)
+    sampled(run_chain, silent, prior, state, 3, 100_000)
 
     assert_allclose((state.lambda_trace**2).mean(axis=0), 3 / 0.5, rtol=0.03)
     assert_allclose((state.lambda_trace**2).var(axis=0), 3 / 0.5**2, rtol=0.08)

@@ -61,7 +61,7 @@ def test_the_proximal_map_matches_a_conic_solver():
     cp.Problem(cp.Minimize(cp.sum_squares(B - v) / 2 + 0.15 * penalty(B, WIDTHS, 1))).solve()
     out, work = np.empty(v.size), np.empty(v.size)
 
-    prox_nested(v.T.ravel()[groups.positions], 0.15, *groups[1:], out, work)
+    prox_nested(v.T.ravel()[groups.positions], 0.15, groups, out, work)
 
     assert 0 < np.count_nonzero(out) < out.size
     assert_allclose(out, B.value.T.ravel()[groups.positions], atol=2e-4)  # the oracle is iterative

@@ -3,12 +3,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import invwishart
 
+from mfcast.kernels.draws import Schedule
 from mfcast.kernels.latent_gibbs import (
-    FORECAST,
-    VARIANCE,
+    LatentDraws,
     LatentPrior,
     LatentState,
-    LatentTally,
+    draw_paths,
+    read,
     run_chain,
 )
 from mfcast.kernels.latent_window import START_VARIANCE, Average, Window
@@ -17,11 +18,8 @@ from tests.kernels.geweke import largest_z
 WEIGHTS = np.array([1, 2, 3, 2, 1]) / 9
 
 
-def advance(window, prior, state, sweeps, readout=None):
-    readout = np.zeros(window.first.size) if readout is None else readout
-    tally = LatentTally.empty(window, window, 1, max(sweeps.stop, 0), 1, detailed=True)
-    run_chain(5, sweeps, window, prior, state, window, readout, tally, 0)
-    return tally
+def advance(window, prior, state, sweeps):
+    return run_chain(Schedule(5 + 2 * sweeps.start, 0, len(sweeps), 1), window, prior, state)
 
 
 def unwhitened(root):
@@ -43,7 +41,8 @@ def test_unknown_entries_and_forecast_match_dense_gaussian_conditioning():
     state = LatentState.start(window)
     advance(window, certain, state, range(-100, 0))
 
-    tally = advance(window, certain, state, range(100_000), readout)
+    roots = advance(window, certain, state, range(20_000))
+    reading, z = read(window, readout, roots[None]), draw_paths(1, window, roots)
 
     H = np.eye(T * N)
     for t in range(2, T):
@@ -59,14 +58,14 @@ def test_unknown_entries_and_forecast_match_dense_gaussian_conditioning():
     mean += gain @ (np.append(values.ravel()[~unknown], [a.value for a in averages]) - seen @ mean)
     joint -= gain @ seen @ joint
     target, places = WEIGHTS @ entries[-5:, 0], window.places.ravel()[unknown]
-    assert_allclose(tally.traces[FORECAST], target @ mean, atol=1e-3)  # the prior's own slack
-    assert_allclose(tally.traces[VARIANCE], target @ joint @ target, rtol=1e-3)
+    assert_allclose(reading.means, target @ mean, atol=1e-3)  # the prior's own slack
+    assert_allclose(reading.variances, target @ joint @ target, rtol=1e-3)
     sds = np.sqrt(np.diag(joint)[unknown])
-    assert_allclose((tally.z[places] / 100_000 - mean[unknown]) / sds, 0, atol=0.03)  # 4 errors
-    lower, upper = tally.z_histograms.quantiles((0.1587, 0.8413), 100_000)[:, places]
+    assert_allclose((z.mean(axis=0)[places] - mean[unknown]) / sds, 0, atol=0.03)  # 4 errors
+    lower, upper = np.quantile(z, (0.1587, 0.8413), axis=0)[:, places]
     assert_allclose((upper - lower) / 2, sds, rtol=0.03)
-    parts = tally.from_columns.sum() + tally.from_averages.sum()
-    assert parts == pytest.approx(tally.traces[FORECAST].sum())
+    parts = reading.by_column.sum() + reading.by_series.sum()
+    assert parts == pytest.approx(reading.means.mean())
 
 
 def test_complete_data_give_the_conjugate_posterior():
@@ -74,7 +73,7 @@ def test_complete_data_give_the_conjugate_posterior():
     values, mean, variances = rng.normal(size=(20, 2)), np.eye(2, 3), np.array([0.1, 0.3, 2.0])
     window = Window.of(values, np.arange(1, 20), 1, [])
 
-    tally = advance(
+    roots = advance(
         window,
         LatentPrior.of(mean, variances, np.ones(2), 4.0),
         LatentState.start(window),
@@ -85,7 +84,9 @@ def test_complete_data_give_the_conjugate_posterior():
     exact = np.linalg.solve(
         X.T @ X + np.diag(1 / variances), X.T @ values[1:] + (mean / variances).T
     )
-    assert_allclose(tally.B / 20_000, exact.T, atol=0.008)  # four Monte Carlo errors
+    assert_allclose(
+        LatentDraws(roots[None]).B[0].mean(axis=0), exact.T, atol=0.008
+    )  # four Monte Carlo errors
 
 
 def test_every_draw_aggregates_to_every_published_value():

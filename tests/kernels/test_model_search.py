@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 
 from mfcast.kernels.model_search import Search, run_chain
-from tests.kernels.grouped_problems import moments_of, summaries, z_scores
+from tests.kernels.grouped_problems import moments_of, sampled, z_scores
 
 
 def test_sweeps_and_fresh_data_keep_the_joint_distribution():
@@ -22,12 +22,10 @@ def test_sweeps_and_fresh_data_keep_the_joint_distribution():
     prior = np.array([roots[included.tobytes()] @ rng.normal(size=7) for included in drawn])
 
     included, ratio, chain = drawn[0].copy(), prior[0], []
-    _, readouts, schedule, tally, histograms = summaries(moments_of(Z, Z[:, 0], group_ptr), 0, 1)
     for step in range(30_000):
         moments = moments_of(Z, Z @ ratio + rng.normal(size=10), group_ptr)
-        once = schedule._replace(seed=step << 32)
-        run_chain(moments, readouts, once, tally, histograms, search, included)
-        ratio = tally.trace[2:9, 0] / np.sqrt(tally.trace[1, 0])
+        draws = sampled(run_chain, moments, search, included, step, 1)
+        ratio = draws.theta[0] / np.sqrt(draws.variance[0])
         chain.append(ratio)
 
     def features(ratios):
@@ -40,10 +38,9 @@ def test_copies_of_a_series_share_its_place():
     rng = np.random.default_rng(1)
     x = rng.normal(size=40)
     moments = moments_of(np.column_stack([x, x]), x + 0.3 * rng.normal(size=40), [0, 1, 2])
-    arguments = summaries(moments, 1, 20_000, burn_in=100)
+    search, none = Search(40.0, 0.0, 2, 2), np.zeros(2, dtype=bool)
 
-    run_chain(*arguments, Search(40.0, 0.0, 2, 2), np.zeros(2, dtype=bool))
+    inclusion = sampled(run_chain, moments, search, none, 1, 20_000, burn_in=100).inclusion_sum
 
-    inclusion = arguments[3].inclusion
     assert inclusion.sum() == 20_000
     assert abs(inclusion[0] / 20_000 - 0.5) < 0.03

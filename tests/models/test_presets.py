@@ -1,5 +1,7 @@
 """The papers' kinds on their defaults, and with `preset: paper`."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,10 +13,17 @@ from tests.economy import config_for, monthly_economy
 PAPERS = {
     "sg_lasso": {"ragged_edge": "shift", "target_lags": 4, "group_weights": "equal"},
     "startime": {"ragged_edge": "shift", "variant": "post", "scaling": "lag"},
-    "bayes_midas": {"ragged_edge": "shift", "scaling": "columns", "draws": 15_000},
-    "hier_mfvar": {"nowcast": "indicator", "lambda_min_ratio": 1e-5},
+    "bayes_midas": {
+        "ragged_edge": "shift",
+        "scaling": "columns",
+        "prior_series": 1,
+        "penalty_by": "approximation",
+        "draws": 15_000,
+    },
+    "hier_mfvar": {"nowcast": "indicator", "relations": "paper", "lambda_min_ratio": 1e-5},
     "bayes_mfvar": {"ragged_edge": "shift", "shift": "common"},
 }
+DATA = Path(__file__).parents[2] / "data"
 FRAME = monthly_economy()
 
 
@@ -32,6 +41,24 @@ def test_a_rebound_within_the_quarter_does_not_hide_its_fall(kind):
     results = mfcast.fit(config_for(frame, [kind]))
 
     assert 0.6 < results.forecasts["forecast"].item() / gdp[-1] < 1.6
+
+
+SIX = ["INDPRO", "PAYEMS", "UNRATE", "RETAILx", "HOUST", "CLAIMSx"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"sample": {"window": 60, "exclude": "2020Q1..2021Q2"}}, {"sample": {"start": "1995Q3"}}],
+    ids=["all series", "six series"],
+)
+def test_each_kind_shows_about_half_of_the_fall_of_2020_or_more(keys):
+    source = {"path": str(DATA / "us_macro.csv.gz"), "catalog": str(DATA / "us_macro_series.csv")}
+    source |= {} if "window" in keys["sample"] else {"series": ["GDPC1", *SIX]}
+    config = {"data": {"sources": [source]}, "target": "GDPC1", "models": list(PAPERS), **keys}
+
+    results = mfcast.fit(config, vintage="2020-07-20", period="2020Q2", jobs=1)
+
+    assert (results.forecasts["forecast"] / -28.0).between(0.45, 1.6).all()
 
 
 @pytest.mark.parametrize("kind", PAPERS)

@@ -1,7 +1,14 @@
 import pytest
 
 from scripts.replicate.figures import figure_table
-from scripts.replicate.hier_mfvar import forecasts, hindsight, indicator, medium_gap, simulation
+from scripts.replicate.hier_mfvar import (
+    forecasts,
+    hindsight,
+    indicator,
+    medium_gap,
+    nowcasts,
+    simulation,
+)
 from scripts.replicate.options import Options
 
 
@@ -34,3 +41,9 @@ def test_the_medium_system_needs_both_the_authors_grid_and_their_vintage(referen
 
     assert authors.ours == pytest.approx(0.148, rel=0.1)
     assert min(row.ours for row in others) > 1.1 * 0.148
+
+
+def test_the_small_systems_nowcasts_are_those_of_figure_6(reference_data):
+    table = figure_table(nowcasts("small", "2019Q1")).dropna(subset="paper")
+
+    assert table["ours"].tolist() == pytest.approx(table["paper"].tolist(), abs=1e-4)

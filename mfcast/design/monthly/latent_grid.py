@@ -1,11 +1,11 @@
 """Every series on the fastest calendar among them, where slower ones are seen only on average."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfcast.arrays import Bools, Floats, Ints
+from mfcast.arrays import Floats, Ints
 from mfcast.design.stacked.stack import Stack
 from mfcast.errors import FitError
 from mfcast.kernels.latent_window import Average, Window
@@ -24,42 +24,25 @@ _RECENT_STEPS, _RECENT_PERIODS = 24, 4
 
 @dataclass(frozen=True, eq=False)
 class LatentSeries:
-    """One series, standardised so that its latent values would have unit variance as white noise.
+    """One series' units, in which its latent values would have unit variance as white noise."""
 
-    `ends` are the steps of the grid at which its `values` end.
-    """
-
-    ends: Ints
-    values: Floats
-    excluded: Bools
+    name: str
     ratio: int
     weights: Floats
     centre: float
     scale: float
     error_variance: float  # of its published values on their own lag, as a share of their variance
-    central_range: Floats  # the 2.5% and 97.5% quantiles of `values` in the sample
+    central_range: tuple[float, float]  # their 2.5% and 97.5% quantiles in the sample
 
 
 @dataclass(frozen=True, eq=False)
 class LatentGrid:
-    """The target first.
-
-    Attributes
-    ----------
-    sample, first_step
-        What is estimated on, without excluded periods, and the step of its first row.
-    recent, readout
-        All that is known of the last few periods, and the weights that sum its unknown entries to
-        the target in the forecast period.
-    """
+    """The target first. `estimated` are the steps of the sample, with those that it lags into."""
 
     calendar: MonthCalendar
     columns: list[LatentSeries]
-    sample: Window
-    first_step: int
-    recent: Window
-    readout: Floats
     lags: int
+    estimated: range
 
     @classmethod
     def of(
@@ -72,79 +55,88 @@ class LatentGrid:
     ) -> "LatentGrid":
         """For the series that `stack` kept, from the start of its sample."""
         series = [panel[name].at_most_monthly() for name in stack.layout.names]
-        calendar = _common_calendar(series)
-        target, ratio = series[0], calendar.frequency.per(series[0].frequency)
-
-        def step_after(period: int) -> int:
-            return calendar.containing(target.calendar.end(int(period))) + 1
-
-        start, stop = step_after(stack.periods[0] - 1), step_after(sample.periods(target)[-1])
-        span = range(start, stop)
+        calendar, target = _common_calendar(series), series[0]
+        ends = np.array([stack.periods[0] - 1, sample.periods(target)[-1]])
+        span = range(*calendar.containing(target.calendar.end(ends)) + 1)
         columns = [_column(s, sample, calendar, span, aggregation(s)) for s in series]
-        lead = max(lags, columns[0].weights.size - ratio)
+        return cls(calendar, columns, lags, range(span.start - _lead(columns[0], lags), span.stop))
 
-        steps = np.arange(start - lead, stop)
-        spoilt = np.convolve(sample.excluded(calendar, steps), np.ones(lags + 1))[: steps.size]
+    def published(self, panel: Panel) -> list[Series]:
+        return [panel[column.name].at_most_monthly() for column in self.columns]
+
+    def end_of(self, series: Series, period: int) -> int:
+        """The step with which one of a series' periods ends."""
+        return int(self.calendar.containing(series.calendar.end(period)))
+
+    def estimation(self, panel: Panel, sample: Sample) -> Window:
+        """What is estimated on, which is without the excluded periods."""
+        steps, lags = np.array(self.estimated), self.lags
+        spoilt = np.convolve(sample.excluded(self.calendar, steps), np.ones(lags + 1))[: steps.size]
         equations = lags + np.flatnonzero(spoilt[lags:] == 0)
         if equations.size < _FEWEST_EQUATIONS:
             raise FitError(
-                f"too little history: {equations.size} {calendar.frequency} periods have all "
+                f"too little history: {equations.size} {self.calendar.frequency} periods have all "
                 f"their {lags} lags outside `sample.exclude`, {_FEWEST_EQUATIONS} needed"
             )
-        usable = [replace(c, values=np.where(c.excluded, np.nan, c.values)) for c in columns]
-        estimation = _window(usable, steps, equations, lags)
+        usable = (
+            replace(s, values=np.where(sample.excluded(s.calendar, s.periods), np.nan, s.values))
+            for s in self.published(panel)
+        )
+        return self._window(usable, self.estimated, equations)
 
-        recent, readout = _recent(panel, calendar, columns, start - lead, lags)
-        return cls(calendar, columns, estimation, start - lead, recent, readout, lags)
+    def recent(self, panel: Panel) -> tuple[Window, Floats]:
+        """All that is known of the last few periods, and a readout for each unpublished one.
 
-    def given(self, panel: Panel, sample: Sample, names: list[str]) -> "LatentGrid":
-        """The same units, weights and estimation sample, with another Panel's recent values."""
-        columns = []
-        for name, column in zip(names, self.columns, strict=True):
-            series = panel[name].at_most_monthly()
-            ends = self.calendar.containing(series.calendar.end(series.periods))
-            excluded = sample.excluded(series.calendar, series.periods)
-            values = (series.values - column.centre) / column.scale
-            columns.append(replace(column, ends=ends, values=values, excluded=excluded))
-        recent, readout = _recent(panel, self.calendar, columns, self.first_step, self.lags)
-        return replace(self, columns=columns, recent=recent, readout=readout)
+        A readout has the weights that sum the window's unknown entries to the target.
+        """
+        target, own = panel[panel.target], self.columns[0]
+        reach = max(_RECENT_STEPS, _RECENT_PERIODS * own.ratio, 2 * self.lags)
+        start = self.end_of(target, target.last) + 1 - reach - _lead(own, self.lags)
+        steps = range(max(start, self.estimated.start), self.end_of(target, panel.period) + 1)
+        window = self._window(self.published(panel), steps)
+        readouts = np.zeros((panel.period - target.last, window.first.size))
+        for back, readout in enumerate(readouts[::-1]):
+            end = len(steps) - back * own.ratio
+            readout[window.places[end - own.weights.size : end, 0]] = own.weights
+        return window, readouts
 
-    def whole(self, panel: Panel, names: list[str]) -> Window:
-        """All that is published from `first_step` to the forecast period, excluded periods too.
+    def whole(self, panel: Panel, sample: Sample) -> Window:
+        """All that is published from the sample's start to the forecast period, even if excluded.
 
         Outliers are as published in slower series and in excluded periods, so that the latent
         values add up to the figures that users know.
         """
-        untreated, columns = panel.rewind(panel.day, panel.period), []
-        for name, column in zip(names, self.columns, strict=True):
-            published = (untreated[name].at_most_monthly().values - column.centre) / column.scale
-            values = np.where(column.excluded | (column.ratio > 1), published, column.values)
-            columns.append(replace(column, values=values))
-        end = self.calendar.containing(panel[panel.target].calendar.end(panel.period))
-        steps = np.arange(self.first_step, end + 1)
-        return _window(columns, steps, np.arange(self.lags, steps.size), self.lags)
+        series, untreated = [], self.published(panel.rewind(panel.day, panel.period))
+        for column, own, raw in zip(self.columns, self.published(panel), untreated, strict=True):
+            is_raw = sample.excluded(own.calendar, own.periods) | (column.ratio > 1)
+            series.append(replace(own, values=np.where(is_raw, raw.values, own.values)))
+        end = self.end_of(series[0], panel.period)
+        return self._window(series, range(self.estimated.start, end + 1))
+
+    def _window(
+        self, series: Iterable[Series], steps: range, equations: Ints | None = None
+    ) -> Window:
+        """Without `equations`, the VAR explains every step that has its lags."""
+        values, averages = np.full((len(steps), len(self.columns)), np.nan), []
+        for s, (column, own) in enumerate(zip(self.columns, series, strict=True)):
+            rows = self.calendar.containing(own.calendar.end(own.periods)) - steps.start
+            inside = (rows >= column.weights.size - 1) & (rows < len(steps)) & ~np.isnan(own.values)
+            standard = (own.values[inside] - column.centre) / column.scale
+            if column.ratio == 1:
+                values[rows[inside], s] = standard
+            else:
+                published = zip(rows[inside].tolist(), standard.tolist(), strict=True)
+                averages += [Average(s, row, column.weights, value) for row, value in published]
+        explained = np.arange(self.lags, len(steps)) if equations is None else equations
+        return Window.of(values, explained, self.lags, averages)
 
 
-def _recent(
-    panel: Panel, calendar: MonthCalendar, columns: list[LatentSeries], first_step: int, lags: int
-) -> tuple[Window, Floats]:
-    """The window up to the forecast period, and the weights that read the target from it."""
-    target, weights, ratio = panel[panel.target], columns[0].weights, columns[0].ratio
-    published, stop = (
-        calendar.containing(target.calendar.end(np.array([target.last, panel.period]))) + 1
-    )
-    reach, lead = (
-        max(_RECENT_STEPS, _RECENT_PERIODS * ratio, 2 * lags),
-        max(lags, weights.size - ratio),
-    )
-    steps = np.arange(max(published - reach - lead, first_step), stop)
-    recent = _window(columns, steps, np.arange(lags, steps.size), lags)
-    readout = np.zeros(recent.first.size)
-    readout[recent.places[-weights.size :, 0]] = weights
-    return recent, readout
+def _lead(target: LatentSeries, lags: int) -> int:
+    """How many steps before a period are read by its equations, or by its average."""
+    return max(lags, target.weights.size - target.ratio)
 
 
-def _common_calendar(series: list[Series]) -> MonthCalendar:
+def _common_calendar(series: Sequence[Series]) -> MonthCalendar:
     """The fastest calendar among them, or months if the others' periods do not end with its own."""
     calendars = [member.calendar for member in series if isinstance(member.calendar, MonthCalendar)]
     fastest = min(calendars, key=lambda member: member.months)
@@ -158,21 +150,18 @@ def _column(
     ratio = grid.frequency.per(series.frequency)
     weights = aggregation_weights(aggregation, ratio)
     ends = grid.containing(series.calendar.end(series.periods))
-    excluded = sample.excluded(series.calendar, series.periods)
-    inside = ~excluded & (ends >= span.start) & (ends < span.stop)
+    inside = ~sample.excluded(series.calendar, series.periods) & np.isin(ends, span)
     seen = series.values[inside & ~np.isnan(series.values)]
     if seen.size < 2 or not np.ptp(seen):
         raise FitError(
             f"too little history: {series.name} does not vary in the sample as a "
             f"{series.frequency} series; leave it out of `predictors`"
         )
-    centre, sd = float(seen.mean()), float(seen.std(ddof=1))
-    scale = sd / float(np.linalg.norm(weights))
+    scale = float(seen.std(ddof=1) / np.linalg.norm(weights))
     autocorrelation = _autocorrelation(np.where(inside, series.values, np.nan))
-    variance = max(float(1 - autocorrelation**2), _SMALLEST_VARIANCE)
-    values = (series.values - centre) / scale
-    central = np.quantile((seen - centre) / scale, [0.025, 0.975])
-    return LatentSeries(ends, values, excluded, ratio, weights, centre, scale, variance, central)
+    variance = max(1 - autocorrelation**2, _SMALLEST_VARIANCE)
+    low, high = np.quantile(seen, [0.025, 0.975]).tolist()
+    return LatentSeries(series.name, ratio, weights, seen.mean(), scale, variance, (low, high))
 
 
 def _autocorrelation(values: Floats) -> float:
@@ -182,16 +171,3 @@ def _autocorrelation(values: Floats) -> float:
     if len(pairs) < _FEWEST_PAIRS or not np.ptp(pairs, axis=0).all():
         return 0.0
     return float(np.ravel(np.corrcoef(pairs.T))[1])
-
-
-def _window(columns: list[LatentSeries], steps: Ints, equations: Ints, lags: int) -> Window:
-    values, averages = np.full((steps.size, len(columns)), np.nan), []
-    for s, column in enumerate(columns):
-        rows = column.ends - steps[0]
-        inside = (rows >= column.weights.size - 1) & (rows < steps.size) & ~np.isnan(column.values)
-        if column.ratio == 1:
-            values[rows[inside], s] = column.values[inside]
-        else:
-            published = zip(rows[inside].tolist(), column.values[inside].tolist(), strict=True)
-            averages += [Average(s, row, column.weights, value) for row, value in published]
-    return Window.of(values, equations, lags, averages)

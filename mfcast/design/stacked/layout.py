@@ -41,6 +41,11 @@ class StackLayout:
         return np.concatenate([np.arange(width) for width in self.widths])
 
     @cached_property
+    def places(self) -> Ints:
+        """Each column's place in its period, counted from 1 at the oldest."""
+        return np.repeat(self.widths, self.widths) - self.ages
+
+    @cached_property
     def labels(self) -> list[str]:
         """`INDPRO m3` is a quarter's third month; a series with one column keeps its name."""
         return [

@@ -1,8 +1,8 @@
 """The stack: one row per target period, one column per series and sub-period."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -46,8 +46,6 @@ class Stack:
         Complete rows to start from, then the rows up to the forecast period, with NaN for what is
         unpublished. The forecast is of ``recent[-1, 0]``.
     centre, scale : shape (K,)
-    shifts
-        By how many of its own periods each series was moved; zeros unless the edge is `shift`.
     n_candidates
         The number of predictors before screening.
     """
@@ -61,7 +59,6 @@ class Stack:
     recent: Floats
     centre: Floats
     scale: Floats
-    shifts: tuple[int, ...]
     n_candidates: int
     notices: tuple[Notice, ...]
 
@@ -104,10 +101,23 @@ class Stack:
         whole = self.history[row + 1 - len(self.recent) : row + 1]
         return np.where(np.isnan(self.recent), np.nan, whole)
 
-    def identity(self) -> Hashable:
-        """Equal for two stacks only if they hold the same data."""
-        arrays = (self.history, self.rows, self.recent, self.scale, self.centre)
-        return *self.layout.names, self.first, *self.shifts, *(array.tobytes() for array in arrays)
+    def outcome(self, standardised: float) -> float:
+        """A value of the target, in the data's units."""
+        return float(self.centre[0] + self.scale[0] * standardised)
+
+    def reordered(self, series: Ints) -> "Stack":
+        """The stack of these series, of which the first becomes the target."""
+        layout = self.layout
+        columns = np.argsort(series.argsort()[layout.series_of_column], kind="stable")
+        parts = layout.infos, layout.frequencies, layout.widths
+        return replace(
+            self,
+            layout=StackLayout(*(tuple(part[s] for s in series) for part in parts)),
+            history=self.history[:, columns],
+            recent=self.recent[:, columns],
+            centre=self.centre[columns],
+            scale=self.scale[columns],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +127,6 @@ class _SeriesColumns:
     series: Series
     values: Floats
     usable: Floats
-    shift: int
     published: int  # the number of rows up to its last complete one
 
 
@@ -155,9 +164,9 @@ def build_stack(
         widths = (width_of(series.frequency, target.frequency) for series in predictors)
         _require_memory(1 + sum(widths), lags, span.size)
 
-    cutter = _Cutter(target, span, sample, settings.ragged_edge == "shift", up_to_first, aggregate)
-    own = cutter.block(target)
-    blocks, notices = _drop_unusable([cutter.block(series) for series in predictors], rows)
+    shift = None if settings.ragged_edge != "shift" else "first" if up_to_first else "last"
+    own, *blocks = _cut([target, *predictors], span, sample, shift, aggregate)
+    blocks, notices = _drop_unusable(blocks, rows)
     n_candidates = len(blocks)
     if settings.predictors is None:
         usable = [block.usable for block in blocks]
@@ -193,66 +202,47 @@ def build_stack(
         recent=recent,
         centre=centre,
         scale=scale,
-        shifts=tuple(block.shift for block in blocks),
         n_candidates=n_candidates,
         notices=tuple(notices),
     )
 
 
-class _Cutter:
-    """Cuts a series into its columns of the stack, for a fixed span of target periods."""
+def _cut(
+    members: Sequence[Series],
+    span: Ints,
+    sample: Sample,
+    shift: str | None,
+    aggregate: PeriodWeights | None,
+) -> Iterator[_SeriesColumns]:
+    """The columns of each series, for a span of the first one's periods.
 
-    def __init__(
-        self,
-        target: Series,
-        span: Ints,
-        sample: Sample,
-        shift: bool,
-        up_to_first: bool,
-        aggregate: PeriodWeights | None,
-    ) -> None:
-        self._base, self._span, self._sample = target.calendar, span, sample
-        self._last_row = target.last - int(span[0])
-        self._shift, self._up_to_first, self._aggregate = shift, up_to_first, aggregate
-        self._slots: dict[Calendar, Ints] = {}  # most series share their calendar
-
-    def block(self, series: Series) -> _SeriesColumns:
+    A `shift` goes no further than the `first` or the `last` sub-period of the forecast period.
+    """
+    target = members[0]
+    slots_of = cache(partial(slots, base=target.calendar, rows=span))  # most share their calendar
+    for series in members:
         if series.is_empty:
-            unknown = np.full((self._span.size, 1), np.nan)
-            return _SeriesColumns(series, unknown, unknown, 0, 0)
-        periods, shift = self._periods(series)
-        values = series.interpolated().at(periods)
-        if self._shift and periods.shape[1] > 1:
-            values[periods > periods[-1, 0] - shift] = np.nan  # they lie after the forecast period
-        elif self._shift:
-            values[self._last_row + 1 :] = np.nan
-        usable = np.where(self._sample.excluded(series.calendar, periods), np.nan, values)
-        if self._aggregate:
-            weights = np.arange(values.shape[1], 0, -1) if self._aggregate == "declining" else None
-            values, usable = (np.average(v, 1, weights, keepdims=True) for v in (values, usable))
-        return _SeriesColumns(
-            series, values, usable, shift, int((periods[:, 0] <= series.last).sum())
-        )
-
-    def _periods(self, series: Series) -> tuple[Ints, int]:
-        calendar = series.calendar
-        if series.frequency.per_year < self._base.frequency.per_year:
+            unknown = np.full((span.size, 1), np.nan)
+            yield _SeriesColumns(series, unknown, unknown, 0)
+            continue
+        if series.frequency.per_year < target.frequency.per_year:
             # A slower series has no value of its own in each row, so it repeats its newest.
-            held = newest_usable(calendar, series.last, self._base, self._span)[:, None]
-            return (held[self._moved_rows()] if self._shift else held), 0
-        if calendar not in self._slots:
-            self._slots[calendar] = slots(calendar, self._base, self._span)
-        periods = self._slots[calendar]
-        if not self._shift:
-            return periods, 0
-        furthest = periods[-1, -1 if self._up_to_first else 0]
-        shift = int(min(series.last, furthest) - periods[self._last_row, 0])
-        return periods + shift, shift
-
-    def _moved_rows(self) -> Ints:
-        """Each row's index, moved forward by the number of periods to forecast, up to the last."""
-        final = self._span.size - 1
-        return np.minimum(np.arange(final + 1) + final - self._last_row, final)
+            moved = np.minimum(span + span[-1] - target.last, span[-1]) if shift else span
+            held = newest_usable(series.calendar, series.last, target.calendar, moved)[:, None]
+        else:
+            held = slots_of(series.calendar)
+            furthest = min(series.last, held[-1, -1 if shift == "first" else 0])
+            held = held + furthest - held[target.last - span[0], 0] if shift else held
+        values = series.interpolated().at(held)
+        if shift and held.shape[1] > 1:
+            values[held > slots_of(series.calendar)[-1, 0]] = np.nan  # after the forecast period
+        elif shift:
+            values[span > target.last] = np.nan
+        usable = np.where(sample.excluded(series.calendar, held), np.nan, values)
+        if aggregate:
+            weights = np.arange(values.shape[1], 0, -1) if aggregate == "declining" else None
+            values, usable = (np.average(v, 1, weights, keepdims=True) for v in (values, usable))
+        yield _SeriesColumns(series, values, usable, int((held[:, 0] <= series.last).sum()))
 
 
 def _drop_unusable(

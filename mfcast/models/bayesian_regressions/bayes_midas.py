@@ -1,6 +1,6 @@
 """Bayesian MIDAS with an adaptive group lasso prior, of Mogliani."""
 
-from dataclasses import replace
+import math
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
@@ -15,14 +15,14 @@ from mfcast.models.regressions.linear import least_squares_forecast
 from mfcast.models.sampling import Sampling
 from mfcast.models.task import Task
 from mfcast.predictive.forecast import ColumnTable
-from mfcast.settings import NOT_EMPTY, OMITTED, Needs
+from mfcast.settings import NOT_EMPTY, OMITTED, Condition, Needs
 
 if TYPE_CHECKING:
     from mfcast.kernels.group_lasso_gibbs import GroupLassoPrior
-    from mfcast.kernels.tallies import GroupedTally, Histograms, Schedule
 
 _FEWEST_ROWS = 8
 _TRACE_POINTS = 50
+_DRAWN = Condition("`{}: gamma_prior`", lambda way: way in (None, "gamma_prior"))
 
 
 class _AggregatedAlmon(AlmonLags, defaults={"ragged_edge": "joint", "add_aggregate": True}):
@@ -37,16 +37,29 @@ class BayesMidas(Published, HeldModel, parts=[_AggregatedAlmon, Sampling]):
         theta_j ~ N(0, sigma^2 tau_j^2 I),  tau_j^2 ~ Gamma((g_j + 1) / 2, lambda_j^2 / 2)
 
     or, with spike and slab, are zero with probability 1 - pi, where
-    pi ~ Beta(1, number of series). Each lambda_j is tuned during sampling to
-    maximise the marginal likelihood. The target's own lags are never shrunk.
+    pi ~ Beta(prior_series, number of series). Each lambda_j has a gamma prior,
+    or is tuned during sampling to maximise the marginal likelihood. The
+    target's own lags are never shrunk.
     """
 
     is_slow = True
     # The paper's chains are long, and the penalties of idle series rise slowly.
-    paper: ClassVar = {"ragged_edge": "shift", "scaling": "columns", "draws": 15_000}
+    paper: ClassVar = {
+        "ragged_edge": "shift",
+        "scaling": "columns",
+        "prior_series": 1,
+        "penalty_by": "approximation",
+        "lambda_prior": (1.0, 0.1),
+        "draws": 15_000,
+    }
 
     kind: Literal["bayes_midas"] = "bayes_midas"
     spike_slab: bool = Field(True, description="Whether a series' coefficients can be exactly 0.")
+    prior_series: PositiveFloat | None = Field(
+        None,
+        description="About how many series the prior expects to matter. Omitted: the square root "
+        "of their number, so that no forecast rests on the quirks of one or two.",
+    )
     selection: Literal["median", "interval"] | None = Field(
         None,
         description="A series counts as selected if its slope's posterior median is not 0, or if "
@@ -57,16 +70,17 @@ class BayesMidas(Published, HeldModel, parts=[_AggregatedAlmon, Sampling]):
         alias="lambda",
         ge=1e-6,
         le=1e6,
-        description="One fixed penalty for all series. Omitted: each series' own is tuned.",
+        description="One fixed penalty for all series. Omitted: each series has its own.",
     )
-    penalty_by: Literal["approximation", "monte_carlo_em", "gamma_prior"] = Field(
-        "approximation",
+    penalty_by: Literal["approximation", "monte_carlo_em", "gamma_prior"] | None = Field(
+        None,
         description="How the penalties are chosen: by a stochastic step up the marginal "
-        "likelihood at every sweep, by EM steps during the burn-in, or as draws under a prior.",
+        "likelihood at every sweep, by EM steps during the burn-in, or as draws under a prior. "
+        "Omitted: `gamma_prior` with spike and slab, else `approximation`.",
     )
     em_sweeps: int = Field(50, ge=1, description="The sweeps behind each EM step.")
     lambda_prior: tuple[PositiveFloat, PositiveFloat] = Field(
-        (1.0, 0.1), description="The shape and the rate of the gamma prior on each squared penalty."
+        (4.0, 0.1), description="The shape and the rate of the gamma prior on each squared penalty."
     )
     scaling: Literal["orthonormal", "columns"] = Field(
         "orthonormal",
@@ -77,13 +91,22 @@ class BayesMidas(Published, HeldModel, parts=[_AggregatedAlmon, Sampling]):
         # Without a spike no median is 0, so every series would be selected.
         Needs("selection", spike_slab=True, selection="interval"),
         Needs("spike_slab", "selection", "lambda", "scaling", "restrictions", predictors=NOT_EMPTY),
-        Needs("penalty_by", penalty=OMITTED),
+        Needs("prior_series", spike_slab=True),
+        Needs("penalty_by", "lambda_prior", penalty=OMITTED),
         Needs("em_sweeps", penalty_by="monte_carlo_em"),
-        Needs("lambda_prior", penalty_by="gamma_prior"),
-        Needs("penalty_by", *Sampling.keys_allowed(), predictors=NOT_EMPTY),
+        Needs("lambda_prior", penalty_by=_DRAWN),
+        Needs("lambda_prior", penalty_by="gamma_prior", spike_slab=True),
+        Needs(
+            "penalty_by",
+            "lambda_prior",
+            "prior_series",
+            *Sampling.keys_allowed(),
+            predictors=NOT_EMPTY,
+        ),
     ]
 
     def fit(self, task: Task) -> Fitted:
+        from mfcast.kernels.draws import GroupedDraws, Schedule
         from mfcast.kernels.group_lasso_gibbs import GroupLassoState, run_chain
         from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
         from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
@@ -93,14 +116,19 @@ class BayesMidas(Published, HeldModel, parts=[_AggregatedAlmon, Sampling]):
             # Own lags have a flat prior, so there is nothing to sample.
             return Fitted(self, task, least_squares_forecast(design))
         regression = GroupedRegression.of(design, self.scaling)
-        moments, prior, sampling = regression.moments, self._prior(), self.part(Sampling)
-        sweeps, first_block = sampling.burn_in + sampling.draws, list[GroupLassoState]()
-        points = min(_TRACE_POINTS, sweeps) if task.detailed and self.penalty is None else 0
+        moments, sampling = regression.moments, self.part(Sampling)
+        prior, first_block = self._prior(len(regression.names)), list[GroupLassoState]()
+        sweeps = sampling.burn_in + sampling.records * sampling.thin
+        points = min(_TRACE_POINTS, sweeps)
 
         def penalties() -> Floats:
-            return np.exp(np.log([state.lambdas for state in first_block]).mean(axis=0))
+            """Their geometric mean: over the chains' last values, or over all that were drawn."""
+            traces = np.array([state.lambda_trace for state in first_block])
+            return np.exp(
+                np.log(traces if prior.lambda_shape else traces[:, -1:]).mean(axis=(0, 1))
+            )
 
-        def chain(schedule: "Schedule", tally: "GroupedTally", histograms: "Histograms") -> None:
+        def chain(schedule: Schedule) -> GroupedDraws:
             if len(first_block) < sampling.chains:
                 own, state = prior, GroupLassoState.start(moments, self.penalty or 1.0)
                 state = state._replace(lambda_trace=np.zeros((points, state.lambdas.size)))
@@ -109,22 +137,18 @@ class BayesMidas(Published, HeldModel, parts=[_AggregatedAlmon, Sampling]):
                 # Chains that go on tuning themselves can climb different peaks, and never agree.
                 own = prior._replace(tune=False, em_sweeps=0)
                 state = GroupLassoState.start(moments, penalties())
-            run_chain(moments, regression.readouts, schedule, tally, histograms, own, state)
+            draws = GroupedDraws.empty(moments, schedule.records)
+            run_chain(moments, schedule, own, state, draws)
+            return draws
 
         posterior = GroupedPosterior.sample(regression, sampling, task, chain)
-        lower, median, upper = posterior.slope_quantiles
-        by_median = self.spike_slab and self.selection != "interval"
-        forecast = posterior.forecast(
-            task,
-            selected=median != 0 if by_median else (lower > 0) | (upper < 0),
-            per_series={"lambda": penalties()},
-        )
-        if points:
-            names = [block.info.name for block in regression.blocks]
-            table = _trace_table(
-                names, np.array([state.lambda_trace for state in first_block]), sweeps
-            )
-            forecast = replace(forecast, tables={**forecast.tables, "penalty_traces": table})
+        slopes, by_median = posterior.slopes, self.spike_slab and self.selection != "interval"
+        selected = slopes["median"] != 0 if by_median else slopes["lower"] * slopes["upper"] > 0
+        forecast = posterior.forecast(task, selected, per_series={"lambda": penalties()})
+        if task.detailed and self.penalty is None:
+            traces = np.array([state.lambda_trace for state in first_block])
+            table = _trace_table(regression.names, traces, sweeps)
+            forecast = forecast.adding(tables={"penalty_traces": table})
 
         def point(other: Task) -> float:
             design = other.design(self, _FEWEST_ROWS, with_seen=False)
@@ -132,10 +156,13 @@ class BayesMidas(Published, HeldModel, parts=[_AggregatedAlmon, Sampling]):
 
         return HeldFit.of(self, task, forecast, point)
 
-    def _prior(self) -> "GroupLassoPrior":
+    def _prior(self, n_series: int) -> "GroupLassoPrior":
         from mfcast.kernels.group_lasso_gibbs import GroupLassoPrior
 
-        way = self.penalty_by if self.penalty is None else None
+        # A penalty that is tuned to one slope lets a fluke through unshrunk. But without the spike,
+        # only tuning can rid the model of an idle series.
+        usual = "gamma_prior" if self.spike_slab else "approximation"
+        way = (self.penalty_by or usual) if self.penalty is None else None
         shape, rate = self.lambda_prior if way == "gamma_prior" else (0.0, 0.0)
         return GroupLassoPrior(
             self.spike_slab,
@@ -143,6 +170,7 @@ class BayesMidas(Published, HeldModel, parts=[_AggregatedAlmon, Sampling]):
             lambda_shape=shape,
             lambda_rate=rate,
             em_sweeps=self.em_sweeps if way == "monte_carlo_em" else 0,
+            series=self.prior_series or math.sqrt(n_series),
         )
 
 

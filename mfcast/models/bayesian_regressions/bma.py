@@ -15,8 +15,8 @@ from mfcast.models.sampling import Sampling
 from mfcast.models.task import Task
 
 if TYPE_CHECKING:
+    from mfcast.kernels.draws import Schedule
     from mfcast.kernels.model_search import Search
-    from mfcast.kernels.tallies import GroupedTally, Histograms, Schedule
     from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
     from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
 
@@ -67,20 +67,19 @@ class Bma(HeldModel, parts=[AlmonLags, _ShortChains]):
         from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
 
         regression = GroupedRegression.of(task.design(self, _FEWEST_ROWS))
-        search, none = self._search(regression), np.zeros(len(regression.blocks), dtype=bool)
+        search, none = self._search(regression), np.zeros(len(regression.names), dtype=bool)
         searched, acceptance = self._sample(task, regression, search, none)
         posterior, selected = searched, searched.inclusion > 0.5
         if self.mode == "select":
             refit = _refit(regression, search, selected)
             posterior, _ = self._sample(task, regression, refit, selected)
-        accepted = {"acceptance": acceptance}
-        forecast = posterior.forecast(task, selected, searched=searched, diagnostics=accepted)
+        forecast = posterior.forecast(task, selected, {}, searched)
 
         def point(other: Task) -> float:
             design = other.design(self, _FEWEST_ROWS, with_seen=False)
             return posterior.mean_on(GroupedRegression.of(design))
 
-        return HeldFit.of(self, task, forecast, point)
+        return HeldFit.of(self, task, forecast.adding({"acceptance": acceptance}), point)
 
     def _search(self, regression: "GroupedRegression") -> "Search":
         from mfcast.kernels.model_search import Search
@@ -100,15 +99,17 @@ class Bma(HeldModel, parts=[AlmonLags, _ShortChains]):
         self, task: Task, regression: "GroupedRegression", search: "Search", start: Bools
     ) -> tuple["GroupedPosterior", float]:
         """The posterior, and the share of proposals that were accepted."""
+        from mfcast.kernels.draws import GroupedDraws
         from mfcast.kernels.model_search import run_chain
         from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
 
-        data, rates = (regression.moments, regression.readouts), []
+        moments, sampling, rates = regression.moments, self.part(Sampling), []
 
-        def chain(schedule: "Schedule", tally: "GroupedTally", histograms: "Histograms") -> None:
-            rates.append(run_chain(*data, schedule, tally, histograms, search, start.copy()))
+        def chain(schedule: "Schedule") -> GroupedDraws:
+            draws = GroupedDraws.empty(moments, schedule.records)
+            rates.append(run_chain(moments, schedule, search, start.copy(), draws))
+            return draws
 
-        sampling = self.part(Sampling)
         posterior = GroupedPosterior.sample(regression, sampling, task, chain)
         return posterior, float(np.mean(rates[-sampling.chains :]))
 

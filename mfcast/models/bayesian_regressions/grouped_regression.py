@@ -12,10 +12,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mfcast.arrays import Floats
-from mfcast.design.lagged.alignment import Block
 from mfcast.design.lagged.design import Design
 from mfcast.errors import FitError
-from mfcast.kernels.tallies import GroupedMoments, Readouts
+from mfcast.kernels.draws import GroupedMoments
 
 Scaling = Literal["orthonormal", "columns"]
 
@@ -32,24 +31,25 @@ class GroupedRegression:
 
     Attributes
     ----------
-    blocks
-        The predictors, one per group.
+    names, lag_weights
+        Each group's series, and the map from its theta to its lags' coefficients and their sum.
     unit
         The target's sd, in which the sampler's sigma is measured.
     to_slopes, free_slopes : shapes (design's columns, p) and (design's columns,)
         The mean slopes on the design's columns are ``to_slopes @ theta + free_slopes``.
-    offsets, noise : shape (readouts,)
+    readouts, offsets, noise
         Given theta and sigma^2, the forecast, the intercept and each own lag's coefficient are
-        normal, with means ``readouts.rows @ theta + offsets`` and sds ``noise * sigma``.
+        normal, with means ``readouts @ theta + offsets`` and sds ``noise * sigma``.
     """
 
     design: Design
-    blocks: tuple[Block, ...]
+    names: list[str]
+    lag_weights: list[Floats]
     moments: GroupedMoments
-    readouts: Readouts
     unit: float
     to_slopes: Floats
     free_slopes: Floats
+    readouts: Floats
     offsets: Floats
     noise: Floats
 
@@ -90,26 +90,24 @@ class GroupedRegression:
         variances *= design.overlap
         variances[0] += 1  # the forecast period's own shock
 
-        lag_ptr = np.cumsum([0, *(len(block.weights) + 1 for block in blocks)])
-        lags = np.zeros((Z.shape[1], np.diff(lag_ptr).max()))
-        for j, (block, span, R) in enumerate(zip(blocks, spans, rotations, strict=True)):
-            weights = unit * (block.weights / design.scale[q:][span]) @ R
-            with_sum = np.vstack([weights, weights.sum(axis=0)])
-            lags[group_ptr[j] : group_ptr[j + 1], : len(with_sum)] = with_sum.T
+        by_lag = (
+            unit * (block.weights / design.scale[q:][span]) @ R
+            for block, span, R in zip(blocks, spans, rotations, strict=True)
+        )
         # Overlapping rows hold less information, so the likelihood counts them as fewer.
         free = periods - q - 1
         independent = max(round(free / design.overlap), _FEWEST_FREE_PERIODS)
         share = independent / free
+        sums, readouts = (share * Z.T @ Z, share * Z.T @ y, share * float(y @ y)), rows @ to_slopes
         return cls(
             design,
-            blocks,
-            GroupedMoments(
-                share * Z.T @ Z, share * Z.T @ y, share * float(y @ y), independent, group_ptr
-            ),
-            Readouts(rows @ to_slopes, lags, lag_ptr),
+            [block.info.name for block in blocks],
+            [np.vstack([weights, weights.sum(axis=0)]) for weights in by_lag],
+            GroupedMoments(*sums, independent, group_ptr, readouts[0]),
             unit,
             to_slopes,
             free_slopes,
+            readouts,
             offsets=rows @ free_slopes + has_mean * design.y.mean(),
             noise=unit * np.sqrt(variances),
         )

@@ -144,8 +144,9 @@ class SmoothedState:
         squares = sum(
             np.sum((block.times(self.mean) - block.right) ** 2) for block in self._equations
         )
-        pivots = self._factor[self._offset + np.arange(self.mean.size)]
-        log_scale = sum(block.log_scale for block in self._equations) - np.log(pivots).sum()
+        inverse_pivots = self._factor[self._offset + np.arange(self.mean.size)]
+        log_scale = sum(block.log_scale for block in self._equations)
+        log_scale += np.log(inverse_pivots).sum() / 2
         n_values = np.count_nonzero(~np.isnan(self.data.values))
         return float(log_scale - (squares + n_values * math.log(2 * math.pi)) / 2)
 

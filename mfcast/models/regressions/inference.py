@@ -1,7 +1,8 @@
 """Debiased slopes and Granger tests for a sparse regression, after Babii, Ghysels and Striaukas.
 
-Let b be the slopes of a lasso, refitted by least squares, u their residuals and G one series'
-columns. V holds what is left of each column of G after a lasso on those of all other series. Then
+Let G be one series' columns. A lasso of the target on all columns and another without G choose the
+controls, on which least squares gives slopes b and residuals u. V holds what is left of each column
+of G after a lasso on all other series, and then after least squares on those controls. Then
 
     debiased b_G = b_G + (V'X_G)^-1 V'u,    with the variance  (V'X_G)^-1 T S (X_G'V)^-1,
 
@@ -9,18 +10,17 @@ where S is the long-run variance of the rows of V times u. With least squares in
 lasso, these are the OLS slopes and their Newey-West variance (Frisch, Waugh and Lovell).
 """
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc, stdtr, stdtrit
 
-from mfcast.arrays import Floats
+from mfcast.arrays import Bools, Floats
 from mfcast.design.lagged.design import Design
 from mfcast.kernels.long_run import bandwidth, long_run_variance
 from mfcast.kernels.sparse_group import Penalty, SparseGroupSolver
-from mfcast.predictive.forecast import ColumnTable
+from mfcast.predictive.forecast import ColumnTable, table_of
 
 _ROWS_PER_COLUMN = 2  # with this many, least squares serves better than any penalty
 _PENALTIES = np.geomspace(1, 0.01, 21)  # for a regression among columns of unit variance
@@ -47,12 +47,19 @@ class Debiased(NamedTuple):
         return statistic, float(fdtrc(q, left, statistic * left / (q * self.degrees)))
 
 
-def debias(X: Floats, y: Floats, slopes: Floats, columns: slice, steps: int) -> Debiased:
-    """The slopes of some `columns`, from the `slopes` of a sparse fit. X and y are centred."""
-    n, own, others = y.size, X[:, columns], np.delete(X, columns, axis=1)
-    V = own - others @ _regressions(others, own, has_room=_has_room(X))
-    residuals, cross = y - X @ slopes, V.T @ own
-    free = n - 1 - int(np.count_nonzero(slopes))
+def debias(X: Floats, y: Floats, selected: Bools, columns: slice, steps: int) -> Debiased:
+    """The slopes of some `columns`, given those that a lasso `selected`. X and y are centred."""
+    n, own, is_other = y.size, X[:, columns], np.ones(selected.size, dtype=bool)
+    is_other[columns] = False
+    nodewise = _regressions(X[:, is_other], np.column_stack((own, y)), _has_room(X))
+    # An idle series can stand in for its neighbours, which only the lasso without it then finds.
+    kept, slopes = selected.copy(), np.zeros(selected.size)
+    kept[is_other] |= nodewise[:, -1] != 0
+    slopes[kept] = np.linalg.lstsq(X[:, kept], y)[0]
+    # Whatever V shared with a control would carry the error of that one's slope into the test.
+    V, controls = own - X[:, is_other] @ nodewise[:, :-1], X[:, kept & is_other]
+    V -= controls @ np.linalg.lstsq(controls, V)[0]
+    residuals, cross, free = y - X @ slopes, V.T @ own, n - 1 - int(kept.sum())
     # Newey and West's variance is about as precise as one from this many independent rows.
     degrees = min(1.5 * n / (bandwidth(n, steps) + 1), free)
     if free < 1 or np.linalg.svd(cross, compute_uv=False)[-1] <= _COLLINEAR * n:
@@ -86,12 +93,10 @@ def _regressions(X: Floats, Y: Floats, has_room: bool) -> Floats:
 def inference_tables(design: Design) -> dict[str, ColumnTable]:
     """Each lag's debiased coefficient in the data's units, and each predictor's Granger test."""
     X, y, tests, lags = design.X, design.y - design.y.mean(), [], []
-    # What a penalty shrinks away from one series would leak into the tests of its neighbours.
-    slopes = _regressions(X, y[:, None], _has_room(X))[:, 0]
-    slopes[slopes != 0] = np.linalg.lstsq(X[:, slopes != 0], y)[0]
+    selected = _regressions(X, y[:, None], _has_room(X))[:, 0] != 0
     for block, span in zip(design.blocks, pairwise(design.block_ptr), strict=True):
         name, columns = block.info.name, slice(*span)
-        own = debias(X, y, slopes, columns, design.steps)
+        own = debias(X, y, selected, columns, design.steps)
         by_lag = block.weights / design.scale[columns]
         rows = np.vstack([by_lag, by_lag.sum(axis=0)])
         values, errors = rows @ own.slopes, np.sqrt((rows @ own.variance * rows).sum(axis=1))
@@ -104,10 +109,6 @@ def inference_tables(design: Design) -> dict[str, ColumnTable]:
             statistic, pvalue = own.wald_test()
             tests.append((name, statistic, own.slopes.size, pvalue, values[-1], errors[-1]))
     return {
-        "debiased": _table("series lag coefficient standard_error lower upper pvalue", lags),
-        "granger": _table("series statistic df pvalue slope standard_error", tests),
+        "debiased": table_of("series lag coefficient standard_error lower upper pvalue", lags),
+        "granger": table_of("series statistic df pvalue slope standard_error", tests),
     }
-
-
-def _table(header: str, rows: Sequence[tuple[object, ...]]) -> ColumnTable:
-    return dict(zip(header.split(), zip(*rows, strict=True), strict=False))

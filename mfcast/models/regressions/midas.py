@@ -1,6 +1,6 @@
 """Classic MIDAS, with two shape parameters per series, by non-linear least squares."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import ClassVar, Literal
 
@@ -14,8 +14,8 @@ from mfcast.errors import FitError
 from mfcast.models.fitted import Fitted
 from mfcast.models.held import HeldFit, HeldModel
 from mfcast.models.regressions.linear import left_out_errors, linear_forecast, root_mean_square
+from mfcast.models.regressions.penalised import noting_convergence
 from mfcast.models.task import Task
-from mfcast.notices import unconverged
 from mfcast.settings import NOT_EMPTY, Needs
 
 Shape = Literal["exp_almon", "beta"]
@@ -57,12 +57,7 @@ class Midas(HeldModel, parts=[PlainLags]):
         regressors, slopes, tangents = problem.linearise(theta)
         errors = left_out_errors(design, np.hstack((regressors, tangents)), regressors @ slopes)
         forecast = linear_forecast(design, regressors @ slopes, root_mean_square(errors))
-        warning = unconverged(task.model_name)
-        forecast = replace(
-            forecast,
-            diagnostics={**forecast.diagnostics, "converged": bool(converged)},
-            notices=(*forecast.notices, *([] if converged else [warning])),
-        )
+        forecast = noting_convergence(forecast, task, converged)
 
         def point(other: Task) -> float:
             design = other.design(self, fewest_rows=8, with_seen=False)

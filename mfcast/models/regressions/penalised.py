@@ -1,9 +1,7 @@
 """What the penalised regressions share: design, tuning, the final fit and its report."""
 
 from abc import abstractmethod
-from dataclasses import replace
 from functools import cache
-from itertools import pairwise, starmap
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -65,6 +63,12 @@ def _falling(last: float, length: int) -> Floats:
     return np.geomspace(1, last, length)
 
 
+def noting_convergence(forecast: Forecast, task: Task, converged: bool) -> Forecast:
+    """With the solver's verdict among its diagnostics, and a warning if that is bad."""
+    notices = [] if converged else [unconverged(task.model_name)]
+    return forecast.adding({"converged": converged}, notices=notices)
+
+
 class AggregatedLags(LagSettings, defaults={"ragged_edge": "joint", "add_aggregate": True}):
     """Polynomials alone are too smooth to tell a fall from the rebound that follows it."""
 
@@ -93,28 +97,19 @@ class PenalisedRegression(Model, parts=[AggregatedLags, Tuning]):
             return Forecast(
                 Normal(design.y.mean() + solution.slopes[0] @ design.x_now, choice.error_sd)
             )
-        converged = choice.converged and bool(solution.converged[0])
         forecast = self.report(task, design, solution.slopes[0], choice.error_sd)
-        tables = dict(forecast.tables)
+        tables: dict[str, ColumnTable] = {}
         if task.detailed:
             tables |= {"tuning": choice.curve, "coefficient_path": self._path(design, choice)}
         if "granger" in task.extras:
             from mfcast.models.regressions.inference import inference_tables
 
             tables |= inference_tables(design)
-        warning = unconverged(task.model_name)
-        return replace(
-            forecast,
-            diagnostics={
-                **forecast.diagnostics,
-                **dict(zip(estimator.parameters, choice.point.tolist(), strict=True)),
-                "df": float(solution.df[0]),
-                "tuned_at": design.calendar.label(tuned_at),
-                "converged": converged,
-            },
-            tables=tables,
-            notices=(*forecast.notices, *([] if converged else [warning])),
-        )
+        penalties = dict(zip(estimator.parameters, choice.point.tolist(), strict=True))
+        forecast = forecast.adding({**penalties, "df": float(solution.df[0])}, tables)
+        forecast = forecast.adding({"tuned_at": design.calendar.label(tuned_at)})
+        converged = choice.converged and bool(solution.converged[0])
+        return noting_convergence(forecast, task, converged)
 
     def _path(self, design: Design, choice: TunedPenalty) -> ColumnTable:
         """The whole sample's slopes along the last penalty, with any other as it was chosen."""
@@ -122,14 +117,14 @@ class PenalisedRegression(Model, parts=[AggregatedLags, Tuning]):
         grid = np.column_stack([choice.curve[name] for name in estimator.parameters])
         grid = grid[(grid[:, :-1] == choice.point[:-1]).all(axis=1)]
         slopes = estimator.solve(design.X, y, grid, precise=False).slopes
-        spans = list(starmap(slice, pairwise(design.block_ptr)))
-        to_sums = np.concatenate([block.weights.sum(axis=0) for block in design.blocks])
-        return path_table(
-            {"lambda": grid[:, -1], "chosen": grid[:, -1] == choice.point[-1]},
+        names, chosen = (
             [block.info.name for block in design.blocks],
-            np.add.reduceat(slopes * to_sums / design.scale, design.block_ptr[:-1], axis=1).T,
-            np.array([slopes[:, span] @ design.X[:, span].T for span in spans]),
+            grid[:, -1] == choice.point[-1],
         )
+        owners = np.arange(len(names)).repeat(np.diff(design.block_ptr))
+        to_sums = np.concatenate([block.weights.sum(axis=0) for block in design.blocks])
+        columns = design.X, owners, to_sums / design.scale
+        return path_table(grid[:, -1], int(chosen.argmax()), slopes, names, *columns)
 
     def _choice(self, task: Task, design: Design, estimator: Estimator) -> tuple[TunedPenalty, int]:
         """The penalties in force, and the period at which they were tuned."""

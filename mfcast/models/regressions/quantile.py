@@ -19,9 +19,9 @@ from mfcast.models.regressions.linear import (
     quick_ridge,
     root_mean_square,
 )
+from mfcast.models.regressions.penalised import noting_convergence
 from mfcast.models.regressions.tuning import Tuning
 from mfcast.models.task import Task
-from mfcast.notices import unconverged
 from mfcast.predictive.any_shape import Quantiles
 from mfcast.predictive.distributions import normal_scores
 from mfcast.predictive.forecast import ColumnTable, Forecast
@@ -92,20 +92,10 @@ class Quantile(Model, parts=[_AggregatedLags]):
         # Left-out errors, to which a penalised fit is made, allow for overlap already.
         widening = 1.0 if lines.strength else design.overlap_allowance(design.X.shape[1])
         shift = forecast.distribution.mean - distribution.mean  # rounding alone
-        warning = unconverged(task.model_name)
-        return replace(
-            forecast,
-            distribution=distribution.rescaled(widening, shift),
-            diagnostics={
-                **forecast.diagnostics,
-                "lambda": lines.strength,
-                "converged": lines.converged,
-            },
-            tables={"quantile_coefficients": _table(design, levels, lines)}
-            if task.detailed
-            else {},
-            notices=(*forecast.notices, *([] if lines.converged else [warning])),
-        )
+        tables = {"quantile_coefficients": _table(design, levels, lines)} if task.detailed else {}
+        forecast = replace(forecast, distribution=distribution.rescaled(widening, shift))
+        forecast = forecast.adding({"lambda": lines.strength}, tables)
+        return noting_convergence(forecast, task, lines.converged)
 
     def _lines(self, design: Design, levels: Floats) -> _QuantileFits:
         parts = Components.of(design)

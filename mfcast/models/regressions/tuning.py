@@ -11,22 +11,20 @@ from mfcast.arrays import Bools, Floats, Ints
 from mfcast.design.lagged.design import Design
 from mfcast.errors import FitError
 from mfcast.models.regressions.linear import root_mean_square
-from mfcast.predictive.forecast import ColumnTable
+from mfcast.predictive.forecast import ColumnTable, table_of
 from mfcast.settings import Needs, Settings
-
-Validation = Literal["folds", "rolling"]
-Criterion = Literal["aic", "aicc", "bic"]
 
 _CLEARLY_WORSE = 1.1
 _TIE = 1e-10  # scores this close differ by rounding alone
 
 
 class Solutions(NamedTuple):
-    """One row per grid point."""
+    """One row per grid point. A criterion scores the slopes `before_refit`, if there are any."""
 
     slopes: Floats
     df: Floats
     converged: Bools
+    before_refit: Floats | None = None
 
 
 class Estimator(Protocol):
@@ -78,27 +76,26 @@ class _HeldOut(NamedTuple):
     converged: Bools
 
 
-def standard_errors(losses: Floats) -> Floats:
-    """Of the mean of each column of `losses` (splits, grid points)."""
-    return losses.std(axis=0, ddof=1) / np.sqrt(len(losses))
-
-
 def path_table(
-    curve: ColumnTable, names: Sequence[str], sums: Floats, parts: Floats
+    lambdas: Floats,
+    chosen: int,
+    slopes: Floats,
+    names: Sequence[str],
+    X: Floats,
+    owners: Ints,
+    to_sums: Floats,
 ) -> ColumnTable:
-    """The series that are ever kept along the `lambda` of a `curve`.
+    """The series that are ever kept along a path of `slopes` (lambdas, columns of X).
 
-    `sums` (series, lambdas) are their coefficients, and `parts` (series, lambdas, rows) their fits.
+    `owners` has each column's series, and `to_sums` what its slope adds to their sum of lags.
     """
-    sizes = parts.std(axis=2)
-    series, point = np.nonzero(np.broadcast_to(sizes.any(axis=1, keepdims=True), sizes.shape))
-    return {
-        "series": np.array(names, dtype=object)[series],
-        "lambda": np.asarray(curve["lambda"])[point],
-        "coefficient": sums[series, point],
-        "size": sizes[series, point],
-        "chosen": np.asarray(curve["chosen"])[point],
-    }
+    rows = []
+    for series in np.unique(owners[slopes.any(axis=0)]).tolist():
+        own = owners == series
+        sums, sizes = slopes[:, own] @ to_sums[own], (slopes[:, own] @ X[:, own].T).std(axis=1)
+        for point, figures in enumerate(zip(lambdas, sums, sizes, strict=True)):
+            rows.append((names[series], *figures, point == chosen))
+    return table_of("series lambda coefficient size chosen", rows)
 
 
 def _residual_variance(X: Floats, y: Floats, slopes: Floats) -> Floats:
@@ -110,33 +107,54 @@ def _residual_variance(X: Floats, y: Floats, slopes: Floats) -> Floats:
     return np.maximum(y @ y - explained, 1e-14 * (y @ y)) / n
 
 
-class Tuning(Settings):
-    tuning: Literal[Validation, Criterion] = Field(
-        "folds",
-        description="How penalties are chosen: folds of adjacent periods, rolling one-step "
-        "validation, or an information criterion.",
-    )
-    folds: int = Field(5, ge=2, description="The number of folds.")
+class Validation(Settings):
+    """How regressions and VARs alike choose a penalty by its errors out of sample."""
+
     validation_periods: int = Field(
-        20, ge=2, description="Periods that `rolling` forecasts; at most half of the window."
+        20,
+        ge=2,
+        description="Periods that rolling validation forecasts; at most half of the window.",
     )
     rule: Literal["min", "one_se"] = Field(
         "min",
         description="Take the lowest validation error, or the strongest penalty within one "
         "standard error of it.",
     )
+    retune_every: int = Field(
+        1,
+        ge=1,
+        description="Tune every this many periods. With 4, a quarterly model is tuned in each "
+        "first quarter.",
+    )
+
+    def validated(
+        self, grid: Floats, losses: Floats, sizes: Ints | None = None
+    ) -> tuple[int, ColumnTable]:
+        """The chosen row of `grid`, and the curve, from `losses` (splits, grid points)."""
+        scores = np.average(losses, axis=0, weights=sizes)
+        errors = losses.std(axis=0, ddof=1) / np.sqrt(len(losses))
+        best = int((scores <= scores.min() * (1 + _TIE)).argmax())
+        if self.rule == "one_se":
+            same_path = (grid[:, :-1] == grid[best, :-1]).all(axis=1)
+            close = same_path & (scores <= scores[best] + errors[best])
+            best = int(np.where(close, grid[:, -1], -np.inf).argmax())
+        chosen = np.arange(len(grid)) == best
+        return best, {"score": scores, "standard_error": errors, "chosen": chosen}
+
+
+class Tuning(Validation):
+    tuning: Literal["folds", "rolling", "aic", "aicc", "bic"] = Field(
+        "folds",
+        description="How penalties are chosen: folds of adjacent periods, rolling one-step "
+        "validation, or an information criterion.",
+    )
+    folds: int = Field(5, ge=2, description="The number of folds.")
     max_df_share: float = Field(
         0.5,
         gt=0,
         le=1,
         description="An information criterion rules out fits whose degrees of freedom reach this "
         "share of the periods, where it would reward a perfect fit.",
-    )
-    retune_every: int = Field(
-        1,
-        ge=1,
-        description="Tune every this many periods. With 4, a quarterly model is tuned in each "
-        "first quarter.",
     )
 
     needs: ClassVar = [
@@ -164,41 +182,39 @@ class Tuning(Settings):
 
     def choose(self, estimator: Estimator, design: Design) -> TunedPenalty:
         y = design.y - design.y.mean()
-        grid = whole = estimator.grid(design.X, y)
-        errors = {}
+        grid = estimator.grid(design.X, y)
         if self.tuning in ("folds", "rolling"):
-            for grid in (
-                estimator.stages(whole) if isinstance(estimator, StagedEstimator) else [whole]
-            ):
+            stages = estimator.stages(grid) if isinstance(estimator, StagedEstimator) else [grid]
+            for grid in stages:
                 held_out = self._hold_out(estimator, design, grid)
-                scores = np.average(held_out.split_losses, axis=0, weights=held_out.split_sizes)
-                path_ends = np.append(np.diff(grid[:, -1]) > 0, True)
+                best, curve = self.validated(grid, held_out.split_losses, held_out.split_sizes)
+                scores, path_ends = (
+                    np.array(curve["score"]),
+                    np.diff(grid[:, -1], append=np.inf) > 0,
+                )
                 if scores[path_ends].min() > _CLEARLY_WORSE * scores.min():
                     break
-            errors = {"standard_error": standard_errors(held_out.split_losses)}
-            best = at = self._apply_rule(grid, scores, errors["standard_error"])
+            at = best
         else:
             scores = self.criterion(design.X, y, estimator.solve(design.X, y, grid, precise=False))
             best, at = int((scores <= scores.min() + _TIE).argmax()), 0
             held_out = self._hold_out(estimator, design, grid[best : best + 1])
-        curve = {
-            **dict(zip(estimator.parameters, grid.T, strict=True)),
-            "score": np.where(np.isfinite(scores), scores, np.nan),
-            **errors,
-            "chosen": np.arange(len(grid)) == best,
-        }
+            scores[np.isinf(scores)] = np.nan
+            curve = {"score": scores, "chosen": np.arange(len(grid)) == best}
+        curve = {**dict(zip(estimator.parameters, grid.T, strict=True)), **curve}
         error_sd = root_mean_square(held_out.seen_errors[:, at]) * design.overlap_allowance(2)
         return TunedPenalty(grid[best], error_sd, bool(held_out.converged[at]), curve)
 
     def criterion(self, X: Floats, y: Floats, solutions: Solutions) -> Floats:
         """log(SSR / n) + price * df / n; infinite where df is ruled out."""
         n, df = y.size, solutions.df
+        slopes = solutions.slopes if solutions.before_refit is None else solutions.before_refit
         price = {
             "aic": 2.0,
             "aicc": 2.0 * n / np.maximum(n - df - 1, 1e-12),
             "bic": np.log(n),
         }[self.tuning]
-        variance = _residual_variance(X, y, solutions.slopes)
+        variance = _residual_variance(X, y, slopes)
         scores = np.log(np.maximum(variance, 1e-300)) + price * df / n
         return np.where((df < self.max_df_share * n) | (df == df.min()), scores, np.inf)
 
@@ -226,11 +242,3 @@ class Tuning(Settings):
             if design.X_seen is not design.X:
                 X_seen = design.X_seen[test] - centre
             yield _Split(X, y - level, X_test, X_seen, design.y[test] - level)
-
-    def _apply_rule(self, grid: Floats, scores: Floats, errors: Floats) -> int:
-        best = int((scores <= scores.min() * (1 + _TIE)).argmax())
-        if self.rule == "min":
-            return best
-        same_path = (grid[:, :-1] == grid[best, :-1]).all(axis=1)
-        close = same_path & (scores <= scores[best] + errors[best])
-        return int(np.where(close, grid[:, -1], -np.inf).argmax())

@@ -14,8 +14,8 @@ from mfcast.models.fitted import Fitted
 from mfcast.models.held import HeldFit, HeldModel
 from mfcast.models.regressions.penalised import Share, Strength
 from mfcast.models.task import Task
-from mfcast.models.vars.conditioning import ConditionalPath, held_mean
-from mfcast.models.vars.results import extended, stack_forecast
+from mfcast.models.vars.conditioning import conditioned, held_mean
+from mfcast.models.vars.results import stack_forecast
 from mfcast.settings import PerSeries, Several
 
 _TIGHTNESS = np.geomspace(0.01, 5, 40)
@@ -63,9 +63,7 @@ class Bvar(StackSettings, HeldModel):
 
         # The next row is multivariate t, whose conditional variance has a closed form.
         z = stack.recent[: stack.lags][::-1].ravel()
-        outcome = ConditionalPath(B, stack.recent).given(
-            (1 + minnesota.leverage(tightness, z)) * scatter
-        )
+        outcome = conditioned(B, stack.recent, (1 + minnesota.leverage(tightness, z)) * scatter)
         degrees = stack.rows.size + weight + outcome.n_known
         sd = float(stack.scale[0]) * math.sqrt(outcome.variance * (1 + outcome.surprise) / degrees)
         curve = {
@@ -82,7 +80,7 @@ class Bvar(StackSettings, HeldModel):
         }
         forecast = stack_forecast(task, stack, B, outcome.terms, sd)
         forecast = replace(forecast, path_covariance=outcome.path_covariance)
-        forecast = extended(forecast, diagnostics, {"tuning": curve} if task.detailed else {})
+        forecast = forecast.adding(diagnostics, {"tuning": curve} if task.detailed else {})
         names = stack.layout.names
 
         def point(other: Task) -> float:
@@ -98,10 +96,9 @@ class Bvar(StackSettings, HeldModel):
         """Each column follows the newest value of its series in the previous row."""
         layout, K = stack.layout, stack.centre.size
         rho = layout.per_series(self.persistence, 0.0)
-        distance = np.repeat(layout.widths, layout.widths) - layout.ages
         newest = layout.series_ptr[layout.series_of_column]
         mean = np.zeros((K, stack.lags * K))
-        in_data_units = rho[layout.series_of_column] ** distance
+        in_data_units = rho[layout.series_of_column] ** layout.places
         mean[np.arange(K), newest] = in_data_units * stack.scale[newest] / stack.scale
         return mean
 

@@ -1,6 +1,6 @@
-"""A Gaussian VAR's forecast of one entry, given whichever entries are published."""
+"""A Gaussian VAR's forecast of its first column, given whichever entries are published."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from mfcast.design.stacked.stack import Stack
 from mfcast.errors import FitError
 
 
-@dataclass(frozen=True, eq=False)
-class Conditional:
+class Conditional(NamedTuple):
     """The distribution of the target's entry, in the units of `recent`.
 
     Attributes
@@ -26,7 +25,6 @@ class Conditional:
 
     weights: Floats
     terms: Floats
-    variance: float
     n_known: int
     surprise: float
     path_covariance: Floats
@@ -35,60 +33,49 @@ class Conditional:
     def mean(self) -> float:
         return float(self.terms.sum())
 
+    @property
+    def variance(self) -> float:
+        return max(float(self.path_covariance[-1, -1]), 0.0)
 
-class ConditionalPath:
-    """How the published entries and the target depend on the starting rows and the shocks.
+
+def conditioned(B: Floats, recent: Floats, covariance: Floats) -> Conditional:
+    """The distribution of ``recent[-1, 0]``, given all that is known.
 
     Parameters
     ----------
-    B : shape (K, lags * K)
-        Row t is ``B @ concatenate(rows t - 1, ..., t - lags)`` plus a shock.
+    B, covariance : shapes (K, lags * K) and (K, K)
+        Row t is ``B @ concatenate(rows t - 1, ..., t - lags)`` plus a shock with this covariance.
     recent : shape (lags + steps, K)
         `lags` complete rows, then rows with NaN for what is unknown, as the target is.
-    target
-        Its column in the last row.
     """
+    K, lags = len(B), B.shape[1] // len(B)
+    rows, columns = np.nonzero(~np.isnan(recent[lags:]))
+    known, n = (rows + lags, columns), rows.size
+    ahead = np.arange(lags + 1 + rows[columns == 0].max(initial=-1), len(recent))
+    # The known entries and then the target's, in terms of the starting rows and the shocks.
+    loadings = np.zeros((n + ahead.size, *recent.shape))
+    loadings[np.arange(n), *known] = loadings[np.arange(n, len(loadings)), ahead, 0] = 1.0
+    # Substituting each row's equation, newest first, leaves its shock in its place.
+    for t in range(len(recent) - 1, lags - 1, -1):
+        loadings[:, t - lags : t] += (loadings[:, t] @ B).reshape(-1, lags, K)[:, ::-1]
+    on_start, on_shocks = np.hsplit(loadings.reshape(len(loadings), -1), [lags * K])
+    joint = (on_shocks.reshape(-1, K) @ covariance).reshape(on_shocks.shape) @ on_shocks.T
+    news = recent[known] - on_start[:n] @ recent[:lags].ravel()
+    solved = np.linalg.solve(joint[:n, :n], np.column_stack((joint[:n, n:], news)))
+    weights, gain = np.zeros(recent.shape), solved[:, -2]
+    weights[known] = gain
+    weights[:lags] = (on_start[-1] - gain @ on_start[:n]).reshape(lags, K)
+    left, surprise = joint[n:, n:] - joint[n:, :n] @ solved[:, :-1], float(news @ solved[:, -1])
+    return Conditional(weights, weights * np.nan_to_num(recent), n, surprise, left)
 
-    def __init__(self, B: Floats, recent: Floats, target: int = 0) -> None:
-        K = len(B)
-        self._recent, self._lags = np.nan_to_num(recent), B.shape[1] // K
-        lags = self._lags
-        rows, columns = np.nonzero(~np.isnan(recent[lags:]))
-        self._known = rows + lags, columns
-        ahead = np.arange(lags + 1 + rows[columns == target].max(initial=-1), len(recent))
-        n_known, size = rows.size, rows.size + ahead.size
-        loadings = np.zeros((size, *recent.shape))
-        loadings[np.arange(n_known), rows + lags, columns] = 1.0
-        loadings[np.arange(n_known, size), ahead, target] = 1.0
-        # Substituting each row's equation, newest first, leaves its shock in its place.
-        for t in range(len(recent) - 1, lags - 1, -1):
-            loadings[:, t - lags : t] += (loadings[:, t] @ B).reshape(-1, lags, K)[:, ::-1]
-        self._on_start = loadings[:, :lags].reshape(size, -1)
-        self._on_shocks = loadings[:, lags:].reshape(-1, K)
-        self._news = recent[self._known] - self._on_start[:n_known] @ recent[:lags].ravel()
 
-    def given(self, covariance: Floats) -> Conditional:
-        """Condition on all that is known, with this covariance (K, K) of the shocks."""
-        size, n, lags = len(self._on_start), self._news.size, self._lags
-        weighted = (self._on_shocks @ covariance).reshape(size, -1)
-        joint = weighted @ self._on_shocks.reshape(size, -1).T
-        solved = np.linalg.solve(joint[:n, :n], np.column_stack((joint[:n, n:], self._news)))
-        gain, scaled_news = solved[:, -2], solved[:, -1]
-        weights = np.zeros(self._recent.shape)
-        weights[self._known] = gain
-        weights[:lags] = (self._on_start[-1] - gain @ self._on_start[:n]).reshape(lags, -1)
-        ahead = joint[n:, n:] - joint[n:, :n] @ solved[:, :-1]
-        variance, surprise = max(float(ahead[-1, -1]), 0.0), float(self._news @ scaled_news)
-        return Conditional(weights, weights * self._recent, variance, n, surprise, ahead)
+def in_units_of(own: Stack, other: Stack) -> Floats:
+    """The newest rows of `other`, for a VAR that was estimated on `own`."""
+    if other.layout.labels != own.layout.labels:
+        raise FitError("a series of the VAR has become too short or constant")
+    return (other.centre + other.scale * other.recent - own.centre) / own.scale
 
 
 def held_mean(own: Stack, other: Stack, B: Floats, covariance: Floats) -> float:
     """The target's forecast from the newest rows of `other`, by a VAR in the units of `own`."""
-    require_same_columns(own, other)
-    recent = (other.centre + other.scale * other.recent - own.centre) / own.scale
-    return float(own.centre[0] + own.scale[0] * ConditionalPath(B, recent).given(covariance).mean)
-
-
-def require_same_columns(own: Stack, other: Stack) -> None:
-    if other.layout.labels != own.layout.labels:
-        raise FitError("a series of the VAR has become too short or constant")
+    return own.outcome(conditioned(B, in_units_of(own, other), covariance).mean)

@@ -1,5 +1,7 @@
 """The sparse, positive-definite covariance of a stacked VAR's errors."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
@@ -9,7 +11,6 @@ SMALLEST_EIGENVALUE = 0.005
 
 _FOLDS = 5
 _THRESHOLD_SHARES = np.append(np.geomspace(1, 0.01, 15), 0.0)  # of the largest covariance
-_MOST_OF_TARGET = 0.25
 _MOST_STEPS = 2000
 _RELAXATION = 1.6
 _RHO = 2.0
@@ -43,16 +44,6 @@ def validated_threshold(errors: Floats, series_of_column: Ints) -> float:
     return float(thresholds[losses.argmin()])
 
 
-def nowcasting_threshold(errors: Floats, series_of_column: Ints) -> float:
-    """The cross-validated threshold, capped so that the target's strongest covariances survive.
-
-    Cross-validation scores the whole matrix, so it can zero the target's row. The nowcast would
-    then ignore everything published in the current period.
-    """
-    strongest = np.abs(errors[:, 0] @ errors[:, 1:]).max(initial=0.0) / len(errors)
-    return min(validated_threshold(errors, series_of_column), _MOST_OF_TARGET * float(strongest))
-
-
 def sparse_covariance(
     sample: Floats, series_of_column: Ints, threshold: float, tolerance: float = 1e-7
 ) -> Floats:
@@ -64,7 +55,8 @@ def sparse_covariance(
     cuts = threshold * (series_of_column[:, None] != series_of_column)
     sparse = soft_threshold(sample, cuts)
     identity = np.eye(len(sample))
-    if _is_positive_definite(sparse - SMALLEST_EIGENVALUE * identity):
+    with suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(sparse - SMALLEST_EIGENVALUE * identity)
         return sparse
     dual = np.zeros_like(sample)
     for _ in range(_MOST_STEPS):
@@ -100,11 +92,3 @@ def graphical_lasso(correlation: Floats, penalty: float, tolerance: float = 1e-6
             break
     half = vectors / np.sqrt(eigenvalues)
     return half @ half.T
-
-
-def _is_positive_definite(matrix: Floats) -> bool:
-    try:
-        np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return False
-    return True

@@ -1,8 +1,8 @@
 """What penalised VARs share: stack, tune by rolling validation, fit, and condition on the edge."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from importlib import import_module
 from typing import ClassVar, Literal, NamedTuple, Protocol
 
@@ -16,18 +16,17 @@ from mfcast.design.stacked.stack import Stack, build_stack
 from mfcast.models.fitted import Fitted
 from mfcast.models.held import HeldFit, HeldModel
 from mfcast.models.regressions.linear import root_mean_square
-from mfcast.models.regressions.penalised import LambdaGrid, Share
-from mfcast.models.regressions.tuning import path_table, standard_errors
+from mfcast.models.regressions.penalised import LambdaGrid, Share, noting_convergence
+from mfcast.models.regressions.tuning import Validation, path_table
 from mfcast.models.task import Task
-from mfcast.models.vars.conditioning import Conditional, ConditionalPath, held_mean
+from mfcast.models.vars.conditioning import conditioned, held_mean
 from mfcast.models.vars.covariance import (
-    nowcasting_threshold,
     residuals,
     sample_covariance,
     sparse_covariance,
+    validated_threshold,
 )
-from mfcast.models.vars.results import covariance_table, extended, stack_forecast
-from mfcast.notices import unconverged
+from mfcast.models.vars.results import covariance_table, stack_forecast
 from mfcast.predictive.forecast import ColumnTable, Forecast
 from mfcast.settings import NOT_EMPTY, Needs
 
@@ -42,28 +41,29 @@ class PathSolver(Protocol):
         """Slopes (lambdas, equations, lags * K) for falling `lambdas`, and which converged."""
 
 
-class VarEstimator(Protocol):
-    def __call__(self, stack: Stack, *, target_only: bool = False) -> PathSolver:
-        """With `target_only`, the solver may leave out every equation but the first."""
+# Its second argument says whether the solver may leave out every equation but the first.
+VarEstimator = Callable[[Stack, bool], PathSolver]
 
 
 class VarFit(NamedTuple):
     B: Floats
     lam: float
     converged: bool
-    covariance: Floats
-    threshold: float
 
 
-@dataclass(frozen=True, eq=False)
-class PenaltyChoice:
-    """The chosen lambda as a position on the path, so that it applies to any other window."""
+class TunedVar(NamedTuple):
+    """The chosen lambda is a position on the path, so that it applies to any other window."""
 
+    estimator: VarEstimator
     position: int
     curve: ColumnTable
 
 
-class VarTuning(LambdaGrid):
+class PenalisedVar(Validation, LambdaGrid, StackSettings, HeldModel):
+    """Base class of the penalised VARs. A subclass supplies the `solver`."""
+
+    is_slow = True
+
     n_lambdas: int = Field(10, ge=2, le=1000, description="The number of lambdas to try.")
     lambda_min_ratio: float | None = Field(
         None,
@@ -72,98 +72,132 @@ class VarTuning(LambdaGrid):
         description="The smallest lambda over the largest. Omitted: 1e-2 (`gls`: 1e-3; "
         "ridge: 1e-4; `nowcast: indicator`: 1e-5).",
     )
-    validation_periods: int = Field(
-        20,
-        ge=2,
-        description="How many of the last periods are forecast in rolling validation; at most "
-        "half the window.",
-    )
     score_on: Literal["all", "target"] = Field(
         "all", description="The columns whose one-step errors choose `lambda`."
-    )
-    rule: Literal["min", "one_se"] = Field(
-        "min",
-        description="Take the lowest validation error, or the strongest penalty within one "
-        "standard error of it.",
     )
     threshold: float | None = Field(
         None,
         ge=0,
         description="The soft threshold on the covariances between standardised errors of "
-        "different series. Omitted: chosen from the data.",
+        "different series. Omitted: it is chosen from the data, and conditioning does without.",
     )
     covariance_shrinkage: Share = Field(
         0.25,
         description="The share by which every error correlation is shrunk before conditioning, "
         "which steadies the weights on collinear releases.",
     )
-    retune_every: int = Field(
-        1,
-        ge=1,
-        description="Re-tune every this many periods. With 4, a quarterly model is re-tuned in "
-        "each first quarter.",
-    )
 
     needs: ClassVar = [Needs("score_on", "threshold", "covariance_shrinkage", predictors=NOT_EMPTY)]
 
+    @abstractmethod
+    def solver(self, stack: Stack, target_only: bool = False) -> PathSolver: ...
+
+    @abstractmethod
     def grid(self, solver: PathSolver) -> Floats:
-        return self.lambda_path(solver.lambda_max, 1e-2)
+        """The falling lambdas to choose from."""
+
+    def stack(self, task: Task) -> Stack:
+        return build_stack(task.panel, task.sample, self)
+
+    def fit(self, task: Task) -> Fitted:
+        stack = self.stack(task)
+
+        def tune(at: Task) -> tuple[TunedVar, float, int]:
+            known = stack if at is task else self.stack(at)
+            tuned = self.tuned(known)
+            return tuned, self._validation_error(tuned, known), at.panel.period
+
+        # The kernel multiplies with SciPy's own BLAS, which can be limited only once it is loaded.
+        import_module("scipy.linalg")
+        with threadpool_limits(1):
+            tuned, error_sd, tuned_at = task.tuned(self, self.retune_every, tune)
+            fit = self.fit_at(tuned, stack, PRECISE)
+            forecast = self._forecast(task, stack, tuned, fit, error_sd)
+        forecast = forecast.adding({"tuned_at": stack.calendar.label(tuned_at)})
+        names = stack.layout.names
+        # Such a screen takes a series in when it is published, so its choice is part of the news.
+        screens_anew = self.predictors is None and self.screen_on == "published"
+
+        def point(other: Task) -> float:
+            edge = (self if screens_anew else self.restricted_to(names[1:])).stack(other)
+            if screens_anew and edge.layout.names != names:
+                return self.forecast(other).distribution.mean
+            if self.ragged_edge == "condition":
+                return self.held_point(forecast, stack, edge, fit.B)
+            # A shift realigns the columns, so only the position of the penalty can be held.
+            return self.held_point(forecast, edge, edge, self.fit_at(tuned, edge, PRECISE).B)
+
+        forecast = noting_convergence(forecast, task, fit.converged)
+        return HeldFit.of(self, task, forecast, point, None if screens_anew else names)
+
+    def held_point(self, forecast: Forecast, own: Stack, edge: Stack, B: Floats) -> float:
+        """What the fit on `own`, which gave `forecast`, makes of the newest rows of `edge`."""
+        return held_mean(own, edge, B, self._shrunk_covariance(own, B))
+
+    def report(self, task: Task, stack: Stack, B: Floats, terms: Floats, sd: float) -> Forecast:
+        """Build the Forecast. A subclass may override this to add its own tables."""
+        return stack_forecast(task, stack, B, terms, sd)
+
+    def fit_at(self, tuned: TunedVar, stack: Stack, tolerance: float) -> VarFit:
+        solver = tuned.estimator(stack, False)
+        lambdas = self.grid(solver)[tuned.position :][:1]
+        (B,), (converged,) = solver.path(lambdas, tolerance)
+        return VarFit(B, lambdas.item(), bool(converged))
 
     def held_out(self, stack: Stack) -> int:
         """The number of validation windows."""
         return min(self.validation_periods, stack.rows.size // 2)
 
-    def fit_at(
-        self, estimator: VarEstimator, stack: Stack, position: int, tolerance: float
-    ) -> VarFit:
-        solver = estimator(stack)
-        lambdas = self.grid(solver)[position : position + 1]
-        slopes, converged = solver.path(lambdas, tolerance)
-        errors, series = residuals(stack, slopes[0]), stack.layout.series_of_column
-        cut = nowcasting_threshold(errors, series) if self.threshold is None else self.threshold
-        covariance = sparse_covariance(sample_covariance(errors), series, cut, tolerance)
-        return VarFit(slopes[0], float(lambdas[0]), bool(converged[0]), covariance, cut)
-
-    def shrunk_covariance(self, fit: VarFit) -> Floats:
-        shrunk = (1 - self.covariance_shrinkage) * fit.covariance
-        np.fill_diagonal(shrunk, fit.covariance.diagonal())
-        return shrunk
-
-    def condition(self, fit: VarFit, recent: Floats) -> Conditional:
-        return ConditionalPath(fit.B, recent).given(self.shrunk_covariance(fit))
-
-    def choose_penalty(self, estimator: VarEstimator, stack: Stack) -> PenaltyChoice:
+    def tuned(self, stack: Stack, estimator: VarEstimator | None = None) -> TunedVar:
         """Choose lambda by rolling one-step forecasts. Each window has its own lambda_max."""
-        lambdas = self.grid(estimator(stack))
+        estimator = estimator or self.solver
+        lambdas = self.grid(estimator(stack, False))
         if lambdas.size == 1:
-            return PenaltyChoice(0, {})
+            return TunedVar(estimator, 0, {})
         target_only = self.score_on == "target"
-        scored = slice(1 if target_only else None)
-        losses = []
+        scored, losses = slice(1 if target_only else None), []
         for window, later in self._windows(stack):
             # lambda_max is that of all the equations, whichever are scored.
-            whole = estimator(window)
-            solver = estimator(window, target_only=True) if target_only else whole
+            whole = estimator(window, False)
+            solver = estimator(window, True) if target_only else whole
             slopes = solver.path(self.grid(whole), ROUGH)[0][:, scored]
             errors = window.history[later[0], scored] - slopes @ window.lagged(later[:1])[0]
             losses.append(np.mean((errors * (window.scale / stack.scale)[scored]) ** 2, axis=1))
-        scores = np.mean(losses, axis=0)
-        best, errors = int(scores.argmin()), standard_errors(np.array(losses))
-        if self.rule == "one_se":
-            best = int(np.argmax(scores <= scores[best] + errors[best]))
-        chosen = np.arange(lambdas.size) == best
-        curve = {"lambda": lambdas, "score": scores, "standard_error": errors, "chosen": chosen}
-        return PenaltyChoice(best, curve)
+        best, curve = self.validated(lambdas[:, None], np.array(losses))
+        return TunedVar(estimator, best, {"lambda": lambdas, **curve})
 
-    def validation_error(self, estimator: VarEstimator, stack: Stack, position: int) -> float:
+    def threshold_for(self, stack: Stack, errors: Floats) -> float:
+        given = self.threshold
+        return (
+            validated_threshold(errors, stack.layout.series_of_column) if given is None else given
+        )
+
+    def sparse_covariance(self, stack: Stack, B: Floats, tolerance: float = PRECISE) -> Floats:
+        errors, series = residuals(stack, B), stack.layout.series_of_column
+        cut = self.threshold_for(stack, errors)
+        return sparse_covariance(sample_covariance(errors), series, cut, tolerance)
+
+    def _shrunk_covariance(self, stack: Stack, B: Floats) -> Floats:
+        """It has a threshold only if one is given.
+
+        A threshold takes the same amount from large and small covariances, which upsets the weights
+        of a series' months. In a crisis the rebound then cancels the fall.
+        """
+        sample, kept = sample_covariance(residuals(stack, B)), 1 - self.covariance_shrinkage
+        shrunk = kept * sample + (1 - kept) * np.diag(sample.diagonal())
+        return sparse_covariance(
+            shrunk, stack.layout.series_of_column, kept * (self.threshold or 0)
+        )
+
+    def _validation_error(self, tuned: TunedVar, stack: Stack) -> float:
         """The RMSE of past forecasts at today's ragged edge; zero if none reached as far ahead."""
         errors = []
         for window, later in self._windows(stack):
             row = int(window.rows[-1]) + stack.steps
             # A row on the way that is not estimated on may be an excluded one, which holds nothing.
             if later[: stack.steps].tolist() == list(range(row - stack.steps + 1, row + 1)):
-                fit = self.fit_at(estimator, window, position, ROUGH)
-                mean = self.condition(fit, window.as_seen(row)).mean
+                B = self.fit_at(tuned, window, ROUGH).B
+                mean = conditioned(B, window.as_seen(row), self._shrunk_covariance(window, B)).mean
                 errors.append((window.history[row, 0] - mean) * window.scale[0])
         return root_mean_square(np.array(errors)) if errors else 0.0
 
@@ -174,102 +208,28 @@ class VarTuning(LambdaGrid):
         for start in range(count):
             yield stack.window(stack.rows[start : start + length]), stack.rows[start + length :]
 
-
-@dataclass(frozen=True, eq=False)
-class _TunedVar:
-    """The result of tuning, and the period in which it was done."""
-
-    estimator: VarEstimator
-    penalty: PenaltyChoice
-    error_sd: float
-    period: int
-
-
-class PenalisedVar(VarTuning, StackSettings, HeldModel):
-    """Base class of the penalised VARs. A subclass supplies the `VarEstimator`."""
-
-    is_slow = True
-
-    @abstractmethod
-    def estimator(self, stack: Stack) -> VarEstimator: ...
-
-    def stack(self, task: Task) -> Stack:
-        return build_stack(task.panel, task.sample, self)
-
-    def report(self, task: Task, stack: Stack, B: Floats, terms: Floats, sd: float) -> Forecast:
-        """Build the Forecast. A subclass may override this to add its own tables."""
-        return stack_forecast(task, stack, B, terms, sd)
-
-    def fit(self, task: Task) -> Fitted:
-        stack = self.stack(task)
-        # The kernel multiplies with SciPy's own BLAS, which can be limited only once it is loaded.
-        import_module("scipy.linalg")
-        with threadpool_limits(1):
-            plan = self._plan(task, stack)
-            fit = self.fit_at(plan.estimator, stack, plan.penalty.position, PRECISE)
-            forecast = self._forecast(task, stack, plan, fit)
-        names = stack.layout.names
-        # Such a screen takes a series in when it is published, so its choice is part of the news.
-        screens_anew = self.predictors is None and self.screen_on == "published"
-
-        def point(other: Task) -> float:
-            edge = (self if screens_anew else self.restricted_to(names[1:])).stack(other)
-            if screens_anew and edge.layout.names != names:
-                return self.forecast(other).distribution.mean
-            if self.ragged_edge == "condition":
-                return self.held_point(forecast, stack, edge, fit)
-            # A shift realigns the columns, so only the position of the penalty can be held.
-            refit = self.fit_at(plan.estimator, edge, plan.penalty.position, PRECISE)
-            return self.held_point(forecast, edge, edge, refit)
-
-        return HeldFit.of(self, task, forecast, point, None if screens_anew else names)
-
-    def held_point(self, forecast: Forecast, own: Stack, edge: Stack, fit: VarFit) -> float:
-        """What the fit on `own`, which gave `forecast`, makes of the newest rows of `edge`."""
-        return held_mean(own, edge, fit.B, self.shrunk_covariance(fit))
-
-    def _forecast(self, task: Task, stack: Stack, plan: _TunedVar, fit: VarFit) -> Forecast:
-        outcome = self.condition(fit, stack.recent)
+    def _forecast(
+        self, task: Task, stack: Stack, tuned: TunedVar, fit: VarFit, error_sd: float
+    ) -> Forecast:
+        outcome = conditioned(fit.B, stack.recent, self._shrunk_covariance(stack, fit.B))
         # The model's own variance ignores estimation error; validation may cover only calm times.
-        sd = max(float(outcome.variance**0.5 * stack.scale[0]), plan.error_sd)
-        forecast = self.report(task, stack, fit.B, outcome.terms, sd)
-        forecast = replace(forecast, path_covariance=outcome.path_covariance)
-        diagnostics: dict[str, float | str] = {
-            "lambda": fit.lam,
-            "threshold": fit.threshold,
-            "n_conditions": outcome.n_known,
-            "tuned_at": stack.calendar.label(plan.period),
-            "converged": fit.converged,
-        }
-        if not fit.converged:
-            warning = unconverged(task.model_name)
-            forecast = replace(forecast, notices=(*forecast.notices, warning))
-        if not task.detailed:
-            return extended(forecast, diagnostics, {})
-        covariances = covariance_table(stack.layout, fit.covariance)
-        tables = {"tuning": plan.penalty.curve, "error_covariance": covariances}
-        if plan.penalty.curve:
-            tables["coefficient_path"] = self._path(stack, plan)
-        return extended(forecast, diagnostics, tables)
+        sd = max(float(outcome.variance**0.5 * stack.scale[0]), error_sd)
+        cut, tables = self.threshold_for(stack, residuals(stack, fit.B)), {}
+        if task.detailed:
+            covariances = covariance_table(stack.layout, self.sparse_covariance(stack, fit.B))
+            tables = {"tuning": tuned.curve, "error_covariance": covariances}
+            if tuned.curve:
+                tables["coefficient_path"] = self._path(stack, tuned)
+        return replace(
+            self.report(task, stack, fit.B, outcome.terms, sd),
+            path_covariance=outcome.path_covariance,
+        ).adding({"lambda": fit.lam, "threshold": cut, "n_conditions": outcome.n_known}, tables)
 
-    def _path(self, stack: Stack, plan: _TunedVar) -> ColumnTable:
+    def _path(self, stack: Stack, tuned: TunedVar) -> ColumnTable:
         """Of the target's equation."""
-        solver, layout = plan.estimator(stack), stack.layout
+        solver, layout = tuned.estimator(stack, False), stack.layout
         lambdas = self.grid(solver)
-        slopes = solver.path(lambdas, ROUGH)[0][:, 0]
-        in_units = slopes * stack.scale[0] / np.tile(stack.scale, stack.lags)
+        slopes = stack.scale[0] * solver.path(lambdas, ROUGH)[0][:, 0]
         owners = np.tile(layout.series_of_column, stack.lags)
-        owned = np.equal.outer(np.arange(len(layout.names)), owners)
-        parts = stack.scale[0] * (owned[:, None] * slopes) @ stack.Z.T
-        curve = {**plan.penalty.curve, "lambda": lambdas}
-        return path_table(curve, layout.names, owned @ in_units.T, parts)
-
-    def _plan(self, task: Task, stack: Stack) -> _TunedVar:
-        def tune(at: Task) -> _TunedVar:
-            known = stack if at is task else self.stack(at)
-            estimator = self.estimator(known)
-            penalty = self.choose_penalty(estimator, known)
-            error_sd = self.validation_error(estimator, known, penalty.position)
-            return _TunedVar(estimator, penalty, error_sd, at.panel.period)
-
-        return task.tuned(self, self.retune_every, tune)
+        columns = stack.Z, owners, 1 / np.tile(stack.scale, stack.lags)
+        return path_table(lambdas, tuned.position, slopes, layout.names, *columns)

@@ -1,9 +1,7 @@
 """Turning a fitted stacked VAR into a `Forecast`, with its coefficient and network tables."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +15,13 @@ from mfcast.notices import Notice, Topic
 from mfcast.predictive.distributions import Normal
 from mfcast.predictive.forecast import ColumnTable, Forecast
 
-if TYPE_CHECKING:
-    from mfcast.kernels.tallies import Histograms
+
+class Intervals(NamedTuple):
+    """Each slope's probability of being included, and its credible interval."""
+
+    inclusion: Floats
+    lower: Floats
+    upper: Floats
 
 
 def stack_forecast(task: Task, stack: Stack, B: Floats, terms: Floats, sd: float) -> Forecast:
@@ -51,18 +54,7 @@ def stack_forecast(task: Task, stack: Stack, B: Floats, terms: Floats, sd: float
     if stack.n_candidates >= len(layout.names):
         kept = listing(layout.names[1:], most=30)
         findings.insert(0, f"Kept of {stack.n_candidates} predictors: {kept}.")
-    return replace(forecast, tables=tables, findings=findings)
-
-
-def extended(
-    forecast: Forecast, diagnostics: Mapping[str, float | str], tables: Mapping[str, ColumnTable]
-) -> Forecast:
-    """A copy of the forecast with more diagnostics and tables."""
-    return replace(
-        forecast,
-        diagnostics={**forecast.diagnostics, **diagnostics},
-        tables={**forecast.tables, **tables},
-    )
+    return forecast.adding(tables=tables, findings=findings)
 
 
 def _screening_notices(task: Task, stack: Stack) -> list[Notice]:
@@ -76,25 +68,33 @@ def _screening_notices(task: Task, stack: Stack) -> list[Notice]:
     return [Notice(Topic.MODEL, text, task.model_name)]
 
 
-def equation_table(stack: Stack, B: Floats) -> ColumnTable:
+def equation_table(
+    stack: Stack, B: Floats, constants: Floats | float = 0.0, intervals: Intervals | None = None
+) -> ColumnTable:
     """The non-zero coefficients of the leading equations, in the data's units.
 
-    A lag counts the series' own sub-periods back from the end of the previous row.
+    A lag counts the series' own sub-periods back from the end of the previous row. `constants` are
+    the standardised intercepts. In the data's units an intercept has no interval.
     """
     layout, count = stack.layout, len(B)
-    slopes = B * stack.scale[:count, None] / np.tile(stack.scale, stack.lags)
-    intercepts = stack.centre[:count] - slopes @ np.tile(stack.centre, stack.lags)
+    units = stack.scale[:count, None] / np.tile(stack.scale, stack.lags)
+    means = stack.centre[:count] + constants * stack.scale[:count]
+    columns = {"coefficient": (means - B * units @ np.tile(stack.centre, stack.lags), B * units)}
+    if intervals:
+        columns["inclusion"] = np.ones(count), intervals.inclusion
+        columns["lower"] = np.full(count, np.nan), intervals.lower * units
+        columns["upper"] = np.full(count, np.nan), intervals.upper * units
     widths = np.repeat(layout.widths, layout.widths)
     lags = np.append(0, np.arange(stack.lags)[:, None] * widths + layout.ages)
     owners = np.append(0, np.tile(layout.series_of_column, stack.lags) + 1)
     order = np.lexsort((lags, owners))
-    values = np.column_stack((intercepts, slopes))[:, order]
-    equations, columns = np.nonzero(values)
+    values = {name: np.column_stack(parts)[:, order] for name, parts in columns.items()}
+    equations, terms = np.nonzero(values["coefficient"])
     return {
         "equation": np.array(layout.labels, dtype=object)[equations],
-        "series": np.array([INTERCEPT, *layout.names], dtype=object)[owners[order][columns]],
-        "lag": lags[order][columns],
-        "coefficient": values[equations, columns],
+        "series": np.array([INTERCEPT, *layout.names], dtype=object)[owners[order][terms]],
+        "lag": lags[order][terms],
+        **{name: column[equations, terms] for name, column in values.items()},
     }
 
 
@@ -137,43 +137,6 @@ def category_links(layout: StackLayout, B: Floats) -> ColumnTable:
     }
 
 
-_AT_ONCE = 4096  # finding quantiles takes several times the histograms' own memory
-
-
 def lag_labels(stack: Stack) -> list[str]:
     """Each series at each lag, such as `gdp(-1)`, with all of the first lag first."""
     return [f"{name}(-{lag + 1})" for lag in range(stack.lags) for name in stack.layout.names]
-
-
-def credible_intervals(histograms: "Histograms", draws: int) -> Floats:
-    """The central 95%, of shape (2, quantities)."""
-    counts, low, width = histograms
-    chunks = (slice(start, start + _AT_ONCE) for start in range(0, low.size, _AT_ONCE))
-    parts = (type(histograms)(counts[chunk], low[chunk], width[chunk]) for chunk in chunks)
-    return np.hstack([part.quantiles((0.025, 0.975), draws) for part in parts])
-
-
-def posterior_table(
-    stack: Stack, B: Floats, inclusion: Floats, bounds: Floats, constants: Floats | None = None
-) -> ColumnTable:
-    """`equation_table` for the posterior mean B of the leading equations, with three more columns.
-
-    `inclusion` and each of the two `bounds` have the shape of B. `constants` are the standardised
-    intercepts, if the VAR has any. In the data's units an intercept has no interval.
-    """
-    table, layout = dict(equation_table(stack, B)), stack.layout
-    intercepts = np.asarray(table["series"]) == INTERCEPT
-    equation_of = {label: row for row, label in enumerate(layout.labels)}
-    series_of = {name: s for s, name in enumerate(layout.names)}
-    rows = np.array([equation_of[label] for label in table["equation"]], dtype=np.int64)
-    series = np.array([series_of.get(name, 0) for name in table["series"]], dtype=np.int64)
-    rows_back, age = np.divmod(table["lag"], np.array(layout.widths)[series])
-    source = layout.series_ptr[series] + age
-    columns = rows_back * stack.scale.size + source
-    if constants is not None:
-        added = np.where(intercepts, constants[rows] * stack.scale[rows], 0.0)
-        table["coefficient"] = added + table["coefficient"]
-    units = np.where(intercepts, np.nan, stack.scale[rows] / stack.scale[source])
-    lower, upper = bounds[:, rows, columns] * units
-    included = np.where(intercepts, 1.0, inclusion[rows, columns])
-    return {**table, "inclusion": included, "lower": lower, "upper": upper}

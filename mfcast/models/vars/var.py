@@ -10,7 +10,7 @@ from mfcast.design.stacked.stack import PeriodWeights, Stack, build_stack
 from mfcast.errors import FitError
 from mfcast.models.regressions.penalised import LambdaGrid
 from mfcast.models.task import Task
-from mfcast.models.vars.penalised import PathSolver, PenalisedVar, VarEstimator
+from mfcast.models.vars.penalised import PathSolver, PenalisedVar
 from mfcast.settings import Needs
 
 _SPARE_ROWS = 4
@@ -55,8 +55,9 @@ class Var(PenalisedVar, defaults={"max_predictors": 4}):
             )
         return stack
 
-    def estimator(self, stack: Stack) -> VarEstimator:
-        return _lasso if self.penalty == "lasso" else _VarRidgePath
+    def solver(self, stack: Stack, target_only: bool = False) -> PathSolver:
+        Y = stack.Y[:, :1] if target_only else stack.Y
+        return _lasso(stack.Z, Y) if self.penalty == "lasso" else _VarRidgePath(stack.Z, Y)
 
     def grid(self, solver: PathSolver) -> Floats:
         if self.penalty == "none":
@@ -71,24 +72,22 @@ class Var(PenalisedVar, defaults={"max_predictors": 4}):
         )
 
 
-def _lasso(stack: Stack, *, target_only: bool = False) -> PathSolver:
+def _lasso(Z: Floats, Y: Floats) -> PathSolver:
     from mfcast.kernels.hierarchical import HierarchicalSolver
     from mfcast.kernels.hierarchical_penalty import nested_groups
 
     # The hierarchy of a block with one entry is the lasso.
-    singles = (1,) * stack.Z.shape[1]
-    Y = stack.Y[:, :1] if target_only else stack.Y
-    return HierarchicalSolver(stack.Z, Y, nested_groups(singles, 1, n_series=Y.shape[1]))
+    return HierarchicalSolver(Z, Y, nested_groups((1,) * Z.shape[1], 1, n_series=Y.shape[1]))
 
 
 class _VarRidgePath:
     """Every lambda from one singular value decomposition; zero gives least squares."""
 
-    def __init__(self, stack: Stack, *, target_only: bool = False) -> None:
-        U, singular, Vt = np.linalg.svd(stack.Z, full_matrices=False)
+    def __init__(self, Z: Floats, Y: Floats) -> None:
+        U, singular, Vt = np.linalg.svd(Z, full_matrices=False)
         independent = singular > 1e-10 * singular[0]
         self._singular, self._directions = singular[independent], Vt[independent]
-        self._scores = (stack.Y[:, :1] if target_only else stack.Y).T @ U[:, independent]
+        self._scores = Y.T @ U[:, independent]
         self.lambda_max = float(100 * singular[0] ** 2)  # where the slopes all but vanish
 
     def path(self, lambdas: Floats, tolerance: float) -> tuple[Floats, Bools]:

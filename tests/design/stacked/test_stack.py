@@ -79,7 +79,7 @@ def test_unpublished_entries_are_missing_and_their_rows_not_estimated():
 def test_a_shift_ends_the_last_row_with_each_newest_value():
     stack = stack_of([GDP, X, dated("late", "monthly", MONTHS, 60)], ragged_edge="shift")
 
-    assert (stack.shifts, stack.steps) == ((0, 1, -1), 1)
+    assert stack.steps == 1
     assert raw(stack, stack.recent[0])[[0, 1, 3, 4]].tolist() == [
         20090930,
         20091031,

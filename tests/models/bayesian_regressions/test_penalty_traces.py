@@ -11,12 +11,13 @@ def fit(**settings):
 
 
 def test_a_trace_passes_through_the_final_penalties_of_shorter_chains():
-    traces = fit(draws=1030)["penalty_traces"]
+    tuned = {"penalty_by": "approximation"}
+    traces = fit(draws=1030, **tuned)["penalty_traces"]
 
     for sweep in (21, 515, 1030):
         logs = np.log(traces[traces["sweep"] == sweep].set_index("series")["lambda"])
         assert_allclose(
-            np.exp(logs.groupby("series").mean()), fit(draws=sweep)["selection"]["lambda"]
+            np.exp(logs.groupby("series").mean()), fit(draws=sweep, **tuned)["selection"]["lambda"]
         )
 
 

@@ -21,15 +21,27 @@ def test_alone_it_beats_the_autoregression_on_the_bundled_data():
     assert (errors["startime"] < errors["ar"]).all()
 
 
-@pytest.mark.parametrize(("predictors", "variant"), [(3, "post"), (20, "simple")])
+@pytest.mark.parametrize(("predictors", "variant"), [(3, "post"), (20, "relaxed")])
 def test_it_refits_only_where_periods_are_plenty(predictors, variant):
-    models = {name: {"kind": "startime", "variant": name} for name in ("post", "simple")}
+    models = {name: {"kind": "startime", "variant": name} for name in ("post", "simple", "relaxed")}
     config = config_for(monthly_economy(predictors=predictors), models | {"startime": {}})
 
     forecasts = mfcast.fit(config).forecasts.set_index("model")["forecast"]
 
     assert forecasts["startime"] == forecasts[variant]
     assert forecasts["post"] != forecasts["simple"]
+
+
+def test_relaxed_is_half_way_from_simple_to_post():
+    models = {
+        variant: {"kind": "startime", "variant": variant, "lambda1": 0.2, "lambda2": 0.01}
+        for variant in ("simple", "relaxed", "post")
+    }
+
+    simple, relaxed, post = mfcast.fit(config_for(monthly_economy(), models)).forecasts["forecast"]
+
+    assert relaxed == pytest.approx((simple + post) / 2)
+    assert simple != pytest.approx(post)
 
 
 def wide_economy():

@@ -3,9 +3,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy.signal import lfilter
+from statsmodels.tsa.api import VAR
 
 import mfcast
 from mfcast.errors import MfcastError
+from mfcast.kernels import bayes_mfvar_chain, latent_gibbs
 from tests.economy import config_for, daily_series, monthly_economy
 
 LIGHT = {"draws": 600, "burn_in": 200, "chains": 2}
@@ -79,6 +82,41 @@ def test_the_coefficients_give_the_forecast_with_lag_0_the_newest_value():
         for (series, lag), slope in equation(results, "gdp")["coefficient"].items()
     ]
     assert sum(terms) == pytest.approx(results.forecasts["forecast"].item())
+
+
+def test_periods_ahead_the_sparse_var_is_its_companion_form():
+    """With every link certain and a long sample, the draws are near their mean."""
+    rng, dates = np.random.default_rng(0), pd.date_range("1700", periods=3000, freq="MS")
+    x = lfilter([1], [1, -0.5, -0.3], rng.normal(size=3000))
+    y = lfilter([1], [1, -0.4], lfilter([0, 0.8, -0.3], [1], x) + rng.normal(size=3000))
+    frame = pd.DataFrame({"x": x, "gdp": y}, dates.rename("date"))
+
+    results = mfcast.fit(config_for(frame, {"m": CONDITION | {"lags": 2}}), period="1950-04")
+
+    peer = VAR(frame.to_numpy()).fit(2)
+    sd = np.sqrt(peer.mse(4)[-1, 1, 1])
+    made = results.forecasts.iloc[0]
+    assert made["forecast"] == pytest.approx(peer.forecast(peer.endog, 4)[-1, 1], abs=0.05 * sd)
+    assert made["sd"] == pytest.approx(sd, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("model", "kernels", "name"),
+    [
+        (SPARSE, bayes_mfvar_chain, "run_chains"),
+        (LATENT | {"chains": 1}, latent_gibbs, "run_chain"),
+    ],
+)
+def test_all_periods_are_read_from_one_set_of_draws(model, kernels, name, monkeypatch):
+    runs, run = [], getattr(kernels, name)
+    monkeypatch.setattr(kernels, name, lambda *a, **k: runs.append(1) or run(*a, **k))
+    config = config_for(ECONOMY, {"m": model | {"draws": 3000}})
+
+    together = mfcast.nowcast(config, vintage="2018-11-10", through="2019Q4", jobs=1)
+
+    assert len(runs) == 1
+    alone = mfcast.nowcast(config, vintage="2018-11-10", period="2019Q3")
+    assert together.query("period == '2019Q3'")["forecast"].item() == alone["forecast"].item()
 
 
 def test_the_common_shift_waits_for_the_slowest_series():

@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 import mfcast
-from mfcast.kernels.latent_gibbs import LatentPrior, LatentState, LatentTally, run_chain
+from mfcast.kernels.draws import Schedule
+from mfcast.kernels.latent_gibbs import LatentPrior, LatentState, run_chain
 from mfcast.kernels.latent_window import Window
 from mfcast.kernels.steady_state import SteadyState
 from tests.economy import config_for, monthly_economy
@@ -35,15 +36,14 @@ def test_the_steady_state_matches_importance_sampling_from_its_prior(hierarchica
     rng = np.random.default_rng(3)
     values = rng.normal(size=(11, 2)) @ [[1.0, 0.5], [0.0, 0.8]] + [1.6, 0.3]
     sample = Window.of(values, np.arange(1, 11), 1, [])
-    recent = Window.of(np.vstack([values[-1], [np.nan, np.nan]]), np.array([1]), 1, [])
     variances = np.array([SLOPE_VARIANCE, SLOPE_VARIANCE, 100.0])
     prior = LatentPrior.of(np.zeros((2, 3)), variances, np.ones(2), 4.0)
     steady = SteadyState.start(PRIOR_MEAN, PRIOR_VARIANCES, hierarchical)
     state = LatentState.start(sample)._replace(steady=steady)
-    tally, chained = LatentTally.empty(sample, recent, 1, 0, 1, False), []
+    chained = []
 
     for first in range(0, 300_000, 60):
-        run_chain(1, range(first, first + 60), sample, prior, state, recent, np.ones(2), tally, 0)
+        run_chain(Schedule(1 + 2 * first, 0, 1, 60), sample, prior, state)
         chained.append(steady.mu.copy())
 
     mu = prior_draws(hierarchical, rng)

@@ -12,7 +12,7 @@ from sklearn.linear_model import Lasso, LinearRegression, Ridge
 import mfcast
 from mfcast.design.stacked.stack import build_stack
 from mfcast.models.vars.bvar import Bvar
-from mfcast.models.vars.conditioning import ConditionalPath
+from mfcast.models.vars.conditioning import conditioned
 from mfcast.models.vars.covariance import graphical_lasso, sparse_covariance, validated_threshold
 from mfcast.models.vars.hier_mfvar.model import HierMfvar
 from tests.economy import config_for, daily_series, monthly_economy, releases_of, task_for
@@ -61,7 +61,7 @@ def test_conditioning_matches_the_closed_form():
     seen = ~np.isnan(values)
     gain = joint[8, seen] @ np.linalg.inv(joint[np.ix_(seen, seen)])
 
-    outcome = ConditionalPath(B, recent).given(root @ root.T)
+    outcome = conditioned(B, recent, root @ root.T)
 
     assert outcome.mean == pytest.approx(mean[8] + gain @ (values - mean)[seen])
     assert outcome.variance == pytest.approx(joint[8, 8] - gain @ joint[seen, 8])

@@ -26,7 +26,12 @@ from mfcast.design.lagged.trees import (
 from mfcast.design.memory import require_memory
 from mfcast.models.presets import Published
 from mfcast.models.regressions.penalised import PenalisedRegression
-from mfcast.models.regressions.startime.search import TreeEstimator, TreeGrid, restandardised
+from mfcast.models.regressions.startime.search import (
+    TreeEstimator,
+    TreeGrid,
+    Variant,
+    restandardised,
+)
 from mfcast.models.regressions.startime.tables import describe_groups, gamma_table, group_table
 from mfcast.models.regressions.tuning import Estimator, Tuning
 from mfcast.models.task import Task
@@ -140,11 +145,11 @@ class StarTime(PenalisedRegression, Published, parts=[TreeLags, TreeTuning, Tree
     paper: ClassVar = {"ragged_edge": "shift", "variant": "post", "scaling": "lag"}
 
     kind: Literal["startime"] = "startime"
-    variant: Literal["post", "simple"] | None = Field(
+    variant: Variant | None = Field(
         None,
         description="`simple` is the minimiser itself. `post` adds up the lags that it fuses, and "
-        "refits by least squares. Omitted: `post` with at least two periods for each lag, else "
-        "`simple`.",
+        "refits by least squares. `relaxed` is half of each, at the penalties that a criterion "
+        "gives `simple`. Omitted: `post` with at least two periods for each lag, else `relaxed`.",
     )
     tree: PerSeries[Levels] | None = Field(
         None,
@@ -194,21 +199,19 @@ class StarTime(PenalisedRegression, Published, parts=[TreeLags, TreeTuning, Tree
         # The key leaves out the variant, because Simple and Post share their solutions.
         key = (trees, grid, df_share)
         most_df = df_share * design.y.size
-        # Least squares on a few groups, picked from many, fits the noise that picked them.
+        # Least squares on a few groups, picked from many, fits the noise that picked them. But the
+        # penalty that keeps the rest out shrinks those few too, and so hides a crisis.
         long = design.y.size >= _PERIODS_PER_LAG_FOR_POST * design.scale.size
-        post = long if self.variant is None else self.variant == "post"
-        return TreeEstimator(design, forest_of(trees), grid, most_df, post, key)
+        variant = self.variant or ("post" if long else "relaxed")
+        return TreeEstimator(design, forest_of(trees), grid, most_df, variant, key)
 
     def report(self, task: Task, design: Design, slopes: Floats, sd: float) -> Forecast:
         tables = {"groups": group_table(design, slopes)}
         if task.detailed:
             trees = [self._tree_of(block) for block in design.blocks]
             tables["gammas"] = gamma_table(design, trees, slopes)
-        return replace(
-            super().report(task, design, slopes, sd),
-            tables=tables,
-            findings=describe_groups(design, slopes) if task.detailed else (),
-        )
+        findings = describe_groups(design, slopes) if task.detailed else ()
+        return super().report(task, design, slopes, sd).adding(tables=tables, findings=findings)
 
     def _tree_of(self, block: Block) -> Tree:
         usual = calendar_branching(block.frequency)

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mfcast.kernels.tree_prox import Forest
 
 TreePenalty = Annotated[float, Field(ge=0)]
+Variant = Literal["post", "simple", "relaxed"]
 
 
 class TreeGrid(Settings):
@@ -106,7 +107,7 @@ class TreeEstimator:
     forest: "Forest"
     settings: TreeGrid
     most_df: float
-    post: bool
+    variant: Variant
     key: Hashable
     parameters = ("lambda1", "lambda2")
 
@@ -122,8 +123,13 @@ class TreeEstimator:
         searched, fits = self.design.memo.get((self.key, "search"), (None, None))
         if X is not self.design.X or grid is not searched:
             fits = problem.solve(grid)
-        slopes = problem.refit(fits.slopes) if self.post else fits.slopes
-        return Solutions(slopes * self._target_sd, fits.df, fits.converged)
+        simple = fits.slopes * self._target_sd
+        slopes = (
+            simple if self.variant == "simple" else problem.refit(fits.slopes) * self._target_sd
+        )
+        if self.variant == "relaxed":
+            return Solutions((simple + slopes) / 2, fits.df, fits.converged, before_refit=simple)
+        return Solutions(slopes, fits.df, fits.converged)
 
     @cached_property
     def _target_sd(self) -> float:

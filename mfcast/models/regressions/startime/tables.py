@@ -1,7 +1,7 @@
 """What StarTime found: its groups of lags, as a table and in words, and its trees' gammas."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from mfcast.design.lagged.design import Design
 from mfcast.design.lagged.trees import Tree, calendar_units
 from mfcast.errors import listing
 from mfcast.panel.periods import Frequency
-from mfcast.predictive.forecast import ColumnTable
+from mfcast.predictive.forecast import ColumnTable, table_of
 
 
 class _LagGroup(NamedTuple):
@@ -25,23 +25,16 @@ class _LagGroup(NamedTuple):
 
 def _groups(design: Design, slopes: Floats) -> Iterator[tuple[Block, list[list[_LagGroup]]]]:
     """Each series' groups, newest first. A group can have gaps, so it is a list of runs."""
-    weights = np.concatenate([block.weights.max(axis=0) for block in design.blocks])
-    values, raw = slopes.tolist(), (weights * slopes / design.scale).tolist()
-    for block, (start, stop) in zip(design.blocks, pairwise(design.block_ptr), strict=True):
-        groups: dict[float, list[_LagGroup]] = {}
-        if any(values[start:stop]):
-            for column, lag in enumerate(block.weights.argmax(axis=0).tolist(), start):
-                if values[column] == 0:
-                    continue
-                runs = groups.setdefault(values[column], [])
-                if runs and runs[-1].last == lag - 1:
-                    first, _, mean = runs[-1]
-                    runs[-1] = _LagGroup(
-                        first, lag, mean + (raw[column] - mean) / (lag - first + 1)
-                    )
-                else:
-                    runs.append(_LagGroup(lag, lag, raw[column]))
-        yield block, list(groups.values())
+    for block, span in zip(design.blocks, starmap(slice, pairwise(design.block_ptr)), strict=True):
+        own, groups = slopes[span], dict[float, list[_LagGroup]]()
+        if own.any():
+            lags = block.weights.argmax(axis=0)
+            raw = block.weights.max(axis=0) * own / design.scale[span]
+            starts = np.flatnonzero((np.diff(own) != 0) | (np.diff(lags) > 1)) + 1
+            for start, stop in pairwise([0, *starts.tolist(), own.size]):
+                run = _LagGroup(lags.item(start), lags.item(stop - 1), raw[start:stop].mean())
+                groups.setdefault(own.item(start), []).append(run)
+        yield block, [runs for slope, runs in groups.items() if slope]
 
 
 def group_table(design: Design, slopes: Floats) -> ColumnTable:
@@ -51,8 +44,7 @@ def group_table(design: Design, slopes: Floats) -> ColumnTable:
         for number, runs in enumerate(groups, 1)
         for run in runs
     ]
-    columns = ("series", "group", "first_lag", "last_lag", "coefficient")
-    return {name: [row[position] for row in rows] for position, name in enumerate(columns)}
+    return table_of("series group first_lag last_lag coefficient", rows)
 
 
 def describe_groups(design: Design, slopes: Floats) -> list[str]:
@@ -100,8 +92,7 @@ def gamma_table(design: Design, trees: Sequence[Tree], slopes: Floats) -> Column
         for block, tree in zip(design.blocks, trees, strict=True)
         for row in _gammas(_node(tree, standard), 0.0)
     ]
-    columns = ("series", "first_lag", "last_lag", "gamma")
-    return {name: [row[position] for row in rows] for position, name in enumerate(columns)}
+    return table_of("series first_lag last_lag gamma", rows)
 
 
 def _node(tree: Tree, slopes: Iterator[float]) -> _Node:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar, Literal
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +18,9 @@ from mfcast.models.sampling import Sampling
 from mfcast.models.task import Task
 from mfcast.panel.releases import Available
 from mfcast.settings import GIVEN, NOT_EMPTY, Needs, Several
+
+if TYPE_CHECKING:
+    from mfcast.kernels.bayes_mfvar_gibbs import MfvarPrior
 
 
 def fellow_targets(task: Task, targets: Sequence[str]) -> list[str]:
@@ -49,10 +53,6 @@ def joint_task(task: Task, fellows: Sequence[str], predictors: Sequence[str]) ->
     panel = tasks[0].panel
     cut = [panel[n].before(min(fellow.panel[n].last for fellow in tasks) + 1) for n in predictors]
     return replace(tasks[0], panel=panel.replacing([*cut, *targets]), sample=sample)
-
-
-if TYPE_CHECKING:
-    from mfcast.kernels.bayes_mfvar_gibbs import MfvarPrior
 
 
 class BayesMfvar(
@@ -131,30 +131,32 @@ class BayesMfvar(
     ]
 
     def fit(self, task: Task) -> Fitted:
+        from mfcast.kernels.bayes_mfvar_chain import run_chains
+        from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarState
         from mfcast.models.vars.bayes_mfvar.posterior import DampenedPosterior
 
-        shared, stack, targets = self._shared(task)
+        shared, stack = self._shared(task)
+        moments, prior = (
+            MfvarMoments.of(stack.Y, stack.Z, stack.layout.series_ptr),
+            self.prior(stack),
+        )
         start = self.dampening or 0.5, self.prior_inclusion or 1 / (1 + stack.scale.size)
+        order = np.argsort(
+            [name != task.panel.target for name in stack.layout.names], kind="stable"
+        )
 
-        def sample(at: Task) -> DampenedPosterior:
-            return self.until_converged(
-                lambda block: DampenedPosterior.sample(
-                    at, stack, self.prior(stack), block, start, targets
-                )
-            )
+        def sample(block: Self) -> DampenedPosterior:
+            states = [MfvarState.start(moments, *start) for _ in range(block.chains)]
+            run = partial(run_chains, moments=moments, prior=prior, states=states)
+            draws = block.shared_draws(shared, (stack.Y, stack.Z, moments.series_ptr), run)
+            return DampenedPosterior(stack.reordered(order), block, draws.reordered(order))
 
-        if targets == 1:
-            posterior = sample(task)
-        else:
-            joint = shared.remember((task.model_name, targets, stack.identity()), sample)
-            posterior = joint.led_by(task.panel.target)
+        posterior = self.until_converged(sample)
         names = posterior.stack.layout.names
 
         def point(other: Task) -> float:
             edge = self.restricted_to(names[1:]).model_copy(update={"targets": ()}).stack(other)
-            if self.ragged_edge == "condition":
-                return posterior.conditioned_on(edge)
-            return posterior.realigned_to(edge)
+            return posterior.mean_on(edge, is_realigned=self.ragged_edge == "shift")
 
         return HeldFit.of(self, task, posterior.forecast(task), point, names)
 
@@ -174,10 +176,10 @@ class BayesMfvar(
         yield from super().series_named()
         yield from ((("targets", position), name) for position, name in enumerate(self.targets))
 
-    def _shared(self, task: Task) -> tuple[Task, Stack, int]:
-        """The task that is sampled, its stack, and how many of the first series are targets."""
+    def _shared(self, task: Task) -> tuple[Task, Stack]:
+        """The task that is sampled, and its stack."""
         if not self.targets:
-            return task, self.stack(task), 1
+            return task, self.stack(task)
         fellows = fellow_targets(task, self.targets)
         read = self.predictor_names(task.panel, task.panel.target)
         others = [name for name in read if name not in fellows]
@@ -191,7 +193,7 @@ class BayesMfvar(
             raise FitError(f"too short or constant in the sample to be in `targets`: {unusable}")
         candidates = max(screened.n_candidates, whole.n_candidates)
         notices = tuple(dict.fromkeys(screened.notices + whole.notices))
-        return shared, replace(whole, n_candidates=candidates, notices=notices), len(fellows)
+        return shared, replace(whole, n_candidates=candidates, notices=notices)
 
     def stack(self, task: Task) -> Stack:
         # Screen before shifting, so that the chosen predictors do not change with each release.

@@ -1,244 +1,190 @@
-"""Runs the chains of the sparse VAR, and turns their summaries into a Forecast."""
+"""What the draws of the sparse VAR say about one period: its Forecast and its tables."""
 
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
 from mfcast.design.stacked.stack import Stack
-from mfcast.kernels.bayes_mfvar_chain import (
-    FORECAST,
-    MEAN,
-    SLOPES,
-    THETA,
-    VARIANCE,
-    MfvarTally,
-    Q,
-    run_chain,
-)
-from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState
-from mfcast.kernels.tallies import Histograms
+from mfcast.kernels.bayes_mfvar_chain import MfvarDraws
 from mfcast.models.sampling import (
+    CREDIBLE,
     Convergence,
     Sampling,
     conditional_mean,
     draw_table,
+    for_quantiles,
     implied_variances,
     selection_findings,
 )
 from mfcast.models.task import Task
-from mfcast.models.vars.bayes_mfvar.query import (
-    conditional_query,
-    error_covariance,
-    plain_query,
-    sparse_precision,
-)
-from mfcast.models.vars.conditioning import ConditionalPath, held_mean, require_same_columns
-from mfcast.models.vars.results import (
-    credible_intervals,
-    lag_labels,
-    posterior_table,
-    stack_forecast,
-)
+from mfcast.models.vars.conditioning import Conditional, conditioned, in_units_of
+from mfcast.models.vars.covariance import graphical_lasso, residuals, sample_covariance
+from mfcast.models.vars.results import Intervals, equation_table, lag_labels, stack_forecast
 from mfcast.predictive.distributions import NormalMixture
 from mfcast.predictive.forecast import ColumnTable, Forecast
 
-_STABILITY_CHECKS = 20  # per chain; each takes the eigenvalues of a draw
+_STABILITY_CHECKS = 80  # each takes the eigenvalues of a draw
 _SELECTED = 0.5
+_SMALLEST_VARIANCE = 1e-8  # as a share of the largest
+
+
+class _Predictive(NamedTuple):
+    """The forecast's mean and variance given each draw, and the mean's terms, all standardised.
+
+    `trace` is what each draw does to the mean of `means`, once the adjustment has followed it.
+    """
+
+    means: Floats
+    variances: Floats
+    trace: Floats
+    terms: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class DampenedPosterior:
-    """The posterior of the Bayesian MF-VAR, whose dampening is theta.
-
-    `tally` holds sums over `draws` sweeps. `news`, of shape (targets, steps, P), is what each
-    entry published at the ragged edge adds to a standardised forecast.
-    """
+    """W (P, lags * P) is the VAR on the stack that A and theta imply: a_ij's block is a_ij u v'."""
 
     stack: Stack
-    tally: MfvarTally
-    draws: int
-    news: Floats
-    explosive_share: float | None
-    path_covariances: list[Floats]  # one for each target, at the burn-in's mean slopes
-    slopes: Floats  # those slopes, with the targets' equations from the draws that were kept
-
-    @classmethod
-    def sample(
-        cls,
-        task: Task,
-        stack: Stack,
-        prior: MfvarPrior,
-        sampling: Sampling,
-        start: tuple[float, float],
-        targets: int = 1,
-    ) -> "DampenedPosterior":
-        """Run the chains. `start` holds the initial values of theta and q.
-
-        The stack's first `targets` series are forecast.
-        """
-        moments, P = MfvarMoments.of(stack.Y, stack.Z, stack.layout.series_ptr), stack.scale.size
-        chains = [(seed, MfvarState.start(moments, *start)) for seed in sampling.seeds(task)]
-        query = plain_query(stack, np.eye(P))
-
-        # The burn-in's second half estimates W, which the query needs before any draw is kept.
-        half, draws, thin = (sampling.burn_in + 1) // 2, sampling.draws, sampling.thin
-        discarded, pilot = (MfvarTally.empty(moments, 0, 0, 1, equations) for equations in (0, P))
-        for seed, state in chains:
-            early = range(-sampling.burn_in, -half)
-            run_chain(seed, early, moments, prior, state, query, discarded, 0)
-            run_chain(seed, range(-half, 0), moments, prior, state, query, pilot, 0)
-        slopes = pilot.W / max(half * len(chains), 1)
-        query, news = conditional_query(stack, slopes, targets)
-        paths = (ConditionalPath(slopes, stack.recent, column) for column in range(targets))
-        joined = [path.given(query.covariance).path_covariance for path in paths]
-
-        tally = MfvarTally.empty(
-            moments, len(chains), draws // thin, thin, P if task.detailed else targets, targets
-        )
-        checks, explosive = _STABILITY_CHECKS if task.detailed else 1, []
-        for c, (seed, state) in enumerate(chains):
-            for first, stop in pairwise(draws * check // checks for check in range(checks + 1)):
-                run_chain(seed, range(first, stop), moments, prior, state, query, tally, c)
-                if task.detailed:
-                    explosive.append(_radius(state, moments.series_ptr) >= 1)
-        share = float(np.mean(explosive)) if explosive else None
-        slopes[:targets] = tally.W[:targets] / (draws * len(chains))
-        return cls(stack, tally, draws * len(chains), news, share, joined, slopes)
+    sampling: Sampling
+    draws: MfvarDraws
 
     @cached_property
-    def convergence(self) -> Convergence:
-        """That of the first target that has not converged, or else of the first."""
-        found = []
-        for traces, scale in zip(self.tally.traces, self.stack.scale, strict=False):
-            sd = scale * float(np.sqrt(traces[MEAN].var() + traces[VARIANCE].mean()))
-            settling = scale * traces[FORECAST], traces[VARIANCE], traces[THETA]
-            found.append(Convergence.of(*settling, sd=sd, draws=self.draws // traces.shape[1]))
-        return min(found, key=lambda own: own.converged)
+    def _series(self) -> tuple[Ints, Ints]:
+        """The row of A behind each row of W, and the column behind each column."""
+        series, k = self.stack.layout.series_of_column, len(self.stack.layout.names)
+        return series, (k * np.arange(self.stack.lags)[:, None] + series).ravel()
 
-    def led_by(self, name: str) -> "DampenedPosterior":
-        """The same posterior, in which that target has changed places with the first."""
-        stack, tally, layout = self.stack, self.tally, self.stack.layout
-        position = layout.names.index(name)
+    @cached_property
+    def _exponents(self) -> tuple[Ints, Ints]:
+        """The powers of theta in u, for each row of W, and in v, for each column."""
+        layout = self.stack.layout
+        return layout.places - 1, np.tile(layout.ages, self.stack.lags)
 
-        def swapped(size: int, lags: int = 1) -> Ints:
-            order = np.arange(size)
-            order[[0, position]] = position, 0
-            return (size * np.arange(lags)[:, None] + order).ravel()
+    @cached_property
+    def W(self) -> Floats:
+        """Its posterior mean."""
+        draws, (rows, columns), powers = self.draws, self._series, np.add.outer(*self._exponents)
+        moments = [
+            draws.average(draws.slope * (draws.theta**power)[draws.record])
+            for power in range(powers.max() + 1)
+        ]
+        return np.array(moments)[powers, rows[:, None], columns]
 
-        k, P = len(layout.names), stack.scale.size
-        series, columns = swapped(k), swapped(P)
-        slopes = np.ix_(swapped(len(tally.W)), swapped(P, stack.lags))
-        quantities = np.arange(tally.W.size).reshape(tally.W.shape)[slopes].ravel()
-        counts, low, width = tally.histograms
-        stack = replace(
-            stack,
-            layout=replace(layout, infos=tuple(layout.infos[s] for s in series)),
-            history=stack.history[:, columns],
-            recent=stack.recent[:, columns],
-            centre=stack.centre[columns],
-            scale=stack.scale[columns],
-        )
-        tally = tally._replace(
-            inclusion=tally.inclusion[np.ix_(series, swapped(k, stack.lags))],
-            W=tally.W[slopes],
-            terms=tally.terms[[position]][..., columns],
-            traces=tally.traces[[position]][:, [*range(SLOPES), *SLOPES + swapped(k, stack.lags)]],
-            histograms=Histograms(counts[quantities], low[quantities], width[quantities]),
-        )
-        news, joined = self.news[[position]][..., columns], [self.path_covariances[position]]
-        every = self.slopes[np.ix_(columns, swapped(P, stack.lags))]
-        return replace(
-            self, stack=stack, tally=tally, news=news, path_covariances=joined, slopes=every
-        )
-
-    def forecast(self, task: Task) -> Forecast:
-        """Of the first target."""
-        stack, traces, scale = self.stack, self.tally.traces[0], float(self.stack.scale[0])
-        W, inclusion = self.tally.W / self.draws, self.tally.inclusion / self.draws
-        series, k = stack.layout.series_of_column, len(inclusion)
-        by_column = inclusion[series][:, (k * np.arange(stack.lags)[:, None] + series).ravel()]
-        links = np.zeros(by_column.shape)
-        np.divide(W, by_column[: len(W)], links[: len(W)], where=by_column[: len(W)] >= _SELECTED)
-        terms = np.vstack([self.tally.terms[0] / self.draws, self.news[0]])
-        point = stack_forecast(task, stack, links, terms, sd=1.0)
-        distribution = NormalMixture.from_draws(
-            scale * traces[MEAN], scale * np.sqrt(traces[VARIANCE]), point.distribution.mean
-        )
-        bounds = credible_intervals(self.tally.histograms, traces[0].size).reshape(
-            2, -1, W.shape[1]
-        )
-        on_target = inclusion[0].reshape(stack.lags, k).max(axis=0)
-        diagnostics = {
-            **point.diagnostics,
-            "n_selected": int((on_target >= _SELECTED).sum()),
-            "n_links": int((inclusion >= _SELECTED).sum()),
-            "prior_inclusion": float(traces[Q].mean()),
-        }
-        if max(stack.layout.widths) > 1:
-            diagnostics["dampening"] = float(traces[THETA].mean())
-            diagnostics["dampening_sd"] = float(traces[THETA].std())
-        if self.explosive_share is not None:
-            diagnostics["explosive_share"] = self.explosive_share
-        forecast = replace(
-            point,
-            distribution=distribution,
-            path_covariance=self.path_covariances[0],
-            coefficients=posterior_table(stack, W if task.detailed else W[:1], by_column, bounds),
-            diagnostics=diagnostics | self.convergence.diagnostics(),
-        )
-        if not task.detailed:
-            return forecast
-        named = {
-            "forecast": distribution.mean + scale * (traces[MEAN] - traces[FORECAST].mean()),
-            "dampening": traces[THETA],
-            "prior_inclusion": traces[Q],
-        }
-        tables = {
-            "links": self._series_links(links, inclusion, bounds),
-            "draws": draw_table(named, lag_labels(stack), traces[SLOPES:]),
-        }
-        return replace(
-            forecast,
-            tables={**point.tables, **tables},
-            findings=[
-                *point.findings,
-                *selection_findings(stack.layout.names, on_target >= _SELECTED, on_target),
-            ],
-        )
-
-    def conditioned_on(self, edge: Stack) -> float:
-        """The point forecast from another ragged edge, with the slopes held."""
-        return held_mean(self.stack, edge, self.slopes, self._covariance)
+    @cached_property
+    def inclusion(self) -> Floats:
+        return self.draws.average(np.ones(self.draws.slope.size))
 
     @cached_property
     def _covariance(self) -> Floats:
-        return sparse_precision(error_covariance(self.stack, self.slopes), self.stack.rows.size)
+        return _error_covariance(self.stack, self.W)
 
-    def realigned_to(self, realigned: Stack) -> float:
-        """The point forecast from shifted columns, with theta and each link's shrinkage held."""
-        layout, W = self.stack.layout, self.slopes
-        require_same_columns(self.stack, realigned)
-        theta, series = float(self.tally.traces[0, THETA].mean()), layout.series_of_column
-        of_series = np.equal.outer(series, np.arange(len(layout.names)))
-        newest_first = np.kron(np.eye(self.stack.lags), of_series * theta ** layout.ages[:, None])
-        steps_from_oldest = np.repeat(layout.widths, layout.widths) - 1 - layout.ages
-        oldest_first = of_series * theta ** steps_from_oldest[:, None]
-        to_rows, to_columns = np.linalg.pinv(oldest_first), np.linalg.pinv(newest_first)
-        X, y = self.stack.Z @ newest_first, self.stack.Y @ to_rows.T
-        X_new, y_new = realigned.Z @ newest_first, realigned.Y @ to_rows.T
-        A, singles = to_rows @ W @ to_columns.T, np.arange(X.shape[1] + 1)
-        for i, row in enumerate(A):
-            variances = implied_variances(X.T @ X, y[:, i] @ X, row, singles)
-            A[i] = conditional_mean(X_new.T @ X_new, y_new[:, i] @ X_new, variances)
-        W = oldest_first @ A @ newest_first.T
-        return held_mean(realigned, realigned, W, conditional_query(realigned, W)[0].covariance)
+    @cached_property
+    def _conditional(self) -> Conditional:
+        return conditioned(self.W, self.stack.recent, self._covariance)
 
-    def _series_links(self, links: Floats, inclusion: Floats, bounds: Floats) -> ColumnTable:
+    @cached_property
+    def _predictive(self) -> _Predictive:
+        """Each draw forecasts the target less its regression on the entries that are published."""
+        stack, draws, (in_u, in_v) = self.stack, self.draws, self._exponents
+        (rows, columns), lags, P = self._series, stack.lags, stack.scale.size
+        gain = self._conditional.weights[lags:]
+        loadings = -gain
+        loadings[-1, 0] = 1.0
+        powers = np.vander(draws.theta, in_u.max() + 1, increasing=True)
+        u, v = powers[:, in_u], powers[:, in_v]
+        by_series = np.equal.outer(rows, np.arange(len(self.inclusion))).astype(float)
+        # Substituting each row's equation, newest first, leaves its shock in its place.
+        earlier, variances = np.zeros_like(v), np.zeros(len(v))
+        for loading in loadings[::-1]:
+            on_row = earlier[:, :P] + loading
+            variances += np.einsum("dp,dp->d", on_row @ self._covariance, on_row)
+            later, earlier = earlier[:, P:], draws.after((on_row * u) @ by_series)[:, columns] * v
+            earlier[:, : later.shape[1]] += later
+        # Each draw rescales the covariance to its own variance of the target's shock.
+        variances /= self._covariance[0, 0] * draws.precision[:, 0]
+        start, known = stack.recent[:lags][::-1].ravel(), np.nan_to_num(stack.recent)
+        adjustment, undone = _adjustment(stack, self._conditional.weights, stack.recent)
+        added = np.vstack([adjustment, gain]) * known
+        terms = np.vstack([(earlier.mean(axis=0) * start).reshape(lags, P), added])
+        means, trace = earlier @ start + added.sum(), earlier @ (start - undone[::-1].ravel())
+        return _Predictive(
+            self._by_chain(means), self._by_chain(variances), self._by_chain(trace), terms
+        )
+
+    def _by_chain(self, values: Floats) -> Floats:
+        return values.reshape(self.sampling.chains, -1)
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        means, variances, trace, _ = self._predictive
+        scale, theta = float(self.stack.scale[0]), self._by_chain(self.draws.theta)
+        sd = scale * math.sqrt(means.var() + variances.mean())
+        return Convergence.of(scale * trace, variances, theta, sd=sd, draws=self.sampling.draws)
+
+    def forecast(self, task: Task) -> Forecast:
+        stack, draws, inclusion, W = self.stack, self.draws, self.inclusion, self.W
+        (means, variances, _, terms), scale = self._predictive, float(stack.scale[0])
+        by_column = inclusion[np.ix_(*self._series)]
+        links = np.divide(W, by_column, np.zeros_like(W), where=by_column >= _SELECTED)
+        shown = len(W) if task.detailed else 1
+        intervals = Intervals(by_column[:shown], *self._bounds(by_column[:shown]))
+        means = stack.centre[0] + scale * means
+        on_target = inclusion[0].reshape(stack.lags, -1).max(axis=0)
+        diagnostics = {
+            "n_selected": int((on_target >= _SELECTED).sum()),
+            "n_links": int((inclusion >= _SELECTED).sum()),
+            "prior_inclusion": float(draws.q.mean()),
+        }
+        if max(stack.layout.widths) > 1:
+            diagnostics |= {"dampening": draws.theta.mean(), "dampening_sd": draws.theta.std()}
+        if task.detailed:
+            diagnostics["explosive_share"] = self._explosive_share()
+        forecast = replace(
+            stack_forecast(task, stack, links, terms, sd=1.0),
+            distribution=NormalMixture.from_draws(means, scale * np.sqrt(variances)),
+            path_covariance=self._conditional.path_covariance,
+            coefficients=equation_table(stack, W[:shown], intervals=intervals),
+        ).adding({**diagnostics, **self.convergence.diagnostics()})
+        if not task.detailed:
+            return forecast
+        traces = {"forecast": means, "dampening": draws.theta, "prior_inclusion": draws.q}
+        named = {name: self._by_chain(trace) for name, trace in traces.items()}
+        slopes = map(self._by_chain, draws.dense(np.arange(draws.q.size), 1)[:, 0].T)
+        tables = {
+            "links": self._series_links(links, intervals),
+            "draws": draw_table(named, lag_labels(stack), slopes),
+        }
+        findings = selection_findings(stack.layout.names, on_target >= _SELECTED, on_target)
+        return forecast.adding(tables=tables, findings=findings)
+
+    def _bounds(self, inclusion: Floats) -> Floats:
+        """Of the leading rows of W, whose entries have these probabilities of being included."""
+        records = for_quantiles(np.arange(self.draws.q.size)[None])
+        (rows, columns), (in_u, in_v) = self._series, self._exponents
+        A = self.draws.dense(records, rows[len(inclusion) - 1] + 1)
+        powers = np.vander(self.draws.theta[records], 2 * in_u.max() + 1, increasing=True)
+        bounds = np.zeros((2, *inclusion.shape))
+        for row, likely in enumerate(inclusion > CREDIBLE[0]):  # the spike holds the others
+            entries = A[:, rows[row], columns[likely]] * powers[:, in_u[row] + in_v[likely]]
+            bounds[:, row, likely] = np.quantile(entries, CREDIBLE, axis=0)
+        return bounds
+
+    def _explosive_share(self) -> float:
+        """By the spectral radius of the VAR that x follows, since v'u = m theta^(m - 1)."""
+        draws, (k, K), widths = self.draws, self.inclusion.shape, np.array(self.stack.layout.widths)
+        records = np.arange(0, draws.q.size, math.ceil(draws.q.size / _STABILITY_CHECKS))
+        companions = np.tile(np.eye(K, k=-k), (records.size, 1, 1))
+        gains = widths * draws.theta[records, None] ** (widths - 1)
+        companions[:, :k] = gains[:, :, None] * draws.dense(records, k)
+        return float(np.mean(np.abs(np.linalg.eigvals(companions)).max(axis=1) >= 1))
+
+    def _series_links(self, links: Floats, intervals: Intervals) -> ColumnTable:
         """The selected entries of A. Each is the slope of an oldest column on a newest one."""
-        layout = self.stack.layout
+        layout, inclusion = self.stack.layout, self.inclusion
         to, regressors = np.nonzero(inclusion >= _SELECTED)
         rows_back, source = np.divmod(regressors, len(inclusion))
         names, ptr = np.array(layout.names, dtype=object), layout.series_ptr
@@ -248,15 +194,69 @@ class DampenedPosterior:
             "to": names[to],
             "weight": links[cells],
             "periods_back": rows_back + 1,
-            "inclusion": inclusion[to, regressors],
-            "lower": bounds[0][cells],
-            "upper": bounds[1][cells],
+            **{name: values[cells] for name, values in intervals._asdict().items()},
         }
 
+    def mean_on(self, edge: Stack, is_realigned: bool) -> float:
+        """The point forecast from another ragged edge, with the slopes held.
 
-def _radius(state: MfvarState, series_ptr: Ints) -> float:
-    """The spectral radius of the VAR that x follows, since v'u = m theta^(m - 1)."""
-    widths, (k, K) = np.diff(series_ptr), state.A.shape
-    companion = np.eye(K, k=-k)
-    companion[:k] = (widths * state.powers[widths - 1])[:, None] * state.A
-    return float(np.abs(np.linalg.eigvals(companion)).max())
+        Shifted columns stand for other months, so only theta and each link's shrinkage are held.
+        """
+        own, W, recent = self.stack, self.W, in_units_of(self.stack, edge)
+        if is_realigned:
+            own, W, recent = edge, self._refitted(edge), edge.recent
+        covariance = _error_covariance(own, W) if is_realigned else self._covariance
+        outcome = conditioned(W, recent, covariance)
+        adjusted = np.vdot(_adjustment(own, outcome.weights, recent)[0], recent[: own.lags])
+        return own.outcome(outcome.mean + adjusted)
+
+    def _refitted(self, realigned: Stack) -> Floats:
+        theta, (k, K) = float(self.draws.theta.mean()), self.inclusion.shape
+        (rows, columns), (in_u, in_v) = self._series, self._exponents
+        U = np.equal.outer(rows, np.arange(k)) * theta ** in_u[:, None]
+        V = np.equal.outer(columns, np.arange(K)) * theta ** in_v[:, None]
+        to_rows = np.linalg.pinv(U)
+        X, y = self.stack.Z @ V, self.stack.Y @ to_rows.T
+        X_new, y_new = realigned.Z @ V, realigned.Y @ to_rows.T
+        A = to_rows @ self.W @ np.linalg.pinv(V).T
+        for i, row in enumerate(A):
+            variances = implied_variances(X.T @ X, y[:, i] @ X, row, np.arange(K + 1))
+            A[i] = conditional_mean(X_new.T @ X_new, y_new[:, i] @ X_new, variances)
+        return U @ A @ V.T
+
+
+def _adjustment(stack: Stack, weights: Floats, recent: Floats) -> tuple[Floats, Floats]:
+    """Further weights on the starting rows, for a forecast that reads its own period's releases.
+
+    The weights of those releases are free, while one theta ties those of all earlier months. Where
+    the two do not match, a rebound cancels the fall before it. So the sample's errors, at this
+    ragged edge, go through a ridge regression on the starting rows.
+
+    The second result is how much of a change in each starting entry's weight that would undo.
+    """
+    lags, windows = stack.lags, stack.rows[:, None] + np.arange(1 - len(recent), 1)
+    seen = stack.history[windows[np.isin(windows[:, lags:], stack.rows).all(axis=1)]]
+    if np.isnan(recent[-1]).all() or len(seen) < 2:
+        return np.zeros_like(recent[:lags]), np.zeros_like(recent[:lags])
+    errors, X = seen[:, -1, 0] - np.tensordot(seen, weights), seen[:, :lags].reshape(len(seen), -1)
+    # All these columns together are expected to explain as much as one shock does.
+    spreads = X.var(axis=0)
+    variances = 1 / (X.shape[1] * np.where(spreads > _SMALLEST_VARIANCE * X.var(), spreads, np.inf))
+    ridge = partial(conditional_mean, X.T @ X, variances=variances)
+    added, undone = ridge(errors @ X), X.T @ X @ ridge(recent[:lags].ravel())
+    return added.reshape(lags, -1), undone.reshape(lags, -1)
+
+
+def _error_covariance(stack: Stack, W: Floats) -> Floats:
+    """The model takes the series' errors as independent, so this comes from the residuals.
+
+    If there is anything to condition on, their correlations go through the graphical lasso.
+    """
+    covariance = sample_covariance(residuals(stack, W))
+    variances = covariance.diagonal().clip(_SMALLEST_VARIANCE * covariance.max())
+    np.fill_diagonal(covariance, variances)
+    if len(covariance) == 1 or np.isnan(stack.recent[stack.lags :]).all():
+        return covariance
+    units = np.sqrt(np.outer(variances, variances))
+    penalty = 0.5 * math.sqrt(math.log(len(units)) / stack.rows.size)
+    return graphical_lasso(covariance / units, penalty) * units

@@ -15,14 +15,21 @@ from mfcast.arrays import Bools, Floats
 from mfcast.design.stacked.layout import slots
 from mfcast.design.stacked.stack import Stack, with_lags
 from mfcast.models.regressions.linear import root_mean_square
-from mfcast.models.vars.covariance import residuals, soft_threshold
+from mfcast.models.vars.covariance import (
+    residuals,
+    sample_covariance,
+    soft_threshold,
+    sparse_covariance,
+)
 from mfcast.panel.panel import Panel
 from mfcast.panel.periods import MonthCalendar
 from mfcast.predictive.forecast import ColumnTable
 
 Component = Literal["principal", "pls"]
+Search = Literal["fine", "paper"]
 
-_MOST_THRESHOLDS = 64
+_MOST_THRESHOLDS = {"fine": 64, "paper": 10}
+_ZEROS_SETTLED = 1e-4  # a tolerance
 _TIE = 1e-12
 
 
@@ -39,11 +46,13 @@ class Relations:
         return self.covariances != 0
 
 
-def _useful_thresholds(covariances: Floats) -> list[float]:
-    """The thresholds at which the selection changes, thinned to at most `_MOST_THRESHOLDS`."""
-    sizes = np.sort(np.abs(covariances))
-    places = np.linspace(0, sizes.size - 1, min(_MOST_THRESHOLDS, sizes.size))
-    return sizes[places.round().astype(int)].tolist()
+def _useful_thresholds(covariances: Floats, search: Search) -> list[float]:
+    """Evenly spread among the thresholds at which the selection changes. The last keeps all."""
+    sizes, most = np.sort(np.abs(covariances))[::-1], _MOST_THRESHOLDS[search]
+    if sizes.size > most:
+        places = np.linspace(1, sizes.size - 1, most).round().astype(int)[:-1] - 1
+        sizes = np.append(sizes[places], 0.0)
+    return sizes[::-1].tolist()
 
 
 class Indicators:
@@ -84,17 +93,22 @@ class Indicators:
         errors = (self._values[:, 0] - fitted) / np.maximum(1 - leverage, 1e-8)
         return root_mean_square(errors * self._stack.scale[0])
 
-    def best(self, lambdas: Floats, path: Floats, threshold: float | None) -> Relations:
+    def best(
+        self, lambdas: Floats, path: Floats, threshold: float | None, search: Search
+    ) -> Relations:
         """The lambda and threshold whose indicator correlates best with the target.
 
         Ties go to the indicator with the fewest columns.
         """
-        candidates = []
+        candidates, series = [], self._stack.layout.series_of_column
         for lam, B in zip(lambdas.tolist(), path, strict=True):
-            errors = residuals(self._stack, B)
-            own = np.append(0.0, errors[:, 0] @ errors[:, 1:] / len(errors))
-            cuts = _useful_thresholds(own) if threshold is None else [threshold]
-            candidates += [Relations(soft_threshold(own, cut), lam, cut) for cut in cuts]
+            sample = sample_covariance(residuals(self._stack, B))
+            own = np.append(0.0, sample[0, 1:])
+            for cut in _useful_thresholds(own, search) if threshold is None else [threshold]:
+                kept = soft_threshold(own, cut)
+                if search == "paper":
+                    kept[1:] = sparse_covariance(sample, series, cut, _ZEROS_SETTLED)[0, 1:]
+                candidates.append(Relations(kept, lam, cut))
         scores = np.array([self.correlation(relations.selected) for relations in candidates])
         tied = np.flatnonzero(scores >= scores.max() - _TIE)
         return min(
@@ -138,7 +152,7 @@ class Indicators:
         months = calendar.months if isinstance(calendar, MonthCalendar) else 1
         widths = np.repeat(layout.widths, layout.widths)
         return {
-            f"to_month_{month}": selected & ((widths - layout.ages) * months <= month * widths)
+            f"to_month_{month}": selected & (layout.places * months <= month * widths)
             for month in range(1, months)
         }
 

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from mfcast.arrays import Floats
 from mfcast.design.stacked.stack import Stack
 from mfcast.errors import FitError
-from mfcast.models.vars.covariance import residuals
+from mfcast.models.vars.covariance import residuals, sample_covariance
 from mfcast.predictive.forecast import ColumnTable
 from mfcast.settings import for_series, invalid
 
@@ -76,8 +76,7 @@ def compare_orders(
     for order in orders.tolist():
         shorter = replace(stack, lags=order, recent=stack.recent[stack.lags - order :])
         B = slopes_of(shorter)
-        errors = residuals(shorter, B)
-        covariance = errors.T @ errors / n
+        covariance = sample_covariance(residuals(shorter, B))
         long = n >= _PERIODS_PER_COLUMN * K
         sizes = np.linalg.eigvalsh(covariance) if long else covariance.diagonal()
         misfits.append(np.log(sizes.clip(1e-10)).sum())

@@ -12,15 +12,22 @@ from mfcast.errors import listing
 from mfcast.models.fitted import Fitted
 from mfcast.models.presets import Published
 from mfcast.models.task import Task
-from mfcast.models.vars.hier_mfvar.indicator import Component, Indicators, Relations, release_table
+from mfcast.models.vars.conditioning import in_units_of
+from mfcast.models.vars.hier_mfvar.indicator import (
+    Component,
+    Indicators,
+    Relations,
+    Search,
+    release_table,
+)
 from mfcast.models.vars.hier_mfvar.lags import (
     LagCriterion,
     PriorityRows,
     compare_orders,
     priorities_by_series,
 )
-from mfcast.models.vars.penalised import PRECISE, PathSolver, PenalisedVar, VarEstimator, VarFit
-from mfcast.models.vars.results import extended, stack_forecast
+from mfcast.models.vars.penalised import PRECISE, PathSolver, PenalisedVar, TunedVar, VarEstimator
+from mfcast.models.vars.results import stack_forecast
 from mfcast.notices import Notice, Topic
 from mfcast.predictive.forecast import Forecast
 from mfcast.settings import ABOVE_ONE, NOT_EMPTY, Needs, Several
@@ -44,7 +51,7 @@ class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
     covariance of the errors gives the nowcast and a coincident indicator.
     """
 
-    paper: ClassVar = {"nowcast": "indicator"}
+    paper: ClassVar = {"nowcast": "indicator", "relations": "paper"}
 
     kind: Literal["hier_mfvar"] = "hier_mfvar"
     group_weights: Literal["paper", "equal"] = Field(
@@ -71,6 +78,11 @@ class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
         description="The indicator is the relations' first principal component, or their first "
         "partial-least-squares one.",
     )
+    relations: Search = Field(
+        "fine",
+        description="The search for nowcasting relations. `fine` tries up to 64 thresholds. "
+        "`paper` tries 10, and bounds the covariance's eigenvalues at each, which is slower.",
+    )
     priorities: dict[str, PriorityRows] | None = Field(
         None,
         description="Your own priority numbers for a series' lags, newest first, by series or "
@@ -83,6 +95,8 @@ class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
     needs: ClassVar = [
         # The indicator needs rows of one period each, which `shift` mixes.
         Needs("nowcast", "indicator", ragged_edge="condition"),
+        Needs("relations", ragged_edge="condition"),
+        Needs("relations", predictors=NOT_EMPTY),
         Needs("lag_criterion", lags=ABOVE_ONE),
         Needs("nowcast", "indicator", predictors=NOT_EMPTY),
     ]
@@ -92,8 +106,7 @@ class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
             return super().fit(task)
 
         def slopes(stack: Stack) -> Floats:
-            position = self.choose_penalty(self.solver, stack).position
-            return self.fit_at(self.solver, stack, position, PRECISE).B
+            return self.fit_at(self.tuned(stack, self.solver), stack, PRECISE).B
 
         orders = task.tuned(
             self, self.retune_every, lambda at: compare_orders(self.stack(at), slopes, criterion)
@@ -106,21 +119,18 @@ class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
         findings = [finding, *forecast.findings] if task.detailed else []
         return replace(fitted, forecast=replace(forecast, tables=tables, findings=findings))
 
-    def held_point(self, forecast: Forecast, own: Stack, edge: Stack, fit: VarFit) -> float:
+    def held_point(self, forecast: Forecast, own: Stack, edge: Stack, B: Floats) -> float:
         """The indicator keeps its relations, and weighs those among them that are published."""
-        conditioned = super().held_point(forecast, own, edge, fit)
+        conditioned = super().held_point(forecast, own, edge, B)
         related = np.isin(own.layout.labels, forecast.tables.get("relations", {}).get("column", []))
         published = related & ~np.isnan(edge.recent[-1])
         if self.nowcast == "condition" or not published.any():
             return conditioned
-        newest = np.nan_to_num(
-            (edge.centre + edge.scale * edge.recent[-1] - own.centre) / own.scale
-        )
         weights = Indicators(own, self.indicator).weights(published)
-        return float(own.centre[0] + own.scale[0] * weights @ newest)
+        return own.outcome(weights @ np.nan_to_num(in_units_of(own, edge)[-1]))
 
     def solver(
-        self, stack: Stack, *, target_only: bool = False, precision: Floats | None = None
+        self, stack: Stack, target_only: bool = False, precision: Floats | None = None
     ) -> PathSolver:
         from mfcast.kernels.hierarchical import HierarchicalSolver
         from mfcast.kernels.hierarchical_penalty import nested_groups
@@ -142,45 +152,42 @@ class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
         # On a shorter grid than the authors', the indicator can miss a crisis's worst month.
         return self.lambda_path(solver.lambda_max, 1e-5 if self.nowcast == "indicator" else usual)
 
-    def estimator(self, stack: Stack) -> VarEstimator:
-        if not self.gls:
-            return self.solver
-        position = self.choose_penalty(self.solver, stack).position
+    def tuned(self, stack: Stack, estimator: VarEstimator | None = None) -> TunedVar:
+        first = super().tuned(stack, estimator)
+        if estimator or not self.gls:
+            return first
 
-        def weighted(stack: Stack, *, target_only: bool = False) -> PathSolver:
-            covariance = self.fit_at(self.solver, stack, position, _FIRST_STAGE).covariance
-            return self.solver(stack, precision=np.asarray(np.linalg.inv(covariance), dtype=float))
+        def weighted(window: Stack, target_only: bool) -> PathSolver:
+            B = self.fit_at(first, window, _FIRST_STAGE).B
+            covariance = self.sparse_covariance(window, B, _FIRST_STAGE)
+            return self.solver(window, precision=np.linalg.inv(covariance).astype(float))
 
-        return weighted
+        return super().tuned(stack, weighted)
 
     def report(self, task: Task, stack: Stack, B: Floats, terms: Floats, sd: float) -> Forecast:
         if self.ragged_edge == "shift" or len(B) == 1:
             return stack_forecast(task, stack, B, terms, sd)
         indicators, solver = Indicators(stack, self.indicator), self.solver(stack)
         lambdas = self.grid(solver)
-        relations = indicators.best(lambdas, solver.path(lambdas, PRECISE)[0], self.threshold)
+        path = solver.path(lambdas, PRECISE)[0]
+        relations = indicators.best(lambdas, path, self.threshold, self.relations)
         published = relations.selected & ~np.isnan(stack.recent[-1])
         from_indicator = self.nowcast == "indicator" and published.any()
         if from_indicator:
             terms = indicators.weights(published) * np.nan_to_num(stack.recent[-1:])
             sd = indicators.error_sd(published)
         forecast = stack_forecast(task, stack, B, terms, sd)
-        forecast = extended(forecast, {}, {"relations": indicators.relation_table(relations)})
+        forecast = forecast.adding(tables={"relations": indicators.relation_table(relations)})
         if from_indicator and _in_crisis(stack, relations):
             warning = Notice(Topic.EXTRAPOLATING, _CRISIS, task.model_name)
-            forecast = replace(forecast, notices=(*forecast.notices, warning))
+            forecast = forecast.adding(notices=[warning])
         if self.nowcast == "indicator":
-            source = {"nowcast": "indicator" if from_indicator else "condition"}
-            forecast = extended(forecast, source, {})
+            forecast = forecast.adding({"nowcast": "indicator" if from_indicator else "condition"})
         if not task.detailed:
             return forecast
         by_release = release_table(task.panel, stack, indicators, relations.selected)
         tables = {**indicators.tables(relations), "indicator_releases": by_release}
-        return replace(
-            forecast,
-            tables={**forecast.tables, **tables},
-            findings=[*forecast.findings, *_findings(stack, indicators, relations)],
-        )
+        return forecast.adding(tables=tables, findings=_findings(stack, indicators, relations))
 
 
 def _in_crisis(stack: Stack, relations: Relations) -> bool:

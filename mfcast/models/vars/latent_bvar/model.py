@@ -1,11 +1,14 @@
 """The VAR in which quarterly series are latent monthly ones, after Schorfheide and Song."""
 
-from functools import partial
+from copy import deepcopy
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Literal, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from mfcast.design.memory import require_memory
+from mfcast.design.stacked.layout import StackLayout
 from mfcast.design.stacked.settings import ScreenedPredictors, StackSettings
 from mfcast.design.stacked.stack import Stack, build_stack
 from mfcast.errors import FitError
@@ -21,6 +24,7 @@ from mfcast.settings import ABOVE_ONE, NOT_EMPTY, Needs, PerSeries, for_series, 
 
 if TYPE_CHECKING:
     from mfcast.design.monthly.latent_grid import LatentGrid
+    from mfcast.kernels.draws import Schedule
     from mfcast.kernels.latent_gibbs import LatentPrior
     from mfcast.kernels.steady_state import SteadyState
 
@@ -29,6 +33,7 @@ Aggregation = Literal["triangular", "average", "last", "second_difference"]
 _SDS_IN_95_PERCENT = 3.92
 _CONSTANT_VARIANCE = 100.0
 _MOST_COLUMNS = 1000
+_FEWER = "list fewer `predictors` or lower `lags`"
 
 
 class LatentBvar(
@@ -103,6 +108,7 @@ class LatentBvar(
 
     def fit(self, task: Task) -> Fitted:
         from mfcast.design.monthly.latent_grid import LatentGrid
+        from mfcast.kernels.latent_gibbs import LatentDraws, LatentState, run_chain
         from mfcast.models.vars.latent_bvar.posterior import LatentPosterior
 
         def aggregation(series: Series) -> Aggregation:
@@ -113,15 +119,37 @@ class LatentBvar(
 
         stack = self._screened(task)
         grid = LatentGrid.of(task.panel, task.sample, stack, self.lags, aggregation)
-        priors = self._prior(stack, grid), self._steady_state(stack, grid)
-        posterior = self.until_converged(
-            partial(LatentPosterior.sample, task, stack, grid, *priors)
+        window, N = grid.estimation(task.panel, task.sample), len(grid.columns)
+        prior, steady = self._prior(stack, grid), self._steady_state(stack, grid)
+        monthly = replace(
+            stack,
+            layout=StackLayout(stack.layout.infos, (grid.calendar.frequency,) * N, (1,) * N),
+            lags=self.lags,
+            centre=np.array([column.centre for column in grid.columns]),
+            scale=np.array([column.scale for column in grid.columns]),
         )
 
-        def point(other: Task) -> float:
-            return posterior.mean_on(grid.given(other.panel, other.sample, stack.layout.names))
+        def run(schedules: list["Schedule"]) -> LatentDraws:
+            needed = 24 * len(schedules) * schedules[0].records * N * len(prior.scatter)
+            require_memory(needed, f"the draws of {N} series are too many", _FEWER)
+            start = LatentState.start(window)._replace(steady=steady)
+            roots = [run_chain(schedule, window, prior, deepcopy(start)) for schedule in schedules]
+            return LatentDraws(np.array(roots))
 
-        return HeldFit.of(self, task, posterior.forecast(task), point, stack.layout.names)
+        def sample(block: Self) -> LatentPosterior:
+            draws = block.shared_draws(task, (*window, prior.scatter, *steady), run)
+            return LatentPosterior(task, monthly, grid, block, draws)
+
+        posterior = self.until_converged(sample)
+        return HeldFit.of(self, task, posterior.forecast(), posterior.mean_on, stack.layout.names)
+
+    @property
+    def thin(self) -> int:
+        """Reading a draw costs as much as a sweep, so not all are kept.
+
+        Over-relaxed draws alternate, so an odd step between records lets their errors cancel.
+        """
+        return max(super().thin, 3) | 1
 
     def _screened(self, task: Task) -> Stack:
         """The stack serves only to choose the series and the start of the sample."""
@@ -137,7 +165,7 @@ class LatentBvar(
         if (count := len(stack.layout.names)) * self.lags > _MOST_COLUMNS:
             raise FitError(
                 f"{count} series at {self.lags} lags make over {_MOST_COLUMNS} slopes an equation; "
-                "list fewer `predictors` or lower `lags`"
+                + _FEWER
             )
         return stack
 
@@ -147,12 +175,9 @@ class LatentBvar(
         if self.prior == "minnesota":
             return SteadyState.none()
         intervals = []
-        for name, frequency, column in zip(
-            stack.layout.names, stack.layout.frequencies, grid.columns, strict=True
-        ):
-            usual = tuple(column.centre + column.scale * column.central_range)
-            interval = np.array(for_series(self.steady_state, name, frequency, usual))
-            intervals.append((interval - column.centre) / column.scale)
+        for frequency, column in zip(stack.layout.frequencies, grid.columns, strict=True):
+            interval = for_series(self.steady_state, column.name, frequency, column.central_range)
+            intervals.append((np.array(interval) - column.centre) / column.scale)
         low, high = np.transpose(intervals)
         variances = np.maximum(((high - low) / _SDS_IN_95_PERCENT) ** 2, 1e-12)
         return SteadyState.start((low + high) / 2, variances, self.prior != "steady_state")

@@ -1,177 +1,104 @@
-"""Runs the chains of the latent-monthly VAR, and turns their summaries into a Forecast."""
+"""What the draws of the latent-monthly VAR say about one period: its Forecast and its tables."""
 
-from copy import deepcopy
+import math
 from dataclasses import dataclass, replace
-from itertools import pairwise, starmap
+from functools import cached_property
 
 import numpy as np
 
 from mfcast.arrays import Floats
 from mfcast.design.monthly.latent_grid import LatentGrid
-from mfcast.design.stacked.layout import StackLayout
 from mfcast.design.stacked.stack import Stack
-from mfcast.kernels.latent_gibbs import (
-    FORECAST,
-    SLOPES,
-    VARIANCE,
-    LatentPrior,
-    LatentState,
-    LatentTally,
-    conditional_mean,
-    run_chain,
-)
+from mfcast.kernels.latent_gibbs import LatentDraws, Reading, draw_paths, read
 from mfcast.kernels.latent_window import Window
-from mfcast.kernels.steady_state import SteadyState
 from mfcast.models.monthly_estimate import monthly_table
 from mfcast.models.regressions.linear import describe_sample
-from mfcast.models.sampling import Convergence, Sampling, draw_table
+from mfcast.models.sampling import CREDIBLE, Convergence, Sampling, draw_table, for_quantiles
 from mfcast.models.task import Task
-from mfcast.models.vars.results import (
-    credible_intervals,
-    lag_labels,
-    posterior_table,
-    stack_forecast,
-)
+from mfcast.models.vars.results import Intervals, equation_table, lag_labels, stack_forecast
 from mfcast.predictive.distributions import NormalMixture
 from mfcast.predictive.forecast import ColumnTable, Forecast
-
-_PRECISION_DRAWS = 20  # per chain
 
 
 @dataclass(frozen=True, eq=False)
 class LatentPosterior:
     """`stack` describes the monthly VAR's columns and units, for the tables that VARs share."""
 
+    task: Task
     stack: Stack
     grid: LatentGrid
-    tally: LatentTally
-    whole: Window | None  # the stretch whose latent values are reported
-    error_root: Floats  # the last draw of a square root of the errors' precision
-    precision: Floats  # its posterior mean, from a few draws of each chain
-    convergence: Convergence
+    sampling: Sampling
+    draws: LatentDraws
 
-    @classmethod
-    def sample(
-        cls,
-        task: Task,
-        screened: Stack,
-        grid: LatentGrid,
-        prior: LatentPrior,
-        steady: SteadyState,
-        sampling: Sampling,
-    ) -> "LatentPosterior":
-        # Over-relaxed draws alternate, so an odd step between records lets their errors cancel.
-        sample, recent, thin = grid.sample, grid.recent, sampling.thin | 1
-        records = sampling.draws // thin
-        stops = np.linspace(0, sampling.draws, _PRECISION_DRAWS + 1).astype(int)[1:].tolist()
-        roots = []
-        whole = grid.whole(task.panel, screened.layout.names) if task.detailed else None
-        tally = LatentTally.empty(
-            whole or sample, recent, sampling.chains, records, thin, task.detailed
-        )
-        for c, seed in enumerate(sampling.seeds(task)):
-            state = LatentState.start(sample)._replace(steady=deepcopy(steady))
-            for sweeps in starmap(range, pairwise([-sampling.burn_in, *stops])):
-                run_chain(seed, sweeps, sample, prior, state, recent, grid.readout, tally, c, whole)
-                roots.append(state.root[:, -len(state.root) :].copy())
-        N, K = tally.B.shape
-        stack = replace(
-            screened,
-            layout=StackLayout(screened.layout.infos, (grid.calendar.frequency,) * N, (1,) * N),
-            lags=(K - 1) // N,
-            centre=np.array([column.centre for column in grid.columns]),
-            scale=np.array([column.scale for column in grid.columns]),
-        )
-        precision = np.mean([root.T @ root for root in roots], axis=0)
-        forecasts, variances = stack.scale[0] * tally.traces[FORECAST], tally.traces[VARIANCE]
-        sd = float(np.sqrt(forecasts.var() + stack.scale[0] ** 2 * variances.mean()))
-        convergence = Convergence.of(forecasts, variances, sd=sd, draws=sampling.draws)
-        return cls(stack, grid, tally, whole, roots[-1], precision, convergence)
+    @cached_property
+    def _recent(self) -> tuple[Window, Floats]:
+        return self.grid.recent(self.task.panel)
 
-    def mean_on(self, grid: LatentGrid) -> float:
-        """The point forecast from another grid's recent values, at the posterior mean."""
-        B = self.tally.B / self.tally.traces[0].size
-        errors = np.hstack([-B, np.eye(len(B))])
-        mean = conditional_mean(grid.recent, grid.readout, errors.T @ self.precision @ errors)
-        return float(self.stack.centre[0] + self.stack.scale[0] * mean)
+    @cached_property
+    def _reading(self) -> Reading:
+        window, readouts = self._recent
+        return read(window, readouts[-1], self.draws.roots)
 
-    def forecast(self, task: Task) -> Forecast:
-        stack, tally, scale = self.stack, self.tally, float(self.stack.scale[0])
-        traces, draws, (N, K) = tally.traces, tally.traces[0].size, tally.B.shape
-        slopes, constants = tally.B[:, :-1] / draws, tally.B[:, -1] / draws
-        from_averages = np.bincount(self.grid.recent.owners, tally.from_averages, minlength=N)
-        terms = np.vstack([np.delete(tally.from_columns, K - 1).reshape(-1, N), from_averages])
-        point = stack_forecast(task, stack, slopes, terms / draws, sd=1.0)
-        drift = scale * float(tally.from_columns[K - 1]) / draws
-        forecasts = scale * traces[FORECAST]
-        distribution = NormalMixture.from_draws(
-            forecasts, scale * np.sqrt(traces[VARIANCE]), point.distribution.mean + drift
-        )
-        bounds = credible_intervals(tally.B_histograms, draws).reshape(2, -1, K)
-        shown = slopes[: bounds.shape[1]]
+    @cached_property
+    def convergence(self) -> Convergence:
+        scale, reading = self.stack.scale[0], self._reading
+        sd = scale * math.sqrt(reading.means.var() + reading.variances.mean())
+        traces = scale * reading.means, reading.variances
+        return Convergence.of(*traces, sd=sd, draws=self.sampling.draws)
+
+    def mean_on(self, other: Task) -> float:
+        """The point forecast from another task's recent values, at the posterior mean."""
+        window, readouts = self.grid.recent(other.panel)
+        return self.stack.outcome(read(window, readouts[-1], self.draws.typical).means.item())
+
+    def forecast(self) -> Forecast:
+        task, stack, reading, B = self.task, self.stack, self._reading, self.draws.B
+        (window, readouts), (N, K), scale = self._recent, B.shape[2:], float(stack.scale[0])
+        mean = B.mean(axis=(0, 1))
+        terms = np.vstack([np.delete(reading.by_column, K - 1).reshape(-1, N), reading.by_series])
+        point = stack_forecast(task, stack, mean[:, :-1], terms, sd=1.0)
+        shown = N if task.detailed else 1
+        lower, upper = np.quantile(for_quantiles(B[:, :, :shown, :-1]), CREDIBLE, axis=0)
+        intervals = Intervals(np.ones_like(lower), lower, upper)
+        forecasts = stack.centre[0] + scale * reading.means
+        weights = [read(window, readout, self.draws.typical).weights for readout in readouts]
         periods = task.sample.periods(task.panel[task.panel.target])
-        tables = {**point.tables, **self._paths(task, self.whole)} if self.whole else {}
+        tables = self._paths() if task.detailed else {}
         if "draws" in task.extras:
-            named = {"forecast": distribution.mean + forecasts - forecasts.mean()}
-            tables["draws"] = draw_table(named, lag_labels(stack), traces[SLOPES:-1])
+            slopes = np.moveaxis(B[:, :, 0, :-1], -1, 0)
+            tables["draws"] = draw_table({"forecast": forecasts}, lag_labels(stack), slopes)
+        sample = describe_sample(stack.calendar, periods[periods >= stack.periods[0]])
         return replace(
             point,
-            distribution=distribution,
-            path_covariance=self._path_covariance(task, tally.B / draws),
-            baseline=float(stack.centre[0]) + drift,
-            coefficients=posterior_table(stack, shown, np.ones_like(shown), bounds, constants),
-            diagnostics={
-                **point.diagnostics,
-                **describe_sample(stack.calendar, periods[periods >= stack.periods[0]]),
-                **self.convergence.diagnostics(),
-            },
-            tables=tables,
-        )
+            distribution=NormalMixture.from_draws(forecasts, scale * np.sqrt(reading.variances)),
+            path_covariance=readouts @ np.transpose(weights),
+            baseline=stack.outcome(reading.by_column[K - 1]),
+            coefficients=equation_table(stack, mean[:shown, :-1], mean[:shown, -1], intervals),
+        ).adding({**sample, **self.convergence.diagnostics()}, tables)
 
-    def _path_covariance(self, task: Task, B: Floats) -> Floats | None:
-        """Of the target's unpublished periods, given all that is published, at the slopes B."""
-        window, target = self.grid.recent, self.grid.columns[0]
-        ahead = task.panel.period - task.panel[task.panel.target].last
-        if ahead == 1:
-            return None
-        root = np.hstack([-self.error_root @ B, self.error_root])
-        quadratic, size = root.T @ root, window.first.size
-        system = np.zeros((size, size))
-        for row, first in enumerate(window.first.tolist()):
-            system[row, first : row + 1] = window.band[row, : row + 1 - first]
-        system += np.tril(system, -1).T
-        for start, stop in pairwise(window.ptr.tolist()):
-            places, columns = window.position[start:stop], window.column[start:stop]
-            system[np.ix_(places, places)] += quadratic[np.ix_(columns, columns)]
-        readouts = np.zeros((ahead, size))
-        for readout, back in zip(readouts, range(ahead - 1, -1, -1), strict=True):
-            end = len(window.places) - back * target.ratio
-            readout[window.places[end - target.weights.size : end, 0]] = target.weights
-        return readouts @ np.linalg.solve(system, readouts.T)
-
-    def _paths(self, task: Task, whole: Window) -> dict[str, ColumnTable]:
+    def _paths(self) -> dict[str, ColumnTable]:
         """The slower series on the fast calendar, in the units of their published values."""
-        grid, stack, draws = self.grid, self.stack, self.tally.traces[0].size
+        task, grid, stack = self.task, self.grid, self.stack
         latent = np.array([column.ratio > 1 for column in grid.columns])
         if not latent.any():
             return {}
+        whole = grid.whole(task.panel, task.sample)
         series, rows = np.nonzero(((whole.places >= 0) & latent).T)
-        summary = np.vstack(
-            [self.tally.z / draws, credible_intervals(self.tally.z_histograms, draws)]
-        )
-        standard = summary[:, whole.places[rows, series]]
-        value, lower, upper = stack.centre[series] + stack.scale[series] * standard
-        paths: ColumnTable = {
+        seed = ~self.sampling.schedules(task)[0].seed
+        paths = draw_paths(seed, whole, for_quantiles(self.draws.roots))
+        paths = stack.centre[series] + stack.scale[series] * paths[:, whole.places[rows, series]]
+        value, (lower, upper) = paths.mean(axis=0), np.quantile(paths, CREDIBLE, axis=0)
+        steps = grid.estimated.start + rows
+        table: ColumnTable = {
             "series": np.array(stack.layout.names, dtype=object)[series],
-            "subperiod": [grid.calendar.label(grid.first_step + row) for row in rows.tolist()],
+            "subperiod": [grid.calendar.label(step) for step in steps.tolist()],
             "value": value,
             "lower": lower,
             "upper": upper,
         }
         if not latent[0] or grid.calendar.months > 1:
-            return {"latent": paths}
+            return {"latent": table}
         own, target = series == 0, task.panel[task.panel.target]
-        newest = max(int(column.ends[-1]) for column in grid.columns)
-        estimates = value[own], lower[own], upper[own]
-        monthly = monthly_table(target, grid.first_step + rows[own], newest, *estimates)
-        return {"latent": paths, "monthly": monthly}
+        newest = max(grid.end_of(each, each.last) for each in grid.published(task.panel))
+        monthly = monthly_table(target, steps[own], newest, value[own], lower[own], upper[own])
+        return {"latent": table, "monthly": monthly}
