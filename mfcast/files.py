@@ -10,6 +10,8 @@ from pathlib import Path
 
 from mfcast.errors import OutputError
 
+Content = bytes | Iterable[bytes]  # a long file comes in parts
+
 _ELSEWHERE = "choose another folder with --output."
 _PAUSES = (0.05, 0.2, 0.5)  # seconds; on Windows a virus scanner may hold a new file for a moment
 
@@ -79,7 +81,7 @@ def replace_file(path: Path, content: bytes, *, concurrent: bool = False) -> Non
         draft.unlink(missing_ok=True)
 
 
-def replace_files(folder: Path, files: Mapping[str, bytes], outdated: Collection[str]) -> None:
+def replace_files(folder: Path, files: Mapping[str, Content], outdated: Collection[str]) -> None:
     """Put `files` into a folder and take the `outdated` out, all or nothing. The rest stays.
 
     A finished draft takes the folder's place in two renames. If the process dies between them,
@@ -161,9 +163,9 @@ def _remove_read_only(leftover: Path) -> None:
         raise OutputError(cause, fix=f"delete it, or {_ELSEWHERE}", file=leftover)
 
 
-def _write(path: Path, content: bytes) -> None:
+def _write(path: Path, content: Content) -> None:
     with path.open("wb") as file:
-        file.write(content)
+        file.writelines([content] if isinstance(content, bytes) else content)
         file.flush()
         os.fsync(file.fileno())
 

@@ -82,6 +82,8 @@ def _stop(number: int, frame: object) -> None:
 def main() -> None:
     # Every fit runs on one thread, so starting more would only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Where pandas keeps text in Arrow, Arrow's own allocator would hold on to 40 MB more.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Imports make a million lasting objects, which the collector would search again and again.
     gc.set_threshold(200_000)
     prepare_streams()

@@ -119,7 +119,7 @@ def print_results(results: "Results", output_format: Format, show: Show | None =
 
 def print_formatted(table: "pd.DataFrame", output_format: Format, show: Show) -> None:
     from mfcast.reports.render.terminal import print_document
-    from mfcast.results.formats import csv_text, json_text
+    from mfcast.results.formats import csv_bytes, json_bytes
 
     try:
         if output_format is Format.TABLE:
@@ -128,11 +128,11 @@ def print_formatted(table: "pd.DataFrame", output_format: Format, show: Show) ->
                 print_document(document)
         else:
             if output_format is Format.LATEX:
-                text = _latex(table, show)
+                content = _latex(table, show).encode()
             else:
-                text = csv_text(table) if output_format is Format.CSV else json_text(table)
+                content = csv_bytes(table) if output_format is Format.CSV else json_bytes(table)
             sys.stdout.flush()
-            sys.stdout.buffer.write(text.encode())
+            sys.stdout.buffer.write(content)
         sys.stdout.flush()
     except OSError as error:
         if error.errno == errno.EINVAL:  # how Windows reports a pipe that its reader has closed

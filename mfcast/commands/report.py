@@ -11,7 +11,7 @@ from mfcast.engine.cache import CACHE_FILE, Cache
 from mfcast.errors import DataError
 from mfcast.files import locked
 from mfcast.notices import group_notices
-from mfcast.results.folder import MAIN_TABLES, load_results, write_files
+from mfcast.results.folder import MAIN_TABLES, csv_files, load_results, write_files
 from mfcast.results.report_files import FigureFormat, report_files
 from mfcast.results.results import Results
 
@@ -69,5 +69,5 @@ def _saved(results: Results, output: str | PathLike[str] | None) -> Path:
         raise DataError("this result has no report.", fix=fix)
     folder = (results.folder if output is None else None) or Path(output or "results", command)
     with locked(folder.resolve()):
-        write_files(folder, results.run, {f"{n}.csv": each for n, each in results.tables.items()})
+        write_files(folder, results.run, csv_files(results))
     return folder

@@ -7,20 +7,17 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 
 from mfcast.columns import result_table
-from mfcast.columns.evaluation import ACCURACY, RANK
-from mfcast.columns.forecasts import COEFFICIENTS, FORECASTS
-from mfcast.columns.nowcast import NEWS, TRACK, UPCOMING
 from mfcast.engine.cache import Cache
 from mfcast.engine.fingerprints import package_versions
 from mfcast.errors import DataError, OutputError
-from mfcast.files import explaining, locked, replace_files, require_closed
+from mfcast.files import Content, explaining, locked, replace_files, require_closed
 from mfcast.notices import About, Notice, NoticeGroup, group_notices
-from mfcast.results.formats import csv_bytes, read_csv
+from mfcast.results.formats import csv_parts, read_csv
 from mfcast.results.report_files import FigureFormat, report_files
 from mfcast.results.results import Results
 from mfcast.results.upgrading import upgrade
@@ -29,16 +26,15 @@ from mfcast.version import __version__
 
 RESULTS_FORMAT = 1
 MAIN_TABLES = {
-    "fit": COEFFICIENTS.name,
-    "nowcast": FORECASTS.name,
-    "backtest": ACCURACY.name,
-    "news": NEWS.name,
-    "upcoming": UPCOMING.name,
-    "track": TRACK.name,
-    "evaluate": ACCURACY.name,
-    "rank": RANK.name,
+    "fit": "coefficients",
+    "nowcast": "forecasts",
+    "backtest": "accuracy",
+    "news": "news",
+    "upcoming": "upcoming",
+    "track": "track",
+    "evaluate": "accuracy",
+    "rank": "rank",
 }
-Content: TypeAlias = bytes | pd.DataFrame
 
 
 def write_results(
@@ -50,13 +46,13 @@ def write_results(
     report: bool = True,
 ) -> None:
     """Write the tables and their report, replacing only the files that the last run wrote."""
-    tables = {f"{name}.csv": table for name, table in results.tables.items()}
+    files = csv_files(results)
     try:
-        extras = report_files(results, cache or Cache(None), figures, excel, page=report)
+        files |= report_files(results, cache or Cache(None), figures, excel, page=report)
     except Exception:  # a fault in the report must not cost the tables
-        write_files(folder, results.run, tables)
+        write_files(folder, results.run, files)
         raise
-    write_files(folder, results.run, tables | extras)
+    write_files(folder, results.run, files)
     results.folder = folder
 
 
@@ -72,9 +68,12 @@ def write_files(
                 cause = "mfcast did not write this file, and will not replace it."
                 raise OutputError(cause, fix=fix, file=folder / name)
         run["files"] = list(dict.fromkeys([*(run["files"] if keep else []), *files]))
-        contents = {n: c if isinstance(c, bytes) else csv_bytes(c) for n, c in files.items()}
-        contents["run.json"] = (json.dumps(run, indent=1) + "\n").encode()
-        replace_files(folder, contents, before - set(run["files"]))
+        record = {"run.json": (json.dumps(run, indent=1) + "\n").encode()}
+        replace_files(folder, {**files, **record}, before - set(run["files"]))
+
+
+def csv_files(results: Results) -> dict[str, Content]:
+    return {f"{name}.csv": csv_parts(table) for name, table in results.tables.items()}
 
 
 def files_of_last_run(folder: Path) -> set[str]:
