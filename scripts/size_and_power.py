@@ -15,12 +15,16 @@ from scipy.signal import lfilter
 from scipy.stats import norm
 
 from mfcast.arrays import Floats
-from mfcast.config.evaluation import Loss, Tests
-from mfcast.evaluation.diebold_mariano import NotTestableError, bias_pvalue, clark_west
-from mfcast.evaluation.direction import pesaran_timmermann
+from mfcast.config.evaluation import EvaluationSettings, Loss, Tests
+from mfcast.evaluation.comparisons import Pair, Scoring, comparisons
 from mfcast.evaluation.mcs import mcs_pvalues
-from mfcast.evaluation.pairs import pairs, tested
-from mfcast.evaluation.pooled import pooled_table
+from mfcast.evaluation.pooled import pooled_rows
+from mfcast.evaluation.significance import (
+    NotTestableError,
+    bias_pvalue,
+    clark_west,
+    pesaran_timmermann,
+)
 from mfcast.evaluation.spa import multi_horizon_spa
 
 CELLS = [(72, 1), (40, 1), (72, 4), (40, 4), (72, 8), (40, 8), (250, 20)]
@@ -53,7 +57,8 @@ def diebold_mariano(
         losses = (0.1 - (z < norm.ppf(0.1))) * (z - norm.ppf(0.1))
     else:
         losses = -norm.logpdf(z) if loss == "log_score" else z**2
-    return share(tested(own, others, h, tests)[pvalue] for own, others in losses)
+    pairs = (Pair(loss, own, others, pd.RangeIndex(n), h) for own, others in losses)
+    return share(pair.tested(tests)[pvalue] for pair in pairs)
 
 
 def bias(n: int, h: int, runs: int, effect: float = 0, tests: Tests = "small_sample") -> float:
@@ -88,8 +93,10 @@ def confidence_set(
     """How often a 90% set drops any of seven equal models or, with an effect, the worse one."""
     z = errors(n, h, runs, 7)
     z[:, 0] *= 1 + effect
+    settings = EvaluationSettings(mcs_draws=200, tests=tests)
     sets = (
-        mcs_pvalues(pd.DataFrame(run.T**2), h, 200, seed, tests=tests) for seed, run in enumerate(z)
+        mcs_pvalues(pd.DataFrame(run.T**2), h, Scoring("", settings, seed))
+        for seed, run in enumerate(z)
     )
     return share(
         (next(iter(pvalues.values())) if effect else min(pvalues.values()) for pvalues in sets), 0.1
@@ -104,7 +111,8 @@ def pooled(n: int, h: int, runs: int, effect: float = 0) -> float:
     levels = [range(runs), ["model", "benchmark"], range(5), range(n)]
     index = pd.MultiIndex.from_product(levels, names=["horizon", "model", "target", "period"])
     table = pd.DataFrame({"forecast": z.ravel(), "actual": 0.0, "steps": h}, index).reset_index()
-    return share(pooled_table(list(pairs(table, ["benchmark"], ["squared"])))["dm_pvalue"])
+    rows = pooled_rows(list(comparisons(table)), Scoring("benchmark", EvaluationSettings(), 0))
+    return share(row["dm_pvalue"] for row in rows)
 
 
 def all_horizons(n: int, h: int, runs: int, effect: float | Floats = 0) -> Floats:

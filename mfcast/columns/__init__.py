@@ -3,16 +3,7 @@
 To add a table, `declare` it in the module for its area and run scripts/update_docs.py.
 """
 
-from mfcast.columns import evaluation, forecasts, models, nowcast, outlook
-from mfcast.columns.declaration import TABLES, declare, result_table
+from mfcast.columns import evaluation, forecasts, models, nowcast, outlook  # noqa: F401
+from mfcast.columns.declaration import TABLES, declare, result_table, stacked_table, table_of
 
-__all__ = [
-    "TABLES",
-    "declare",
-    "evaluation",
-    "forecasts",
-    "models",
-    "nowcast",
-    "outlook",
-    "result_table",
-]
+__all__ = ["TABLES", "declare", "result_table", "stacked_table", "table_of"]

@@ -1,9 +1,11 @@
 """How a result table is declared, looked up by its name, and explained in the terminal."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from mfcast.errors import ConfigError, suggest
 
@@ -67,6 +69,17 @@ def result_table(name: str) -> ResultTable:
     if name not in TABLES:
         raise LookupError(f"no result table `{name}` is declared; {suggest(name, TABLES)}")
     return TABLES[name]
+
+
+def table_of(name: str, rows: Iterable[Any]) -> pd.DataFrame:
+    """A declared table from its rows, which are dicts or else tuples in the order of its header."""
+    return pd.DataFrame(list(rows), columns=result_table(name).header)
+
+
+def stacked_table(name: str, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """A declared table from its parts, of which there may be none."""
+    header = result_table(name).header
+    return pd.concat(parts, ignore_index=True)[header] if parts else table_of(name, [])
 
 
 _TYPES = {str: "text", int: "integer", float: "number", bool: "true or false"}

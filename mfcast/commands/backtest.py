@@ -9,16 +9,16 @@ from mfcast.analysis.origins import backtest_origins
 from mfcast.analysis.outlook import Outlook
 from mfcast.analysis.outlook_tables import brier_scores, outlook_tables, with_quantiles
 from mfcast.analysis.run import Execution, Names, Run, Tables
-from mfcast.columns.evaluation import SELECTION_RATES
 from mfcast.columns.forecasts import FORECASTS
 from mfcast.columns.outlook import RISK_SCORES, RISKS
 from mfcast.commands.session import finished, opened
 from mfcast.config.load import ConfigLike
 from mfcast.engine.inputs import Origin
+from mfcast.evaluation.comparisons import Scoring
 from mfcast.evaluation.losses import check_qlike
 from mfcast.evaluation.scoring import sample_notices, score_tables
 from mfcast.evaluation.search import search_tables
-from mfcast.evaluation.selection import selection_paths, selection_rates, series_choices
+from mfcast.evaluation.selection import selection_tables
 from mfcast.models.combining.combination import Combination
 from mfcast.panel.releases import END_OF_TIME
 from mfcast.results.results import Results
@@ -53,15 +53,12 @@ def backtest(
         origins = year_ends_only(run, origins)
         run, judgement = add_judgement(run, origins)
         tables = _forecast_tables(run, origins) | judgement
-        forecasts, seed = tables[FORECASTS.name], run.config.seed
-        benchmark = run.config.benchmark_among(run.models)
-        remember = run.cache.test_results
-        tables |= score_tables(forecasts, benchmark, evaluation, seed, remember)
-        categories = {target.info.name: target.info.category for target in run.series_used}
-        choices = series_choices(tables, categories.keys())
-        tables[SELECTION_RATES.name] = selection_rates(tables, categories, choices)
+        forecasts, benchmark = tables["forecasts"], run.config.benchmark_among(run.models)
+        how = Scoring(benchmark, evaluation, run.config.seed, run.cache.test_results)
+        tables |= score_tables(forecasts, how)
+        categories = {series.info.name: series.info.category for series in run.series_used}
         frequencies = {target.info.name: target.calendar.frequency for target in run.targets}
-        tables |= selection_paths(tables, categories, frequencies, choices)
+        tables |= selection_tables(tables, categories, frequencies)
         choosers = {
             name: model.member_names()
             for name, model in run.inputs.models.items()

@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from mfcast.columns.forecasts import FORECASTS
 from mfcast.config.evaluation import Direction, EvaluationSettings, Loss, Point, Tests
 from mfcast.config.load import Overrides, config_from_options, load_source
 from mfcast.engine.cache import CACHE_FILE, Cache
 from mfcast.errors import ConfigError, DataError, KeyPath, suggest
+from mfcast.evaluation.comparisons import Scoring
 from mfcast.evaluation.losses import check_qlike, quantile_columns, with_normal_scores
 from mfcast.evaluation.reading import read_forecasts
 from mfcast.evaluation.scoring import leader_on_common_periods, sample_notices, score_tables
@@ -85,8 +85,8 @@ def evaluate(
         if folder is not None:
             stack.enter_context(holding(folder / "evaluate"))
         cache = stack.enter_context(closing(Cache(folder / CACHE_FILE if folder else None)))
-        tables = {FORECASTS.name: table}
-        tables |= score_tables(table, benchmark, settings, seed, cache.test_results)
+        how = Scoring(benchmark, settings, seed, cache.test_results)
+        tables = {"forecasts": table} | score_tables(table, how)
         notices += [*sample_notices(tables), *cache.notices]
         facts = {
             "source": file,

@@ -1,32 +1,80 @@
-"""A forecasts table, split by sample, target and horizon so that the models can be compared."""
+"""A forecasts table, split by target and horizon so that the models can be compared."""
 
 import math
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.config.evaluation import Loss, SubSample
+from mfcast.config.evaluation import EvaluationSettings, Loss, SubSample, Tests
 from mfcast.evaluation.losses import loss_of, pinball, quantile_columns
+from mfcast.evaluation.significance import NotTestableError, better_pvalue, diebold_mariano
 from mfcast.panel.periods import period_span, range_span
+
+Row = dict[str, Any]  # of a table of scores
+# Returns `test(losses, *settings)`, perhaps from a cache. A test depends only on those arguments.
+Remember = Callable[..., Floats]
 
 _HORIZON = re.compile(r"(?:[ht] ?[=+]? ?)?\+?(\d{1,4}) ?([dwmqp]?)")
 _DAYS_IN = {"d": 1.0, "w": 7.0, "m": 365.25 / 12, "q": 365.25 / 4}
+
+
+def afresh(test: Callable[..., Floats], losses: Floats, *settings: int) -> Floats:
+    return test(losses, *settings)
+
+
+class Scoring(NamedTuple):
+    """How forecasts are scored: the main benchmark, and what the bootstraps need."""
+
+    benchmark: str
+    settings: EvaluationSettings
+    seed: int
+    remember: Remember = afresh
+
+
+class Pair(NamedTuple):
+    """A model's and a benchmark's losses, on the periods that both have."""
+
+    loss: Loss
+    own: Floats
+    others: Floats
+    periods: pd.Index
+    steps: int
+
+    def gap(self) -> dict[str, float]:
+        """A log score has no natural zero, so it has a difference but no ratio."""
+        has_ratio = self.loss != "log_score" and self.others.any()
+        return {
+            "relative_loss": self.own.sum() / self.others.sum() if has_ratio else np.nan,
+            "loss_difference": known_mean(self.own) - known_mean(self.others),
+        }
+
+    def tested(self, tests: Tests) -> Row:
+        try:
+            statistic, pvalue = diebold_mariano(self.own, self.others, self.steps, tests)
+        except NotTestableError as reason:
+            return {"note": f"no DM test: {reason}"}
+        better = better_pvalue(statistic, pvalue)
+        return {"dm_statistic": statistic, "dm_pvalue": pvalue, "better_pvalue": better, "note": ""}
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """All models' forecasts of one target at one horizon.
 
-    `periods` are those, in order, for which some model has a forecast and an outcome. `rows` is
-    the row of `columns` for each of them and each model, or -1. `dating` has an origin and its
-    days_to_end for every period that gives one, scored or not, and `recorded_steps` has what
-    those rows say in the column `steps`.
+    periods, rows
+        The periods, in order, for which some model has a forecast and an outcome, and the row of
+        `columns` for each of them and each model, or -1.
+    steps
+        The usual number of periods from the newest published outcome to the one forecast. Errors
+        overlap by one period less.
+    newest
+        That newest outcome, for each of `periods`.
     """
 
     target: str
@@ -35,12 +83,22 @@ class Comparison:
     periods: pd.Index
     rows: Ints
     columns: dict[str, Floats]
-    dating: pd.DataFrame
-    recorded_steps: Floats
+    steps: int
+    newest: Floats
 
-    def keys(self, model: str) -> dict[str, Any]:
+    def within(self, sample: Collection[str]) -> "Comparison":
+        """Only these periods. Every model stays, and so does the overlap of its errors."""
+        kept = self.periods.isin(sample)
+        periods, rows, newest = self.periods[kept], self.rows[kept], self.newest[kept]
+        return replace(self, periods=periods, rows=rows, newest=newest)
+
+    def keys(self, model: str) -> Row:
         """The start of a model's row in a table of scores."""
         return {"model": model, "target": self.target, "horizon": self.horizon}
+
+    def rivals(self, benchmark: str) -> list[str]:
+        """The other models, if the benchmark was run."""
+        return [model for model in self.models if model != benchmark] * (benchmark in self.models)
 
     def values(self, column: str, model: str) -> Floats:
         """One model's column by period, NaN where it has none. `error` is actual less forecast."""
@@ -60,48 +118,37 @@ class Comparison:
         if loss == "log_score":
             return -self.values("log_score", model)
         if loss == "pinball":
-            quantiles = {p: self.values(name, model) for name, p in self.shared_quantiles.items()}
+            quantiles = {p: self.values(name, model) for name, p in self._shared_quantiles.items()}
             return pinball(self.values("actual", model), quantiles)
         return loss_of(self.values("error", model), loss)
 
-    def losses(self, loss: Loss = "squared") -> pd.DataFrame:
+    def losses(self, loss: Loss) -> pd.DataFrame:
         """A row per period and a column per model; NaN where a model has no forecast."""
         columns = np.column_stack([self.loss(model, loss) for model in self.models])
         return pd.DataFrame(columns, self.periods, self.models)
 
+    def pair(self, model: str, benchmark: str, loss: Loss) -> Pair:
+        own, others = self.loss(model, loss), self.loss(benchmark, loss)
+        both = ~(np.isnan(own) | np.isnan(others))
+        return Pair(loss, own[both], others[both], self.periods[both], self.steps)
+
     @cached_property
-    def shared_quantiles(self) -> dict[str, float]:
+    def _shared_quantiles(self) -> dict[str, float]:
         """The quantile columns of every model that has any, each with its probability."""
         percents = quantile_columns(self.columns)
         given = [{q for q in percents if self.known(q, model).size} for model in self.models]
         shared = set(percents).intersection(*filter(None, given))
         return {name: percent / 100 for name, percent in percents.items() if name in shared}
 
-    @cached_property
-    def steps(self) -> int:
-        """The usual number of periods from the newest published outcome to the one forecast.
-
-        Errors overlap by one period less. Where the table does not record it, each outcome is
-        taken to be known on its period's last day.
-        """
-        if self.recorded_steps.size:
-            return max(1, math.ceil(np.median(self.recorded_steps)))
-        if self.dating.empty:
-            return _steps_in(self.horizon, self.periods)
-        origins = self.dating["origin"].to_numpy(dtype=str).astype("M8[D]").astype(np.int64)
-        ends = origins + self.dating["days_to_end"].to_numpy()
-        ended_by_end, ended_by_origin = np.searchsorted(np.sort(ends), [ends, origins], "right")
-        return max(1, int(np.median(ended_by_end - ended_by_origin)))
-
 
 def comparisons(forecasts: pd.DataFrame) -> Iterator[Comparison]:
     numbers = forecasts.select_dtypes("number")
     columns = {name: numbers[name].to_numpy(float) for name in numbers}
     columns["error"] = (forecasts["actual"] - forecasts["forecast"]).to_numpy(float)
-    dating = forecasts.reindex(columns=["origin", "days_to_end"])
-    dated = dating.notna().all(axis=1).to_numpy()
-    period_codes, periods = pd.factorize(forecasts["period"], sort=True)
-    model_codes, models = pd.factorize(forecasts["model"])
+    timing = forecasts.reindex(columns=["period", "origin", "days_to_end", "steps"])
+    outcomes = forecasts.groupby(["target", "period"])["actual"].first()
+    period_codes, all_periods = pd.factorize(forecasts["period"], sort=True)
+    model_codes, all_models = pd.factorize(forecasts["model"])
     groups = forecasts.groupby(["target", "horizon"], sort=False).indices
     for (target, horizon), own in sorted(groups.items(), key=lambda group: group[1][0]):
         column, present = pd.factorize(model_codes[own])
@@ -109,17 +156,23 @@ def comparisons(forecasts: pd.DataFrame) -> Iterator[Comparison]:
         covered, row = np.unique(period_codes[own[scored]], return_inverse=True)
         rows = np.full((covered.size, present.size), -1)
         rows[row, column[scored]] = own[scored]
-        with_origin = own[dated[own]]
-        firsts = with_origin[np.unique(period_codes[with_origin], return_index=True)[1]]
-        names = models[present].tolist()
-        steps = columns["steps"][own] if "steps" in columns else np.empty(0)
-        timing = dating.iloc[firsts], steps[np.isfinite(steps)]
-        yield Comparison(target, horizon, names, periods[covered], rows, columns, *timing)
+        models, periods = all_models[present].tolist(), all_periods[covered]
+        steps = _steps_between(timing.iloc[own]) or _steps_in(horizon, periods)
+        newest = outcomes[target].shift(steps).reindex(periods).to_numpy()
+        yield Comparison(target, horizon, models, periods, rows, columns, steps, newest)
 
 
-def usual_spacing(periods: pd.Index) -> float:
-    """The median number of days from one period's end to the next."""
-    return float(np.median(np.diff([period_span(period)[1] for period in periods])))
+def _steps_between(timing: pd.DataFrame) -> int | None:
+    """As recorded or, by the origins, as if each outcome were known on its period's last day."""
+    if timing["steps"].count():
+        return max(1, math.ceil(timing["steps"].median()))
+    dated = timing.dropna(subset=["origin", "days_to_end"]).drop_duplicates("period")
+    if dated.empty:
+        return None
+    origins = dated["origin"].to_numpy(dtype=str).astype("M8[D]").astype(np.int64)
+    ends = origins + dated["days_to_end"].to_numpy()
+    ended_by_end, ended_by_origin = np.searchsorted(np.sort(ends), [ends, origins], "right")
+    return max(1, int(np.median(ended_by_end - ended_by_origin)))
 
 
 def _steps_in(horizon: str, periods: pd.Index) -> int:
@@ -134,28 +187,22 @@ def _steps_in(horizon: str, periods: pd.Index) -> int:
     return max(1, math.ceil(count))
 
 
-class Remember(Protocol):
-    def __call__(self, test: Callable[..., Floats], losses: Floats, *settings: int) -> Floats:
-        """Return `test(losses, *settings)`. The test must depend only on those arguments."""
+def usual_spacing(periods: pd.Index) -> float:
+    """The median number of days from one period's end to the next."""
+    return float(np.median(np.diff([period_span(period)[1] for period in periods])))
 
 
-def afresh(test: Callable[..., Floats], losses: Floats, *settings: int) -> Floats:
-    return test(losses, *settings)
+def known_mean(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else np.nan
 
 
-def in_sample(periods: pd.Series, sample: SubSample) -> Bools:
+def in_sample(periods: Iterable[str], sample: SubSample) -> Bools:
     """A range covers the periods that it overlaps; a week counts as its last day."""
-    codes, labels = pd.factorize(periods)
-    spans = np.array([period_span(label) for label in labels]).reshape(-1, 2)
-    covered = ~_overlap(spans, sample.exclude)
-    if sample.include:
-        covered &= _overlap(spans, sample.include)
-    return covered[codes]
+    starts, ends = np.array([*map(period_span, periods)]).reshape(-1, 2).T
 
+    def overlaps(ranges: tuple[str, ...]) -> Bools:
+        firsts, lasts = np.array([*map(range_span, ranges)]).reshape(-1, 2).T
+        return ((ends[:, None] >= firsts) & (starts[:, None] <= lasts)).any(axis=1)
 
-def _overlap(spans: Ints, ranges: tuple[str, ...]) -> Bools:
-    overlaps = np.zeros(len(spans), dtype=bool)
-    for text in ranges:
-        first, last = range_span(text)
-        overlaps |= (spans[:, 1] >= first) & (spans[:, 0] <= last)
-    return overlaps
+    return (overlaps(sample.include) | (not sample.include)) & ~overlaps(sample.exclude)

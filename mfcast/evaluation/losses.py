@@ -16,6 +16,10 @@ DENSITY_LOSSES: tuple[Loss, ...] = ("crps", "log_score")
 _LARGEST_LOG_RATIO = 300.0  # beyond it, the variance of the losses would overflow
 
 
+def compared_losses(loss: Loss) -> list[Loss]:
+    return list(dict.fromkeys([loss, *DENSITY_LOSSES]))
+
+
 def loss_of(errors: Floats, loss: Loss) -> Floats:
     """A point forecast's loss, from outcomes less forecasts.
 
@@ -47,21 +51,13 @@ def with_normal_scores(forecasts: pd.DataFrame) -> pd.DataFrame:
     z = (forecasts["actual"] - mean) / sd
     log_density = -0.5 * (z**2 + np.log(2 * np.pi))
     bare = forecasts[list(quantile_columns(forecasts.columns))].isna().all(axis=1)
-    normal = {
-        **{
-            name: (mean + sd * ndtri(percent / 100)).where(bare)
-            for name, percent in quantile_columns(QUANTILES).items()
-        },
+    normal = {name: (mean + sd * ndtri(p)).where(bare) for name, p in QUANTILES.items()} | {
         "crps": sd * (z * (2 * ndtr(z) - 1) + 2 * np.exp(log_density) - np.pi**-0.5),
         "log_score": log_density - np.log(sd),
         "pit": ndtr(z),
     }
-    return forecasts.assign(
-        **{
-            name: forecasts[name].fillna(values) if name in forecasts else values
-            for name, values in normal.items()
-        }
-    )
+    given = forecasts.reindex(columns=list(normal))
+    return forecasts.assign(**given.fillna(pd.DataFrame(normal)))
 
 
 def check_qlike(target: str, modelled: str, has_negatives: bool) -> None:

@@ -1,13 +1,13 @@
 """Hansen, Lunde and Nason's model confidence set."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats
-from mfcast.columns.evaluation import MCS
-from mfcast.config.evaluation import Loss, Tests
-from mfcast.evaluation.comparisons import Remember, afresh, comparisons
-from mfcast.evaluation.diebold_mariano import (
+from mfcast.evaluation.comparisons import Comparison, Row, Scoring
+from mfcast.evaluation.significance import (
     PERIODS_PER_STEP,
     NotTestableError,
     cosine_coefficients,
@@ -18,49 +18,31 @@ FEWEST_PERIODS = 10
 LEAST_COVERAGE = 0.8  # of the periods of the best-covered model
 
 
-def mcs_table(
-    forecasts: pd.DataFrame,
-    level: float,
-    draws: int,
-    seed: int,
-    loss: Loss = "squared",
-    remember: Remember = afresh,
-    tests: Tests = "small_sample",
-) -> pd.DataFrame:
-    records = []
-    for comparison in comparisons(forecasts):
-        losses = comparison.losses(loss)
+def mcs_rows(every: Sequence[Comparison], how: Scoring) -> Iterator[Row]:
+    for comparison in every:
+        losses = comparison.losses(how.settings.loss)
         covered = losses.count()
-        enough = covered >= max(LEAST_COVERAGE * covered.max(), 1)
-        common = losses.loc[:, enough].dropna()
+        common = losses.loc[:, covered >= max(LEAST_COVERAGE * covered.max(), 1)].dropna()
         try:
-            pvalues, note = mcs_pvalues(common, comparison.steps, draws, seed, remember, tests), ""
+            pvalues, note = mcs_pvalues(common, comparison.steps, how), ""
         except NotTestableError as reason:
             pvalues, note = {}, f"no MCS: {reason}"
         for model in comparison.models:
-            record = comparison.keys(model) | {"n": len(common), "method": "R", "note": note}
-            if model in pvalues:
-                record |= {"pvalue": pvalues[model], "included": pvalues[model] > 1 - level}
+            row = comparison.keys(model) | {"n": len(common), "method": "R", "note": note}
+            if (pvalue := pvalues.get(model)) is not None:
+                row |= {"pvalue": pvalue, "included": pvalue > 1 - how.settings.mcs_level}
             elif not note:
-                record["note"] = f"left out of the MCS: covers {covered[model]} of {len(losses)}"
-            records.append(record)
-    return pd.DataFrame(records, columns=MCS.header).astype({"included": "boolean"})
+                row["note"] = f"left out of the MCS: covers {covered[model]} of {len(losses)}"
+            yield row
 
 
-def mcs_pvalues(
-    losses: pd.DataFrame,
-    steps: int,
-    draws: int,
-    seed: int,
-    remember: Remember = afresh,
-    tests: Tests = "small_sample",
-) -> dict[str, float]:
+def mcs_pvalues(losses: pd.DataFrame, steps: int, how: Scoring) -> dict[str, float]:
     """Each model's p-value, by the range statistic.
 
     Models with the same losses are tested as one, and share its p-value. A model with an infinite
     loss has a p-value of zero.
     """
-    classic = tests == "classic"
+    classic, draws = how.settings.tests == "classic", how.settings.mcs_draws
     fewest = max(FEWEST_PERIODS, 0 if classic else PERIODS_PER_STEP * steps)
     if losses.shape[1] < 2:
         raise NotTestableError("needs two models")
@@ -75,7 +57,7 @@ def mcs_pvalues(
     pvalues = np.ones(1)
     if len(distinct) > 1:
         test = _by_bootstrap if classic else _by_rotation
-        pvalues = remember(test, losses[distinct].to_numpy(), steps, draws, seed)
+        pvalues = how.remember(test, losses[distinct].to_numpy(), steps, draws, how.seed)
     return {m: float(pvalues[distinct.index(twin[m])]) if m in twin else 0.0 for m in losses}
 
 

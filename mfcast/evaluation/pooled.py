@@ -1,46 +1,59 @@
-"""Scores across several targets: a summary of each model, and pooled tests."""
+"""Each model against each benchmark, on each target and pooled over them, and their summary."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from mfcast.columns.evaluation import KEYS, LOSS_PATH, POOLED, SUMMARY
+from mfcast.columns import stacked_table
+from mfcast.columns.evaluation import KEYS, POOLED, SUMMARY
 from mfcast.config.evaluation import Loss, Tests
-from mfcast.evaluation.comparisons import comparisons, usual_spacing
-from mfcast.evaluation.pairs import Pair, gap, tested
+from mfcast.evaluation.comparisons import Comparison, Pair, Row, Scoring, usual_spacing
+from mfcast.evaluation.losses import compared_losses
 
 DM_LEVEL = 0.05
 MIXED_FREQUENCIES = "no pooled test: the targets differ in frequency"
 _SAME_FREQUENCY = 1.5  # the most by which the usual spacing of two targets' periods may differ
 
 
-def pooled_table(paired: Sequence[Pair], tests: Tests = "small_sample") -> pd.DataFrame:
-    groups: dict[tuple[str, ...], list[Pair]] = defaultdict(list)
-    for pair in paired:
-        groups[pair.model, pair.comparison.horizon, pair.benchmark, pair.loss].append(pair)
-    records = [
-        dict(zip(POOLED.keys, keys, strict=True)) | _pool(own, tests)
-        for keys, own in groups.items()
-    ]
-    return pd.DataFrame(records, columns=POOLED.header)
+def _pairs(every: Sequence[Comparison], how: Scoring) -> Iterator[tuple[Row, Pair]]:
+    """Pair each model with each benchmark in each loss, if they have a period in common."""
+    benchmarks = dict.fromkeys([how.benchmark, *how.settings.benchmarks])
+    losses = compared_losses(how.settings.loss)
+    for comparison, benchmark in product(every, benchmarks):
+        for model, loss in product(comparison.rivals(benchmark), losses):
+            if (pair := comparison.pair(model, benchmark, loss)).own.size:
+                yield comparison.keys(model) | {"benchmark": benchmark, "loss": loss}, pair
 
 
-def _pool(targets: list[Pair], tests: Tests) -> dict[str, Any]:
+def pairwise_rows(every: Sequence[Comparison], how: Scoring) -> Iterator[Row]:
+    for keys, pair in _pairs(every, how):
+        yield keys | {"n": pair.own.size} | pair.gap() | pair.tested(how.settings.tests)
+
+
+def pooled_rows(every: Sequence[Comparison], how: Scoring) -> Iterator[Row]:
+    groups = defaultdict(list)
+    for keys, pair in _pairs(every, how):
+        groups[tuple((key, keys[key]) for key in POOLED.keys)].append(pair)
+    return (dict(keys) | _pool(targets, how.settings.tests) for keys, targets in groups.items())
+
+
+def _pool(targets: list[Pair], tests: Tests) -> Row:
     """The test is on each period's sum over the targets, which allows for their correlation."""
-    own = np.concatenate([pair.own for pair in targets])
-    others = np.concatenate([pair.others for pair in targets])
+    losses, *columns, steps = zip(*targets, strict=True)
+    own, others, periods = map(np.concatenate, columns)
     units = np.concatenate([np.full(pair.own.size, _unit(pair)) for pair in targets])
-    record = {"n_targets": len(targets), "n": own.size, "mean_loss": own.mean()}
-    record |= gap(own, others, targets[0].loss)
-    record["relative_loss"] = gap(own / units, others / units, targets[0].loss)["relative_loss"]
+    joint = Pair(losses[0], own, others, periods, max(steps))
+    scaled = joint._replace(own=own / units, others=others / units)
+    row = {"n_targets": len(targets), "n": own.size, "mean_loss": own.mean(), **joint.gap()}
+    row["relative_loss"] = scaled.gap()["relative_loss"]
     if not _share_a_frequency(targets):
-        return record | {"note": MIXED_FREQUENCIES}
-    codes = pd.factorize(np.concatenate([pair.periods for pair in targets]), sort=True)[0]
-    ours, theirs = (np.bincount(codes, losses / units).astype(float) for losses in (own, others))
-    return record | tested(ours, theirs, max(pair.comparison.steps for pair in targets), tests)
+        return row | {"note": MIXED_FREQUENCIES}
+    codes = pd.factorize(periods, sort=True)[0]
+    own, others = (np.bincount(codes, each).astype(float) for each in (scaled.own, scaled.others))
+    return row | joint._replace(own=own, others=others).tested(tests)
 
 
 def _unit(pair: Pair) -> float:
@@ -57,28 +70,20 @@ def _share_a_frequency(targets: list[Pair]) -> bool:
     return not spacings or bool(max(spacings) <= _SAME_FREQUENCY * min(spacings))
 
 
-def loss_path_table(forecasts: pd.DataFrame, loss: Loss) -> pd.DataFrame:
+def loss_path_table(every: Sequence[Comparison], loss: Loss) -> pd.DataFrame:
     """Each period's median loss over the targets."""
-    by_horizon = defaultdict(list)
-    for comparison in comparisons(forecasts):
-        by_horizon[comparison.horizon].append(comparison.losses(loss))
     parts = []
-    for horizon, tables in by_horizon.items():
-        by_period = pd.concat(tables).groupby(level=0)
-        medians, counts = by_period.median(), by_period.count()
-        for model in medians:
-            path = {"n_targets": counts[model], "median_loss": medians[model]}
-            rows = pd.DataFrame(path).rename_axis("period").reset_index()
-            parts.append(rows[rows["n_targets"] > 0].assign(model=model, horizon=horizon))
-    return pd.concat(parts, ignore_index=True)[LOSS_PATH.header]
+    for horizon in dict.fromkeys(comparison.horizon for comparison in every):
+        losses = pd.concat(each.losses(loss) for each in every if each.horizon == horizon)
+        for model, own in losses.rename_axis("period").items():
+            path = own.dropna().groupby("period").agg(n_targets="count", median_loss="median")
+            parts.append(path.reset_index().assign(model=model, horizon=horizon))
+    return stacked_table("loss_path", parts)
 
 
-def summary_table(
-    accuracy: pd.DataFrame, mcs: pd.DataFrame, one_sided: bool = False
-) -> pd.DataFrame:
+def summary_table(accuracy: pd.DataFrame, mcs: pd.DataFrame, one_sided: bool) -> pd.DataFrame:
     """Medians over the targets that a model covers, and rates over those with that test."""
-    keys = list(KEYS)
-    rows = accuracy.merge(mcs[[*keys, "included"]], on=keys)
+    rows = accuracy.merge(mcs[[*KEYS, "included"]], on=list(KEYS))
     tested = rows["dm_pvalue"].notna()
     significant = rows["dm_pvalue"] < (2 * DM_LEVEL if one_sided else DM_LEVEL)
     rows = rows.assign(

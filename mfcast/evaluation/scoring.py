@@ -1,85 +1,57 @@
 """Every table that follows from a forecasts table alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from mfcast.columns.evaluation import (
-    ACCURACY,
-    BY_SAMPLE,
-    CALIBRATION,
-    CUMULATIVE,
-    CUMULATIVE_AVERAGE,
-    LOSS_PATH,
-    MCS,
-    PAIRWISE,
-    POOLED,
-    SPA,
-    SUMMARY,
-)
-from mfcast.config.evaluation import EvaluationSettings, Point
+from mfcast.columns import table_of
+from mfcast.config.evaluation import Point
 from mfcast.evaluation.accuracy import (
-    accuracy_table,
-    calibration_table,
+    accuracy_rows,
+    calibration_rows,
     cumulative_average_table,
     cumulative_table,
 )
-from mfcast.evaluation.comparisons import Remember, afresh, in_sample
-from mfcast.evaluation.direction import with_divides
-from mfcast.evaluation.mcs import mcs_table
-from mfcast.evaluation.pairs import compared_losses, pairs, pairwise_table
-from mfcast.evaluation.pooled import loss_path_table, pooled_table, summary_table
-from mfcast.evaluation.spa import spa_table
+from mfcast.evaluation.comparisons import Comparison, Scoring, comparisons, in_sample
+from mfcast.evaluation.mcs import mcs_rows
+from mfcast.evaluation.pooled import loss_path_table, pairwise_rows, pooled_rows, summary_table
+from mfcast.evaluation.spa import spa_rows
 from mfcast.notices import Notice, Topic
 
-_SAMPLE_ACCURACY = BY_SAMPLE[ACCURACY.name].name
+# What gives the rows of each table. Each is made for the whole sample and for every sub-sample.
+_ROWS = {
+    "accuracy": accuracy_rows,
+    "mcs": mcs_rows,
+    "pairwise": pairwise_rows,
+    "spa": spa_rows,
+    "calibration": calibration_rows,
+}
 
 
-def score_tables(
-    forecasts: pd.DataFrame,
-    benchmark: str,
-    settings: EvaluationSettings,
-    seed: int,
-    remember: Remember = afresh,
-) -> dict[str, pd.DataFrame]:
+def score_tables(forecasts: pd.DataFrame, how: Scoring) -> dict[str, pd.DataFrame]:
     """The whole sample's tables, and as `sample_NAME` the same for the named sub-samples."""
-    loss, tests = settings.loss, settings.tests
-    benchmarks = list(dict.fromkeys([benchmark, *settings.benchmarks]))
-    several_targets = forecasts["target"].nunique() > 1
-    forecasts = with_divides(with_point(forecasts, settings.point), settings.direction)
-
-    def scores(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        level, draws = settings.mcs_level, settings.mcs_draws
-        accuracy = accuracy_table(rows, benchmark, loss, tests)
-        sets = mcs_table(rows, level, draws, seed, loss, remember, tests)
-        paired = list(pairs(rows, benchmarks, compared_losses(loss)))
-        tables = {
-            ACCURACY.name: accuracy,
-            MCS.name: sets,
-            PAIRWISE.name: pairwise_table(paired, tests),
-            SPA.name: spa_table(rows, benchmark, settings.spa_draws, seed, loss, remember),
-            CALIBRATION.name: calibration_table(rows),
-        }
-        if several_targets:
-            tables[SUMMARY.name] = summary_table(accuracy, sets, settings.one_sided)
-            tables[POOLED.name] = pooled_table(paired, tests)
-        return tables
-
-    whole = scores(forecasts)
-    # Hiding outcomes, not rows, keeps every model's row and the overlap of its errors.
-    parts = {
-        name: scores(forecasts.assign(actual=forecasts["actual"].where(covered)))
-        for name, sample in settings.samples.items()
-        for covered in [in_sample(forecasts["period"], sample)]
-    }
-    by_sample = {BY_SAMPLE[table].name: _stacked(parts, table) for table in whole if parts}
-    cumulative = cumulative_table(forecasts, benchmark, loss)
-    paths = {CUMULATIVE.name: cumulative}
+    forecasts, loss = with_point(forecasts, how.settings.point), how.settings.loss
+    every = list(comparisons(forecasts))
+    tables, samples, periods = _scores(every, how), {}, forecasts["period"].unique()
+    for name, sample in how.settings.samples.items():
+        covered = periods[in_sample(periods, sample)]
+        samples[name] = _scores([comparison.within(covered) for comparison in every], how)
+    by_sample = {f"sample_{table}": _stacked(samples, table) for table in tables if samples}
+    tables["cumulative"] = cumulative_table(forecasts, every, how.benchmark, loss)
     if forecasts["horizon"].nunique() > 1:
-        paths[CUMULATIVE_AVERAGE.name] = cumulative_average_table(cumulative)
-    if several_targets:
-        paths[LOSS_PATH.name] = loss_path_table(forecasts, loss)
-    return whole | paths | by_sample
+        tables["cumulative_average"] = cumulative_average_table(tables["cumulative"])
+    if "pooled" in tables:
+        tables["loss_path"] = loss_path_table(every, loss)
+    return tables | by_sample
+
+
+def _scores(every: Sequence[Comparison], how: Scoring) -> dict[str, pd.DataFrame]:
+    tables = {name: table_of(name, rows(every, how)) for name, rows in _ROWS.items()}
+    tables["mcs"] = tables["mcs"].astype({"included": "boolean"})
+    if len({comparison.target for comparison in every}) > 1:
+        tables["summary"] = summary_table(tables["accuracy"], tables["mcs"], how.settings.one_sided)
+        tables["pooled"] = table_of("pooled", pooled_rows(every, how))
+    return tables
 
 
 def with_point(forecasts: pd.DataFrame, point: Point) -> pd.DataFrame:
@@ -117,8 +89,8 @@ def leader_on_common_periods(
 
 
 def sample_notices(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
-    if _SAMPLE_ACCURACY not in tables:
+    if "sample_accuracy" not in tables:
         return []
-    counts = tables[_SAMPLE_ACCURACY].groupby("sample", sort=False)["n"].sum()
+    counts = tables["sample_accuracy"].groupby("sample", sort=False)["n"].sum()
     text = "no forecast with an outcome falls in the sub-sample"
     return [Notice(Topic.SAMPLE, text, name) for name in counts.index[counts == 0]]

@@ -5,10 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mfcast.columns.evaluation import CATEGORY_WORTH, HINDSIGHT
+from mfcast.columns import table_of
 from mfcast.config.models import NOTHING, WITHOUT, Searches
-
-_GROUP = ["target", "horizon"]
 
 
 def search_tables(
@@ -19,14 +17,14 @@ def search_tables(
         return {}
     squares = forecasts.assign(square=(forecasts["forecast"] - forecasts["actual"]) ** 2)
     worth, hindsight = [], []
-    for key, rows in squares.groupby(_GROUP, sort=False):
+    for key, rows in squares.groupby(["target", "horizon"], sort=False):
         wide = rows.pivot(index="period", columns="model", values="square")
         for name, variants in searches.items():
             worth += [(name, *key, *row) for row in _worth(wide, variants)]
         for name, members in choosers.items():
             hindsight += [(name, *key, *row) for row in _hindsight(wide, name, members)]
-    made = ((CATEGORY_WORTH, worth), (HINDSIGHT, hindsight))
-    return {table.name: pd.DataFrame(rows, columns=table.header) for table, rows in made if rows}
+    made = {"category_worth": worth, "hindsight": hindsight}
+    return {name: table_of(name, rows) for name, rows in made.items() if rows}
 
 
 def with_and_without(variants: Mapping[str, Mapping[str, str]]) -> dict[str, list[tuple[str, str]]]:

@@ -7,15 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mfcast.arrays import Ints
-from mfcast.columns.evaluation import (
-    FIT,
-    GROUP_RATES,
-    HAR_AGREEMENT,
-    SELECTION_RATES,
-    SELECTION_SHARES,
-)
-from mfcast.columns.forecasts import COEFFICIENTS, FORECASTS
-from mfcast.columns.models import GROUPS, RELATIONS, SELECTION
+from mfcast.columns import stacked_table, table_of
+from mfcast.columns.evaluation import FIT, GROUP_RATES, SELECTION_RATES
 from mfcast.models.benchmarks.ar import USUAL_SPANS
 from mfcast.models.regressions.linear import INTERCEPT
 from mfcast.panel.periods import Frequency
@@ -24,17 +17,28 @@ _KEYS = list(SELECTION_RATES.keys)
 _LIKELY = 0.5  # the inclusion probability of the median probability model
 
 
-def selection_rates(
-    tables: Mapping[str, pd.DataFrame], categories: Mapping[str, str], choices: pd.DataFrame
-) -> pd.DataFrame:
-    """Count selections from a kind's own `selection` table, or else from its coefficients.
+def selection_tables(
+    tables: Mapping[str, pd.DataFrame],
+    categories: Mapping[str, str],
+    frequencies: Mapping[str, Frequency],
+) -> dict[str, pd.DataFrame]:
+    """`categories` has every series of the run, and `frequencies` every target."""
+    choices, fits = series_choices(tables, categories), tables["forecasts"]
+    choices["category"] = choices["series"].map(categories).fillna("")
+    found = {
+        "selection_rates": _rates(choices, fits),
+        "selection_shares": _shares(choices, tables.get("relations"), categories),
+    }
+    if "groups" in tables:
+        groups, fits = tables["groups"], fits.dropna(subset="forecast")
+        found["group_rates"] = group_rates(groups, fits)
+        found["har_agreement"] = har_agreement(groups, fits, frequencies)
+    return found
 
-    `categories` gives the category of every series in the run. `choices` are the tables'
-    `series_choices`.
-    """
+
+def _rates(choices: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
     if choices.empty:
-        return pd.DataFrame(columns=SELECTION_RATES.header)
-    choices = choices.assign(category=choices["series"].map(categories).fillna(""))
+        return table_of("selection_rates", [])
     by_series = choices.groupby([*_KEYS, "category", "series"], sort=False).agg(
         n_selected=("selected", "sum"), total=("inclusion", "sum"), stated=("inclusion", "count")
     )
@@ -44,7 +48,7 @@ def selection_rates(
         by_series.reset_index().assign(by="series"),
         by_category.reset_index().assign(by="category", series=""),
     ]
-    fits = tables[FORECASTS.name].groupby(_KEYS, sort=False)["forecast"].count().rename("n")
+    fits = forecasts.groupby(_KEYS, sort=False)["forecast"].count().rename("n")
     rates = fits.reset_index().reset_index(names="order").merge(pd.concat(parts), on=_KEYS)
     rates["rate"] = rates["n_selected"] / rates["n"]
     rates["inclusion"] = (rates["total"] / rates["n"]).where(rates["stated"] > 0)
@@ -54,16 +58,12 @@ def selection_rates(
 
 
 def series_choices(tables: Mapping[str, pd.DataFrame], series: Collection[str]) -> pd.DataFrame:
-    """Whether each fit `selected` each series that it reports, and with what `inclusion`."""
-    choices = _from_coefficients(tables[COEFFICIENTS.name], series)
-    if SELECTION.name in tables:
-        choices = pd.concat([tables[SELECTION.name][choices.columns], choices])
-        choices = choices.drop_duplicates([*FIT, "series"]).astype({"selected": bool})
-    return choices
+    """Whether each fit `selected` each series that it reports, and with what `inclusion`.
 
-
-def _from_coefficients(coefficients: pd.DataFrame, series: Collection[str]) -> pd.DataFrame:
-    """A row for each fit and series, with the highest inclusion probability among its lags."""
+    A kind's own `selection` table says so. Otherwise its coefficients do, where a series has the
+    highest inclusion probability among its lags.
+    """
+    coefficients = tables["coefficients"]
     if "inclusion" not in coefficients:  # then one lag of a series says as much as all of them
         keys = coefficients[[*FIT, "equation", "series"]]
         coefficients = keys[(keys != keys.shift()).any(axis="columns")]
@@ -73,32 +73,20 @@ def _from_coefficients(coefficients: pd.DataFrame, series: Collection[str]) -> p
     rows = coefficients[~of_another_series & (coefficients["series"] != INTERCEPT)]
     rows = rows.reindex(columns=[*FIT, "series", "inclusion"]).astype({"inclusion": float})
     choices = rows.groupby([*FIT, "series"], sort=False)["inclusion"].max().reset_index()
-    return choices.assign(selected=~(choices["inclusion"] < _LIKELY))
-
-
-def selection_paths(
-    tables: Mapping[str, pd.DataFrame],
-    categories: Mapping[str, str],
-    frequencies: Mapping[str, Frequency],
-    choices: pd.DataFrame,
-) -> dict[str, pd.DataFrame]:
-    """`categories` has every series of the run, and `frequencies` every target."""
-    found = {SELECTION_SHARES.name: _shares(tables, categories, choices)}
-    if GROUPS.name in tables:
-        groups, fits = tables[GROUPS.name], tables[FORECASTS.name].dropna(subset="forecast")
-        found[GROUP_RATES.name] = group_rates(groups, fits)
-        found[HAR_AGREEMENT.name] = har_agreement(groups, fits, frequencies)
-    return found
+    choices["selected"] = ~(choices["inclusion"] < _LIKELY)
+    if "selection" in tables:
+        choices = pd.concat([tables["selection"][choices.columns], choices])
+        choices = choices.drop_duplicates([*FIT, "series"]).astype({"selected": bool})
+    return choices
 
 
 def _shares(
-    tables: Mapping[str, pd.DataFrame], categories: Mapping[str, str], choices: pd.DataFrame
+    choices: pd.DataFrame, relations: pd.DataFrame | None, categories: Mapping[str, str]
 ) -> pd.DataFrame:
     # A model that only ever uses one series, such as an autoregression, has no shares to follow.
     several = choices.groupby(_KEYS)["series"].transform("nunique") > 1
     parts = [choices[several & choices["selected"]].assign(counting="series")]
-    if RELATIONS.name in tables:
-        parts.append(tables[RELATIONS.name].assign(counting="relations"))
+    parts += [] if relations is None else [relations.assign(counting="relations")]
     keys = [*FIT, "counting"]
     rows = pd.concat([part[[*keys, "series"]] for part in parts], ignore_index=True)
     category = rows["series"].map(categories).fillna("")
@@ -150,8 +138,7 @@ def har_agreement(
 
     Dropped lags form one group. A model that never uses a lag of HAR's last group has no rows.
     """
-    parts = [pd.DataFrame(columns=HAR_AGREEMENT.header)]
-    made = fits.groupby(_KEYS)
+    parts, made = [], fits.groupby(_KEYS)
     for key, runs in groups[groups["series"] == groups["target"]].groupby(_KEYS, sort=False):
         spans = USUAL_SPANS[frequencies[runs["target"].iloc[0]]]
         if runs["last_lag"].max() < spans[-2]:
@@ -163,4 +150,4 @@ def har_agreement(
         patterns, which = np.unique(labels, axis=0, return_inverse=True)
         index = np.array([adjusted_rand_index(pattern, har) for pattern in patterns])
         parts.append(own.assign(rand_index=index[which]))
-    return pd.concat(parts[1:] or parts, ignore_index=True)[HAR_AGREEMENT.header]
+    return stacked_table("har_agreement", parts)

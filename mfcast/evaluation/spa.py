@@ -1,9 +1,7 @@
 """Quaedvlieg's tests of superior predictive ability over several horizons."""
 
-from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,75 +9,50 @@ import pandas as pd
 
 from mfcast.arrays import Floats, Ints
 from mfcast.columns.evaluation import SPA
-from mfcast.config.evaluation import Loss
-from mfcast.evaluation.comparisons import Comparison, Remember, afresh, comparisons
-from mfcast.evaluation.diebold_mariano import NotTestableError, better_pvalue, diebold_mariano
+from mfcast.evaluation.comparisons import Comparison, Pair, Row, Scoring
+from mfcast.evaluation.significance import NotTestableError
 
 FEWEST_BLOCKS = 5
 RESULTS = SPA.columns_of(float)
 
 
-def spa_table(
-    forecasts: pd.DataFrame,
-    benchmark: str,
-    draws: int,
-    seed: int,
-    loss: Loss = "squared",
-    remember: Remember = afresh,
-) -> pd.DataFrame:
+def spa_rows(every: Sequence[Comparison], how: Scoring) -> Iterator[Row]:
     """Test each model against the benchmark, for the targets that have several horizons."""
-    by_target: dict[str, list[Comparison]] = defaultdict(list)
-    for comparison in comparisons(forecasts):
-        if benchmark in comparison.models:
-            by_target[comparison.target].append(comparison)
-    records = []
-    for target, own in by_target.items():
-        if len(own) < 2:
-            continue
-        losses = {comparison: comparison.losses(loss) for comparison in own}
-        models = dict.fromkeys(chain(*(comparison.models for comparison in own)))
-        del models[benchmark]
-        for model in models:
-            gains = _gains(losses, model, benchmark)
-            tested = _test(gains, draws, seed, remember)
-            records.append({"model": model, "target": target} | tested)
-    return pd.DataFrame(records, columns=SPA.header)
+    every = [comparison for comparison in every if how.benchmark in comparison.models]
+    for target in dict.fromkeys(comparison.target for comparison in every):
+        own = [comparison for comparison in every if comparison.target == target]
+        models = dict.fromkeys(model for each in own for model in each.rivals(how.benchmark))
+        for model in models if len(own) > 1 else ():
+            horizons = (each for each in own if model in each.models)
+            pairs = {h.horizon: h.pair(model, how.benchmark, how.settings.loss) for h in horizons}
+            yield {"model": model, "target": target} | _test(pairs, how)
 
 
-def _gains(
-    losses: dict[Comparison, pd.DataFrame], model: str, benchmark: str
-) -> dict[Comparison, pd.Series]:
-    """The benchmark's losses less the model's, at the horizons where both have any."""
-    gains = {}
-    for comparison, table in losses.items():
-        if model in table and not (gain := (table[benchmark] - table[model]).dropna()).empty:
-            rounding = 1e-10 * table[benchmark].abs().replace(np.inf, 0).max()
-            gains[comparison] = gain.mask(gain.abs() <= rounding, 0.0)
-    return gains
+def _gain(pair: Pair) -> pd.Series:
+    """The benchmark's losses less the model's, and zero where they differ only by rounding."""
+    others = pd.Series(pair.others, pair.periods)
+    gain = (others - pair.own).dropna()
+    return gain.mask(gain.abs() <= 1e-10 * others.abs().replace(np.inf, 0).max(), 0.0)
 
 
-def _test(
-    gains: dict[Comparison, pd.Series], draws: int, seed: int, remember: Remember
-) -> dict[str, Any]:
-    by_horizon = {comparison.horizon: gain for comparison, gain in gains.items()}
-    common = pd.DataFrame(by_horizon).dropna().sort_index()
-    record = {"horizons": " ".join(common.columns), "n": len(common), "note": ""}
-    steps = max((comparison.steps for comparison in gains), default=1)
+def _test(pairs: Mapping[str, Pair], how: Scoring) -> Row:
+    """`pairs` are by horizon."""
+    gains = {horizon: gain for horizon, pair in pairs.items() if len(gain := _gain(pair))}
+    common = pd.DataFrame(gains).dropna().sort_index()
+    row = {"horizons": " ".join(gains), "n": len(common), "note": ""}
+    steps = max((pairs[horizon].steps for horizon in gains), default=1)
     try:
         _check_testable(common, steps)
     except NotTestableError as reason:
-        return record | {"note": f"no multi-horizon test: {reason}"}
-    results = remember(multi_horizon_spa, common.to_numpy(), steps, draws, seed)
+        return row | {"note": f"no multi-horizon test: {reason}"}
+    draws = how.settings.spa_draws
+    results = how.remember(multi_horizon_spa, common.to_numpy(), steps, draws, how.seed)
     if np.isnan(results).any():
-        record["note"] = "no uniform test: the loss differences do not vary at some horizon"
+        row["note"] = "no uniform test: the loss differences do not vary at some horizon"
     figures = dict(zip(RESULTS, results.tolist(), strict=True))
     # When one crisis dominates the losses, the bootstrap is surer than each horizon's own test.
-    for comparison, gain in gains.items():
-        with suppress(NotTestableError):
-            losses = -gain.dropna().to_numpy()
-            one_sided = better_pvalue(*diebold_mariano(losses, 0 * losses, comparison.steps))
-            figures["weakest_pvalue"] = max(figures["weakest_pvalue"], one_sided)
-    return record | figures
+    own = (pair.tested("small_sample").get("better_pvalue", 0.0) for pair in pairs.values())
+    return row | figures | {"weakest_pvalue": max(figures["weakest_pvalue"], *own)}
 
 
 def _check_testable(gains: pd.DataFrame, steps: int) -> None:

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mfcast.config.evaluation import SubSample
 from mfcast.errors import ConfigError, suggest
@@ -177,7 +176,7 @@ def _spans(ticks: Ticks | None, sample: SubSample) -> Spans:
     if not isinstance(ticks, TimeTicks) or len(ticks.places) < 2:
         return ()
     try:
-        covered = in_sample(pd.Series(ticks.periods), sample)
+        covered = in_sample(ticks.periods, sample)
     except ValueError:  # another tool's periods may be plain numbers
         return ()
     places = np.array(ticks.places, dtype=float)

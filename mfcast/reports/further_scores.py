@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mfcast.config.evaluation import Loss
-from mfcast.evaluation.losses import DENSITY_LOSSES
-from mfcast.evaluation.pairs import compared_losses
+from mfcast.evaluation.losses import DENSITY_LOSSES, compared_losses
 from mfcast.evaluation.pooled import MIXED_FREQUENCIES
 from mfcast.reports.backtest_parts import (
     LOSSES,

@@ -10,6 +10,7 @@ import pandas as pd
 from mfcast.columns.outlook import ASSUMED
 from mfcast.config.evaluation import EvaluationSettings
 from mfcast.evaluation.accuracy import cumulative_table
+from mfcast.evaluation.comparisons import comparisons
 
 
 def upgrade(tables: dict[str, pd.DataFrame], run: dict[str, Any]) -> None:
@@ -32,7 +33,8 @@ def upgrade(tables: dict[str, pd.DataFrame], run: dict[str, Any]) -> None:
 def _add_gains(tables: dict[str, pd.DataFrame], run: dict[str, Any]) -> None:
     """Gains were given in the squared error alone, whatever the run's loss."""
     loss = EvaluationSettings.model_validate(run["config"]["evaluation"]).loss
-    gains = cumulative_table(tables["forecasts"], run["benchmark"], loss)
+    forecasts = tables["forecasts"]
+    gains = cumulative_table(forecasts, list(comparisons(forecasts)), run["benchmark"], loss)
     gains = gains.drop(columns=["difference", "cumulative"])
     tables["cumulative"] = tables["cumulative"].merge(gains, how="left")
 

@@ -9,7 +9,7 @@ from sklearn.metrics import mean_pinball_loss
 
 import mfcast
 from mfcast.errors import ConfigError, DataError
-from mfcast.evaluation.direction import pesaran_timmermann
+from mfcast.evaluation.significance import pesaran_timmermann
 from mfcast.reports.compose import compose
 from mfcast.reports.document import Table
 from tests.economy import config_for, monthly_economy, run_cli

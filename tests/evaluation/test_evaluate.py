@@ -13,7 +13,7 @@ import mfcast
 from mfcast.errors import ConfigError, DataError
 from mfcast.evaluation import mcs
 from mfcast.evaluation.comparisons import comparisons
-from mfcast.evaluation.selection import selection_rates, series_choices
+from mfcast.evaluation.selection import selection_tables
 from tests.economy import config_for, monthly_economy, run_cli
 
 QUARTERS = pd.period_range("2012Q1", periods=40, freq="Q")
@@ -274,7 +274,7 @@ def test_selection_counts_fits_and_prefers_a_models_own_inclusion():
     }
 
     categories = {"a": "real", "b": "real", "c": ""}
-    rates = selection_rates(tables, categories, series_choices(tables, categories))
+    rates = selection_tables(tables, categories, {})["selection_rates"]
 
     assert rates[["model", "by", "series", "category", "rate"]].to_numpy().tolist() == [
         ["lasso", "series", "a", "real", 0.5],

@@ -3,11 +3,8 @@ import pandas as pd
 import pytest
 
 import mfcast
-from mfcast.evaluation.accuracy import accuracy_table
-from mfcast.evaluation.mcs import mcs_table
-from mfcast.evaluation.pooled import summary_table
 from tests.economy import config_for, daily_series
-from tests.evaluation.test_scores import BAD, GOOD, forecasts
+from tests.evaluation.test_scores import BAD, GOOD, forecasts, scored
 
 
 def test_mean_losses_follow_their_definitions():
@@ -15,7 +12,7 @@ def test_mean_losses_follow_their_definitions():
     expected = {"squared": GOOD**2, "absolute": abs(GOOD), "qlike": ratios - np.log(ratios) - 1}
 
     for loss, values in expected.items():
-        row = accuracy_table(forecasts({"m": GOOD}), "m", loss).iloc[0]
+        row = scored(forecasts({"m": GOOD}), "m", loss=loss)["accuracy"].iloc[0]
         assert (row["mean_loss"], row["msfe"]) == pytest.approx((values.mean(), np.mean(GOOD**2)))
 
 
@@ -24,11 +21,12 @@ def test_the_loss_decides_the_tests():
     table = forecasts({"low": 1.5 + 0.1 * GOOD, "high": -2 + 0.03 * BAD})
 
     for loss, winner in {"squared": "low", "qlike": "high"}.items():
-        high = accuracy_table(table, "low", loss).iloc[1]
+        tables = scored(table, "low", loss=loss, mcs_draws=200)
+        high = tables["accuracy"].iloc[1]
         assert high["dm_pvalue"] < 0.01
         assert (high["dm_statistic"] < 0) == (high["relative_loss"] < 1) == (winner == "high")
         assert high["relative_rmsfe"] > 1
-        assert mcs_table(table, 0.9, 200, 1, loss).query("included")["model"].tolist() == [winner]
+        assert tables["mcs"].query("included")["model"].tolist() == [winner]
 
 
 def test_the_summary_counts_wins_losses_and_inclusion_over_the_targets_tested():
@@ -43,7 +41,7 @@ def test_the_summary_counts_wins_losses_and_inclusion_over_the_targets_tested():
         forecasts({"ar": ar, "m": m}).assign(target=name) for name, (ar, m) in comparisons.items()
     )
 
-    ar, m = summary_table(accuracy_table(table, "ar"), mcs_table(table, 0.9, 200, 1)).itertuples()
+    ar, m = scored(table, mcs_draws=200)["summary"].itertuples()
 
     assert (m.n_targets, m.dm_win_rate, m.dm_loss_rate, m.mcs_rate) == (5, 0.5, 0.25, 0.75)
     assert m.median_loss == pytest.approx(

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 from scipy.fft import dct
 
-from mfcast.evaluation.diebold_mariano import diebold_mariano
 from mfcast.evaluation.mcs import mcs_pvalues
+from mfcast.evaluation.significance import diebold_mariano
+from tests.evaluation.test_scores import scoring
 
 LOSSES = (np.random.default_rng(6).normal(size=(64, 4)) * [1.2, 1.0, 1.5, 1.1]) ** 2
 
@@ -21,7 +22,7 @@ def test_the_classic_set_matches_arch_draw_for_draw(steps, block):
     oracle = MCS(LOSSES, size=0.1, reps=300, block_size=block, method="R", seed=3)
     oracle.compute()
 
-    ours = mcs_pvalues(pd.DataFrame(LOSSES), steps, 300, 3, tests="classic")
+    ours = mcs_pvalues(pd.DataFrame(LOSSES), steps, scoring(seed=3, mcs_draws=300, tests="classic"))
 
     assert ours == pytest.approx(oracle.pvalues["Pvalue"].to_dict())
 
@@ -42,7 +43,7 @@ def test_the_set_matches_t_statistics_under_whole_rotations(steps, waves):
         expected[worst] = pvalue = max(pvalue, np.mean(null > statistic))
         left.remove(worst)
 
-    ours = mcs_pvalues(pd.DataFrame(LOSSES), steps, 40_000, 1)
+    ours = mcs_pvalues(pd.DataFrame(LOSSES), steps, scoring(mcs_draws=40_000))
 
     assert ours == pytest.approx(expected | {left[0]: 1.0}, abs=0.025)  # three Monte Carlo errors
 
@@ -50,7 +51,7 @@ def test_the_set_matches_t_statistics_under_whole_rotations(steps, waves):
 def test_with_two_models_it_is_the_diebold_mariano_test():
     pair = LOSSES[:, 1:3]
 
-    ours = min(mcs_pvalues(pd.DataFrame(pair), 4, 100_000, 1).values())
+    ours = min(mcs_pvalues(pd.DataFrame(pair), 4, scoring(mcs_draws=100_000)).values())
 
     assert ours == pytest.approx(diebold_mariano(*pair.T, 4)[1], abs=0.003)
 
@@ -59,4 +60,6 @@ def test_a_model_with_an_infinite_loss_is_dropped_and_changes_nothing_else():
     losses = pd.DataFrame(LOSSES)
     impossible = losses.assign(never=np.where(losses.index == 5, np.inf, 0.0))
 
-    assert mcs_pvalues(impossible, 1, 200, 1) == mcs_pvalues(losses, 1, 200, 1) | {"never": 0.0}
+    how = scoring(mcs_draws=200)
+
+    assert mcs_pvalues(impossible, 1, how) == mcs_pvalues(losses, 1, how) | {"never": 0.0}

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.fft import dct
 
 import mfcast
-from mfcast.evaluation.diebold_mariano import diebold_mariano
+from mfcast.evaluation.significance import diebold_mariano
 from tests.economy import config_for, monthly_economy, vintage_table
 
 

@@ -4,10 +4,10 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from mfcast.evaluation.accuracy import accuracy_table
-from mfcast.evaluation.comparisons import comparisons
-from mfcast.evaluation.diebold_mariano import diebold_mariano
-from mfcast.evaluation.mcs import mcs_table
+from mfcast.config.evaluation import EvaluationSettings
+from mfcast.evaluation.comparisons import Scoring, comparisons
+from mfcast.evaluation.scoring import score_tables
+from mfcast.evaluation.significance import diebold_mariano
 
 RNG = np.random.default_rng(0)
 GOOD, BAD = RNG.normal(size=80), 3 * RNG.normal(size=80)
@@ -27,8 +27,16 @@ def forecasts(errors, quarters_ahead=0):
     return pd.concat(parts, ignore_index=True)
 
 
+def scoring(benchmark="ar", seed=1, **settings):
+    return Scoring(benchmark, EvaluationSettings(**{"mcs_draws": 500} | settings), seed)
+
+
+def scored(table, benchmark="ar", **settings):
+    return score_tables(table.reset_index(drop=True), scoring(benchmark, **settings))
+
+
 def mcs(errors):
-    return mcs_table(forecasts(errors), level=0.9, draws=500, seed=1).set_index("model")
+    return scored(forecasts(errors))["mcs"].set_index("model")
 
 
 @pytest.mark.parametrize(("steps", "lags"), [(1, 4), (5, 8)])
@@ -51,7 +59,7 @@ def test_overlap_is_read_from_the_dates():
 def test_a_model_is_scored_and_compared_on_the_periods_it_covers():
     partial = np.where(np.arange(80) < 30, np.nan, GOOD)
 
-    row = accuracy_table(forecasts({"ar": BAD, "m": partial}), "ar").iloc[1]
+    row = scored(forecasts({"ar": BAD, "m": partial}))["accuracy"].iloc[1]
 
     assert row["n"] == 50
     assert row["mae"] == pytest.approx(np.abs(GOOD[30:]).mean())
@@ -65,7 +73,7 @@ def test_a_model_is_scored_and_compared_on_the_periods_it_covers():
 def test_one_origin_shows_errors_and_says_why_there_are_no_tests():
     errors = {"ar": BAD[:1], "m": GOOD[:1]}
 
-    row = accuracy_table(forecasts(errors), "ar").iloc[1]
+    row = scored(forecasts(errors))["accuracy"].iloc[1]
 
     assert row["rmsfe"] == pytest.approx(abs(GOOD[0]))
     assert np.isnan(row["dm_pvalue"])
@@ -79,7 +87,7 @@ def test_identical_models_stand_or_fall_together():
 
     assert mcs(errors)["included"].tolist() == [True, True, False, False]
     assert mcs({"a": GOOD, "b": GOOD})["included"].all()
-    twin = accuracy_table(forecasts(errors), "ar").iloc[1]
+    twin = scored(forecasts(errors))["accuracy"].iloc[1]
     assert np.isnan(twin["dm_pvalue"])
     assert "same losses" in twin["note"]
 

@@ -6,9 +6,9 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from mfcast.evaluation.diebold_mariano import bias_pvalue, clark_west, diebold_mariano
-from mfcast.evaluation.spa import multi_horizon_spa, spa_table
-from tests.evaluation.test_scores import BAD, GOOD, forecasts
+from mfcast.evaluation.significance import bias_pvalue, clark_west, diebold_mariano
+from mfcast.evaluation.spa import multi_horizon_spa
+from tests.evaluation.test_scores import BAD, GOOD, forecasts, scored
 
 
 def hac_statistic(values, steps, lags):
@@ -87,7 +87,7 @@ def test_multi_horizon_tests_match_a_transcription_on_the_same_draws(n, steps, b
 
 def spa_row(**by_horizon):
     parts = [forecasts({"ar": BAD, "m": m}).assign(horizon=h) for h, m in by_horizon.items()]
-    return spa_table(pd.concat(parts), "ar", 499, 1).iloc[0]
+    return scored(pd.concat(parts), spa_draws=499)["spa"].iloc[0]
 
 
 def test_a_model_that_loses_at_one_horizon_is_better_on_average_only():

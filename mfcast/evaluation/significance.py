@@ -1,4 +1,4 @@
-"""Tests of a mean of zero in overlapping errors: Diebold-Mariano, Clark-West and bias.
+"""Tests on overlapping errors: Diebold-Mariano, Clark-West, bias and Pesaran-Timmermann.
 
 When errors overlap, the periods are correlated, but the coefficients of a series' slowest cosine
 waves are close to independent normals with one variance. Their mean square is the equal-weighted
@@ -8,11 +8,11 @@ cosine estimate of the long-run variance (Lazarus, Lewis, Stock and Watson, 2018
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import ndtr, stdtr
 
-from mfcast.arrays import Floats
+from mfcast.arrays import Bools, Floats
 from mfcast.config.evaluation import Tests
-from mfcast.kernels.long_run import long_run_variance
+from mfcast.kernels.long_run import autocovariances, long_run_variance
 
 FEWEST_PERIODS = 8
 PERIODS_PER_STEP = 3  # with fewer, even the second wave is too fast for the overlap
@@ -89,6 +89,25 @@ def bias_pvalue(errors: Floats, steps: int = 1, tests: Tests = "small_sample") -
     """Two-sided, for a mean error of zero."""
     statistic, df = _studentised_mean(errors, steps, tests)
     return float(2 * stdtr(df, -abs(statistic)))
+
+
+def pesaran_timmermann(
+    called: Bools, happened: Bools, steps: int = 1, tests: Tests = "small_sample"
+) -> tuple[float, float]:
+    """The statistic and its one-sided p-value, for calls that are independent of the outcomes.
+
+    Their statistic is n / sqrt(n - 1) times the correlation of the two. It assumes that directions
+    do not come in runs; unless `classic`, its variance is widened for those by Bartlett's formula.
+    """
+    require_periods(n := called.size, steps, tests)
+    if called.all() or happened.all() or not (called.any() and happened.any()):
+        raise NotTestableError("the direction is always the same")
+    x, y = ((ups - ups.mean()) / ups.std() for ups in (called, happened))
+    statistic = x @ y / np.sqrt(n - 1)
+    if tests != "classic":
+        products = autocovariances(x, steps)[1:] @ autocovariances(y, steps)[1:]
+        statistic /= np.sqrt(1 + 2 * np.maximum(products, 0))
+    return float(statistic), float(ndtr(-statistic))
 
 
 def _studentised_mean(values: Floats, steps: int, tests: Tests) -> tuple[float, int]:
