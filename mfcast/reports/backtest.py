@@ -1,194 +1,278 @@
-"""The report of a backtest, or of forecasts that `evaluate` scored."""
+"""The report of a backtest, or of forecasts that `evaluate` scored, by target and across them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from mfcast.columns.forecasts import BASELINE
+from mfcast.evaluation.losses import compared_losses
+from mfcast.evaluation.pooled import DM_LEVEL, MIXED_FREQUENCIES
 from mfcast.evaluation.reading import UNNAMED_TARGET
 from mfcast.evaluation.scoring import with_point
-from mfcast.reports.backtest_parts import (
-    ScoreTerms,
-    forecasts_made,
-    leading_models,
-    model_line,
-    model_paths,
-)
-from mfcast.reports.document import Band, Chart, HeatMap, Line, Lines, Section
-from mfcast.reports.further_scores import average_gain_blocks, further_tables
-from mfcast.reports.outlook import BANDS, risk_scores_section
-from mfcast.reports.report_data import ReportData
-from mfcast.reports.scores import (
-    accuracy_table,
-    loss_words,
-    multi_horizon_table,
-    notes,
-    sample_tables,
-    score_details,
-    scores_of,
-    verdict,
-)
-from mfcast.reports.wording import (
-    horizon_words,
-    in_order,
-    legible,
-    places_of,
-    row_ticks,
-    sentence_case,
-    spaced_ticks,
-    time_ticks,
-)
+from mfcast.reports import scores
+from mfcast.reports.document import Band, Block, Chart, Line, Lines, Section, Table, Text
+from mfcast.reports.outlook import BANDS, event_meanings
+from mfcast.reports.plots import dated, periods_of, smoothed, spaced_ticks, time_ticks
+from mfcast.reports.report_data import ReportData, shows
+from mfcast.reports.rounds import reasons_table
+from mfcast.reports.scores import Scores, ScoreTerms
+from mfcast.reports.selection import reliance_chart
+from mfcast.reports.wording import cells, count, grid_cells, legible, sentence_case, stars
 
-_MOST_CALIBRATED, _MOST_SERIES = 3, 12
+_MOST_LINES, _MOST_CALIBRATED, _MOST_STRETCHES = 6, 3, 6
 
 
-def backtest_sections(data: ReportData) -> Iterator[Section]:
-    scores = scores_of(data)
-    scored = scores[scores["n"] > 0]
+def scored(data: ReportData) -> Iterator[Section]:
+    """The charts are of the shortest horizon."""
+    whole = Scores(data)
     title = "Forecast accuracy" if data.target == UNNAMED_TARGET else data.title
-    if scored.empty:
-        yield Section(title, [f"No forecast of {data.name} has an outcome yet."], [*notes(data)])
+    rows, made = whole.rows, data.forecasts.reindex(columns=["horizon", "days_to_end"])
+    horizons = list(rows.loc[(rows["n"] > 0) & (rows["model"] == data.headline), "horizon"])
+    if not horizons:
+        sentence = f"No forecast of {data.name} has an outcome yet."
+        yield Section(title, [sentence], [*scores.notes(data)])
         return
-    own = scored[scored["model"] == data.headline]
-    horizons = _farthest_first(data, list(own["horizon"]))
-    horizon = horizons[-1]
-    ranked = scores[scores["horizon"] == horizon].dropna(subset="score").sort_values("relative")
-    models = leading_models(data, list(ranked["model"]))
+    distances = made.groupby("horizon")["days_to_end"].mean().fillna(0)
+    horizons.sort(key=lambda horizon: -distances[horizon])
+    nearest = data.of(horizon=horizons[-1])
+    ranked = rows[rows["horizon"] == horizons[-1]].dropna(subset="score").sort_values("relative")
+    models = _leading(data, list(ranked["model"]))
     blocks = [
-        accuracy_table(data, scores),
-        accuracy_table(data, scores, medium="print"),
-        score_details(data, scores, "", explained=True),
-        *further_tables(data),
-        _against_outcomes(data, horizon),
-        _by_horizon(data, scores, models, horizons),
-        _cumulative(data, models, horizon),
-        *average_gain_blocks(data, models),
-        _calibration(data, models, horizon),
-        _selection(data, horizon),
-        multi_horizon_table(data),
-        *sample_tables(data),
-        *notes(data),
+        *whole.tables(),
+        _against_outcomes(nearest),
+        _by_horizon(data, whole, models, horizons) if len(horizons) > 1 else None,
+        _cumulative(nearest, models),
+        *_average_gain(data, models),
+        _calibration(nearest, models),
+        reliance_chart(nearest),
+        _multi_horizon(data),
     ]
-    yield Section(title, verdict(data, scores, horizon), blocks)
-    yield from risk_scores_section(data)
+    for name, heading in scores.samples(whole.terms, data.rows("sample_accuracy")):
+        blocks += Scores(data.of(sample=name)).tables(name, heading)
+    sentences = [*whole.verdict(horizons[-1]), *_timing(data)]
+    yield Section(title, sentences, [*blocks, *scores.notes(data)])
+    yield from _risk_scores(data) or ()
 
 
-def _farthest_first(data: ReportData, horizons: list[str]) -> list[str]:
-    made = data.forecasts
-    if "days_to_end" not in made or made["days_to_end"].isna().all():
-        return horizons
-    distances = made.groupby("horizon")["days_to_end"].mean()
-    return sorted(horizons, key=lambda horizon: -distances[horizon])
+def _timing(data: ReportData) -> Iterator[str]:
+    """Whether the backtest ran in real time, and which release it was scored against."""
+    vintages = {name: facts["has_vintages"] for name, facts in data.run.get("series", {}).items()}
+    if not vintages:
+        return
+    limit = "no vintages: the forecasts respect release lags, but see revised values"
+    if all(vintages.values()):
+        yield "Each forecast used the data as it stood on its day (real time)."
+    elif any(vintages.values()):
+        yield f"Some series have {limit} (partly real time)."
+    else:
+        yield f"The data has {limit} (pseudo real time)."
+    actual = ScoreTerms(data).settings.actual if vintages.get(data.target) else "latest"
+    yield f"Outcomes are the {actual} release."
 
 
-def _against_outcomes(data: ReportData, horizon: str) -> Chart:
+def _leading(data: ReportData, ranked: Sequence[str]) -> list[str]:
+    """The models that a chart shows: the headline and the benchmark, then the first of the rest."""
+    wanted = dict.fromkeys([data.headline, data.benchmark, *ranked])
+    return [model for model in wanted if model in ranked][:_MOST_LINES]
+
+
+def _line(data: ReportData, model: str, values: pd.Series) -> Line:
+    """A model's line, in the same colour and dashes in every chart."""
+    line = Line.of(legible(model), values.where(np.isfinite(values)), "main")
+    place = data.models.index(model)
+    return line._replace(role="other", look=place - 1) if place else line
+
+
+def _paths(data: ReportData, rows: pd.DataFrame, models: list[str], column: str) -> Lines:
+    """A line through time for each of these models."""
+    paths = {model: dated(rows[rows["model"] == model])[column] for model in models}
+    lines = [_line(data, model, path) for model, path in paths.items() if len(path)]
+    return Lines(lines, column.replace("_", " ").capitalize(), ticks=time_ticks(periods_of(rows)))
+
+
+def _against_outcomes(data: ReportData) -> Chart:
     label, low, high = BANDS[0]
-    rows = in_order(data.rows("forecasts", model=data.headline, horizon=horizon))
-    rows = with_point(rows, ScoreTerms.of(data).settings.point)
-    rows = rows.reindex(columns=["period", "actual", "forecast", low, high])
-    x = places_of(rows["period"])
-    lines = [
-        Line("Outcome", x, rows["actual"].tolist(), "outcome"),
-        Line(legible(data.headline), x, rows["forecast"].tolist(), "main"),
-    ]
-    bands = (Band(label, x, rows[low].tolist(), rows[high].tolist()),) if rows[low].count() else ()
-    plot = Lines(lines, data.scale, ticks=time_ticks(x, rows["period"]), bands=bands)
-    return Chart("outcomes", "Forecasts against outcomes", forecasts_made(data, horizon), plot)
+    rows = with_point(data.rows("forecasts", model=data.headline), ScoreTerms(data).settings.point)
+    rows = dated(rows).reindex(columns=["period", "actual", "forecast", low, high])
+    outcomes = Line.of("Outcome", rows["actual"], "outcome")
+    lines = [outcomes, _line(data, data.headline, rows["forecast"])]
+    bands = [Band.of(label, rows[low], rows[high])] if rows[low].count() else []
+    plot = Lines(lines, data.scale, ticks=time_ticks(rows["period"]), bands=bands)
+    return Chart("outcomes", "Forecasts against outcomes", data.made, plot)
 
 
-def _by_horizon(
-    data: ReportData, scores: pd.DataFrame, models: list[str], horizons: list[str]
-) -> Chart | None:
-    if len(horizons) < 2:
+def _by_horizon(data: ReportData, whole: Scores, models: list[str], horizons: list[str]) -> Chart:
+    table = whole.rows.pivot(index="horizon", columns="model", values="score").reindex(horizons)
+    lines = [_line(data, model, table[model].reset_index(drop=True)) for model in models]
+    ticks, name = spaced_ticks(pd.Series(horizons).map(legible)), sentence_case(whole.terms.score)
+    first, last = data.when(horizons[0]), data.when(horizons[-1]).removeprefix("at ")
+    caption = f"From {first} to {last}. Errors should fall as data arrives."
+    return Chart("horizons", "Error by horizon", caption, Lines(lines, name, "Horizon", ticks))
+
+
+def _added_up(data: ReportData) -> str:
+    return f"The benchmark's {ScoreTerms(data).loss} less the model's, added up"
+
+
+def _cumulative(data: ReportData, models: list[str]) -> Chart | None:
+    if len(gains := data.rows("cumulative")) < 2:
         return None
-    table = scores.pivot(index="horizon", columns="model", values="score").reindex(horizons)
-    x = [float(at) for at in range(len(horizons))]
-    lines = [model_line(data, model, x, table[model].tolist()) for model in models]
-    labels = [legible(horizon) for horizon in horizons]
-    return Chart(
-        "horizons",
-        "Error by horizon",
-        f"From {horizon_words(horizons[0], data.noun)} to "
-        f"{horizon_words(horizons[-1], data.noun).removeprefix('at ')}. Errors should fall as "
-        "data arrives.",
-        Lines(lines, sentence_case(loss_words(scores)), "Horizon", spaced_ticks(x, labels)),
-    )
+    caption = f"{_added_up(data)}: a line rises while its model does better. {data.made}"
+    plot = _paths(data, gains, models, "cumulative_gain")
+    return Chart("cumulative", f"When the models gained on {data.benchmark}", caption, plot)
 
 
-def _cumulative(data: ReportData, models: list[str], horizon: str) -> Chart | None:
-    gains = data.rows("cumulative", horizon=horizon)
-    if len(gains) < 2:
-        return None
-    loss = ScoreTerms.of(data).loss
-    return Chart(
-        "cumulative",
-        f"When the models gained on {data.run['benchmark']}",
-        f"The benchmark's {loss} less the model's, added up: a line rises while its model "
-        f"does better. {forecasts_made(data, horizon)}",
-        model_paths(data, gains, models, "cumulative_gain", "Cumulative gain"),
-    )
+def _average_gain(data: ReportData, models: list[str]) -> Iterator[Block]:
+    is_averaged = len(data.rows("cumulative_average")) > 0
+    gains = data.rows("cumulative_average" if is_averaged else "cumulative").dropna(subset="gain")
+    if len(gains) < 2 or not ScoreTerms(data).shows("through_time"):
+        return
+    title = f"Gain on {data.benchmark}{', averaged over the horizons' * is_averaged}"
+    if is_averaged:  # with one horizon, the usual chart shows it
+        caption = f"{_added_up(data)}: a line rises while its model does better."
+        plot = _paths(data, gains, models, "cumulative_gain")
+        yield Chart("cumulative-average", title, caption, plot)
+    yield _by_stretch(title, f"{_added_up(data)} within each stretch.", gains, "gain", "sum")
 
 
-def _calibration(data: ReportData, models: list[str], horizon: str) -> Chart | None:
+def _by_stretch(title: str, caption: str, rows: pd.DataFrame, column: str, how: str) -> Table:
+    """A path through time for the terminal, cut into a few stretches of equal length."""
+    periods = periods_of(rows).to_numpy(object)
+    stretches = np.array_split(periods, min(_MOST_STRETCHES, len(periods)))
+    starts = {period: stretch[0] for stretch in stretches for period in stretch}
+    table = rows.groupby(["model", rows["period"].map(starts)], sort=False)[column].agg(how)
+    table = table.unstack(sort=False).reindex(columns=[stretch[0] for stretch in stretches])
+    headers, shown = ["Model", *map(str, table)], grid_cells(table, scores.typical(table.stack()))
+    caption += " A stretch is named by its first period."
+    return Table(title, caption, headers, shown, only="terminal")
+
+
+def _calibration(data: ReportData, models: list[str]) -> Chart | None:
     lines = []
     for model in models[:_MOST_CALIBRATED]:
-        bins = data.rows("calibration", model=model, horizon=horizon, measure="pit")
-        if len(bins):
-            x, y = [0.0, *100 * bins["upper"]], [0.0, *100 * bins["share"].cumsum()]
-            lines.append(model_line(data, model, x, y))
-    if not lines:
-        return None
-    lines.append(Line("Ideal", [0, 100], [0, 100], "guide"))
-    return Chart(
-        "calibration",
-        "Are the intervals right?",
+        if len(bins := data.rows("calibration", model=model, measure="pit")):
+            below = pd.Series([0.0, *100 * bins["share"].cumsum()], [0.0, *100 * bins["upper"]])
+            lines.append(_line(data, model, below))
+    caption = (
         "A well-calibrated model follows the diagonal. A line that is steeper in the middle has "
-        "intervals that are too wide; one that lies above it forecasts too high. "
-        + forecasts_made(data, horizon),
-        Lines(lines, "% of outcomes below it", "Percentile of the forecast", y_range=(0, 100)),
+        f"intervals that are too wide; one that lies above it forecasts too high. {data.made}"
     )
+    every = [*lines, Line("Ideal", [0, 100], [0, 100], "guide")]
+    plot = Lines(every, "% of outcomes below it", "Percentile of the forecast", y_range=(0, 100))
+    return Chart("calibration", "Are the intervals right?", caption, plot) if lines else None
 
 
-def _selection(data: ReportData, horizon: str) -> Chart | None:
-    """A heat map of the series that a model relied on or, if none has several, of its lags."""
-    for find in (_series_sizes, _lag_sizes):
-        for model in data.models:
-            sizes, what = find(data, model, horizon)
-            if len(sizes) > 1 and sizes.any(axis=None):
-                return _reliance(data, model, horizon, sizes, what)
-    return None
-
-
-def _series_sizes(data: ReportData, model: str, horizon: str) -> tuple[pd.DataFrame, str]:
-    rows = data.rows("contributions", model=model, horizon=horizon)
-    if len(rows):
-        sizes = rows.pivot(index="series", columns="period", values="contribution").abs()
-        sizes = sizes.drop(index=BASELINE)
-        order = (sizes / sizes.sum()).sum(axis=1).sort_values(ascending=False, kind="stable")
-        rows = sizes.loc[order.index].rename(data.describe)
-    return rows, "Each series' share of the absolute contributions"
-
-
-def _lag_sizes(data: ReportData, model: str, horizon: str) -> tuple[pd.DataFrame, str]:
-    own = {"equation": data.target, "series": data.target}
-    rows = data.rows("coefficients", model=model, horizon=horizon, **own)
-    if len(rows):
-        rows = rows.pivot_table("coefficient", "lag", "period").abs().rename("Lag {}".format)
-    return rows, "Each lag's share of the absolute coefficients"
-
-
-def _reliance(data: ReportData, model: str, horizon: str, sizes: pd.DataFrame, what: str) -> Chart:
-    periods = sorted(data.rows("forecasts", model=model, horizon=horizon)["period"])
-    shown = (sizes / sizes.sum()).reindex(columns=periods).fillna(0.0).head(_MOST_SERIES)
-    top = float(shown.max(axis=None)) or 1.0
-    plot = HeatMap(
-        np.sqrt(shown.to_numpy() / top).round(2).tolist(),
-        row_ticks(shown.index),
-        time_ticks(range(len(periods)), periods, letters=28),
-        "",
-        [(0.0, "Not used"), (0.5, f"{top / 4:.0%}"), (1.0, f"{top:.0%}")],
+def _multi_horizon(data: ReportData) -> Table | None:
+    tests = data.rows("spa").dropna(subset="average_pvalue")
+    pvalues = dict.fromkeys(["average_pvalue", "uniform_pvalue", "weakest_pvalue"], ".3f")
+    rows = cells(tests, model=str, n=str, **pvalues)
+    caption = (
+        "Average p, uniform p: Quaedvlieg's one-sided tests. Weakest p: at the horizon with the "
+        "least evidence."
     )
-    some = f", for {len(shown)} of the {len(sizes)} ever used" * (len(shown) < len(sizes))
-    caption = f"{what}{some}. {forecasts_made(data, horizon)}"
-    return Chart("selection", f"What {model} relied on", caption, plot)
+    title = f"Better than {data.benchmark} over all horizons?"
+    headers = ["Model", "n", "Average p", "Uniform p", "Weakest p"]
+    return Table(title, caption, headers, rows, narrow=True) if rows else None
+
+
+@shows("risk_scores")
+def _risk_scores(data: ReportData, rows: pd.DataFrame) -> Iterator[Section]:
+    rows = rows.sort_values("event", kind="stable")
+    rows["happened"] = rows["n_events"].astype(str) + " of " + rows["n"].astype(str)
+    briers = {"brier": ".3f", "relative_brier": ".2f"}
+    shown = cells(rows, event=str, model=str, horizon=str, happened=str, **briers)
+    headers = ["Event", "Model", "Horizon", "Happened", "Brier score", "Relative"]
+    caption = f"Lower is better; the last column is relative to {data.benchmark}."
+    table = Table("", f"{caption} {event_meanings(data)}", headers, shown, "lll", grouped=True)
+    yield Section(f"{data.title}: the probabilities of events", [], [table])
+
+
+@shows("judgement")
+def judged(data: ReportData, added: pd.DataFrame) -> Iterator[Section]:
+    """Whether judgement helped."""
+    models = added[["based_on", "model"]].iloc[0].tolist()
+    made = data.rows("forecasts").assign(error=lambda own: (own["actual"] - own["forecast"]).abs())
+    wide = made.pivot(index=["horizon", "period"], columns="model", values=["forecast", "error"])
+    errors, rows = wide["error"][models][wide["forecast"][models].nunique(axis=1) > 1].dropna(), []
+    for horizon in (each for each in made["horizon"].unique() if each in errors.index):
+        before, after = errors.loc[horizon].to_numpy().T
+        roots = (data.digits(np.sqrt(np.mean(each**2))) for each in (before, after))
+        rows.append([horizon, f"{(after < before).sum()} of {after.size}", *roots])
+    headers = ["Horizon", "Helped in", "RMSE of the model", "With judgement"]
+    table = Table("", "Over the periods that judgement changed.", headers, rows) if rows else None
+    sentence = (
+        f"Judgement was added in {count(added['period'].nunique(), 'period')}; the other tables "
+        f"score the result as \u201c{models[1]}\u201d."
+    )
+    yield Section(f"{data.title}: judgement", [sentence], [table, reasons_table([data], "page")])
+
+
+def overview(targets: list[ReportData], with_notes: bool = False) -> Section:
+    data, tables, terms = targets[0], targets[0].tables, ScoreTerms(targets[0])
+    summary, gap = tables["summary"], "ratio to" if terms.is_ratio else "difference from"
+    caption = (
+        f"Loss: the median target's mean {terms.loss}. Relative: the median {gap} that of "
+        f"{data.benchmark}. DM wins, losses: targets on which it is better, or worse, by the "
+        f"{terms.test} at {DM_LEVEL:.0%}. MCS: targets on which it is in {terms.confidence_set}. "
+        "accuracy.csv has each target's scores."
+    )
+    blocks = [_summary(f"Across {len(targets)} targets", caption, summary, terms)]
+    for name, title in scores.samples(terms, tables.get("sample_accuracy")):
+        parts = tables["sample_summary"]
+        blocks.append(_summary(title, "", parts[parts["sample"] == name], terms))
+    rest = [*_pooled(data, terms), *(scores.notes(data, all_targets=True) if with_notes else ())]
+    own = summary[summary["model"] == data.headline].set_index("horizon")[f"median_{terms.gap}"]
+    ratios = ", and ".join(
+        f"{f'{gap:.3f} times' if terms.is_ratio else scores.in_words(gap, '.3f')} that of "
+        f"{data.benchmark} {data.when(horizon)}"
+        for horizon, gap in own.dropna().items()
+    )
+    finding = f"{len(targets)} targets were forecast"
+    if ratios and data.headline != data.benchmark:
+        loss = f"the mean {terms.loss} of {data.headline}"
+        finding = f"for the median of {len(targets)} targets, {loss} was {ratios}"
+    sentence = f"{scores.span_of(periods_of(tables['forecasts']))}, {finding}."
+    return Section("All targets", [sentence], [*blocks, _by_target(targets, terms), *rest])
+
+
+def _summary(title: str, caption: str, summary: pd.DataFrame, terms: ScoreTerms) -> Table:
+    losses = {"loss": summary["median_loss"], "gap": summary[f"median_{terms.gap}"]}
+    summary = scores.by_horizon(summary.assign(**losses))
+    digits, gap = scores.typical(summary["loss"]), partial(terms.relative, decimals=3)
+    rates = dict.fromkeys(["dm_win_rate", "dm_loss_rate", "mcs_rate"], ".0%")
+    rows = cells(summary, horizon=str, model=str, n_targets=str, loss=digits, gap=gap, **rates)
+    headers = ["Horizon", "Model", "Targets", "Loss", "Relative", "DM wins", "DM losses", "MCS"]
+    return Table(title, caption, headers, rows, "ll", grouped=True)
+
+
+def _by_target(targets: list[ReportData], terms: ScoreTerms) -> Table:
+    """The headline model's loss relative to the benchmark's, by target and horizon."""
+    first, horizons, rows = targets[0], list(targets[0].tables["summary"]["horizon"].unique()), []
+    for data in targets:
+        own = data.rows("accuracy", model=first.headline).set_index("horizon").reindex(horizons)
+        rows.append([data.name, *own[terms.gap].map(terms.relative) + own[terms.pvalue].map(stars)])
+    caption = f"Loss {terms.against} the benchmark's. {terms.stars}"
+    headers = ["Target", *(sentence_case(first.when(horizon)) for horizon in horizons)]
+    return Table(f"{first.headline} on each target", caption, headers, rows, only="page")
+
+
+def _pooled(data: ReportData, terms: ScoreTerms) -> Iterator[Block]:
+    """What is shown on request across several targets. `data` is that of any of them."""
+    if terms.shows("pooled"):
+        caption = (
+            "Every target counts alike, whatever its units. The log score is a difference, so "
+            "above 0 is better; the others are ratios, so below 1 is better."
+        )
+        pooled, losses = data.tables["pooled"], compared_losses(terms.settings.loss)
+        yield from scores.by_benchmark("All targets pooled,", caption, pooled, losses, terms)
+        if (pooled["note"] == MIXED_FREQUENCIES).any():
+            yield Text(f"Note: {MIXED_FREQUENCIES}.")
+    if terms.shows("through_time"):
+        for horizon, rows in data.tables["loss_path"].groupby("horizon", sort=False):
+            title = f"The median target's {terms.loss}, {data.when(horizon)}"
+            plot = _paths(data, rows, _leading(data, data.models), "median_loss")
+            caption = "In each period, the median over the targets."
+            yield smoothed("median-loss", title, caption, plot)
+            caption = "Each period's median over the targets, averaged within each stretch."
+            yield _by_stretch(title, caption, rows, "median_loss", "mean")

@@ -1,71 +1,35 @@
 """From a run's tables to its Document.
 
-To add a section, write a function that takes one target's `ReportData` and yields `Section`s,
-in a file of its own, and list it in `SECTIONS`. The terminal and the page then both show it.
+To add a section, write a function that takes one target's `ReportData` and yields `Section`s, and
+list it in `SECTIONS`. The terminal and the page then both show it.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from mfcast.config.evaluation import SubSample
 from mfcast.errors import ConfigError, suggest
-from mfcast.evaluation.comparisons import in_sample
-from mfcast.reports.backtest import backtest_sections
-from mfcast.reports.components import component_news_section, components_section
-from mfcast.reports.document import (
-    Block,
-    Chart,
-    Document,
-    HeatMap,
-    Lines,
-    Medium,
-    Section,
-    Spans,
-    Table,
-    Text,
-    Ticks,
-)
-from mfcast.reports.factors import factor_sections, monthly_section
+from mfcast.reports import backtest, indicators, news, nowcast, rounds, scenario, search
+from mfcast.reports.document import Block, Chart, Document, Medium, Section, Table, Text
 from mfcast.reports.fit import fit_summary, model_sections
-from mfcast.reports.indicators import MOST_TARGETS, repairs_line, stale_alert
-from mfcast.reports.news import news_sections
-from mfcast.reports.nowcast import nowcast_overview, nowcast_sections
+from mfcast.reports.parts import component_news, components, factors, monthly, seasons
+from mfcast.reports.plots import with_recessions
 from mfcast.reports.report_data import ReportData, Tables, forecasts_name
-from mfcast.reports.rounds import reasons_table, round_section, round_table
-from mfcast.reports.scenario import (
-    judgement_scores_section,
-    named_scenarios_section,
-    scenario_section,
-)
-from mfcast.reports.scores import backtest_overview
-from mfcast.reports.search import search_range, search_scores
-from mfcast.reports.seasons import seasons_section
 from mfcast.reports.selection import selection_section
-from mfcast.reports.track import track_sections
-from mfcast.reports.upcoming import upcoming_sections
-from mfcast.reports.wording import TimeTicks, legible, long_day
+from mfcast.reports.wording import legible, long_day
 
 # What each command shows for a target, in order.
-SECTIONS: dict[str, list[Callable[[ReportData], Iterable[Section]]]] = {
-    "fit": [fit_summary, components_section, monthly_section, model_sections, factor_sections],
+SECTIONS: dict[str, list[Callable[[ReportData], Iterable[Section] | None]]] = {
+    "fit": [fit_summary, components, monthly, model_sections, factors],
     "nowcast": [
-        scenario_section,
-        nowcast_sections,
-        named_scenarios_section,
-        components_section,
-        search_range,
-        monthly_section,
-        factor_sections,
-        seasons_section,
+        *(scenario.what_if, nowcast.briefing, scenario.named_scenarios),
+        *(components, search.search_range, monthly, factors, seasons),
     ],
-    "news": [news_sections, component_news_section],
-    "upcoming": [upcoming_sections],
-    "track": [track_sections],
-    "backtest": [backtest_sections, judgement_scores_section, search_scores, selection_section],
-    "evaluate": [backtest_sections],
+    "news": [news.news_sections, component_news],
+    "upcoming": [indicators.upcoming_section],
+    "track": [news.track_section],
+    "backtest": [backtest.scored, backtest.judged, search.search_scores, selection_section],
+    "evaluate": [backtest.scored],
 }
 _TITLES = {
     "upcoming": "Upcoming releases",
@@ -79,43 +43,43 @@ def compose(
     tables: Tables, run: Mapping[str, Any], target: str | None = None, model: str | None = None
 ) -> Document:
     """`target` shows that target alone, and `model` overrides the run's headline model."""
-    command, everything = run["command"], _targets(tables, run, target, model)
+    command, everything = run["command"], list(_targets(tables, run, target, model))
     targets = [data for data in everything if data.models]
     is_scored = "summary" in tables
     # The round's figures are those of the run's own headline.
-    front = round_section(targets) if targets and "overview" in tables and not model else None
-    if len(targets) <= MOST_TARGETS:
+    has_round = targets and "overview" in tables and not model
+    front = rounds.round_section(targets) if has_round else None
+    if len(targets) <= indicators.MOST_TARGETS:
         sections = [front] if front else []
         sections += [section for data in targets for section in _sections(data)]
-        sections += [backtest_overview(targets)] if is_scored and len(targets) > 1 else []
+        sections += [backtest.overview(targets)] if is_scored and len(targets) > 1 else []
     else:
         first, *others = targets
         if is_scored:
-            sections = [backtest_overview(targets, with_notes=True), *_sections(first, "page")]
+            sections = [backtest.overview(targets, with_notes=True), *_sections(first, "page")]
         elif command == "nowcast" and "scenario" not in tables:
-            sections = [front or nowcast_overview(targets), *_sections(first, "page")]
+            sections = [front or nowcast.overview(targets), *_sections(first, "page")]
         else:
-            sections = [front or nowcast_overview(targets)] if "forecasts" in tables else []
+            sections = [front or nowcast.overview(targets)] if "forecasts" in tables else []
             sections += _sections(first)
             sections += [section for data in others for section in _sections(data, "terminal")]
         note = f"{first.name} is shown in full below; mfcast report --target shows another."
-        sections[0] = replace(sections[0], blocks=[Text(note, "page"), *sections[0].blocks])
-    failed = [_no_forecast(data) for data in everything if not data.models]
-    sections = [*sections, *failed] or [_no_forecast(ReportData(tables, run, "No forecast"))]
-    recessions = run["config"].get("recessions", ())
-    sections = [_with_recessions(section, recessions) for section in sections]
-    if not is_scored and (alert := stale_alert(run)):
-        sections[0] = replace(sections[0], blocks=[alert, *sections[0].blocks])
+        sections[0].blocks.insert(0, Text(note, "page"))
+    failed = [_no_forecast(data.title, data.failures()) for data in everything if not data.models]
+    sections = [*sections, *failed] or [_no_forecast("No forecast", [])]
+    opening = sections[0].blocks
+    if not is_scored:
+        opening.insert(0, indicators.stale_alert(run))
+        opening.append(None if front else rounds.reasons_table(targets))
     if command == "nowcast" and (day := run.get("example_as_of")):
         note = f"This is an example, as of {long_day(day)}, the day on which its data ends."
-        sections[0] = replace(sections[0], blocks=[Text(note), *sections[0].blocks])
-    if not (front or is_scored) and (reasons := reasons_table(targets)):
-        sections[0] = replace(sections[0], blocks=[*sections[0].blocks, reasons])
-    if line := repairs_line(tables.get("repairs")):
-        at = int(sections[0].ends_sheet)  # a round's own sheet is for the committee
-        sections[at] = replace(sections[at], blocks=[*sections[at].blocks, line])
+        opening.insert(0, Text(note))
+    if len(repairs := tables.get("repairs", ())):  # a round's own sheet is for the committee
+        sections[sections[0].ends_sheet].blocks.append(indicators.repairs_line(repairs))
     if (why := run.get("round", {}).get("experiment")) and "scenario" not in tables:
         sections.append(Section("", [f"Nothing was recorded, because {why}."], only="terminal"))
+    for section in sections if (ranges := run["config"].get("recessions")) else ():
+        section.blocks[:] = [_shaded(block, ranges) for block in section.blocks]
     title = run["config"].get("report", {}).get("title") if command == "nowcast" else None
     return Document(legible(title or _TITLES.get(command, command.capitalize())), sections)
 
@@ -123,7 +87,7 @@ def compose(
 def front_table(tables: Tables, run: Mapping[str, Any]) -> Table | None:
     """A nowcast's targets by quarter and year, with which the workbook opens."""
     targets = _targets(tables, run) if "overview" in tables else []
-    return round_table([data for data in targets if data.models])
+    return rounds.round_table([data for data in targets if data.models])
 
 
 def headline(tables: Tables, run: Mapping[str, Any]) -> str | None:
@@ -133,54 +97,30 @@ def headline(tables: Tables, run: Mapping[str, Any]) -> str | None:
 
 def _targets(
     tables: Tables, run: Mapping[str, Any], target: str | None = None, model: str | None = None
-) -> list[ReportData]:
+) -> Iterator[ReportData]:
     made = tables[forecasts_name(tables)]
     for column, name in (("target", target), ("model", model)):
         if name is not None and name not in (names := list(made[column].unique())):
             cause = f"the {run['command']} has no {column} `{name}`."
             raise ConfigError(cause, fix=suggest(name, names))
     chosen = model or run["config"].get("headline") or run.get("headline")
-    shown = [target] if target else made["target"].unique()
-    return [ReportData(tables, run, name, chosen) for name in shown]
+    for name in [target] if target else made["target"].unique():
+        yield ReportData(tables, run, name, chosen)
 
 
 def _sections(data: ReportData, only: Medium | None = None) -> Iterator[Section]:
-    data = replace(data, with_charts=only != "terminal")
+    data.with_charts = only != "terminal"
     for build in SECTIONS[data.run["command"]]:
-        for section in build(data):
+        for section in build(data) or ():
             if only is None or section.only in (None, only):
                 yield replace(section, only=section.only or only)
 
 
-def _no_forecast(data: ReportData) -> Section:
-    return Section(data.title, ["No model gave a forecast."], data.failures)
+def _no_forecast(title: str, failures: Sequence[Text]) -> Section:
+    return Section(title, ["No model gave a forecast."], [*failures])
 
 
-def _with_recessions(section: Section, ranges: Sequence[str]) -> Section:
-    if not ranges:
-        return section
-    sample = SubSample(include=tuple(ranges))
-    return replace(section, blocks=[_shaded(block, sample) for block in section.blocks])
-
-
-def _shaded(block: Block | None, sample: SubSample) -> Block | None:
-    if isinstance(block, Chart) and isinstance(plot := block.plot, Lines | HeatMap):
-        ticks = plot.ticks if isinstance(plot, Lines) else plot.column_ticks
-        if spans := _spans(ticks, sample):
-            return replace(block, plot=replace(plot, shaded=spans))
+def _shaded(block: Block | None, ranges: Sequence[str]) -> Block | None:
+    if isinstance(block, Chart):
+        return replace(block, plot=with_recessions(block.plot, ranges))
     return block
-
-
-def _spans(ticks: Ticks | None, sample: SubSample) -> Spans:
-    """Each run of periods in recession, reaching half of the way to its neighbours."""
-    if not isinstance(ticks, TimeTicks) or len(ticks.places) < 2:
-        return ()
-    try:
-        covered = in_sample(ticks.periods, sample)
-    except ValueError:  # another tool's periods may be plain numbers
-        return ()
-    places = np.array(ticks.places, dtype=float)
-    padded = np.concatenate([[2 * places[0] - places[1]], places, [2 * places[-1] - places[-2]]])
-    edges = (padded[:-1] + padded[1:]) / 2
-    ends = edges[np.flatnonzero(np.diff(covered, prepend=False, append=False))].tolist()
-    return tuple(zip(ends[::2], ends[1::2], strict=True))

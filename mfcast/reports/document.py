@@ -3,9 +3,12 @@
 A chart's plot is plain data. Equal plots draw alike, so a drawing can be cached.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Literal
+from itertools import compress
+from typing import ClassVar, Literal, NamedTuple
+
+import pandas as pd
 
 Values = list[float]
 Ticks = list[tuple[float, str]]
@@ -14,8 +17,7 @@ Spans = tuple[tuple[float, float], ...]  # stretches of a time axis, to mark as 
 Role = Literal["main", "other", "outcome", "guide", "point"]
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(NamedTuple):
     """`look` numbers the colour and dashes of an `other` line. By default they go in turn."""
 
     label: str
@@ -24,41 +26,41 @@ class Line:
     role: Role = "other"
     look: int | None = None
 
+    @classmethod
+    def of(cls, label: str, y: pd.Series, role: Role = "other", look: int | None = None) -> "Line":
+        """From values whose index is their place on the axis."""
+        return cls(label, y.index.tolist(), y.tolist(), role, look)
 
-@dataclass(frozen=True)
-class Band:
+
+class Band(NamedTuple):
     label: str
     x: Values
     low: Values
     high: Values
 
-
-@dataclass(frozen=True)
-class StackedBars:
-    """One colour's part of upright bars: rises are piled above zero, and falls below it."""
-
-    label: str
-    x: Values
-    heights: Values
+    @classmethod
+    def of(cls, label: str, low: pd.Series, high: pd.Series) -> "Band":
+        return cls(label, low.index.tolist(), low.tolist(), high.tolist())
 
 
-@dataclass(frozen=True)
-class Lines:
-    """A line chart with shaded bands. List the widest band first."""
+class Lines(NamedTuple):
+    """A line chart with shaded bands, the widest first.
+
+    Each of `stacks` is one colour of upright bars: rises are piled above zero, and falls below it.
+    """
 
     lines: list[Line]
     y_label: str
     x_label: str = ""
     ticks: Ticks | None = None
-    bands: tuple[Band, ...] = ()
+    bands: Sequence[Band] = ()
     log_x: bool = False
     y_range: tuple[float, float] | None = None
-    stacks: tuple[StackedBars, ...] = ()
+    stacks: Sequence[Line] = ()
     shaded: Spans = ()
 
 
-@dataclass(frozen=True)
-class Bar:
+class Bar(NamedTuple):
     """A `level` is a point on the scale, such as a waterfall's ends, and has no length."""
 
     label: str
@@ -68,16 +70,14 @@ class Bar:
     level: bool = False
 
 
-@dataclass(frozen=True)
-class Bars:
+class Bars(NamedTuple):
     bars: list[Bar]
     x_label: str
     x_range: tuple[float, float] | None = None
     joined: bool = False
 
 
-@dataclass(frozen=True)
-class Interval:
+class Interval(NamedTuple):
     label: str
     point: float
     inner: tuple[float, float]
@@ -86,32 +86,30 @@ class Interval:
     main: bool
 
 
-@dataclass(frozen=True)
-class Intervals:
+class Intervals(NamedTuple):
     rows: list[Interval]
     x_label: str
 
 
-@dataclass(frozen=True)
-class HeatMap:
+class HeatMap(NamedTuple):
     """Cells coloured from -1 to 1. `boxes` frame runs of cells: row, first and last column.
 
-    If it is `categorical`, a cell is 0 for none, or the number of one of up to six colours.
+    `ticks` are those of the columns. If it is `categorical`, a cell is 0 for none, or the number
+    of one of up to six colours.
     """
 
     cells: list[Values]
     row_ticks: Ticks
-    column_ticks: Ticks
+    ticks: Ticks
     x_label: str
     key: list[tuple[float, str]]
-    boxes: tuple[tuple[int, int, int], ...] = ()
+    boxes: Sequence[tuple[int, int, int]] = ()
     upright_columns: bool = False
     categorical: bool = False
     shaded: Spans = ()
 
 
-@dataclass(frozen=True)
-class Network:
+class Network(NamedTuple):
     """Links are from, to and a strength of at most 1. The first node is the target."""
 
     nodes: list[str]
@@ -125,8 +123,7 @@ Plot = Lines | Bars | Intervals | HeatMap | Network
 Medium = Literal["page", "terminal", "print"]
 
 
-@dataclass(frozen=True)
-class Text:
+class Text(NamedTuple):
     text: str
     only: Medium | None = None
     is_alert: bool = False
@@ -182,9 +179,11 @@ class Table:
     is_wide: bool = False
     bold: Collection[tuple[int, int]] = ()
 
-    def under(self, heading: str) -> "Table":
-        """The table on its own, with its section's heading in its title."""
-        return replace(self, title=": ".join(filter(None, (heading, self.title))))
+    def without(self, unused: Mapping[str, object]) -> "Table":
+        """Leave out each column for whose header `unused` has a true value."""
+        kept = [not unused.get(header) for header in self.headers]
+        headers, *rows = (list(compress(row, kept)) for row in (self.headers, *self.rows))
+        return replace(self, headers=headers, rows=rows, align="".join(compress(self.align, kept)))
 
     @property
     def is_text(self) -> list[bool]:
@@ -208,7 +207,7 @@ class Section:
 
     title: str
     sentences: list[str]
-    blocks: Sequence[Block | None] = field(default_factory=list)
+    blocks: list[Block | None] = field(default_factory=list)
     only: Medium | None = None
     ends_sheet: bool = False  # in print
 

@@ -1,4 +1,7 @@
-"""The report of a fit: what each model selected, how it was tuned, and how sure its links are."""
+"""The report of a fit: what each model selected, how it was tuned, and how sure its links are.
+
+Each view is given `fit`: the report's data, narrowed to one model.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,198 +12,192 @@ import pandas as pd
 from mfcast.columns.forecasts import BASELINE, KEYS
 from mfcast.errors import listing
 from mfcast.models.regressions.linear import INTERCEPT
+from mfcast.reports import document, wording
 from mfcast.reports.document import (
     Band,
-    Bars,
     Chart,
     HeatMap,
     Interval,
-    Intervals,
     Line,
     Lines,
-    Network,
     Section,
     Table,
     Text,
-    Ticks,
 )
-from mfcast.reports.estimates import coefficient_path, coefficient_table, granger_tables
-from mfcast.reports.phrases import answer
-from mfcast.reports.report_data import ReportData
-from mfcast.reports.wording import (
-    MISSING,
-    evenly_spread,
-    figure,
-    labelled_bars,
-    legible,
-    places_of,
-    row_ticks,
-    time_ticks,
-)
+from mfcast.reports.plots import bars, dated, heat_map, led_by_first, time_ticks
+from mfcast.reports.report_data import ReportData, shows
+from mfcast.reports.wording import MISSING, Form, cells, figure, if_any_left
 
-_MOST_INTERVALS, _MOST_TRACES, _MOST_RELEASES = 12, 6, 20
+_MOST_SERIES, _MOST_PATHS, _MOST_CURVES, _MOST_LINKS, _MOST_RELEASES = 12, 6, 5, 30, 20
+_MOST_FINDINGS, _MOST_CONTRIBUTIONS = 4, 10
 _NOT_TUNED = {*KEYS, "score", "standard_error", "chosen"}
-_IN_SUMMARY = {"sample_start", "sample_end", "n_periods", "n_series", "n_selected"}
+_IN_SUMMARY = {*KEYS, "sample_start", "sample_end", "n_periods", "n_series", "n_selected"}
 _SIGNS = [(-1.0, "Negative"), (0.0, "Zero"), (1.0, "Positive")]
-_MOST_SERIES, _MOST_CURVES, _MOST_LINKS, _MOST_FINDINGS = 12, 5, 30, 4
 
 
 def fit_summary(data: ReportData) -> Iterator[Section]:
-    now = data.headline_forecasts.iloc[0]
-    sentences = [answer(data, now), f"{data.credit}."]
-    yield Section(data.title, sentences, [_summary(data), coefficient_table(data), *data.failures])
+    rows = []
+    for row in data.forecasts.itertuples():
+        facts = _facts(data.of(model=row.model))
+        sample = "{sample_start} to {sample_end}" if "sample_end" in facts else MISSING
+        used = "{n_selected:.0f} of {n_series:.0f}" if "n_selected" in facts else MISSING
+        periods = figure(facts.get("n_periods", np.nan), ".0f")
+        size = sample.format(**facts), periods, used.format(**facts)
+        rows.append([row.model, *size, data.digits(row.forecast), data.digits(row.sd)])
+    headers = ["Model", "Sample", "Periods", "Series used", "Forecast", "Std. dev."]
+    table = Table("The models", "", headers, rows, "ll", [r[0] for r in rows].index(data.headline))
+    sentences = [data.answer(data.headline_forecasts.iloc[0]), f"{data.credit}."]
+    yield Section(data.title, sentences, [table, _coefficients(data), *data.failures()])
 
 
 def model_sections(data: ReportData) -> Iterator[Section]:
     charts = (
-        *(_lag_weights, _aggregation, _inclusion, _tuning, coefficient_path, _penalty_traces),
+        *(_lag_weights, _aggregation, _inclusion, _tuning, _coefficient_path, _penalty_traces),
         *(_matrix, _network, _link_intervals, _indicator, _indicator_releases),
     )
-    for model in data.models:
-        findings = data.rows("findings", model=model).get("finding", [])
+    for fit in (data.of(model=model) for model in data.models):
+        findings = enumerate(fit.rows("findings")["finding"])
         blocks = [
-            _diagnostics(data, model),
-            *(Text(t, "terminal" if n >= _MOST_FINDINGS else None) for n, t in enumerate(findings)),
-            _contributions(data, model),
-            *granger_tables(data, model),
-            _members(data, model),
-            *(chart(data, model) for chart in charts if data.with_charts),
+            _diagnostics(fit),
+            *(Text(text, "terminal" if n >= _MOST_FINDINGS else None) for n, text in findings),
+            _contributions(fit),
+            *(_granger(fit) or ()),
+            _members(fit),
+            *(chart(fit) for chart in charts if data.with_charts),
         ]
-        kind = data.settings(model)["kind"]
-        yield Section(model + f" ({kind})" * (kind != model), [], blocks)
+        kind = data.settings(fit.model)["kind"]
+        yield Section(fit.model + f" ({kind})" * (kind != fit.model), [], blocks)
 
 
-def _facts(data: ReportData, model: str) -> dict[str, Any]:
-    found = data.rows("diagnostics", model=model).dropna(axis=1).to_dict("records")
-    return found[0] if found else {}
+def _facts(fit: ReportData) -> dict[str, Any]:
+    return next(iter(fit.rows("diagnostics").dropna(axis=1).to_dict("records")), {})
 
 
-def _diagnostics(data: ReportData, model: str) -> Text | None:
-    shown = [
-        f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={value}"
-        for key, value in _facts(data, model).items()
-        if key not in {*KEYS, *_IN_SUMMARY}
-    ]
+def _three_digits(value: float) -> str:
+    return wording.Digits(abs(value))(value)
+
+
+def _with_stars(pvalue: float) -> str:
+    return figure(pvalue, ".3f") + wording.stars(pvalue)
+
+
+def _coefficients(data: ReportData) -> Table | None:
+    """The models side by side, for a paper, unless there are Granger tests to print instead."""
+    rows = data.rows("coefficients", equation=data.target)
+    if rows.empty or not data.rows("granger").empty:
+        return None
+    sums = rows.pivot_table("coefficient", "series", "model", "sum", sort=False)
+    shown = wording.grid_cells(sums.rename(data.describe), _three_digits)
+    caption = "Each figure is the sum of a series' lag coefficients, in the data's units."
+    return Table("Coefficients", caption, ["Series", *sums], shown, only="print")
+
+
+def _diagnostics(fit: ReportData) -> Text | None:
+    facts = ((key, value) for key, value in _facts(fit).items() if key not in _IN_SUMMARY)
+    shown = [f"{key}={value:{'.4g' * isinstance(value, float)}}" for key, value in facts]
     return Text(", ".join(shown), "terminal") if shown else None
 
 
-def _contributions(data: ReportData, model: str) -> Table | None:
-    parts = data.rows("contributions", model=model)
-    if len(parts) < 2:
-        return None
-    slopes = data.rows("coefficients", model=model, equation=data.target)
-    peaks = {
-        row.series: f"{figure(row.coefficient, '.3g')} at lag {row.lag}"
-        for row in (slopes.sort_values("coefficient", key=abs).itertuples() if len(slopes) else [])
-    }
+@shows("contributions", fewest=2)
+def _contributions(fit: ReportData, parts: pd.DataFrame) -> Table:
+    slopes = fit.rows("coefficients", equation=fit.target).sort_values("coefficient", key=abs)
+    largest = cells(slopes, series=str, coefficient=".3g", lag=str)
+    peaks = {name: f"{slope} at lag {lag}" for name, slope, lag in largest}
     sizes = parts.set_index("series")["contribution"]
     ranked = sizes.drop(BASELINE).sort_values(key=abs, ascending=False)
-    shown, rest = ranked.iloc[:10], ranked.iloc[10:]
-    rows = [[data.label(n), peaks.get(n, ""), data.digits(size)] for n, size in shown.items()]
-    rows += [[f"{len(rest)} more", "", data.digits(rest.sum())]] * (len(rest) > 0)
-    rows.append(["Baseline", "", data.digits(sizes[BASELINE])])
+    shown, rest = ranked.iloc[:_MOST_CONTRIBUTIONS], ranked.iloc[_MOST_CONTRIBUTIONS:]
+    rows = [[fit.label(name), peaks.get(name, ""), fit.digits(x)] for name, x in shown.items()]
+    rows += [[f"{len(rest)} more", "", fit.digits(rest.sum())]] * (len(rest) > 0)
+    rows.append(["Baseline", "", fit.digits(sizes[BASELINE])])
     headers = ["Series", "Largest slope" if peaks else "", "Contribution"]
     return Table("", "", headers, rows, only="terminal")
 
 
-def _summary(data: ReportData) -> Table:
-    rows, digits = [], data.digits
-    for row in data.forecasts.itertuples():
-        facts = _facts(data, row.model)
-        sample = "{sample_start} to {sample_end}" if "sample_end" in facts else MISSING
-        used = "{n_selected:.0f} of {n_series:.0f}" if "n_selected" in facts else MISSING
-        figures = [figure(facts.get("n_periods", np.nan), ".0f"), used.format(**facts)]
-        figures += [digits(row.forecast), digits(row.sd)]
-        rows.append([row.model, sample.format(**facts), *figures])
-    headers = ["Model", "Sample", "Periods", "Series used", "Forecast", "Std. dev."]
-    main = [row[0] for row in rows].index(data.headline)
-    return Table("The models", "", headers, rows, "ll", main)
+@shows("granger")
+def _granger(fit: ReportData, tests: pd.DataFrame) -> Iterator[Table]:
+    """The series with the most evidence, and for print all of them."""
+    slopes = dict.fromkeys(["slope", "standard_error"], _three_digits)
+    wald: dict[str, Form] = {"statistic": ".2f", "df": str, "pvalue": _with_stars}
+    rows = cells(tests.sort_values("pvalue"), series=fit.describe, **slopes, **wald)
+    title, headers = "Granger tests", ["Series", "Slope", "Std. error", "Wald", "df", "p"]
+    caption = (
+        "Slope: the sum of the debiased lag coefficients, with its HAC standard error. Wald, p: "
+        "the test that all of the series' lags are zero, given the other series."
+    )
+    if tests["pvalue"].isna().any():
+        caption += " A series has no test if it repeats another, or has too many columns."
+    more = f" granger.csv has all {len(rows)}." * (len(rows) > _MOST_SERIES)
+    yield Table(title, caption + more, headers, rows[:_MOST_SERIES])
+    yield Table(title, caption, headers, rows, only="print")
 
 
-def _by_influence(data: ReportData, model: str, series: pd.Series) -> list[str]:
+@shows("weights")
+def _members(fit: ReportData, weights: pd.DataFrame) -> Table:
+    heaviest = weights.nlargest(_MOST_SERIES, "weight")
+    rows = cells(heaviest, member=fit.describe, weight=".0%", forecast=fit.digits)
+    caption = if_any_left("The {} heaviest of {}.", rows, weights)
+    headers = ["Member", "Weight", "Forecast"]
+    return Table(f"Members of {fit.model}", caption, headers, rows, only="page")
+
+
+def _by_influence(fit: ReportData, series: pd.Series) -> list[str]:
     """Rank series by their contributions, since coefficients depend on each series' units."""
-    rows = data.rows("contributions", model=model)
-    sizes = {} if rows.empty else dict(zip(rows["series"], rows["contribution"].abs(), strict=True))
+    sizes = fit.rows("contributions").set_index("series")["contribution"].abs().to_dict()
     return sorted(series.unique(), key=lambda name: -sizes.get(name, 0.0))
 
 
-def _lag_grid(
-    data: ReportData, names: list[str], cells: np.ndarray, boxes: list[tuple[int, int, int]]
-) -> HeatMap:
-    scaled = cells / np.abs(cells).max(axis=1, keepdims=True).clip(1e-300)
-    lags = range(cells.shape[1])
-    return HeatMap(
-        scaled.round(3).tolist(),
-        row_ticks(map(data.describe, names)),
-        [(float(lag), str(lag)) for lag in lags[:: (len(lags) + 6) // 7]],
-        "Lag, in the series' own periods (0 is the newest value)",
-        _SIGNS,
-        tuple(boxes),
-    )
+def _lag_map(fit: ReportData, grid: pd.DataFrame) -> HeatMap:
+    """`grid` has a row for each series, and a column for each lag from 0."""
+    scaled = grid.div(grid.abs().max(axis=1).clip(1e-300), axis=0).rename(fit.describe)
+    ticks = [(float(lag), str(lag)) for lag in grid.columns[:: (grid.shape[1] + 6) // 7]]
+    label = "Lag, in the series' own periods (0 is the newest value)"
+    return heat_map(scaled, _SIGNS, ticks=ticks, x_label=label)
 
 
-def _lag_weights(data: ReportData, model: str) -> Chart | None:
-    rows = data.rows("coefficients", model=model, equation=data.target)
-    if rows.empty or len(rows := rows[rows["series"] != INTERCEPT]) < 2:
+def _lag_weights(fit: ReportData) -> Chart | None:
+    rows = fit.rows("coefficients", equation=fit.target)
+    if len(rows := rows[rows["series"] != INTERCEPT]) < 2:
         return None
-    ranked = _by_influence(data, model, rows["series"])
-    names, title = ranked[:_MOST_SERIES], f"Lag weights of {model}"
-    table = (
-        rows.pivot_table("coefficient", "series", "lag", "sum").loc[names].dropna(axis=1, how="all")
-    )
-    cells = table.reindex(columns=range(int(table.columns.max()) + 1)).fillna(0.0).to_numpy()
-    if len(names) == 1:
-        line = Line(data.describe(names[0]), list(range(cells.size)), cells[0].tolist(), "main")
-        ticks = _lag_grid(data, names, cells, []).column_ticks
-        return Chart(
-            "lags", title, "Lag 0 is the newest value.", Lines([line], "Coefficient", "Lag", ticks)
-        )
-    some = f" These {len(names)} of {len(ranked)} series contribute most." * (ranked != names)
-    caption = f"Each row is scaled to its own largest coefficient.{some}"
-    return Chart("lags", title, caption, _lag_grid(data, names, cells, []))
+    ranked, title = _by_influence(fit, rows["series"]), f"Lag weights of {fit.model}"
+    grid = rows.pivot_table("coefficient", "series", "lag", "sum").loc[ranked[:_MOST_SERIES]]
+    grid = grid.reindex(columns=range(int(grid.dropna(axis=1, how="all").columns.max()) + 1))
+    plot = _lag_map(fit, grid := grid.fillna(0.0))
+    if len(grid) == 1:
+        line = Line.of(fit.describe(ranked[0]), grid.iloc[0], "main")
+        caption = "Lag 0 is the newest value."
+        return Chart("lags", title, caption, Lines([line], "Coefficient", "Lag", plot.ticks))
+    some = if_any_left(" These {} of {} series contribute most.", grid, ranked)
+    return Chart("lags", title, f"Each row is scaled to its own largest coefficient.{some}", plot)
 
 
-def _aggregation(data: ReportData, model: str) -> Chart | None:
-    groups = data.rows("groups", model=model)
-    if groups.empty:
-        return None
-    names = _by_influence(data, model, groups["series"])[:_MOST_SERIES]
+@shows("groups")
+def _aggregation(fit: ReportData, groups: pd.DataFrame) -> Chart:
+    names = _by_influence(fit, groups["series"])[:_MOST_SERIES]
     groups = groups[groups["series"].isin(names)]
-    cells, boxes = np.zeros((len(names), int(groups["last_lag"].max()) + 1)), []
+    grid, boxes = np.zeros((len(names), int(groups["last_lag"].max()) + 1)), []
     for run in groups.itertuples():
         row, first, last = names.index(run.series), int(run.first_lag), int(run.last_lag)
-        cells[row, first : last + 1] = run.coefficient
+        grid[row, first : last + 1] = run.coefficient
         boxes.append((row, first, last))
-    return Chart(
-        "aggregation",
-        f"How {model} adds up lags",
-        "The lags in a frame share one coefficient. Lags outside any frame are dropped.",
-        _lag_grid(data, names, cells, boxes),
-    )
+    caption = "The lags in a frame share one coefficient. Lags outside any frame are dropped."
+    plot = _lag_map(fit, pd.DataFrame(grid, names))._replace(boxes=boxes)
+    return Chart("aggregation", f"How {fit.model} adds up lags", caption, plot)
 
 
-def _inclusion(data: ReportData, model: str) -> Chart | None:
-    for table in ("selection", "coefficients"):
-        rows = data.rows(table, model=model)
+def _inclusion(fit: ReportData) -> Chart | None:
+    for rows in (fit.rows("selection"), fit.rows("coefficients", equation=fit.target)):
+        rows = rows[rows["series"] != INTERCEPT]
         if "inclusion" in rows and rows["inclusion"].notna().any():
-            break
-    else:
-        return None
-    if "equation" in rows:
-        rows = rows[(rows["equation"] == data.target) & (rows["series"] != INTERCEPT)]
-    chances = rows.groupby("series")["inclusion"].max().nlargest(_MOST_SERIES)
-    if chances.empty:
-        return None
-    plot = Bars(labelled_bars(chances.rename(data.describe).items()), "Probability", (0, 1))
-    caption = "The posterior probability that a series belongs in the model, highest first."
-    return Chart("inclusion", f"Inclusion probabilities in {model}", caption, plot)
+            chances = rows.groupby("series")["inclusion"].max().nlargest(_MOST_SERIES)
+            plot = bars(chances.rename(fit.describe), "Probability", (0, 1))
+            caption = "The posterior probability that a series belongs in the model, highest first."
+            return Chart("inclusion", f"Inclusion probabilities in {fit.model}", caption, plot)
+    return None
 
 
-def _tuning(data: ReportData, model: str) -> Chart | None:
-    grid = data.rows("tuning", model=model).dropna(axis=1, how="all")
-    if len(grid) < 2 or "score" not in grid:
-        return None
-    grid = grid[np.isfinite(grid["score"])]
+@shows("tuning", fewest=2)
+def _tuning(fit: ReportData, grid: pd.DataFrame) -> Chart | None:
+    grid = grid[np.isfinite(grid["score"])].dropna(axis=1, how="all")
     varied = [name for name in grid if name not in _NOT_TUNED and grid[name].nunique() > 1]
     if not varied:
         return None
@@ -209,169 +206,137 @@ def _tuning(data: ReportData, model: str) -> Chart | None:
     if held:
         curves = [(f"{held[0]} {value:.3g}", rows) for value, rows in grid.groupby(held[0])]
     curves.sort(key=lambda curve: (not curve[1]["chosen"].any(), curve[1]["score"].min()))
-    lines: list[Line] = []
-    for label, rows in curves[:_MOST_CURVES]:
-        best = rows.groupby(along)["score"].min()
-        lines.append(Line(label, best.index.tolist(), best.tolist(), "other" if lines else "main"))
-    chosen = grid[grid["chosen"].astype(bool)]
-    lines.append(Line("Chosen", chosen[along].tolist(), chosen["score"].tolist(), "point"))
-    some = f" The best {_MOST_CURVES} of {len(curves)} curves." * (len(curves) > _MOST_CURVES)
-    wide = bool(grid[along].max() > 10 * grid[along].min() > 0)
-    bands: tuple[Band, ...] = ()
+    best = [(label, rows.groupby(along)["score"].min()) for label, rows in curves[:_MOST_CURVES]]
+    chosen = Line.of("Chosen", grid[grid["chosen"].astype(bool)].set_index(along)["score"], "point")
+    bands = []
     if "standard_error" in grid:
-        own = curves[0][1].sort_values("score").drop_duplicates(along).sort_values(along)
-        low, high = (own["score"] + sign * own["standard_error"] for sign in (-1, 1))
-        bands = (Band("One standard error", own[along].tolist(), low.tolist(), high.tolist()),)
-    return Chart(
-        "tuning",
-        f"Tuning of {model}",
-        f"The score of the tuning rule at each setting; lower is better.{some}",
-        Lines(lines, "Score", along, bands=bands, log_x=wide),
-    )
+        own = curves[0][1].sort_values("score").drop_duplicates(along).set_index(along).sort_index()
+        ends = (own["score"] + sign * own["standard_error"] for sign in (-1, 1))
+        bands.append(Band.of("One standard error", *ends))
+    is_wide = bool(grid[along].max() > 10 * grid[along].min() > 0)
+    plot = Lines([*led_by_first(best), chosen], "Score", along, bands=bands, log_x=is_wide)
+    some = if_any_left(" The best {} of {} curves.", best, curves)
+    caption = f"The score of the tuning rule at each setting; lower is better.{some}"
+    return Chart("tuning", f"Tuning of {fit.model}", caption, plot)
 
 
-def _matrix(data: ReportData, model: str) -> Chart | None:
-    links = data.rows("network", model=model)
-    if links.empty:
+@shows("coefficient_path")
+def _coefficient_path(fit: ReportData, rows: pd.DataFrame) -> Chart | None:
+    if rows["lambda"].nunique() < 2 or rows["lambda"].min() <= 0:
         return None
+    signed = rows.assign(size=np.copysign(rows["size"], rows["coefficient"]))
+    paths = signed.pivot(index="lambda", columns="series", values="size")
+    chosen = rows.loc[rows["chosen"], "lambda"].iloc[0]
+    sizes = pd.DataFrame({"chosen": paths.loc[chosen].abs(), "ever": paths.abs().max()})
+    shown = paths[sizes.nlargest(_MOST_PATHS, ["chosen", "ever"]).index]
+    lines = [Line.of(fit.describe(name), path) for name, path in shown.items()]
+    ends = [shown.min(axis=None), shown.max(axis=None)]
+    lines.append(Line("Chosen", [chosen, chosen], ends, "guide"))
+    caption = (
+        "The standard deviation of each series' part of the fit, with the sign of its slope, as "
+        f"the penalty grows. These are the largest {shown.shape[1]} of {paths.shape[1]} series."
+    )
+    plot = Lines(lines, "Part of the fit", "lambda", log_x=True)
+    return Chart("path", f"Coefficient path of {fit.model}", caption, plot)
+
+
+@shows("penalty_traces")
+def _penalty_traces(fit: ReportData, traces: pd.DataFrame) -> Chart:
+    paths = traces[traces["chain"] == 1].pivot(index="sweep", columns="series", values="lambda")
+    # The penalty of a series that is left out hardly moves, so the selected ones come first.
+    chosen = fit.rows("selection").set_index("series").assign(last=paths.iloc[-1])
+    names = chosen.sort_values(["inclusion", "last"], ascending=[False, True]).index[:_MOST_PATHS]
+    lines = [Line.of(fit.describe(name), np.log(paths[name])) for name in names if name in paths]
+    caption = (
+        f"The first chain, for the likeliest {len(lines)} of {paths.shape[1]} series. A flat line "
+        "has settled; one that keeps rising belongs to a series that is being shrunk away."
+    )
+    plot = Lines(lines, "Logarithm of the penalty", "Sweep")
+    return Chart("penalties", f"How {fit.model} tunes its penalties", caption, plot)
+
+
+@shows("network")
+def _matrix(fit: ReportData, links: pd.DataFrame) -> Chart:
     owners = dict(zip(links["to"], links["to_series"], strict=True))
     owners |= dict(zip(links["from"], links["from_series"], strict=True))
-    order = {name: at for at, name in enumerate(dict.fromkeys([data.target, *owners.values()]))}
+    order = {name: at for at, name in enumerate(dict.fromkeys([fit.target, *owners.values()]))}
     columns = sorted(owners, key=lambda label: (order[owners[label]], len(label), label))
     newest = links[links["periods_back"] == links["periods_back"].min()]
-    table = newest.pivot_table("weight", "to", "from").reindex(index=columns, columns=columns)
+    slopes = newest.pivot_table("weight", "to", "from").reindex(index=columns, columns=columns)
     top = float(newest["weight"].abs().max())
-    cells = table.fillna(0.0).to_numpy() / top
     places = pd.Series(range(len(columns))).groupby([owners[label] for label in columns]).mean()
-    ticks: Ticks = [(float(at), data.describe(name)) for name, at in places.sort_values().items()]
+    ticks = [(float(at), fit.describe(name)) for name, at in places.sort_values().items()]
     ticks = ticks[:: (len(ticks) + 19) // 20]
     key = [(-1.0, figure(-top, ".2g")), (0.0, "0"), (1.0, figure(top, ".2g"))]
     # The square root keeps the many small slopes visible beside a few large ones.
-    shades = (np.sign(cells) * np.sqrt(np.abs(cells))).round(3).tolist()
-    return Chart(
-        "matrix",
-        f"Coefficient matrix of {model}",
+    shades = (np.sign(slopes) * np.sqrt(slopes.abs() / top)).fillna(0.0).to_numpy().tolist()
+    caption = (
         "Standardised slopes, on a square-root scale. Each row is an equation; a faster series "
-        "has a row and a column for each sub-period, in order.",
-        HeatMap(shades, ticks, ticks, f"The previous {data.noun}", key, upright_columns=True),
+        "has a row and a column for each sub-period, in order."
     )
+    plot = HeatMap(shades, ticks, ticks, f"The previous {fit.noun}", key, upright_columns=True)
+    return Chart("matrix", f"Coefficient matrix of {fit.model}", caption, plot)
 
 
-def _network(data: ReportData, model: str) -> Chart | None:
-    links = data.rows("network", model=model)
-    if links.empty:
-        return None
-    many = links["from_series"].nunique() > _MOST_SERIES
-
-    def node(series: str) -> str:
-        grouped = many and series != data.target
-        return data.category(series) if grouped else data.describe(series)
-
-    source, to = links["from_series"].map(node), links["to_series"].map(node)
+@shows("network")
+def _network(fit: ReportData, links: pd.DataFrame) -> Chart | None:
+    node = fit.category if links["from_series"].nunique() > _MOST_SERIES else fit.describe
+    source, to = (
+        links[end].map(node).mask(links[end] == fit.target, fit.name)
+        for end in ("from_series", "to_series")
+    )
     strengths = links["weight"].abs()[source != to].groupby([source, to]).sum()
     if strengths.empty:
         return None
     busiest = strengths.groupby(level=0).sum().add(strengths.groupby(level=1).sum(), fill_value=0)
-    nodes = list(dict.fromkeys([data.name, *busiest.nlargest(_MOST_SERIES - 1).index]))
+    nodes = list(dict.fromkeys([fit.name, *busiest.nlargest(_MOST_SERIES - 1).index]))
     shown = strengths[[a in nodes and b in nodes for a, b in strengths.index]].nlargest(_MOST_LINKS)
     arrows = [(nodes.index(a), nodes.index(b), s / shown.iloc[0]) for (a, b), s in shown.items()]
-    return Chart(
-        "network",
-        f"What leads what in {model}",
+    caption = (
         f"The {len(shown)} strongest of {len(strengths)} links. An arrow's width is the sum of its "
-        "absolute standardised slopes; blue ones lead to the target.",
-        Network(nodes, [(a, b, float(strength)) for a, b, strength in arrows]),
+        "absolute standardised slopes; blue ones lead to the target."
     )
+    plot = document.Network(nodes, arrows)
+    return Chart("network", f"What leads what in {fit.model}", caption, plot)
 
 
-def _indicator(data: ReportData, model: str) -> Chart | None:
-    rows = data.rows("indicator", model=model)
-    if rows.empty:
+@shows("links")
+def _link_intervals(fit: ReportData, links: pd.DataFrame) -> Chart | None:
+    if "lower" not in links:
         return None
-    periods = list(rows["period"])
-    x = places_of(periods)
-    lines = [
-        Line(data.name, x, rows["actual"].tolist(), "outcome"),
-        Line("Indicator", x, rows["indicator"].tolist(), "main"),
-    ]
-    relations = data.rows("relations", model=model).get("series", [])
-    names = listing(map(data.describe, dict.fromkeys(relations)), most=4)
-    return Chart(
-        "indicator",
-        f"Coincident indicator of {model}",
-        f"In sample. Built from: {names}." if names else "No series was selected for it.",
-        Lines(lines, data.scale, ticks=time_ticks(x, periods)),
-    )
-
-
-def _members(data: ReportData, model: str) -> Table | None:
-    weights = data.rows("weights", model=model)
-    if weights.empty:
-        return None
-    rows = [
-        [data.describe(row.member), figure(row.weight, ".0%"), data.digits(row.forecast)]
-        for row in weights.nlargest(_MOST_SERIES, "weight").itertuples()
-    ]
-    caption = f"The {len(rows)} heaviest of {len(weights)}." * (len(rows) < len(weights))
-    return Table(
-        f"Members of {model}", caption, ["Member", "Weight", "Forecast"], rows, only="page"
-    )
-
-
-def _link_intervals(data: ReportData, model: str) -> Chart | None:
-    links = data.rows("links", model=model)
-    if links.empty or "lower" not in links:
-        return None
-    links = links.assign(main=links["to"] == data.target, own=links["to"] == links["from"])
-    ranked = links.assign(size=links["weight"].abs()).sort_values(
-        ["main", "own", "size"], ascending=[False, True, False]
-    )
+    order = links["weight"].abs(), links["to"] != links["from"], links["to"] == fit.target
     rows = []
-    for link in ranked.head(_MOST_INTERVALS).to_dict("records"):
+    for link in links.iloc[np.lexsort(-np.array(order))[:_MOST_SERIES]].to_dict("records"):
         lag = f" ({link['periods_back']} back)" * (link["periods_back"] > 1)
-        label = legible(f"{link['from']}{lag} \N{RIGHTWARDS ARROW} {link['to']}")
+        label = wording.legible(f"{link['from']}{lag} \N{RIGHTWARDS ARROW} {link['to']}")
         ends, text = (link["lower"], link["upper"]), figure(link["inclusion"], ".0%")
-        rows.append(Interval(label, link["weight"], ends, ends, text, link["main"]))
+        rows.append(Interval(label, link["weight"], ends, ends, text, link["to"] == fit.target))
     caption = (
         f"{len(rows)} of the {len(links)} selected links, the target's first: the 95% credible "
         "interval, the mean of the non-zero draws, and on the right the inclusion probability."
     )
-    return Chart("links", f"The links of {model}", caption, Intervals(rows, "Slope"))
+    return Chart("links", f"The links of {fit.model}", caption, document.Intervals(rows, "Slope"))
 
 
-def _penalty_traces(data: ReportData, model: str) -> Chart | None:
-    traces = data.rows("penalty_traces", model=model, chain=1)
-    if traces.empty:
-        return None
-    last = traces.groupby("series", sort=False)["lambda"].last()
-    # The penalty of a series that is left out hardly moves, so the selected ones come first.
-    chosen = data.rows("selection", model=model).set_index("series").assign(last=last)
-    names = chosen.sort_values(["inclusion", "last"], ascending=[False, True]).index[:_MOST_TRACES]
-    lines = [
-        Line(data.describe(name), own["sweep"].tolist(), np.log(own["lambda"]).tolist())
-        for name in names
-        if len(own := traces[traces["series"] == name])
-    ]
+@shows("indicator")
+def _indicator(fit: ReportData, rows: pd.DataFrame) -> Chart:
+    rows = dated(rows)
+    outcomes = Line.of(fit.name, rows["actual"], "outcome")
+    lines = [outcomes, Line.of("Indicator", rows["indicator"], "main")]
+    names = listing(map(fit.describe, fit.rows("relations")["series"].unique()), most=4)
+    caption = f"In sample. Built from: {names}." if names else "No series was selected for it."
+    plot = Lines(lines, fit.scale, ticks=time_ticks(rows["period"]))
+    return Chart("indicator", f"Coincident indicator of {fit.model}", caption, plot)
+
+
+@shows("indicator_releases", fewest=2)
+def _indicator_releases(fit: ReportData, rows: pd.DataFrame) -> Chart:
+    shown = rows.iloc[wording.evenly_spread(len(rows), _MOST_RELEASES)]
+    days = cells(shown, days_after_end="+z.0f", released=str)
     caption = (
-        f"The first chain, for the likeliest {len(lines)} of {len(last)} series. A flat line has "
-        "settled; one that keeps rising belongs to a series that is being shrunk away."
+        f"Its correlation with {fit.name}, in sample, from the columns published by each day. "
+        f"Day 0 is the {fit.noun}'s last."
     )
-    plot = Lines(lines, "Logarithm of the penalty", "Sweep")
-    return Chart("penalties", f"How {model} tunes its penalties", caption, plot)
-
-
-def _indicator_releases(data: ReportData, model: str) -> Chart | None:
-    rows = data.rows("indicator_releases", model=model)
-    if len(rows) < 2:
-        return None
-    shown = rows.iloc[evenly_spread(len(rows), _MOST_RELEASES)]
-    bars = labelled_bars(
-        (legible(f"Day {figure(row.days_after_end, '+z.0f')}: {row.released}"), row.correlation)
-        for row in shown.itertuples()
-    )
-    caption = (
-        f"Its correlation with {data.name}, in sample, from the columns published by each day. "
-        f"Day 0 is the {data.noun}'s last."
-    )
-    plot = Bars(bars, "Correlation", (min(0.0, shown["correlation"].min()), 1.0))
-    return Chart("releases", f"The indicator of {model}, release by release", caption, plot)
+    values = shown["correlation"].set_axis([f"Day {day}: {what}" for day, what in days])
+    plot = bars(values, "Correlation", (min(0.0, values.min()), 1.0))
+    return Chart("releases", f"The indicator of {fit.model}, release by release", caption, plot)

@@ -8,124 +8,81 @@ import pandas as pd
 from mfcast.columns.forecasts import BASELINE
 from mfcast.errors import listing
 from mfcast.panel.measures import ADJUSTED
+from mfcast.reports import indicators, news
 from mfcast.reports.document import Block, Chart, Interval, Intervals, Section, Table, Text
-from mfcast.reports.indicators import due_table, edge_table, heat_map, weightiest_table
-from mfcast.reports.news import (
-    moves_table,
-    moves_title,
-    news_chart,
-    path_chart,
-    steps_of,
-    waterfall,
-)
-from mfcast.reports.outlook import HeadlineOutlook, left_out, risks_table
-from mfcast.reports.phrases import (
-    STEPS_IN_A_SENTENCE,
-    answer,
-    in_points,
-    marked,
-    model_alone,
-    period_words,
-    target_digits,
-)
-from mfcast.reports.report_data import ReportData, largest
-from mfcast.reports.wording import MISSING, figure, legible, long_day, plain_unit
+from mfcast.reports.outlook import HeadlineOutlook, risks_table
+from mfcast.reports.plots import waterfall
+from mfcast.reports.report_data import MODEL_STEPS, ReportData
+from mfcast.reports.wording import MISSING, Form, cells, largest, legible, long_day, period_words
 
 _MOST_BARS, _MOST_PERIODS = 8, 2
-_OVERVIEW = ("Target", "Period", "Forecast", "68% interval", "Change", "Model")
+_CAUSES = "the model's re-estimation", "a change of settings or series", "judgement"
+_IN_A_SENTENCE = dict(zip(MODEL_STEPS.values(), _CAUSES, strict=True))
 
 
-def nowcast_sections(data: ReportData) -> Iterator[Section]:
+def briefing(data: ReportData) -> Iterator[Section]:
     """The briefing, then its details. The terminal omits the details of a path, to fit a screen."""
-    own, outlook = data.headline_forecasts, HeadlineOutlook(data)
-    first, title = own.iloc[0], f"{data.title}, {period_words(own['period'].iloc[0])}"
-    open_now = own.head(1 if data.shows_path else _MOST_PERIODS)
-    moved = [block for _, now in open_now.iterrows() for block in _moves(data, now)]
+    own, outlook, is_path = data.headline_forecasts, HeadlineOutlook(data), data.shows_path
+    first, open_now = own.iloc[0], own.head(1 if is_path else _MOST_PERIODS)
     fan, *other_fans = outlook.fans() if data.with_charts else [None]
-    blocks = [
-        outlook.table(),
-        fan,
-        risks_table(data),
-        *moved,
-        due_table(data),
-        heat_map(data) if data.with_charts else None,
-    ]
-    credit = _credit(data, first)
-    in_terminal = [Text(credit, "terminal"), *left_out(data), *data.failures] * data.shows_path
+    blocks: list[Block | None] = [outlook.table(), fan, risks_table(data)]
+    blocks += [block for _, now in open_now.iterrows() for block in _moves(data, now)]
+    blocks += [indicators.due_table(data), indicators.heat_table(data)]
+    # Why some figures are lacking. A plain nowcast says so on the page alone.
+    notes = [Text(note, None if is_path else "page") for note in data.outlook.get("notes", ())]
+    credit, notes = _credit(data, first), notes + data.failures() * is_path
+    blocks += [Text(text.text, "terminal") for text in (Text(credit), *notes) if is_path]
+    title = data.title + (": the outlook" if is_path else f", {period_words(first['period'])}")
     sentences = [*outlook.sentences(), *_context(data, first)]
-    is_baseline = data.leads_with_scenario and not data.shows_path
-    yield Section(
-        f"{data.title}: the outlook" if data.shows_path else title,
-        sentences,
-        [*blocks, *(replace(text, only="terminal") for text in in_terminal)],
-        "page" if is_baseline else None,
-    )
-    yield Section(
-        f"Behind the figure for {data.name}",
-        [credit],
-        [
-            *_details(data, list((open_now if data.shows_path else own)["period"])),
-            *other_fans,
-            *left_out(data),
-            *data.failures * data.shows_path,
-        ],
-        "page" if is_baseline or data.shows_path else None,
-    )
+    is_baseline = data.leads_with_scenario and not is_path
+    yield Section(title, sentences, blocks, "page" if is_baseline else None)
+    blocks = [*_details(data, list((open_now if is_path else own)["period"])), *other_fans, *notes]
+    title = f"Behind the figure for {data.name}"
+    yield Section(title, [credit], blocks, "page" if is_baseline or is_path else None)
 
 
-def nowcast_overview(targets: list[ReportData]) -> Section:
+def overview(targets: list[ReportData]) -> Section:
     """A line for each target, with its first period."""
-    firsts = [data.headline_forecasts.iloc[0] for data in targets]
-    rows = []
-    for data, row in zip(targets, firsts, strict=True):
-        digits = target_digits(data)
-        figures = [digits(row["forecast"]), digits.span(row["q16"], row["q84"])]
-        change = data.digits.signed(row.get("change", float("nan")))
-        rows.append([data.name, period_words(row["period"]), *figures, change, row["model"]])
-    columns = dict(zip(_OVERVIEW, zip(*rows, strict=True), strict=True))
-    sentences = [answer(targets[0], firsts[0]), f"It is the first of {len(targets)} targets."]
-    units = [plain_unit(data.unit, data.noun) for data in targets]
-    notes = [f"The unit is: {units[0]}."] if len(set(units)) == 1 and units[0] else []
-    if len(set(units)) > 1:
-        columns["Unit"] = tuple(units)
-    if len(set(columns["Model"])) == 1:
-        del columns["Model"]
-        sentences.append(f"{targets[0].credit}.")
-    if set(columns["Change"]) == {MISSING}:
-        del columns["Change"]
-    notes.append("forecasts.csv has every model and period.")
-    rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    align = "".join(
-        "l" if name in ("Target", "Period", "Model", "Unit") else "r" for name in columns
-    )
-    table = Table("Forecasts", " ".join(notes), list(columns), rows, align, unwrapped=True)
-    return Section("All targets", sentences, [table])
+    rows, first = [], targets[0]
+    for data in targets:
+        row = data.headline_forecasts.iloc[0]
+        figures = data.brief(row["forecast"]), data.brief.span(row["q16"], row["q84"])
+        rest = data.digits.signed(row.get("change", float("nan"))), row["model"], data.plain_unit
+        rows.append([data.name, period_words(row["period"]), *figures, *rest])
+    *_, changes, models, units = map(set, zip(*rows, strict=True))
+    unused = {"Change": changes == {MISSING}, "Model": len(models) == 1, "Unit": len(units) == 1}
+    caption = f"The unit is: {first.plain_unit}. " * bool(unused["Unit"] and first.unit)
+    caption += "forecasts.csv has every model and period."
+    headers = ["Target", "Period", "Forecast", "68% interval", "Change", "Model", "Unit"]
+    table = Table("Forecasts", caption, headers, rows, "llrrrll", unwrapped=True).without(unused)
+    sentences = [first.answer(first.headline_forecasts.iloc[0])]
+    sentences.append(f"It is the first of {len(targets)} targets.")
+    return Section("All targets", sentences + [f"{first.credit}."] * unused["Model"], [table])
 
 
 def _context(data: ReportData, now: pd.Series) -> Iterator[str]:
-    fine, digits = data.digits, target_digits(data)
     moves = data.rows("moves", model=data.headline, period=now["period"])
     change, since, cause = now.get("change"), now.get("previous_origin"), ""
     if not moves.empty:
         change, since = moves["change"].sum(), moves["since"].iloc[0]
-        alike = [label for label, step in steps_of(data, moves, len(moves)) if step * change > 0]
-        if alike and len(moves) > 1:
-            cause = f", led by {STEPS_IN_A_SENTENCE.get(alike[0], alike[0])}"
+        steps = news.steps_of(data, moves, len(moves))
+        if len(moves) > 1 and (alike := [name for name in steps if steps[name] * change > 0]):
+            cause = f", led by {_IN_A_SENTENCE.get(alike[0], alike[0])}"
     if pd.notna(change):
-        moved = f"{'up' if change > 0 else 'down'} {in_points(data, fine(abs(change)))}"
-        moved, cause = ("unchanged", "") if fine(change) == fine(0.0) else (moved, cause)
+        moved = f"{'up' if change > 0 else 'down'} {data.in_points(data.digits(abs(change)))}"
+        moved, cause = ("unchanged", "") if data.digits.is_zero(change) else (moved, cause)
         period = period_words(now["period"], in_full=True)
         yield f"The estimate for {period} is {moved} since {long_day(since)}{cause}."
-    if alone := model_alone(data, "forecasts", now):
+    if alone := data.model_alone(now):
         yield f"It includes judgement{alone}."
     if pd.notna(now["actual"]) and not data.shows_path:
-        yield f"The outcome was {digits(now['actual'])}."
+        yield f"The outcome was {data.brief(now['actual'])}."
 
 
 def _credit(data: ReportData, now: pd.Series) -> str:
     made = data.forecasts[data.forecasts["period"] == now["period"]]
     points = made.loc[made["model"].map(data.role) != "combination", "forecast"]
-    span = target_digits(data).span(points.min(), points.max())
+    span = data.brief.span(points.min(), points.max())
     return data.credit + f"; the {len(points)} models range from {span}" * (len(points) > 1) + "."
 
 
@@ -135,61 +92,43 @@ def _moves(data: ReportData, now: pd.Series) -> Iterator[Block | None]:
     if model:
         made = data.rows("forecasts", model=model, period=now["period"]).iloc[0]
         since = moves["since"].iloc[0]
-        yield (chart := news_chart(data, made, moves, since))
-        title = moves_title(now["period"], since) + f" ({model})" * (model != data.headline)
-        if chart or data.digits(moves["change"].sum()) != data.digits(0.0):
-            table = moves_table(data, title, moves, most=4)
+        yield (chart := news.news_chart(data, made, moves, since))
+        title = news.moves_title(now["period"], since) + f" ({model})" * (model != data.headline)
+        if chart or not data.digits.is_zero(moves["change"].sum()):
+            table = news.moves_table(data, title, moves, most=4)
             yield table if chart else replace(table, only=None)
 
 
-def _details(data: ReportData, periods: list[str]) -> list[Block | None]:
+def _details(data: ReportData, periods: list[str]) -> Iterator[Block | None]:
     period = periods[0]
-    blocks: list[Block | None] = [_all_forecasts(data, periods)]
+    yield _all_forecasts(data, periods)
     if data.with_charts:
+        yield _side_by_side(data, period) if len(data.models) > 1 else None
+        yield news.path_chart(data, period)
         model, parts = data.first_with("contributions", 2, period=period)
-        blocks += [
-            _side_by_side(data, period) if len(data.models) > 1 else None,
-            path_chart(data, period, data.rows("path", period=period)),
-            contribution_chart(data, model, parts),
-            weightiest_table(data, model, parts),
-        ]
-    return [*blocks, edge_table(data, period)]
+        if model:
+            sizes = parts.set_index("series")["contribution"]
+            yield _by_category(data, model, period, sizes)
+            yield indicators.weightiest_table(data, model, period, sizes.drop(BASELINE))
+    yield indicators.edge_table(data.of(period=period))
 
 
 def _side_by_side(data: ReportData, period: str) -> Chart:
-    made = data.forecasts[data.forecasts["period"] == period]
-    rows = [
-        Interval(
-            legible(row.model),
-            row.forecast,
-            (row.q16, row.q84),
-            (row.q05, row.q95),
-            data.digits(row.forecast),
-            row.model == data.headline,
-        )
-        for row in made.sort_values("forecast", ascending=False).itertuples()
-    ]
-    return Chart(
-        "models",
-        f"The models side by side, {period_words(period)}",
-        "Dots are forecasts, the headline's filled. Bands are the 68% and 90% intervals.",
-        Intervals(rows, data.scale),
-    )
+    made, rows = data.forecasts[data.forecasts["period"] == period], []
+    for row in made.sort_values("forecast", ascending=False).itertuples():
+        figures = row.forecast, (row.q16, row.q84), (row.q05, row.q95), data.digits(row.forecast)
+        rows.append(Interval(legible(row.model), *figures, main=row.model == data.headline))
+    title = f"The models side by side, {period_words(period)}"
+    caption = "Dots are forecasts, the headline's filled. Bands are the 68% and 90% intervals."
+    return Chart("models", title, caption, Intervals(rows, data.scale))
 
 
-def contribution_chart(data: ReportData, model: str, rows: pd.DataFrame) -> Chart | None:
-    """One period's contributions, by category."""
-    if len(rows) < 2:
-        return None
-    parts = rows[rows["series"] != BASELINE].set_index("series")["contribution"]
-    if not (steps := largest(parts.groupby(data.category).sum(), _MOST_BARS, "{} others")):
-        return None
-    return Chart(
-        "contributions",
-        f"What makes up the {period_words(rows['period'].iloc[0])} forecast",
-        f"The baseline is what {model} forecasts with every series at its usual level.",
-        waterfall(data, "Baseline", steps, ("Forecast", float(rows["contribution"].sum()))),
-    )
+def _by_category(data: ReportData, model: str, period: str, sizes: pd.Series) -> Chart | None:
+    steps = largest(sizes.drop(BASELINE).groupby(data.category).sum(), _MOST_BARS)
+    title = f"What makes up the {period_words(period)} forecast"
+    caption = f"The baseline is what {model} forecasts with every series at its usual level."
+    plot = waterfall(data, steps, ("Baseline", "Forecast", sizes.sum()))
+    return Chart("contributions", title, caption, plot) if steps else None
 
 
 def _can_be_negative(data: ReportData) -> bool:
@@ -202,30 +141,16 @@ def _can_be_negative(data: ReportData) -> bool:
 
 def _all_forecasts(data: ReportData, periods: list[str]) -> Table:
     made, digits = data.rows("forecasts").sort_values("period", kind="stable"), data.digits
-    made = made[made["period"].isin(periods)]
+    made = data.in_words(made[made["period"].isin(periods)])
+    forms: dict[str, Form] = {"period": period_words, "model": data.starred, "point": str}
+    rows = cells(made, **forms, change=digits.signed, inner=str, outer=str, prob_negative=".0%")
     since, has_sign = made["previous_origin"].dropna().unique(), _can_be_negative(data)
-    rows = [
-        [
-            period_words(row.period),
-            marked(row.model, "*" * (row.model == data.headline)),
-            digits(row.forecast) if row.status == "ok" else "failed",
-            *([digits.signed(row.change)] if len(since) else []),
-            digits.span(row.q16, row.q84),
-            digits.span(row.q05, row.q95),
-            *([figure(row.prob_negative, ".0%")] if has_sign else []),
-        ]
-        for row in made.itertuples()
-    ]
-    change, notes = [], ["* The headline."]
-    notes += ["P(<0) is the probability of a negative value."] * has_sign
+    caption = "* The headline." + " P(<0) is the probability of a negative value." * has_sign
     if len(since):
-        change = ["Change"]
-        notes.append(
-            f"The change is since the nowcast of {listing([long_day(day) for day in since])}."
-        )
+        caption += f" The change is since the nowcast of {listing(map(long_day, since))}."
     for row in made.dropna(subset="actual").drop_duplicates("period").itertuples():
-        notes.append(f"The outcome for {period_words(row.period)} was {digits(row.actual)}.")
-    headers = ["Period", "Model", "Forecast", *change, "68% interval", "90% interval"]
-    headers += ["P(<0)"] * has_sign
+        caption += f" The outcome for {period_words(row.period)} was {digits(row.actual)}."
+    headers = ["Period", "Model", "Forecast", "Change", "68% interval", "90% interval", "P(<0)"]
     main = list(made["model"]).index(data.headline)
-    return Table("The models", " ".join(notes), headers, rows, "ll", main, grouped=True)
+    table = Table("The models", caption, headers, rows, "ll", main, grouped=True)
+    return table.without({"Change": not len(since), "P(<0)": not has_sign})

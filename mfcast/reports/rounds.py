@@ -1,6 +1,5 @@
 """The first page of a round: every target in one table, the commentary, and the revisions."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 
@@ -9,10 +8,9 @@ import pandas as pd
 from mfcast.columns.outlook import FORECAST
 from mfcast.panel.periods import period_span
 from mfcast.reports.document import Block, Medium, Section, Table, Text
-from mfcast.reports.outlook import HeadlineOutlook, measure_digits
-from mfcast.reports.phrases import answer, period_words
-from mfcast.reports.report_data import ReportData
-from mfcast.reports.wording import Digits, figure, is_growth_rate, legible, plain_unit
+from mfcast.reports.outlook import Figures, HeadlineOutlook
+from mfcast.reports.report_data import ReportData, as_of
+from mfcast.reports.wording import figure, is_growth_rate, legible, period_words, plain_unit
 
 MOST_IN_ROUND = 12  # targets
 _MOST_QUARTERS, _MOST_YEARS, _MOST_FANS, _MOST_REVISED = 8, 3, 2, 2
@@ -29,7 +27,7 @@ def round_section(targets: Sequence[ReportData]) -> Section | None:
     if targets[0].leads_with_scenario or not (is_asked or (table and len(targets) > 1)):
         return None
     sentences = [sentence for data in targets for sentence in _summary(data)][:3]
-    sentences.append(f"The figures are {targets[0].as_of(run['vintage'])}.")
+    sentences.append(f"The figures are {as_of(run['vintage'])}.")
     paragraphs = re.split(r"\n\s*\n", about.get("notes") or "")
     blocks: list[Block | None] = [table]
     blocks += [Text(" ".join(legible(text).split())) for text in paragraphs if text]
@@ -43,8 +41,6 @@ def round_section(targets: Sequence[ReportData]) -> Section | None:
 def _shown(data: ReportData) -> pd.DataFrame:
     """A target's quarters and years, with any revisions, by period."""
     rows, revisions = data.rows("overview"), data.rows("revisions")
-    if rows.empty:
-        return pd.DataFrame(columns=["span", "source"])
     if len(revisions):
         rows = rows.merge(revisions.drop(columns="forecast"), "left")
     return rows[rows["span"].isin(["quarter", "year"])].set_index("period")
@@ -54,17 +50,14 @@ def _summary(data: ReportData) -> Iterator[str]:
     rows, figures = _shown(data), list[str]()
     firsts = rows[rows["source"] == FORECAST].groupby("span").head(1).sort_values("span")
     for row in firsts.itertuples():
-        unit = data.outlook["units"][row.measure]
-        number = measure_digits(data, row.measure)(row.forecast)
-        if not is_growth_rate(unit):
-            stated = f"{number}{' on average' * (row.span == 'year' != data.noun)}"
-        else:
-            stated = number + ("%" if figures else plain_unit(unit, row.span).partition(",")[0])
-        figures.append(f"{stated} in {period_words(row.Index)}")
+        own, unit = Figures(data, row.measure), " on average" * (row.span == "year" != data.noun)
+        if is_growth_rate(own.unit):
+            unit = "%" if figures else plain_unit(own.unit, row.span).partition(",")[0]
+        figures.append(f"{own.digits(row.forecast)}{unit} in {period_words(row.Index)}")
     if figures:
         yield f"For {data.name}, the forecast is {', and '.join(figures)}."
     else:
-        yield answer(data, data.headline_forecasts.iloc[0])
+        yield data.answer(data.headline_forecasts.iloc[0])
 
 
 def _periods(targets: Sequence[ReportData]) -> list[str]:
@@ -94,20 +87,18 @@ def round_table(targets: Sequence[ReportData]) -> Table | None:
         lines = {"forecast": data.name + f" ({unit})" * bool(unit)}
         lines |= {"model_forecast": f"{_INDENT}without judgement"} if data.is_judged else {}
         lines |= {"previous": _INDENT + _earlier(data)} if "previous" in own else {}
+        digits = {measure: Figures(data, measure).digits for measure in own["measure"].unique()}
+        own = own.reindex(periods).fillna({"measure": first["measure"]})
         for column, label in lines.items():
-            values = own[column].reindex(periods).tolist()
-            measures = own["measure"].reindex(periods).fillna(first["measure"])
-            cells = (measure_digits(data, m)(x) for m, x in zip(measures, values, strict=True))
-            rows.append([label, *cells])
-            figures.append(values)
+            rows.append([label, *(digits[m](x) for m, x in own[["measure", column]].to_numpy())])
+            figures.append(own[column].tolist())
         notes.append(f"{data.name} to {period_words(data.outlook['newest'])}")
     caption = (
         f"Outcomes are known for {' and for '.join(notes)}. A year shows the growth of its mean "
         "level or, where the quarters are not growth rates, that mean."
     )
-    return Table(
-        "Forecasts", caption, ["", *map(period_words, periods)], rows, figures=figures, is_wide=True
-    )
+    headers = ["", *map(period_words, periods)]
+    return Table("Forecasts", caption, headers, rows, figures=figures, is_wide=True)
 
 
 def _unit(unit: str, noun: str) -> str:
@@ -127,9 +118,9 @@ def _revisions_table(targets: Sequence[ReportData]) -> Table | None:
     for data in (data for data in targets if "previous" in _shown(data)):
         own = _shown(data).dropna(subset="previous").sort_values("span", kind="stable")
         for row in own[own["source"] == FORECAST].groupby("span").head(_MOST_REVISED).itertuples():
-            digits = measure_digits(data, row.measure)
+            digits = Figures(data, row.measure).digits
             parts = [getattr(row, name) for name in ("change", *_PARTS)]
-            cells = map(Digits(min(digits.typical, max(digits.typical / 10, 1))).signed, parts)
+            cells = map(digits.finer().signed, parts)
             figures = digits(row.previous), digits(row.forecast), *cells
             rows.append([data.name, period_words(row.Index), *figures])
     if not rows:
@@ -149,12 +140,8 @@ def reasons_table(targets: Sequence[ReportData], only: Medium | None = None) -> 
         for (added, fixed, why, made, unit), own in same:
             periods = list(map(period_words, own["period"]))
             span = f"{periods[0]} to {periods[-1]}" if len(periods) > 2 else ", ".join(periods)
-            what = (
-                f"set at {figure(fixed, ',.10g')}"
-                if math.isnan(added)
-                else figure(added, "+z,.10g")
-            )
-            what += f" ({_unit(unit, data.noun)})" * bool(unit)
+            number = figure(fixed, ",.10g") if pd.isna(added) else figure(added, "+z,.10g")
+            what = "set at " * pd.isna(added) + number + f" ({_unit(unit, data.noun)})" * bool(unit)
             day = f" ({period_words(made)})" if made else ""
             name = f"{data.name}, " * (len(targets) > 1)
             rows.append([name + span, what, f"{legible(why)}{day}"])

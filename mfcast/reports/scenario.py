@@ -1,106 +1,118 @@
-"""Other paths beside the headline model's: those of scenarios. And how judgement scored."""
+"""Other paths beside the headline model's: those of scenarios."""
 
-import math
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 
 import pandas as pd
 
 from mfcast.columns.outlook import ASSUMED, FORECAST
 from mfcast.config.outlook import AssumedValue
-from mfcast.panel.measures import YEARLY_MEASURES, is_growth, yearly_measure
-from mfcast.reports.document import Block, Chart, Line, Lines, Section, Table, Text
-from mfcast.reports.outlook import (
-    annual_growth,
-    main_measure,
-    measure_fan,
-    measure_rows,
-    measure_words,
-    rows_ahead,
-    rows_shown,
-)
-from mfcast.reports.report_data import ReportData
-from mfcast.reports.rounds import reasons_table
-from mfcast.reports.wording import MISSING, Digits, count, figure, legible
+from mfcast.panel.measures import ADJUSTED, is_growth
+from mfcast.reports.document import Block, Chart, Line, Lines, Medium, Section, Table, Text
+from mfcast.reports.outlook import Figures, annual_growth
+from mfcast.reports.report_data import ReportData, as_of, shows
+from mfcast.reports.wording import MISSING, Digits, Form, cells, figure, legible
 
-# By name: rows with the columns of outlook.csv, of one model.
-Alternatives = Mapping[str, pd.DataFrame]
 _MOST_SPELT_OUT = 4
 
 
-def scenario_section(data: ReportData) -> Iterator[Section]:
+@shows("scenario")
+def what_if(data: ReportData, rows: pd.DataFrame) -> Iterator[Section]:
     """The scenario given with `--assume`, which goes before the baseline."""
-    if not data.leads_with_scenario or data.rows("scenario").empty:
+    if not data.leads_with_scenario:
         return
-    name = next(iter(_assumptions(data)))
-    scenario, digits = _in_scenario(data.rows("scenario"), name), data.digits
-    own = scenario[scenario["model"] == data.headline].dropna(subset="baseline")
+    name, *others = _assumptions(data)
+    rows, digits = rows[rows["scenario"] == name], data.digits
+    own = rows[rows["model"] == data.headline].dropna(subset="baseline")
     own = own.iloc[(own["sd"] != 0).argmax()]  # a period that is itself assumed is no answer
     outcome = "has no forecast" if pd.isna(own.forecast) else f"is {digits(own.forecast)}"
     sentences = [
         f"Assuming {_in_words(data, name)}, {data.name} {data.during(own.period)} "
-        f"{outcome}{data.in_unit}, against {digits(own.baseline)} {data.as_of(own.origin)} alone.",
+        f"{outcome}{data.in_unit}, against {digits(own.baseline)} {as_of(own.origin)} alone.",
         f"{data.credit}.",
-        *annual_growth(data, _in_scenario(data.rows("scenario_annual"), name)),
+        *annual_growth(data, data.rows("scenario_annual", scenario=name)),
     ]
-    rows = [
-        [
-            row.period,
-            row.model,
-            digits(row.baseline),
-            digits(row.forecast) if row.status == "ok" else "failed",
-            digits.signed(row.impact),
-            digits.span(row.q16, row.q84),
-        ]
-        for row in scenario.itertuples()
-    ]
+    forms: dict[str, Form] = {
+        "baseline": digits,
+        "point": str,
+        "impact": digits.signed,
+        "inner": str,
+    }
+    shown = cells(data.in_words(rows), period=str, model=str, **forms)
     headers = ["Period", "Model", "Baseline", "Scenario", "Impact", "68% interval"]
-    is_long = data.shows_path
-    table = Table(
-        "What if", "", headers, rows, "ll", grouped=True, only="page" if is_long else None
-    )
-    blocks: list[Block | None] = [table, Text("The baseline follows.", "page")]
-    if len(_assumptions(data)) == 1:
-        *tables, chart = _comparison(data)
-        blocks = [*(tables if is_long else ()), chart, *blocks]
+    only: Medium | None = "page" if data.shows_path else None
+    table = Table("What if", "", headers, shown, "ll", grouped=True, only=only)
+    *tables, chart = [None] if others else _comparison(data)
+    blocks = [*tables * data.shows_path, chart, table, Text("The baseline follows.", "page")]
     yield Section(data.title, sentences, blocks)
 
 
-def named_scenarios_section(data: ReportData) -> Iterator[Section]:
+@shows("scenario")
+def named_scenarios(data: ReportData, _: pd.DataFrame) -> Iterator[Section]:
     """The config's scenarios, which follow the baseline."""
-    written = _assumptions(data)
-    if len(written) > data.leads_with_scenario and not data.rows("scenario").empty:
+    if len(written := _assumptions(data)) > data.leads_with_scenario:
         sentences = [f"\u201c{name}\u201d assumes {_in_words(data, name)}." for name in written]
-        yield Section(
-            f"{data.title}: scenarios", [*sentences, f"{data.credit}."], _comparison(data)
-        )
+        sentences.append(f"{data.credit}.")
+        yield Section(f"{data.title}: scenarios", sentences, _comparison(data))
 
 
 def _assumptions(data: ReportData) -> dict[str, list[list[str]]]:
     """Each scenario's series, periods and values, as the user wrote them."""
-    return data.run.get("scenarios", {}).get("assumptions", {})
+    return data.run["scenarios"]["assumptions"]
 
 
-def _in_scenario(rows: pd.DataFrame, name: str) -> pd.DataFrame:
-    return rows if rows.empty else rows[rows["scenario"] == name]
+def _in_words(data: ReportData, name: str) -> str:
+    values, written, parts = data.tables["assumptions"], _assumptions(data)[name], []
+    values = values[values["scenario"] == name]
+    for series, periods, text in written[:_MOST_SPELT_OUT]:
+        number, is_change = AssumedValue.parse(text)
+        when = "from {} to {}".format(*periods.split("..")) if ".." in periods else f"in {periods}"
+        change = f"{abs(number):g}% {'down' if number < 0 else 'up'}"
+        own = values[(values["series"] == series) & (values["period"] == periods)]
+        units = [f" ({o.unit}: {o.value:.3g})" for o in own.itertuples() if o.value != o.assumed]
+        what = change if is_change else f"{number:,.10g}"
+        parts.append(f"{data.label(series)} is {what} {when}{''.join(units)}")
+    if len(written) > _MOST_SPELT_OUT:
+        parts.append(f"{len(written) - _MOST_SPELT_OUT} more in assumptions.csv")
+    return " and ".join(parts) or "nothing new"
 
 
 def _comparison(data: ReportData) -> list[Block | None]:
     rows = data.rows("scenario_outlook", model=data.headline)
     if rows.empty:
         return [None]
-    paths = {name: _in_scenario(rows, name) for name in _assumptions(data)}
-    return [
-        _comparison_table(data, paths),
-        _risks(data),
-        _comparison_chart(data, paths),
-    ]
+    paths = rows.pivot(index=["measure", "period"], columns="scenario", values="forecast")
+    paths, main = paths.reindex(columns=list(_assumptions(data))), Figures.main(data)
+    return [_table(main, paths), _risks(data.of(model=data.headline)), _chart(data, main, paths)]
 
 
-def _risks(data: ReportData) -> Table | None:
-    risks = data.rows("scenario_risks", model=data.headline)
-    if risks.empty:
-        return None
+def _beside(paths: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Each scenario's figures for these rows of the baseline's outlook."""
+    return paths.reindex(pd.MultiIndex.from_frame(rows[["measure", "period"]]))
+
+
+def _table(main: Figures, paths: pd.DataFrame) -> Table | None:
+    """The headline's forecast beside the others, for each coming period and then each year."""
+    rows, years = [], main.years()
+    for own, digits in ((main.shown(), main.digits), (years.rows, years.digits)):
+        own = own[own["source"].isin([FORECAST, ASSUMED])]
+        for row, others in zip(own.itertuples(), _beside(paths, own).to_numpy(), strict=True):
+            figures = (_with_difference(digits, value, row.forecast) for value in others)
+            rows.append([row.period, digits(row.forecast), *figures])
+    what = main.unit if main.unit.startswith("the ") else f"the {main.unit}"
+    if main.measure.removesuffix(ADJUSTED) == "level":
+        what = "the level" + f" ({main.unit})" * bool(main.unit)
+    of_a_year = f" For a year, it is {'the growth of ' * is_growth(main.measure)}its mean level."
+    caption = f"Each figure is {what}.{of_a_year * bool(len(own))} The difference is in brackets."
+    return Table("Scenarios", caption, ["Period", "Baseline", *paths], rows) if rows else None
+
+
+def _with_difference(digits: Digits, value: float, baseline: float) -> str:
+    difference = digits.finer().signed(value - baseline)
+    return MISSING if pd.isna(value) else f"{digits(value)} ({difference})"
+
+
+@shows("scenario_risks")
+def _risks(data: ReportData, risks: pd.DataFrame) -> Table:
     rows = []
     for event, of_event in risks.groupby("event", sort=False):
         period = of_event["period"].iloc[of_event["impact"].abs().fillna(0).argmax()]
@@ -111,109 +123,14 @@ def _risks(data: ReportData) -> Table | None:
     return Table("Risks", caption, ["Event", "Period", "Baseline", *_assumptions(data)], rows, "ll")
 
 
-def _in_words(data: ReportData, name: str) -> str:
-    values = _in_scenario(data.tables["assumptions"], name)
-    written = _assumptions(data)[name]
-    parts = []
-    for series, periods, text in written[:_MOST_SPELT_OUT]:
-        number, is_change = AssumedValue.parse(text)
-        when = "from {} to {}".format(*periods.split("..")) if ".." in periods else f"in {periods}"
-        what = (
-            f"{abs(number):g}% {'down' if number < 0 else 'up'}" if is_change else f"{number:,.10g}"
-        )
-        own = values[(values["series"] == series) & (values["period"] == periods)]
-        parts.append(
-            f"{data.label(series)} is {what} {when}"
-            + "".join(
-                f" ({o.unit}: {o.value:.3g})" for o in own.itertuples() if o.value != o.assumed
-            )
-        )
-    if len(written) > _MOST_SPELT_OUT:
-        parts.append(f"{len(written) - _MOST_SPELT_OUT} more in assumptions.csv")
-    return " and ".join(parts) or "nothing new"
-
-
-def judgement_scores_section(data: ReportData) -> Iterator[Section]:
-    added = data.rows("judgement")
-    if added.empty:
-        return
-    own, judged = (data.rows("forecasts", model=added[c].iloc[0]) for c in ("based_on", "model"))
-    both = own.merge(judged, on=["period", "horizon"], suffixes=("", "_judged"))
-    both = both.dropna(subset=["actual", "forecast", "forecast_judged"])
-    both, rows = both[both["forecast"] != both["forecast_judged"]], []
-    for horizon, changed in both.groupby("horizon", sort=False):
-        before, after = (
-            (changed["actual"] - changed[c]).abs() for c in ("forecast", "forecast_judged")
-        )
-        errors = (data.digits(math.sqrt((error**2).mean())) for error in (before, after))
-        rows.append([horizon, f"{(after < before).sum()} of {len(changed)}", *errors])
-    headers = ["Horizon", "Helped in", "RMSE of the model", "With judgement"]
-    table = Table("", "Over the periods that judgement changed.", headers, rows)
-    sentence = (
-        f"Judgement was added in {count(added['period'].nunique(), 'period')}; the other tables "
-        f"score the result as \u201c{added['model'].iloc[0]}\u201d."
-    )
-    blocks = [table if rows else None, reasons_table([data], only="page")]
-    yield Section(f"{data.title}: judgement", [sentence], blocks)
-
-
-def _compared(data: ReportData, others: Alternatives) -> list[tuple[str, Digits, list[float]]]:
-    """The headline's forecast beside the others, for each coming period and then each year."""
-    main, rows = main_measure(data), []
-    has_years = main not in YEARLY_MEASURES and data.noun != "year"
-    for measure in [main, yearly_measure(main)] if has_years else [main]:
-        if (own := measure_rows(data, measure)).empty:
-            continue
-        spread = own["sd"][own["sd"] > 0].median()  # rounded as in the outlook's own table
-        digits = Digits(10 * spread if spread > 1e-50 else own["forecast"].abs().max())
-        own = rows_shown(data, own) if measure == main else own
-        to_come = own[own["source"].isin([FORECAST, ASSUMED])]
-        paths = [_path(other, measure) for other in others.values()]
-        for row in to_come.itertuples():
-            figures = [float(path.get(row.period, "nan")) for path in paths]
-            rows.append((row.period, digits, [row.forecast, *figures]))
-    return rows
-
-
-def _comparison_table(data: ReportData, others: Alternatives) -> Table | None:
-    def cell(digits: Digits, value: float, baseline: float) -> str:
-        return MISSING if pd.isna(value) else f"{digits(value)} ({digits.signed(value - baseline)})"
-
-    rows = [
-        [period, digits(own), *(cell(digits, value, own) for value in rest)]
-        for period, digits, (own, *rest) in _compared(data, others)
-    ]
-    caption = f"{_unit_note(data, [row[0] for row in rows])} The difference is in brackets."
-    return Table("Scenarios", caption, ["Period", "Baseline", *others], rows) if rows else None
-
-
-def _unit_note(data: ReportData, periods: list[str]) -> str:
-    main = main_measure(data)
-    text = f"Each figure is {measure_words(main, data.outlook['units'][main])}."
-    if set(periods) <= set(measure_rows(data, main)["period"]):
-        return text
-    return f"{text} For a year, it is {'the growth of ' * is_growth(main)}its mean level."
-
-
-def _comparison_chart(data: ReportData, others: Alternatives) -> Chart | None:
+def _chart(data: ReportData, main: Figures, paths: pd.DataFrame) -> Chart | None:
     """The headline's fan chart, with a further line for each of the others."""
-    main = main_measure(data)
-    own = measure_rows(data, main)
-    fan = measure_fan(data, main) if data.with_charts and len(own) else None
+    fan = main.fan() if data.with_charts else None
     if fan is None or not isinstance(fan.plot, Lines):
         return None
-    periods = rows_ahead(data, own)["period"].tolist()
-    lines = [
-        replace(line, label="Baseline") if line.role == "main" else line for line in fan.plot.lines
-    ]
-    forecast = next(line for line in lines if line.role == "main")
-    for label, rows in others.items():
-        values = [float(_path(rows, main).get(period, "nan")) for period in periods]
+    published, forecast, *points = fan.plot.lines
+    lines = [published, forecast._replace(label="Baseline"), *points]
+    for label, values in _beside(paths, main.ahead).items():
         lines.append(Line(legible(label), forecast.x, [*forecast.y[: -len(values)], *values]))
     caption = f"{fan.caption} The ranges are those of the baseline."
-    return Chart("scenarios", f"{data.name}: scenarios", caption, replace(fan.plot, lines=lines))
-
-
-def _path(rows: pd.DataFrame, measure: str) -> dict[str, float]:
-    own = rows[rows["measure"] == measure]
-    return dict(zip(own["period"], own["forecast"], strict=True))
+    return Chart("scenarios", f"{data.name}: scenarios", caption, fan.plot._replace(lines=lines))

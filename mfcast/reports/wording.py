@@ -2,14 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
-from mfcast.panel.periods import MONTHS_IN_WORDS, period_span
-from mfcast.reports.document import Bar, Ticks
+from mfcast.panel.periods import MONTHS_IN_WORDS
+
+Form = str | Callable[[Any], str]  # how a value is written: a format such as ".0%", or a function
 
 MISSING = "\N{EN DASH}"
 LARGE = 1e7
@@ -21,6 +24,8 @@ _GROWTH = {
     "% change on a year earlier": "% on the year",
     "% change of the year's mean": "% on the year's average",
 }
+_SURE = 0.1  # points: a growth rate whose sd is smaller deserves a second decimal
+_SMALL = 0.02  # an sd below this, such as a log difference's, keeps two digits
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
@@ -54,11 +59,57 @@ class Digits:
         spec = f",.{max(2 - power, 0)}f" if power >= -4 and not abs(value) >= LARGE else ".2e"
         return figure(value, f"{sign}z{spec}")
 
+    def finer(self) -> "Digits":
+        """For a change in a figure: one more decimal, up to two."""
+        return Digits(min(self.typical, max(self.typical / 10, 1)))
+
+    def is_zero(self, value: float) -> bool:
+        return self(value) == self(0.0)
+
     def signed(self, value: float) -> str:
-        return self(value, "+" if self(value) != self(0.0) else "")
+        return self(value, "" if self.is_zero(value) else "+")
 
     def span(self, low: float, high: float) -> str:
         return MISSING if pd.isna(low) else f"{self(low)} to {self(high)}"
+
+    def with_ranges(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Add the 68% interval as `inner` and the 90% interval as `outer`, in words."""
+        inner = [*map(self.span, rows["q16"], rows["q84"])]
+        return rows.assign(inner=inner, outer=[*map(self.span, rows["q05"], rows["q95"])])
+
+
+def brief_digits(unit: str, noun: str, rows: pd.DataFrame) -> Digits:
+    """Growth gets one decimal, or two over a month or less; the rest, about a tenth of its sd."""
+    spread = rows["sd"][rows["sd"] > 1e-50].median() if "sd" in rows else math.nan
+    if is_growth_rate(unit):
+        is_short = "period before" in unit and (noun in ("month", "week", "day") or spread < _SURE)
+        return Digits(1 if is_short else 10)
+    if pd.isna(spread):
+        return Digits(rows["forecast"].abs().max())
+    return Digits(spread * (10 if spread < _SMALL else 20))
+
+
+def cells(rows: pd.DataFrame, /, **forms: Form) -> list[list[str]]:
+    """The named columns as the rows of a Table: ``cells(scores, model=str, hit_rate=".0%")``."""
+    columns = (map(_writer(form), rows[name].tolist()) for name, form in forms.items())
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def grid_cells(grid: pd.DataFrame, form: Form) -> list[list[str]]:
+    """The rows of a Table whose figures are all alike, each after its label in the index."""
+    return [[str(label), *map(_writer(form), values)] for label, *values in grid.itertuples()]
+
+
+def _writer(form: Form) -> Callable[[Any], str]:
+    return form if callable(form) else partial(figure, spec=form)
+
+
+def largest(values: pd.Series, most: int) -> dict[str, float]:
+    """The non-zero items by size, with the smallest added up as "3 others"."""
+    values = values[values != 0].sort_values(key=abs, ascending=False, kind="stable")
+    if len(rest := values.iloc[most:]) < 2:
+        return values.to_dict()
+    return values.iloc[:most].to_dict() | {f"{len(rest)} others": float(rest.sum())}
 
 
 def plain_unit(unit: str, noun: str) -> str:
@@ -85,6 +136,26 @@ def long_day(text: str) -> str:
     return f"{day.day} {MONTHS_IN_WORDS[day.month - 1].title()} {day.year}"
 
 
+def short_day(day: str) -> str:
+    number, month, _ = long_day(day).split()
+    return f"{number} {month[:3]}"
+
+
+def period_words(period: str, in_full: bool = False) -> str:
+    """2026-02 is Feb 2026, or in full February 2026; 2024-04/2025-03 is FY2024/25."""
+    if re.fullmatch(r"\d{4}-\d\d", period):
+        name, year = long_day(f"{period}-01").split()[1:]
+        return f"{name if in_full else name[:3]} {year}"
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", period):
+        return f"{short_day(period)} {period[:4]}"
+    span = re.fullmatch(r"(\d{4})-(\d\d)/\d{4}-(\d\d)", period)
+    return fiscal_year(int(span[1])) if span and int(span[2]) - int(span[3]) == 1 else period
+
+
+def fiscal_year(first: int) -> str:
+    return f"FY{first}/{(first + 1) % 100:02}"
+
+
 def horizon_words(horizon: str, noun: str) -> str:
     """`2m` is "2 months before the quarter's end". Another tool's label stays as it is."""
     match = re.fullmatch(r"(-?)(\d+)([dwmqp])", horizon)
@@ -98,66 +169,25 @@ def horizon_words(horizon: str, noun: str) -> str:
     return f"{count(number, _STEPS[step])} {'after' if after else 'before'} the {noun}'s end"
 
 
-def places_of(periods: Iterable[object]) -> list[float]:
-    """Each period's position on a time axis: its last day, or its number if it has no date."""
-    return [float(text if text.isdigit() else period_span(text)[1]) for text in map(str, periods)]
+def if_any_left(note: str, shown: Sized, everything: Sized) -> str:
+    """What to add to a caption if only some items are shown. `note` takes the two counts."""
+    return note.format(len(shown), len(everything)) if len(shown) < len(everything) else ""
 
 
-def in_order(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.sort_values("period", key=lambda periods: pd.Series(places_of(periods)))
+def those_that_hold(notes: Mapping[str, object]) -> str:
+    """A caption, from sentences that each have the condition on which they are said."""
+    return " ".join(note for note, holds in notes.items() if holds)
 
 
 def stars(pvalue: float) -> str:
     return "*" * sum(pvalue < level for level in (0.1, 0.05, 0.01))
 
 
-class TimeTicks(Ticks):
-    """The ticks of a time axis, which also say where each period lies, so that it can be shaded."""
-
-    def __init__(self, ticks: Ticks, places: Sequence[float], periods: Sequence[str]) -> None:
-        super().__init__(ticks)
-        self.places, self.periods = places, periods
-
-
-def time_ticks(places: Sequence[float], periods: Iterable[object], letters: int = 44) -> Ticks:
-    """Ticks at round years if the axis spans six or more, and otherwise at periods."""
-    labels = [str(period) for period in periods]
-    return TimeTicks(_round_ticks(places, labels, letters), places, labels)
-
-
-def _round_ticks(places: Sequence[float], labels: list[str], letters: int) -> Ticks:
-    starts = (
-        {}
-        if labels[0].isdigit()
-        else {b[:4]: a for a, b in zip(places[::-1], labels[::-1], strict=True)}
-    )
-    if len(starts) < 6:
-        return spaced_ticks(places, labels, letters)
-    step = next(step for step in (1, 2, 5, 10, 20, 50, 1000) if 6 * len(starts) <= step * letters)
-    years = sorted(starts)[1:]  # the first may not begin at its start
-    return [(float(starts[year]), year) for year in years if int(year) % step == 0]
-
-
-def spaced_ticks(places: Sequence[float], labels: Sequence[str], letters: int = 44) -> Ticks:
-    """As many labels as fit, counted back from the last, in a width of so many letters."""
-    room = (max(map(len, labels)) + 2) / letters * (places[-1] - places[0])
-    ticks: Ticks = []
-    for place, label in zip(reversed(places), reversed(labels), strict=True):
-        if not ticks or ticks[-1][0] - place >= max(room, 1e-9):
-            ticks.append((float(place), label))
-    return ticks[::-1]
-
-
-def row_ticks(labels: Iterable[str]) -> Ticks:
-    """A tick for each row or column of a heat map."""
-    return [(float(at), label) for at, label in enumerate(labels)]
+def marked(text: str, mark: str) -> str:
+    """A day or a model with its footnote's mark, if it has one, on the same line."""
+    return f"{text} {mark}".replace(" ", "\N{NO-BREAK SPACE}") if mark else text
 
 
 def evenly_spread(length: int, most: int) -> list[int]:
     """At most so many positions in a sequence, with its first and its last."""
     return sorted({round(step * (length - 1) / (most - 1)) for step in range(most)})
-
-
-def labelled_bars(values: Iterable[tuple[str, float]]) -> list[Bar]:
-    """Bars from zero, each with its value to two decimals."""
-    return [Bar(label, 0.0, value, figure(value, ".2f")) for label, value in values]

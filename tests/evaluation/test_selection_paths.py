@@ -9,9 +9,9 @@ from sklearn.metrics import adjusted_rand_score
 import mfcast
 from mfcast.evaluation.selection import adjusted_rand_index, group_rates, har_agreement
 from mfcast.panel.periods import Frequency
-from mfcast.reports.backtest_parts import smoothed
 from mfcast.reports.compose import compose
-from mfcast.reports.document import Chart, Line, Lines
+from mfcast.reports.document import Line, Lines
+from mfcast.reports.plots import smoothed
 from mfcast.reports.render.charts import draw
 from tests.economy import config_for, day, monthly_economy
 
@@ -104,7 +104,7 @@ def test_the_shares_follow_a_switch_of_category(switching):
 def test_the_charts_show_that_switch(switching):
     charts = charts_of(switching)
 
-    stacks = {stack.label: stack.heights for stack in charts["series-shares"].plot.stacks}
+    stacks = {stack.label: stack.y for stack in charts["series-shares"].plot.stacks}
     assert (stacks["real"][0], stacks["real"][-1], stacks["financial"][-1]) == (100, 0, 100)
     plot = charts["inclusion"].plot
     chances = {label: row for (_, label), row in zip(plot.row_ticks, plot.cells, strict=True)}
@@ -183,6 +183,6 @@ def test_a_fit_charts_its_links_penalties_and_releases():
 def test_only_a_long_line_is_smoothed(size, expected):
     spike = [21.0 * (at == 30) for at in range(size)]
 
-    chart = smoothed(Chart("loss", "", "", Lines([Line("", list(range(size)), spike)], "")))
+    chart = smoothed("loss", "", "", Lines([Line("", list(range(size)), spike)], ""))
 
     assert chart.plot.lines[0].y[30:42] == pytest.approx(expected)

@@ -10,8 +10,9 @@ import mfcast
 from mfcast.panel.periods import Frequency, MonthCalendar
 from mfcast.panel.transforms import Transform, apply_transform
 from mfcast.reports.document import Table
-from mfcast.reports.phrases import PublishedUnits, as_printed, period_words
+from mfcast.reports.published import PublishedUnits, as_printed
 from mfcast.reports.render.terminal import print_document
+from mfcast.reports.wording import period_words
 from tests.economy import config_for, monthly_economy
 
 DAY, MINUS = "2019-11-20", "\N{MINUS SIGN}"

@@ -4,7 +4,7 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -21,11 +21,11 @@ from mfcast.reports.document import (
     Bars,
     HeatMap,
     Intervals,
+    Line,
     Lines,
     Network,
     Plot,
     Spans,
-    StackedBars,
     Ticks,
 )
 
@@ -84,17 +84,7 @@ def plot_figure(plot: Plot, title: str = "") -> Figure:
     """The chart as a Matplotlib Figure, which pyplot does not track."""
     with _house_style():
         sheet = _Sheet(title)
-        match plot:
-            case Lines():
-                _lines(sheet, plot)
-            case Bars():
-                _bars(sheet, plot)
-            case Intervals():
-                _intervals(sheet, plot)
-            case HeatMap():
-                _heat_map(sheet, plot)
-            case Network():
-                _network(sheet, plot)
+        _DRAW[type(plot)](sheet, plot)
         return sheet.figure
 
 
@@ -258,7 +248,7 @@ def _shade(axes: Axes, spans: Spans) -> list[Artist]:
     return [Patch(color=_RECESSION)]
 
 
-def _stacks(axes: Axes, stacks: Sequence[StackedBars]) -> list[Artist]:
+def _stacks(axes: Axes, stacks: Sequence[Line]) -> list[Artist]:
     if not stacks:
         return []
     x = np.array(stacks[0].x)
@@ -266,7 +256,7 @@ def _stacks(axes: Axes, stacks: Sequence[StackedBars]) -> list[Artist]:
     widths = 0.7 * np.minimum(np.median(gaps[1:]), np.minimum(gaps, np.append(gaps[1:], np.inf)))
     rises, falls = np.zeros((2, x.size))
     for stack, colour in zip(stacks, _STACKED, strict=False):
-        heights = np.array(stack.heights)
+        heights = np.array(stack.y)
         base, drawn = np.where(heights > 0, rises, falls), heights != 0
         if x.size > _MOST_BARS:
             axes.fill_between(x, base, base + heights, step="mid", color=colour, linewidth=0)
@@ -310,7 +300,7 @@ def _heat_map(sheet: _Sheet, plot: HeatMap) -> None:
     n_rows, n_columns = cells.shape
     labelled = len(plot.row_ticks) == n_rows and not plot.upright_columns
     rows = [(at, _wrapped(text) if labelled else _cut(text, 20)) for at, text in plot.row_ticks]
-    columns = [(at, _cut(text, 20)) for at, text in plot.column_ticks]
+    columns = [(at, _cut(text, 20)) for at, text in plot.ticks]
     below = _width([text for _, text in columns]) + 26 if plot.upright_columns else 36
     left = _width([text for _, text in rows]) + 8
     height = _ROW * n_rows if labelled else 230
@@ -355,3 +345,7 @@ def _network(sheet: _Sheet, plot: Network) -> None:
         axes.plot(x, y, "o", color=INK if node else BLUE, markersize=6 if node else 9)
         side = "center" if abs(x) < 1 else "left" if x > 0 else "right"
         axes.text(1.1 * x, 1.17 * y, _wrapped(label, 16), ha=side, va="center", linespacing=1)
+
+
+_DRAW: dict[type, Callable[[_Sheet, Any], None]]
+_DRAW = {Lines: _lines, Bars: _bars, Intervals: _intervals, HeatMap: _heat_map, Network: _network}

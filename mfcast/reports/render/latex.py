@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from itertools import groupby
 
 from mfcast.reports.document import Document, Table
@@ -43,7 +44,7 @@ def main_tables(document: Document) -> list[Table]:
     if not chosen:
         shown = [(s, table) for s, table in tables if "page" not in (s.only, table.only)] or tables
         chosen = [(s, table) for s, table in shown if table.headers == shown[0][1].headers]
-    return [table.under(section.title) for section, table in chosen]
+    return [replace(t, title=": ".join(filter(None, (s.title, t.title)))) for s, t in chosen]
 
 
 def latex_text(table: Table) -> str:
