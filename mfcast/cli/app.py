@@ -5,22 +5,21 @@ import gc
 import os
 import signal
 import sys
-from collections.abc import Callable
 from itertools import chain
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 from typer.core import TyperGroup
 
+from mfcast.cli.forecasting import backtest, evaluate, fit, news, nowcast, rank, track, upcoming
+from mfcast.cli.looking_up import cache, history, models, report, schema
 from mfcast.cli.messages import prepare_streams, say
-from mfcast.cli.modelling import backtest, evaluate, fit, rank
-from mfcast.cli.nowcasting import history, news, nowcast, report, track, upcoming
-from mfcast.cli.reference import cache, models, schema
+from mfcast.cli.options import Command, option, takes
 from mfcast.cli.setting_up import data, fetch, init
 from mfcast.errors import MfcastError
 from mfcast.version import __version__
 
-COMMANDS_BY_JOB: dict[str, tuple[Callable[..., None], ...]] = {
+COMMANDS_BY_JOB: dict[str, tuple[Command, ...]] = {
     "Set up and check the data": (init, fetch, data),
     "Nowcast, and explain the nowcast": (nowcast, news, upcoming, track, report, history),
     "Choose and test models": (rank, fit, backtest, evaluate),
@@ -58,12 +57,8 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
-def mfcast(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
+@takes(option("--version", "Show the version.", bool, False, callback=_show_version, is_eager=True))
+def mfcast(version: bool) -> None:
     """Nowcast and forecast a slow series from many faster ones, from one YAML file.
 
     Example: mfcast init demo && mfcast nowcast demo/config.yaml

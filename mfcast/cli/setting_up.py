@@ -2,50 +2,33 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-import typer
-
+import mfcast
 from mfcast.cli import options
 from mfcast.cli.messages import show_notes
-from mfcast.cli.options import Format
+from mfcast.cli.options import CONFIG, FORMAT, QUIET, SET, VINTAGE, Format, argument, option, takes
 from mfcast.cli.running import print_results
 from mfcast.reports.render.printable import printable
 
+SHORTER = options.flag("--accept-shorter", "Store a download that seems cut short.")
+SOURCE = argument("source", "FILE_OR_CONFIG", "A data file, a YAML file, or -.", "config.yaml")
+VALUES = options.flag("--values", "Print every value, as CSV unless told otherwise.")
 
-def init(
-    places: Annotated[
-        list[str] | None, typer.Argument(metavar="[DIR]", help="Where to write. Default: here.")
-    ] = None,
-    files: Annotated[
-        list[str] | None,
-        typer.Option("--from", metavar="FILE...", help="Write a config for these data files."),
-    ] = None,
-    target: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="With --from, a series to forecast. May be repeated."),
-    ] = None,
-    spec: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="A New York Fed or ECB toolbox specification to follow."),
-    ] = None,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A key for each source: decimal=,"),
-    ] = None,
-    example: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME", help="gdp (the default), volatility; raw files: country, unadjusted."
-        ),
-    ] = None,
-) -> None:
+
+@takes(
+    argument("places", "[DIR]", "Where to write. Default: here.", None, list[str]),
+    option("--from FILE...", "Write a config for these data files.", list[str], [], name="files"),
+    option("--target NAME", "With --from, a series to forecast. May be repeated.", list[str]),
+    option("--spec FILE", "A New York Fed or ECB toolbox specification to follow."),
+    options.setting("A key for each source: decimal=,"),
+    option("--example NAME", "gdp (the default), volatility; raw files: country, unadjusted."),
+)
+def init(places: list[str] | None, files: list[str], **given: Any) -> None:
     """Write a runnable config.yaml: for US GDP, with its data, or for your own files.
 
     Example: mfcast init demo, or mfcast init --from gdp.xlsx monthly.csv --target GDP
     """
-    import mfcast
-
     # An option takes one value, so the other files after --from arrive as arguments.
     more = [place for place in places or [] if files and _names_a_file(place)]
     folders = [place for place in places or [] if place not in more] or ["."]
@@ -55,14 +38,7 @@ def init(
             fix="name one, and put --from before each folder of snapshots.",
         )
     show_notes(quiet=False)
-    path = mfcast.init(
-        folders[0],
-        files=[*(files or []), *more],
-        target=target,
-        spec=spec,
-        overrides=overrides or (),
-        example=example,
-    )
+    path = mfcast.init(folders[0], files=[*files, *more], **given)
     if path.is_dir():
         enter = "" if path == Path() else f"  cd {shlex.quote(str(path))}\n"
         print(printable(f"Wrote gdp.csv and indicators.csv. Next:\n{enter}"), end="")
@@ -80,49 +56,24 @@ def _names_a_file(place: str) -> bool:
     return Path(place).is_file() or "*" in place or TABLE_NAME.search(place) is not None
 
 
-def fetch(
-    config: options.ConfigFile = "config.yaml",
-    overrides: options.Set = None,
-    output_format: options.OutputFormat = Format.TABLE,
-    quiet: options.Quiet = False,
-    accept_shorter: Annotated[
-        bool, typer.Option("--accept-shorter", help="Store a download that seems cut short.")
-    ] = False,
-) -> None:
+@takes(CONFIG, SET, FORMAT, QUIET, SHORTER)
+def fetch(config: str, overrides: list[str], format: Format, quiet: bool, **given: Any) -> None:
     """Download the config's series from their services into the local store.
 
     Example: mfcast fetch configs/us_gdp_realtime.yaml
     """
-    import mfcast
-
-    loaded = mfcast.load_config(config, overrides or ())
+    loaded = mfcast.load_config(config, overrides)
     show_notes(quiet)
-    results = mfcast.fetch(loaded, accept_shorter=accept_shorter)
-    print_results(results, output_format)
+    print_results(mfcast.fetch(loaded, **given), format)
 
 
-def data(
-    source: Annotated[
-        str, typer.Argument(metavar="FILE_OR_CONFIG", help="A data file, a YAML file, or -.")
-    ] = "config.yaml",
-    values: Annotated[
-        bool, typer.Option("--values", help="Print every value, as CSV unless told otherwise.")
-    ] = False,
-    vintage: options.Vintage = None,
-    overrides: options.Set = None,
-    output_format: Annotated[
-        Format | None, typer.Option("--format", help="How to print the result.")
-    ] = None,
-    quiet: options.Quiet = False,
-) -> None:
+@takes(SOURCE, VALUES, VINTAGE, SET, option("--format", "How to print the result.", Format), QUIET)
+def data(format: Format | None, quiet: bool, **given: Any) -> None:
     """Show how the data was read: frequency, span, gaps, ragged edge.
 
     With a data file, --set gives a source's key: --set sheet=Monthly.
 
     Example: mfcast data demo/config.yaml --vintage 2019-11-15
     """
-    import mfcast
-
     show_notes(quiet)
-    results = mfcast.data(source, values=values, vintage=vintage, overrides=overrides or ())
-    print_results(results, output_format or (Format.CSV if values else Format.TABLE))
+    print_results(mfcast.data(**given), format or (Format.CSV if given["values"] else Format.TABLE))

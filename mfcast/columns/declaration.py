@@ -3,11 +3,12 @@
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mfcast.errors import ConfigError, suggest
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Columns(NamedTuple):
@@ -71,15 +72,18 @@ def result_table(name: str) -> ResultTable:
     return TABLES[name]
 
 
-def table_of(name: str, rows: Iterable[Any]) -> pd.DataFrame:
+def table_of(name: str, rows: Iterable[Any]) -> "DataFrame":
     """A declared table from its rows, which are dicts or else tuples in the order of its header."""
-    return pd.DataFrame(list(rows), columns=result_table(name).header)
+    from pandas import DataFrame
+
+    return DataFrame(list(rows), columns=result_table(name).header)
 
 
-def stacked_table(name: str, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+def stacked_table(name: str, parts: "Sequence[DataFrame]") -> "DataFrame":
     """A declared table from its parts, of which there may be none."""
-    header = result_table(name).header
-    return pd.concat(parts, ignore_index=True)[header] if parts else table_of(name, [])
+    from pandas import concat
+
+    return concat(parts or [table_of(name, [])], ignore_index=True)[result_table(name).header]
 
 
 _TYPES = {str: "text", int: "integer", float: "number", bool: "true or false"}

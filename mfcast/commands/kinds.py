@@ -11,6 +11,7 @@ from pydantic_core import to_jsonable_python
 
 from mfcast.errors import ConfigError, suggest
 from mfcast.models.registry import KINDS, model_class
+from mfcast.reports.document import Document, Section, Table
 from mfcast.settings import Settings
 
 
@@ -21,6 +22,15 @@ def kinds(kind: str | None = None) -> pd.DataFrame:
         return settings_table(model_class(kind))
     summaries = [(name, explain_kind(name).splitlines()[0]) for name in KINDS]
     return pd.DataFrame(summaries, columns=["kind", "description"])
+
+
+def kinds_document(kind: str | None) -> Document:
+    """What `mfcast models` shows."""
+    table, sentences = kinds(kind), [explain_kind(kind)] if kind else []
+    if "choices" in table:
+        table["description"] += table.pop("choices").map(lambda own: own and f" One of: {own}.")
+    shown = Table("", "", list(table), table.to_numpy().tolist(), "l" * table.shape[1])
+    return Document("Kinds", [Section("", sentences, [shown] if len(table) else [])])
 
 
 def explain_kind(kind: str) -> str:

@@ -167,7 +167,7 @@ def test_windows_closed_pipe_is_a_closed_pipe(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(Closed()))
 
     with pytest.raises(BrokenPipeError):
-        running.print_formatted(pd.DataFrame({"a": [1]}), Format.CSV, lambda: None)
+        running.print_formatted(pd.DataFrame({"a": [1]}), Format.CSV, "")
 
 
 def test_patterns_are_not_expanded_on_windows(monkeypatch):
