@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,16 +52,8 @@ class Assumption(NamedTuple):
             raise ConfigError(f"in `{text}`, {context['cause']}", fix=context["fix"]) from None
         return cls(series, periods, value)
 
-
-def assumed_series(
-    assumptions: Sequence[Assumption], releases: Releases, day: int
-) -> Iterator["AssumedSeries"]:
-    for name in dict.fromkeys(assumption.series for assumption in assumptions):
-        own = [assumption for assumption in assumptions if assumption.series == name]
-        if name not in releases:
-            cause = f"there is no series `{name}` to assume."
-            raise ConfigError(cause, fix=suggest(name, releases), key=own[0].key[:-1])
-        yield AssumedSeries(releases[name], own, day)
+    def error(self, cause: str, fix: str) -> ConfigError:
+        return ConfigError(cause, fix=fix, key=self.key)
 
 
 def with_assumed(releases: Releases, assumed: Sequence[SeriesReleases], day: int) -> Releases:
@@ -101,15 +93,19 @@ def _extrapolated(series: SeriesReleases, end: int, day: int) -> SeriesReleases:
 class AssumedSeries:
     """One series under a scenario: `values` by period, which `releases` publishes on the day.
 
-    `used` are the assumptions that gave any value, and `notices` say what became of the rest.
+    `given` has the assumption behind each period that was not filled in on the way. `used` are the
+    assumptions that gave any value, and `notices` say what became of the rest.
     """
 
-    def __init__(self, real: SeriesReleases, assumptions: Sequence[Assumption], day: int) -> None:
-        self.name, self._real, self._day = real.info.name, real, day
-        self.notices: list[Notice] = []
-        self.used: list[Assumption] = []
-        self.values: dict[int, float] = {}
-        self._given: dict[int, Assumption] = {}
+    def __init__(self, name: str, data: Releases, written: Sequence[Assumption], day: int) -> None:
+        assumptions = [assumption for assumption in written if assumption.series == name]
+        if name not in data:
+            cause = f"there is no series `{name}` to assume."
+            raise ConfigError(cause, fix=suggest(name, data), key=assumptions[0].key[:-1])
+        self.name, self._real, self._day = name, (real := data[name]), day
+        self.notices, self.used = list[Notice](), list[Assumption]()
+        self.values, self.given = dict[int, float](), dict[int, Assumption]()
+        self._levels = real.levels_as_of(day)
         self._published = set(real.periods[real.current_on(day)].tolist())
         ranges = [(assumption, self._periods(assumption)) for assumption in assumptions]
         first = min(periods.start for _, periods in ranges)
@@ -120,82 +116,57 @@ class AssumedSeries:
         assumed, values = np.array([*self.values], dtype=int), np.array([*self.values.values()])
         self.releases = real.with_values(assumed, values, day) if self.values else real
 
-    @property
-    def first_given(self) -> int:
-        return min(self._given)
-
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> Iterator[tuple[object, ...]]:
         """Each value before and after the transform. One that is far out adds a notice."""
         periods, calendar = np.array(sorted(self.values), dtype=np.int64), self._real.calendar
-        if not self.values:
-            return []
-        cut = self.releases.as_of(self._day)
+        cut, real = self.releases.as_of(self._day), self._real.as_of(self._day).values
         values = cut.at(cut.calendar.containing(calendar.end(periods)))
-        real = self._real.as_of(self._day).values
         centre, spread = centre_and_spread(real) if real.size else (0.0, np.inf)
-        rows = []
         for period, value in zip(periods.tolist(), values.tolist(), strict=True):
-            assumption, label = self._given.get(period), calendar.label(period)
+            assumption, label = self.given.get(period), calendar.label(period)
             if assumption and np.isnan(value):
                 cause = f"the transform `{cut.info.transform}` gives no {self.name} in {label}."
-                raise ConfigError(
-                    cause, fix="assume the periods before it too.", key=assumption.key
-                )
+                raise assumption.error(cause, "assume the periods before it too.")
             is_far_out = abs(value - centre) > ASSUMPTION_FAR_OUT * spread
             if assumption and is_far_out and not assumption.value.endswith("%"):
-                self._warn(assumption, f"is far out; {self._in_which_units}")
-            rows.append(
-                {
-                    "series": self.name,
-                    "period": label,
-                    "assumed": self.values[period],
-                    "value": value,
-                    "unit": cut.info.transformed_unit,
-                    "given": assumption.value if assumption else "",
-                }
-            )
-        return rows
+                self._warn(assumption, f"is far out; {self._in_which_units()}")
+            written = assumption.value if assumption else ""
+            yield self.name, label, self.values[period], value, cut.info.transformed_unit, written
 
     def _periods(self, assumption: Assumption) -> range:
         calendar = self._real.calendar
         periods = periods_in_range(calendar, assumption.periods)
         if not periods:
             cause = f"`{assumption.periods}` holds no {calendar.frequency.noun} of {self.name}."
-            raise ConfigError(cause, fix="widen the range.", key=assumption.key)
+            raise assumption.error(cause, "widen the range.")
         if periods[-1] - calendar.containing(self._day) > _MOST_YEARS * calendar.per_year:
             cause = f"`{assumption.periods}` ends more than {_MOST_YEARS} years ahead."
-            raise ConfigError(cause, fix="check its year.", key=assumption.key)
+            raise assumption.error(cause, "check its year.")
         return periods
 
-    def _add(self, assumption: Assumption, periods: range) -> None:
-        calendar, value = self._real.calendar, AssumedValue.parse(assumption.value)
-        for period in set(periods) & self._given.keys():
+    def _add(self, given: Assumption, periods: range) -> None:
+        calendar, value = self._real.calendar, AssumedValue.parse(given.value)
+        for period in set(periods) & self.given.keys():
             cause = f"{self.name} is assumed twice for {calendar.label(period)}."
             fix = "give each period one value, and put the other in another scenario."
-            raise ConfigError(cause, fix=fix, key=assumption.key)
+            raise given.error(cause, fix)
         if not value.is_change and self._looks_like_a_rate(value.number):
-            as_change = f"write {value.number:+g}% for a change, or {self._in_which_units}"
-            self._warn(assumption, f"looks like a growth rate, and is left out; {as_change}")
+            as_change = f"write {value.number:+g}% for a change, or {self._in_which_units()}"
+            self._warn(given, f"looks like a growth rate, and is left out; {as_change}")
             return
         newest = max(self._published, default=periods.start - 1)
         kept = [p for p in periods if p > newest] if len(periods) > 1 else list(periods)
         start = f"the first {calendar.frequency.noun} to come is {calendar.label(newest + 1)}"
         if len(kept) < len(periods):
-            self._warn(
-                assumption, f"covers published values, which are kept; {start}, so start there"
-            )
+            self._warn(given, f"covers published values, which are kept; {start}, so start there")
         elif kept[0] in self._published:
-            self._warn(
-                assumption, f"replaces a published value; unless you mean a revision, {start}"
-            )
-        levels = self._changed(assumption, value.number, kept) if value.is_change else None
+            self._warn(given, f"replaces a published value; unless you mean a revision, {start}")
+        levels = self._changed(given, value.number, kept) if value.is_change else None
         self.values |= levels or dict.fromkeys(kept, value.number)
-        self._given |= dict.fromkeys(kept, assumption)
-        self.used += [assumption] if kept else []
+        self.given |= dict.fromkeys(kept, given)
+        self.used += [given] if kept else []
 
-    def _changed(
-        self, assumption: Assumption, percent: float, periods: list[int]
-    ) -> dict[int, float]:
+    def _changed(self, given: Assumption, percent: float, periods: list[int]) -> dict[int, float]:
         """The newest level before the scenario, changed, in each period's own season."""
         levels, stored_as = self._before.adjusted, self._real.info.stored_as
         why_not = None
@@ -206,8 +177,8 @@ class AssumedSeries:
         elif percent <= -100:
             why_not = "nothing would be left"
         if why_not:
-            cause = f"{self.name} cannot change by {assumption.value}, because {why_not}."
-            raise ConfigError(cause, fix="give its value, in the data's units.", key=assumption.key)
+            cause = f"{self.name} cannot change by {given.value}, because {why_not}."
+            raise given.error(cause, "give its value, in the data's units.")
         return self._in_season(float(levels.values[-1]) * (1 + percent / 100), periods)
 
     def _in_season(self, level: float, periods: Sequence[int]) -> dict[int, float]:
@@ -219,14 +190,14 @@ class AssumedSeries:
 
         The series stays as it is until a change, and moves evenly to a value.
         """
-        known, info = self._real.levels_as_of(self._day), self._real.info
+        known, info = self._levels, self._real.info
         needs_none = not info.transform.reach(1) and isinstance(known.calendar, MonthCalendar)
         if known.is_empty or needs_none or info.stored_as is StoredAs.YEAR_TO_DATE:
             return
         last, level = max(self._published), float(known.values[-1])
         for period in sorted(p for p in self.values if p > last):
             gap, is_first = range(last + 1, period), last in self._published
-            if not self._given[period].value.endswith("%"):
+            if not self.given[period].value.endswith("%"):
                 line = np.linspace(level, self.values[period], len(gap) + 2)[1:-1]
                 self.values |= zip(gap, line.tolist(), strict=True)
             elif is_first and self._before.seasons:
@@ -236,21 +207,17 @@ class AssumedSeries:
             last, level = period, self.values[period]
 
     def _looks_like_a_rate(self, number: float) -> bool:
-        info, levels = self._real.info, self._real.levels_as_of(self._day)
+        info, levels = self._real.info, self._levels
         if info.stored_as is not StoredAs.LEVEL or info.transform not in OF_RATIOS:
             return False
         recent = levels.values[-5 * levels.calendar.per_year :]
         lowest = float(np.nanmin(recent)) if recent.size else 0.0
         return lowest > 0 and number < _LIKE_A_RATE * lowest
 
-    @property
     def _in_which_units(self) -> str:
-        newest = self._real.levels_as_of(self._day).values[-1]
-        return (
-            f"give values in the data's units, before the transform (the newest is {newest:.10g})"
-        )
+        newest = f"the newest is {self._levels.values[-1]:.10g}"
+        return f"give values in the data's units, before the transform ({newest})"
 
-    def _warn(self, assumption: Assumption, text: str) -> None:
-        self.notices.append(
-            Notice(Topic.ASSUMED, f"{self.name}:{assumption.periods}={assumption.value} {text}")
-        )
+    def _warn(self, given: Assumption, text: str) -> None:
+        text = f"{self.name}:{given.periods}={given.value} {text}"
+        self.notices.append(Notice(Topic.ASSUMED, text))

@@ -12,8 +12,7 @@ from dataclasses import replace
 from mfcast.analysis.attribution import Impact, adding_up
 from mfcast.analysis.judgement import with_amounts
 from mfcast.analysis.origins import longest_path
-from mfcast.analysis.outlook import Outlook, PathDrawer
-from mfcast.analysis.outlook_tables import distribution_in, period_label
+from mfcast.analysis.outlook import Outlook, PathDrawer, period_label
 from mfcast.analysis.replay import Grain, Release, Stage, Step, applied, replay
 from mfcast.analysis.run import Run
 from mfcast.columns.nowcast import RETUNING, SETTINGS
@@ -59,7 +58,7 @@ def reported_rows(
     for drawn in outlook.paths():
         for origin in drawn.origins:
             row, measure = made[drawn.model, origin], str(run.measure_of(origin.target))
-            if row.forecast and (found := distribution_in(drawn, measure, origin.period)):
+            if row.forecast and (found := drawn.distribution(measure, origin.period)):
                 row = replace(row, forecast=replace(row.forecast, distribution=found))
             elif row.forecast:
                 row = replace(row, forecast=None, status=_NO_FIGURE.status)

@@ -1,19 +1,16 @@
 """Judgement: the headline model joins a run a second time, shifted to the desk's final figures."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from mfcast.analysis.measures import require_measure
 from mfcast.analysis.origins import is_published
-from mfcast.analysis.outlook import PathDrawer, Start, starts_of
-from mfcast.analysis.outlook_tables import period_label
+from mfcast.analysis.outlook import PathDrawer, Start, period_label, starts_of
 from mfcast.analysis.run import Run, Tables
-from mfcast.columns.outlook import JUDGEMENTS
+from mfcast.columns import table_of
 from mfcast.config.outlook import Judgement
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, suggest
@@ -28,46 +25,35 @@ from mfcast.prepare.robust import centre_and_spread
 from mfcast.prepare.sample import periods_in_range
 from mfcast.thresholds import JUDGEMENT_FAR_OUT
 
-
-class _Entry(NamedTuple):
-    """One entry of the config, under the periods as they are `written`."""
-
-    written: str
-    settings: Judgement
-    decisions: list[Decision]
+Modelled = dict[int, Values]  # draws by period
 
 
 def add_judgement(run: Run, origins: Sequence[Origin]) -> tuple[Run, Tables]:
     """The run led by the final figure, if any judgement bears on the origins, and its table."""
-    if not origins:
-        return run, {}
-    starts, day = starts_of(run.releases, origins), max(origin.day for origin in origins)
-    with run.config.locating_errors():
-        entries = list(_entries(run, day))
-    used: list[tuple[_Entry, Decision]] = []
-    for entry in entries:
-        own = [
-            decision
-            for decision in entry.decisions
-            if not _is_hindsight(run, decision, day)
-            and any(_bears_on(run, decision, *pair) for pair in starts.items())
-        ]
-        used += [(entry, decision) for decision in own]
-        run.warn(() if own else _why_unused(run, entry, day))
+    starts, used = starts_of(run.releases, origins).items(), []
+    day = max((origin.day for origin in origins), default=0)
+    for written, several in run.config.judgement.items() if origins else ():
+        for entry in several:
+            with run.config.locating_errors():
+                every = _decisions(run, written, entry, day)
+            timely = (decision for decision in every if not _is_hindsight(run, decision, day))
+            own = [d for d in timely if any(_bears_on(run, d, *start) for start in starts)]
+            used += [(entry, decision) for decision in own]
+            if every and not own and not entry.made and run.command in ("nowcast", "backtest"):
+                run.warn([Notice(Topic.ASSUMED, _why_unused(run, every[-1], day), written)])
     if not used:
         return run, {}
     # Earlier periods go first, as later figures build on them. Within one, the last word counts.
-    decisions = sorted(
-        (decision for _, decision in used),
-        key=lambda each: (each.period, each.measure in YEARLY_MEASURES, each.since),
-    )
+    decisions = [decision for _, decision in used]
+    decisions.sort(key=lambda each: (each.period, each.measure in YEARLY_MEASURES, each.since))
     judged = Judged(member=str(run.leading(run.models)), decisions=tuple(decisions))
     headline = judged.member if run.command == "backtest" else judged.name
     run = replace(_with(run, judged), config=run.config.model_copy(update={"headline": headline}))
     run = with_amounts(run, origins[-1:] if run.command == "track" else origins)
     run.warn(_very_large(run, day))
-    rows = [_row(run, judged, entry, decision, day) for entry, decision in used]
-    return run, {JUDGEMENTS.name: pd.DataFrame(rows, columns=JUDGEMENTS.header)}
+    names = {"model": judged.name, "based_on": judged.member}
+    rows = (entry.model_dump() | names | _described(run, decision, day) for entry, decision in used)
+    return run, {"judgement": table_of("judgement", rows)}
 
 
 def with_amounts(run: Run, origins: Sequence[Origin]) -> Run:
@@ -87,9 +73,7 @@ def _with(run: Run, judged: Judged) -> Run:
     return replace(run, models={**run.models, judged.name: judged}, inputs=inputs)
 
 
-def _amounts(
-    run: Run, member: str, start: Start, decisions: Sequence[Decision]
-) -> dict[int, float]:
+def _amounts(run: Run, member: str, start: Start, decisions: list[Decision]) -> dict[int, float]:
     """What to add to each period's forecast, so that every decision holds in its own measure."""
     amounts: dict[int, float] = {}
     if not any(decision.measure for decision in decisions):
@@ -112,9 +96,7 @@ def _amounts(
     return amounts
 
 
-def _shift(
-    drawer: PathDrawer, draws: Mapping[int, Values], free: Sequence[int], decision: Decision
-) -> float:
+def _shift(drawer: PathDrawer, draws: Modelled, free: list[int], decision: Decision) -> float:
     """The one amount which, added in each of the `free` periods, gives the decision's figure."""
     from scipy.optimize import root_scalar
 
@@ -136,34 +118,30 @@ def _shift(
     return float(found.root)
 
 
-def _entries(run: Run, day: int) -> Iterator[_Entry]:
-    targets = run.config.targets
-    for written, several in run.config.judgement.items():
-        for given in several:
-            key, target = ("judgement", written), given.target or targets[0]
-            if given.target is None and len(targets) > 1:
-                cause = f"the judgement of {written} could be of any of the targets."
-                raise ConfigError(cause, fix=f"add `target: {targets[0]}`, or another.", key=key)
-            if target not in targets:
-                cause = f"`{target}` is not a target."
-                raise ConfigError(cause, fix=suggest(target, targets), key=key)
-            path = TargetPath.as_of(run.releases[target], day)
-            periods = list(periods_in_range(path.calendar, written))
-            measure: str | None = given.measure
-            if given.set is not None:  # `--measure` must not change what the config means
-                measure = measure or run.config.settings_of(target).measure
-                measure = measure or modelled_measure(path.info)
-            if measure:
-                require_measure(path, measure, key)
-            if measure in YEARLY_MEASURES:
-                ends = [period for period in periods if period == year_end(path.calendar, period)]
-                if len(periods) != len(ends) * path.calendar.per_year:
-                    cause = f"`{measure}` is a year's figure, and {written} is not a year."
-                    raise ConfigError(cause, fix="name the year, or another `measure`.", key=key)
-                periods = ends
-            since = period_span(given.made)[1] if given.made else -END_OF_TIME
-            rest = since, measure, given.set or given.add or 0.0, given.set is not None
-            yield _Entry(written, given, [Decision(target, period, *rest) for period in periods])
+def _decisions(run: Run, written: str, given: Judgement, day: int) -> list[Decision]:
+    """Those of one entry of the config, which stands under the periods as they are `written`."""
+    targets, key = run.config.targets, ("judgement", written)
+    if given.target is None and len(targets) > 1:
+        cause = f"the judgement of {written} could be of any of the targets."
+        raise ConfigError(cause, fix=f"add `target: {targets[0]}`, or another.", key=key)
+    if (target := given.target or targets[0]) not in targets:
+        raise ConfigError(f"`{target}` is not a target.", fix=suggest(target, targets), key=key)
+    path = TargetPath.as_of(run.releases[target], day)
+    periods = list(periods_in_range(path.calendar, written))
+    measure: str | None = given.measure
+    if given.set is not None:  # `--measure` must not change what the config means
+        measure = measure or run.config.settings_of(target).measure or modelled_measure(path.info)
+    if measure:
+        require_measure(path, measure, key)
+    if measure in YEARLY_MEASURES:
+        ends = [period for period in periods if period == year_end(path.calendar, period)]
+        if len(periods) != len(ends) * path.calendar.per_year:
+            cause = f"`{measure}` is a year's figure, and {written} is not a year."
+            raise ConfigError(cause, fix="name the year, or another `measure`.", key=key)
+        periods = ends
+    since = period_span(given.made)[1] if given.made else -END_OF_TIME
+    rest = since, measure, given.set or given.add or 0.0, given.set is not None
+    return [Decision(target, period, *rest) for period in periods]
 
 
 def _periods_of(run: Run, decision: Decision) -> range:
@@ -191,15 +169,12 @@ def _is_hindsight(run: Run, decision: Decision, day: int) -> bool:
     return is_out or run.command == "backtest"
 
 
-def _why_unused(run: Run, entry: _Entry, day: int) -> Iterator[Notice]:
-    if entry.settings.made or not entry.decisions or run.command not in ("nowcast", "backtest"):
-        return
-    last, text = entry.decisions[-1], "judgement lies beyond the periods forecast (add --through)"
+def _why_unused(run: Run, last: Decision, day: int) -> str:
     if run.command == "backtest":
-        text = "judgement with no `made` day is left out, as it may rest on hindsight"
-    elif is_published(run.releases[last.target], last.period, day):
-        text = "judgement of a published period is ignored (remove it, or add `made: DAY`)"
-    yield Notice(Topic.ASSUMED, text, entry.written)
+        return "judgement with no `made` day is left out, as it may rest on hindsight"
+    if is_published(run.releases[last.target], last.period, day):
+        return "judgement of a published period is ignored (remove it, or add `made: DAY`)"
+    return "judgement lies beyond the periods forecast (add --through)"
 
 
 def _very_large(run: Run, day: int) -> Iterator[Notice]:
@@ -209,21 +184,12 @@ def _very_large(run: Run, day: int) -> Iterator[Notice]:
         limit = JUDGEMENT_FAR_OUT * centre_and_spread(known.values)[1] if known.values.size else 0
         periods = (a.period for a in additions if a.target == target and abs(a.amount) > limit)
         text = f"judgement is very large for {target}; check its figure and its `measure`"
-        yield from (
-            Notice(Topic.ASSUMED, text, known.calendar.label(p)) for p in sorted({*periods})
-        )
+        for period in sorted(set(periods)):
+            yield Notice(Topic.ASSUMED, text, known.calendar.label(period))
 
 
-def _row(
-    run: Run, judged: Judged, entry: _Entry, decision: Decision, day: int
-) -> dict[str, object]:
+def _described(run: Run, decision: Decision, day: int) -> dict[str, object]:
     path = TargetPath.as_of(run.releases[decision.target], day)
     measure = decision.measure or modelled_measure(path.info)
-    return entry.settings.model_dump() | {
-        "model": judged.name,
-        "target": decision.target,
-        "period": period_label(path.calendar, measure, decision.period),
-        "measure": measure,
-        "unit": path.unit(measure),
-        "based_on": judged.member,
-    }
+    period, unit = period_label(path.calendar, measure, decision.period), path.unit(measure)
+    return {"target": decision.target, "period": period, "measure": measure, "unit": unit}

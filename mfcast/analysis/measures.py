@@ -1,12 +1,12 @@
 """The measure that a run prints and scores, and the origins that it calls for."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from mfcast.analysis.origins import longest_path, published_notices
+from mfcast.analysis.origins import is_published, longest_path, nowcast_origin
 from mfcast.analysis.run import Run
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, KeyPath, listing, suggest
@@ -14,10 +14,12 @@ from mfcast.notices import Notice, Topic
 from mfcast.panel.holes import bridgeable_holes, loses_values_to_holes
 from mfcast.panel.measures import MEASURES, modelled_measure, periods_spanned
 from mfcast.panel.paths import TargetPath, year_end
-from mfcast.panel.releases import END_OF_TIME, SeriesReleases
+from mfcast.panel.releases import END_OF_TIME
 from mfcast.panel.transforms import GROWTH_RATES, Transform
 from mfcast.reports.indicators import MOST_TARGETS
 from mfcast.reports.rounds import MOST_IN_ROUND
+
+_PERIODS_WARNED = 2  # a hole is news for this long
 
 
 def choose_measure(run: Run, measure: str | None, day: int) -> Run:
@@ -25,10 +27,14 @@ def choose_measure(run: Run, measure: str | None, day: int) -> Run:
     if measure is not None and measure not in MEASURES:
         raise ConfigError(f"there is no measure `{measure}`.", fix=suggest(measure, MEASURES))
     run, config = replace(run, measure=measure), run.config
-    with config.locating_errors():
-        for target in run.targets:
-            for key, name in _asked(run, target):
-                require_measure(TargetPath.as_of(target, day), name, key)
+    for target in config.target:
+        own = () if measure else config.key_for(target, "measure")
+        asked = {own: run.measure_of(target)}
+        for name, event in config.events_of(target).items():
+            asked[*config.key_for(target, "risks"), "events", name, "measure"] = event.measure
+        with config.locating_errors():
+            for key, name in ((key, name) for key, name in asked.items() if name):
+                require_measure(TargetPath.as_of(run.releases[target], day), name, key)
     return run
 
 
@@ -38,15 +44,6 @@ def require_measure(path: TargetPath, measure: str, key: KeyPath) -> None:
         fix += ", or give the series in levels" * bool(path.info.stored_as.rate)
         cause = f"{path.info.name} has no measure `{measure}`, because {reason}."
         raise ConfigError(cause, fix=f"{fix}.", key=key)
-
-
-def _asked(run: Run, series: SeriesReleases) -> list[tuple[KeyPath, str]]:
-    """Each measure that is asked of a target, with its place in the config."""
-    config, target = run.config, series.info.name
-    asked = [(() if run.measure else config.key_for(target, "measure"), run.measure_of(target))]
-    for name, event in config.events_of(target).items():
-        asked.append(((*config.key_for(target, "risks"), "events", name, "measure"), event.measure))
-    return [(key, measure) for key, measure in asked if measure]
 
 
 def periods_in_figure(run: Run, target: str) -> int:
@@ -63,13 +60,10 @@ def to_year_end(run: Run, origins: Sequence[Origin]) -> list[Origin]:
     """A nowcast's origins and, for a yearly measure, the rest of their last year."""
     extended = []
     for target in run.targets:
-        name, calendar = target.info.name, target.calendar
-        own = [origin for origin in origins if origin.target == name]
-        periods = {p for o in own for p in range(o.period, figure_end(run, name, o.period) + 1)}
-        extended += [
-            replace(own[0], period=period, horizon=f"{calendar.end(period) - own[0].day}d")
-            for period in sorted(periods)
-        ]
+        name, day = target.info.name, origins[0].day
+        own = (origin.period for origin in origins if origin.target == name)
+        periods = {p for first in own for p in range(first, figure_end(run, name, first) + 1)}
+        extended += [nowcast_origin(target, period, day) for period in sorted(periods)]
     return extended
 
 
@@ -93,9 +87,6 @@ def year_ends_only(run: Run, origins: Sequence[Origin]) -> list[Origin]:
         cause = f"the backtest holds no year's last period, which `{run.measure_of(target)}` needs."
         raise ConfigError(cause, fix="widen backtest.first and backtest.last.")
     return kept
-
-
-_PERIODS_WARNED = 2  # a hole is news for this long
 
 
 def outlook_facts(
@@ -141,19 +132,20 @@ def _notes(path: TargetPath) -> Iterator[str]:
         yield f"Figures that need the missing {listing(unknown)} are left out."
 
 
-def outlook_notices(run: Run, origins: Sequence[Origin]) -> list[Notice]:
-    return [*published_notices(run.releases, origins), *_hole_notices(run, origins[0].day)]
-
-
-def _hole_notices(run: Run, day: int) -> Iterator[Notice]:
-    """Say so while a hole in a target lies just behind its newest value."""
+def outlook_notices(run: Run, origins: Sequence[Origin]) -> Iterator[Notice]:
+    """Warn if several periods that are forecast are published, or a target has a recent hole."""
+    day = origins[0].day
+    published = [o.target for o in origins if is_published(run.releases[o.target], o.period, day)]
+    text = (
+        "these periods are all published, so each is forecast with the outcomes before it known; "
+        "use --vintage to forecast them from an earlier day"
+    )
+    yield from (Notice(Topic.SAMPLE, text, name) for name, n in Counter(published).items() if n > 1)
     for target in (each for each in run.targets if loses_values_to_holes(each.info)):
         levels = target.adjusted_as_of(day, END_OF_TIME)
         for hole in bridgeable_holes(levels):
             if levels.last - hole.stop < _PERIODS_WARNED:
                 missing = listing([levels.calendar.label(period) for period in hole])
-                text = (
-                    f"{levels.name} has no value for {missing}, so the change up to "
-                    f"{levels.calendar.label(hole.stop)} is spread evenly over the gap"
-                )
+                spread = f"the change up to {levels.calendar.label(hole.stop)} is spread evenly"
+                text = f"{levels.name} has no value for {missing}, so {spread} over the gap"
                 yield Notice(Topic.SAMPLE, text)

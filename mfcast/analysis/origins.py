@@ -8,7 +8,6 @@ import numpy as np
 from mfcast.config.schema import BacktestSettings
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, DataError
-from mfcast.notices import Notice, Topic
 from mfcast.panel.holes import bridged_periods
 from mfcast.panel.horizons import Horizon
 from mfcast.panel.periods import Frequency, day_label, day_of, period_span, range_span, today
@@ -67,15 +66,11 @@ def nowcast_origins(
     name, calendar = target.info.name, target.calendar
     standing = target.periods[target.current_on(day)]
     if standing.size == 0:
-        raise DataError(
-            f"nothing of {name} was published by {day_label(day)}.",
-            fix=f"use a vintage from {day_label(target.published.min())} on.",
-        )
+        fix = f"use a vintage from {day_label(target.published.min())} on."
+        raise DataError(f"nothing of {name} was published by {day_label(day)}.", fix=fix)
     first = int(standing[-1]) + 1
-    texts = [str(each) for each in period] if isinstance(period, list | tuple) else [period]
-    periods = {
-        each for text in texts if text is not None for each in _periods_in(target, str(text))
-    }
+    texts = period if isinstance(period, list | tuple) else [period] * (period is not None)
+    periods = {each for text in texts for each in _periods_in(target, str(text))}
     if through is not None:
         periods |= set(_periods_through(target, first, str(through)))
     if sum(each >= first for each in periods) > (most := longest_path(target)):
@@ -83,10 +78,12 @@ def nowcast_origins(
         raise ConfigError(cause, fix=f"name periods up to {calendar.label(first + most - 1)}.")
     periods = periods or set(range(first, max(first, calendar.containing(day)) + 1))
     unpublished = [each for each in periods if not is_published(target, each, day)]
-    return [
-        Origin(name, each, day, f"{calendar.end(each) - day}d")
-        for each in sorted(unpublished or periods)
-    ]
+    return [nowcast_origin(target, each, day) for each in sorted(unpublished or periods)]
+
+
+def nowcast_origin(target: SeriesReleases, period: int, day: int) -> Origin:
+    """Its horizon is the number of days to the period's end."""
+    return Origin(target.info.name, period, day, f"{target.calendar.end(period) - day}d")
 
 
 def first_of_each_target(origins: Sequence[Origin]) -> dict[str, Origin]:
@@ -98,16 +95,6 @@ def is_published(target: SeriesReleases, period: int, day: int) -> bool:
     if not np.any(target.current_on(day) & (target.periods == period)):
         return False
     return period not in bridged_periods(target.adjusted_as_of(day, END_OF_TIME))
-
-
-def published_notices(releases: Releases, origins: Sequence[Origin]) -> list[Notice]:
-    """Warn if all of the several periods that were asked for are published."""
-    targets = [o.target for o in origins if is_published(releases[o.target], o.period, o.day)]
-    text = (
-        "these periods are all published, so each is forecast with the outcomes before it known; "
-        "use --vintage to forecast them from an earlier day"
-    )
-    return [Notice(Topic.SAMPLE, text, n) for n in dict.fromkeys(targets) if targets.count(n) > 1]
 
 
 def longest_path(target: SeriesReleases) -> int:
@@ -141,9 +128,7 @@ def _periods_through(target: SeriesReleases, first: int, text: str) -> range:
 def backtest_origins(target: SeriesReleases, settings: BacktestSettings) -> list[Origin]:
     """Every origin of a backtest, ordered by horizon so that neighbours can share tuning."""
     name, calendar = target.info.name, target.calendar
-    horizons = [
-        Horizon.parse(text) for text in settings.horizons or _USUAL_HORIZONS[calendar.frequency]
-    ]
+    horizons = [*map(Horizon.parse, settings.horizons or _USUAL_HORIZONS[calendar.frequency])]
     oldest, newest = int(target.periods[0]), int(target.periods[-1])
     last = newest if settings.last is None else calendar.periods_in(settings.last).stop - 1
     if settings.first is not None:

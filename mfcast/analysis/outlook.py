@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,23 +11,20 @@ import numpy as np
 from mfcast.analysis.origins import is_published, longest_path
 from mfcast.analysis.run import Run
 from mfcast.arrays import Ints
+from mfcast.columns.outlook import APPROXIMATE, DERIVED, FORECAST, OWN_ADJUSTMENT, PUBLISHED
 from mfcast.engine.inputs import ForecastRow, Origin, RunInputs
 from mfcast.panel.holes import bridgeable_holes, bridged
-from mfcast.panel.measures import modelled_measure
-from mfcast.panel.paths import TargetPath
-from mfcast.panel.periods import MonthCalendar
+from mfcast.panel.measures import ADJUSTED, YEARLY_MEASURES, modelled_measure
+from mfcast.panel.paths import TargetPath, year_end
+from mfcast.panel.periods import Calendar, MonthCalendar
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
-from mfcast.panel.transforms import Transform, Values
+from mfcast.panel.series import MFCAST
+from mfcast.panel.transforms import StoredAs, Transform, Values
+from mfcast.predictive import joining
 from mfcast.predictive.any_shape import Draws
 from mfcast.predictive.distributions import Distribution, Point
 from mfcast.predictive.forecast import Forecast
-from mfcast.predictive.joining import (
-    N_DRAWS,
-    autoregressive_factor,
-    joint_draws,
-    joint_ranks,
-    system_factor,
-)
+from mfcast.predictive.joining import N_DRAWS
 from mfcast.prepare.robust import centre_and_spread
 
 _YEARS_OF_HISTORY = 20
@@ -63,15 +60,15 @@ class PathDrawer:
         steps = [period - self.periods.start for period in forecasts]
         joined = self._own_ranks(forecasts)
         ranks = [joined[step] if 0 <= step < len(joined) else self._ranks_alone for step in steps]
-        draws = joint_draws([each.distribution for each in forecasts.values()], ranks)
+        draws = joining.joint_draws([each.distribution for each in forecasts.values()], ranks)
         return self._bridged.continued(dict(zip(forecasts, draws, strict=True)))
 
     def _own_ranks(self, forecasts: Mapping[int, Forecast]) -> Ints:
         """By the model's own dependence across periods, if it has one."""
         if len(self.periods) > 1 and all(period in forecasts for period in self.periods):
-            factor = system_factor([forecasts[period].path_covariance for period in self.periods])
-            if factor is not None:
-                return joint_ranks(factor, self._seed)
+            covariances = [forecasts[period].path_covariance for period in self.periods]
+            if (factor := joining.system_factor(covariances)) is not None:
+                return joining.joint_ranks(factor, self._seed)
         return self._autoregressive_ranks
 
     @cached_property
@@ -84,7 +81,8 @@ class PathDrawer:
         history = self._target.transformed(self.known.adjusted).values
         history = history[-_YEARS_OF_HISTORY * calendar.per_year :]
         size = min(len(self.periods), longest_path(self._target))
-        return joint_ranks(autoregressive_factor(history, order, max(size, 1)), self._seed)
+        factor = joining.autoregressive_factor(history, order, max(size, 1))
+        return joining.joint_ranks(factor, self._seed)
 
     @cached_property
     def _ranks_alone(self) -> Ints:
@@ -113,10 +111,8 @@ class PathDrawer:
         # A triangular factor, so that a longer path leaves the draws of earlier periods alone.
         covariance = seasons.covariance(np.array(periods))
         factor = np.linalg.cholesky(covariance + np.diag(1e-8 * covariance.diagonal() + 1e-30))
-        shocks = np.random.default_rng([self._seed, 1]).standard_normal(
-            (len(periods), N_DRAWS // 2)
-        )
-        errors = factor @ shocks
+        rng = np.random.default_rng([self._seed, 1])
+        errors = factor @ rng.standard_normal((len(periods), N_DRAWS // 2))
         return dict(zip(periods, np.hstack((errors, -errors)), strict=True))
 
 
@@ -160,12 +156,32 @@ class ModelPath:
         is_drawn = self.has_range and np.ndim(values)
         return Draws(values) if is_drawn else Point(float(np.mean(values)))
 
+    def distribution(self, measure: str, period: int) -> Distribution | None:
+        """The model's own if it is of this measure, and otherwise that of the draws."""
+        if measure == modelled_measure(self.path.info) and period in self.forecasts:
+            return self.forecasts[period].distribution
+        values = self.path.values(measure, period)
+        return self.distribution_of(values) if np.isfinite(values).all() else None
+
+    def figures(
+        self, measure: str, periods: Iterable[int], known: TargetPath
+    ) -> Iterator[tuple[str, str, Distribution]]:
+        """Each figure's period, source and distribution. One that is `known` is no forecast."""
+        for period in periods:
+            if label := period_label(known.calendar, measure, period):
+                values = known.values(measure, period)
+                if np.ndim(values) == 0 and np.isfinite(values):
+                    yield label, source_of(known, measure), Point(float(values))
+                elif found := self.distribution(measure, period):
+                    yield label, FORECAST, found
+
 
 class Outlook:
     """Forecasts from some origins, and of the unpublished periods that lead up to them.
 
-    `rows` are the forecasts from the origins themselves. The paths go on through the origins in
-    `further`. Without `inputs`, the data and models are the run's own; a scenario gives others.
+    `made` has them all, and `rows` those from the origins themselves. The paths go on through the
+    origins in `further`. Without `inputs`, the data and models are the run's own; a scenario gives
+    others.
     """
 
     def __init__(
@@ -175,35 +191,40 @@ class Outlook:
         further: Sequence[Origin] = (),
         inputs: RunInputs | None = None,
     ) -> None:
-        self.further = further
-        self.run, self.inputs = run, inputs or run.inputs
-        self.starts = starts_of(self.inputs.releases, origins)
+        self.run, self.inputs, self.further = run, inputs or run.inputs, further
+        self.starts, needed = starts_of(self.inputs.releases, origins), list(origins)
         asked = {(origin.target, origin.day, origin.period) for origin in origins}
-        between = [
-            Origin(start.target, period, start.day)
-            for start in self.starts
-            for periods in [self._drawer(self.inputs, start).periods]
-            for period in periods
-            if len(periods) <= longest_path(self.inputs.releases[start.target])
-            and (start.target, start.day, period) not in asked
-        ]
-        needed = [*origins, *between]
-        made = run.forecast_rows(needed, self.inputs)
+        for start in self.starts:
+            periods, (target, day, _) = self._drawer(self.inputs, start).periods, start
+            if len(periods) <= longest_path(self.inputs.releases[target]):
+                needed += [Origin(target, p, day) for p in periods if (target, day, p) not in asked]
+        self.made = made = run.forecast_rows(needed, self.inputs)
         self.rows = made[: len(origins) * len(run.models)]
-        self.made = _by_path(made)
         self._inputs_of = dict.fromkeys(run.models, self.inputs)
         followers = [name for name, model in run.models.items() if model.follows_measure]
         if followers and run.has_measure:
             restated = self._in_measure()
             self._inputs_of |= dict.fromkeys(followers, restated)
-            made += run.forecast_rows(needed, restated, followers)
-        self._in_paths = _by_path(made)
+            made = made + run.forecast_rows(needed, restated, followers)
+        self._in_paths: dict[tuple[str, str, int], dict[int, ForecastRow]] = defaultdict(dict)
+        for row in made:
+            self._in_paths[row.model, row.origin.target, row.origin.day][row.origin.period] = row
+        self._published = cache(lambda target, day: TargetPath.as_of(run.releases[target], day))
 
     def measure(self, target: str) -> str:
         """What is printed and scored."""
         day = max(start.day for start in self.starts)
         info = self.inputs.releases[target].modelled_as_of(day).info
         return self.run.measure_of(target) or modelled_measure(info)
+
+    def outcome(self, origin: Origin) -> TargetPath:
+        """The target in the release of the origin's period that is scored, on the origin's base."""
+        target = self.run.releases[origin.target]
+        day = target.release_day(origin.period, self.run.config.evaluation.release)
+        outcome = self._published(origin.target, day)
+        if not (target.has_vintages or target.recipe):
+            return outcome
+        return outcome.on_base_of(target.flows_as_of(origin.day, origin.period))
 
     def paths(self) -> Iterator[ModelPath]:
         """Made one at a time, since a backtest's would not fit in memory together."""
@@ -216,9 +237,7 @@ class Outlook:
         for model in models:
             drawer = drawers[self._inputs_of[model]]
             made = self._in_paths[model, start.target, start.day]
-            periods = sorted(
-                {*drawer.periods, *(origin.period for origin in origins)} & made.keys()
-            )
+            periods = sorted({*drawer.periods, *(o.period for o in origins)} & made.keys())
             forecasts = {p: forecast for p in periods if (forecast := made[p].forecast)}
             failures = {p: made[p] for p in periods if p not in forecasts}
             yield ModelPath(model, start, origins, drawer.draw(forecasts), forecasts, failures)
@@ -231,18 +250,34 @@ class Outlook:
     def _in_measure(self) -> RunInputs:
         """Inputs whose targets are modelled in the measure itself, as they are published."""
         releases, restated = self.inputs.releases, []
-        for target in (
-            releases[name].unadjusted or releases[name] for name in self.run.config.target
-        ):
-            if measure := self.run.measure_of(target.info.name):
+        for name in self.run.config.target:
+            if measure := self.run.measure_of(name):
+                target = releases[name].unadjusted or releases[name]
                 transform = Transform(_BEHIND_YEARS.get(measure, measure))
                 info = replace(target.info, transform=transform, adjust="none")
                 restated.append(replace(target, info=info))
         return replace(self.inputs, releases=releases.replacing(restated))
 
 
-def _by_path(rows: Sequence[ForecastRow]) -> dict[tuple[str, str, int], dict[int, ForecastRow]]:
-    made: dict[tuple[str, str, int], dict[int, ForecastRow]] = defaultdict(dict)
-    for row in rows:
-        made[row.model, row.origin.target, row.origin.day][row.origin.period] = row
-    return made
+def period_label(calendar: Calendar, measure: str, period: int) -> str | None:
+    """A yearly measure goes by the year that ends with the period, and has none in between."""
+    if measure not in YEARLY_MEASURES or not isinstance(calendar, MonthCalendar):
+        return calendar.label(period)
+    year = calendar.years.label(calendar.years.containing(calendar.end(period)))
+    return year if period == year_end(calendar, period) else None
+
+
+def first_shown(calendar: Calendar, period: int) -> int:
+    """Where a table that holds a period begins: at the end of the year before, if it has years."""
+    if isinstance(calendar, MonthCalendar):
+        return year_end(calendar, period) - calendar.per_year
+    return period
+
+
+def source_of(path: TargetPath, measure: str) -> str:
+    """Where a figure that needs no forecast comes from."""
+    if measure.endswith(ADJUSTED) and path.adjusted.info.adjusted_by == MFCAST:
+        return OWN_ADJUSTMENT
+    if measure == "annual" and path.info.stored_as is StoredAs.YOY and path.calendar.per_year > 1:
+        return APPROXIMATE
+    return DERIVED if path.info.definition else PUBLISHED

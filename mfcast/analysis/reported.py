@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -15,7 +16,7 @@ from mfcast.analysis.origins import first_of_each_target
 from mfcast.analysis.replay import Grain, Stage, stages_through
 from mfcast.analysis.run import Run, Tables
 from mfcast.analysis.vintage import Vintage, origin_in
-from mfcast.columns.forecasts import CONTRIBUTIONS, FORECASTS, QUANTILES
+from mfcast.columns.forecasts import QUANTILES
 from mfcast.columns.nowcast import MOVES, PATH, RETUNING, SETTINGS
 from mfcast.engine.inputs import FitResult, Origin, RunInputs
 from mfcast.models.combining.judged import JUDGED, JUDGEMENT
@@ -79,7 +80,7 @@ def _affordable_month_ends(run: Run, lighter: RunInputs) -> dict[str, int]:
     return {name: count(name) for name in run.models}
 
 
-def path_table(month_ends: pd.DataFrame, recorded: pd.DataFrame, now: pd.DataFrame) -> pd.DataFrame:
+def _path(month_ends: pd.DataFrame, recorded: pd.DataFrame, now: pd.DataFrame) -> pd.DataFrame:
     """`source` says whether a point was recomputed, recorded by an earlier run, or made now."""
     parts = {"recomputed": month_ends, "recorded": recorded, "now": now}
     points = pd.concat([rows.assign(source=name) for name, rows in parts.items() if len(rows)])
@@ -161,10 +162,8 @@ class Reported:
     def __init__(self, run: Run, vintage: Vintage, made: Tables, forecasts: pd.DataFrame) -> None:
         self._run, self._vintage, self._forecasts = run, vintage, forecasts
         self._measures = _other_measures(run, vintage.day)
-        modelled, reported = (
-            history_rows(self._label, table, made[CONTRIBUTIONS.name])
-            for table in (made[FORECASTS.name], forecasts)
-        )
+        rows = partial(history_rows, self._label, contributions=made["contributions"])
+        modelled, reported = rows(made["forecasts"]), rows(forecasts)
         self._modelled = self._shown = _Comparison(run, vintage, modelled, {})
         if self._measures:
             self._shown = _Comparison(run, vintage, reported, self._measures)
@@ -182,11 +181,9 @@ class Reported:
         origins = year_ends_only(run, origins)
         previous = history.last_of_each(earlier)
         month_ends = month_end_rows(run, origins, self._label)
-        return {
-            FORECASTS.name: self._forecasts.join(history.changes(previous, rows)),
-            PATH.name: path_table(month_ends, earlier, rows),
-            MOVES.name: self._moves(origins, previous, month_ends),
-        }
+        forecasts = self._forecasts.join(history.changes(previous, rows))
+        path, moves = _path(month_ends, earlier, rows), self._moves(origins, previous, month_ends)
+        return {"forecasts": forecasts, "path": path, "moves": moves}
 
     def _moves(
         self, origins: Sequence[Origin], previous: pd.DataFrame, month_ends: pd.DataFrame

@@ -1,6 +1,6 @@
 """A forecast round: the final figures by quarter and year, and their revisions since another."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -10,69 +10,65 @@ import pandas as pd
 
 from mfcast.analysis.judgement import add_judgement
 from mfcast.analysis.origins import nowcast_origins, vintage_day
-from mfcast.analysis.outlook import ModelPath, Outlook
-from mfcast.analysis.outlook_tables import distribution_in, first_shown, period_label, source_of
+from mfcast.analysis.outlook import ModelPath, Outlook, first_shown, source_of
 from mfcast.analysis.vintage import Vintage, origin_in
+from mfcast.columns import table_of
 from mfcast.columns.outlook import FORECAST, OVERVIEW, REVISIONS
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, suggest
-from mfcast.panel.measures import (
-    YEARLY_MEASURES,
-    modelled_measure,
-    readable_measure,
-    yearly_measure,
-)
+from mfcast.panel import measures
 from mfcast.panel.periods import Frequency, MonthCalendar, calendar_for, day_label
-from mfcast.predictive.distributions import Distribution, Point
+from mfcast.predictive.distributions import Distribution
 from mfcast.store.records import Nowcast
 
-_KEYS = list(OVERVIEW.keys)
+_FIGURES = ["forecast", "model_forecast"]
 
 
 class Round:
-    """The table of one nowcast. `paths` are those of the final figure and of the model's own."""
+    """The table of one nowcast, from the paths of the final figure and of the model's own."""
 
     def __init__(self, outlook: Outlook) -> None:
-        self._run = outlook.run
-        paths = _leading_paths(outlook)
-        self._periods = {target: _periods_shown(final) for target, (final, _) in paths.items()}
-        self.overview = self._table(paths)
+        self._run, self._periods = outlook.run, dict[str, range]()
+        self.overview = table_of("overview", self._rows(outlook))
 
-    def _table(self, paths: Mapping[str, tuple[ModelPath, ModelPath]]) -> pd.DataFrame:
-        rows = []
-        for target, (final, model) in paths.items():
-            alone = {key[:2]: own.mean for key, own in self._figures(model)}
+    def _rows(self, outlook: Outlook) -> Iterator[tuple[Any, ...]]:
+        """A target's periods run from the end of the year before its newest outcome.
+
+        An earlier day's outlook is given the same periods.
+        """
+        run = outlook.run
+        for start in (start for start in outlook.starts if start.hidden_from is None):
+            rows = (row for row in outlook.rows if row.origin.target == start.target)
+            if not (leader := run.leading({row.model for row in rows if row.forecast})):
+                continue
+            models = dict.fromkeys([leader, run.without_judgement(leader)])
+            final, *model = outlook.paths_from(start, models)
+            first = first_shown(final.path.calendar, final.path.published.last)
+            last = max(final.forecasts, default=first)
+            self._periods.setdefault(start.target, range(first, last + 1))
+            alone = {key[:2]: own.mean for key, own in self._figures([final, *model][-1])}
             for key, own in self._figures(final):
                 figures = own.mean, alone.get(key[:2]), own.quantile(0.16), own.quantile(0.84)
-                rows.append((target, *key, *figures))
-        return pd.DataFrame(rows, columns=OVERVIEW.header)
+                yield start.target, *key, *figures
 
     def _figures(self, drawn: ModelPath) -> Iterator[tuple[tuple[str, ...], Distribution]]:
         """Each figure that a path gives, by its measure, period, span and source."""
-        path, calendar, target = drawn.path, drawn.path.calendar, drawn.start.target
-        main = self._run.measure_of(target)
-        main = main or readable_measure(modelled_measure(path.info), path.measures)
-        periods = self._periods[target]
-        spans = {} if main in YEARLY_MEASURES else {calendar.frequency.noun: main}
-        if isinstance(calendar, MonthCalendar):
-            spans.setdefault("year", main if main in YEARLY_MEASURES else yearly_measure(main))
+        path, calendar, periods = drawn.path, drawn.path.calendar, self._periods[drawn.start.target]
+        usual = measures.readable_measure(measures.modelled_measure(path.info), path.measures)
+        main = self._run.measure_of(drawn.start.target) or usual
+        spans = {"year" if main in measures.YEARLY_MEASURES else calendar.frequency.noun: main}
+        spans.setdefault("year", measures.yearly_measure(main))
         for span, measure in ((s, m) for s, m in spans.items() if m in path.measures):
-            for period in periods:
-                if label := period_label(calendar, measure, period):
-                    values = path.values(measure, period)
-                    if np.ndim(values) == 0 and np.isfinite(values):
-                        yield (measure, label, span, source_of(path, measure)), Point(float(values))
-                    elif found := distribution_in(drawn, measure, period):
-                        yield (measure, label, span, FORECAST), found
+            for label, source, found in drawn.figures(measure, periods, path):
+                yield (measure, label, span, source), found
         if isinstance(calendar, MonthCalendar) and "month" in spans:
             ends = calendar.end(np.array(periods))
             quarters = calendar_for(Frequency.QUARTERLY, ends, calendar.first_month)
             for period in (period for period in periods if calendar.place_in_year(period) % 3 == 2):
-                key = main, quarters.label(quarters.containing(calendar.end(period))), "quarter"
-                values = path.in_quarter(main, period)
-                if np.isfinite(values).all():
+                label = quarters.label(quarters.containing(calendar.end(period)))
+                if np.isfinite(values := path.in_quarter(main, period)).all():
                     source = FORECAST if np.ndim(values) else source_of(path, main)
-                    yield (*key, source), drawn.distribution_of(values)
+                    yield (main, label, "quarter", source), drawn.distribution_of(values)
 
     def revisions(self, vintage: Vintage, name: str | date) -> tuple[pd.DataFrame, dict[str, Any]]:
         """The changes since a named round or a day, and what run.json says of that one.
@@ -88,19 +84,16 @@ class Round:
         origins = [origin_in(data, run.releases, origin, day) for origin in lasts]
         member = run.without_judgement(str(run.leading(run.models)))
         then = replace(run.on(data).quiet(), models={member: run.models[member]})
-        again = self._table(_leading_paths(Outlook(add_judgement(then, origins)[0], origins)))
-        before = pd.DataFrame(earlier.overview if earlier else [], columns=OVERVIEW.header)
-        # What was not reported then, such as another measure, is taken as it comes out today.
-        reported = set(zip(before["target"], before["measure"], strict=True))
-        is_new = [
-            pair not in reported for pair in zip(again["target"], again["measure"], strict=True)
-        ]
-        before = pd.concat([rows for rows in (before, again.loc[is_new]) if len(rows)] or [before])
-        now, old, redone = (
-            rows.set_index(_KEYS)[["forecast", "model_forecast"]].astype(float)
-            for rows in (self.overview, before, again)
+        outlook = Outlook(add_judgement(then, origins)[0], origins)
+        rounds = self.overview.to_numpy(), earlier.overview if earlier else [], self._rows(outlook)
+        now, old, again = (
+            table_of("overview", rows).set_index(list(OVERVIEW.keys))[_FIGURES].astype(float)
+            for rows in rounds
         )
-        old, redone = old.reindex(now.index), redone["model_forecast"].reindex(now.index)
+        # What was not reported then, such as another measure, is taken as it comes out today.
+        was_reported = now.index.droplevel("period").isin(old.index.droplevel("period"))
+        old, again = old.reindex(now.index), again.reindex(now.index)
+        old.loc[~was_reported], redone = again, again["model_forecast"]
         judged_now, judged_then = (rows["forecast"] - rows["model_forecast"] for rows in (now, old))
         table = now.assign(
             previous=old["forecast"],
@@ -109,32 +102,9 @@ class Round:
             model_change=redone - old["model_forecast"],
             judgement=judged_now - judged_then,
         )
-        facts = {
-            "round": earlier and earlier.name,
-            "day": day_label(day),
-            "is_recorded": bool(earlier),
-        }
+        facts: dict[str, Any] = {"round": earlier and earlier.name, "day": day_label(day)}
+        facts["is_recorded"] = bool(earlier)
         return table.dropna(subset="previous").reset_index()[REVISIONS.header], facts
-
-
-def _leading_paths(outlook: Outlook) -> dict[str, tuple[ModelPath, ModelPath]]:
-    """By target, the path of the model that leads and that of the same without judgement."""
-    run, paths = outlook.run, {}
-    for start in (start for start in outlook.starts if start.hidden_from is None):
-        made = {
-            row.model for row in outlook.rows if row.origin.target == start.target and row.forecast
-        }
-        if leader := run.leading(made):
-            member = run.without_judgement(leader)
-            drawn = list(outlook.paths_from(start, dict.fromkeys([leader, member])))
-            paths[start.target] = drawn[0], drawn[-1]
-    return paths
-
-
-def _periods_shown(drawn: ModelPath) -> range:
-    """From the newest outcome, or the end of the year before it, to the last period forecast."""
-    first = first_shown(drawn.path.calendar, drawn.path.published.last)
-    return range(first, max(drawn.forecasts, default=first) + 1)
 
 
 def _earlier(vintage: Vintage, name: str | date) -> tuple[int, Nowcast | None]:
@@ -149,7 +119,8 @@ def _earlier(vintage: Vintage, name: str | date) -> tuple[int, Nowcast | None]:
             fix = suggest(str(name), named) if named else "name one with --round, or give a day."
             raise ConfigError(f"no round is called `{name}`.", fix=fix) from None
         found = vintage.memory.nowcast_on(day)
-    if (found.day if found else day) > vintage.day:
+        day = found.day if found else day
+    if day > vintage.day:
         cause = f"`{name}` is later than this nowcast, which is of {day_label(vintage.day)}."
         raise ConfigError(cause, fix="compare with an earlier round or day.")
-    return found.day if found else day, found
+    return day, found

@@ -9,8 +9,6 @@ from mfcast.analysis.origins import backtest_origins
 from mfcast.analysis.outlook import Outlook
 from mfcast.analysis.outlook_tables import brier_scores, outlook_tables, with_quantiles
 from mfcast.analysis.run import Execution, Names, Run, Tables
-from mfcast.columns.forecasts import FORECASTS
-from mfcast.columns.outlook import RISK_SCORES, RISKS
 from mfcast.commands.session import finished, opened
 from mfcast.config.load import ConfigLike
 from mfcast.engine.inputs import Origin
@@ -42,9 +40,7 @@ def backtest(
             run = run.on(Memory(run.output, run.config, run.releases).as_vintages())
         settings, evaluation = run.config.backtest, run.config.evaluation
         with run.config.locating_errors():
-            origins = [
-                origin for target in run.targets for origin in backtest_origins(target, settings)
-            ]
+            origins = [o for target in run.targets for o in backtest_origins(target, settings)]
         days = sorted({origin.day for origin in origins})
         check_the_data(run, days, days[-1], _last_outcome_day(run, origins))
         for target in run.targets if evaluation.loss == "qlike" else ():
@@ -52,10 +48,10 @@ def backtest(
         run = choose_measure(run, measure, END_OF_TIME)
         origins = year_ends_only(run, origins)
         run, judgement = add_judgement(run, origins)
-        tables = _forecast_tables(run, origins) | judgement
-        forecasts, benchmark = tables["forecasts"], run.config.benchmark_among(run.models)
+        benchmark = run.config.benchmark_among(run.models)
+        tables = _forecast_tables(run, origins, benchmark) | judgement
         how = Scoring(benchmark, evaluation, run.config.seed, run.cache.test_results)
-        tables |= score_tables(forecasts, how)
+        tables |= score_tables(tables["forecasts"], how)
         categories = {series.info.name: series.info.category for series in run.series_used}
         frequencies = {target.info.name: target.calendar.frequency for target in run.targets}
         tables |= selection_tables(tables, categories, frequencies)
@@ -64,32 +60,26 @@ def backtest(
             for name, model in run.inputs.models.items()
             if isinstance(model, Combination) and model.method == "best"
         }
-        tables |= search_tables(forecasts, run.searches, choosers)
+        tables |= search_tables(tables["forecasts"], run.searches, choosers)
         run.warn(sample_notices(tables))
         return finished(run, tables, benchmark=benchmark)
 
 
-def _forecast_tables(run: Run, origins: list[Origin]) -> Tables:
+def _forecast_tables(run: Run, origins: list[Origin], benchmark: str) -> Tables:
     """Paths are drawn, and the periods in between forecast, only for a measure or an event."""
-    config = run.config
-    if not (run.has_measure or config.has_events):
-        rows = run.forecast_rows(origins)
-        tables, quantiles = run.tabulated(rows), config.quantile_columns
-        return tables | {FORECASTS.name: with_quantiles(tables[FORECASTS.name], rows, quantiles)}
+    if not (run.has_measure or run.config.has_events):
+        tables = run.tabulated(rows := run.forecast_rows(origins))
+        return tables | {"forecasts": with_quantiles(run, tables["forecasts"], rows)}
     outlook = Outlook(run, origins)
     tables = run.tabulated(outlook.rows)
-    tables |= outlook_tables(outlook, tables[FORECASTS.name], every_measure=False)
-    if config.has_events:
-        tables[RISK_SCORES.name] = brier_scores(
-            tables[RISKS.name], config.benchmark_among(run.models)
-        )
+    tables |= outlook_tables(outlook, tables["forecasts"], every_measure=False)
+    if run.config.has_events:
+        tables["risk_scores"] = brier_scores(tables["risks"], benchmark)
     return tables
 
 
 def _last_outcome_day(run: Run, origins: list[Origin]) -> int:
     """The day by which each period that is scored had its first release."""
     lasts = {origin.target: origin.period for origin in sorted(origins, key=lambda o: o.period)}
-    days = (
-        run.releases[name].published[run.releases[name].periods == p] for name, p in lasts.items()
-    )
-    return max((int(own[0]) for own in days if own.size), default=0)
+    firsts = (run.releases[t].published[run.releases[t].periods == p][:1] for t, p in lasts.items())
+    return max((int(day) for days in firsts for day in days), default=0)

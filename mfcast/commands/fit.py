@@ -9,8 +9,6 @@ from mfcast.analysis.indicators import edge_table
 from mfcast.analysis.origins import nowcast_origins
 from mfcast.analysis.run import Execution, Names, Run
 from mfcast.analysis.vintage import recall
-from mfcast.columns.models import DRAWS, GRANGER
-from mfcast.columns.nowcast import EDGE
 from mfcast.commands.session import finished, opened
 from mfcast.config.load import ConfigLike
 from mfcast.design.lagged.settings import LagSettings
@@ -37,15 +35,13 @@ def fit(
     with opened("fit", config, models, execution) as run:
         if inference:
             _require_a_penalised_regression(run)
-        extras = (DRAWS.name, GRANGER.name) if inference else (DRAWS.name,)
+        extras = ("draws", "granger") if inference else ("draws",)
         run = replace(run, inputs=replace(run.inputs, extras=extras))
         run, (_, day, stale_on, *_) = recall(run, vintage)
-        origins = [
-            origin for target in run.targets for origin in nowcast_origins(target, day, period)[:1]
-        ]
+        origins = [nowcast_origins(target, day, period)[0] for target in run.targets]
         check_the_data(run, [day], stale_on)
         tables = run.tabulated(run.forecast_rows(origins))
-        tables[EDGE.name] = edge_table(run, origins)
+        tables["edge"] = edge_table(run, origins)
         return finished(run, tables, vintage=day_label(day))
 
 

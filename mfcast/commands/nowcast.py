@@ -3,29 +3,20 @@
 import os
 from collections.abc import Sequence
 from datetime import date
-from typing import Unpack
+from typing import Any, Unpack
 
+from mfcast.analysis import measures
 from mfcast.analysis.health import check_the_data, seasons_tables, weigh_clipping
 from mfcast.analysis.indicators import edge_table, heat_table, latest_table
 from mfcast.analysis.judgement import add_judgement
-from mfcast.analysis.measures import (
-    choose_measure,
-    outlook_facts,
-    outlook_notices,
-    rest_of_year,
-    to_year_end,
-)
 from mfcast.analysis.origins import nowcast_origins
 from mfcast.analysis.outlook import Outlook
 from mfcast.analysis.outlook_tables import observed_table, outlook_tables
 from mfcast.analysis.reported import Reported
 from mfcast.analysis.rounds import Round
 from mfcast.analysis.run import Execution, Names, Run
-from mfcast.analysis.scenarios import ScenarioSet
+from mfcast.analysis.scenarios import scenario_tables, scenarios_of
 from mfcast.analysis.vintage import Vintage, recall
-from mfcast.columns.forecasts import FORECASTS
-from mfcast.columns.nowcast import EDGE, HEAT, LATEST, OBSERVED
-from mfcast.columns.outlook import OVERVIEW, REVISIONS, SCENARIO
 from mfcast.commands.session import finished, opened
 from mfcast.config.load import ConfigLike, read_text
 from mfcast.config.schema import Config
@@ -66,57 +57,49 @@ def nowcast(
     """
     with opened("nowcast", config, models, execution) as run:
         run, cut = recall(run, vintage)
-        day, stale_on = cut.day, cut.stale_on
-        experiment = _experiment(run, cut, bool(assume), record)
+        day, experiment = cut.day, _experiment(run, cut, bool(assume), record)
         if round is not None and (experiment or not round.strip()):
-            cause = (
-                f"this run records nothing, because {experiment}" if experiment else "it is empty"
-            )
-            raise ConfigError(
-                f"no round can be named `{round}`: {cause}.", fix="leave --round out."
-            )
-        notes = _commentary(run.config)
-        origins = [
-            o for target in run.targets for o in nowcast_origins(target, day, period, through)
-        ]
-        check_the_data(run, [day], stale_on)
-        run = choose_measure(run, measure, day)
-        origins = to_year_end(run, origins)
-        further = [] if through else rest_of_year(run, origins)
+            why = f"this run records nothing, because {experiment}" if experiment else "it is empty"
+            raise ConfigError(f"no round can be named `{round}`: {why}.", fix="leave --round out.")
+        about: Any = {"name": round, "notes": _commentary(run.config), "experiment": experiment}
+        origins = [o for each in run.targets for o in nowcast_origins(each, day, period, through)]
+        check_the_data(run, [day], cut.stale_on)
+        run = measures.choose_measure(run, measure, day)
+        origins = measures.to_year_end(run, origins)
+        further = [] if through else measures.rest_of_year(run, origins)
         run, judgement = add_judgement(run, [*origins, *further])
-        scenarios = ScenarioSet(run, origins, assume)
+        scenarios = scenarios_of(run, origins, assume)
         outlook = Outlook(run, origins, further)
         made = run.tabulated(outlook.rows)
-        run.warn(outlook_notices(run, origins))
+        run.warn(measures.outlook_notices(run, origins))
         weigh_clipping(run, origins, outlook.rows)
-        from_paths, this_round = outlook_tables(outlook, made[FORECASTS.name]), Round(outlook)
-        reported = Reported(run, cut, made, from_paths[FORECASTS.name])
+        from_paths, this_round = outlook_tables(outlook, made["forecasts"]), Round(outlook)
+        reported = Reported(run, cut, made, from_paths["forecasts"])
         in_full = [target.info.name for target in run.targets[:MOST_TARGETS]]
         tables = {
             **made,
             **from_paths,
             **reported.tables(origins),
-            OVERVIEW.name: this_round.overview,
-            EDGE.name: edge_table(run, origins),
+            "overview": this_round.overview,
+            "edge": edge_table(run, origins),
             **judgement,
-            OBSERVED.name: observed_table(run, day),
-            LATEST.name: latest_table(run, in_full, cut, made),
-            HEAT.name: heat_table(run, in_full, day),
+            "observed": observed_table(run, day),
+            "latest": latest_table(run, in_full, cut, made),
+            "heat": heat_table(run, in_full, day),
             **seasons_tables(run.series_used, day),
         }
-        tables |= scenarios.tables(outlook, tables)
-        about: dict[str, object] = {"name": round, "notes": notes, "experiment": experiment}
+        tables |= scenario_tables(scenarios, outlook, tables)
         if compare is not None:
-            tables[REVISIONS.name], about["compared"] = this_round.revisions(cut, compare)
+            tables["revisions"], about["compared"] = this_round.revisions(cut, compare)
         run.warn(() if assume else reported.breaks(is_kept=not experiment))
         if not experiment:
             reported.record(this_round.overview, round)
-        facts = outlook_facts(run, origins, period, through)
-        results = finished(
-            run, tables, vintage=day_label(day), outlook=facts, round=about, **scenarios.facts
-        )
+        facts = {"outlook": measures.outlook_facts(run, origins, period, through), "round": about}
+        if used := {name: scenario.used for name, scenario in scenarios.items()}:
+            facts["scenarios"] = {"leads": bool(assume), "assumptions": used}
+        results = finished(run, tables, vintage=day_label(day), **facts)
         if assume:
-            return Results.of(SCENARIO.name, results.tables, results.warnings, results.run)
+            return Results.of("scenario", results.tables, results.warnings, results.run)
         return results
 
 

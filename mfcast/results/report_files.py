@@ -1,8 +1,5 @@
 """The page, the charts and the workbook of a run, as files."""
 
-import functools
-import zlib
-from contextlib import suppress
 from importlib.metadata import version
 from typing import Literal
 
@@ -10,7 +7,8 @@ from mfcast.engine.cache import Cache
 from mfcast.engine.fingerprints import digest
 from mfcast.errors import ConfigError
 from mfcast.reports.compose import front_table
-from mfcast.reports.document import Plot
+from mfcast.reports.document import Chart, Document
+from mfcast.reports.render.page import html
 from mfcast.reports.render.workbook import workbook
 from mfcast.reports.wording import legible
 from mfcast.results.results import Results
@@ -32,33 +30,27 @@ def report_files(
     if figures not in (None, "svg", "png", "pdf"):
         raise ConfigError(f"`figures` cannot be `{figures}`.", fix="give svg, png or pdf.")
     files = {}
+    document = results.document_for(target, model) if page or figures else Document("", [])
     if page:
-        from mfcast.reports.render.page import html
-
-        document = results.document_for(target, model)
-        drawings = [_drawing(cache, chart.plot, "svg") for chart in document.charts]
+        drawings = _drawings(cache, document.charts, "svg", are_titled=False)
         files["report.html"] = html(document, results.run, drawings).encode()
     if figures:
-        for number, chart in enumerate(results.document_for(target, model).charts, start=1):
-            name = f"figures/{number:02}-{chart.name}.{figures}"
-            files[name] = _drawing(cache, chart.plot, figures, legible(chart.title))
+        names = (f"figures/{n:02}-{c.name}.{figures}" for n, c in enumerate(document.charts, 1))
+        files |= zip(names, _drawings(cache, document.charts, figures), strict=True)
     if excel:
         files["results.xlsx"] = workbook(results.tables, front_table(results.tables, results.run))
     return files
 
 
-def _drawing(cache: Cache, plot: Plot, file_format: str, title: str = "") -> bytes:
-    """Draw a chart, or take it from the cache, which spares a repeated run matplotlib's import."""
-    key = digest("drawing", source_digest(), _matplotlib_version(), plot, file_format, title)
-    with suppress(KeyError, zlib.error):
-        return zlib.decompress(cache.get([key])[key])
-    from mfcast.reports.render.charts import draw
+def _drawings(cache: Cache, charts: list[Chart], kind: str, are_titled: bool = True) -> list[bytes]:
+    """Draw charts or take them from the cache, which spares a second run Matplotlib's import."""
+    orders = [(chart.plot, kind, legible(chart.title) * are_titled) for chart in charts]
 
-    drawing = draw(plot, file_format, title)
-    cache.put([(key, zlib.compress(drawing))])
-    return drawing
+    def drawn(missing: list[int]) -> list[str]:
+        from mfcast.reports.render.charts import draw
 
+        return [draw(*orders[at]).decode("latin-1") for at in missing]  # the cache holds text
 
-@functools.cache
-def _matplotlib_version() -> str:
-    return version("matplotlib")
+    code = source_digest(), version("matplotlib")
+    keys = [digest("drawing", code, order) for order in orders]
+    return [text.encode("latin-1") for text in cache.remembered(keys, drawn)]

@@ -1,40 +1,28 @@
 """From the models' forecasts to the long tables that scores, reports and users read."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mfcast.arrays import runs
-from mfcast.columns.forecasts import (
-    BASELINE,
-    COEFFICIENTS,
-    CONTRIBUTIONS,
-    DIAGNOSTICS,
-    FINDINGS,
-    FORECASTS,
-    KEYS,
-    QUANTILES,
-)
+from mfcast.columns import result_table, table_of
+from mfcast.columns.forecasts import BASELINE, KEYS, QUANTILES
 from mfcast.engine.inputs import ForecastRow, Origin
 from mfcast.panel.periods import day_label
 from mfcast.panel.releases import Releases
 from mfcast.predictive.distributions import Distribution
 from mfcast.predictive.forecast import ColumnTable
 
-_ALWAYS_WRITTEN = {
-    table.name: table.header[len(KEYS) :] for table in (COEFFICIENTS, CONTRIBUTIONS, DIAGNOSTICS)
-}
+_ALWAYS_WRITTEN = ("coefficients", "contributions", "diagnostics")
 
 
 def result_tables(
     rows: Sequence[ForecastRow], releases: Releases, release: int | None
 ) -> dict[str, pd.DataFrame]:
     """The forecasts, scored against one release of the target, and each table of the models."""
-    origins = dict.fromkeys(row.origin for row in rows)
-    described = _describe(origins, releases, release)
+    described = dict(_describe({row.origin for row in rows}, releases, release))
     records = [{"model": row.model, **described[row.origin]} for row in rows]
     parts: dict[str, list[tuple[int, ColumnTable]]] = {name: [] for name in _ALWAYS_WRITTEN}
     for position, (record, row) in enumerate(zip(records, rows, strict=True)):
@@ -43,37 +31,29 @@ def result_tables(
             record |= summarise(row.forecast.distribution, record["actual"])
             for name, table in _tables_of(row).items():
                 parts.setdefault(name, []).append((position, table))
-    forecasts = pd.DataFrame(records, columns=FORECASTS.header)
+    forecasts = table_of("forecasts", records)
     records.clear()  # a long backtest's peak of memory is here
     stacked = {name: _stack(forecasts[list(KEYS)], name, parts.pop(name)) for name in list(parts)}
-    return {FORECASTS.name: forecasts, **stacked}
+    return {"forecasts": forecasts, **stacked}
 
 
 def _describe(
-    origins: Iterable[Origin], releases: Releases, release: int | None
-) -> dict[Origin, dict[str, Any]]:
-    by_target = defaultdict(list)
-    for origin in origins:
-        by_target[origin.target].append(origin)
-    described = {}
-    for target, own in by_target.items():
-        calendar, periods = releases[target].calendar, np.array([origin.period for origin in own])
-        actuals = releases[target].actuals(periods, release).tolist()
-        ends = calendar.end(periods).tolist()
-        steps = (
-            releases[target].steps_ahead(periods, np.array([origin.day for origin in own])).tolist()
-        )
-        for origin, end, actual, ahead in zip(own, ends, actuals, steps, strict=True):
-            described[origin] = {
-                "target": target,
-                "period": calendar.label(origin.period),
-                "horizon": origin.horizon,
-                "days_to_end": end - origin.day,
-                "origin": day_label(origin.day),
-                "actual": actual,
-                "steps": ahead,
-            }
-    return described
+    origins: Collection[Origin], releases: Releases, release: int | None
+) -> Iterator[tuple[Origin, dict[str, Any]]]:
+    """The columns of the forecasts table that are the same for every model."""
+    for name in {origin.target for origin in origins}:
+        target, own = releases[name], [origin for origin in origins if origin.target == name]
+        periods, days = np.array([(origin.period, origin.day) for origin in own]).T
+        columns = {
+            "target": name,
+            "period": [*map(target.calendar.label, periods.tolist())],
+            "horizon": [origin.horizon for origin in own],
+            "days_to_end": target.calendar.end(periods) - days,
+            "origin": [*map(day_label, days.tolist())],
+            "actual": target.actuals(periods, release),
+            "steps": target.steps_ahead(periods, days),
+        }
+        yield from zip(own, pd.DataFrame(columns).to_dict("records"), strict=True)
 
 
 def summarise(distribution: Distribution, actual: float) -> dict[str, float]:
@@ -93,12 +73,12 @@ def summarise(distribution: Distribution, actual: float) -> dict[str, float]:
 def _tables_of(row: ForecastRow) -> Mapping[str, ColumnTable]:
     forecast = row.forecast
     assert forecast is not None
-    tables = {COEFFICIENTS.name: forecast.coefficients, **forecast.tables}
-    tables[DIAGNOSTICS.name] = {name: (value,) for name, value in forecast.diagnostics.items()}
+    tables = {"coefficients": forecast.coefficients, **forecast.tables}
+    tables["diagnostics"] = {name: (value,) for name, value in forecast.diagnostics.items()}
     if forecast.findings:
-        tables[FINDINGS.name] = {"finding": forecast.findings}
+        tables["findings"] = {"finding": forecast.findings}
     if forecast.baseline is not None:
-        tables[CONTRIBUTIONS.name] = {
+        tables["contributions"] = {
             "series": [BASELINE, *forecast.contributions],
             "contribution": [forecast.baseline, *forecast.contributions.values()],
         }
@@ -113,9 +93,9 @@ def _stack(keys: pd.DataFrame, name: str, tables: list[tuple[int, ColumnTable]])
     lengths = [len(next(iter(table.values()))) for _, table in tables]
     stacked = keys.iloc[np.repeat([at for at, _ in tables], lengths)].reset_index(drop=True)
     own_columns = (column for _, table in tables for column in table)
-    for column in dict.fromkeys([*_ALWAYS_WRITTEN.get(name, []), *own_columns]):
-        parts = [table.get(column) for _, table in tables]
-        stacked[column] = _column(parts, lengths)
+    declared = result_table(name).header[len(KEYS) :] if name in _ALWAYS_WRITTEN else []
+    for column in dict.fromkeys([*declared, *own_columns]):
+        stacked[column] = _column([table.get(column) for _, table in tables], lengths)
     return stacked
 
 
