@@ -1,12 +1,18 @@
 """The forecasts, and the tables that most kinds of model fill."""
 
-from mfcast.columns.declaration import Columns, declare
+from mfcast.columns.declaration import Columns, ResultTable, declare
 
 # What tells one forecast from another. The origin is the day on which it was made.
 KEYS = ("model", "target", "period", "horizon", "origin")
 QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
 # The `series` of the row of contributions that belongs to no series.
 BASELINE = "baseline"
+
+
+def per_fit(name: str, meaning: str, *columns: Columns, extensible: bool = False) -> ResultTable:
+    """Declare a table that a model fills, whose rows stand under their forecast's KEYS."""
+    return declare(name, meaning, KEYS, *columns, extensible=extensible)
+
 
 POINT = (
     Columns(
@@ -41,17 +47,15 @@ FORECASTS = declare(
     ),
     Columns("previous change", float, "That nowcast, and the change since", optional=True),
 )
-CONTRIBUTIONS = declare(
+CONTRIBUTIONS = per_fit(
     "contributions",
     "Each series' part of a forecast; with the baseline, the parts add up to it.",
-    KEYS,
     Columns("series", str, "A series, or `baseline`: in a regression, the target's mean"),
     Columns("contribution", float, "What the series adds by its distance from its own mean"),
 )
-COEFFICIENTS = declare(
+COEFFICIENTS = per_fit(
     "coefficients",
     "The non-zero coefficients, in the units of the transformed data.",
-    KEYS,
     Columns("equation series", str, "The two sides of the equation. The constant is `intercept`."),
     Columns("lag", int, "Lag 0 is the newest value used."),
     Columns("coefficient", float, "The estimate, or the posterior mean"),
@@ -60,10 +64,9 @@ COEFFICIENTS = declare(
     ),
     extensible=True,
 )
-DIAGNOSTICS = declare(
+DIAGNOSTICS = per_fit(
     "diagnostics",
     "One row about each fit; a kind's page explains its own columns.",
-    KEYS,
     Columns("sample_start sample_end", str, "The sample used", optional=True),
     Columns("n_periods n_series n_selected n_columns", int, "The size of the fit", optional=True),
     Columns("alpha lambda lambda1 lambda2 threshold", float, "The penalties chosen", optional=True),
@@ -109,10 +112,9 @@ DIAGNOSTICS = declare(
     Columns("against_sign", str, "Series left out for contradicting their `sign`", optional=True),
     extensible=True,
 )
-FINDINGS = declare(
+FINDINGS = per_fit(
     "findings",
     "What `fit` says about each model.",
-    KEYS,
     Columns("finding", str, "One sentence"),
 )
 REPAIRS = declare(

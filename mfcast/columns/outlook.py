@@ -1,6 +1,6 @@
 """The tables that come from a target's joint path: the outlook, scenarios and judgement."""
 
-from mfcast.columns import nowcast, outlook
+from mfcast.columns import nowcast
 from mfcast.columns.declaration import Columns, declare
 from mfcast.columns.forecasts import DISTRIBUTION, FORECASTS, POINT, QUANTILES
 
@@ -64,8 +64,8 @@ SCENARIO_ANNUAL = declare(
 SCENARIO_OUTLOOK = declare(
     "scenario_outlook",
     "`outlook.csv` under each scenario. What it fixes has the source `assumed`.",
-    outlook.OUTLOOK.keys,
-    *outlook.OUTLOOK.columns,
+    OUTLOOK.keys,
+    *OUTLOOK.columns,
     _BESIDE,
     _NAME,
     extensible=True,
@@ -73,7 +73,7 @@ SCENARIO_OUTLOOK = declare(
 SCENARIO_RISKS = declare(
     "scenario_risks",
     "`risks.csv` under each scenario.",
-    outlook.RISKS.keys,
+    RISKS.keys,
     Columns("probability baseline impact", float, "With and without it, and the difference"),
     _NAME,
 )

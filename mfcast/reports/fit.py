@@ -197,7 +197,7 @@ def _inclusion(fit: ReportData) -> Chart | None:
 
 @shows("tuning", fewest=2)
 def _tuning(fit: ReportData, grid: pd.DataFrame) -> Chart | None:
-    grid = grid[np.isfinite(grid["score"])].dropna(axis=1, how="all")
+    grid = grid[np.isfinite(grid.reindex(columns=["score"])["score"])].dropna(axis=1, how="all")
     varied = [name for name in grid if name not in _NOT_TUNED and grid[name].nunique() > 1]
     if not varied:
         return None

@@ -142,7 +142,7 @@ class ReportData:
 
     def failures(self) -> list[Text]:
         """A line for each model whose fit failed, with the reason."""
-        rows = self.rows("forecasts")
+        rows = self.rows("forecasts").reindex(columns=["model", "status"]).dropna()
         failed = rows[rows["status"] != "ok"].drop_duplicates("model")
         return [Text(f"{row.model}: failed: {row.status}") for row in failed.itertuples()]
 

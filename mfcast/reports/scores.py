@@ -172,9 +172,8 @@ class Scores:
             f"{f'Loss: {terms.score}. ' * (not terms.is_squared)}Bias: forecast less outcome. "
             f"Relative: {name} {terms.against} that of {self._data.benchmark}. "
             f"DM p: {terms.test} of equal {terms.loss}. MCS: in {terms.confidence_set}."
-            + " In 90%: outcomes inside the 90% interval."
-            * (not are_points)
         )
+        caption += "" if are_points else " In 90%: outcomes inside the 90% interval."
         caption = "" if title else caption
         table = Table(title, caption, headers, rows, "ll", grouped=True, only="terminal")
         return table.without(dict.fromkeys(_OF_RANGES, are_points))
