@@ -95,7 +95,7 @@ def heat_map(shades: pd.DataFrame, key: list[tuple[float, str]], **look: Any) ->
     if "ticks" not in look:
         look["ticks"] = time_ticks(pd.Series(shades.columns), _LETTERS_BESIDE_LABELS)
     look = {"row_ticks": row_ticks(shades.index), "x_label": ""} | look
-    return HeatMap(shades.to_numpy(float).tolist(), key=key, **look)
+    return HeatMap(shades.to_numpy(float).round(2).tolist(), key=key, **look)
 
 
 def row_ticks(labels: Iterable[str]) -> Ticks:

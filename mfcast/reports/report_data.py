@@ -186,8 +186,7 @@ class ReportData:
     def during(self, period: str) -> str:
         if self.noun == "week":
             return f"in the week to {long_day(period)}"
-        in_words = wording.period_words(period, in_full=True)
-        return f"on {long_day(period)}" if self.noun == "day" else f"in {in_words}"
+        return f"on {long_day(period)}" if self.noun == "day" else f"in {period}"
 
     def with_unit(self, figure: str) -> str:
         return figure + (self.plain_unit if is_growth_rate(self.unit) else self.in_unit)
@@ -208,8 +207,9 @@ class ReportData:
         if pd.notna(row["q16"]):
             low, high = digits(row["q16"]) + sign, digits(row["q84"]) + sign
             stated += f", with a 68% interval of {low} to {high}"
-        day = row["origin"]
-        return f"{self.name} {self.during(row['period'])} is estimated {stated}, {as_of(day)}."
+        is_dated, period = self.noun in ("week", "day"), row["period"]
+        when = self.during(period if is_dated else wording.period_words(period, in_full=True))
+        return f"{self.name} {when} is estimated {stated}, {as_of(row['origin'])}."
 
     def model_alone(self, final: pd.Series) -> str:
         """The clause that sets the model's own figure beside a final one."""
