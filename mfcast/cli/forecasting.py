@@ -8,7 +8,7 @@ import mfcast
 from mfcast.cli import options
 from mfcast.cli.messages import say
 from mfcast.cli.options import MEASURE, PERIOD, VINTAGE, argument, flag, option, takes
-from mfcast.cli.running import finish_command, print_results, runs_models
+from mfcast.cli.running import print_results, run_command, runs_models
 
 PERIODS = option(
     "--period P", "A period to forecast (2026Q4), or a range (2026..2027). Repeatable.", list[str]
@@ -86,17 +86,14 @@ def backtest() -> None:
     *(options.CONFIG, HORIZON, VINTAGE, options.SET, options.OUTPUT, options.FORMAT),
     *(options.QUIET, options.STRICT, options.JOBS, options.NO_CACHE, options.NO_REPORT),
 )
-def rank(horizon: str | None, vintage: str | None, **given: Any) -> None:
+def rank(jobs: int | None, **given: Any) -> None:
     """Order the candidate indicators by how well they predict the target.
 
-    It takes one short fit, so --jobs and --no-cache change nothing.
+    It takes one short fit, so --jobs changes nothing.
 
     Example: mfcast rank demo/config.yaml --horizon 1m
     """
-    config = mfcast.load_config(given["config"], given["overrides"])
-    folder, report = given["output"] or config.output_folder, not given["no_report"]
-    results = mfcast.rank(config, horizon=horizon, vintage=vintage, output=folder, report=report)
-    finish_command(results, folder / "rank", given["format"], given["quiet"], given["strict"])
+    run_command("rank", **given)
 
 
 _BENCHMARK = "The model to compare with. Default: `ar`, or the first. Repeatable."

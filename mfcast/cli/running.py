@@ -34,31 +34,25 @@ _NEXT_STEPS = """Try next:
 def runs_models(*own: Parameter) -> Callable[[Command], Command]:
     """Make a command from a function that only has its help. It calls its namesake in `mfcast`."""
     declare = takes(CONFIG, *own, *RUNNING)
-    return lambda command: declare(wraps(command)(partial(_run_models, command.__name__)))
+    return lambda command: declare(wraps(command)(partial(run_command, command.__name__)))
 
 
-def _run_models(command: str, format: Format, quiet: bool, strict: bool, **given: Any) -> None:
+def run_command(command: str, format: Format, quiet: bool, strict: bool, **given: Any) -> None:
+    """Print the results, say where they are, and exit with the status that the warnings bring."""
     file = given.pop("config")
     config = mfcast.load_config(file, given.pop("overrides"))
-    given["output"] = folder = given["output"] or config.output_folder
+    given["output"] = given["output"] or config.output_folder
     given |= {"cache": not given.pop("no_cache"), "report": not given.pop("no_report")}
     with progress_bar(quiet) as progress:
-        results = getattr(mfcast, command)(config, progress=progress, **given)
-    is_first_run = command == "nowcast" and "example_as_of" in results.run
-    next_steps = _NEXT_STEPS.format(config=shlex.quote(file)) if is_first_run else ""
-    finish_command(results, folder / command, format, quiet, strict, next_steps)
-
-
-def finish_command(
-    results: "Results", folder: Path, format: Format, quiet: bool, strict: bool, advice: str = ""
-) -> None:
-    """Print the results, say where they are, and exit with the status that the warnings bring."""
+        given |= {"progress": progress} if "models" in given else {}
+        results = getattr(mfcast, command)(config, **given)
     print_results(results, format)
     if not quiet:
+        folder = shortest(given["output"] / command)
         has_report = (folder / "report.html").exists()
-        say(f"Results are in {shortest(folder)}" + "; open report.html for the charts" * has_report)
-        for line in advice.splitlines():
-            say(line)
+        say(f"Results are in {folder}" + "; open report.html for the charts" * has_report)
+        if command == "nowcast" and "example_as_of" in results.run:
+            say(_NEXT_STEPS.format(config=shlex.quote(file)))
     topics = dict.fromkeys(warning.topic for warning in results.warnings)
     refused = [topic for topic in topics if strict and topic in _STRICT_STATUS]
     if refused:

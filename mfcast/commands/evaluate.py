@@ -169,9 +169,8 @@ def _check_logged(table: pd.DataFrame, series: Mapping[str, Any]) -> None:
     for name, outcomes in table.groupby("target")["actual"]:
         if facts := series.get(str(name)):
             modelled = facts.get("measure") or facts["transform"]
-            check_qlike(
-                str(name), modelled, bool((outcomes < 0).any()) and facts["stored_as"] == "level"
-            )
+            has_negatives = bool((outcomes < 0).any()) and facts["stored_as"] == "level"
+            check_qlike(str(name), modelled, has_negatives)
 
 
 def _benchmarks(

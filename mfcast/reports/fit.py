@@ -13,17 +13,7 @@ from mfcast.columns.forecasts import BASELINE, KEYS
 from mfcast.errors import listing
 from mfcast.models.regressions.linear import INTERCEPT
 from mfcast.reports import document, wording
-from mfcast.reports.document import (
-    Band,
-    Chart,
-    HeatMap,
-    Interval,
-    Line,
-    Lines,
-    Section,
-    Table,
-    Text,
-)
+from mfcast.reports.document import Band, Chart, HeatMap, Line, Lines, Section, Table, Text
 from mfcast.reports.plots import bars, dated, heat_map, led_by_first, time_ticks
 from mfcast.reports.report_data import ReportData, shows
 from mfcast.reports.wording import MISSING, Form, cells, figure, if_any_left
@@ -310,7 +300,8 @@ def _link_intervals(fit: ReportData, links: pd.DataFrame) -> Chart | None:
         lag = f" ({link['periods_back']} back)" * (link["periods_back"] > 1)
         label = wording.legible(f"{link['from']}{lag} \N{RIGHTWARDS ARROW} {link['to']}")
         ends, text = (link["lower"], link["upper"]), figure(link["inclusion"], ".0%")
-        rows.append(Interval(label, link["weight"], ends, ends, text, link["to"] == fit.target))
+        is_main = link["to"] == fit.target
+        rows.append(document.Interval(label, link["weight"], ends, ends, text, is_main))
     caption = (
         f"{len(rows)} of the {len(links)} selected links, the target's first: the 95% credible "
         "interval, the mean of the non-zero draws, and on the right the inclusion probability."

@@ -17,17 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, Patch, Rectangle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from mfcast.reports.document import (
-    Bars,
-    HeatMap,
-    Intervals,
-    Line,
-    Lines,
-    Network,
-    Plot,
-    Spans,
-    Ticks,
-)
+from mfcast.reports import document
+from mfcast.reports.document import Bars, HeatMap, Intervals, Line, Lines, Network, Plot
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, INK, GREY, FAINT = "#0072b2", "#d55e00", "#1c2530", "#66707a", "#e3e7eb"
@@ -123,9 +114,8 @@ class _Sheet:
         # Left to itself, matplotlib measures every tick label to place these.
         axes.set_title("", y=1)
         axes.xaxis.set_label_coords(0.5, 14 / total, self.figure.transFigure)
-        axes.yaxis.set_label_coords(
-            12 / _WIDTH, (bottom + height / 2) / total, self.figure.transFigure
-        )
+        middle = (bottom + height / 2) / total
+        axes.yaxis.set_label_coords(12 / _WIDTH, middle, self.figure.transFigure)
         return axes
 
     def key(self, handles: Sequence[Artist]) -> None:
@@ -183,7 +173,7 @@ def _number_axis(axis: Any, bins: int) -> None:
     axis.set_major_formatter(FuncFormatter(_number))
 
 
-def _set_ticks(axis: Any, ticks: Ticks, **style: Any) -> None:
+def _set_ticks(axis: Any, ticks: document.Ticks, **style: Any) -> None:
     axis.set_ticks([at for at, _ in ticks], [label for _, label in ticks], **style)
 
 
@@ -237,7 +227,7 @@ def _lines(sheet: _Sheet, plot: Lines) -> None:
         axes.axhline(0, color=GREY, lw=0.6, zorder=1.8)
 
 
-def _shade(axes: Axes, spans: Spans) -> list[Artist]:
+def _shade(axes: Axes, spans: document.Spans) -> list[Artist]:
     """Behind the data, and as a strip above it, which bars and cells cannot hide."""
     if not spans:
         return []
