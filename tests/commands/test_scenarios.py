@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import mfcast
+from mfcast.reports.document import Table
 from mfcast.reports.render.terminal import print_document
 from tests.economy import config_for, daily_series
 
@@ -249,3 +250,12 @@ def test_users_text_stays_text_on_the_page(tmp_path):
     page = (tmp_path / "nowcast" / "report.html").read_text()
     assert "<img src=x" not in page
     assert page.count("&lt;img src=x") >= 3
+
+
+def test_the_baseline_of_the_scenarios_reads_as_in_the_outlook():
+    sections = nowcast(scenarios=SHOCK).document.sections
+    tables = {b.title: b for s in sections for b in s.blocks if isinstance(b, Table)}
+
+    outlook, baseline = ({r[0]: r[1] for r in tables[t].rows} for t in ("Outlook", "Scenarios"))
+
+    assert baseline == {period: outlook[period] for period in ("2019Q3", "2019Q4", "2019")}
