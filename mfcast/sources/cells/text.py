@@ -23,7 +23,8 @@ _ENCODINGS = (
     *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "koi8-r"),
     *("cp866", "cp932", "euc_jp", "cp949", "gb18030", "cp950"),
 )
-# The detector is shown the words alone: rows of numbers drown them, and control codes look binary.
+# The detector is shown the words of lines that are not plain ASCII. Rows of numbers would drown
+# them, and control codes look binary.
 _NOT_WORDS = re.compile(rb"[-\d.,;\s]{8,}|[\x1a\x1b]")
 _STRAY_IN_A_NUMBER = re.compile("[\\d.]\ufffd|\ufffd[\\d.]")
 # Byte-order marks, zero-width spaces and the end-of-file mark of DOS.
@@ -47,22 +48,20 @@ def decode(content: bytes, file: str, encoding: str | None = None) -> str:
     def fault(cause: str, fix: str, before: str, key: KeyPath = ("encoding",)) -> DataError:
         return DataError(cause, fix=fix, file=file, line=before.count("\n") + 1, key=key)
 
-    text = content.decode(errors="replace")
-    if encoding or "\ufffd" in text or "\0" in text:
-        name = _encoding_of(content, encoding)
-        if not (encoding or name.startswith("utf") or content.isascii()):
-            if _is_damaged_utf8(text):
-                cause = "a stray byte is not valid utf-8, so the file may be damaged."
-                fix = "copy or download it again; if it is sound, set the source's `encoding`."
-                raise fault(cause, fix, text.partition("\ufffd")[0])
-            warn(f"not UTF-8, so read as {name} (set `encoding` for another)", file)
-        try:
-            text = content.decode(name)
-        except UnicodeError as error:
-            tried = name if name.startswith("utf") else f"utf-8 or {name}"
-            fix = "set the source's `encoding`, or save the file as UTF-8."
-            sound = content[: getattr(error, "start", 0)].decode("latin-1")
-            raise fault(f"the text is not valid {tried}.", fix, sound) from None
+    name = _encoding_of(content, encoding)
+    if not (encoding or name.startswith("utf") or content.isascii()):
+        if _is_damaged_utf8(text := content.decode(errors="replace")):
+            cause = "a stray byte is not valid utf-8, so the file may be damaged."
+            fix = "copy or download it again; if it is sound, set the source's `encoding`."
+            raise fault(cause, fix, text.partition("\ufffd")[0])
+        warn(f"not UTF-8, so read as {name} (set `encoding` for another)", file)
+    try:
+        text = content.decode(name)
+    except UnicodeError as error:
+        tried = name if name.startswith("utf") else f"utf-8 or {name}"
+        fix = "set the source's `encoding`, or save the file as UTF-8."
+        sound = content[: getattr(error, "start", 0)].decode("latin-1")
+        raise fault(f"the text is not valid {tried}.", fix, sound) from None
     # macOS may write an accent apart from its letter; a name must match either way.
     text = _INVISIBLE.sub("", unicodedata.normalize("NFC", text)).rstrip("\0")
     if "\0" in text:
@@ -72,9 +71,10 @@ def decode(content: bytes, file: str, encoding: str | None = None) -> str:
 
 
 def _encoding_of(content: bytes, stated: str | None) -> str:
-    import chardet  # its models take 30 MB, which plain UTF-8 can do without
+    import chardet
 
-    words = _NOT_WORDS.sub(b"\n", content)
+    telling = (line for line in io.BytesIO(content) if not line.isascii() or b"\0" in line)
+    words = _NOT_WORDS.sub(b"\n", b"".join(telling))
     found = chardet.detect(
         words, include_encodings=_ENCODINGS, max_bytes=len(words) + 1, prefer_superset=True
     )

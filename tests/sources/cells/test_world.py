@@ -2,7 +2,6 @@
 # ruff: noqa: RUF001
 
 import io
-import sys
 
 import openpyxl
 import pandas as pd
@@ -179,6 +178,8 @@ def test_a_stray_cell_far_out_is_named(read, place):
         read(workbook([("date", "a"), *MONTHS.items()], **{place: 1}))
 
 
-def test_plain_utf8_is_read_without_the_detector(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "chardet", None)  # importing it now fails
-    assert contents(read("\ufeff" + column("date,Größe", MONTHS))[0]) == {"Größe": MONTHS}
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_one_line_with_accents_among_plain_ones_tells_the_encoding(read, encoding):
+    text = "A table of sizes\n" + column("date,Größe der Bevölkerung", MONTHS)
+
+    assert contents(read(text.encode(encoding))[0]) == {"Größe der Bevölkerung": MONTHS}
