@@ -20,7 +20,7 @@ from mfcast.kernels.jit import kernel, step
 from mfcast.kernels.latent_window import START_VARIANCE, Window, log_density_of, solve_window
 from mfcast.kernels.steady_state import SteadyState, centre_products, draw_steady_state
 from mfcast.kernels.triangular import cholesky, divide_rows
-from mfcast.kernels.variates import bits, gamma, normal
+from mfcast.kernels.variates import bits, fill_normals, gamma, normal
 
 _RELAXATION = -0.85
 _FRESH = math.sqrt(1 - _RELAXATION**2)
@@ -118,7 +118,7 @@ def _run(
     (N, C), n = root.shape, len(sample.known)
     scatter, sums = np.zeros((C, C)), np.zeros(C)
     for sweep in sweeps(schedule):
-        _draw_unknowns(bits(schedule.seed + 2 * sweep), sample, root, z)
+        _draw_unknowns(bits(schedule.seed + 2 * sweep), sample, root, z, 1.0)
         at = bits(schedule.seed + 2 * sweep + 1)
         _cross_products(sample, fixed, z, scatter)
         if steady.mu.size:
@@ -133,19 +133,24 @@ def _run(
 
 @kernel
 def draw_paths(seed: int, window: Window, roots: Floats) -> Floats:
-    """One draw of a window's unknown entries from each of `roots` (draws, N, C)."""
-    paths = np.zeros((len(roots), window.first.size))
-    for draw in range(len(roots)):
-        _draw_unknowns(bits(seed + draw), window, roots[draw], paths[draw])
+    """Two draws of a window's unknown entries from each of `roots` (draws, N, C).
+
+    They mirror each other, so their mean is exactly the mean given that root.
+    """
+    paths = np.zeros((2 * len(roots), window.first.size))
+    for draw in range(len(paths)):
+        sign = -1.0 if draw % 2 else 1.0
+        _draw_unknowns(bits(seed + draw // 2), window, roots[draw // 2], paths[draw], sign)
     return paths
 
 
 @kernel
-def _draw_unknowns(at: int, window: Window, root: Floats, z: Floats) -> None:
+def _draw_unknowns(at: int, window: Window, root: Floats, z: Floats, sign: float) -> None:
     """Draw the unknown entries exactly, as their mean after adding noise to every equation."""
     known, ptr, column, position, fixed, offset, _, observed, _, _ = window
     (N, C), quadratic = root.shape, log_density_of(root)
-    shocks, side, relaxation, fresh = np.empty(N), np.empty(z.size), 0.0, 1.0
+    shocks, side, relaxation, fresh = np.empty(len(known) * N), np.empty(z.size), 0.0, sign
+    fill_normals(at, shocks)
     for value in z:
         if value:  # z is an earlier draw, and so meets the constraints
             relaxation, fresh = _RELAXATION, _FRESH
@@ -154,15 +159,13 @@ def _draw_unknowns(at: int, window: Window, root: Floats, z: Floats) -> None:
         if fixed[offset[r] + r]:
             side[r] = fresh * normal(at - 1 - r) / math.sqrt(START_VARIANCE)
     for e in range(len(known)):
-        for i in range(N):
-            shocks[i] = fresh * normal(at + e * N + i)
         for a in range(ptr[e], ptr[e + 1]):
             pull, source = 0.0, column[a]
             for c in range(C):
                 pull -= quadratic[source, c] * known[e, c]
             pull *= 1 - relaxation
             for i in range(N):
-                pull += root[i, source] * shocks[i]
+                pull += fresh * root[i, source] * shocks[e * N + i]
             side[position[a]] += pull
     solve_window(window, quadratic, side)
     for r in range(z.size):

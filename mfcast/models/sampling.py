@@ -129,7 +129,6 @@ def _normal_scores(values: Floats) -> Floats:
 
 
 _MOST_RECORDED = 6000  # by up to four chains together
-_MOST_IN_QUANTILES = 1000
 _MOST_LISTED = 250  # of each chain, in draws.csv
 _LARGEST_VARIANCE = 1e4  # of a standardised slope; beyond it a prior is as good as flat
 
@@ -216,10 +215,10 @@ class Sampling(Settings):
         return task.remember_for_the_day(key, lambda: run(schedules))
 
 
-def for_quantiles(draws: NDArray[Any]) -> NDArray[Any]:
-    """Up to a thousand evenly spaced `draws` (chains, records, ...), along one first axis."""
+def for_quantiles(draws: NDArray[Any], most: int = 1000) -> NDArray[Any]:
+    """At most so many evenly spaced `draws` (chains, records, ...), along one first axis."""
     pooled = draws.reshape(-1, *draws.shape[2:])
-    return pooled[:: math.ceil(len(pooled) / _MOST_IN_QUANTILES)]
+    return pooled[:: math.ceil(len(pooled) / most)]
 
 
 def draw_table(

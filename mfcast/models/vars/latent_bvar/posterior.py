@@ -19,6 +19,8 @@ from mfcast.models.vars.results import Intervals, equation_table, lag_labels, st
 from mfcast.predictive.distributions import NormalMixture
 from mfcast.predictive.forecast import ColumnTable, Forecast
 
+_ROOTS_OF_PATHS = 250
+
 
 @dataclass(frozen=True, eq=False)
 class LatentPosterior:
@@ -85,7 +87,7 @@ class LatentPosterior:
         whole = grid.whole(task.panel, task.sample)
         series, rows = np.nonzero(((whole.places >= 0) & latent).T)
         seed = ~self.sampling.schedules(task)[0].seed
-        paths = draw_paths(seed, whole, for_quantiles(self.draws.roots))
+        paths = draw_paths(seed, whole, for_quantiles(self.draws.roots, _ROOTS_OF_PATHS))
         paths = stack.centre[series] + stack.scale[series] * paths[:, whole.places[rows, series]]
         value, (lower, upper) = paths.mean(axis=0), np.quantile(paths, CREDIBLE, axis=0)
         steps = grid.estimated.start + rows
