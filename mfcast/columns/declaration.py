@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mfcast.errors import ConfigError, suggest
@@ -21,6 +22,9 @@ class Columns(NamedTuple):
     type: type[str | int | float | bool]
     meaning: str
     optional: bool = False
+
+
+optional = partial(Columns, optional=True)
 
 
 @dataclass(frozen=True)
@@ -99,9 +103,9 @@ def explain_table(name: str) -> str:
     entries = [(f"{', '.join(table.keys)} (text)", "The keys, which say what a row is about")]
     entries = entries if table.keys else []
     for columns in table.columns:
-        optional = "; only some kinds or commands" if columns.optional else ""
+        limit = "; only some kinds or commands" if columns.optional else ""
         names = ", ".join(columns.names.split())
-        entries.append((f"{names} ({_TYPES[columns.type]}{optional})", columns.meaning))
+        entries.append((f"{names} ({_TYPES[columns.type]}{limit})", columns.meaning))
     opening = f"{name}.csv: {table.meaning}" + " Kinds may add columns." * table.extensible
     lines = [textwrap.fill(opening, _WIDTH), ""]
     for heading, meaning in entries:

@@ -1,6 +1,6 @@
 """The forecasts, and the tables that most kinds of model fill."""
 
-from mfcast.columns.declaration import Columns, ResultTable, declare
+from mfcast.columns.declaration import Columns, ResultTable, declare, optional
 
 # What tells one forecast from another. The origin is the day on which it was made.
 KEYS = ("model", "target", "period", "horizon", "origin")
@@ -42,10 +42,8 @@ FORECASTS = declare(
     *POINT,
     *DISTRIBUTION,
     Columns("steps", int, "Periods from the newest outcome published at the origin to this one"),
-    Columns(
-        "previous_origin", str, "In a nowcast, the day of the last recorded one", optional=True
-    ),
-    Columns("previous change", float, "That nowcast, and the change since", optional=True),
+    optional("previous_origin", str, "In a nowcast, the day of the last recorded one"),
+    optional("previous change", float, "That nowcast, and the change since"),
 )
 CONTRIBUTIONS = per_fit(
     "contributions",
@@ -59,57 +57,44 @@ COEFFICIENTS = per_fit(
     Columns("equation series", str, "The two sides of the equation. The constant is `intercept`."),
     Columns("lag", int, "Lag 0 is the newest value used."),
     Columns("coefficient", float, "The estimate, or the posterior mean"),
-    Columns(
-        "inclusion lower upper", float, "Its inclusion probability and 95% interval", optional=True
-    ),
+    optional("inclusion lower upper", float, "Its inclusion probability and 95% interval"),
     extensible=True,
 )
 DIAGNOSTICS = per_fit(
     "diagnostics",
     "One row about each fit; a kind's page explains its own columns.",
-    Columns("sample_start sample_end", str, "The sample used", optional=True),
-    Columns("n_periods n_series n_selected n_columns", int, "The size of the fit", optional=True),
-    Columns("alpha lambda lambda1 lambda2 threshold", float, "The penalties chosen", optional=True),
-    Columns("df", float, "The degrees of freedom", optional=True),
-    Columns(
-        "tuned_at estimated_at", str, "The period of the last tuning or estimation", optional=True
-    ),
-    Columns("sd_factor", float, "What `variance` multiplied the sd by", optional=True),
-    Columns("converged", bool, "Whether the solver converged", optional=True),
-    Columns("draws", int, "A sampler's sweeps per chain", optional=True),
-    Columns("rhat ess mc_error acceptance", float, "A sampler's convergence", optional=True),
-    Columns("n_links n_conditions", int, "A VAR's links, and values conditioned on", optional=True),
-    Columns(
-        "tightness covariance_weight log_evidence", float, "A Bayesian VAR's prior", optional=True
-    ),
-    Columns(
-        "prior_inclusion dampening dampening_sd explosive_share",
-        float,
-        "See `bayes_mfvar`",
-        optional=True,
-    ),
-    Columns("factors", int, "The number of factors", optional=True),
-    Columns("variance_share", float, "The share of variance that they explain", optional=True),
-    Columns("log_likelihood", float, "That of the standardised data, in `dfm`", optional=True),
-    Columns("iterations", int, "Its EM steps", optional=True),
-    Columns("aggregation", str, "How it adds up the target's months", optional=True),
-    Columns("discrepancy", float, "By how much components usually miss their total", optional=True),
-    Columns("n_members n_past", int, "A combination's members and past periods", optional=True),
-    Columns(
+    optional("sample_start sample_end", str, "The sample used"),
+    optional("n_periods n_series n_selected n_columns", int, "The size of the fit"),
+    optional("alpha lambda lambda1 lambda2 threshold", float, "The penalties chosen"),
+    optional("df", float, "The degrees of freedom"),
+    optional("tuned_at estimated_at", str, "The period of the last tuning or estimation"),
+    optional("sd_factor", float, "What `variance` multiplied the sd by"),
+    optional("converged", bool, "Whether the solver converged"),
+    optional("draws", int, "A sampler's sweeps per chain"),
+    optional("rhat ess mc_error acceptance", float, "A sampler's convergence"),
+    optional("n_links n_conditions", int, "A VAR's links, and values conditioned on"),
+    optional("tightness covariance_weight log_evidence", float, "A Bayesian VAR's prior"),
+    optional("prior_inclusion dampening dampening_sd explosive_share", float, "See `bayes_mfvar`"),
+    optional("factors", int, "The number of factors"),
+    optional("variance_share", float, "The share of variance that they explain"),
+    optional("log_likelihood", float, "That of the standardised data, in `dfm`"),
+    optional("iterations", int, "Its EM steps"),
+    optional("aggregation", str, "How it adds up the target's months"),
+    optional("discrepancy", float, "By how much components usually miss their total"),
+    optional("n_members n_past", int, "A combination's members and past periods"),
+    optional(
         "spread_factor estimation_factor crisis_factor",
         float,
         "What past errors, estimation error and the risk of a crisis multiplied the sd by",
-        optional=True,
     ),
-    Columns(
+    optional(
         "season_factor volatility_factor",
         float,
         "The same for the season, and for a combination's members without a record of their own",
-        optional=True,
     ),
-    Columns("usual_error", float, "The RMSFE at this horizon in calm times", optional=True),
-    Columns("relations", str, "The leads and other readings that it found", optional=True),
-    Columns("against_sign", str, "Series left out for contradicting their `sign`", optional=True),
+    optional("usual_error", float, "The RMSFE at this horizon in calm times"),
+    optional("relations", str, "The leads and other readings that it found"),
+    optional("against_sign", str, "Series left out for contradicting their `sign`"),
     extensible=True,
 )
 FINDINGS = per_fit(

@@ -1,19 +1,14 @@
 """The tables that only some kinds of model return, through `Forecast.tables`."""
 
-from mfcast.columns.declaration import Columns
+from mfcast.columns.declaration import Columns, optional
 from mfcast.columns.forecasts import per_fit
 
 TUNING = per_fit(
     "tuning",
     "Each point of a tuning grid (`fit` only).",
-    Columns(
-        "alpha lambda lambda1 lambda2 tightness covariance_weight",
-        float,
-        "The point",
-        optional=True,
-    ),
+    optional("alpha lambda lambda1 lambda2 tightness covariance_weight", float, "The point"),
     Columns("score", float, "The tuning criterion; lower is better"),
-    Columns("standard_error", float, "Of a validation error, over its folds", optional=True),
+    optional("standard_error", float, "Of a validation error, over its folds"),
     Columns("chosen", bool, "Whether the point was chosen"),
     extensible=True,
 )
@@ -98,9 +93,7 @@ SELECTION = per_fit(
         float,
         "The mean, median and 95% interval of the sum of its lag coefficients",
     ),
-    Columns(
-        "lambda", float, "Its final penalty, as a geometric mean over the chains", optional=True
-    ),
+    optional("lambda", float, "Its final penalty, as a geometric mean over the chains"),
     extensible=True,
 )
 NETWORK = per_fit(
@@ -167,7 +160,7 @@ INDICATOR = per_fit(
     "indicator",
     "The coincident indicator of `hier_mfvar`; `period` runs over the sample.",
     Columns("indicator actual", float, "The indicator and the target"),
-    Columns("to_month_1 to_month_2", float, "From the relations up to each month", optional=True),
+    optional("to_month_1 to_month_2", float, "From the relations up to each month"),
     Columns("all_columns", float, "From all columns, without selection"),
     extensible=True,
 )

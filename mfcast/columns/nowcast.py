@@ -1,6 +1,6 @@
 """The tables that explain a nowcast: those of `nowcast`, `news`, `upcoming` and `track`."""
 
-from mfcast.columns.declaration import Columns, declare
+from mfcast.columns.declaration import Columns, declare, optional
 from mfcast.columns.forecasts import QUANTILES
 
 KEYS = ("model", "target", "period")
@@ -29,8 +29,8 @@ PATH = declare(
     KEYS,
     Columns("origin", str, "The day"),
     Columns("forecast", float, "The nowcast on that day"),
-    Columns(" ".join(["sd", *QUANTILES]), float, "In `nowcast`, where known", optional=True),
-    Columns("source", str, "`recorded` by an earlier run, `recomputed`, or `now`", optional=True),
+    optional(" ".join(["sd", *QUANTILES]), float, "In `nowcast`, where known"),
+    optional("source", str, "`recorded` by an earlier run, `recomputed`, or `now`"),
 )
 MOVES = declare(
     "moves",

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -81,10 +81,8 @@ def evaluate(
     notices += unequal
 
     folder = None if output is None else Path(output)
-    with ExitStack() as stack:
-        if folder is not None:
-            stack.enter_context(holding(folder / "evaluate"))
-        cache = stack.enter_context(closing(Cache(folder / CACHE_FILE if folder else None)))
+    cache = Cache(folder / CACHE_FILE if folder else None)
+    with holding(folder, "evaluate"), closing(cache):
         how = Scoring(benchmark, settings, seed, cache.test_results)
         tables = {"forecasts": table} | score_tables(table, how)
         notices += [*sample_notices(tables), *cache.notices]

@@ -2,12 +2,11 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 from mfcast.analysis.health import removed, repairs_table, warnings_of
 from mfcast.analysis.run import Execution, Names, Run, Tables
-from mfcast.columns.forecasts import REPAIRS
 from mfcast.config.load import ConfigLike
 from mfcast.errors import ConfigError
 from mfcast.panel.measures import YEARLY_MEASURES, modelled_measure
@@ -30,11 +29,8 @@ def opened(
     if (jobs := execution.get("jobs")) is not None and jobs < 1:
         raise ConfigError(f"`jobs` cannot be {jobs}.", fix="give 1 or more, or leave it out.")
     run = Run.of(command, config, models, execution)
-    with ExitStack() as stack:
-        if run.output is not None:
-            history = [run.output / HISTORY_FILE] if command == "nowcast" else []
-            stack.enter_context(holding(run.output / command, *history))
-        stack.enter_context(closing(run.cache))
+    history = [HISTORY_FILE] if command == "nowcast" else []
+    with holding(run.output, command, *history), closing(run.cache):
         yield run
 
 
@@ -53,7 +49,7 @@ def finished(run: Run, tables: Tables, **facts: Any) -> Results:
         "timings": log.timings | {"total": time.perf_counter() - log.started},
         **facts,
     }
-    tables = tables | {REPAIRS.name: repairs_table(run, facts["series"])}
+    tables = tables | {"repairs": repairs_table(run, facts["series"])}
     notices = warnings_of(run)
     results = recorded_results(run.command, tables, notices, facts, log.outside_tables)
     results.run["headline"] = headline(results.tables, results.run)

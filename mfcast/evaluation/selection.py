@@ -66,7 +66,7 @@ def series_choices(tables: Mapping[str, pd.DataFrame], series: Collection[str]) 
     coefficients = tables["coefficients"]
     if "inclusion" not in coefficients:  # then one lag of a series says as much as all of them
         keys = coefficients[[*FIT, "equation", "series"]]
-        coefficients = keys[(keys != keys.shift()).any(axis="columns")]
+        coefficients = keys[np.any([own != own.shift() for _, own in keys.items()], axis=0)]
     # In a backtest a model need report only the target's equation, whatever it calls it.
     equations = coefficients["equation"]
     of_another_series = equations.isin(series) & (equations != coefficients["target"])

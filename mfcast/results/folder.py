@@ -3,7 +3,7 @@
 import json
 import platform
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -90,12 +90,16 @@ def files_of_last_run(folder: Path) -> set[str]:
 
 
 @contextmanager
-def holding(folder: Path, *others: Path) -> Iterator[None]:
-    """Lock a results folder, and check now that its files and the `others` can be replaced."""
-    with locked(folder):
-        with explaining(folder):
-            names = files_of_last_run(folder)
-        require_closed([*(folder / name for name in names), *others])
+def holding(output: Path | None, command: str, *others: str) -> Iterator[None]:
+    """Lock a command's folder, if there is an output, and check now that it can be written.
+
+    `others` are the files in the output that it will also change.
+    """
+    with locked(output / command) if output else nullcontext():
+        if output:
+            with explaining(folder := output / command):
+                names = files_of_last_run(folder)
+            require_closed([*map(folder.joinpath, names), *map(output.joinpath, others)])
         yield
 
 
@@ -114,9 +118,8 @@ def load_results(folder: str | PathLike[str]) -> Results:
         return results
     except OSError as error:
         fix = "run `mfcast fit`, `nowcast` or `backtest` first."
-        raise DataError(
-            f"cannot read it: {error.strerror}.", fix=fix, file=error.filename
-        ) from None
+        cause = f"cannot read it: {error.strerror}."
+        raise DataError(cause, fix=fix, file=error.filename) from None
     except (ValueError, KeyError, TypeError):
         fix = "run the command again."
         raise DataError("these results are damaged.", fix=fix, file=folder) from None
@@ -134,9 +137,8 @@ def recorded_results(
     Every table must be declared in `mfcast.columns`, except `outside_tables`, which came from
     kinds defined outside mfcast.
     """
-    for name in tables:
-        if name not in outside_tables:
-            result_table(name)
+    for name in tables.keys() - outside_tables:
+        result_table(name)
     warnings = group_notices(notices)
     versions = {"mfcast": __version__, "python": platform.python_version(), **package_versions()}
     record = {

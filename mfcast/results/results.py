@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Iterable
 from functools import cached_property, partial
 from html import escape
 from pathlib import Path
@@ -21,6 +22,9 @@ from mfcast.reports.wording import legible
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Tables = dict[str, pd.DataFrame]
+Record = dict[str, Any]
+
 
 class Results(pd.DataFrame):  # type: ignore[misc]
     """The table that the command prints, with all of the run's tables attached.
@@ -39,19 +43,13 @@ class Results(pd.DataFrame):  # type: ignore[misc]
 
     _metadata = ["tables", "warnings", "run", "folder"]  # noqa: RUF012
 
-    tables: dict[str, pd.DataFrame]
+    tables: Tables
     warnings: list[NoticeGroup]
-    run: dict[str, Any]
+    run: Record
     folder: Path | None = None
 
     @classmethod
-    def of(
-        cls,
-        main: str,
-        tables: dict[str, pd.DataFrame],
-        warnings: list[NoticeGroup],
-        run: dict[str, Any],
-    ) -> "Results":
+    def of(cls, main: str, tables: Tables, warnings: list[NoticeGroup], run: Record) -> "Results":
         results = cls(tables[main])
         results.tables, results.warnings, results.run = tables, warnings, run
         return results
@@ -85,11 +83,7 @@ class Results(pd.DataFrame):  # type: ignore[misc]
         if draws is None:
             raise ConfigError("this result has no draws.", fix="run `fit` with a Bayesian kind.")
         for column, name in (("model", model), ("target", target)):
-            if name not in (None, *(names := list(draws[column].unique()))):
-                raise ConfigError(
-                    f"there are no draws for `{name}`.", fix=suggest(str(name), names)
-                )
-            draws = draws[draws[column] == (name or names[0])]
+            draws = draws[draws[column] == _one_of(draws[column], name, "there are no draws for")]
         return {
             parameter: rows.pivot(index="chain", columns="draw", values="value").to_numpy()
             for parameter, rows in draws.groupby("parameter", sort=False)
@@ -107,17 +101,21 @@ class Results(pd.DataFrame):  # type: ignore[misc]
         return tables[name] if name in tables else super().__getattr__(name)
 
 
+def _one_of(names: Iterable[str], name: str | None, lacking: str) -> str:
+    """The name that was asked for, or else the first. `lacking` begins the error."""
+    known = list(dict.fromkeys(names))
+    if name is not None and name not in known:
+        raise ConfigError(f"{lacking} `{name}`.", fix=suggest(name, known))
+    return name or known[0]
+
+
 def _chart_figure(document: Document, name: str | None) -> "Figure":
     """The first chart of that name, or without a name the first of all."""
     from mfcast.reports.render.charts import plot_figure
 
-    charts = {chart.name: chart for chart in reversed(document.charts)}
-    if not charts:
+    if not (names := [chart.name for chart in document.charts]):
         raise ConfigError("this result has no charts.", fix="plot one of its tables.")
-    if name is not None and name not in charts:
-        names = dict.fromkeys(chart.name for chart in document.charts)
-        raise ConfigError(f"this result has no chart `{name}`.", fix=suggest(name, names))
-    chart = document.charts[0] if name is None else charts[name]
+    chart = document.charts[names.index(_one_of(names, name, "this result has no chart"))]
     figure = plot_figure(chart.plot, legible(chart.title))
     # Jupyter then shows it even if pyplot has never been imported.
     vars(figure)["_repr_png_"] = partial(_png, figure)

@@ -13,7 +13,7 @@ from mfcast.engine.inputs import ForecastRow, Origin
 from mfcast.panel.periods import day_label
 from mfcast.panel.releases import Releases
 from mfcast.predictive.distributions import Distribution
-from mfcast.predictive.forecast import ColumnTable
+from mfcast.predictive.forecast import ColumnTable, Forecast
 
 _ALWAYS_WRITTEN = ("coefficients", "contributions", "diagnostics")
 
@@ -29,7 +29,7 @@ def result_tables(
         record["status"] = row.status
         if row.forecast is not None:
             record |= summarise(row.forecast.distribution, record["actual"])
-            for name, table in _tables_of(row).items():
+            for name, table in _tables_of(row.forecast).items():
                 parts.setdefault(name, []).append((position, table))
     forecasts = table_of("forecasts", records)
     records.clear()  # a long backtest's peak of memory is here
@@ -70,9 +70,7 @@ def summarise(distribution: Distribution, actual: float) -> dict[str, float]:
     return summary
 
 
-def _tables_of(row: ForecastRow) -> Mapping[str, ColumnTable]:
-    forecast = row.forecast
-    assert forecast is not None
+def _tables_of(forecast: Forecast) -> Mapping[str, ColumnTable]:
     tables = {"coefficients": forecast.coefficients, **forecast.tables}
     tables["diagnostics"] = {name: (value,) for name, value in forecast.diagnostics.items()}
     if forecast.findings:
