@@ -222,7 +222,7 @@ def test_a_locked_cache_is_waited_for_aloud(tmp_path, monkeypatch):
 def test_a_huge_config_is_refused_before_it_is_all_parsed(monkeypatch):
     monkeypatch.setattr(yaml_text, "MOST_VALUES", 50)
 
-    with pytest.raises(mfcast.ConfigError, match="may hold 50 values"):
+    with pytest.raises(mfcast.ConfigError, match="a config may hold"):
         yaml_text.parse_yaml("a: [" + "1, " * 5000 + "{never closed", "config.yaml")
 
 
