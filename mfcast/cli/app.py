@@ -80,7 +80,7 @@ def main() -> None:
     # Where pandas keeps text in Arrow, Arrow's own allocator would hold on to 40 MB more.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Imports make a million lasting objects, which the collector would search again and again.
-    gc.set_threshold(200_000)
+    gc.set_threshold(500_000)
     prepare_streams()
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)

@@ -153,7 +153,7 @@ def _start_local_worker(token: str, inputs: RunInputs | None, parent: int) -> No
     install_inputs(token, inputs)
     # The collector need not search the imports' million objects, which last as long as the worker.
     gc.freeze()
-    gc.set_threshold(200_000)
+    gc.set_threshold(500_000)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     if os.name == "posix":
         threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
