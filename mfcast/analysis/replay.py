@@ -138,26 +138,33 @@ def _attributed(
     """For steps that share their estimates: the impacts, the first forecasts, and the failures."""
     found: list[Any] = []
     for week in weeks:
-        first, inputs = week[0].before, run.inputs.for_points(week[0].before.data)
+        impacts, made, lacking = list[Impact](), dict[str, FitResult](), list(models)
         # A model that could not be estimated on Friday may have enough data by now.
-        for day in dict.fromkeys((_estimated_on(week[0]), first.origin.day)):
-            then = Stage(first.data, replace(first.origin, day=day))
-            if len((fitted := FittedModels.at(run, inputs, then.origin, models)).forecasts) == len(
-                models
-            ):
-                break
-        since = releases_between(run, then, first, models) if day < first.origin.day else []
-        changes = [own for step in week for own in step.changes]
-        updates = list(
-            applied(then, week[-1].after, [since, *changes] if since else changes, expects)
-        )
-        if since:
-            fitted = fitted.given(updates.pop(0).series)
-        made = fitted.results.items()
-        starts = {model: own.forecast.distribution.mean for model, own in made if own.forecast}
-        failed = [(model, own.status, own.is_covered) for model, own in made if not own.forecast]
-        found.append([list(attribute(fitted, updates)), starts, failed])
+        for day in dict.fromkeys((_estimated_on(week[0]), week[0].before.origin.day)):
+            if lacking:
+                fitted, changes = _at_start(run, week, day, lacking, expects)
+                impacts += attribute(fitted, changes)
+                made = fitted.results | {model: own for model, own in made.items() if own.forecast}
+                lacking = [model for model in lacking if not made[model].forecast]
+        starts = {
+            model: own.forecast.distribution.mean for model, own in made.items() if own.forecast
+        }
+        failed = [(m, own.status, own.is_covered) for m, own in made.items() if not own.forecast]
+        found.append([impacts, starts, failed])
     return found
+
+
+def _at_start(
+    run: Run, week: Sequence[Step], day: int, models: Sequence[str], expects: bool
+) -> tuple[FittedModels, list[Change]]:
+    """The estimates of a day, given all the data up to the steps, and the steps' changes."""
+    first, changes = week[0].before, [own for step in week for own in step.changes]
+    then = Stage(first.data, replace(first.origin, day=day))
+    fitted = FittedModels.at(run, run.inputs.for_points(first.data), then.origin, models)
+    if day < first.origin.day and (since := releases_between(run, then, first, models)):
+        catching_up, *later = applied(then, week[-1].after, [since, *changes], expects)
+        return fitted.given(catching_up.series), later
+    return fitted, list(applied(then, week[-1].after, changes, expects))
 
 
 def _shared(

@@ -223,7 +223,7 @@ class Reported:
         stages = stages_through(run, timeline, origin, [first, origin.day], models)
         if first == origin.day and (earlier := memory.last_recorded(first)):
             stages.insert(0, Stage(earlier, origin_in(earlier, run.releases, origin, first)))
-        return [*stages[:-1], Stage(run.releases, origin)]
+        return [*stages[:-1], stages[-1]._replace(data=run.releases, origin=origin)]
 
     def _moves_over(
         self, stages: Sequence[Stage], since: str, models: dict[str, tuple[float, Any]]

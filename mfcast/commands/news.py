@@ -13,7 +13,7 @@ from mfcast.analysis.run import Execution, Names
 from mfcast.commands.session import finished, opened
 from mfcast.config.load import ConfigLike
 from mfcast.errors import ConfigError
-from mfcast.panel.periods import day_label
+from mfcast.panel.periods import day_label, period_span
 from mfcast.results.results import Results
 from mfcast.store.memory import Memory
 
@@ -51,7 +51,10 @@ def news(
         check_the_data(run, [last], last)
         run = choose_measure(run, measure, last)
         lasts = year_ends_only(run, to_year_end(run, lasts))
-        # Judgement of a period that was published in between still bears on the first day.
-        run, judgement = add_judgement(run, [*(replace(o, day=first) for o in lasts), *lasts])
+        # Judgement bears on the day on which it was made, even if its period is published by now.
+        made = [entry.made for several in run.config.judgement.values() for entry in several]
+        days = {first, *(min(max(period_span(day)[1], first), last) for day in made if day)}
+        earlier = [replace(origin, day=day) for day in sorted(days) for origin in lasts]
+        run, judgement = add_judgement(run, [*earlier, *lasts])
         tables = news_tables(run, memory, timeline, first, lasts) | judgement
         return finished(run, tables, **{"from": day_label(first), "to": day_label(last)})

@@ -170,17 +170,46 @@ def test_updating_some_columns_gives_the_design_of_aligning_them_all(edge, exclu
     assert not np.allclose(ours.x_now, standardised(held, before, 8).x_now)
 
 
-def test_an_impact_does_not_depend_on_the_weekday_from_which_it_is_asked_for():
-    config = config_for(monthly_economy(predictors=4), {"m": {"kind": "adaptive_bridge"}})
-    lags = {"x0": 11, "x1": 12, "x2": 14, "x3": 18, "gdp": 43}  # Monday to Monday; GDP on Tuesday
+def staggered_week(**more):
+    """A series is published on most days from Monday 11 November 2019, and GDP on the Tuesday."""
+    config = config_for(monthly_economy(predictors=4), {"m": {"kind": "adaptive_bridge"}, **more})
+    lags = {"x0": 11, "x1": 12, "x2": 14, "x3": 18, "gdp": 43}
     config["data"]["series"] = {name: {"release_lag": lag} for name, lag in lags.items()}
+    return config
 
-    def impacts(start):
-        news = mfcast.news(config, start=start, end="2019-11-19", period="2019Q4")
-        return news[news["type"] == "new"].set_index("series")["impact"]
 
-    whole = impacts("2019-11-06")
+def impacts_from(start, config):
+    news = mfcast.news(config, start=start, end="2019-11-19", period="2019Q4")
+    return news[(news["type"] == "new") & (news["model"] == "m")].set_index("series")["impact"]
+
+
+@pytest.mark.parametrize("more", [{}, {"bad": {"kind": "ridge", "sample": {"start": "2019Q1"}}}])
+def test_an_impact_depends_neither_on_the_first_day_nor_on_a_failing_model(more):
+    whole = impacts_from("2019-11-06", staggered_week())
+
     for start, count in (("2019-11-11", 4), ("2019-11-13", 2), ("2019-11-17", 1)):
-        later = impacts(start)
+        later = impacts_from(start, staggered_week(**more))
         assert len(later) == count
         assert_allclose(later, whole[later.index], rtol=0, atol=1e-10)
+
+
+def test_the_briefing_has_the_impacts_of_news_in_mid_week(tmp_path):
+    how = {"period": "2019Q4", "output": tmp_path, "report": False}
+    mfcast.nowcast(staggered_week(), vintage="2019-11-13", **how)
+
+    moves = mfcast.nowcast(staggered_week(), vintage="2019-11-18", **how).moves.set_index("series")
+
+    whole = impacts_from("2019-11-06", staggered_week())
+    assert_allclose(moves["change"][["x2", "x3"]], whole[["x2", "x3"]], rtol=0, atol=1e-10)
+
+
+def test_news_shows_judgement_that_comes_and_goes_within_its_days():
+    config = staggered_week() | {
+        "judgement": {"2019Q3": {"add": 1.0, "made": "2019-11-07", "why": "a strike"}}
+    }
+    config["data"]["series"]["gdp"]["stored_as"] = "pct"
+
+    news = mfcast.news(config, start="2019-11-01", end="2019-11-19", period="2019Q4", measure="yoy")
+
+    comes, *_, goes = news.loc[news["type"] == "judgement", "impact"]
+    assert (comes, goes) == pytest.approx((1.06, -1.06), abs=0.05)  # a point on three of 2% each
