@@ -82,7 +82,7 @@ class PenalisedVar(Validation, LambdaGrid, StackSettings, HeldModel):
         "different series. Omitted: it is chosen from the data, and conditioning does without.",
     )
     covariance_shrinkage: Share = Field(
-        0.25,
+        0.4,
         description="The share by which every error correlation is shrunk before conditioning, "
         "which steadies the weights on collinear releases.",
     )
