@@ -3,8 +3,8 @@
     python -m scripts.replicate.hier_mfvar --help
 
 With MFCAST_REFERENCE_DATA, the small system is the authors' own extract, and the medium one joins
-their GDP to FRED-MD's vintage of September 2021. Without it, both are the bundled, later vintage.
-The large system needs weekly series that neither has.
+their GDP to FRED-MD's vintage of September 2021. Without it, both are the bundled, later vintage,
+which lacks the S&P 500. The large system needs weekly series that neither has.
 """
 
 from collections.abc import Iterator, Sequence
