@@ -12,9 +12,9 @@ RECOMMENDED: dict[str, dict[str, object]] = {
         "kind": "combination",
         "members": ["bridge", "ridge", "ridge_midas"],
         "weights": {
-            "bridge": {"default": 6, "monthly": 2},
-            "ridge": {"default": 2, "monthly": 1},
-            "ridge_midas": {"default": 1, "monthly": 2},
+            "bridge": {"default": 6, "monthly": 2, "far_ahead": 6},
+            "ridge": {"default": 2, "monthly": 1, "far_ahead": 2},
+            "ridge_midas": {"default": 1, "monthly": 2, "far_ahead": 1},
         },
         "give_way": 2,
         "intervals": "leader",

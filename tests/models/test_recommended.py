@@ -130,6 +130,15 @@ def test_the_answer_is_a_weighted_mean_with_the_leaders_spread_and_the_disagreem
     )
 
 
+def test_a_monthly_target_has_weights_of_its_own_only_for_a_nowcast():
+    config = without_models(MONTHS["2005":].drop(columns="gdp"), target="x0")
+
+    weights = mfcast.nowcast(config, vintage="2019-11-15", through="2020-01", jobs=1).weights
+
+    bridge = weights.query("member == 'bridge'").set_index("period")["weight"]
+    assert bridge[["2019-11", "2020-01"]].tolist() == pytest.approx([2 / 5, 6 / 9])
+
+
 def test_a_weight_of_no_member_is_refused():
     with pytest.raises(mfcast.ConfigError, match="`brige` is not a member"):
         mfcast.load_config(without_models(MONTHS), ["models.combined.weights.brige=2"])

@@ -32,6 +32,7 @@ Method = Literal["mean", "median", "trimmed_mean", "inverse_msfe", "optimal_pool
 
 _MEMBERS_OF_LAST_RESORT = ("ar", "ridge", "lasso")
 _LEARNING = ("inverse_msfe", "optimal_pool", "best")
+_WEIGHT_KEYS = (*Frequency, "far_ahead", "default")
 _TAIL_DF = 6
 _GIVING_WAY = 8  # a power: half as much error again as `give_way` allows leaves 4% of the weight
 _LEADING = 4  # a power: a member with a third of the leader's weight has 1% of its say
@@ -96,7 +97,8 @@ class Combination(Model):
     weights: dict[str, PerSeries[PositiveFloat]] = Field(
         {},
         description="For `mean`, the relative weights of members; each may be a map by the "
-        "target's frequency. Those not named have 1.",
+        "target's frequency, in which `far_ahead` holds from three periods ahead. Those not named "
+        "have 1.",
     )
     give_way: float | None = Field(
         None,
@@ -120,8 +122,8 @@ class Combination(Model):
                 fix = suggest(name, self.members) if self.members else "list it under `members`."
                 raise invalid(f"`{name}` is not a member.", fix, ("weights", name))
             for key in weight if isinstance(weight, dict) else ():
-                if key not in (*Frequency, "default"):
-                    fix = suggest(key, [*Frequency, "default"])
+                if key not in _WEIGHT_KEYS:
+                    fix = suggest(key, _WEIGHT_KEYS)
                     raise invalid(f"`{key}` is not a frequency.", fix, ("weights", name, key))
         return self
 
@@ -187,8 +189,8 @@ class Combination(Model):
 
     def _stated(self, task: Task, names: list[str]) -> Floats:
         """The `weights`, less for members that are far behind. Other data does not move them."""
-        frequency = task.panel[task.panel.target].frequency
-        weights = np.array([for_series(self.weights.get(n), "", frequency, 1.0) for n in names])
+        frequency, ahead = task.panel[task.panel.target].frequency, "far_ahead" * task.is_far_ahead
+        weights = np.array([for_series(self.weights.get(n), ahead, frequency, 1.0) for n in names])
         as_fitted = (task.for_tuning.members[0][name] for name in names)
         errors = np.array([getattr(member, "usual_error", np.nan) for member in as_fitted])
         # After a collapse, the errors of members that keep it in their samples are not comparable.
