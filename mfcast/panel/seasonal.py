@@ -30,7 +30,7 @@ _SETTLED_YEARS, _YEARS_BETWEEN = 15, 3  # a longer series learns little from one
 _YEARS_TESTED = 20
 _FEWEST_FOR_THE_CALENDAR = 59  # changes, as five years of months have; fewer would fit it by chance
 # Fixed seasons absorb as much variance as their forecasts have, and moving seasons half as much.
-_ABSORBED = 0.75
+_ABSORBED = 0.7
 _BEST_OF_MANY = 6  # the degrees of freedom that the best calendar effect uses up
 
 
