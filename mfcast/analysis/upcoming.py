@@ -161,5 +161,4 @@ def _expectation(
 def _published(run: Run, name: str, period: int, value: float, day: int) -> Change:
     """One more value, in its own series and in those that are derived from it."""
     series = run.releases[name].with_values(np.array([period]), np.array([value]), day)
-    data = run.releases.replacing([series])
-    return Change([data[name] for name in data if data[name] is not run.releases[name]] or [series])
+    return Change(list(run.releases.changed_by([series]).values()))

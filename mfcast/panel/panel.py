@@ -52,9 +52,8 @@ class Panel(Mapping[str, Series]):
         self.period = period
 
     def __getitem__(self, name: str) -> Series:
-        if name not in self._cuts:
-            self._cuts[name] = self._cut(name)
-        return self._replaced.get(name) or self._cuts[name]
+        known = self._replaced.get(name) or self._cuts.get(name)
+        return known or self._cuts.setdefault(name, self._cut(name))
 
     def _cut(self, name: str) -> Series:
         series = without_giveaways(self._all_of(name), self._all_of(self.target), self.period)
@@ -86,13 +85,14 @@ class Panel(Mapping[str, Series]):
         released = releases.released(periods, RELEASE_NUMBERS[release], self.day)
         return np.where(np.isnan(released) | np.isnan(standing), standing, released)
 
-    def replacing(self, series: Iterable[Series]) -> "Panel":
+    def replacing(self, series: Iterable[Series] | Mapping[str, Series]) -> "Panel":
         """A Panel in which these series stand in for those of the same names.
 
         Rewinding it gives the original data.
         """
         edited = copy(self)  # shares the cuts that are already made
-        edited._replaced = self._replaced | {each.name: each for each in series}
+        by_name = series if isinstance(series, Mapping) else {each.name: each for each in series}
+        edited._replaced = {**self._replaced, **by_name}
         return edited
 
     def source(self, name: str) -> SeriesReleases:
@@ -114,7 +114,9 @@ class Panel(Mapping[str, Series]):
         for name in changed.keys() & self._restated.keys():
             changed[name] = self._restated[name](changed[name])
         panel = self._with(changed)
-        panel._cuts = {name: cut for name, cut in self._cuts.items() if name not in changed}
+        panel._cuts = self._cuts.copy()
+        for name in changed:
+            panel._cuts.pop(name, None)
         panel._restated = self._restated
         return panel
 

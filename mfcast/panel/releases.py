@@ -339,17 +339,27 @@ class Releases(Mapping[str, SeriesReleases]):
 
         The series that are derived from them are derived again.
         """
+        new = self.changed_by(series)
+        listed, hidden = (
+            [new.get(*old) for old in own.items()] for own in (self._series, self.hidden)
+        )
+        return Releases(listed, hidden)
+
+    def changed_by(self, series: Iterable[SeriesReleases]) -> dict[str, SeriesReleases]:
+        """These series by name, and those that are derived from them, derived again."""
         new = {each.info.name: each for each in series}
 
         def renewed(name: str) -> SeriesReleases:
             old = self[name]
             if name not in new and old.recipe:
                 inputs = {part: renewed(part) for part in old.recipe.inputs}
-                is_touched = any(inputs[part] is not self[part] for part in inputs)
-                new[name] = old.recipe.derive(old.info, inputs) if is_touched else old
+                if any(inputs[part] is not self[part] for part in inputs):
+                    new[name] = old.recipe.derive(old.info, inputs)
             return new.get(name, old)
 
-        return Releases(map(renewed, self._series), map(renewed, self.hidden))
+        for derived in (each for each in (self._series | self.hidden).values() if each.recipe):
+            renewed(derived.info.name)
+        return new
 
     def assuming(self, series: Iterable[SeriesReleases], day: int) -> "Releases":
         """`replacing`, for a scenario of that day. What it changes is marked as assumed."""

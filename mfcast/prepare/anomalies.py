@@ -90,6 +90,11 @@ class Measured:
         return max(period - self.series.first, 0)
 
     @cached_property
+    def reach(self) -> int | None:
+        """The last day of its newest period."""
+        return None if self.series.is_empty else self.series.calendar.end(self.series.last)
+
+    @cached_property
     def scores(self) -> Floats:
         return self.profile.scores(self.series.values)
 
@@ -197,7 +202,7 @@ class Anomalies:
         changed = {
             name: measured.given(_as_modelled(panel, name, self.flows))
             for name, measured in self.predictors.items()
-            if panel[name] is not self.panel[name]
+            if panel[name] is not measured.series and panel[name] is not self.panel[name]
         }
         return replace(self, panel=panel, predictors={**self.predictors, **changed})
 
@@ -228,6 +233,12 @@ class Anomalies:
         target = self.target.series
         base = self.panel.period - target.calendar.per_year
         return span_of(target.info) == "year" and base in (*self.crises, *self.far_outcomes)
+
+    @cached_property
+    def reaches(self) -> Ints:
+        """The day up to which each predictor that has begun is published."""
+        begun = (each.reach for each in self.predictors.values())
+        return np.array([day for day in begun if day is not None], dtype=int)
 
     @cached_property
     def common_shock(self) -> float:

@@ -69,21 +69,26 @@ class Treatment:
     ) -> "Treatment":
         """A series whose treatment is as in `earlier`, which had other data, stays that object."""
         series, keeps_crises = {}, keeps_crises or anomalies.is_rebounding
+        changed = _changed(earlier.anomalies, anomalies) if earlier else None
         for name, measured in anomalies.predictors.items():
             is_kept = not measured.spikes or (
                 keeps_crises and anomalies.crises.issuperset(measured.spikes)
             )
             if is_kept and not measured.looks_unfinished:
                 series[name] = measured.series
-            elif earlier and _is_as_before(measured, anomalies, earlier.anomalies):
-                series[name] = earlier.series[name]
-            else:
+            elif (
+                not earlier
+                or changed is None
+                or _depends_on(measured, changed, earlier.anomalies, anomalies)
+            ):
                 series[name] = _treated(measured, anomalies, keeps_crises)
+            else:
+                series[name] = earlier.series[name]
         return cls(anomalies, keeps_crises, series)
 
     @cached_property
     def panel(self) -> Panel:
-        return self.anomalies.panel.replacing(self.series.values())
+        return self.anomalies.panel.replacing(self.series)
 
     @cached_property
     def left_out(self) -> list[int]:
@@ -157,16 +162,28 @@ class Treatment:
         return len(names) >= self.anomalies.many
 
 
-def _is_as_before(measured: Measured, now: Anomalies, before: Anomalies) -> bool:
-    """Whether nothing has changed that a series' treatment depends on."""
-    far = measured.window.far
-    # Any other series may judge a recent value that is far out alone.
-    is_judged_by_others = measured.recent_peak > far >= now.common_shock
-    return (
-        measured is before.predictors[measured.series.name]
-        and before.crises == now.crises
-        and max(before.common_shock, far) == max(now.common_shock, far)
-        and not is_judged_by_others
+def _changed(before: Anomalies, now: Anomalies) -> list[Measured] | None:
+    """Both versions of each predictor that has changed. None if that may matter to all of them."""
+    far = now.target.window.far
+    if before.crises != now.crises or max(before.common_shock, far) != max(now.common_shock, far):
+        return None
+    pairs = zip(before.predictors.values(), now.predictors.values(), strict=True)
+    return [measured for old, new in pairs if old is not new for measured in (old, new)]
+
+
+def _depends_on(
+    measured: Measured, changed: Sequence[Measured], before: Anomalies, now: Anomalies
+) -> bool:
+    """Whether it is among them, or has a recent far-out value that they may judge."""
+    if measured is not before.predictors[measured.series.name]:
+        return True
+    if measured.recent_peak <= measured.window.far:
+        return False
+    recent = measured.far_out[measured.far_out >= measured.position(measured.window.recent)]
+    return any(
+        _is_alone(measured, at, before) != _is_alone(measured, at, now)
+        or _close_peers(measured, at, changed)[0].size
+        for at in recent.tolist()
     )
 
 
@@ -242,9 +259,8 @@ def _is_alone(measured: Measured, position: int, anomalies: Anomalies) -> bool:
     if position >= measured.position(window.recent) and anomalies.common_shock > window.far:
         return False
     end = series.calendar.end(series.first + position)
-    others = [each.series for each in anomalies.predictors.values() if each is not measured]
-    witnesses = sum(not each.is_empty and each.calendar.end(each.last) >= end for each in others)
-    return 2 * witnesses >= max(len(others), 1)
+    witnesses = int(np.count_nonzero(anomalies.reaches >= end)) - 1  # the series itself is none
+    return 2 * witnesses >= max(len(anomalies.predictors) - 1, 1)
 
 
 def _jumps(measured: Measured, far: float) -> Ints:
