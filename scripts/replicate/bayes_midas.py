@@ -6,6 +6,7 @@ A design such as 1-30-0.5 names the lags' shape, the number of predictors and th
 """
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -137,23 +138,29 @@ def _simulated(design: str, runs: int) -> Iterator[Figure]:
         "AGL-SS free": shared | {"restrictions": 0},
         "oracle": shared | {"spike_slab": False, "lambda": 0.01, "predictors": ACTIVE},
     }
-    scores: dict[str, list[dict[str, float]]] = {model: [] for model in models}
+    scores: dict[str, dict[int, dict[str, float]]] = {model: {} for model in models}
     for seed in range(runs):
         economy = simulate(seed, *DESIGNS[design])
         results = _fit(economy, models, seed)
-        for model in models:
-            scores[model].append(_scores(economy, results, model))
-    tables, papers = {m: pd.DataFrame(rows) for m, rows in scores.items()}, published("bayes_midas")
+        for model, status in results.forecasts[["model", "status"]].to_numpy():
+            if status == "ok":
+                scores[model][seed] = _scores(economy, results, model)
+            else:
+                print(f"Run {seed} of {model} is left out: {status}", file=sys.stderr)
+    tables, papers = (
+        {m: pd.DataFrame(rows).T for m, rows in scores.items()},
+        published("bayes_midas"),
+    )
     for model in ("AGL", "AGL-SS", "oracle"):
         for score, values in tables[model].items():
             paper = papers.get(score, {}).get((design, model), np.nan)
             yield mean_figure(design, f"{score}, {model}", paper, values)
-    gain = tables["AGL-SS"]["MCC"] - tables["AGL-SS free"]["MCC"]
+    gain = (tables["AGL-SS"]["MCC"] - tables["AGL-SS free"]["MCC"]).dropna()
     yield mean_figure(design, "MCC gained by the restrictions", PAPER_GAINS[design], gain)
 
 
 def simulation(options: Options) -> pd.DataFrame:
-    runs = options.runs(100, quick=5)
+    runs = options.runs(200, quick=5)
     return figure_table(f for design in options.among(DESIGNS) for f in _simulated(design, runs))
 
 
