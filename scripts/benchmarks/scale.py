@@ -14,7 +14,7 @@ from scripts.benchmarks.timing import Timing
 USUAL = {"series": 120, "origins": 60, "lags": 12, "window": 60}
 
 
-def _write_study(
+def write_study(
     folder: Path, series: int, origins: int, lags: int, window: int, targets: int = 1
 ) -> None:
     rng, months = np.random.default_rng(0), 3 * (origins + window + lags)
@@ -42,7 +42,7 @@ def _write_study(
 
 def _timed(command: str, **change: int) -> Timing:
     with tempfile.TemporaryDirectory() as folder:
-        _write_study(Path(folder), **USUAL | change)
+        write_study(Path(folder), **USUAL | change)
         work = ", ".join([command, *(f"{name} {size}" for name, size in change.items())])
         afresh = "" if command == "data" else "--jobs 1 --no-cache"
         return timed(work, Path(folder), f"{command} {afresh}")
@@ -62,25 +62,18 @@ def many_targets() -> Iterator[Timing]:
 def other_commands() -> Iterator[Timing]:
     """With the recommended models."""
     for series in (120, 1200):
+        yield _timed("data", series=series)
         yield _timed("rank", series=series)
     for year in (2020, 2029):
         yield _timed(f"nowcast recommended.yaml --through {year}Q4")
-    for series in (30, 300):  # its cost grows with their square
+    for series in (120, 1200):
         yield _timed("upcoming recommended.yaml --vintage 2019-11-05", series=series)
+        yield _timed("news recommended.yaml --from 2019-11-01 --to 2019-12-01", series=series)
     for periods in (4, 40):
         yield _timed(f"track recommended.yaml --vintage 2019-11-15 --last {periods}")
-
-
-def checks_and_inference() -> Iterator[Timing]:
-    """`data` repairs and adjusts every series, and fits nothing."""
-    for series in (120, 1200):
-        yield _timed("data", series=series)
-    for series in (30, 300):
-        yield _timed("fit --models sg_lasso --inference", series=series)
 
 
 def run() -> Iterator[Timing]:
     yield from backtests()
     yield from many_targets()
     yield from other_commands()
-    yield from checks_and_inference()
