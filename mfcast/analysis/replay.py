@@ -25,7 +25,7 @@ from mfcast.store.revisions import ChangeLog
 from mfcast.store.timeline import DataTimeline
 
 # What counts as one change. The sums by category are the same for each; coarser ones are quicker.
-Grain = Literal["release", "series", "category"]
+Grain = Literal["release", "series", "category", "heading"]
 
 _FRIDAY = WEEKDAYS.index("friday")
 _MOST_NEW_ROWS = 12  # more new values at once are a series' history arriving, and one release
@@ -52,6 +52,11 @@ class Release(NamedTuple):
     ends: Ints
     values: Floats
     is_new: bool
+
+    @property
+    def heading(self) -> str:
+        """Its category, but one for all the series that have none."""
+        return "Other series" if self.category == self.series else self.category
 
 
 class Step(NamedTuple):

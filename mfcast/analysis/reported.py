@@ -13,7 +13,7 @@ import pandas as pd
 from mfcast.analysis.figures import explain, figure_label, other_measure, reported_rows
 from mfcast.analysis.measures import year_ends_only
 from mfcast.analysis.origins import first_of_each_target
-from mfcast.analysis.replay import Grain, Stage, stages_through
+from mfcast.analysis.replay import Grain, Release, Stage, stages_through
 from mfcast.analysis.run import Run, Tables
 from mfcast.analysis.vintage import Vintage, origin_in
 from mfcast.columns.forecasts import QUANTILES
@@ -132,6 +132,11 @@ def _not_among(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
     return rows.loc[[key not in known for key in rows[SAME_QUESTION].itertuples(index=False)]]
 
 
+def _named(release: Release, grain: Grain) -> tuple[str, str]:
+    """The columns `series` and `category` of its row of moves."""
+    return (release.series, release.category) if grain == "series" else (release.heading,) * 2
+
+
 class _Comparison:
     """Some forecasts, as `rows` of the history, beside the recorded ones in the same measures."""
 
@@ -230,7 +235,7 @@ class Reported:
     ) -> Iterator[tuple[Any, ...]]:
         """`models` has each one's figure now, and its row of the history from `since`."""
         run = self._run
-        grain: Grain = "series" if len(run.series_used) <= _MOST_SERIES else "category"
+        grain: Grain = "series" if len(run.series_used) <= _MOST_SERIES else "heading"
         last = {model: FitResult(Forecast(Point(now)), "ok") for model, (now, _) in models.items()}
         steps = list(explain(run, stages, last, grain, is_daily=False))
         for model, (now, then) in models.items():
@@ -244,7 +249,7 @@ class Reported:
             for step in steps:
                 for impact in (impact for impact in step.impacts if impact.model == model):
                     release, cause = step.release_of(impact), str(impact.cause)
-                    key = (getattr(release, grain), release.category) if release else (cause, cause)
+                    key = _named(release, grain) if release else (cause, cause)
                     sums[key] += impact.size
             # The config's judgement for that day may not be what was reported on it.
             sums[JUDGEMENT, JUDGEMENT] += (start - alone) - (then.forecast - then.alone)

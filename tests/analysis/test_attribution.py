@@ -213,3 +213,14 @@ def test_news_shows_judgement_that_comes_and_goes_within_its_days():
 
     comes, *_, goes = news.loc[news["type"] == "judgement", "impact"]
     assert (comes, goes) == pytest.approx((1.06, -1.06), abs=0.05)  # a point on three of 2% each
+
+
+def test_a_wide_panels_series_without_a_category_share_one_move():
+    config = config_for(monthly_economy(96, 302, start="2012-01-01"), {"m": {"kind": "ridge"}})
+    config["data"]["series"] = {"x7": {"category": "Jobs"}}
+
+    briefing = mfcast.nowcast(config, vintage="2019-11-10", period="2019Q4")
+
+    moves = briefing.moves.set_index("series")["change"]
+    assert set(moves.index) - {"retuning"} == {"Jobs", "Other series"}
+    assert moves.sum() == pytest.approx(briefing.path["forecast"].diff().iloc[-1], abs=1e-10)
