@@ -44,6 +44,28 @@ def test_the_default_finds_the_answer(seed, cell):
     assert 0.5 * economy.sd < row["sd"] < 2 * noise
 
 
+@pytest.mark.parametrize("n_leaping", [1, 3])
+def test_a_levels_leap_is_done_without_unless_others_share_it(n_leaping):
+    economy = known_economy("quarterly", "level", "two ahead", "none", 137)
+    indicators = next(s["frame"] for s in economy.config["data"]["sources"] if "a" in s["frame"])
+    indicators.iloc[-1, :n_leaping] *= 3
+
+    row, topics = answer(economy, {"m": {"kind": "adaptive_bridge"}})
+
+    assert ("outlier" in topics) == (n_leaping == 1)
+    assert (abs(row["forecast"] - economy.mean) < economy.sd) == (n_leaping == 1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_does_without_a_newest_value_on_a_new_base(kind):
+    economy = known_economy("quarterly", "level", "nowcast", "rebasing", 5)
+
+    row, topics = answer(economy, {kind: quick_settings(kind)})
+
+    assert "outlier" in topics
+    assert abs(row["forecast"] - economy.mean) < 3 * row["sd"]
+
+
 SLOW_TARGETS = [(seed, cell) for seed, cell in CELLS if cell[0] in ("quarterly", "monthly")]
 
 

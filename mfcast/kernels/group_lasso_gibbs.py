@@ -108,6 +108,9 @@ def run_chain(
                     d[i] -= M[i, k] * theta[k]
         fill_normals(at, noise)
         at += p + groups
+        if prior.spike_slab and sweep % _SWAP_EVERY == 0:
+            hands_over = prior.lambda_shape > 0 and sweep % (2 * _SWAP_EVERY) == 0
+            _swap(bits(~at), rows, d, group_ptr, state, variance, hands_over, squares)
         for j in range(groups):
             for i in range(np.uint64(group_ptr[j]), np.uint64(group_ptr[j + 1])):
                 slabs[i] = tau2[j]
@@ -116,8 +119,6 @@ def run_chain(
             shocks[i] = math.sqrt(variance * variances[i]) * noise[i]
 
         half_precision, prior_odds = 0.5 / variance, 1 / share - 1
-        if prior.spike_slab and sweep % _SWAP_EVERY == 0:
-            _swap(bits(~at), rows, d, group_ptr, state, variance, variances, squares)
         weight = 1.0 if kept > 0 else 0.0
         for j in range(groups):
             start, stop = np.uint64(group_ptr[j]), np.uint64(group_ptr[j + 1])
@@ -201,13 +202,17 @@ def _swap(
     group_ptr: Ints,
     state: GroupLassoState,
     variance: float,
-    variances: Floats,
+    hands_over: bool,
     odds: Floats,
 ) -> None:
     """Offer the place of one included group to all that are out, by their Bayes factors.
 
     One group at a time, a chain seldom gets from a series to its near copy: it would have to pass
     through having both or neither. This overwrites `odds`, and keeps d = m - M theta up to date.
+
+    A group that is out has a tau^2 from the prior, which may be far too small for that place. If
+    the lambdas are drawn, groups of one size have the same prior, so the one that leaves can
+    hand over its tau^2 and lambda. That is what `hands_over` asks for.
     """
     theta, included, tau2 = state.theta, state.included, state.tau2
     members = np.flatnonzero(included)
@@ -219,17 +224,24 @@ def _swap(
         for k in range(d.size):
             d[k] += theta[i] * rows[i, k]
         theta[i] = 0.0
+    size = group_ptr[leaving + 1] - group_ptr[leaving]
     for j in range(odds.size):
-        odds[j] = -math.inf if included[j] else 0.0
+        is_barred = included[j] or (hands_over and group_ptr[j + 1] - group_ptr[j] != size)
+        odds[j], slab = -math.inf if is_barred else 0.0, tau2[leaving if hands_over else j]
         for i in range(group_ptr[j], group_ptr[j + 1]):
-            odds[j] += (variances[i] * d[i] ** 2 / variance + math.log(variances[i] / tau2[j])) / 2
+            shrinkage = 1 / (1 + slab * rows[i, i])
+            odds[j] += (slab * shrinkage * d[i] ** 2 / variance + math.log(shrinkage)) / 2
     best, total = odds.max(), 0.0
     for j in range(odds.size):
         total = odds[j] = total + math.exp(odds[j] - best)
     entering = np.searchsorted(odds, total * uniform(at + 1))
     included[entering] = True
+    if hands_over:
+        for own in (tau2, state.lambdas):
+            own[entering], own[leaving] = own[leaving], own[entering]
     for i in range(group_ptr[entering], group_ptr[entering + 1]):
-        theta[i] = variances[i] * d[i] + math.sqrt(variance * variances[i]) * normal(at + 2 + i)
+        spread = tau2[entering] / (1 + tau2[entering] * rows[i, i])
+        theta[i] = spread * d[i] + math.sqrt(variance * spread) * normal(at + 2 + i)
         for k in range(d.size):
             d[k] -= theta[i] * rows[i, k]
 

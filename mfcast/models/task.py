@@ -102,7 +102,14 @@ class Task:
     @property
     def is_far_ahead(self) -> bool:
         """Whether the period lies beyond those that today's indicators speak of."""
-        return self.panel.period - self.panel[self.panel.target].last > NOWCAST_STEPS
+        target = self.panel[self.panel.target]
+        if (steps := self.panel.period - target.last) <= NOWCAST_STEPS:
+            return False
+        # A month that is published 45 days late may be under way three steps ahead.
+        published = (
+            target.calendar.end(target.last + 1) + self.panel.source(target.name).usual_lag()
+        )
+        return steps > target.calendar.containing(published - 1) - target.last
 
     def has_outcomes_of(self, other: "Task") -> bool:
         """Whether both tasks estimate on the same values of the target."""

@@ -28,9 +28,11 @@ from mfcast.panel.periods import Calendar, range_span
 from mfcast.panel.series import Series, by_calendar, values_between
 from mfcast.panel.transforms import GROWTH_RATES, Transform
 from mfcast.prepare.profile import Profile, profiles, span_of, surprises
+from mfcast.prepare.robust import centre_and_spread, changes
 from mfcast.prepare.sample import Sample
 from mfcast.prepare.week_counts import flows_of_weeks, weighted_by_count
 from mfcast.thresholds import (
+    BASE_CHANGE,
     CALM,
     CRISIS_SHARE,
     EVENT_EVIDENCE,
@@ -114,6 +116,17 @@ class Measured:
             sizes = np.where(in_pandemic(series), 0.0, np.abs(np.log(ratios)))
         is_new = sizes[-1] > TIMES_THE_NEXT * np.nanmax(sizes[:-1])
         return bool(is_new and ratios[-1] < 1 - UNFINISHED)
+
+    @cached_property
+    def has_leapt(self) -> bool:
+        """Whether it is persistent, and its newest change is like that of a new base."""
+        series, is_judged = self.series, self.recent_peak > CALM and self.window.far < math.inf
+        if not (is_judged and self.profile.persistent) or series.info.has_real_jumps:
+            return False
+        steps = changes(series.values)
+        sizes = np.where(in_pandemic(series), 0.0, np.nan_to_num(np.abs(steps)))
+        usual = BASE_CHANGE * centre_and_spread(steps[:-1])[1]
+        return bool(sizes[-1] > max(usual, TIMES_THE_NEXT * sizes[:-1].max(initial=0.0)))
 
     def given(self, series: Series) -> "Measured":
         """Other values of the series, against the same profile."""
@@ -233,6 +246,18 @@ class Anomalies:
         target = self.target.series
         base = self.panel.period - target.calendar.per_year
         return span_of(target.info) == "year" and base in (*self.crises, *self.far_outcomes)
+
+    @cached_property
+    def lone_leaps(self) -> frozenset[str]:
+        """The predictors that have leapt while most others are out, and have not."""
+        leapt = [each for each in self.predictors.values() if each.has_leapt]
+        alone = (each for each in leapt if self.is_witnessed(each.reach or 0))
+        return frozenset(each.series.name for each in alone if len(leapt) < self.many)
+
+    def is_witnessed(self, day: int) -> bool:
+        """Whether most predictors are published up to a day, besides one that is."""
+        witnesses = int(np.count_nonzero(self.reaches >= day)) - 1
+        return 2 * witnesses >= max(len(self.predictors) - 1, 1)
 
     @cached_property
     def reaches(self) -> Ints:

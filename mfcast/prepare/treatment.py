@@ -3,7 +3,8 @@
 - A far-out outcome is left out of estimation, like an excluded period.
 - A glitch gives way to its close peers, if it is recent and they are calm. Otherwise it counts as
   unpublished if the series has had nothing like it, and is clipped if it has.
-- So does a newest value that looks like the sum of an unfinished period, unless there is a crisis.
+- Outside a crisis, a newest value also counts as unpublished if it looks like the sum of an
+  unfinished period, or like a persistent series' leap to a new base.
 - A crisis is shrunk as a whole, so that a fall and its rebound still cancel. While it lasts, it
   keeps the size that many predictors share. A kind that handles crises gets it as it was.
 - An event is kept, with the outcomes that it explains. So are the target's recurring spikes.
@@ -74,7 +75,7 @@ class Treatment:
             is_kept = not measured.spikes or (
                 keeps_crises and anomalies.crises.issuperset(measured.spikes)
             )
-            if is_kept and not measured.looks_unfinished:
+            if is_kept and not (measured.looks_unfinished or measured.has_leapt):
                 series[name] = measured.series
             elif (
                 not earlier
@@ -175,7 +176,7 @@ def _depends_on(
     measured: Measured, changed: Sequence[Measured], before: Anomalies, now: Anomalies
 ) -> bool:
     """Whether it is among them, or has a recent far-out value that they may judge."""
-    if measured is not before.predictors[measured.series.name]:
+    if measured.has_leapt or measured is not before.predictors[measured.series.name]:
         return True
     if measured.recent_peak <= measured.window.far:
         return False
@@ -219,7 +220,7 @@ def _treated(measured: Measured, anomalies: Anomalies, keeps_crises: bool) -> Se
             if (implied := _implied_by_peers(measured, at, anomalies)) is not None:
                 new[at] = implied
     is_alone = len(anomalies.predictors) == 1 or anomalies.common_shock <= measured.window.far
-    if measured.looks_unfinished and is_alone:
+    if is_alone and (measured.looks_unfinished or series.name in anomalies.lone_leaps):
         new[series.values.size - 1] = math.nan
     for crisis in () if keeps_crises else consecutive_runs(sorted(anomalies.crises)):
         if inside := [at for at in jumps if spikes[at] in crisis]:
@@ -258,9 +259,7 @@ def _is_alone(measured: Measured, position: int, anomalies: Anomalies) -> bool:
     series, window = measured.series, measured.window
     if position >= measured.position(window.recent) and anomalies.common_shock > window.far:
         return False
-    end = series.calendar.end(series.first + position)
-    witnesses = int(np.count_nonzero(anomalies.reaches >= end)) - 1  # the series itself is none
-    return 2 * witnesses >= max(len(anomalies.predictors) - 1, 1)
+    return anomalies.is_witnessed(series.calendar.end(series.first + position))
 
 
 def _jumps(measured: Measured, far: float) -> Ints:

@@ -47,17 +47,19 @@ def test_the_penalties_climb_to_the_maximum_likelihood(spike_slab, best):
     assert_allclose(np.log(state.lambdas), best, atol=0.06)
 
 
-@pytest.mark.parametrize("spike_slab", [False, True])
-def test_sweeps_and_fresh_data_keep_the_joint_distribution(spike_slab):
-    """Geweke's test, on three unequal groups."""
-    rng, group_ptr, sizes = np.random.default_rng(0), [0, 1, 4, 6], np.array([1, 3, 2])
-    raw = np.split(rng.normal(size=(7, 6)) + rng.normal(size=(7, 1)), group_ptr[1:-1], axis=1)
-    Z = 0.4 * np.hstack([X @ np.linalg.eigh(X.T @ X)[1] for X in raw])
-    lambdas, prior, n = (
-        np.array([1.5, 3.0, 2.0]),
-        GroupLassoPrior(spike_slab, False, 5.0, 4.0, series=2.0),
+@pytest.mark.parametrize(("spike_slab", "is_drawn"), [(False, False), (True, False), (True, True)])
+def test_sweeps_and_fresh_data_keep_the_joint_distribution(spike_slab, is_drawn):
+    """Geweke's test, on three groups. With drawn penalties, two of one size can trade places."""
+    rng, sizes, n = (
+        np.random.default_rng(0),
+        np.array([1, 1, 4] if is_drawn else [1, 3, 2]),
         200_000,
     )
+    group_ptr = [0, *sizes.cumsum()]
+    raw = np.split(rng.normal(size=(7, 6)) + rng.normal(size=(7, 1)), group_ptr[1:-1], axis=1)
+    Z = 0.4 * np.hstack([X @ np.linalg.eigh(X.T @ X)[1] for X in raw])
+    lambdas = np.sqrt(rng.gamma(4, size=(n, 3))) if is_drawn else np.array([[1.5, 3.0, 2.0]])
+    prior = GroupLassoPrior(spike_slab, False, 5.0, 4.0, 4.0 * is_drawn, 1.0, series=2.0)
     share = rng.beta(2, 3, (n, 1))
     included = rng.random((n, 3)) < (share if spike_slab else 1)
     tau2, variance = rng.gamma((sizes + 1) / 2, 2 / lambdas**2, (n, 3)), 4 / rng.gamma(5, size=n)
@@ -69,7 +71,7 @@ def test_sweeps_and_fresh_data_keep_the_joint_distribution(spike_slab):
         return np.column_stack([*parts, theta != 0, share] if spike_slab else parts)
 
     state = GroupLassoState(
-        theta[0].copy(), included[0], tau2[0].copy(), lambdas, variance[:1] + 0, share[0]
+        theta[0].copy(), included[0], tau2[0].copy(), lambdas[0].copy(), variance[:1] + 0, share[0]
     )
     chain = []
     for step in range(30_000):

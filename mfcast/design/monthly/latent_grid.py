@@ -109,7 +109,7 @@ class LatentGrid:
         series, untreated = [], self.published(panel.rewind(panel.day, panel.period))
         for column, own, raw in zip(self.columns, self.published(panel), untreated, strict=True):
             is_raw = sample.excluded(own.calendar, own.periods) | (column.ratio > 1)
-            series.append(replace(own, values=np.where(is_raw, raw.values, own.values)))
+            series.append(replace(own, values=np.where(is_raw, raw.at(own.periods), own.values)))
         end = self.end_of(series[0], panel.period)
         return self._window(series, range(self.estimated.start, end + 1))
 

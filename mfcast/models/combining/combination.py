@@ -97,8 +97,8 @@ class Combination(Model):
     weights: dict[str, PerSeries[PositiveFloat]] = Field(
         {},
         description="For `mean`, the relative weights of members; each may be a map by the "
-        "target's frequency, in which `far_ahead` holds from three periods ahead. Those not named "
-        "have 1.",
+        "target's frequency, in which `far_ahead` holds beyond a nowcast's periods, usually from "
+        "three ahead. Those not named have 1.",
     )
     give_way: float | None = Field(
         None,
