@@ -13,17 +13,22 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mfcast.arrays import Floats
+from mfcast.engine.encoding import DamagedError
 from mfcast.engine.fingerprints import digest, package_versions
 from mfcast.notices import Notice, Topic
 from mfcast.panel.periods import today
 from mfcast.version import source_digest
 
 T = TypeVar("T")
+_LOG = logging.getLogger("mfcast")
 
 CACHE_FORMAT = 1
 CACHE_FILE = "cache.sqlite"
 _SECONDS_TO_WAIT, _MOST_WAITS = 3.0, 20
 _KEYS_PER_QUERY = 900  # below the limit of any SQLite
+# Unlike a full disk or a lock, which leave the file sound.
+_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
+_REBUILDING = "the cache was damaged, and is being rebuilt"
 _SCHEMA = "CREATE TABLE IF NOT EXISTS entries (key BLOB PRIMARY KEY, used INTEGER, value BLOB)"
 
 
@@ -43,28 +48,31 @@ class Cache:
         self, keys: Sequence[bytes], compute: Callable[[list[int]], list[Any]]
     ) -> list[Any]:
         """A result for each key, as JSON gives it back. `compute` gets the positions not stored."""
-        texts: dict[int, bytes] = {}
-        stored = self.get(keys)
-        for at in (at for at, key in enumerate(keys) if key in stored):
-            try:
-                texts[at] = zlib.decompress(stored[keys[at]])
-            except zlib.error:
-                self.report_damage()
+        stored = self.decoded(keys, zlib.decompress)
+        texts = {at: stored[key] for at, key in enumerate(keys) if key in stored}
         if missing := [at for at in range(len(keys)) if at not in texts]:
-            texts |= zip(
-                missing, (json.dumps(new).encode() for new in compute(missing)), strict=True
-            )
+            for at, new in zip(missing, compute(missing), strict=True):
+                texts[at] = json.dumps(new).encode()
             self.put((keys[at], zlib.compress(texts[at], level=1)) for at in missing)
         return [json.loads(texts[at]) for at in range(len(keys))]
+
+    def decoded(self, keys: Sequence[bytes], decode: Callable[[bytes], T]) -> dict[bytes, T]:
+        """The entries that are stored and sound. A damaged one is reported and left out."""
+        stored, sound = self.get(keys), {}
+        for key in list(stored):
+            try:
+                sound[key] = decode(stored.pop(key))
+            except (DamagedError, zlib.error):
+                self._warn(_REBUILDING)
+        return sound
 
     def test_results(self, test: Callable[..., Floats], losses: Floats, *settings: int) -> Floats:
         """Those of a bootstrap test, keyed by its losses and settings."""
         content = (losses.shape, hashlib.blake2b(losses.tobytes()).digest())
         code = (source_digest(), package_versions(), test.__module__, test.__name__)
         key = digest(code, content, settings)
-        return np.array(
-            self.remembered([key], lambda _: [test(losses, *settings).tolist()])[0], float
-        )
+        (results,) = self.remembered([key], lambda _: [test(losses, *settings).tolist()])
+        return np.array(results, float)
 
     def get(self, keys: Sequence[bytes]) -> dict[bytes, bytes]:
         def read(database: sqlite3.Connection) -> dict[bytes, bytes]:
@@ -99,76 +107,47 @@ class Cache:
         )
         self._transact(lambda db: db.execute("VACUUM"))
 
-    def report_damage(self) -> None:
-        self._warn("the cache was damaged, and is being rebuilt")
-
     def close(self) -> None:
         if self._connection is not None:
             self._connection.close()
             self._connection = None
 
     def _transact(self, work: Callable[[sqlite3.Connection], T]) -> T | None:
-        for may_rebuild in (True, False):
-            if self._path is None:
-                break
+        """Wait up to a minute for another run's lock, rebuild a damaged file once, or give up."""
+        waits, may_rebuild = 0, True
+        while path := self._path:
             try:
-                return self._patiently(self._path, work)
-            except (sqlite3.DatabaseError, _NewerFormatError) as error:
+                with self._connection or self._connect(path) as database:
+                    return work(database)
+            except sqlite3.DatabaseError as error:
                 self.close()
-                if may_rebuild and _is_damage(error):
-                    self.report_damage()
+                name = getattr(error, "sqlite_errorname", "")
+                if name.startswith("SQLITE_BUSY") and (waits := waits + 1) < _MOST_WAITS:
+                    if waits == 1:
+                        _LOG.info("Waiting for another program to free %s.", path)
+                elif name.startswith(_DAMAGE) and may_rebuild:
+                    self._warn(_REBUILDING)
+                    may_rebuild = False
                     with suppress(OSError):
-                        self._path.unlink()
+                        path.unlink()
                 else:
                     self._warn(f"going on without the cache ({error})")
                     self._path = None
         return None
 
-    def _patiently(self, path: Path, work: Callable[[sqlite3.Connection], T]) -> T:
-        """Wait up to a minute for another run's lock, and say so after the first seconds."""
-        waits = 0
-        while True:
-            try:
-                self._connection = self._connection or _connect(path)
-                with self._connection:
-                    return work(self._connection)
-            except sqlite3.OperationalError as error:
-                waits += 1
-                if not error.sqlite_errorname.startswith("SQLITE_BUSY") or waits == _MOST_WAITS:
-                    raise
-                if waits == 1:
-                    logging.getLogger("mfcast").info(
-                        "Waiting for another program to free %s.", path
-                    )
-
-    def _warn(self, text: str) -> None:
-        notice = Notice(Topic.SETTINGS, text, str(self._path))
-        if notice not in self.notices:
-            self.notices.append(notice)
-
-
-class _NewerFormatError(Exception):
-    pass
-
-
-def _connect(path: Path) -> sqlite3.Connection:
-    database = sqlite3.connect(path, timeout=_SECONDS_TO_WAIT)
-    try:
+    def _connect(self, path: Path) -> sqlite3.Connection:
+        database = self._connection = sqlite3.connect(path, timeout=_SECONDS_TO_WAIT)
         (stored,) = database.execute("PRAGMA user_version").fetchone()
         if stored > CACHE_FORMAT:
-            raise _NewerFormatError("a later mfcast wrote it")
+            raise sqlite3.NotSupportedError("a later mfcast wrote it")
         # A power cut may then cost the cache, which is rebuilt; a killed process cannot.
         database.execute("PRAGMA synchronous = OFF")
         if stored < CACHE_FORMAT:
             database.execute(_SCHEMA)
             database.execute(f"PRAGMA user_version = {CACHE_FORMAT}")
-    except BaseException:
-        database.close()
-        raise
-    return database
+        return database
 
-
-def _is_damage(error: Exception) -> bool:
-    """Unlike a full disk or a lock, which leave the file sound."""
-    name = getattr(error, "sqlite_errorname", "")
-    return name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR"))
+    def _warn(self, text: str) -> None:
+        notice = Notice(Topic.SETTINGS, text, str(self._path))
+        if notice not in self.notices:
+            self.notices.append(notice)

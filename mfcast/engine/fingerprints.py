@@ -30,23 +30,12 @@ def package_versions() -> dict[str, str]:
     return {name: version(name) for name in NUMERICAL_PACKAGES}
 
 
-def settings_digest(inputs: RunInputs, model: str) -> bytes:
-    """A digest of a model, its members, and the settings that all models share.
-
-    The name counts because it seeds samplers.
-    """
-    settings = inputs.models[model]
-    members = [settings_digest(inputs, member) for member in settings.member_names()]
-    chosen = (settings.model_dump_json(), inputs.sample.model_dump_json())
-    return digest(model, chosen, members, inputs.seed)
-
-
 def fit_keys(inputs: RunInputs, fits: Iterable[FitRequest]) -> dict[FitRequest, bytes]:
     grouped: dict[tuple[str, str], list[FitRequest]] = defaultdict(list)
     for fit in fits:
         grouped[fit.model, fit.target].append(fit)
     histories: dict[str, _RunningDigest] = {}
-    identities: dict[str, str] = {}
+    models: dict[str, bytes] = {}
     keys = {}
     for (model, target), own in grouped.items():
         days, periods = np.array([f.day for f in own]), np.array([f.period for f in own])
@@ -56,25 +45,24 @@ def fit_keys(inputs: RunInputs, fits: Iterable[FitRequest]) -> dict[FitRequest, 
             if name not in histories:
                 histories[name] = _RunningDigest(inputs.releases[name])
             known += histories[name].words_by(days)
-        code = (source_digest(), package_versions(), _outside_code(inputs, model, identities))
-        detail = (
-            inputs.detailed,
-            inputs.is_detailed(model),
-            model in inputs.without_coefficients,
-            *inputs.extras,
-        )
-        prefix = digest(code, settings_digest(inputs, model), detail, names)
+        detail = (inputs.detailed, inputs.is_detailed(model), model in inputs.without_coefficients)
+        code = (source_digest(), package_versions())
+        prefix = digest(code, _model_digest(inputs, model, models), detail, inputs.extras, names)
         for fit, words in zip(own, known.tolist(), strict=True):
             keys[fit] = digest(prefix, fit.period, fit.day, words)
     return keys
 
 
-def _outside_code(inputs: RunInputs, model: str, known: dict[str, str]) -> str:
-    """The identity of users' code in a model and its members. `known` keeps each one."""
+def _model_digest(inputs: RunInputs, model: str, known: dict[str, bytes]) -> bytes:
+    """A digest of a model, its members, users' code in them, and the settings that all share.
+
+    The name counts because it seeds samplers. `known` keeps each model's digest.
+    """
     if model not in known:
         settings = inputs.models[model]
-        members = (_outside_code(inputs, member, known) for member in settings.member_names())
-        known[model] = settings.code_identity() + "".join(members)
+        members = [_model_digest(inputs, member, known) for member in settings.member_names()]
+        chosen = (settings.model_dump_json(), inputs.sample.model_dump_json(), inputs.seed)
+        known[model] = digest(model, chosen, settings.code_identity(), members)
     return known[model]
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from operator import attrgetter
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mfcast.engine.cache import Cache
-from mfcast.engine.encoding import DamagedError, decode
+from mfcast.engine.encoding import decode
 from mfcast.engine.fingerprints import fit_keys
 from mfcast.engine.fitting import Finished, finish, fit_batch
 from mfcast.engine.inputs import FitRequest, FitResult, ForecastRow, Origin, RunInputs
@@ -68,9 +67,8 @@ class Engine:
             with_members = [fit for fit in fits if self._inputs.models[fit.model].member_names()]
             plain += [fit for fit in fits if not self._inputs.models[fit.model].member_names()]
             combined += with_members
-            fits = [
-                m for fit in with_members for row in member_fits(self._inputs, fit) for m in row
-            ]
+            rows = (row for fit in with_members for row in member_fits(self._inputs, fit))
+            fits = [member for row in rows for member in row]
         by_origin: dict[tuple[str, int, int], list[FitRequest]] = {}
         for fit in plain:
             # Targets that share an estimate go to one worker, which then makes it only once.
@@ -86,14 +84,9 @@ class Engine:
         new = dict.fromkeys((fit for fit in fits if fit not in self._keys), _NEVER_STORED)
         keys = fit_keys(self._inputs, new) if self._cache.is_kept else new
         self._keys |= keys
-        stored = self._cache.get(list(keys.values()))
-        for fit, key in keys.items():
-            if key in stored:
-                try:
-                    self.results[fit] = decode(stored.pop(key))
-                    self.n_cached += 1
-                except DamagedError:
-                    self._cache.report_damage()
+        stored = self._cache.decoded(list(keys.values()), decode)
+        self.results |= {fit: stored[key] for fit, key in keys.items() if key in stored}
+        self.n_cached += len(stored)
         return [fit for fit in dict.fromkeys(fits) if fit in keys and fit not in self.results]
 
     def _combine(self, fit: FitRequest) -> None:
@@ -108,37 +101,34 @@ class Engine:
         self._keep([finish(self._inputs, fit, data, self.member_forecasts(rows))])
 
     def _compute(self, origins: list[list[FitRequest]]) -> None:
-        seconds_each, memo = 0.0, dict[Hashable, Any]()
-        if self._scheduler is None:
-            # The first origin compiles the kernels, once for all workers; the second times them.
-            for fits in origins[:2]:
-                self._keep(fit_batch(self._inputs, fits, memo))
-                seconds_each = sum(self.results[fit].seconds for fit in fits)
-            origins = origins[2:]
-        if not origins:
-            return
-        opening = self._pool(len(origins), seconds_each)
-        if opening is None:
-            for batch in _batches(origins, 1, seconds_each):
-                self._keep(fit_batch(self._inputs, batch, memo))
-            return
-        with opening as pool:
-            pool.run(_batches(origins, pool.size, seconds_each), self._keep, self._lose)
-
-    def _pool(
-        self, n_origins: int, seconds_each: float
-    ) -> AbstractContextManager[WorkerPool] | None:
-        if self._scheduler is not None:
+        if origins and self._scheduler is not None:
             from mfcast.engine.cluster import cluster_pool
 
-            return cluster_pool(self._inputs, self._scheduler)
-        jobs = self._jobs
-        if jobs is None and n_origins * seconds_each > SECONDS_WORTH_WORKERS:
+            with cluster_pool(self._inputs, self._scheduler) as pool:
+                return self._share_out(origins, pool, seconds_each=0.0)
+        seconds_each, memo = 0.0, dict[Hashable, Any]()
+        # The first origin compiles the kernels, once for all workers; the second times them.
+        for fits in origins[:2]:
+            self._keep(fit_batch(self._inputs, fits, memo))
+            seconds_each = sum(self.results[fit].seconds for fit in fits)
+        rest, jobs = origins[2:], self._jobs
+        if jobs is None and len(rest) * seconds_each > SECONDS_WORTH_WORKERS:
             from joblib import cpu_count
 
             jobs = cpu_count()
-        jobs = min(jobs or 1, n_origins)
-        return local_pool(self._inputs, jobs) if jobs > 1 else None
+        if (jobs := min(jobs or 1, len(rest))) > 1:
+            with local_pool(self._inputs, jobs) as pool:
+                return self._share_out(rest, pool, seconds_each)
+        for batch in _batches(rest, 1, seconds_each):
+            self._keep(fit_batch(self._inputs, batch, memo))
+        return None
+
+    def _share_out(
+        self, origins: list[list[FitRequest]], pool: WorkerPool, seconds_each: float
+    ) -> None:
+        for lost in pool.run(_batches(origins, pool.size, seconds_each), self._keep):
+            self._keys[lost] = _NEVER_STORED
+            self.results[lost] = FitResult(None, "its worker died, perhaps for lack of memory")
 
     def _keep(self, finished: list[Finished]) -> None:
         keyed = ((self._keys[fit], encoded) for fit, encoded, _ in finished)
@@ -147,10 +137,6 @@ class Engine:
             self.results[fit] = replace(decode(encoded), seconds=seconds)
         if self._progress:
             self._progress(len(self.results) - self.n_cached, len(self._keys) - self.n_cached)
-
-    def _lose(self, fit: FitRequest) -> None:
-        self._keys[fit] = _NEVER_STORED
-        self.results[fit] = FitResult(None, "its worker died, perhaps for lack of memory")
 
 
 def member_fits(inputs: RunInputs, fit: FitRequest) -> list[list[FitRequest]]:
@@ -177,10 +163,9 @@ def _batches(origins: list[list[FitRequest]], workers: int, seconds_each: float)
     if seconds_each:
         size = min(size, math.ceil(_SECONDS_PER_BATCH / seconds_each))
     batches: list[Batch] = []
-    start = 0
-    while left := len(origins) - start:
+    while origins:
         # The last batches shrink, so that no worker waits long for another.
-        stop = start + (size if workers == 1 else min(size, math.ceil(left / (2 * workers))))
-        batches.append([fit for fits in origins[start:stop] for fit in fits])
-        start = min(stop, len(origins))
+        count = size if workers == 1 else min(size, math.ceil(len(origins) / (2 * workers)))
+        batches.append([fit for fits in origins[:count] for fit in fits])
+        origins = origins[count:]
     return batches

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -20,6 +21,7 @@ from mfcast.errors import MfcastError
 from mfcast.version import __version__, source_digest
 
 Batch = Sequence[FitRequest]
+Keep = Callable[[list[Finished]], None]
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -68,46 +70,32 @@ class WorkerPool:
     size: int
     deaths: tuple[type[BaseException], ...]
 
-    def run(
-        self,
-        batches: Sequence[Batch],
-        finished: Callable[[list[Finished]], None],
-        lost: Callable[[FitRequest], None],
-    ) -> None:
-        """Work through the batches. A fit is `lost` only if it kills a worker when run alone."""
+    def run(self, batches: Sequence[Batch], finished: Keep) -> Iterator[FitRequest]:
+        """Work through the batches, and yield each fit that kills a worker even when run alone."""
         while batches := self._until_a_death(batches, finished):
             # Batches start in order, so the one at fault is among the first that are left.
             suspects, batches = batches[: self.size], batches[self.size :]
             for suspect in suspects:
-                self._isolate(suspect, finished, lost)
+                yield from self._fatal_fits(suspect, finished)
 
-    def _isolate(
-        self,
-        batch: Batch,
-        finished: Callable[[list[Finished]], None],
-        lost: Callable[[FitRequest], None],
-    ) -> None:
+    def _fatal_fits(self, batch: Batch, finished: Keep) -> Iterator[FitRequest]:
         if not self._until_a_death([batch], finished):
             return
         if len(batch) == 1:
-            lost(batch[0])
-            return
-        for half in (batch[: len(batch) // 2], batch[len(batch) // 2 :]):
-            self._isolate(half, finished, lost)
+            yield batch[0]
+        else:
+            yield from self._fatal_fits(batch[: len(batch) // 2], finished)
+            yield from self._fatal_fits(batch[len(batch) // 2 :], finished)
 
-    def _until_a_death(
-        self, batches: Sequence[Batch], finished: Callable[[list[Finished]], None]
-    ) -> list[Batch]:
+    def _until_a_death(self, batches: Sequence[Batch], finished: Keep) -> list[Batch]:
         """The batches left undone."""
         from joblib import Parallel, delayed
 
-        left, identity = dict(enumerate(batches)), code_identity()
+        left, work = dict(enumerate(batches)), partial(delayed(_work), self.token, code_identity())
         parallel = Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*tasks .*cancelled|.*have been successfully exec")
-            results = parallel(
-                delayed(_work)(self.token, identity, *item) for item in left.copy().items()
-            )
+            results = parallel(work(*numbered) for numbered in enumerate(batches))
             try:
                 for position, done in results:
                     finished(done)

@@ -37,7 +37,7 @@ def without(model: Model, names: list[str]) -> Model:
 def naming(forecast: Forecast, names: list[str]) -> Forecast:
     """With these series among those that its diagnostics say were left out for their sign."""
     text = f"{' '.join(names)} {forecast.diagnostics.get(_DIAGNOSTIC, '')}".strip()
-    return replace(forecast, diagnostics={**forecast.diagnostics, _DIAGNOSTIC: text})
+    return forecast.adding({_DIAGNOSTIC: text})
 
 
 def _response(fitted: Fitted, series: Series) -> float:

@@ -145,12 +145,11 @@ class Combination(Model):
         return self.past if learns else 0
 
     def forecast(self, task: Task) -> Forecast:
-        members = {
-            name: made for name, made in task.members[0].items() if isinstance(made, Forecast)
-        }
+        asked = task.members[0]
+        members = {name: made for name, made in asked.items() if isinstance(made, Forecast)}
         now = [member.distribution for member in members.values()]
         if not members:
-            raise FitError(f"no member has a forecast: {next(iter(task.members[0].values()))}")
+            raise FitError(f"no member has a forecast: {next(iter(asked.values()))}")
         if np.isnan([member.sd for member in now]).all():
             raise FitError("no member has a predictive distribution")
         past = self._past(task, list(members))
@@ -158,7 +157,7 @@ class Combination(Model):
         learnt = self._stated(task, list(members)) if is_stated else self._learn(past, len(now))
         weights = self._weights(now, learnt)
         distribution = linear_pool(_with_spreads(now), weights)
-        diagnostics: dict[str, float] = {"n_members": len(now), "n_past": past.outcomes.size}
+        diagnostics: dict[str, float] = {"n_past": past.outcomes.size}
         record = None
         if self.intervals == "calibrated" and self.method != "optimal_pool":
             record = self._record(past, learnt)
@@ -167,13 +166,10 @@ class Combination(Model):
         elif self.intervals == "leader" and self.method != "optimal_pool":
             sized, diagnostics["volatility_factor"] = for_the_present(members.values(), task)
             distribution = _around_leader(_with_spreads(sized), weights, task.is_far_ahead)
-        combined = weighted_sum(members, weights, distribution)
         text = f"left out of {task.model_name}, having no forecast"
-        missing = [
-            Notice(Topic.MODEL, text, name) for name in task.members[0] if name not in members
-        ]
-        notices = [*combined.notices, *missing]
-        return replace(combined, diagnostics=diagnostics, notices=notices, past_errors=record)
+        missing = [Notice(Topic.MODEL, text, name) for name in asked if name not in members]
+        combined = weighted_sum(members, weights, distribution).adding(diagnostics, notices=missing)
+        return replace(combined, past_errors=record)
 
     def _past(self, task: Task, names: list[str]) -> _Past:
         outcomes = past_outcomes(task, self.release)

@@ -16,7 +16,7 @@ from mfcast.models.task import Task
 from mfcast.notices import Notice, Topic
 from mfcast.predictive.any_shape import linear_pool
 from mfcast.predictive.distributions import Distribution, Normal, NormalMixture
-from mfcast.predictive.forecast import ColumnTable, Forecast
+from mfcast.predictive.forecast import ColumnTable, Forecast, table_of
 
 TRIMMED_SHARE = 0.2
 FEWEST_PAST = 4  # with fewer past outcomes, weights are equal
@@ -100,14 +100,9 @@ class FittedPool(Fitted):
         if not members:
             raise FitError(next(iter(reasons.values()), "there is no predictor to pool"))
         pooled = _pooled(model.part(LagSettings), task, members)
-        left_out = [
-            Notice(Topic.DROPPED, "left out of a pool, as its fit failed", n) for n in reasons
-        ]
-        forecasts = [member.forecast for member in members.values()]
-        coefficients = _weighted_coefficients(
-            forecasts, np.array(pooled.tables["weights"]["weight"])
-        )
-        forecast = replace(pooled, coefficients=coefficients, notices=[*pooled.notices, *left_out])
+        text = "left out of a pool, as its fit failed"
+        pooled = pooled.adding(notices=[Notice(Topic.DROPPED, text, name) for name in reasons])
+        forecast = replace(pooled, coefficients=_weighted_coefficients(pooled, members))
         return cls(model, task, forecast, members)
 
     def given(self, task: Task) -> Self:
@@ -156,12 +151,12 @@ def _past_best(task: Task, names: list[str], release: str) -> Floats:
     return optimal_weights(scores[ages], np.asarray(_DISCOUNT**ages, dtype=float))
 
 
-def _weighted_coefficients(members: list[Forecast], weights: Floats) -> ColumnTable:
+def _weighted_coefficients(pooled: Forecast, members: Mapping[str, Fitted]) -> ColumnTable:
+    header = "equation series lag coefficient"
     sums = defaultdict[tuple[str, str, int], float](float)
-    for member, weight in zip(members, weights, strict=True):
-        if weight > 0 and member.coefficients:
-            columns = (member.coefficients[c] for c in ("equation", "series", "lag", "coefficient"))
+    for member, weight in zip(members.values(), pooled.tables["weights"]["weight"], strict=True):
+        if weight > 0 and (own := member.forecast.coefficients):
+            columns = (own[column] for column in header.split())
             for equation, series, lag, coefficient in zip(*columns, strict=True):
                 sums[equation, series, int(lag)] += weight * coefficient
-    keys = zip(("equation", "series", "lag"), zip(*sums, strict=True), strict=False)
-    return {**dict(keys), "coefficient": list(sums.values())} if sums else {}
+    return table_of(header, ((*key, total) for key, total in sums.items())) if sums else {}

@@ -1,6 +1,5 @@
 """Regression on principal components."""
 
-from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -40,5 +39,4 @@ class Pca(Model, parts=[_BridgeLags]):
         regressors[own:, own:] = loadings[:factors].T
         forecast = least_squares_forecast(design, regressors)
         share = float((singular[:factors] ** 2).sum() / (singular @ singular)) if factors else 0.0
-        diagnostics = {**forecast.diagnostics, "factors": factors, "variance_share": share}
-        return replace(forecast, diagnostics=diagnostics)
+        return forecast.adding({"factors": factors, "variance_share": share})
