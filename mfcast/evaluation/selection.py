@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mfcast.arrays import Ints
 from mfcast.columns import stacked_table, table_of
 from mfcast.columns.evaluation import FIT, GROUP_RATES, SELECTION_RATES
-from mfcast.models.benchmarks.ar import USUAL_SPANS
+from mfcast.models.benchmarks.own_past import USUAL_SPANS
 from mfcast.models.regressions.linear import INTERCEPT
 from mfcast.panel.periods import Frequency
 

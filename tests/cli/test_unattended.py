@@ -17,7 +17,7 @@ import mfcast
 from mfcast.analysis.run import load_data
 from mfcast.engine.inputs import Origin, RunInputs
 from mfcast.engine.loop import Engine
-from mfcast.models.benchmarks.naive import Mean
+from mfcast.models.benchmarks.own_past import Mean
 from tests.cli.unattended import FITS, fits_stored, start_backtest, tables, wait_until
 from tests.economy import config_for, monthly_economy, run_cli
 

@@ -1,4 +1,4 @@
-"""Least squares on unrestricted or aggregated lags."""
+"""Least squares on unrestricted or aggregated lags, or on their principal components."""
 
 from typing import ClassVar, Literal
 
@@ -64,3 +64,32 @@ class Umidas(Model, parts=[UnrestrictedLags]):
 
     def forecast(self, task: Task) -> Forecast:
         return least_squares_forecast(task.design(self, fewest_rows=4))
+
+
+class _BridgeLags(LagSettings, defaults={"basis": "aggregate", "ragged_edge": "forecast"}):
+    """One column for each series, extended to the end of the period."""
+
+
+class Pca(Model, parts=[_BridgeLags]):
+    """Principal components of the predictors, then least squares.
+
+    The components are those of the lag design's standardised columns. By default each series is
+    extended to the period's end and aggregated to one column, which makes it a factor bridge.
+    """
+
+    kind: Literal["pca"] = "pca"
+    factors: int = Field(2, ge=1, description="The number of components, if there are so many.")
+
+    needs: ClassVar = [Needs("factors", predictors=NOT_EMPTY)]
+
+    def forecast(self, task: Task) -> Forecast:
+        design = task.design(self, fewest_rows=8)
+        has_own = bool(design.blocks) and design.blocks[0].info.name == design.target
+        own = int(design.block_ptr[1]) if has_own else 0
+        _, singular, loadings = np.linalg.svd(design.X[:, own:], full_matrices=False)
+        factors = min(self.factors, singular.size)
+        regressors = np.eye(design.X.shape[1], own + factors)
+        regressors[own:, own:] = loadings[:factors].T
+        forecast = least_squares_forecast(design, regressors)
+        share = float((singular[:factors] ** 2).sum() / (singular @ singular)) if factors else 0.0
+        return forecast.adding({"factors": factors, "variance_share": share})
