@@ -18,8 +18,7 @@ from mfcast.analysis.run import Run
 from mfcast.columns.nowcast import RETUNING, SETTINGS
 from mfcast.engine.inputs import FitResult, ForecastRow, Origin
 from mfcast.models.combining.judged import JUDGEMENT
-from mfcast.panel.measures import modelled_measure
-from mfcast.panel.paths import TargetPath
+from mfcast.panel.paths import TargetPath, modelled_measure
 from mfcast.panel.releases import SeriesReleases
 from mfcast.predictive.distributions import Point
 from mfcast.predictive.forecast import Forecast

@@ -1,8 +1,7 @@
 """The indicators behind a nowcast: how far each reaches, how it stands, and when it is due."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -49,7 +48,7 @@ def edge_table(run: Run, origins: list[Origin]) -> pd.DataFrame:
 def heat_table(run: Run, targets: Sequence[str], day: int) -> pd.DataFrame:
     """A series that moves against the target, as unemployment does against GDP, changes sign."""
     months = np.arange(month_of(day) - _MONTHS_OF_NORM, month_of(day)) + 1
-    rows: list[tuple[Any, ...]] = []
+    shown, rows = [MONTHS.label(month) for month in months[-_MONTHS_SHOWN:].tolist()], []
     for target in targets:
         own = np.nan_to_num(_scores(run.releases[target].as_of(day), months))
         groups = defaultdict(list)
@@ -59,7 +58,9 @@ def heat_table(run: Run, targets: Sequence[str], day: int) -> pd.DataFrame:
                 sign = -1 if np.nansum(scores * own) < 0 else 1
                 groups[run.inputs.category(name)].append(sign * scores[-_MONTHS_SHOWN:])
         for category, members in groups.items():
-            rows += [(target, category, *row) for row in _means(np.array(members), months)]
+            for month, column in zip(shown, np.array(members).T, strict=True):
+                if (known := column[~np.isnan(column)]).size:
+                    rows.append((target, category, month, float(known.mean()), known.size))
     return pd.DataFrame(rows, columns=HEAT.header)
 
 
@@ -71,12 +72,6 @@ def _scores(series: Series, months: Ints) -> Floats:
     if not np.isfinite(spread):
         return np.full(months.size, np.nan)
     return ((values - centre) / spread).clip(-_FARTHEST, _FARTHEST)
-
-
-def _means(scores: Floats, months: Ints) -> Iterator[tuple[str, float, int]]:
-    for month, column in zip(months[-_MONTHS_SHOWN:].tolist(), scores.T, strict=True):
-        if (known := column[~np.isnan(column)]).size:
-            yield MONTHS.label(month), float(known.mean()), known.size
 
 
 def latest_table(run: Run, targets: Sequence[str], vintage: Vintage, made: Tables) -> pd.DataFrame:

@@ -16,8 +16,13 @@ from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, suggest
 from mfcast.models.combining.judged import Addition, Decision, Judged
 from mfcast.notices import Notice, Topic
-from mfcast.panel.measures import YEARLY_MEASURES, modelled_measure, periods_spanned
-from mfcast.panel.paths import TargetPath, year_end
+from mfcast.panel.paths import (
+    YEARLY_MEASURES,
+    TargetPath,
+    modelled_measure,
+    periods_spanned,
+    year_end,
+)
 from mfcast.panel.periods import period_span
 from mfcast.panel.releases import END_OF_TIME
 from mfcast.panel.transforms import Values

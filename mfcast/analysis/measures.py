@@ -11,9 +11,8 @@ from mfcast.analysis.run import Run
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, KeyPath, listing, suggest
 from mfcast.notices import Notice, Topic
-from mfcast.panel.holes import bridgeable_holes, loses_values_to_holes
-from mfcast.panel.measures import MEASURES, modelled_measure, periods_spanned
-from mfcast.panel.paths import TargetPath, year_end
+from mfcast.panel.panel import bridgeable_holes, loses_values_to_holes
+from mfcast.panel.paths import MEASURES, TargetPath, modelled_measure, periods_spanned, year_end
 from mfcast.panel.releases import END_OF_TIME
 from mfcast.panel.transforms import GROWTH_RATES, Transform
 from mfcast.reports.indicators import MOST_TARGETS

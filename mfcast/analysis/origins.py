@@ -8,9 +8,16 @@ import numpy as np
 from mfcast.config.schema import BacktestSettings
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, DataError
-from mfcast.panel.holes import bridged_periods
-from mfcast.panel.horizons import Horizon
-from mfcast.panel.periods import Frequency, day_label, day_of, period_span, range_span, today
+from mfcast.panel.panel import bridged_periods
+from mfcast.panel.periods import (
+    Frequency,
+    Horizon,
+    day_label,
+    day_of,
+    period_span,
+    range_span,
+    today,
+)
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
 from mfcast.prepare.sample import PERIOD_FORMS, periods_in_range
 

@@ -13,9 +13,8 @@ from mfcast.analysis.run import Run
 from mfcast.arrays import Ints
 from mfcast.columns.outlook import APPROXIMATE, DERIVED, FORECAST, OWN_ADJUSTMENT, PUBLISHED
 from mfcast.engine.inputs import ForecastRow, Origin, RunInputs
-from mfcast.panel.holes import bridgeable_holes, bridged
-from mfcast.panel.measures import ADJUSTED, YEARLY_MEASURES, modelled_measure
-from mfcast.panel.paths import TargetPath, year_end
+from mfcast.panel.panel import bridgeable_holes, bridged
+from mfcast.panel.paths import ADJUSTED, YEARLY_MEASURES, TargetPath, modelled_measure, year_end
 from mfcast.panel.periods import Calendar, MonthCalendar
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
 from mfcast.panel.series import MFCAST

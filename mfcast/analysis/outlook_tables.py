@@ -15,8 +15,7 @@ from mfcast.columns.outlook import FORECAST, OUTLOOK, RISK_SCORES
 from mfcast.config.outlook import Event
 from mfcast.engine.inputs import ForecastRow, Origin
 from mfcast.notices import Notice, Topic
-from mfcast.panel.measures import modelled_measure, periods_spanned
-from mfcast.panel.paths import TargetPath, year_end
+from mfcast.panel.paths import TargetPath, modelled_measure, periods_spanned, year_end
 from mfcast.panel.periods import MonthCalendar, day_label
 from mfcast.panel.transforms import GROWTH_RATES, Transform
 from mfcast.results.tables import summarise

@@ -12,8 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from mfcast.analysis.forms import Forms, find_forms
-from mfcast.analysis.guesses import SeriesProposal, propose_series
+from mfcast.analysis.guesses import Forms, SeriesProposal, find_forms, propose_series
 from mfcast.analysis.origins import backtest_origins
 from mfcast.config.load import Overrides, load_source
 from mfcast.config.schema import BacktestSettings

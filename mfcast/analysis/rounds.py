@@ -16,7 +16,7 @@ from mfcast.columns import table_of
 from mfcast.columns.outlook import FORECAST, OVERVIEW, REVISIONS
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, suggest
-from mfcast.panel import measures
+from mfcast.panel.paths import YEARLY_MEASURES, modelled_measure, readable_measure, yearly_measure
 from mfcast.panel.periods import Frequency, MonthCalendar, calendar_for, day_label
 from mfcast.predictive.distributions import Distribution
 from mfcast.store.records import Nowcast
@@ -54,10 +54,10 @@ class Round:
     def _figures(self, drawn: ModelPath) -> Iterator[tuple[tuple[str, ...], Distribution]]:
         """Each figure that a path gives, by its measure, period, span and source."""
         path, calendar, periods = drawn.path, drawn.path.calendar, self._periods[drawn.start.target]
-        usual = measures.readable_measure(measures.modelled_measure(path.info), path.measures)
+        usual = readable_measure(modelled_measure(path.info), path.measures)
         main = self._run.measure_of(drawn.start.target) or usual
-        spans = {"year" if main in measures.YEARLY_MEASURES else calendar.frequency.noun: main}
-        spans.setdefault("year", measures.yearly_measure(main))
+        spans = {"year" if main in YEARLY_MEASURES else calendar.frequency.noun: main}
+        spans.setdefault("year", yearly_measure(main))
         for span, measure in ((s, m) for s, m in spans.items() if m in path.measures):
             for label, source, found in drawn.figures(measure, periods, path):
                 yield (measure, label, span, source), found

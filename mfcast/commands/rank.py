@@ -18,9 +18,8 @@ from mfcast.errors import ConfigError, DataError, FitError
 from mfcast.evaluation.ranking import BRIDGE_COLUMNS, ranked_predictors
 from mfcast.files import locked
 from mfcast.notices import Notice
-from mfcast.panel.horizons import Horizon
 from mfcast.panel.panel import Panel
-from mfcast.panel.periods import MonthCalendar, day_label
+from mfcast.panel.periods import Horizon, MonthCalendar, day_label
 from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.panel.series import Series
 from mfcast.prepare.anomalies import Anomalies

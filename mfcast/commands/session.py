@@ -9,8 +9,7 @@ from mfcast.analysis.health import removed, repairs_table, warnings_of
 from mfcast.analysis.run import Execution, Names, Run, Tables
 from mfcast.config.load import ConfigLike
 from mfcast.errors import ConfigError
-from mfcast.panel.measures import YEARLY_MEASURES, modelled_measure
-from mfcast.panel.paths import TargetPath
+from mfcast.panel.paths import YEARLY_MEASURES, TargetPath, modelled_measure
 from mfcast.panel.periods import day_label, period_span
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.reports.compose import headline

@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from mfcast.panel.measures import Measure
+from mfcast.panel.paths import Measure
 from mfcast.prepare.sample import PeriodText, check_range
 from mfcast.settings import Settings, Several, invalid
 

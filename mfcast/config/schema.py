@@ -32,9 +32,8 @@ from mfcast.models.base import Model
 from mfcast.models.combining.judged import JUDGED
 from mfcast.models.recommended import RECOMMENDED
 from mfcast.models.registry import KINDS, model_class
-from mfcast.panel.horizons import Horizon
-from mfcast.panel.measures import Measure
-from mfcast.panel.periods import period_span
+from mfcast.panel.paths import Measure
+from mfcast.panel.periods import Horizon, period_span
 from mfcast.prepare.sample import PeriodRange, PeriodText, Sample
 from mfcast.settings import IgnoredKey, Settings, Several, ignored_by_all, invalid, shape_tag
 from mfcast.sources.settings import DataSettings

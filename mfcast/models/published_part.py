@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.design.lagged.settings import LagSettings
-from mfcast.panel.holes import bridged, bridged_periods
-from mfcast.panel.panel import Panel
+from mfcast.panel.panel import Panel, bridged, bridged_periods
 from mfcast.panel.paths import TargetPath
 from mfcast.panel.periods import MonthCalendar
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases

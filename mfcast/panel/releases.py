@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Literal, Protocol
@@ -56,6 +56,8 @@ class SeriesReleases:
     has_vintages: bool = False
     recipe: Recipe | None = None
     unadjusted: "SeriesReleases | None" = None
+    _reviews: dict[int, bool] = field(default_factory=dict, init=False)
+    _numbered: dict[tuple[int, int], tuple[int, float]] = field(default_factory=dict, init=False)
 
     @classmethod
     def from_rows(
@@ -69,14 +71,12 @@ class SeriesReleases:
     ) -> "SeriesReleases":
         """Sort the rows, and drop those that only repeat the value before them."""
         if (periods[1:] > periods[:-1]).all():  # in order already, and without revisions
-            known = ~np.isnan(values)
-            return cls(
-                info, calendar, periods[known], published[known], values[known], has_vintages
-            )
-        order = np.lexsort((published, periods))
-        periods, published, values = periods[order], published[order], values[order]
-        new_period = np.diff(periods, prepend=periods[:1] - 1) != 0
-        news = differs(values, np.where(new_period, np.nan, np.roll(values, 1)))
+            news = ~np.isnan(values)
+        else:
+            order = np.lexsort((published, periods))
+            periods, published, values = periods[order], published[order], values[order]
+            new_period = np.diff(periods, prepend=periods[:1] - 1) != 0
+            news = differs(values, np.where(new_period, np.nan, np.roll(values, 1)))
         return cls(info, calendar, periods[news], published[news], values[news], has_vintages)
 
     @cached_property
@@ -154,10 +154,6 @@ class SeriesReleases:
         if reviewed not in self._reviews:
             self._reviews[reviewed] = has_seasons(self.flows_as_of(day))
         return self._reviews[reviewed]
-
-    @cached_property
-    def _reviews(self) -> dict[int, bool]:
-        return {}
 
     def as_guessed_on(self, day: int) -> "SeriesReleases":
         """With the transform that the data up to a day suggested."""
@@ -238,7 +234,7 @@ class SeriesReleases:
     def _nth_release(self, period: int, release: int) -> tuple[int, float]:
         if self.as_released is not self:
             return self.as_released._nth_release(period, release)
-        if (period, release) not in self._nth_releases:
+        if (period, release) not in self._numbered:
             found, start = (END_OF_TIME, np.nan), np.searchsorted(self.periods, period)
             if start < self.periods.size and self.periods[start] == period:
                 days = np.unique(self.published[start:])
@@ -247,12 +243,8 @@ class SeriesReleases:
                     day = int(days[release - 1])
                     known = self.as_of(day, period + 1, is_target=True)
                     found = day, known.at(np.array([period]))[0]
-            self._nth_releases[period, release] = found
-        return self._nth_releases[period, release]
-
-    @cached_property
-    def _nth_releases(self) -> dict[tuple[int, int], tuple[int, float]]:
-        return {}
+            self._numbered[period, release] = found
+        return self._numbered[period, release]
 
     def steps_ahead(self, periods: Ints, days: Ints) -> Ints:
         """How far each period lies beyond the newest one published by its day; at least 1."""
@@ -279,13 +271,13 @@ class SeriesReleases:
     def with_values(self, periods: Ints, values: Floats, day: int) -> "SeriesReleases":
         """As known on a day, had these values been published on it. NaN withdraws a value."""
         kept = (self.published < day) | ((self.published == day) & ~np.isin(self.periods, periods))
-        rows = SeriesReleases.from_rows(
-            self.info,
-            self.calendar,
-            np.append(self.periods[kept], periods),
-            np.append(self.published[kept], np.full(periods.size, day)),
-            np.append(self.values[kept], values),
-        )
+        return self.rows_where(kept).with_rows(periods, np.full(periods.size, day), values)
+
+    def with_rows(self, periods: Ints, published: Ints, values: Floats) -> "SeriesReleases":
+        """With these rows among its own."""
+        periods, published = np.append(self.periods, periods), np.append(self.published, published)
+        values = np.append(self.values, values)
+        rows = SeriesReleases.from_rows(self.info, self.calendar, periods, published, values)
         return replace(self, periods=rows.periods, published=rows.published, values=rows.values)
 
     def marked_against(self, real: "SeriesReleases", day: int) -> "SeriesReleases":
@@ -295,7 +287,7 @@ class SeriesReleases:
             rows = series.rows_where(series.current_on(day))
             return set(zip(rows.calendar.end(rows.periods).tolist(), rows.values, strict=True))
 
-        ends = [] if self is real else [end for end, _ in standing(self) - standing(real)]
+        ends = [end for end, _ in standing(self) - standing(real)]
         marked = replace(self.info, assumed=(min(ends), max(ends))) if ends else None
         return replace(self, info=marked) if marked else self
 
@@ -339,11 +331,11 @@ class Releases(Mapping[str, SeriesReleases]):
 
         The series that are derived from them are derived again.
         """
-        new = self.changed_by(series)
-        listed, hidden = (
-            [new.get(*old) for old in own.items()] for own in (self._series, self.hidden)
-        )
-        return Releases(listed, hidden)
+        return self._exchanging(self.changed_by(series))
+
+    def _exchanging(self, new: Mapping[str, SeriesReleases]) -> "Releases":
+        listed = (new.get(name, old) for name, old in self._series.items())
+        return Releases(listed, (new.get(name, old) for name, old in self.hidden.items()))
 
     def changed_by(self, series: Iterable[SeriesReleases]) -> dict[str, SeriesReleases]:
         """These series by name, and those that are derived from them, derived again."""
@@ -363,12 +355,8 @@ class Releases(Mapping[str, SeriesReleases]):
 
     def assuming(self, series: Iterable[SeriesReleases], day: int) -> "Releases":
         """`replacing`, for a scenario of that day. What it changes is marked as assumed."""
-        changed = self.replacing(series)
-        listed, hidden = (
-            [new.marked_against(self[name], day) for name, new in some.items()]
-            for some in (changed, changed.hidden)
-        )
-        return Releases(listed, hidden)
+        new = self.changed_by(series)
+        return self._exchanging({name: new[name].marked_against(self[name], day) for name in new})
 
     @property
     def newest_day(self) -> int:
@@ -386,13 +374,8 @@ class Releases(Mapping[str, SeriesReleases]):
         return max(int(series.published.max()) for series in timely or self.values())
 
 
-class Described(Protocol):
-    @property
-    def info(self) -> SeriesInfo: ...
-
-
 # Releases, or a Panel.
-Available = Mapping[str, Described]
+Available = Mapping[str, SeriesReleases | Series]
 
 
 def series_matching(entries: Iterable[str], available: Available) -> list[str]:

@@ -136,10 +136,10 @@ def apply_transform(
     return transform.apply(levels, earlier, periods_a_year(calendar))
 
 
-def moving_sum(values: Floats, count: int) -> Floats:
-    """The sum of each value and the `count - 1` before it."""
+def windows(values: Floats, count: int) -> Floats:
+    """A row for each value, which ends with it and holds the `count - 1` before it."""
     padded = np.concatenate((np.full(count, np.nan), values))
-    return np.lib.stride_tricks.sliding_window_view(padded, count)[1:].sum(axis=1)
+    return np.lib.stride_tricks.sliding_window_view(padded, count)[1:]
 
 
 def periods_a_year(calendar: Calendar) -> int:
@@ -195,7 +195,7 @@ def converted_rates(rates: Floats, stored: Transform, wanted: Transform, per_yea
         return rates
     ratios = stored.ratio_of(np.where(rates > -100, rates, np.nan), per_year)
     if wanted is Transform.YOY:
-        ratios = np.exp(moving_sum(np.log(ratios), per_year))
+        ratios = np.exp(windows(np.log(ratios), per_year).sum(axis=1))
     return wanted.rate_of(ratios, per_year)
 
 

@@ -128,12 +128,6 @@ class Measured:
         usual = BASE_CHANGE * centre_and_spread(steps[:-1])[1]
         return bool(sizes[-1] > max(usual, TIMES_THE_NEXT * sizes[:-1].max(initial=0.0)))
 
-    def given(self, series: Series) -> "Measured":
-        """Other values of the series, against the same profile."""
-        if series is self.series:
-            return self
-        return next(_against([series], [self.profile], self.window))
-
 
 @dataclass(frozen=True, eq=False)
 class Anomalies:
@@ -212,12 +206,12 @@ class Anomalies:
         """The report on other data, by the same profiles. A new outcome calls for new ones."""
         if panel[panel.target] is not self.target.series:
             return Anomalies.of(panel, self.sample, list(self.predictors))
-        changed = {
-            name: measured.given(_as_modelled(panel, name, self.flows))
-            for name, measured in self.predictors.items()
-            if panel[name] is not measured.series and panel[name] is not self.panel[name]
-        }
-        return replace(self, panel=panel, predictors={**self.predictors, **changed})
+        predictors = dict(self.predictors)
+        for name, old in self.predictors.items():
+            if panel[name] is not old.series and panel[name] is not self.panel[name]:
+                series = _as_modelled(panel, name, self.flows)
+                (predictors[name],) = _against([series], [old.profile], old.window)
+        return replace(self, panel=panel, predictors=predictors)
 
     @property
     def many(self) -> int:
@@ -234,11 +228,6 @@ class Anomalies:
         is_yearly, since = span_of(target.info) == "year", target.last - target.calendar.per_year
         counts.update(period for period in self.far_outcomes if is_yearly or period > since)
         return frozenset(period for period, count in counts.items() if count >= self.many)
-
-    @cached_property
-    def rebounds(self) -> frozenset[int]:
-        """The periods a year after a crisis, whose growth on the year has it as its base."""
-        return frozenset(period + self.target.series.calendar.per_year for period in self.crises)
 
     @property
     def is_rebounding(self) -> bool:
@@ -330,9 +319,8 @@ def _measure(series: Sequence[Series], panel: Panel, sample: Sample, first: int)
         size = max(_VALUES_AT_ONCE // max(1, *(member.values.size for member in members)), 1)
         for at in range(0, len(members), size):
             some = members[at : at + size]
-            measured.update(
-                zip(some, _against(some, profiles(some, window.usual), window), strict=True)
-            )
+            for each in _against(some, profiles(some, window.usual), window):
+                measured[each.series] = each
     return [measured[each] for each in series]
 
 

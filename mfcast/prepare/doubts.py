@@ -14,7 +14,7 @@ from mfcast.panel.releases import SeriesReleases
 from mfcast.panel.series import Series
 from mfcast.panel.transforms import GROWTH_RATES, StoredAs, Transform
 from mfcast.prepare.anomalies import in_pandemic, is_surge
-from mfcast.prepare.forms import apparent_index, named_rate
+from mfcast.prepare.forms import apparent_rate
 from mfcast.prepare.robust import centre_and_spread
 from mfcast.thresholds import (
     BASE_CHANGE,
@@ -94,7 +94,7 @@ def _growth_of_a_rate(stored: Series, is_target: bool) -> Iterator[Doubt]:
     name, transform = stored.name, stored.info.transform
     if transform not in GROWTH_RATES:
         return
-    if form := named_rate(stored) or (apparent_index(stored) if is_target else None):
+    if form := apparent_rate(stored, is_target):
         cause = f"{name} seems to be growth already, so `{transform}` would transform it twice."
         setting = f"{{stored_as: {form}, transform: level}}"
     elif transform in (Transform.PCT, Transform.YOY) and np.nanmin(stored.values) < 0:

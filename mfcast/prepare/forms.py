@@ -44,25 +44,26 @@ def is_survey(series: Series) -> bool:
     return _SURVEY.search(_words(series)) is not None
 
 
-def named_rate(stored: Series) -> StoredAs | None:
-    """The growth rate that a series' name, description or unit says it is, if its values agree."""
-    found = (
-        rate
-        for rate, form in _RATE_WORDS.items()
-        if re.search(rf"(?<![a-z])({form})(?![a-z])", _words(stored))
-    )
-    rate = next(found, None)
-    return rate if rate and np.nanmedian(np.abs(stored.values)) <= LARGEST_RATE else None
+def apparent_rate(stored: Series, is_target: bool) -> StoredAs | None:
+    """The growth rate that a series' name, description or unit says it is, if its values agree.
+
+    A target may also give itself away by its values alone.
+    """
+    for rate, form in _RATE_WORDS.items():
+        is_named = re.search(rf"(?<![a-z])({form})(?![a-z])", _words(stored))
+        if is_named and np.nanmedian(np.abs(stored.values)) <= LARGEST_RATE:
+            return rate
+    return _apparent_index(stored) if is_target else None
 
 
 def named_index(stored: Series) -> StoredAs | None:
-    """The same for an index such as "previous year = 100"."""
+    """The index, such as "previous year = 100", that a series' words and values say it is."""
     found = (index for index, form in _INDEX_WORDS.items() if re.search(form, _words(stored)))
     index = next(found, None)
     return index if index and np.nanmedian(stored.values) > LARGEST_RATE else None
 
 
-def apparent_index(stored: Series) -> StoredAs | None:
+def _apparent_index(stored: Series) -> StoredAs | None:
     """The growth index that values suggest if they keep returning to a little above 100."""
     values, per_year = stored.values[~np.isnan(stored.values)], stored.calendar.per_year
     if values.size < max(8 * per_year, 20) or re.search(rf"\d{_IS_100}", _words(stored)):

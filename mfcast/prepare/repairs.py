@@ -1,8 +1,8 @@
 """Repairing the data where it leaves no real doubt. A stated setting always wins.
 
-No forecast depends on a repair that later data would be needed to make. Fillers are judged day by
-day. How a series is stored is read from its first years, and a guessed transform applies from the
-day on which the trend had become plain.
+No forecast depends on a repair that later data would be needed to make. Placeholders are judged day
+by day. How a series is stored is read from its first years, and a guessed transform applies from
+the day on which the trend had become plain.
 """
 
 from collections.abc import Collection, Iterator
@@ -15,8 +15,8 @@ from mfcast.panel.periods import MONTHS_IN_WORDS, Frequency, MonthCalendar
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
 from mfcast.panel.series import Series
 from mfcast.panel.transforms import StoredAs, Transform
-from mfcast.prepare.fillers import without_fillers
 from mfcast.prepare.forms import growth_in_percent, month_of_reset, named_index, plainly_trends
+from mfcast.prepare.placeholders import without_placeholders
 from mfcast.prepare.week_counts import count_of_weeks
 from mfcast.thresholds import YEARS_OF_A_TARGETS_TREND
 
@@ -35,7 +35,7 @@ def repaired(releases: Releases, targets: Collection[str], notices: list[Notice]
             continue
         new = series
         if "missing" not in series.info.stated:
-            new, repairs = without_fillers(series)
+            new, repairs = without_placeholders(series)
             notices += repairs
         new = _as_stored(new, notices)
         mended += [new] * (new is not series)

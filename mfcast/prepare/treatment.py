@@ -77,14 +77,10 @@ class Treatment:
             )
             if is_kept and not (measured.looks_unfinished or measured.has_leapt):
                 series[name] = measured.series
-            elif (
-                not earlier
-                or changed is None
-                or _depends_on(measured, changed, earlier.anomalies, anomalies)
-            ):
-                series[name] = _treated(measured, anomalies, keeps_crises)
-            else:
+            elif earlier and not _depends_on(measured, changed, earlier.anomalies, anomalies):
                 series[name] = earlier.series[name]
+            else:
+                series[name] = _treated(measured, anomalies, keeps_crises)
         return cls(anomalies, keeps_crises, series)
 
     @cached_property
@@ -173,10 +169,11 @@ def _changed(before: Anomalies, now: Anomalies) -> list[Measured] | None:
 
 
 def _depends_on(
-    measured: Measured, changed: Sequence[Measured], before: Anomalies, now: Anomalies
+    measured: Measured, changed: Sequence[Measured] | None, before: Anomalies, now: Anomalies
 ) -> bool:
     """Whether it is among them, or has a recent far-out value that they may judge."""
-    if measured.has_leapt or measured is not before.predictors[measured.series.name]:
+    is_new = measured is not before.predictors[measured.series.name]
+    if changed is None or is_new or measured.has_leapt:
         return True
     if measured.recent_peak <= measured.window.far:
         return False
@@ -207,7 +204,8 @@ def _treated(measured: Measured, anomalies: Anomalies, keeps_crises: bool) -> Se
 
     real = anomalies.crises
     if keeps_crises and span_of(series.info) == "year":
-        real |= anomalies.rebounds
+        # A year after a crisis, growth on the year has it as its base.
+        real |= {period + measured.window.target.per_year for period in real}
     glitches = [at for at in jumps if spikes[at] not in real and not _is_surge(measured, at)]
     for at in (at for at in glitches if abs(scores[at]) > limit(at)):
         new[at] = math.copysign(limit(at), scores[at])
@@ -232,9 +230,8 @@ def _treated(measured: Measured, anomalies: Anomalies, keeps_crises: bool) -> Se
     if not new:
         return series
     values = series.values.copy()
-    values[list(new)] = measured.profile.centre + measured.profile.spread * np.array(
-        [*new.values()]
-    )
+    centre, spread, _ = measured.profile
+    values[list(new)] = centre + spread * np.array([*new.values()])
     return Series.trimmed(series.info, series.calendar, series.first, values)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mfcast.columns.forecasts import BASELINE
 from mfcast.errors import listing
-from mfcast.panel.measures import ADJUSTED
+from mfcast.panel.paths import ADJUSTED
 from mfcast.reports import indicators, news
 from mfcast.reports.document import Block, Chart, Interval, Intervals, Section, Table, Text
 from mfcast.reports.outlook import HeadlineOutlook, risks_table

@@ -6,8 +6,13 @@ from typing import Any
 import pandas as pd
 
 from mfcast.columns.outlook import FORECAST, OWN_ADJUSTMENT
-from mfcast.panel import measures
-from mfcast.panel.measures import ADJUSTED, YEARLY_MEASURES, is_growth
+from mfcast.panel.paths import (
+    ADJUSTED,
+    YEARLY_MEASURES,
+    is_growth,
+    readable_measure,
+    yearly_measure,
+)
 from mfcast.panel.periods import period_span
 from mfcast.reports import wording
 from mfcast.reports.document import Band, Chart, Line, Lines, Table
@@ -43,13 +48,13 @@ class Figures:
     @classmethod
     def main(cls, data: ReportData) -> "Figures":
         """In the measure that was asked for, or else one that is easy to read."""
-        usual = measures.readable_measure(data.outlook["modelled"], data.outlook["units"])
+        usual = readable_measure(data.outlook["modelled"], data.outlook["units"])
         return cls(data, data.outlook.get("asked") or data.run["config"].get("measure") or usual)
 
     def years(self) -> "Figures":
         """The years that go below these periods in a table; none if those are years already."""
         has_years = self.measure not in YEARLY_MEASURES and self._data.noun != "year"
-        return Figures(self._data, measures.yearly_measure(self.measure) if has_years else "")
+        return Figures(self._data, yearly_measure(self.measure) if has_years else "")
 
     def beside(self) -> list["Figures"]:
         """The other measures that a reader of this one wants to see."""
@@ -161,7 +166,7 @@ def annual_growth(data: ReportData, years: pd.DataFrame) -> Iterator[str]:
 
 
 def _year_sentence(data: ReportData, main: Figures) -> Iterator[str]:
-    years = Figures(data, measures.yearly_measure(main.measure))
+    years = Figures(data, yearly_measure(main.measure))
     figures = cells(years.ahead.head(2), forecast=years.digits, period=period_words)
     what, sign = ("Annual growth", "%") if years.measure == "annual" else ("The annual mean", "")
     if figures and years.measure != main.measure:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from mfcast.columns.outlook import ASSUMED, FORECAST
 from mfcast.config.outlook import AssumedValue
-from mfcast.panel.measures import ADJUSTED, is_growth
+from mfcast.panel.paths import ADJUSTED, is_growth
 from mfcast.reports.document import Block, Chart, Line, Lines, Medium, Section, Table, Text
 from mfcast.reports.outlook import Figures, annual_growth
 from mfcast.reports.report_data import ReportData, as_of, shows

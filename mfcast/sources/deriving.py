@@ -10,8 +10,7 @@ from mfcast.errors import ConfigError, MfcastError, suggest
 from mfcast.notices import Repair, tell
 from mfcast.panel.calendar_effects import Holidays
 from mfcast.panel.derived.dummy import dummy_releases
-from mfcast.panel.derived.formula import Formula
-from mfcast.panel.derived.parsing import parse_formula
+from mfcast.panel.derived.formula import Formula, parse_formula
 from mfcast.panel.derived.splice import AdjustedPair, Splice
 from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.panel.seasonal import SEASONAL_FREQUENCIES

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mfcast.panel.horizons import Horizon
 from mfcast.panel.periods import (
     DayCalendar,
     Frequency,
+    Horizon,
     MonthCalendar,
     WeekCalendar,
     day_label,

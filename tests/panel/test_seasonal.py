@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mfcast.errors import ConfigError
 from mfcast.kernels.seasons import filter_seasons, smooth_seasons
 from mfcast.panel.calendar_effects import Holidays, _lunar_feasts
-from mfcast.panel.holes import bridged
+from mfcast.panel.panel import bridged
 from mfcast.panel.periods import MONTHS, Frequency, MonthCalendar, WeekCalendar, day_label
 from mfcast.panel.releases import END_OF_TIME
 from mfcast.panel.season_model import loadings

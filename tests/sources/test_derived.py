@@ -227,8 +227,7 @@ def test_any_name_can_stand_in_a_formula():
 
 
 def test_no_formula_gives_a_traceback():
-    from mfcast.panel.derived.formula import Formula
-    from mfcast.panel.derived.parsing import parse_formula
+    from mfcast.panel.derived.formula import Formula, parse_formula
     from mfcast.panel.series import SeriesInfo
 
     days = pd.bdate_range("2015-01-01", periods=200)

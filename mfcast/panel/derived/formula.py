@@ -1,23 +1,117 @@
-"""Computing a formula on one vintage of its inputs."""
+"""A formula: parsed into steps, never executed as code, and computed on each vintage."""
 
-from collections.abc import Mapping
+import ast
+import math
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mfcast.arrays import Floats
-from mfcast.errors import ConfigError, DataError
-from mfcast.panel.derived.parsing import ELEMENTWISE, OVER_PERIODS, FormulaStep
+from mfcast.errors import ConfigError, DataError, suggest
 from mfcast.panel.derived.timed import TimedValues, derived_releases, have_same_periods
-from mfcast.panel.periods import Calendar, DayCalendar, Frequency, MonthCalendar, weekday
+from mfcast.panel.periods import BY_MONTHS, Calendar, DayCalendar, Frequency, MonthCalendar, weekday
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.panel.series import SeriesInfo
-from mfcast.panel.transforms import moving_sum
-
-_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-_FRIDAY = 4
+from mfcast.panel.transforms import windows
 
 Operand = TimedValues | float
+
+_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_ELEMENTWISE = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
+_OVER_PERIODS = ("lag", "diff", "moving_sum", "moving_mean")
+_AGGREGATIONS = tuple(map(str, BY_MONTHS.values()))
+_SUMMARIES = ("mean", "sum", "last")
+_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+_MOST_PERIODS = 1000
+_FRIDAY = 4
+_TOKEN = re.compile(
+    r"""`(?P<ticked>[^`]+)`|"(?P<quoted>[^"]+)"|'(?P<single>[^']+)'
+    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?![\w.])
+    |(?P<name>\w[\w.]*)|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S)""",
+    re.VERBOSE,
+)
+_FORM = "write it like 100 * sales / lag(cpi, 1); a name with spaces or signs goes in backticks."
+
+
+class FormulaStep(NamedTuple):
+    """One step of a formula in postfix order: `a / 2` is (series, a), (number, 2), (/)."""
+
+    action: str
+    word: str = ""
+    number: float = 0
+
+
+def parse_formula(text: str) -> tuple[FormulaStep, ...]:
+    """Raises a ConfigError, to which the caller adds the place."""
+    # Names and numbers are replaced by placeholders, so that a series may be called `in` or `10Y`.
+    leaves: dict[str, FormulaStep] = {}
+    pieces = []
+    for token in _TOKEN.finditer(text):
+        kind, word = token.lastgroup or "", token[token.lastindex or 0]
+        if kind == "other":
+            raise ConfigError(f"a formula cannot hold {word!r}.", fix=_FORM)
+        if kind == "number" and not math.isfinite(float(word)):
+            raise ConfigError(f"the number {word} is too large.", fix="correct it.")
+        if kind == "sign":
+            pieces.append(word.replace("^", "**"))
+        else:
+            pieces.append(f"_{len(leaves)}")
+            step = ("number", word, float(word)) if kind == "number" else ("series", word)
+            leaves[pieces[-1]] = FormulaStep(*step)
+    try:
+        steps = tuple(_steps(ast.parse(" ".join(pieces), mode="eval").body, leaves))
+    except SyntaxError:
+        raise ConfigError("the formula is incomplete, or lacks an operator.", fix=_FORM) from None
+    except (RecursionError, MemoryError):
+        raise ConfigError("the formula is too long.", fix="split it into several series.") from None
+    if all(step.action != "series" for step in steps):
+        raise ConfigError("the formula names no series.", fix=_FORM)
+    return steps
+
+
+def _steps(node: ast.expr, leaves: dict[str, FormulaStep]) -> Iterator[FormulaStep]:
+    match node:
+        case ast.Name(name):
+            yield leaves[name]
+        case ast.BinOp(left, operator, right) if type(operator) in _SIGNS:
+            yield from _steps(left, leaves)
+            yield from _steps(right, leaves)
+            yield FormulaStep(_SIGNS[type(operator)])
+        case ast.UnaryOp(sign, operand):
+            yield from _steps(operand, leaves)
+            yield FormulaStep("number", number=-1 if isinstance(sign, ast.USub) else 1)
+            yield FormulaStep("*")
+        case ast.Call(ast.Name(name), [operand, *options], []):
+            yield from _steps(operand, leaves)
+            given = [step for option in options for step in _steps(option, leaves)]
+            yield _call(leaves[name].word, given)
+        case _:
+            raise SyntaxError
+
+
+def _call(function: str, options: list[FormulaStep]) -> FormulaStep:
+    words = [option.word for option in options]
+    if function in _ELEMENTWISE:
+        if not options:
+            return FormulaStep(function)
+        fix = f"write {function}(x)."
+    elif function in _OVER_PERIODS:
+        if not options and not function.startswith("moving"):
+            return FormulaStep(function, number=1)
+        if len(options) == 1 and options[0].number in range(1, _MOST_PERIODS + 1):
+            return FormulaStep(function, number=options[0].number)
+        fix = f"write {function}(x, 3), with 1 to {_MOST_PERIODS} periods, all in the past."
+    elif function in _AGGREGATIONS:
+        if len(words) < 2 and set(words) <= set(_SUMMARIES):
+            return FormulaStep(function, words[0] if words else "mean")
+        fix = f"write {function}(x) for the mean, {function}(x, sum) or {function}(x, last)."
+    else:
+        fix = suggest(function, (*_ELEMENTWISE, *_OVER_PERIODS, *_AGGREGATIONS))
+        raise ConfigError(f"there is no function `{function}`.", fix=fix)
+    raise ConfigError(f"`{function}` does not take these arguments.", fix=fix)
 
 
 @dataclass(frozen=True)
@@ -52,7 +146,7 @@ class Formula:
         with np.errstate(all="ignore"):
             days = {*info.breaks, *(new_base_from(*pair) for pair in breaks)}
             info = replace(info, breaks=tuple(sorted(days)))
-            reach = sum(int(step.number) for step in self.steps if step.action in OVER_PERIODS)
+            reach = sum(int(step.number) for step in self.steps if step.action in _OVER_PERIODS)
             return replace(derived_releases(info, inputs, on_one_base, reach=reach), recipe=self)
 
     def _compute(self, inputs: Mapping[str, TimedValues]) -> TimedValues:
@@ -63,17 +157,16 @@ class Formula:
             elif action in _OPERATORS:
                 right = stack.pop()
                 stack.append(_applied(action, _OPERATORS[action], stack.pop(), right))
-            elif action in ELEMENTWISE:
-                stack.append(_applied(action, getattr(np, action), stack.pop()))
+            elif action in _ELEMENTWISE:
+                stack.append(_applied(action, _ELEMENTWISE[action], stack.pop()))
             elif not isinstance(series := stack.pop(), TimedValues):
                 raise ConfigError(f"`{action}` needs a series.", fix="give it one, not a number.")
-            elif action in OVER_PERIODS:
+            elif action in _OVER_PERIODS:
                 stack.append(_over_periods(action, series, int(number)))
             else:
                 first_month = self.first_month or series.calendar.first_month
-                stack.append(
-                    _aggregated(series, MonthCalendar(Frequency(action), first_month), word)
-                )
+                slower = MonthCalendar(Frequency(action), first_month)
+                stack.append(_aggregated(series, slower, word))
         (result,) = stack
         assert isinstance(result, TimedValues)  # parsing saw to it that a series is named
         return result
@@ -136,15 +229,12 @@ def _over_periods(action: str, series: TimedValues, count: int) -> Operand:
     values, known_on = series.at(series.periods - count)
     if action == "lag":  # nobody knows that a day is a trading day until its own value is out
         known_on = np.maximum(known_on, series.known_on)
-        return replace(
-            series, values=np.where(np.isnan(known_on), np.nan, values), known_on=known_on
-        )
-    padded = np.concatenate((np.full(count, np.nan), series.known_on))
-    known_on = np.lib.stride_tricks.sliding_window_view(padded, count)[1:].max(axis=1)
-    sums = moving_sum(series.values, count)
-    return replace(
-        series, values=sums / count if action == "moving_mean" else sums, known_on=known_on
-    )
+        values = np.where(np.isnan(known_on), np.nan, values)
+    else:
+        known_on = windows(series.known_on, count).max(axis=1)
+        sums = windows(series.values, count).sum(axis=1)
+        values = sums / count if action == "moving_mean" else sums
+    return replace(series, values=values, known_on=known_on)
 
 
 def _aggregated(series: TimedValues, slower: MonthCalendar, summary: str) -> TimedValues:
@@ -154,9 +244,8 @@ def _aggregated(series: TimedValues, slower: MonthCalendar, summary: str) -> Tim
         slower.months % own.months or (slower.offset - own.offset) % own.months
     ):
         cause = f"these {own.frequency.noun}s do not fit into {slower.frequency.noun}s."
-        raise ConfigError(
-            cause, fix="aggregate to a slower frequency, with the same `year_starts`."
-        )
+        fix = "aggregate to a slower frequency, with the same `year_starts`."
+        raise ConfigError(cause, fix=fix)
     first, last = slower.containing(own.end(series.first + np.array([0, series.values.size])))
     ends = slower.end(np.arange(first - 1, last + 1))
     starts = own.last_ended(ends) + 1

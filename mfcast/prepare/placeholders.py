@@ -1,13 +1,12 @@
 """Values that only fill a cell: zeros, codes such as -99, and a last value carried forward.
 
-A rule sees one cut of a series and names the periods that it doubts. `without_fillers` asks the
-rules on each day of publication, and writes their answers into the releases: a doubted value is
+A rule sees one cut of a series and names the periods that it doubts. `without_placeholders` asks
+the rules on each day of publication, and writes their answers into the releases: a doubted value is
 withdrawn on that day, and comes back on the day when later values clear it. So no verdict rests
 on anything later, and everything that reads releases agrees on what is published.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from mfcast.notices import Repair
 from mfcast.panel.periods import Frequency, period_span
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.panel.series import Series
-from mfcast.panel.transforms import GROWTH_RATES, Transform
+from mfcast.panel.transforms import OF_RATIOS
 from mfcast.thresholds import CHANCE_REPEAT, FEWEST_FOR_A_SPREAD, MANY_TIES, NEAR_ZERO
 
 _CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0)
@@ -35,7 +34,7 @@ class _Spell(NamedTuple):
     until: int = END_OF_TIME + 1
 
 
-def without_fillers(series: SeriesReleases) -> tuple[SeriesReleases, list[Repair]]:
+def without_placeholders(series: SeriesReleases) -> tuple[SeriesReleases, list[Repair]]:
     spells = list(_spells(series))
     if not spells:
         return series, []
@@ -45,15 +44,12 @@ def without_fillers(series: SeriesReleases) -> tuple[SeriesReleases, list[Repair
         kept &= ~own | (series.published < since)
         added.append((period, since, np.nan))
         added += [(period, until, series.values[own][-1])] * (until <= END_OF_TIME)
-    columns = zip((series.periods, series.published, series.values), *added, strict=True)
-    periods, published, values = (np.append(old[kept], new) for old, *new in columns)
-    rows = SeriesReleases.from_rows(series.info, series.calendar, periods, published, values)
+    mended = series.rows_where(kept).with_rows(*map(np.array, zip(*added, strict=True)))
     action = "treated as unpublished (`missing: []` keeps it)"
     repairs = [
         Repair.of(series.info.name, series.calendar.label(period), cause, action, since, until)
         for period, cause, since, until in spells
     ]
-    mended = replace(rows, has_vintages=series.has_vintages)
     return (mended, repairs) if mended.periods.size else (series, [])
 
 
@@ -146,15 +142,14 @@ def _zeros(cut: Series) -> Ints:
         return zeros[:0]
     if np.ptp(np.sign(recent)) or np.abs(recent).min() < NEAR_ZERO * np.median(np.abs(recent)):
         return zeros[:0]
-    divides = transform.is_logged or transform in (*GROWTH_RATES, Transform.PCT_DIFF)
-    if divides and not cut.info.stored_as.rate:
+    if transform in OF_RATIOS and not cut.info.stored_as.rate:
         return zeros
     steps = np.abs(np.diff(recent))
     # A rate is cut to zero in its usual steps, and a growth rate may simply be zero.
     is_within_reach = np.mean(steps == 0) > MANY_TIES or abs(recent[-1]) <= steps.max()
-    is_filler = zeros[0] > others[-1] and zeros.size <= max(cut.calendar.per_year, 2)
+    is_placeholder = zeros[0] > others[-1] and zeros.size <= max(cut.calendar.per_year, 2)
     is_shutdown = cut.calendar.end(cut.first + int(zeros[0])) in _SHUTDOWN
-    return zeros if is_filler and not (is_within_reach or is_shutdown) else zeros[:0]
+    return zeros if is_placeholder and not (is_within_reach or is_shutdown) else zeros[:0]
 
 
 def _codes(cut: Series) -> Ints:
