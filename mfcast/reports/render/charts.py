@@ -16,6 +16,7 @@ from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, Patch, Rectangle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import blended_transform_factory
 
 from mfcast.reports import document
 from mfcast.reports.document import Bars, HeatMap, Intervals, Line, Lines, Network, Plot
@@ -114,8 +115,8 @@ class _Sheet:
         # Left to itself, matplotlib measures every tick label to place these.
         axes.set_title("", y=1)
         axes.xaxis.set_label_coords(0.5, 14 / total, self.figure.transFigure)
-        middle = (bottom + height / 2) / total
-        axes.yaxis.set_label_coords(12 / _WIDTH, middle, self.figure.transFigure)
+        beside_axes = blended_transform_factory(self.figure.transFigure, axes.transAxes)
+        axes.yaxis.set_label_coords(12 / _WIDTH, 0.5, beside_axes)
         return axes
 
     def key(self, handles: Sequence[Artist]) -> None:
