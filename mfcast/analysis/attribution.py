@@ -22,6 +22,7 @@ from mfcast.models.pipeline import FittedModel, OriginData
 from mfcast.models.task import MemberForecasts
 from mfcast.panel.panel import Panel
 from mfcast.panel.releases import SeriesReleases
+from mfcast.predictive.distributions import Point
 from mfcast.predictive.forecast import Expectation, Forecast, SeriesPeriod
 
 
@@ -50,6 +51,15 @@ class Impact(NamedTuple):
     components: Sequence[tuple[str, str, float]] = ()
     expected: float = math.nan
     is_models_view: bool = False
+
+
+def point_result(mean: float) -> FitResult:
+    return FitResult(Forecast(Point(mean)), "ok")
+
+
+def means_of(results: Mapping[str, FitResult]) -> dict[str, float]:
+    """By model, for those that have a forecast."""
+    return {model: own.forecast.distribution.mean for model, own in results.items() if own.forecast}
 
 
 def attribute(fitted: "FittedModels", changes: Sequence[Change]) -> Iterator[Impact]:

@@ -9,7 +9,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from mfcast.analysis.attribution import Impact, adding_up
+from mfcast.analysis.attribution import Impact, adding_up, means_of, point_result
 from mfcast.analysis.judgement import with_amounts
 from mfcast.analysis.origins import longest_path
 from mfcast.analysis.outlook import Outlook, PathDrawer, period_label
@@ -20,10 +20,7 @@ from mfcast.engine.inputs import FitResult, ForecastRow, Origin
 from mfcast.models.combining.judged import JUDGEMENT
 from mfcast.panel.paths import TargetPath, modelled_measure
 from mfcast.panel.releases import SeriesReleases
-from mfcast.predictive.distributions import Point
 from mfcast.predictive.forecast import Forecast
-
-Figures = dict[str, float]  # by model
 
 _NO_FIGURE = FitResult(None, "values that its measure needs are missing")
 
@@ -100,11 +97,8 @@ def explain(
         failures |= {m: own for m, own in (*ends.items(), *starts.items()) if not own.forecast}
         impacts: dict[str, list[Impact]] = {}
         for model in dict.fromkeys([*models, *explained]):
-            member, start, end = (
-                run.without_judgement(model),
-                starts[model].forecast,
-                ends[model].forecast,
-            )
+            member = run.without_judgement(model)
+            start, end = starts[model].forecast, ends[model].forecast
             if failure := failures.get(member) or failures.get(model):
                 failures[model] = failure
             elif start:
@@ -116,10 +110,12 @@ def explain(
                 own = adding_up(model, own, start, end if at in exact else None, rest)
                 is_in_measure = measure and run.inputs.models[model].follows_measure
                 impacts[model] = _without_rest(own) if is_in_measure else own
-                ends[model] = _figure(own[-1].forecast) if own and at not in exact else ends[model]
+                ends[model] = (
+                    point_result(own[-1].forecast) if own and at not in exact else ends[model]
+                )
         rows = [impact for own in impacts.values() for impact in own]
         yield step._replace(
-            impacts=rows, starts=_means(starts), ends=_means(ends), failures=failures
+            impacts=rows, starts=means_of(starts), ends=means_of(ends), failures=failures
         )
         starts = ends
 
@@ -137,7 +133,9 @@ def _exact(
     lacking: dict[tuple[int, tuple[str, ...]], list[int]] = {}
     for at, (before, after, *_) in steps.items():
         is_exact = may_reuse and after.estimated_on in (None, before.origin.day)
-        exact[at] = {m: _figure(x) for m, x in steps[at].starts.items() if is_exact and m in models}
+        exact[at] = {
+            m: point_result(x) for m, x in steps[at].starts.items() if is_exact and m in models
+        }
         if others := tuple(model for model in models if model not in exact[at]):
             lacking.setdefault((id(before.data), others), []).append(at)
     for (_, others), places in lacking.items():
@@ -145,14 +143,6 @@ def _exact(
         for row in reported_rows(run.on(steps[places[0]].before.data), list(origins), others):
             exact[origins[row.origin]] = {**exact[origins[row.origin]], row.model: row}
     return exact
-
-
-def _figure(mean: float) -> FitResult:
-    return FitResult(Forecast(Point(mean)), "ok")
-
-
-def _means(results: Mapping[str, FitResult]) -> Figures:
-    return {model: own.forecast.distribution.mean for model, own in results.items() if own.forecast}
 
 
 def _without_rest(impacts: list[Impact]) -> list[Impact]:

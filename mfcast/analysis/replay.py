@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mfcast.analysis.attribution import Change, FittedModels, Impact, attribute
+from mfcast.analysis.attribution import Change, FittedModels, Impact, attribute, means_of
 from mfcast.analysis.run import Run
 from mfcast.analysis.vintage import origin_in
 from mfcast.arrays import Floats, Ints
@@ -151,11 +151,8 @@ def _attributed(
                 impacts += attribute(fitted, changes)
                 made = fitted.results | {model: own for model, own in made.items() if own.forecast}
                 lacking = [model for model in lacking if not made[model].forecast]
-        starts = {
-            model: own.forecast.distribution.mean for model, own in made.items() if own.forecast
-        }
         failed = [(m, own.status, own.is_covered) for m, own in made.items() if not own.forecast]
-        found.append([impacts, starts, failed])
+        found.append([impacts, means_of(made), failed])
     return found
 
 

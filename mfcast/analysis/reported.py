@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from mfcast.analysis.attribution import point_result
 from mfcast.analysis.figures import explain, figure_label, other_measure, reported_rows
 from mfcast.analysis.measures import year_ends_only
 from mfcast.analysis.origins import first_of_each_target
@@ -18,12 +19,10 @@ from mfcast.analysis.run import Run, Tables
 from mfcast.analysis.vintage import Vintage, origin_in
 from mfcast.columns.forecasts import QUANTILES
 from mfcast.columns.nowcast import MOVES, PATH, RETUNING, SETTINGS
-from mfcast.engine.inputs import FitResult, Origin, RunInputs
+from mfcast.engine.inputs import Origin, RunInputs
 from mfcast.models.combining.judged import JUDGED, JUDGEMENT
 from mfcast.notices import Notice, Topic
 from mfcast.panel.periods import MonthCalendar, day_label, month_end, month_of, period_span
-from mfcast.predictive.distributions import Point
-from mfcast.predictive.forecast import Forecast
 from mfcast.reports.indicators import MOST_TARGETS
 from mfcast.store import history
 from mfcast.store.history import OFFSET, QUESTION, SAME_QUESTION, HistoryFile, history_rows
@@ -236,7 +235,7 @@ class Reported:
         """`models` has each one's figure now, and its row of the history from `since`."""
         run = self._run
         grain: Grain = "series" if len(run.series_used) <= _MOST_SERIES else "heading"
-        last = {model: FitResult(Forecast(Point(now)), "ok") for model, (now, _) in models.items()}
+        last = {model: point_result(now) for model, (now, _) in models.items()}
         steps = list(explain(run, stages, last, grain, is_daily=False))
         for model, (now, then) in models.items():
             if any(model in step.failures for step in steps):

@@ -17,7 +17,7 @@ from mfcast.config.load import ConfigLike, load_config
 from mfcast.config.schema import Config
 from mfcast.config.search import RunModels, check_entry, series_entries, written_models
 from mfcast.engine.cache import CACHE_FILE, Cache
-from mfcast.engine.inputs import FitRequest, ForecastRow, Origin, RunInputs
+from mfcast.engine.inputs import FitRequest, FitResult, ForecastRow, Origin, RunInputs
 from mfcast.engine.loop import Engine, Progress
 from mfcast.engine.workers import spread
 from mfcast.errors import ConfigError, KeyPath, listing
@@ -291,9 +291,13 @@ class Run:
 
     def succeeded(self, rows: Sequence[ForecastRow]) -> list[ForecastRow]:
         """The rows that have a forecast. Each failure becomes a warning."""
-        failed = (row for row in rows if row.has_failed)
-        self.warn(Notice(Topic.FAILED, f"{row.model} failed ({row.status})") for row in failed)
+        for row in rows:
+            self.warn_if_failed(row.model, row)
         return [row for row in rows if row.forecast]
+
+    def warn_if_failed(self, model: str, result: FitResult) -> None:
+        if result.has_failed:
+            self.warn([Notice(Topic.FAILED, f"{model} failed ({result.status})")])
 
     def _needs_action(self, notice: Notice, origin: Origin) -> bool:
         """A backtest meets past crises, and series that had not begun. Nobody can mend those."""

@@ -18,7 +18,6 @@ from mfcast.analysis.run import Run, Tables
 from mfcast.analysis.vintage import origin_in, publication_day
 from mfcast.columns.nowcast import IMPACTS, TRACK
 from mfcast.engine.inputs import ForecastRow, Origin
-from mfcast.notices import Notice, Topic
 from mfcast.panel.paths import TargetPath
 from mfcast.panel.periods import day_label, weekday
 from mfcast.panel.releases import SeriesReleases
@@ -53,8 +52,8 @@ def track_tables(run: Run, timeline: DataTimeline, tracked: Sequence[Tracked]) -
             points, failures = figures[day]
             if model in points:
                 lines[model].append((model, *keys, day_label(day), points[model], *outcome))
-            elif failures[model].has_failed:
-                run.warn([Notice(Topic.FAILED, f"{model} failed ({failures[model].status})")])
+            else:
+                run.warn_if_failed(model, failures[model])
         for step in steps:
             week = day_label(days[bisect_left(days, step.after.origin.day)])
             for impact in (each for each in step.impacts if each.size and each.model == leader):

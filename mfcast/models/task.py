@@ -76,11 +76,11 @@ class Task:
         whole, lighter = ((type(lags), repr(lags), fewest_rows, seen) for seen in (True, False))
         key = whole if with_seen else lighter
         if key not in self.designs:
-            held = self.for_tuning.designs if self.for_tuning.has_outcomes_of(self) else {}
-            if (fitted := held.get(whole) or held.get(key)) and self.fitted_on and fitted.alignment:
-                design = standardised(
-                    fitted.alignment.given(self.panel, with_seen), self.panel, fewest_rows
-                )
+            earlier = self.fitted_on
+            held = earlier.designs if earlier and earlier.has_outcomes_of(self) else {}
+            if (fitted := held.get(whole) or held.get(key)) and fitted.alignment:
+                updated = fitted.alignment.given(self.panel, with_seen)
+                design = standardised(updated, self.panel, fewest_rows)
             else:
                 design = build_design(self.panel, self.sample, lags, fewest_rows, with_seen)
             self.designs[key] = design

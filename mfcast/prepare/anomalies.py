@@ -104,7 +104,7 @@ class Measured:
     def looks_unfinished(self) -> bool:
         """Whether it is a quantity whose newest value falls as never before, and by a third."""
         series, transform = self.series, self.series.info.modelled_as
-        if self.recent_peak <= CALM or self.window.far == math.inf or series.info.has_real_jumps:
+        if not self._may_be_doubted:
             return False
         with np.errstate(all="ignore"):
             if transform in GROWTH_RATES:
@@ -113,20 +113,28 @@ class Measured:
                 ratios = series.values / series.at(series.periods - 1)
             else:
                 return False
-            sizes = np.where(in_pandemic(series), 0.0, np.abs(np.log(ratios)))
-        is_new = sizes[-1] > TIMES_THE_NEXT * np.nanmax(sizes[:-1])
-        return bool(is_new and ratios[-1] < 1 - UNFINISHED)
+            sizes = np.abs(np.log(ratios))
+        return bool(self._ends_as_never_before(sizes) and ratios[-1] < 1 - UNFINISHED)
 
     @cached_property
     def has_leapt(self) -> bool:
         """Whether it is persistent, and its newest change is like that of a new base."""
-        series, is_judged = self.series, self.recent_peak > CALM and self.window.far < math.inf
-        if not (is_judged and self.profile.persistent) or series.info.has_real_jumps:
+        if not (self.profile.persistent and self._may_be_doubted):
             return False
-        steps = changes(series.values)
-        sizes = np.where(in_pandemic(series), 0.0, np.nan_to_num(np.abs(steps)))
-        usual = BASE_CHANGE * centre_and_spread(steps[:-1])[1]
-        return bool(sizes[-1] > max(usual, TIMES_THE_NEXT * sizes[:-1].max(initial=0.0)))
+        steps = changes(self.series.values)
+        is_large = abs(steps[-1]) > BASE_CHANGE * centre_and_spread(steps[:-1])[1]
+        return bool(is_large and self._ends_as_never_before(np.abs(steps)))
+
+    @property
+    def _may_be_doubted(self) -> bool:
+        """Whether a recent value is unusual, and no setting says to keep it."""
+        is_unusual = self.recent_peak > CALM
+        return is_unusual and self.window.far < math.inf and not self.series.info.has_real_jumps
+
+    def _ends_as_never_before(self, sizes: Floats) -> bool:
+        """Whether the last of its moves dwarfs all the others, leaving out the pandemic."""
+        sizes = np.where(in_pandemic(self.series), 0.0, sizes)
+        return bool(sizes[-1] > TIMES_THE_NEXT * np.fmax.reduce(sizes[:-1], initial=0.0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.design.lagged.aggregation import (
-    best_weights,
-    candidate_weights,
-)
+from mfcast.design.lagged.aggregation import best_weights, candidate_weights
 from mfcast.design.lagged.edge import (
+    Filler,
     OwnPast,
     SeriesBatch,
     closing_periods,
@@ -195,6 +193,10 @@ class Aligner:
         """Whether the rows as they were seen are wanted, and differ from those known now."""
         return self.with_seen and self.settings.ragged_edge != "shift"
 
+    @property
+    def _own_past(self) -> OwnPast:
+        return OwnPast(self.target.calendar, int(self.rows[0]), self.sample, self.settings)
+
     def own(self) -> Iterator[_Aligned]:
         """The target's own lags, if any. A row is incomplete if one is missing or excluded."""
         target = self.target
@@ -289,13 +291,11 @@ class Aligner:
             # Trained on its true values, an unpublished component of GDP would get the weight that
             # it has in the accounts, which its mere extrapolation does not deserve.
             is_slow = self._is_slow(members[0])
+            filler: Filler = edge or self._own_past
+            starts = usable[-1:] if edge and not (self.with_seen or is_slow) else usable
             paths = np.empty((len(members), usable.size, 0))
-            if edge:
-                starts = usable if self.with_seen or is_slow else usable[-1:]
-                paths = edge.paths(batch, starts, steps, count)
-            elif steps > 0:
-                own = OwnPast(self.target.calendar, int(self.rows[0]), self.sample, self.settings)
-                paths = own.paths(batch, usable, steps, count)
+            if steps > 0:
+                paths = filler.paths(batch, starts, steps, count)
             known = seen = lags_as_known(batch, paths, newest, usable, count)
             if steps > 0 and paths.shape[1] == usable.size:
                 seen = lags_as_seen(known, paths, newest, usable)

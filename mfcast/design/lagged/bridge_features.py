@@ -103,10 +103,8 @@ class BridgeDesign:
 
     @classmethod
     def of(cls, read: Features, training: Bools, caps_lone_moves: bool) -> "BridgeDesign":
-        values, is_free = (
-            read.values[training],
-            read.of_form("event", "rebound", "relation", "lead"),
-        )
+        values = read.values[training]
+        is_free = read.of_form("event", "rebound", "relation", "lead")
         centre, spread = winsorised_moments(values)
         counts = np.count_nonzero(~np.isnan(values), axis=0)
         usable = np.isfinite(spread) & (counts >= min(_FEWEST_ROWS, len(values) - 1))

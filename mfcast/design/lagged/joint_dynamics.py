@@ -230,10 +230,8 @@ class JointDynamics:
         errors, surprise = self._scored(errors, given, assumed)
         news = published.implied(errors, self.errors)
         # The common shock is a term of rank one, added by the Sherman-Morrison formula.
-        prior, shock = (
-            _SHOCK_SLOPE * np.maximum(surprise - _SHOCK_FROM, 0.0),
-            np.zeros(missing.size),
-        )
+        prior = _SHOCK_SLOPE * np.maximum(surprise - _SHOCK_FROM, 0.0)
+        shock = np.zeros(missing.size)
         if prior.any():
             to_shock = published.solve(loadings)
             posterior = prior / (1 + prior * (loadings @ to_shock))
@@ -244,13 +242,10 @@ class JointDynamics:
         limits = LONE_MOVE * np.sqrt(self._variances[given])
         ordinary = errors.clip(-limits, limits) * (1 if assumed is None else ~assumed[:, given])
         if (far := (errors != ordinary).any(axis=0)).any():
-            gains, calm = (
-                published.implied(np.eye(far.size)[far], self.errors),
-                self.errors[self.is_calm],
-            )
-            news -= (errors - ordinary)[:, far] @ (
-                gains * ~_move_together(calm[:, given[far]], calm)
-            )
+            gains = published.implied(np.eye(far.size)[far], self.errors)
+            calm = self.errors[self.is_calm]
+            is_linked = _move_together(calm[:, given[far]], calm)
+            news -= (errors - ordinary)[:, far] @ (gains * ~is_linked)
         return news, Step(missing, published, float(surprise[-1]), shock)
 
     def storms(self, steps: list[Step], earlier_surprises: Iterable[float]) -> list[float]:

@@ -176,7 +176,8 @@ class _Estimate:
         # A surge in one part of spending is no noise, although no other series shares it.
         if winsorised_moments(self.posterior.errors[:, None])[1] ** 2 < IDENTITY:
             uncapped = replace(self.design, caps_lone_moves=False)
-            bridge = self._estimated(uncapped, y)
+            if not np.array_equal(uncapped.scores, self.design.scores, equal_nan=True):
+                bridge = self._estimated(uncapped, y)
         return bridge
 
     def _estimated(self, design: BridgeDesign, y: Floats) -> Bridge:
