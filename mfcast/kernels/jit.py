@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+from llvmlite.binding import set_option
 from numba import njit
 from numba.core import event
 from numba.core.caching import FunctionCache
@@ -29,6 +30,9 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
 }
+# With this on, LLVM vectorises a short loop only if its arrays lie far enough apart in memory. The
+# two ways round differently, so a result would depend on where its arrays happened to be put.
+set_option("mfcast", "-enable-epilogue-vectorization=false")
 
 
 @cache
