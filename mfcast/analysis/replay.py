@@ -140,20 +140,21 @@ def _estimated_on(step: Step) -> int:
 def _attributed(
     models: Sequence[str], expects: bool, run: Run, weeks: Sequence[Sequence[Step]]
 ) -> list[Any]:
+    return [_week(models, expects, run, week) for week in weeks]
+
+
+def _week(models: Sequence[str], expects: bool, run: Run, week: Sequence[Step]) -> list[Any]:
     """For steps that share their estimates: the impacts, the first forecasts, and the failures."""
-    found: list[Any] = []
-    for week in weeks:
-        impacts, made, lacking = list[Impact](), dict[str, FitResult](), list(models)
-        # A model that could not be estimated on Friday may have enough data by now.
-        for day in dict.fromkeys((_estimated_on(week[0]), week[0].before.origin.day)):
-            if lacking:
-                fitted, changes = _at_start(run, week, day, lacking, expects)
-                impacts += attribute(fitted, changes)
-                made = fitted.results | {model: own for model, own in made.items() if own.forecast}
-                lacking = [model for model in lacking if not made[model].forecast]
-        failed = [(m, own.status, own.is_covered) for m, own in made.items() if not own.forecast]
-        found.append([impacts, means_of(made), failed])
-    return found
+    impacts, made, lacking = list[Impact](), dict[str, FitResult](), list(models)
+    # A model that could not be estimated on Friday may have enough data by now.
+    for day in dict.fromkeys((_estimated_on(week[0]), week[0].before.origin.day)):
+        if lacking:
+            fitted, changes = _at_start(run, week, day, lacking, expects)
+            impacts += attribute(fitted, changes)
+            made = fitted.results | {model: own for model, own in made.items() if own.forecast}
+            lacking = [model for model in lacking if not made[model].forecast]
+    failed = [(m, own.status, own.is_covered) for m, own in made.items() if not own.forecast]
+    return [impacts, means_of(made), failed]
 
 
 def _at_start(

@@ -212,11 +212,11 @@ def _widened(forecast: Forecast, name: str, factor: float, notices: list[Notice]
 
 def _with_treatment(forecast: Forecast, treatment: Treatment, names_old: bool) -> Forecast:
     """With what was done to the data, in its diagnostics and its warnings."""
-    new, old = treatment.notices
-    if not names_old:
-        # A series may be constant only because the outcomes in which it varies were left out.
-        is_needed = any(notice.cause == Cause.CONSTANT for notice in forecast.notices)
-        old = [notice for notice in old if is_needed and notice.cause == Cause.LEFT_OUT]
+    notices = [*forecast.notices, *treatment.notices(of_newest=True)]
+    # A series may be constant only because the outcomes in which it varies were left out.
+    if names_old or any(notice.cause == Cause.CONSTANT for notice in forecast.notices):
+        old = treatment.notices(of_newest=False)
+        notices += (notice for notice in old if names_old or notice.cause == Cause.LEFT_OUT)
     calendar = treatment.anomalies.target.series.calendar
     done: dict[str, str | int] = {
         "outliers_left_out": " ".join(ranges_of(calendar, treatment.left_out)),
@@ -225,7 +225,7 @@ def _with_treatment(forecast: Forecast, treatment: Treatment, names_old: bool) -
     return replace(
         forecast,
         diagnostics={**forecast.diagnostics, **{name: v for name, v in done.items() if v}},
-        notices=[*forecast.notices, *new, *old],
+        notices=notices,
     )
 
 

@@ -343,6 +343,8 @@ class DayCalendar(_DatedCalendar):
         return days if isinstance(period, np.ndarray) else int(days[0])
 
     def containing(self, day: IntOrInts) -> IntOrInts:
+        if isinstance(day, int) and self.days[0] <= day <= self.days[-1]:
+            return int(self.days.searchsorted(day))
         days = np.atleast_1d(day)
         periods = np.searchsorted(self.days, days)
         before, after = days < self.days[0], days > self.days[-1]

@@ -15,7 +15,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain, groupby, pairwise
 from typing import NamedTuple
 
@@ -275,8 +275,13 @@ def is_surge(ratio: float, sds: float, far: float = FAR_OUT) -> bool:
 
 
 def in_pandemic(series: Series) -> Bools:
-    ends = series.calendar.end(series.periods)
-    return (_PANDEMIC[0] <= ends) & (ends <= _PANDEMIC[1])
+    first, last = _pandemic_periods(series.calendar)
+    return (first <= series.periods) & (series.periods <= last)
+
+
+@lru_cache(maxsize=256)
+def _pandemic_periods(calendar: Calendar) -> tuple[int, int]:
+    return calendar.containing(_PANDEMIC[0]), calendar.last_ended(_PANDEMIC[1])
 
 
 def leaving_out(sample: Sample, calendar: Calendar, periods: Sequence[int]) -> Sample:

@@ -12,7 +12,7 @@
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -99,44 +99,43 @@ class Treatment:
         return leaving_out(self.anomalies.sample, calendar, self.left_out)
 
     @cached_property
-    def clipped(self) -> dict[Measured, Ints]:
+    def clipped(self) -> dict[Measured, list[int]]:
         """The positions of the values in the window that were changed."""
         found = {}
         for name, measured in self.anomalies.predictors.items():
             if (treated := self.series[name]) is not measured.series:
                 start, stop = map(measured.position, (measured.window.start, measured.window.stop))
-                values = treated.at(measured.series.periods)
-                is_changed = differs(values, measured.series.values)[start:stop]
-                found[measured] = start + np.flatnonzero(is_changed)
+                own = measured.series.values[start:stop]
+                values = treated.at(measured.series.periods[start:stop])
+                found[measured] = (start + np.flatnonzero(differs(values, own))).tolist()
         return found
 
-    @cached_property
-    def notices(self) -> tuple[list[Notice], list[Notice]]:
-        """What concerns the newest data, and what concerns older data.
+    def notices(self, of_newest: bool) -> Iterator[Notice]:
+        """What concerns the newest data, or else what concerns older data.
 
         A nowcast omits the latter, which would otherwise be repeated every morning. A crisis is no
         slip, so its values are not named as clipped.
         """
-        target = self.anomalies.target.series
-        new, old = [*self.anomalies.notices], list[Notice]()
-        if ranges := ranges_of(target.calendar, self.left_out):
-            periods = self.anomalies.sample.periods(target)
-            (new if self.left_out[-1] == periods[-1] else old).extend(
-                Notice(Topic.OUTLIER, _LEFT_OUT, f"{target.name} in {text}", cause=Cause.LEFT_OUT)
-                for text in ranges
-            )
+        anomalies, target = self.anomalies, self.anomalies.target.series
+        yield from anomalies.notices if of_newest else ()
+        is_newest = self.left_out and self.left_out[-1] == anomalies.sample.periods(target)[-1]
+        for text in ranges_of(target.calendar, self.left_out) if is_newest == of_newest else ():
+            yield Notice(Topic.OUTLIER, _LEFT_OUT, f"{target.name} in {text}", cause=Cause.LEFT_OUT)
         for measured, changed in self.clipped.items():
             series = measured.series
-            periods = target.calendar.containing(series.calendar.end(series.first + changed))
-            positions = changed[~np.isin(periods, list(self.anomalies.crises))]
             unreported = series.calendar.containing(target.calendar.end(target.last) + 1)
             since = measured.position(max(min(unreported, series.last), measured.window.recent))
-            for notices, own in (new, positions >= since), (old, positions < since):
-                if own.any():
-                    notices.append(self._notice_of_largest(measured, positions[own]))
-        return new, old
+            ends = {
+                at: series.calendar.end(series.first + at)
+                for at in changed
+                if (at >= since) == of_newest
+            }
+            if own := [
+                at for at in ends if target.calendar.containing(ends[at]) not in anomalies.crises
+            ]:
+                yield self._notice_of_largest(measured, own)
 
-    def _notice_of_largest(self, measured: Measured, positions: Ints) -> Notice:
+    def _notice_of_largest(self, measured: Measured, positions: list[int]) -> Notice:
         series, at = measured.series, positions[np.abs(measured.scores[positions]).argmax()]
         treated = self.series[series.name].at(series.first + at)
         action = "left out" if math.isnan(treated) else f"clipped to {treated:.3g}"
@@ -209,10 +208,10 @@ def _treated(measured: Measured, anomalies: Anomalies, keeps_crises: bool) -> Se
     glitches = [at for at in jumps if spikes[at] not in real and not _is_surge(measured, at)]
     for at in (at for at in glitches if abs(scores[at]) > limit(at)):
         new[at] = math.copysign(limit(at), scores[at])
-    usual = np.delete(scores, [at for at in spikes if spikes[at] in real])
-    for run in () if series.info.has_real_jumps else consecutive_runs(glitches):
-        if _is_unheard_of(measured, run, usual) and _is_alone(measured, run[0], anomalies):
-            new |= dict.fromkeys(run, math.nan)
+    if glitches and not series.info.has_real_jumps:
+        for run in _unheard_of(measured, glitches, [at for at in spikes if spikes[at] in real]):
+            if _is_alone(measured, run[0], anomalies):
+                new |= dict.fromkeys(run, math.nan)
     if anomalies.common_shock <= measured.window.far:
         for at in (at for at in jumps if recent <= at < stop and spikes[at] not in real):
             if (implied := _implied_by_peers(measured, at, anomalies)) is not None:
@@ -243,12 +242,16 @@ def _is_surge(measured: Measured, position: int) -> bool:
     return is_surge(ratio, measured.scores[position], measured.window.far)
 
 
-def _is_unheard_of(measured: Measured, run: list[int], usual: Floats) -> bool:
-    """Whether a run of up to a year dwarfs all other `usual` scores, of which it is a part."""
-    series, sizes = measured.series, np.sort(np.abs(usual[~np.isnan(usual)]))
-    if len(run) > series.calendar.per_year + 1 or in_pandemic(series)[run].any():
-        return False
-    return bool(np.abs(measured.scores[run]).max() > TIMES_THE_NEXT * sizes[-len(run) - 1])
+def _unheard_of(measured: Measured, glitches: list[int], real: list[int]) -> Iterator[list[int]]:
+    """The runs of up to a year that dwarf all other scores, but for those in `real` crises."""
+    series, sizes = measured.series, np.abs(measured.scores)
+    sizes[real] = 0.0
+    largest = np.sort(np.fmax(sizes, 0.0))[::-1]
+    for run in consecutive_runs(glitches):
+        is_brief = len(run) <= series.calendar.per_year + 1
+        dwarfs = is_brief and max(sizes[run[0] : run[-1] + 1]) > TIMES_THE_NEXT * largest[len(run)]
+        if dwarfs and not in_pandemic(series)[run].any():
+            yield run
 
 
 def _is_alone(measured: Measured, position: int, anomalies: Anomalies) -> bool:
