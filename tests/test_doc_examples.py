@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 import mfcast
-from mfcast.models.recommended import RECOMMENDED
+from mfcast.models.registry import RECOMMENDED
 from scripts.update_guides import PAGES as GUIDES
 from tests.economy import monthly_economy
 

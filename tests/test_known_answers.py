@@ -5,8 +5,7 @@ from itertools import product
 import pytest
 
 import mfcast
-from mfcast.models.recommended import RECOMMENDED
-from mfcast.models.registry import model_class
+from mfcast.models.registry import RECOMMENDED, model_class
 from tests.known_answers import CALENDARS, FLAWS, HORIZONS, TARGETS, known_economy
 from tests.models.quick_settings import ESTIMATED_KINDS, quick_settings
 

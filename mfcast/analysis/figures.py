@@ -46,7 +46,8 @@ def reported_rows(
     run = with_amounts(run, origins)
     run = replace(run, models={name: run.models[name] for name in models or run.models})
     measured = [origin for origin in origins if other_measure(run, origin.target, origin.day)]
-    rows = run.point_rows([origin for origin in origins if origin not in measured])
+    modelled = [origin for origin in origins if origin not in measured]
+    rows = run.forecast_rows(modelled, run.inputs.for_points())
     if not measured:
         return rows
     outlook = Outlook(run, measured)

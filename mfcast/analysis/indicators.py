@@ -1,26 +1,31 @@
 """The indicators behind a nowcast: how far each reaches, how it stands, and when it is due."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mfcast.analysis.health import stale_notices
 from mfcast.analysis.run import Run, Tables
-from mfcast.analysis.schedule import dated_releases, next_release, published_series
 from mfcast.analysis.vintage import Vintage
 from mfcast.arrays import Floats, Ints
 from mfcast.columns.forecasts import CONTRIBUTIONS, FORECASTS
 from mfcast.columns.nowcast import EDGE, HEAT, LATEST
 from mfcast.engine.inputs import Origin
+from mfcast.panel.derived.formula import Formula
 from mfcast.panel.panel import Panel
-from mfcast.panel.periods import MONTHS, DayCalendar, day_label, month_of
+from mfcast.panel.periods import MONTHS, SATURDAY, DayCalendar, day_label, month_of, weekday
+from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.panel.series import Series
 from mfcast.prepare.robust import centre_and_spread
-from mfcast.sources.release_days import read_release_days
+from mfcast.sources.release_days import ReleaseDays, read_release_days
 
 _MOST_SERIES, _MONTHS_SHOWN, _MONTHS_OF_NORM = 12, 12, 180
 _FARTHEST = 3.0  # standard deviations, so that neither one series nor a pandemic decides
+_RECENT_RELEASES = 6
+_DAYS_OF_RECORD = 200  # of the remembered nowcasts, from which release days are learnt
 
 
 def _predictors(run: Run, target: str) -> list[str]:
@@ -109,3 +114,54 @@ def _weightiest(run: Run, target: str, made: Tables) -> list[str]:
     known = set(run.releases)
     read = [name for name in run.inputs.series_read(model, target)[1:] if name in known]
     return sorted(read, key=lambda name: -sizes.get(name, 0.0))[:_MOST_SERIES]
+
+
+class Due(NamedTuple):
+    day: int
+    series: str
+    period: int
+    day_source: str
+
+
+def published_series(releases: Releases, names: Iterable[str]) -> Iterator[str]:
+    """The series that somebody publishes: a formula stands for its inputs."""
+    for name in names:
+        series = releases[name]
+        if isinstance(series.recipe, Formula):
+            yield from published_series(releases, series.recipe.inputs)
+        elif name in set(releases) and not series.info.known_in_advance:
+            yield name
+
+
+def dated_releases(
+    run: Run, vintage: Vintage, names: Collection[str] | None = None
+) -> tuple[Releases, int]:
+    """The data with the release days that earlier nowcasts saw, and the day to look ahead from."""
+    # A morning without releases leaves the vintage behind, but what is due counts from today.
+    now = vintage.memory.present_day if vintage.is_newest else vintage.day
+    if vintage.is_recalled:
+        return run.releases, now
+    return vintage.memory.as_vintages(names, since=now - _DAYS_OF_RECORD), now
+
+
+def due_day(series: SeriesReleases, period: int, day: int, calendar: ReleaseDays) -> Due:
+    """From the calendar, or else from the lags of the releases up to `day`."""
+    due, source = calendar.day_of(series, period), "calendar"
+    if due is None:
+        known = series.until(day)
+        recent = known.rows_where(known.periods >= known.periods[-1] - _RECENT_RELEASES)
+        due, source = series.calendar.end(period) + recent.usual_lag(), "guessed"
+        avoids_weekends = series.has_vintages and (weekday(recent.published) < SATURDAY).all()
+        if avoids_weekends and weekday(due) >= SATURDAY:
+            due += 7 - weekday(due)
+    name = series.info.name
+    return Due(due, name, period, source) if due > day else Due(day + 1, name, period, "overdue")
+
+
+def next_release(series: SeriesReleases, day: int, calendar: ReleaseDays) -> Due | None:
+    """None for a series that has not begun, or has stopped and is not in the calendar."""
+    periods = series.periods[series.current_on(day)]
+    if periods.size == 0:
+        return None
+    due = due_day(series, int(periods[-1]) + 1, day, calendar)
+    return None if due.day_source == "overdue" and stale_notices([series], day, day) else due

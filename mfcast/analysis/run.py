@@ -240,12 +240,6 @@ class Run:
         with self._engine(inputs or self.inputs) as engine:
             return engine.outcomes(origins, models or self.models)
 
-    def point_rows(
-        self, origins: Sequence[Origin], data: Releases | None = None, models: Sequence[str] = ()
-    ) -> list[ForecastRow]:
-        """The same, from the run's own data or other `data`, where the ranges are not needed."""
-        return self.forecast_rows(origins, self.inputs.for_points(data), models)
-
     def member_forecasts(self, inputs: RunInputs, rows: list[list[FitRequest]]) -> MemberForecasts:
         if not rows:
             return ()

@@ -11,9 +11,9 @@ import pandas as pd
 
 from mfcast.analysis.attribution import Change, FittedModels, attribute
 from mfcast.analysis.figures import drawer_to, figure_label, other_measure, reported_rows
+from mfcast.analysis.indicators import Due, dated_releases, due_day, next_release, published_series
 from mfcast.analysis.measures import figure_end
 from mfcast.analysis.run import Run, Tables
-from mfcast.analysis.schedule import Due, dated_releases, due_day, next_release, published_series
 from mfcast.analysis.vintage import Vintage
 from mfcast.columns.nowcast import PATH, UPCOMING
 from mfcast.engine.fingerprints import digest, fit_keys

@@ -16,7 +16,7 @@ from mfcast.config.models import spell_out_models
 from mfcast.config.schema import Config, Provenance
 from mfcast.config.yaml_text import parse_yaml
 from mfcast.errors import ConfigError, DataError, KeyPath, suggest
-from mfcast.models.recommended import RECOMMENDED
+from mfcast.models.registry import RECOMMENDED
 from mfcast.notices import collecting
 from mfcast.settings import Settings
 from mfcast.sources.cells.text import decode

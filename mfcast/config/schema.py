@@ -30,8 +30,7 @@ from mfcast.config.yaml_text import Lines
 from mfcast.errors import KeyPath, MfcastError, suggest
 from mfcast.models.base import Model
 from mfcast.models.combining.judged import JUDGED
-from mfcast.models.recommended import RECOMMENDED
-from mfcast.models.registry import KINDS, model_class
+from mfcast.models.registry import KINDS, RECOMMENDED, model_class
 from mfcast.panel.paths import Measure
 from mfcast.panel.periods import Horizon, period_span
 from mfcast.prepare.sample import PeriodRange, PeriodText, Sample

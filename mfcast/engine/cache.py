@@ -1,4 +1,8 @@
-"""The store of finished work, in SQLite. Trouble with it never stops a run."""
+"""The store of finished work, in SQLite. Trouble with it never stops a run.
+
+A FitResult is kept without pickle, as zlib over a line of JSON and the raw numeric arrays. Fresh
+fits take this form too, so a result never depends on whether it came from the cache.
+"""
 
 import hashlib
 import json
@@ -7,16 +11,19 @@ import sqlite3
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from mfcast.arrays import Floats
-from mfcast.engine.encoding import DamagedError
+from mfcast.arrays import Floats, runs
 from mfcast.engine.fingerprints import digest, package_versions
-from mfcast.notices import Notice, Topic
+from mfcast.engine.inputs import FitResult
+from mfcast.notices import About, Notice, Topic
 from mfcast.panel.periods import today
+from mfcast.predictive.any_shape import STORABLE, storable
+from mfcast.predictive.forecast import Forecast
 from mfcast.version import source_digest
 
 T = TypeVar("T")
@@ -30,6 +37,12 @@ _KEYS_PER_QUERY = 900  # below the limit of any SQLite
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
 _REBUILDING = "the cache was damaged, and is being rebuilt"
 _SCHEMA = "CREATE TABLE IF NOT EXISTS entries (key BLOB PRIMARY KEY, used INTEGER, value BLOB)"
+# The only classes that decoding builds.
+_CLASSES: dict[str, Any] = {
+    kind.__name__: kind for kind in (FitResult, Forecast, Notice, About, *STORABLE)
+}
+_FIELDS = {kind: [f.name for f in fields(kind) if f.init] for kind in _CLASSES.values()}
+_TAG = "\0"  # a key that no series or column has
 
 
 class Cache:
@@ -151,3 +164,60 @@ class Cache:
         notice = Notice(Topic.SETTINGS, text, str(self._path))
         if notice not in self.notices:
             self.notices.append(notice)
+
+
+class DamagedError(Exception):
+    """The bytes are not an encoded FitResult."""
+
+
+def encode(result: FitResult) -> bytes:
+    arrays = bytearray()
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            if value.dtype.kind in "OU":  # names, which come in long runs
+                names, counts = runs(value)
+                return {_TAG: "runs", "of": list(zip(names.tolist(), counts.tolist(), strict=True))}
+            where = {"dtype": value.dtype.str, "shape": value.shape, "offset": len(arrays)}
+            arrays.extend(value.tobytes())
+            return {_TAG: "array", **where}
+        if isinstance(value, np.generic):
+            return value.item()
+        if isinstance(value, range):
+            return list(value)
+        if hasattr(value, "quantile"):
+            value = storable(value)
+        named = {name: getattr(value, name) for name in _FIELDS[type(value)]}
+        if len(parts := named.get("contributions", ())) > 1:  # numbers are slow to write as text
+            numbers = np.fromiter(parts.values(), float)
+            named["contributions"] = {_TAG: "numbers", "keys": list(parts), "values": numbers}
+        return {_TAG: type(value).__name__, **named}
+
+    line = json.dumps(result, default=plain, separators=(",", ":"), check_circular=False)
+    return zlib.compress(line.encode() + b"\n" + arrays, level=1)
+
+
+def decode(encoded: bytes) -> FitResult:
+    def rebuild(entries: dict[str, Any]) -> Any:
+        tag = entries.pop(_TAG, None)
+        if tag is None:
+            return entries
+        if tag == "numbers":
+            return dict(zip(entries["keys"], entries["values"].tolist(), strict=True))
+        if tag == "runs":
+            values = np.array([value for value, _ in entries["of"]], dtype=object)
+            return values.repeat([count for _, count in entries["of"]] or 0)
+        if tag == "array":
+            if np.dtype(entries["dtype"]).kind not in "biuf":
+                raise DamagedError
+            return np.ndarray(entries["shape"], entries["dtype"], arrays, entries["offset"])
+        return _CLASSES[tag](**entries)
+
+    try:
+        line, _, arrays = zlib.decompress(encoded).partition(b"\n")
+        result = json.loads(line, object_hook=rebuild)
+    except (zlib.error, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise DamagedError from error
+    if not isinstance(result, FitResult):
+        raise DamagedError
+    return result

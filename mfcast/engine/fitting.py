@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mfcast.engine.encoding import encode
+from mfcast.engine.cache import encode
 from mfcast.engine.inputs import FitRequest, FitResult, RunInputs
 from mfcast.errors import FitError, NotCoveredError
 from mfcast.models.pipeline import FittedModel, OriginData

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mfcast.engine.cache import Cache
-from mfcast.engine.encoding import decode
+from mfcast.engine.cache import Cache, decode
 from mfcast.engine.fingerprints import fit_keys
 from mfcast.engine.fitting import Finished, finish, fit_batch
 from mfcast.engine.inputs import FitRequest, FitResult, ForecastRow, Origin, RunInputs

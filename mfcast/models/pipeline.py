@@ -7,21 +7,26 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from mfcast.arrays import Floats
 from mfcast.design.lagged.design import Design
-from mfcast.design.lagged.settings import LagSettings
+from mfcast.design.lagged.settings import LagSettings, Predictors
 from mfcast.models.base import Model
 from mfcast.models.calibration import above_floor, calibrated
 from mfcast.models.combining.pooling import FittedPool
 from mfcast.models.fitted import Fitted
 from mfcast.models.published_part import BaseEffect, Season, across_hole
-from mfcast.models.signs import against_their_signs, naming, without
 from mfcast.models.task import MemberForecasts, Task
 from mfcast.panel.panel import Panel
 from mfcast.panel.releases import SeriesReleases
+from mfcast.panel.series import Series
 from mfcast.predictive.forecast import Expectation, Forecast, SeriesPeriod
 from mfcast.prepare.anomalies import Anomalies
 from mfcast.prepare.sample import Sample
 from mfcast.prepare.treatment import Treatment
+
+_ROUNDING = 1e-9  # of the forecast's sd
 
 
 class ModelSetup(NamedTuple):
@@ -101,11 +106,13 @@ class FittedModel:
         model, effect = setup.model, _base_effect(setup.model, data.panel)
         task, lags = data.without(effect).task(setup, members), model.find_part(LagSettings)
         fitted = FittedPool.fit(model, task) if lags and lags.pool else model.fit(task)
-        if contrary := against_their_signs(fitted):
+        if contrary := _against_their_signs(fitted):
             remembered = data.remembered.setdefault((setup.name, *contrary), {})
-            fewer = setup._replace(model=without(model, contrary))
+            without = (*model.part(Predictors).without, *contrary)
+            fewer = setup._replace(model=model.model_copy(update={"without": without}))
             made = cls.fit(fewer, OriginData(data.panel, remembered), members)
-            return replace(made, forecast=naming(made.forecast, contrary))
+            names = " ".join([*contrary, str(made.forecast.diagnostics.get("against_sign", ""))])
+            return replace(made, forecast=made.forecast.adding({"against_sign": names.strip()}))
         forecast = calibrated(fitted.forecast, model, task, setup.names_old_outliers)
         if model.role == "combination" and Season.of(data.panel):
             # Its members have judged the adjusted outcomes, in which a holiday is no outlier.
@@ -163,3 +170,36 @@ def _completed(
     if model.role in ("benchmark", "model"):
         forecast = across_hole(effect.added_to(forecast) if effect else forecast, panel)
     return above_floor(forecast, model, panel[panel.target])
+
+
+def _against_their_signs(fitted: Fitted) -> list[str]:
+    """The predictors that move this forecast the way that their `sign` rules out.
+
+    That is checked on a model's whole response, through the series that it moves as well as
+    directly, so it holds for every kind.
+    """
+    panel = fitted.task.panel
+    if fitted.model.role != "model" or fitted.model.find_part(Predictors) is None:
+        return []
+    predictors = (panel[name] for name in fitted.model.predictor_names(panel, panel.target))
+    signed = [series for series in predictors if series.info.sign and not series.is_empty]
+    tolerance = _ROUNDING * np.nan_to_num(fitted.forecast.distribution.sd)
+    return [each.name for each in signed if each.info.sign * _response(fitted, each) < -tolerance]
+
+
+def _response(fitted: Fitted, series: Series) -> float:
+    """The forecast's move if the series is one sd higher in its period and in the one before."""
+    task = fitted.task
+    ends = task.panel[task.panel.target].calendar.end
+    first, last = ends(task.panel.period - 2) + 1, ends(task.panel.period)
+    periods = np.arange(series.first, max(series.calendar.containing(last), series.last) + 1)
+    usual = np.where(periods > series.last, np.nanmedian(series.values), series.at(periods))
+    rise = np.nanstd(series.values) * (periods >= series.calendar.containing(first))
+    info = replace(series.info, assumed=(first, last))
+
+    def forecast_with(values: Floats) -> float:
+        panel = task.panel.replacing([replace(series, info=info, values=values)])
+        other = task.given(replace(task, panel=panel, designs={}))
+        return fitted.given(other).forecast.distribution.mean
+
+    return forecast_with(usual + rise) - forecast_with(usual)

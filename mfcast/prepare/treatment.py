@@ -137,7 +137,7 @@ class Treatment:
 
     def _notice_of_largest(self, measured: Measured, positions: list[int]) -> Notice:
         series, at = measured.series, positions[np.abs(measured.scores[positions]).argmax()]
-        treated = self.series[series.name].at(series.first + at)
+        (treated,) = self.series[series.name].at(np.array([series.first + at]))
         action = "left out" if math.isnan(treated) else f"clipped to {treated:.3g}"
         subject = f"{_label(series, series.first + at)} ({series.values[at]:.3g}, {action})"
         return Notice(Topic.OUTLIER, _DOUBTED, subject, cause=Cause.CLIPPED)

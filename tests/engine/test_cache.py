@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import mfcast
-from mfcast.engine.encoding import DamagedError, decode, encode
+from mfcast.engine.cache import DamagedError, decode, encode
 from mfcast.engine.inputs import FitResult
 from mfcast.panel.periods import today
 from tests.economy import config_for, daily_series, monthly_economy, vintage_table

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.design.lagged.aggregation import best_weights, candidate_weights
+from mfcast.design.lagged.bases import best_weights, candidate_weights
 from mfcast.design.lagged.edge import (
     Filler,
     OwnPast,

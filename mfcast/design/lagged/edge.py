@@ -154,13 +154,12 @@ class Autoregressions:
         """Least squares on the rows without gaps; a series with too few gets just its mean."""
         values = np.full((len(batch.values), max(periods.size, order + 1)), np.nan)
         values[:, : periods.size] = np.where(excluded, np.nan, batch.at(periods))
-        known = ~np.isnan(values)
         # A series that stopped before the window stays at its last value, and is then dropped.
-        means = np.where(known.any(axis=1), _mean(values, known), batch.values[:, -1])
+        means = np.where(np.isnan(values).all(axis=1), batch.values[:, -1], known_mean(values, 1))
         stretches = np.arange(order, values.shape[1]) - np.arange(order + 1)[:, None]
         rows = values.take(stretches, axis=1)
         unbroken = ~np.isnan(rows).any(axis=1, keepdims=True)
-        centre = _mean(rows, unbroken)
+        centre = known_mean(np.where(unbroken, rows, np.nan), 2)
         rows = np.where(unbroken, rows - centre[:, :, None], 0.0)
         gram = rows @ rows.transpose(0, 2, 1)
         inverse = np.linalg.pinv(gram[:, 1:, 1:], rcond=_COLLINEAR, hermitian=True)
@@ -179,10 +178,6 @@ class Autoregressions:
             from_lags = (oldest_first @ path[:, step : order + step])[:, 0]
             path[:, order + step] = self.intercepts[:, None] + from_lags
         return path[:, order:].transpose(0, 2, 1)
-
-
-def _mean(values: Floats, among: Bools) -> Floats:
-    return np.where(among, values, 0.0).sum(axis=-1) / np.maximum(among.sum(axis=-1), 1)
 
 
 def _stable(slopes: Floats) -> Floats:
