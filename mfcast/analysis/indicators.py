@@ -17,7 +17,7 @@ from mfcast.panel.panel import Panel
 from mfcast.panel.periods import MONTHS, DayCalendar, day_label, month_of
 from mfcast.panel.series import Series
 from mfcast.prepare.robust import centre_and_spread
-from mfcast.sources.release_days import read_release_days
+from mfcast.sources.side_tables import read_release_days
 
 _MOST_SERIES, _MONTHS_SHOWN, _MONTHS_OF_NORM = 12, 12, 180
 _FARTHEST = 3.0  # standard deviations, so that neither one series nor a pandemic decides

@@ -18,7 +18,7 @@ from mfcast.columns.nowcast import CATEGORIES, COMPONENT_NEWS, NEWS, PATH
 from mfcast.engine.inputs import Origin
 from mfcast.notices import Notice, Topic
 from mfcast.panel.periods import day_label
-from mfcast.sources.release_days import ReleaseDays, read_release_days
+from mfcast.sources.side_tables import ReleaseDays, read_release_days
 from mfcast.store.memory import Memory
 from mfcast.store.timeline import DataTimeline
 

@@ -9,7 +9,7 @@ from mfcast.analysis.vintage import Vintage
 from mfcast.panel.derived.formula import Formula
 from mfcast.panel.periods import SATURDAY, weekday
 from mfcast.panel.releases import Releases, SeriesReleases
-from mfcast.sources.release_days import ReleaseDays
+from mfcast.sources.side_tables import ReleaseDays
 
 _RECENT_RELEASES = 6
 _DAYS_OF_RECORD = 200  # of the remembered nowcasts, from which release days are learnt

@@ -22,7 +22,7 @@ from mfcast.panel.paths import TargetPath
 from mfcast.panel.periods import day_label
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.predictive.forecast import Expectation
-from mfcast.sources.release_days import ReleaseDays, read_release_days
+from mfcast.sources.side_tables import ReleaseDays, read_release_days
 
 _ROUNDING = 1e-9  # of the nowcast
 

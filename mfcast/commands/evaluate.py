@@ -22,8 +22,7 @@ from mfcast.notices import collecting
 from mfcast.results.folder import holding, recorded_results, write_results
 from mfcast.results.results import Results
 from mfcast.sources.cells.frames import frame_grid
-from mfcast.sources.cells.unpack import read_grids
-from mfcast.sources.local_files import read_bytes
+from mfcast.sources.cells.unpack import read_bytes, read_grids
 
 _USUAL_BENCHMARKS = ("ar", "ar1", "ar(1)", "benchmark")
 

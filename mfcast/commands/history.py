@@ -19,12 +19,12 @@ from mfcast.sources.services.archive import (
     changing_days,
     held,
     read_archive,
+    requests_of,
     store_folder,
     write_archive,
 )
-from mfcast.sources.services.download import requests_of
+from mfcast.store.history import open_history
 from mfcast.store.records import MemoryStore
-from mfcast.store.upgrading import open_history
 
 
 def history(

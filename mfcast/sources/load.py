@@ -12,12 +12,17 @@ from mfcast.notices import About, Doubt, Notice, collecting, tell, warn
 from mfcast.panel.periods import Frequency, today
 from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.sources.catalog import CatalogEntry, describe, read_catalog
-from mfcast.sources.conventions import held_until_changed, is_dated_monthly, placed
+from mfcast.sources.cells.unpack import first_grid
 from mfcast.sources.deriving import with_derived
-from mfcast.sources.frequency import as_slower, each_frequency
-from mfcast.sources.holiday_dates import read_holidays
-from mfcast.sources.local_files import first_grid, read_path
-from mfcast.sources.observations import Observations
+from mfcast.sources.frequency import (
+    as_slower,
+    each_frequency,
+    held_until_changed,
+    is_dated_monthly,
+    placed,
+)
+from mfcast.sources.local_files import read_path
+from mfcast.sources.observations import Observations, Reading
 from mfcast.sources.publication import (
     CAUTIOUS_LAGS,
     date_releases,
@@ -26,9 +31,8 @@ from mfcast.sources.publication import (
     without_projections,
 )
 from mfcast.sources.reading import read_sheets
-from mfcast.sources.release_days import read_release_days
 from mfcast.sources.settings import DataSettings, SeriesOverride, Source
-from mfcast.sources.table_series import Reading
+from mfcast.sources.side_tables import read_holidays, read_release_days
 
 _NUMBER = re.compile(r"[-+]?\d*\.?\d+(e[-+]?\d+)?", re.ASCII)
 

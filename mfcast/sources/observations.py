@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
-from mfcast.errors import DataError, KeyPath
+from mfcast.errors import ConfigError, DataError, KeyPath, suggest
 from mfcast.panel.releases import END_OF_TIME
 from mfcast.sources.catalog import CatalogEntry
-from mfcast.sources.cells.grid import Cells, distinct
+from mfcast.sources.cells.grid import Cells, distinct, quoted
 from mfcast.store.revisions import BY_LAG, ChangeLog
 
 COLUMNS = ("lines", "days", "months", "published", "values")
@@ -108,3 +108,38 @@ class Observations:
 
     def fault(self, row: int | np.integer, cause: str, fix: str, key: KeyPath = ()) -> DataError:
         return DataError(cause, fix=fix, file=self.file, line=int(self.lines[row]) or None, key=key)
+
+
+@dataclass
+class Reading:
+    """What was read from a table, a file or a service.
+
+    `series` holds the series that were asked for, `names` names every series found, and `left_out`
+    gives the reason why each other column is not a series. `dropped` has the table, the name and
+    the reason of those that the user should hear of.
+    """
+
+    file: str
+    series: dict[str, Observations] = field(default_factory=dict)
+    names: dict[str, None] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
+    dropped: list[tuple[str, str, str]] = field(default_factory=list)
+
+    def check_has(self, name: str, setting: str, key: KeyPath) -> None:
+        if name in self.names:
+            return
+        cause, fix = f"{self.file} has no series `{name}`.", suggest(name, self.names)
+        if name in self.left_out:
+            cause = f"the column `{name}` of {self.file} is no series, as {self.left_out[name]}."
+            fix = f"remove it from `{setting}`."
+        raise ConfigError(cause, fix=fix, key=key)
+
+    def add(self, series: Observations, fix: str) -> None:
+        if (other := self.series.setdefault(series.name, series)) is not series:
+            cause = f"a series {quoted(series.name)} is here and in {other.file}."
+            raise DataError(cause, fix=fix, file=series.file)
+        self.names[series.name] = None
+
+    def add_names(self, other: "Reading") -> None:
+        self.names |= other.names
+        self.left_out |= other.left_out

@@ -1,8 +1,8 @@
 """Reading the series in one file.
 
 The modules in `cells` turn its bytes into a `CellGrid` for each sheet. Those in `tables` reshape
-the grid, find the `DataTable` in it and work out its `TableLayout`. Then `table_series` reads the
-dates and values. Where a file has several tables, one name may stand for one series or for several.
+the grid, find the `DataTable` in it, work out its `TableLayout` and read its dates and values.
+Where a file has several tables, one name may stand for one series or for several.
 """
 
 from collections.abc import Sequence
@@ -16,15 +16,13 @@ from mfcast.notices import Topic, collecting, tell, warn
 from mfcast.sources.cells.grid import CellGrid, distinct_names
 from mfcast.sources.cells.numbers import is_number
 from mfcast.sources.cells.unpack import file_stem, read_grids
-from mfcast.sources.observations import Observations
+from mfcast.sources.observations import Observations, Reading
 from mfcast.sources.settings import Source
-from mfcast.sources.table_series import Reading, read_series
-from mfcast.sources.tables.column_roles import EMPTY
-from mfcast.sources.tables.locate import SAMPLE_ROWS, is_spelt_date
+from mfcast.sources.tables.column_roles import EMPTY, read_series
+from mfcast.sources.tables.period_labels import with_stated_year, year_label
 from mfcast.sources.tables.reshape import upright
-from mfcast.sources.tables.split_dates import with_stated_year, year_label
 from mfcast.sources.tables.stacked import stacked_tables, without_column_numbers
-from mfcast.sources.tables.table import find_tables
+from mfcast.sources.tables.table import SAMPLE_ROWS, find_tables, is_spelt_date
 
 _LONGEST_BREAK = 7  # days between two parts of a daily series
 # A sheet with fewer numbers than this, beside a fuller sheet, is taken for a cover page and

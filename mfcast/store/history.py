@@ -8,6 +8,7 @@ import json
 import os
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -194,3 +195,15 @@ def changes(previous: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {"previous_origin": before["origin"], "previous": forecasts, "change": change}
     )
+
+
+def open_history(output: Path) -> HistoryFile:
+    """Open a folder's history, first adding the last column if the file is from before it."""
+    path = output / HISTORY_FILE
+    # Any fault in the file is reported, with its line, when the history is read.
+    with suppress(OSError, ValueError):
+        if list(pd.read_csv(path, nrows=0)) == HISTORY.header[:-1]:
+            rows = pd.read_csv(path, dtype=str, na_filter=False).assign(**{PARTS: ""})
+            text = rows.to_csv(index=False, lineterminator="\n")
+            replace_file(path, text.encode(), concurrent=True)
+    return HistoryFile(output)

@@ -1,21 +1,28 @@
-"""Telling data sets, and settings, apart where one output folder holds several."""
+"""Telling data sets, and settings, apart where one output folder holds several.
+
+Earlier releases hashed the settings in the order in which their classes declared them. That order,
+and the defaults of the time, are frozen in settings_1.json, so today's classes are free to change.
+"""
 
 import json
 import os
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from mfcast.config.schema import Config
 from mfcast.engine.fingerprints import digest
 from mfcast.engine.inputs import RunInputs
 from mfcast.panel.series import SeriesInfo
 from mfcast.settings import Settings
-from mfcast.store.records import MemoryStore
-from mfcast.store.remembered import stated_lag
+from mfcast.store.history import HistoryFile
+from mfcast.store.records import MemoryStore, SettingsLabel
 from mfcast.store.revisions import ChangeLog
+from mfcast.store.timeline import stated_lag
 
 _MOST_COMPARED = 25
 _FEWEST_VALUES = 8
@@ -36,14 +43,16 @@ def settings_key(inputs: RunInputs, model: str, target: str, data_set: int) -> s
     return digest(json.dumps([_with_members(inputs, model), *shared], sort_keys=True)).hex()
 
 
-def changed_fields(settings: Settings) -> set[str]:
+def _changed_fields(settings: Settings) -> set[str]:
     """The names of the settings that differ from their defaults."""
     fields = type(settings).model_fields
     return {n for n, own in settings if own != fields[n].get_default(call_default_factory=True)}
 
 
 def _chosen(settings: Settings) -> dict[str, Any]:
-    return settings.model_dump(mode="json", include=changed_fields(settings), exclude_defaults=True)
+    return settings.model_dump(
+        mode="json", include=_changed_fields(settings), exclude_defaults=True
+    )
 
 
 def _with_members(inputs: RunInputs, model: str) -> list[object]:
@@ -98,3 +107,61 @@ def _resemblance(old: ChangeLog, new: ChangeLog) -> float:
         return 0.0
     with np.errstate(all="ignore"):
         return float(np.nan_to_num(np.corrcoef(np.diff(before), np.diff(after))[0, 1]))
+
+
+def inherited_label(
+    inputs: RunInputs,
+    model: str,
+    target: str,
+    data_set: int,
+    known: Mapping[str, SettingsLabel],
+    history: HistoryFile,
+) -> str | None:
+    """The earlier label of these settings, unless other settings have already taken it over.
+
+    Release 0.1.0 wrote a plain digest, and only in the history. Release 0.2.0 also listed its
+    labels in memory.sqlite, under a digest that included the data set and the series' timing.
+    """
+    series = [inputs.releases[name] for name in inputs.series_read(model, target)]
+    treatments = digest([own.info.treatment for own in series])
+    plain = "s" + _model_digest(inputs, model).hex()[:8] + treatments.hex()[:4]
+    timing = [
+        (stated_lag(own), "stl" if own.info.adjust == "stl" else "none", own.info.breaks)
+        for own in series
+    ]
+    listed_as = digest(plain, digest(timing).hex()[:8], data_set).hex()
+    label = known[listed_as].label if listed_as in known else plain
+    is_taken = any(entry.label == label and key != listed_as for key, entry in known.items())
+    return label if not is_taken and label in history.labels else None
+
+
+def _model_digest(inputs: RunInputs, model: str) -> bytes:
+    settings = inputs.models[model]
+    members = [_model_digest(inputs, member) for member in settings.member_names()]
+    chosen = (_as_written(settings, settings.kind), _as_written(inputs.sample, "<sample>"))
+    texts = [to_json(values).decode() for values in chosen]
+    return digest(model, settings.kind, texts, members, inputs.seed)
+
+
+def _as_written(settings: Settings, group: str) -> dict[str, Any]:
+    """The settings that differ from the earlier defaults, in the earlier order."""
+    defaults, changed = _earlier_defaults().get(group, {}), _changed_fields(settings)
+    fields = type(settings).model_fields
+    stated = {
+        name for name in settings.model_fields_set if (fields[name].alias or name) in defaults
+    }
+    values = settings.model_dump(mode="json", include=stated | changed)
+    if values.get("sample"):
+        values["sample"] = _as_written(dict(settings)["sample"], "<own sample>")
+    if group == "bottom_up":
+        parts = dict(settings)["components"].items()
+        values["components"] = {name: _as_written(part, "<component>") for name, part in parts}
+    ordered = [key for key in defaults | values if key in values]
+    return {key: values[key] for key in ordered if values[key] != defaults.get(key, ...)}
+
+
+@cache
+def _earlier_defaults() -> dict[str, dict[str, Any]]:
+    text = Path(__file__).with_name("settings_1.json").read_text(encoding="utf-8")
+    defaults: dict[str, dict[str, Any]] = json.loads(text)
+    return defaults

@@ -13,13 +13,19 @@ from mfcast.engine.inputs import RunInputs
 from mfcast.errors import ConfigError, listing
 from mfcast.panel.periods import day_label, today
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
-from mfcast.store.history import OFFSET
-from mfcast.store.labels import choice_id, data_set_of, place_of, settings_key
-from mfcast.store.records import Listing, MemoryStore, Nowcast, Record, SettingsLabel
-from mfcast.store.remembered import RememberedSeries
+from mfcast.store.history import OFFSET, open_history
+from mfcast.store.labels import choice_id, data_set_of, inherited_label, place_of, settings_key
+from mfcast.store.records import Listing, MemoryStore, Nowcast, SettingsLabel
 from mfcast.store.revisions import ChangeLog
-from mfcast.store.timeline import ALL_SERIES, FILES, DataTimeline, every_series, is_remembered
-from mfcast.store.upgrading import inherited_label, open_history
+from mfcast.store.timeline import (
+    ALL_SERIES,
+    FILES,
+    DataTimeline,
+    Record,
+    RememberedSeries,
+    every_series,
+    is_remembered,
+)
 from mfcast.version import source_digest
 
 _DAYS_FRESH = 45  # files with nothing newer are an archive: a change in them is not today's news

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from mfcast.errors import DataError, OutputError
 from mfcast.files import explaining, replace_file
-from mfcast.store.remembered import RememberedSeries
 from mfcast.store.revisions import check_format
+from mfcast.store.timeline import Record, RememberedSeries
 
 MEMORY_FORMAT = 2
 MEMORY_FILE = "memory.sqlite"
@@ -32,23 +32,6 @@ _TABLES = {
 }
 
 Rows = list[list[Any]]
-
-
-class Record(NamedTuple):
-    """The state of the files for the nowcast of `day`, first read on `seen` and last on `checked`.
-
-    `content` is the number of the record that last changed a value. A record that `is_firm` says
-    when values became known; any other only reproduces the nowcast of its own day.
-    """
-
-    data_set: int
-    number: int
-    day: int
-    seen: int
-    checked: int
-    is_firm: bool
-    content: int
-    listing: int
 
 
 class Listing(NamedTuple):

@@ -64,7 +64,7 @@ class External(Model):
         return [f"{target} in {self.path}{sources}"]
 
     def own_releases(self, target: SeriesReleases, folder: Path) -> list[SeriesReleases]:
-        from mfcast.sources.outside_forecasts import read_published
+        from mfcast.sources.side_tables import read_published
 
         path = self.path if isinstance(self.path, str) else self.path.frame
         file = Source(path=path, date_format=self.date_format, decimal=self.decimal)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mfcast.arrays import Bools, Ints
-from mfcast.errors import DataError, KeyPath, listing, suggest
+from mfcast.errors import DataError, KeyPath, suggest
 from mfcast.sources.cells.date_words import folded
 
 # How much a source may hold. Every limit is far above real use.
@@ -117,27 +117,6 @@ def filled_forward(cells: Cells) -> Cells:
 def header_word(cell: str) -> str:
     """Normalise a header for comparison with known names: `Release lag` becomes `release_lag`."""
     return re.sub(r"[\s_-]+", "_", folded(cell)).strip("_:#")
-
-
-def below_header(
-    grid: CellGrid, headers: Mapping[str, Sequence[str]], required: Sequence[str], what: str
-) -> tuple[CellGrid, dict[str, int]]:
-    """Find the row that names every `required` column; return the rows below and the columns.
-
-    `headers` has the words accepted for each column, with the preferred one first. `what` says
-    what the file should be, for the error if it has no such row.
-    """
-    for row, cells in enumerate(grid.cells[:50]):
-        words = [header_word(cell) for cell in cells]
-        columns = {
-            column: words.index(found[0])
-            for column, accepted in headers.items()
-            if (found := [word for word in accepted if word in words])
-        }
-        if columns.keys() >= set(required):
-            return grid.rows(slice(row + 1, None)), columns
-    cause = f"this is no {what}; its first row is {listing(map(quoted, grid.cells[0]))}."
-    raise grid.fault(0, cause, f"give it the columns {', '.join(required)}.")
 
 
 def tidy(cell: str) -> str:

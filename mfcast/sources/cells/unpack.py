@@ -5,17 +5,24 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import re
+import sys
 import zipfile
 import zlib
 from collections.abc import Callable
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
-from mfcast.errors import DataError, suggest
-from mfcast.sources.cells.grid import CellGrid, check_limit, damaged, empty_file, tidy
-from mfcast.sources.cells.markup import is_markup, markup_grids
-from mfcast.sources.cells.sheets import OLD_EXCEL, check_extent, sheet_grids
+from mfcast.errors import ConfigError, DataError, KeyPath, suggest
+from mfcast.sources.cells.grid import MOST, CellGrid, check_limit, damaged, empty_file, tidy
+from mfcast.sources.cells.sheets import (
+    OLD_EXCEL,
+    check_extent,
+    is_markup,
+    markup_grids,
+    sheet_grids,
+)
 from mfcast.sources.cells.text import decode, read_grid
 from mfcast.sources.settings import Source
 
@@ -29,6 +36,7 @@ _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
 TABLE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|dat|dta|xls[xmb]?|ods|parquet|zip|gz|bz2|xz)$")
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+RELATIVE_PATHS = "correct the path; in a config, a relative path starts from the config's folder."
 _SAVE = "save the table as CSV or as a workbook."
 # The first bytes of formats that mfcast does not read, and how to get a table out of each.
 _OTHER_FORMATS = {
@@ -51,6 +59,40 @@ _OTHER_FORMATS = {
 
 def file_stem(file: str) -> str:
     return tidy(TABLE_NAME.sub("", TABLE_NAME.sub("", PurePath(file).name))).strip("<>")
+
+
+def read_bytes(path: str, folder: Path, key: KeyPath) -> tuple[bytes, str]:
+    """A file's content, and its name for messages. `-` is standard input."""
+    if path == "-":
+        content = sys.stdin.buffer.read(MOST["bytes"] + 1)
+        check_limit(len(content), "bytes", "<stdin>")
+        return content, "<stdin>"
+    full_path = folder / os.path.expanduser(path)  # noqa: PTH111
+    file = os.path.normpath(full_path)
+    try:
+        with full_path.open("rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            check_limit(size, "bytes", file)
+            content = stream.read(size or MOST["bytes"] + 1)  # a pipe has no size
+    except FileNotFoundError:
+        others = sorted(filter(TABLE_NAME.search, (p.name for p in full_path.parent.glob("*"))))
+        fix = suggest(full_path.name, others) if others else RELATIVE_PATHS
+        raise ConfigError(f"there is no file {file}.", fix=fix, key=key) from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or str(error)
+        cause = f"cannot read {file}: {reason.lower()}."
+        raise ConfigError(cause, fix="name a data file that you may read.", key=key) from None
+    check_limit(len(content), "bytes", file)
+    return content, file
+
+
+def first_grid(source: Source, folder: Path, key: KeyPath) -> CellGrid:
+    """The source's DataFrame, or the first sheet of its file."""
+    if source.frame is not None:
+        from mfcast.sources.cells.frames import frame_grid  # it imports pandas
+
+        return frame_grid(source.frame, "<DataFrame>")
+    return read_grids(*read_bytes(source.path, folder, key), source)[0]
 
 
 def read_grids(content: bytes, file: str, source: Source) -> list[CellGrid]:

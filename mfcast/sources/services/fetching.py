@@ -6,10 +6,15 @@ from pathlib import Path
 
 from mfcast.notices import Notice, Topic, warn
 from mfcast.panel.periods import day_label
-from mfcast.sources.services.archive import Archive, read_archive, store_folder
-from mfcast.sources.services.download import Request, requests_of
+from mfcast.sources.observations import Reading
+from mfcast.sources.services.archive import (
+    Archive,
+    Request,
+    read_archive,
+    requests_of,
+    store_folder,
+)
 from mfcast.sources.settings import DataSettings
-from mfcast.sources.table_series import Reading
 
 _log = logging.getLogger("mfcast")
 _DAYS_FRESH = 4  # a job that fetches on working days may rest over a long weekend

@@ -11,16 +11,21 @@ from mfcast.errors import ConfigError, DataError, MfcastError
 from mfcast.notices import Doubt, Topic, collecting, tell, warn
 from mfcast.panel.periods import BY_MONTHS, Frequency, day_label, today
 from mfcast.sources.cells.unpack import file_stem
-from mfcast.sources.conventions import frequency_of_releases
+from mfcast.sources.frequency import frequency_of_releases
 from mfcast.sources.observations import Observations
 from mfcast.sources.publication import by_period_end
 from mfcast.sources.reading import read_content
-from mfcast.sources.services.archive import Archive, held, read_archive, write_archive
+from mfcast.sources.services.archive import (
+    Archive,
+    Request,
+    held,
+    no_values,
+    read_archive,
+    requests_of,
+    write_archive,
+)
 from mfcast.sources.services.client import Client, ServiceError, api_key
-from mfcast.sources.services.dbnomics import fetch_dbnomics
-from mfcast.sources.services.download import Request, no_values, requests_of
-from mfcast.sources.services.fred import fetch_fred
-from mfcast.sources.services.sdmx import fetch_sdmx
+from mfcast.sources.services.providers import fetch_dbnomics, fetch_fred, fetch_sdmx
 from mfcast.sources.settings import DataSettings, Source, public_part
 from mfcast.store.revisions import BY_LAG, ChangeLog
 

@@ -22,8 +22,7 @@ from mfcast.sources.cells.grid import (
 from mfcast.sources.cells.numbers import is_missing, is_number
 from mfcast.sources.settings import Source
 from mfcast.sources.tables.headers import CODE, MONTH, PUBLISHED, QUARTER
-from mfcast.sources.tables.locate import SAMPLE_ROWS, mostly_dates, named_corner
-from mfcast.sources.tables.split_dates import (
+from mfcast.sources.tables.period_labels import (
     join_split_dates,
     joined_periods,
     with_numbered_seasons_named,
@@ -32,6 +31,7 @@ from mfcast.sources.tables.split_dates import (
     year_label,
 )
 from mfcast.sources.tables.stacked import side_by_side
+from mfcast.sources.tables.table import SAMPLE_ROWS, mostly_dates, named_corner
 
 _CODE_HEADER = re.compile(r"(^|_)(code|id|key|mnemonic|ticker|iso\d?)s?($|_)")
 _DATED_REMARK = re.compile(r"update|release|base|start|first|last")

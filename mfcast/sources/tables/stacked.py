@@ -12,8 +12,8 @@ from mfcast.sources.cells.dates import WrittenDate, parse_date
 from mfcast.sources.cells.grid import CellGrid, Cells, header_word, tidy
 from mfcast.sources.cells.numbers import is_missing, is_number
 from mfcast.sources.tables import headers
-from mfcast.sources.tables.locate import is_spelt_date
-from mfcast.sources.tables.split_dates import year_label
+from mfcast.sources.tables.period_labels import year_label
+from mfcast.sources.tables.table import is_spelt_date
 
 # Only tables made for reading are stacked, so longer files are spared the search.
 _MOST_ROWS = 20_000

@@ -12,7 +12,7 @@ import pytest
 
 import mfcast
 from mfcast.errors import ConfigError, DataError, MfcastError
-from mfcast.sources.services import fred, updating
+from mfcast.sources.services import providers, updating
 from tests.economy import day, monthly_economy, run_cli, vintage_table
 from tests.sources.reading import contents, load, published_of, topics
 from tests.sources.services.mock import KEY
@@ -77,7 +77,7 @@ def test_2100_vintages_come_whole_whatever_the_windows(services, monkeypatch, wi
     rows = [(days[n], days[n + 1], n) for n in range(2100)]
     rows += [(days[n], days[n + 4], -n) for n in range(1, 2090, 7)]
     services.fred["DGS10"], services.most_vintages, services.page_size = rows, cap, page
-    monkeypatch.setattr(fred, "_WINDOW", window)
+    monkeypatch.setattr(providers, "_WINDOW", window)
 
     series = load({"fred": "DGS10"})[0]["DGS10"]
 

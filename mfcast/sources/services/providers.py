@@ -1,24 +1,34 @@
-"""The ECB, Eurostat, the OECD, the IMF and the BIS, through SDMX as CSV."""
+"""Asking each statistical service for one series.
 
+FRED gives every vintage with an API key, and only current values without one. The ECB, Eurostat,
+the OECD, the IMF and the BIS answer in SDMX as CSV. DBnomics mirrors many, and keeps no vintages.
+"""
+
+import json
 import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
 from mfcast.arrays import Ints
-from mfcast.errors import DataError, listing
-from mfcast.panel.periods import BY_MONTHS, day_of, month_end, today
+from mfcast.errors import ConfigError, DataError, listing
+from mfcast.panel.periods import BY_MONTHS, day_label, day_of, month_end, today
 from mfcast.sources.cells.dates import Dates
 from mfcast.sources.cells.grid import Cells, tidy
 from mfcast.sources.cells.text import read_grid
 from mfcast.sources.observations import Observations
-from mfcast.sources.services.client import CUT_SHORT, Client, Reply, Setback, address
-from mfcast.sources.services.download import Request
+from mfcast.sources.services.archive import Request
+from mfcast.sources.services.client import CUT_SHORT, Client, Reply, Setback, address, api_key
 from mfcast.sources.tables.headers import STATUS
 from mfcast.store.revisions import ChangeLog
 
+_END_OF_TIME = "9999-12-31"
+_WINDOW = 1500  # vintages in one request; FRED refuses over 2,000
+_UNKNOWN, _CHECK_ID = "FRED has no such series.", "check its id on FRED's site; it may be retired."
 # The IMF has no such parameter, and takes the standard's header.
 _CSV_FORMATS = {"ecb": "csvdata", "eurostat": "SDMX-CSV", "oecd": "csvfile", "bis": "csv"}
 _ACCEPT_CSV = {"Accept": "application/vnd.sdmx.data+csv;version=1.0.0"}
@@ -30,6 +40,100 @@ _NOT_DIMENSIONS = {
 # The standard's faults for no results, bad syntax and an unknown code.
 _FAULT = re.compile(rb">(100|140|150)<|code=.(100|140|150)\b")
 _QUEUE_TICKET = re.compile(rb"\b(?:SUBMITTED|PROCESSING)\b|ASYNCHRONOUS_RESPONSE")
+
+
+class _TooManyVintagesError(DataError):
+    pass
+
+
+class _NoVintagesError(DataError):
+    pass
+
+
+def fetch_fred(client: Client, request: Request, vintages: bool) -> Observations:
+    if not api_key():
+        return _without_key(client, request)
+    if not re.fullmatch("[a-z0-9]{32}", api_key()):
+        cause = "FRED_API_KEY is not 32 lower-case letters and digits."
+        raise ConfigError(cause, fix="copy the key again, without quotes.")
+    try:
+        past = _all_vintages(client, request.identifier) if vintages else []
+    except _NoVintagesError:
+        past = []
+    rows = past or _pages(client, "observations", series_id=request.identifier)
+    series = request.series((row["date"] for row in rows), (str(row["value"]) for row in rows))
+    if not past:
+        return series
+    # FRED repeats a value in every window in which it is valid; the store drops the repeats.
+    starts, ends = (_days([row[key] for row in rows]) for key in ("realtime_start", "realtime_end"))
+    return replace(series, published=starts).valid_until(ends, int(_days([_END_OF_TIME])[0]))
+
+
+def _without_key(client: Client, request: Request) -> Observations:
+    reply = client.fetch(f"{address('fred_csv')}/fredgraph.csv", params={"id": request.identifier})
+    if reply.status in (400, 404):
+        raise DataError(_UNKNOWN, fix=_CHECK_ID)
+    lines = reply.content.decode("utf-8-sig", "replace").split() or [""]
+    header, *rows = (line.split(",") for line in lines)
+    is_named = header[-1].upper() == request.identifier.upper()
+    if reply.status != 200 or not is_named or any(len(row) != 2 for row in rows):
+        raise reply.unexpected("the series as CSV")
+    return request.series((row[0] for row in rows), (row[1] for row in rows))
+
+
+def _all_vintages(client: Client, series: str) -> list[dict[str, str]]:
+    days = np.unique(_days(_pages(client, "vintagedates", series_id=series)))
+    rows, start, window = [], 0, _WINDOW
+    while start < days.size:
+        stop = start + window
+        last = day_label(days[stop] - 1) if stop < days.size else _END_OF_TIME
+        span = {"realtime_start": day_label(days[start]), "realtime_end": last}
+        try:
+            rows += _pages(client, "observations", series_id=series, **span)
+            start = stop
+        except _TooManyVintagesError:
+            if (window := min(window, days.size - start) // 2) == 0:
+                raise
+    return rows
+
+
+def _days(texts: list[str]) -> Ints:
+    return np.array(texts, "M8[D]").astype(np.int64)
+
+
+def _pages(client: Client, what: str, **query: str | int) -> list[Any]:
+    key, limit = ("vintage_dates", 10_000) if what == "vintagedates" else (what, 100_000)
+    items: list[Any] = []
+    while True:
+        query |= {"limit": limit, "offset": len(items), "file_type": "json", "api_key": api_key()}
+        reply = client.fetch(f"{address('fred')}/series/{what}", params=query)
+        if reply.status != 200:
+            raise _refusal(reply)
+        try:
+            body = json.loads(reply.content)
+            page, count = list(body[key]), int(body["count"])
+        except (ValueError, KeyError, TypeError):
+            raise reply.unexpected("the series as JSON") from None
+        items += page
+        if len(items) >= count:
+            return items
+        if not page:
+            raise reply.unexpected(f"all {count:,} rows")
+
+
+def _refusal(reply: Reply) -> Exception:
+    """The error for a refused request. FRED gives status 400 for all, so its message is read."""
+    message = reply.content.decode(errors="replace")
+    if "maximum number of vintage dates" in message:
+        return _TooManyVintagesError("FRED refuses even one vintage of it.")
+    if "does not exist in ALFRED" in message or "No vintage dates exist" in message:
+        return _NoVintagesError(_UNKNOWN, fix=_CHECK_ID)
+    if "series does not exist" in message:
+        return DataError(_UNKNOWN, fix=_CHECK_ID)
+    if "api_key" in message and re.search("not registered|not been set", message):
+        fix = "correct it; or unset it, to fetch current values alone."
+        return ConfigError("FRED does not know the key in FRED_API_KEY.", fix=fix)
+    return reply.unexpected("the series")
 
 
 def fetch_sdmx(client: Client, request: Request, vintages: bool) -> Observations:
@@ -135,3 +239,25 @@ def _refuse_several_series(columns: dict[str, Cells]) -> None:
             cause = f"this key matches several series: `{name}` is {listing(map(tidy, codes))}."
             fix = f"give one code for `{name}`, and list each series that you want."
             raise DataError(cause, fix=fix)
+
+
+def fetch_dbnomics(client: Client, request: Request, vintages: bool) -> Observations:
+    url = f"{address('dbnomics')}/series/{quote(request.identifier, safe='/:@+,')}"
+    reply = client.fetch(url, params={"observations": 1, "metadata": 0})
+    try:
+        found = json.loads(reply.content)["series"] if reply.status != 404 else {"docs": []}
+        documents = found["docs"]
+    except (ValueError, KeyError, TypeError):
+        raise reply.unexpected("the series as JSON") from None
+    if not documents:
+        raise DataError("DBnomics has no such series.", fix="check its code.")
+    if found["num_found"] > 1:
+        codes = listing(tidy(document["series_code"]) for document in documents)
+        cause = f"this code matches {found['num_found']:,} series: {codes}."
+        raise DataError(cause, fix="list each series that you want.")
+    own, title = documents[0], tidy(documents[0].get("series_name") or "")
+    series = request.series(own["period"], map(str, own["value"]), title)
+    attributes = dict(own.get("observations_attributes") or ())
+    statuses = (np.array(attributes.get(name.upper()), object) for name in STATUS)
+    # A status that all the values share is given once.
+    return series.obeying([np.broadcast_to(given, series.days.shape) for given in statuses])
