@@ -21,7 +21,7 @@ from mfcast.panel.series import PUBLISHER
 from mfcast.predictive.forecast import Forecast
 from mfcast.prepare.doubts import doubts_on
 from mfcast.sources.publication import CAUTIOUS_LAGS
-from mfcast.sources.services.fetching import refresh_notices
+from mfcast.sources.services.archive import refresh_notices
 from mfcast.thresholds import WORTH_A_WARNING
 
 _DAYS_OF_GRACE = 14

@@ -9,9 +9,13 @@ from mfcast.notices import collecting, group_notices
 from mfcast.panel.periods import calendar_for
 from mfcast.results.results import Results
 from mfcast.sources.frequency import settle_frequency
-from mfcast.sources.services.archive import Request, requests_of, store_folder
+from mfcast.sources.services.archive import (
+    Request,
+    requests_of,
+    store_folder,
+    warn_without_vintages,
+)
 from mfcast.sources.services.client import Client
-from mfcast.sources.services.fetching import warn_without_vintages
 from mfcast.sources.services.updating import Update, update_store
 from mfcast.store.revisions import ChangeLog
 

@@ -20,7 +20,7 @@ from mfcast.panel.series import Adjustment, SeriesInfo
 from mfcast.panel.transforms import StoredAs, Transform
 from mfcast.sources.cells.grid import CellGrid, header_word, quoted, tidy
 from mfcast.sources.cells.numbers import is_missing, is_number
-from mfcast.sources.cells.unpack import read_bytes, read_grids
+from mfcast.sources.cells.unpack import source_grids
 from mfcast.sources.settings import LONGEST_LAG, SeriesOverride, Source
 
 # The settings that change a forecast, and that mfcast guesses unless they are given.
@@ -125,26 +125,18 @@ _FREQUENCIES = {word: own for own in Frequency for word in (own, own[0])}
 _FREQUENCIES["h"] = Frequency.SEMIANNUAL
 
 
-class _Column(NamedTuple):
-    """How a setting's cells are read, what they must be, and the fix or else the choices."""
-
-    read: Callable[[str], Any]
-    noun: str
-    advice: str | Iterable[str]
-
-
-_TYPED = {
-    "transform": _Column(read_transform, "a transform", Transform),
-    "release_lag": _Column(
-        _read_lag, "a release lag", "write whole days after the period's end, such as 28."
+_ADJUSTMENTS = {own: own for own in get_args(Adjustment)}
+# How each setting's cells are read, what they must be, and the fix or else the choices.
+_TYPED: dict[str, tuple[Callable[[str], Any], str, str | Iterable[str]]] = {
+    "transform": (read_transform, "a transform", Transform),
+    "release_lag": (
+        _read_lag,
+        "a release lag",
+        "write whole days after the period's end, such as 28.",
     ),
-    "frequency": _Column(_FREQUENCIES.__getitem__, "a frequency", Frequency),
-    "adjust": _Column(
-        {own: own for own in get_args(Adjustment)}.__getitem__,
-        "an adjustment",
-        "write auto, stl or none.",
-    ),
-    "stored_as": _Column(StoredAs, "a form of stored values", StoredAs),
+    "frequency": (_FREQUENCIES.__getitem__, "a frequency", Frequency),
+    "adjust": (_ADJUSTMENTS.__getitem__, "an adjustment", "write auto, stl or none."),
+    "stored_as": (StoredAs, "a form of stored values", StoredAs),
 }
 # The column headers accepted for each setting. If several are filled in, the first is used.
 _HEADERS: dict[str, tuple[str, ...]] = {
@@ -240,9 +232,8 @@ class SpecifiedSeries(NamedTuple):
 
 def read_specification(path: str) -> list[SpecifiedSeries]:
     """Read a specification, which has no series if the file is in neither toolbox's form."""
-    content, file = read_bytes(path, Path(), ())
     with collecting():  # a workbook of data has given its warnings already
-        grids = read_grids(content, file, Source(path=file))
+        grids = source_grids(Source.model_construct(path=path), Path(), ())
     for grid in grids:
         if {"seriesid", "transformation"} <= set(map(header_word, grid.cells[0])):
             return _new_york(grid)

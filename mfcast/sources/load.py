@@ -12,7 +12,7 @@ from mfcast.notices import About, Doubt, Notice, collecting, tell, warn
 from mfcast.panel.periods import Frequency, today
 from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.sources.catalog import CatalogEntry, describe, read_catalog
-from mfcast.sources.cells.unpack import first_grid
+from mfcast.sources.cells.unpack import source_grids
 from mfcast.sources.deriving import with_derived
 from mfcast.sources.frequency import (
     as_slower,
@@ -31,6 +31,7 @@ from mfcast.sources.publication import (
     without_projections,
 )
 from mfcast.sources.reading import read_sheets
+from mfcast.sources.services.archive import requests_of, store_folder, warn_without_vintages
 from mfcast.sources.settings import DataSettings, SeriesOverride, Source
 from mfcast.sources.side_tables import read_holidays, read_release_days
 
@@ -148,13 +149,32 @@ def _read_source(data: DataSettings, number: int, folder: Path, use_cache: bool)
     if source.path:
         return read_path(source, folder, ("data", "sources", number, "path"), use_cache)
     if source.frame is not None:
-        from mfcast.sources.cells.frames import frame_grid  # it imports pandas
+        name = f"<DataFrame {number + 1}>"
+        return read_sheets(source_grids(source, folder, (), name), name, "value", source)
+    return _read_stored(data, number, folder)
 
-        grid = frame_grid(source.frame, f"<DataFrame {number + 1}>")
-        return read_sheets([grid], grid.file, "value", source)
-    from mfcast.sources.services.fetching import read_stored
 
-    return read_stored(data, number, folder)
+def _read_stored(data: DataSettings, number: int, folder: Path) -> Reading:
+    """Read a service's series from the store. Only series that were never stored are fetched."""
+    store, source = store_folder(data, folder), data.sources[number]
+    requests = list(requests_of(source))
+    archives = {request: own for request in requests if (own := request.stored(store))}
+    if missing := [request for request in requests if request not in archives]:
+        from mfcast.sources.services.client import Client  # offline runs do without httpx
+        from mfcast.sources.services.updating import update_store
+
+        # Other sources on the same address share the download.
+        alike = (other for other in data.sources[number + 1 :] if other.url == source.url != "")
+        missing += [request for request in requests_of(*alike) if not request.stored(store)]
+        with Client(data) as client:
+            archives |= {own: update_store(client, own, store, data).after for own in missing}
+    reading = Reading(requests[0].label if source.url else f"this `{requests[0].service}` source")
+    for request in requests:
+        for series in map(archives[request].standing, archives[request].series):
+            fix = "put them in two sources, and give one another name with `rename`."
+            reading.add(replace(series, file=request.label), fix)
+        warn_without_vintages(request, archives[request])
+    return reading
 
 
 def _about_series(notice: Notice, found: list[Observations]) -> list[Notice]:
@@ -183,7 +203,7 @@ def _read_catalog(
     if not source.catalog:
         return {}
     file = Source(path=source.catalog, encoding=source.encoding)
-    grid = first_grid(file, folder, (*key, "catalog"))
+    grid = source_grids(file, folder, (*key, "catalog"))[0]
     entries = read_catalog(grid, {*names, *source.rename})
     catalog = {source.rename.get(name, name): entry for name, entry in entries.items()}
     warn(f"not in the catalog {grid.file}", *(name for name in names if name not in catalog))

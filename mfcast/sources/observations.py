@@ -14,7 +14,7 @@ from mfcast.sources.catalog import CatalogEntry
 from mfcast.sources.cells.grid import Cells, distinct, quoted
 from mfcast.store.revisions import BY_LAG, ChangeLog
 
-COLUMNS = ("lines", "days", "months", "published", "values")
+_COLUMNS = ("lines", "days", "months", "published", "values")
 # The statuses that mfcast obeys: the SDMX standard's codes, or Eurostat's letters, as in `bp`.
 _FORECAST_OR_MISSING = re.compile(r"(?i)(?:[a-z]{0,2}f[a-z]{0,2}|[hlmoq])(?![a-z])")
 _BREAK = re.compile(r"(?i)[a-z]{0,2}b[a-z]{0,2}(?![a-z])")
@@ -64,7 +64,7 @@ class Observations:
         return ~np.isnan(self.values)
 
     def _columns(self) -> dict[str, Any]:
-        return {name: column for name in COLUMNS if (column := getattr(self, name)) is not None}
+        return {name: column for name in _COLUMNS if (column := getattr(self, name)) is not None}
 
     def rows(self, which: Bools | Ints) -> "Observations":
         return replace(self, **{name: column[which] for name, column in self._columns().items()})

@@ -19,18 +19,16 @@ from mfcast.panel.series import SeriesInfo
 from mfcast.sources.cells.dates import read_dates
 from mfcast.sources.cells.grid import CellGrid, header_word, quoted
 from mfcast.sources.cells.numbers import find_decimal, read_numbers
-from mfcast.sources.cells.unpack import first_grid
+from mfcast.sources.cells.unpack import source_grids
 from mfcast.sources.settings import DataSettings, Source
 
-_COLUMNS = ("series", "period", "day")
 _YEARS = range(1960, 2061)
 _PLACE = re.compile(r"([A-Za-z ]+)(?:-([\w ]+))?")  # a file has a dot in its name
-_HOLIDAY_HEADERS = {"date": ("date", "day", "dates"), "name": ("name", "holiday")}
 _FEWEST_DATES = 9  # a Monday in May has seven, and never leaves its month
-
-Dated = list[tuple[str, int]]
 # The headers accepted for each column.
-_HEADERS = {
+_CALENDAR_HEADERS = {name: (name,) for name in ("series", "period", "day")}
+_HOLIDAY_HEADERS = {"date": ("date", "day", "dates"), "name": ("name", "holiday")}
+_FORECAST_HEADERS = {
     "made_on": ("made_on", "origin"),
     "period": ("target_quarter", "target_period", "target_month", "period"),
     "value": ("value", "forecast"),
@@ -38,8 +36,10 @@ _HEADERS = {
     "target": ("target",),
 }
 
+Dated = list[tuple[str, int]]
 
-def below_header(
+
+def _below_header(
     grid: CellGrid, headers: Mapping[str, Sequence[str]], required: Sequence[str], what: str
 ) -> tuple[CellGrid, dict[str, int]]:
     """Find the row that names every `required` column; return the rows below and the columns.
@@ -93,8 +93,8 @@ def read_release_days(
     """Read the calendar. Given the data's `names`, refuse any other, whose days would be lost."""
     if data.calendar is None:
         return ReleaseDays()
-    grid = first_grid(Source(path=data.calendar), folder, ("data", "calendar"))
-    body, columns = below_header(grid, {name: (name,) for name in _COLUMNS}, _COLUMNS, "calendar")
+    grid = source_grids(Source(path=data.calendar), folder, ("data", "calendar"))[0]
+    body, columns = _below_header(grid, _CALENDAR_HEADERS, list(_CALENDAR_HEADERS), "calendar")
     series, *dated = columns.values()
     body, found = body.rows(body.cells[:, dated[1]] != ""), ReleaseDays()
     if len(body) == 0:
@@ -158,8 +158,8 @@ def _of_place(country: str, region: str | None, key: KeyPath) -> tuple[Dated, tu
 
 
 def _in_file(path: str, folder: Path, key: KeyPath) -> Dated:
-    grid = first_grid(Source(path=path), folder, key)
-    body, columns = below_header(grid, _HOLIDAY_HEADERS, ("date",), "file of holidays")
+    grid = source_grids(Source(path=path), folder, key)[0]
+    body, columns = _below_header(grid, _HOLIDAY_HEADERS, ("date",), "file of holidays")
     body = body.rows(body.cells[:, columns["date"]] != "")
     if len(body) == 0:
         raise ConfigError(f"{path} lists no holidays.", fix="add a row for each day.", key=key)
@@ -179,9 +179,9 @@ def read_published(
     file: Source, sources: tuple[str, ...] | None, folder: Path, target: SeriesReleases, name: str
 ) -> SeriesReleases:
     """The file's forecasts of `target` by the forecasters in `sources` (None: all), as `name`."""
-    grid = first_grid(file, folder, ("path",))
+    grid = source_grids(file, folder, ("path",))[0]
     required = ("made_on", "period", "value")
-    body, columns = below_header(grid, _HEADERS, required, "table of forecasts")
+    body, columns = _below_header(grid, _FORECAST_HEADERS, required, "table of forecasts")
     if sources is not None:
         body = _of_sources(body, columns, sources)
     if "target" in columns:

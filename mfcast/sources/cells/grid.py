@@ -92,19 +92,17 @@ def distinct(cells: Cells) -> tuple[list[str], Ints]:
     return list(places), np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
 
 
-def group_rows(cells: Cells, columns: Iterable[int]) -> Ints:
-    """Number the rows from 0, so that rows which agree in these columns share a number."""
-    groups = np.zeros(len(cells), np.int64)
+def group_rows(cells: Cells, columns: Iterable[int], within: Ints | None = None) -> Ints:
+    """Number the rows from 0, so that rows which agree in these columns share a number.
+
+    Rows that lie in different groups of `within` never do.
+    """
+    groups = np.zeros(len(cells), np.int64) if within is None else within
     for column in columns:
-        groups = refine_groups(groups, cells[:, column])
+        texts, places = distinct(cells[:, column])
+        pairs = groups * len(texts) + places
+        groups = np.unique(pairs, return_inverse=True)[1] if groups.any() else places
     return groups
-
-
-def refine_groups(groups: Ints, column: Cells) -> Ints:
-    texts, places = distinct(column)
-    if not groups.any():
-        return places
-    return np.unique(groups * len(texts) + places, return_inverse=True)[1]
 
 
 def filled_forward(cells: Cells) -> Cells:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,7 @@ import numpy as np
 
 from mfcast.errors import DataError, OutputError
 from mfcast.files import replace_file
+from mfcast.notices import Notice, Topic, warn
 from mfcast.panel.periods import Frequency, day_label, period_span
 from mfcast.panel.transforms import Transform
 from mfcast.sources.catalog import CatalogEntry
@@ -31,6 +33,33 @@ _READING_KEYS = (
 )
 STORE_FORMAT = 2
 _START_OF_ROW = re.compile(r'(?:(?<=,) |(?<=\[))(?=\["\d{4}-\d\d-\d\d", )')
+_log = logging.getLogger("mfcast")
+_DAYS_FRESH = 4  # a job that fetches on working days may rest over a long weekend
+
+
+@dataclass(frozen=True, eq=False)
+class Archive:
+    """The stored series of one request. `complete` is false if only part of a file was read.
+
+    `fetched` has the days of its fetches, and `struck` those that the user has set aside.
+    """
+
+    source: str
+    last_fetched: int
+    series: dict[str, Observations] = field(default_factory=dict)
+    complete: bool = True
+    fetched: frozenset[int] = frozenset()
+    struck: frozenset[int] = frozenset()
+
+    def standing(self, name: str) -> Observations:
+        """A series as if the struck fetches had not happened. Its only fetch stays all the same."""
+        own = self.series[name]
+        kept = [day for day in self.fetched - self.struck if day >= own.first_fetched]
+        if not kept or self.struck.isdisjoint(changing_days(own)):
+            return own
+        log = own.history.without(self.struck, self.fetched)
+        log = replace(log, published=np.where(log.published <= min(kept), BY_LAG, log.published))
+        return replace(own.with_history(log.changes()), first_fetched=min(kept))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +100,15 @@ class Request:
         name = re.sub(r"[^\w.-]+", "_", self.name, flags=re.ASCII).strip(".")[:60]
         return store / self.service / f"{name}-{digest}{'-vintages' * vintages}.json"
 
+    def stored(self, store: Path) -> Archive | None:
+        """What the store holds for the request, unless it lacks a series that is wanted."""
+        archive = read_archive(self.path(store, True)) if self.may_have_vintages else None
+        archive = archive or read_archive(self.path(store, False))
+        if archive is None or archive.complete:
+            return archive
+        wanted = self.source.names_wanted
+        return archive if wanted is not None and set(wanted) <= set(archive.series) else None
+
     def series(
         self, periods: Iterable[str], values: Iterable[str], title: str = ""
     ) -> Observations:
@@ -101,31 +139,6 @@ def requests_of(*sources: Source) -> Iterator[Request]:
         for service in ("fred", "sdmx", "dbnomics"):
             for identifier in dict.fromkeys(getattr(source, service)):
                 yield Request(service, identifier, source)
-
-
-@dataclass(frozen=True, eq=False)
-class Archive:
-    """The stored series of one request. `complete` is false if only part of a file was read.
-
-    `fetched` has the days of its fetches, and `struck` those that the user has set aside.
-    """
-
-    source: str
-    last_fetched: int
-    series: dict[str, Observations] = field(default_factory=dict)
-    complete: bool = True
-    fetched: frozenset[int] = frozenset()
-    struck: frozenset[int] = frozenset()
-
-    def standing(self, name: str) -> Observations:
-        """A series as if the struck fetches had not happened. Its only fetch stays all the same."""
-        own = self.series[name]
-        kept = [day for day in self.fetched - self.struck if day >= own.first_fetched]
-        if not kept or self.struck.isdisjoint(changing_days(own)):
-            return own
-        log = own.history.without(self.struck, self.fetched)
-        log = replace(log, published=np.where(log.published <= min(kept), BY_LAG, log.published))
-        return replace(own.with_history(log.changes()), first_fetched=min(kept))
 
 
 def changing_days(series: Observations) -> set[int]:
@@ -226,3 +239,26 @@ def _series_tree(series: Observations) -> dict[str, Any]:
         "breaks": list(map(day_label, series.said.flagged_breaks or ())),
         "rows": rows.T.tolist(),
     }
+
+
+def warn_without_vintages(request: Request, archive: Archive) -> None:
+    """Warn if vintages were wanted but not obtained, since a backtest then uses revised data."""
+    if request.may_have_vintages and any(series.needs_lag for series in archive.series.values()):
+        advice = "set FRED_API_KEY and run `mfcast fetch`, or " if request.service == "fred" else ""
+        advice += "set `vintages: false` to accept it"
+        text = f"no past vintages, so dated by release lags ({advice})"
+        warn(text, request.name, topic=Topic.RELEASE_LAG)
+
+
+def refresh_notices(data: DataSettings, folder: Path, day: int) -> list[Notice]:
+    """Say when the downloads were last refreshed, and warn of those that are old on `day`."""
+    store, requests = store_folder(data, folder), requests_of(*data.sources)
+    fetched = {own.name: found.last_fetched for own in requests if (found := own.stored(store))}
+    if fetched:
+        _log.info("The downloads were last refreshed on %s.", day_label(min(fetched.values())))
+    text = "last refreshed on {}, so later releases are missing (run `mfcast fetch`)"
+    return [
+        Notice(Topic.STALE, text.format(day_label(last)), name)
+        for name, last in fetched.items()
+        if day - last > _DAYS_FRESH
+    ]

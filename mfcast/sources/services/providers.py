@@ -29,7 +29,7 @@ from mfcast.store.revisions import ChangeLog
 _END_OF_TIME = "9999-12-31"
 _WINDOW = 1500  # vintages in one request; FRED refuses over 2,000
 _UNKNOWN, _CHECK_ID = "FRED has no such series.", "check its id on FRED's site; it may be retired."
-# The IMF has no such parameter, and takes the standard's header.
+# SDMX's parameter `format`. The IMF has no such parameter, and takes the standard's header.
 _CSV_FORMATS = {"ecb": "csvdata", "eurostat": "SDMX-CSV", "oecd": "csvfile", "bis": "csv"}
 _ACCEPT_CSV = {"Accept": "application/vnd.sdmx.data+csv;version=1.0.0"}
 # Columns that come before the period but are no part of a series' key.
@@ -108,7 +108,7 @@ def _pages(client: Client, what: str, **query: str | int) -> list[Any]:
         query |= {"limit": limit, "offset": len(items), "file_type": "json", "api_key": api_key()}
         reply = client.fetch(f"{address('fred')}/series/{what}", params=query)
         if reply.status != 200:
-            raise _refusal(reply)
+            raise _fred_refusal(reply)
         try:
             body = json.loads(reply.content)
             page, count = list(body[key]), int(body["count"])
@@ -121,7 +121,7 @@ def _pages(client: Client, what: str, **query: str | int) -> list[Any]:
             raise reply.unexpected(f"all {count:,} rows")
 
 
-def _refusal(reply: Reply) -> Exception:
+def _fred_refusal(reply: Reply) -> Exception:
     """The error for a refused request. FRED gives status 400 for all, so its message is read."""
     message = reply.content.decode(errors="replace")
     if "maximum number of vintage dates" in message:
@@ -137,9 +137,9 @@ def _refusal(reply: Reply) -> Exception:
 
 
 def fetch_sdmx(client: Client, request: Request, vintages: bool) -> Observations:
-    columns = _columns(client, request, with_history=vintages)
+    columns = _sdmx_columns(client, request, with_history=vintages)
     _refuse_several_series(columns)
-    series = _observations(columns, request)
+    series = _sdmx_series(columns, request)
     if "EDITION" in columns:
         # An edition is dated only by its month, so it counts as published at that month's end.
         months = np.array([f"{code[:4]}-{code[4:]}" for code in columns["EDITION"]], "M8[M]")
@@ -152,7 +152,7 @@ def fetch_sdmx(client: Client, request: Request, vintages: bool) -> Observations
     series = _of_changes(series, columns)
     # A history that is cut at the end of a line looks whole, so today's values are compared.
     with suppress(DataError):  # a retired series has a history, and no current values
-        now = _observations(_columns(client, request, with_history=False), request)
+        now = _sdmx_series(_sdmx_columns(client, request, with_history=False), request)
         odd = np.setxor1d(series.history.changes().latest().days, now.days[now.known]).size
         if odd:
             sign = f"its history and its current values differ in {odd} periods"
@@ -179,14 +179,14 @@ def _of_editions(series: Observations, published: Ints) -> Observations:
     return series.with_history(log, frequency=BY_MONTHS.get(series.months[0]))
 
 
-def _columns(client: Client, request: Request, with_history: bool) -> dict[str, Cells]:
+def _sdmx_columns(client: Client, request: Request, with_history: bool) -> dict[str, Cells]:
     provider, flow, key = request.identifier.split("/")
     provider = provider.lower()
     query = {"format": _CSV_FORMATS[provider]} if provider in _CSV_FORMATS else {}
     headers = None if query else _ACCEPT_CSV
     query |= {"includeHistory": "true"} if with_history else {}
     url = f"{address(provider)}/data/{flow}/{key}"
-    reply = client.fetch(url, _setback, params=query, headers=headers)
+    reply = client.fetch(url, _sdmx_setback, params=query, headers=headers)
     if not _is_csv(reply):
         is_empty = reply.status == 200 and not reply.content.strip()
         fault = _FAULT.search(reply.content[:2000])
@@ -211,7 +211,7 @@ def _is_csv(reply: Reply) -> bool:
     return reply.status == 200 and has_columns and not is_markup
 
 
-def _setback(reply: Reply) -> Setback | None:
+def _sdmx_setback(reply: Reply) -> Setback | None:
     if _is_csv(reply):
         # The ECB sometimes cuts a reply short, and still reports success.
         return None if reply.content.endswith(b"\n") else CUT_SHORT
@@ -220,7 +220,7 @@ def _setback(reply: Reply) -> Setback | None:
     return None
 
 
-def _observations(columns: dict[str, Cells], request: Request) -> Observations:
+def _sdmx_series(columns: dict[str, Cells], request: Request) -> Observations:
     title = tidy("".join(columns.get("TITLE", [])[-1:]))
     series = request.series(columns["TIME_PERIOD"], columns["OBS_VALUE"], title)
     return series.obeying([columns[name] for name in map(str.upper, STATUS) if name in columns])

@@ -27,7 +27,6 @@ from mfcast.sources.cells.grid import (
     group_rows,
     header_word,
     quoted,
-    refine_groups,
     tidy,
 )
 from mfcast.sources.cells.numbers import (
@@ -133,11 +132,10 @@ class TableLayout:
         keys = [] if named is None else [named]
         if not (candidates := [column for column in candidates if column != named]):
             return keys
-        series = group_rows(cells, keys)
-        observations = dates if named is None else refine_groups(dates, cells[:, named])
+        series, observations = group_rows(cells, keys), group_rows(cells, keys, dates)
         for column in candidates:
-            new_series = refine_groups(series, cells[:, column])
-            new_observations = refine_groups(observations, cells[:, column])
+            new_series = group_rows(cells, [column], series)
+            new_observations = group_rows(cells, [column], observations)
             # A column that groups the rows exactly as a key does (a code's label) is redundant.
             own = group_rows(cells, [column])
             is_new = own.any() and not any((own == group_rows(cells, [key])).all() for key in keys)

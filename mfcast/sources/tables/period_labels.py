@@ -49,7 +49,7 @@ def doubt_the_year(about: str, file: str, reading: str) -> None:
     tell(Doubt.of(about, cause, fix))
 
 
-def unstated_year(body: CellGrid, row: int, label: str) -> DataError:
+def _unstated_year(body: CellGrid, row: int, label: str) -> DataError:
     cause = f"{quoted(label)} counts fiscal years, and the file does not say when they begin."
     fix = "set the source's `year_starts` to their first month, such as april."
     return body.fault(row, cause, fix, ("year_starts",))
@@ -123,7 +123,7 @@ def _in_fiscal_years(
         return dates
     row = int((is_label | (named_months & (months % 12 == 0))).argmax())
     if source.year_starts is None:
-        raise unstated_year(body, row, body.cells[row, column])
+        raise _unstated_year(body, row, body.cells[row, column])
     if (shift := source.year_starts - 1) == 0:
         return dates
     by_end = source.dated_by == "end"
@@ -191,7 +191,7 @@ def joined_periods(
         elif year in fiscal and found[1] == 3 and not re.search("[a-z]-|月", part.lower()):
             dates.append(f"{year} Q{found[0] // 3 + 1}")  # a quarter of the fiscal year
         elif first is None:
-            raise unstated_year(grid, 0, year)
+            raise _unstated_year(grid, 0, year)
         else:
             is_last_year = year not in fiscal and source.dated_by == "end"
             number = str(int(year[:4]) + (found[0] < first) - is_last_year)

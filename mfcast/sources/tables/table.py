@@ -69,12 +69,12 @@ class DataTable:
 
 def find_tables(grid: CellGrid, source: Source) -> list[DataTable]:
     """One table, or several side by side, each with its own column of dates."""
-    corner = find_corner(grid, source)
+    corner = _find_corner(grid, source)
     starts = _repeated_date_columns(grid, corner)
     if not starts:
         return [_table(grid, corner, source)]
     blocks = map(grid.with_cells, np.split(grid.cells, starts, axis=1))
-    tables = [_table(block, find_corner(block, source), source) for block in blocks]
+    tables = [_table(block, _find_corner(block, source), source) for block in blocks]
     names = [name for table in tables for name in table.names]
     if len(set(names)) < len(names) and corner.header_row:
         titles = np.split(grid.cells[corner.header_row - 1], starts)
@@ -108,7 +108,9 @@ def _table(grid: CellGrid, corner: Corner, source: Source) -> DataTable:
 
     header_row = corner.header_row
     if not np.delete(above.cells[header_row], corner.date_column).any():
-        header_row = likeliest_header(grid.rows(slice(SAMPLE_ROWS)), corner.date_column, len(above))
+        header_row = _likeliest_header(
+            grid.rows(slice(SAMPLE_ROWS)), corner.date_column, len(above)
+        )
     names = [tidy(cell) for cell in above.cells[header_row]]
     _check_widths(body, names, max(int(above.widths[header_row]), 2))
     descriptions = labelled(headers.DESCRIPTION)
@@ -187,7 +189,7 @@ def _dated_rows(grid: CellGrid, corner: Corner, date_format: str | None) -> Cell
         is_comment = cells[0].startswith("#") and not cells[0][1:2].isupper()
         if is_comment or cells == grid.cells[header_row].tolist():
             continue
-        if row + 1 == first and has_lost_its_date(body.cells[row], column):
+        if row + 1 == first and _has_lost_its_date(body.cells[row], column):
             doubtful.append(body.lines[row])
             continue
         if _runs_into_values(label, body.cells[first if row < first else last, column]):
@@ -231,7 +233,7 @@ def _check_widths(body: CellGrid, names: list[str], width: int) -> None:
         warn(text, f"{body.place} ({lines})")
 
 
-def find_corner(grid: CellGrid, source: Source) -> Corner:
+def _find_corner(grid: CellGrid, source: Source) -> Corner:
     sample = grid.rows(slice(SAMPLE_ROWS))
     if corner := named_corner(sample, source) or _by_content(sample, source.date_format):
         return corner
@@ -292,7 +294,7 @@ def _is_outdone(sample: CellGrid, header_row: int, column: int, first: int) -> b
     )
 
 
-def has_lost_its_date(cells: Cells, date_column: int) -> bool:
+def _has_lost_its_date(cells: Cells, date_column: int) -> bool:
     """Whether a row has numbers but no date, as where an add-in's formula failed."""
     others = [cell for cell in np.delete(cells, date_column) if not is_missing(cell)]
     is_undated = is_missing(cells[date_column]) or cells[date_column] == "#NAME?"
@@ -357,7 +359,7 @@ def _by_content(sample: CellGrid, date_format: str | None) -> Corner | None:
         return None
     # A column that repeats one date tells when the file was made.
     columns = [at for at in firsts if len(set(sample.cells[firsts[at] :, at])) > 1] or [*firsts]
-    header_row = likeliest_header(sample, columns[0], firsts[columns[0]])
+    header_row = _likeliest_header(sample, columns[0], firsts[columns[0]])
     if len(columns) > 1:
         raise sample.fault(
             header_row,
@@ -371,13 +373,13 @@ def _by_size(number: str) -> tuple[int, str]:
     return len(number.replace(",", ".").partition(".")[0]), number
 
 
-def likeliest_header(sample: CellGrid, date_column: int, first: int) -> int:
+def _likeliest_header(sample: CellGrid, date_column: int, first: int) -> int:
     """Choose the header among the rows above the data, which start at row `first`.
 
     It is the text row that names most columns, since titles are shorter. Ties go to the first such
     row after the last empty line, since titles stand apart and units follow the header.
     """
-    if first and has_lost_its_date(sample.cells[first - 1], date_column):
+    if first and _has_lost_its_date(sample.cells[first - 1], date_column):
         # A number is no name, unless it is one of a row of codes or maturities.
         numbers = [cell for cell in sample.cells[first - 1] if is_number(cell)]
         are_codes = all(map(str.isdigit, numbers)) and (len(numbers) > 1 or first == 1)
