@@ -120,6 +120,16 @@ def test_the_history_goes_on_when_settings_are_added_and_reordered(tmp_path, rec
     assert pd.read_csv(output / "history.csv")["settings"].nunique() == 3
 
 
+def test_the_history_goes_on_for_outside_forecasts_and_models_with_members_of_their_own(tmp_path):
+    output = shutil.copytree(STORED / "output_3", tmp_path / "output")
+    last = pd.read_csv(output / "history.csv")
+
+    results = mfcast.nowcast(STORED / "config_3.yaml", vintage="2019-12-15", output=output)
+
+    assert results["model"].tolist() == ["desk", "pool", "parts"]
+    assert results["previous"].tolist() == pytest.approx(last["forecast"].tolist())
+
+
 def test_other_settings_do_not_inherit_an_earlier_history(tmp_path):
     output = shutil.copytree(STORED / "output_2", tmp_path / "output")
     config = mfcast.load_config(STORED / "config_2.yaml", ["models.ridge.sample.window=20"])

@@ -14,8 +14,8 @@ from mfcast.engine.inputs import RunInputs
 from mfcast.panel.series import SeriesInfo
 from mfcast.settings import Settings
 from mfcast.store.records import MemoryStore
-from mfcast.store.remembered import stated_lag
 from mfcast.store.revisions import ChangeLog
+from mfcast.store.timeline import stated_lag
 
 _MOST_COMPARED = 25
 _FEWEST_VALUES = 8

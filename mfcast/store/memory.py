@@ -15,10 +15,17 @@ from mfcast.panel.periods import day_label, today
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
 from mfcast.store.history import OFFSET
 from mfcast.store.labels import choice_id, data_set_of, place_of, settings_key
-from mfcast.store.records import Listing, MemoryStore, Nowcast, Record, SettingsLabel
-from mfcast.store.remembered import RememberedSeries
+from mfcast.store.records import Listing, MemoryStore, Nowcast, SettingsLabel
 from mfcast.store.revisions import ChangeLog
-from mfcast.store.timeline import ALL_SERIES, FILES, DataTimeline, every_series, is_remembered
+from mfcast.store.timeline import (
+    ALL_SERIES,
+    FILES,
+    DataTimeline,
+    Record,
+    RememberedSeries,
+    every_series,
+    is_remembered,
+)
 from mfcast.store.upgrading import inherited_label, open_history
 from mfcast.version import source_digest
 

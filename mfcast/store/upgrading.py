@@ -22,7 +22,7 @@ from mfcast.settings import Settings
 from mfcast.store.history import HISTORY_FILE, PARTS, HistoryFile
 from mfcast.store.labels import changed_fields
 from mfcast.store.records import SettingsLabel
-from mfcast.store.remembered import stated_lag
+from mfcast.store.timeline import stated_lag
 
 
 def open_history(output: Path) -> HistoryFile:
@@ -52,7 +52,7 @@ def inherited_label(
     """
     series = [inputs.releases[name] for name in inputs.series_read(model, target)]
     treatments = digest([own.info.treatment for own in series])
-    plain = "s" + _model_digest(inputs, model).hex()[:8] + treatments.hex()[:4]
+    plain = "s" + _model_digest(inputs, model, model).hex()[:8] + treatments.hex()[:4]
     timing = [
         (stated_lag(own), "stl" if own.info.adjust == "stl" else "none", own.info.breaks)
         for own in series
@@ -63,12 +63,16 @@ def inherited_label(
     return label if not is_taken and label in history.labels else None
 
 
-def _model_digest(inputs: RunInputs, model: str) -> bytes:
+def _model_digest(inputs: RunInputs, model: str, earlier_name: str) -> bytes:
     settings = inputs.models[model]
-    members = [_model_digest(inputs, member) for member in settings.member_names()]
+    names = {member: member for member in settings.member_names()}
+    for member, own in settings.own_members().items():  # their names end with their settings
+        stem = member.removesuffix(own.model_dump_json(exclude_defaults=True))
+        names[member] = stem + to_json(_as_written(own, own.kind)).decode()
+    members = [_model_digest(inputs, *pair) for pair in names.items()]
     chosen = (_as_written(settings, settings.kind), _as_written(inputs.sample, "<sample>"))
     texts = [to_json(values).decode() for values in chosen]
-    return digest(model, settings.kind, texts, members, inputs.seed)
+    return digest(earlier_name, settings.kind, texts, members, inputs.seed)
 
 
 def _as_written(settings: Settings, group: str) -> dict[str, Any]:
