@@ -5,6 +5,7 @@ from copy import copy
 from functools import cache, partial
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from mfcast.columns import result_table
@@ -103,9 +104,11 @@ class ReportData:
         is_left_out = table in _IN_MODELLED_UNITS and self.fact(self.target, "measure")
         if rows is None or rows.empty or is_left_out:
             return _no_rows(table)
-        for column, value in {"target": self.target, **self.scope, **equal}.items():
-            rows = rows if value is None else rows[rows[column] == value]
-        return rows[~rows["model"].isin(self.folded)] if self.folded and "model" in rows else rows
+        wanted = {"target": self.target, **self.scope, **equal}
+        kept = [rows[key].array == value for key, value in wanted.items() if value is not None]
+        if self.folded and "model" in rows:
+            kept.append(~rows["model"].isin(self.folded))
+        return rows.take(np.flatnonzero(np.all(kept, axis=0))) if kept else rows
 
     def first_with(self, table: str, fewest: int = 1, **equal: object) -> tuple[str, pd.DataFrame]:
         """The first of `models` with at least `fewest` rows in a table, and those rows."""
@@ -241,4 +244,5 @@ def as_of(day: str) -> str:
 @cache
 def _no_rows(table: str) -> pd.DataFrame:
     types = result_table(table).types
-    return pd.DataFrame(columns=list(types)).astype(types)
+    empty = {kind: pd.Series(dtype=kind).array for kind in set(types.values())}
+    return pd.DataFrame({name: empty[kind] for name, kind in types.items()})

@@ -23,8 +23,9 @@ def round_section(targets: Sequence[ReportData]) -> Section | None:
     run = targets[0].run
     about, title = run.get("round", {}), run["config"].get("report", {}).get("title")
     is_asked = any(about.get(key) for key in ("name", "notes", "compared")) or title
-    table = round_table(targets)
-    if targets[0].leads_with_scenario or not (is_asked or (table and len(targets) > 1)):
+    if targets[0].leads_with_scenario or not (is_asked or len(targets) > 1):
+        return None
+    if not ((table := round_table(targets)) or is_asked):
         return None
     sentences = [sentence for data in targets for sentence in _summary(data)][:3]
     sentences.append(f"The figures are {as_of(run['vintage'])}.")

@@ -66,8 +66,9 @@ _UNDATED: dict[str, dict[str, None]] = {
 
 def draw(plot: Plot, file_format: str, title: str = "") -> bytes:
     """The chart as an SVG, PNG or PDF file. The same plot always gives the same bytes."""
-    figure, file = plot_figure(plot, title), io.BytesIO()
+    file = io.BytesIO()
     with _house_style():
+        figure = _Sheet(plot, title).figure
         figure.savefig(file, format=file_format, dpi=300, metadata=_UNDATED.get(file_format))
     return file.getvalue()
 
@@ -75,9 +76,7 @@ def draw(plot: Plot, file_format: str, title: str = "") -> bytes:
 def plot_figure(plot: Plot, title: str = "") -> Figure:
     """The chart as a Matplotlib Figure, which pyplot does not track."""
     with _house_style():
-        sheet = _Sheet(title)
-        _DRAW[type(plot)](sheet, plot)
-        return sheet.figure
+        return _Sheet(plot, title).figure
 
 
 @contextmanager
@@ -93,9 +92,10 @@ def _house_style() -> Iterator[None]:
 class _Sheet:
     """A figure with, from the top, a title, a key and one pair of axes."""
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, plot: Plot, title: str) -> None:
         self.figure = Figure()
         self._title = textwrap.wrap(title, 54)
+        _DRAW[type(plot)](self, plot)
 
     def axes(
         self, height: float, left: float, right: float, bottom: float, key: Sequence[str] = ()
