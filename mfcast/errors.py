@@ -1,12 +1,16 @@
 """The errors that users can mend. Any other exception is a bug and keeps its traceback."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import KW_ONLY, dataclass
 from difflib import SequenceMatcher, get_close_matches
 
 # A place in the config, such as ("models", "sg", "lags") or ("data", "sources", 0).
 KeyPath = tuple[str | int, ...]
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
+@dataclass(eq=False, repr=False)
 class MfcastError(Exception):
     """A cause, with where it lies and how to mend it.
 
@@ -16,21 +20,15 @@ class MfcastError(Exception):
 
     exit_status = 1
 
-    def __init__(
-        self,
-        cause: str,
-        *,
-        fix: str | None = None,
-        file: object = None,
-        line: int | None = None,
-        key: KeyPath = (),
-    ) -> None:
-        super().__init__(cause)
-        self.cause = cause
-        self.fix = fix
-        self.file = None if file is None else str(file)
-        self.line = line
-        self.key = key
+    cause: str
+    _: KW_ONLY
+    fix: str | None = None
+    file: object = None
+    line: int | None = None
+    key: KeyPath = ()
+
+    def __post_init__(self) -> None:
+        self.file = None if self.file is None else str(self.file)
 
     def __str__(self) -> str:
         place = ":".join(str(part) for part in (self.file, self.line) if part is not None)
@@ -67,6 +65,11 @@ class NotCoveredError(FitError):
         super().__init__(f"not covered: {why}")
 
 
+def printable(text: object) -> str:
+    """Escape the control characters with which a name in a data file could drive the terminal."""
+    return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
+
 def listing(names: Iterable[object], most: int = 8, separator: str = ", ") -> str:
     """Join names for a message, counting those beyond the first `most`."""
     texts = [str(name) for name in names]
@@ -84,3 +87,9 @@ def suggest(word: str, valid: Iterable[str]) -> str:
         nearest = max(close, key=lambda choice: SequenceMatcher(None, folded, choice).quick_ratio())
         return f"did you mean `{by_folded[nearest]}`?"
     return f"use one of: {listing(choices, most=25)}."
+
+
+def require_known(name: str, known: Collection[str], lacking: str, key: KeyPath = ()) -> None:
+    """Refuse another name, with the nearest known one. `lacking` is like "there is no model"."""
+    if name not in known:
+        raise ConfigError(f"{lacking} `{name}`.", fix=suggest(name, known), key=key)

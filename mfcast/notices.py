@@ -157,12 +157,10 @@ def group_notices(notices: Iterable[Notice]) -> list[NoticeGroup]:
     groups: dict[tuple[str, str], list[Notice]] = {}
     for notice in notices:
         groups.setdefault((notice.topic, notice.text), []).append(notice)
-    return [_merged(alike) for alike in groups.values()]
-
-
-def _merged(alike: list[Notice]) -> NoticeGroup:
-    counts = Counter(notice.subject for notice in alike)
-    about = tuple(dict.fromkeys(notice.about for notice in alike if notice.about))
-    subjects = tuple(filter(None, counts))
-    count = 1 if isinstance(alike[0], Doubt) else max(counts.values())  # one for each series
-    return NoticeGroup(str(alike[0].topic), alike[0].text, subjects, count, about)
+    merged = []
+    for (topic, text), alike in groups.items():
+        counts = Counter(notice.subject for notice in alike)
+        about = tuple(dict.fromkeys(notice.about for notice in alike if notice.about))
+        count = 1 if isinstance(alike[0], Doubt) else max(counts.values())  # one for each series
+        merged.append(NoticeGroup(str(topic), text, tuple(filter(None, counts)), count, about))
+    return merged

@@ -9,6 +9,7 @@ from fnmatch import fnmatchcase
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -257,6 +258,19 @@ def number_or_word(number: Any, word: Any, noun: str, fix: str) -> PlainValidato
             raise invalid(f"`{given}` is not {noun}.", fix) from None
 
     return PlainValidator(validate, json_schema_input_type=number | word)
+
+
+def readable_by(parse: Callable[[str], object], fix: str) -> AfterValidator:
+    """Keeps a text as it is written, but refuses one for which `parse` raises ValueError."""
+
+    def validate(text: str) -> str:
+        try:
+            parse(text)
+        except ValueError as error:
+            raise invalid(str(error), fix) from None
+        return text
+
+    return AfterValidator(validate)
 
 
 def shape_tag(given: Any) -> str:

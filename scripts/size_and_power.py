@@ -18,7 +18,7 @@ from mfcast.arrays import Floats
 from mfcast.config.evaluation import EvaluationSettings, Loss, Tests
 from mfcast.evaluation.comparisons import Pair, Scoring, comparisons
 from mfcast.evaluation.mcs import mcs_pvalues
-from mfcast.evaluation.pooled import pooled_rows
+from mfcast.evaluation.scoring import pooled_rows
 from mfcast.evaluation.significance import (
     NotTestableError,
     bias_pvalue,

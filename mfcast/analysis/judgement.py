@@ -10,7 +10,7 @@ from mfcast.analysis.measures import require_measure
 from mfcast.analysis.origins import is_published
 from mfcast.analysis.outlook import PathDrawer, Start, period_label, starts_of
 from mfcast.analysis.run import Run, Tables
-from mfcast.columns import table_of
+from mfcast.columns import declared_table
 from mfcast.config.outlook import Judgement
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, suggest
@@ -58,7 +58,7 @@ def add_judgement(run: Run, origins: Sequence[Origin]) -> tuple[Run, Tables]:
     run.warn(_very_large(run, day))
     names = {"model": judged.name, "based_on": judged.member}
     rows = (entry.model_dump() | names | _described(run, decision, day) for entry, decision in used)
-    return run, {"judgement": table_of("judgement", rows)}
+    return run, {"judgement": declared_table("judgement", rows)}
 
 
 def with_amounts(run: Run, origins: Sequence[Origin]) -> Run:

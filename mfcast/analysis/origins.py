@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from mfcast.config.schema import BacktestSettings
+from mfcast.config.evaluation import BacktestSettings
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, DataError
 from mfcast.panel.panel import bridged_periods

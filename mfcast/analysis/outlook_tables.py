@@ -9,7 +9,7 @@ import pandas as pd
 
 from mfcast.analysis.outlook import ModelPath, Outlook, first_shown, period_label
 from mfcast.analysis.run import Run, Tables
-from mfcast.columns import table_of
+from mfcast.columns import declared_table
 from mfcast.columns.forecasts import QUANTILES
 from mfcast.columns.outlook import FORECAST, OUTLOOK, RISK_SCORES
 from mfcast.config.outlook import Event
@@ -51,8 +51,8 @@ def outlook_tables(outlook: Outlook, forecasts: pd.DataFrame, every_measure: boo
         columns = list(dict.fromkeys([*OUTLOOK.header, *run.config.quantile_columns]))
         table = pd.DataFrame(rows, columns=columns)
         tables["outlook"] = table.drop_duplicates(list(OUTLOOK.keys), ignore_index=True)
-        tables["annual"] = table_of("annual", years)
-    return tables | ({"risks": table_of("risks", risks)} if run.config.has_events else {})
+        tables["annual"] = declared_table("annual", years)
+    return tables | ({"risks": declared_table("risks", risks)} if run.config.has_events else {})
 
 
 def with_quantiles(run: Run, forecasts: pd.DataFrame, rows: Sequence[ForecastRow]) -> pd.DataFrame:
@@ -142,7 +142,7 @@ def brier_scores(risks: pd.DataFrame, benchmark: str) -> pd.DataFrame:
         loss, against = own.dropna(subset="loss_benchmark")[["loss", "loss_benchmark"]].sum()
         relative = loss / against if against > 0 else np.nan
         rows.append((*keys, len(own), int(own["outcome"].sum()), own["loss"].mean(), relative))
-    return table_of("risk_scores", rows)
+    return declared_table("risk_scores", rows)
 
 
 def _annual_rows(drawn: ModelPath) -> Iterator[Row]:
@@ -182,4 +182,4 @@ def observed_table(run: Run, day: int) -> pd.DataFrame:
             if (label := period_label(path.calendar, str(measure), period))
         ]
         rows += [row for row in values if math.isfinite(row[2])][-_PERIODS:]
-    return table_of("observed", rows)
+    return declared_table("observed", rows)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from mfcast.analysis.guesses import Forms, SeriesProposal, find_forms, propose_series
 from mfcast.analysis.origins import backtest_origins
+from mfcast.config.evaluation import BacktestSettings
 from mfcast.config.load import Overrides, load_source
-from mfcast.config.schema import BacktestSettings
 from mfcast.errors import ConfigError, DataError, listing, suggest
 from mfcast.notices import Notice, Topic, collecting, group_notices, warn
 from mfcast.panel.periods import MONTHS_IN_WORDS, today

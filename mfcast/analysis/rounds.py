@@ -12,7 +12,7 @@ from mfcast.analysis.judgement import add_judgement
 from mfcast.analysis.origins import nowcast_origins, vintage_day
 from mfcast.analysis.outlook import ModelPath, Outlook, first_shown, source_of
 from mfcast.analysis.vintage import Vintage, origin_in
-from mfcast.columns import table_of
+from mfcast.columns import declared_table
 from mfcast.columns.outlook import FORECAST, OVERVIEW, REVISIONS
 from mfcast.engine.inputs import Origin
 from mfcast.errors import ConfigError, suggest
@@ -29,7 +29,7 @@ class Round:
 
     def __init__(self, outlook: Outlook) -> None:
         self._run, self._periods = outlook.run, dict[str, range]()
-        self.overview = table_of("overview", self._rows(outlook))
+        self.overview = declared_table("overview", self._rows(outlook))
 
     def _rows(self, outlook: Outlook) -> Iterator[tuple[Any, ...]]:
         """A target's periods run from the end of the year before its newest outcome.
@@ -87,7 +87,7 @@ class Round:
         outlook = Outlook(add_judgement(then, origins)[0], origins)
         rounds = self.overview.to_numpy(), earlier.overview if earlier else [], self._rows(outlook)
         now, old, again = (
-            table_of("overview", rows).set_index(list(OVERVIEW.keys))[_FIGURES].astype(float)
+            declared_table("overview", rows).set_index(list(OVERVIEW.keys))[_FIGURES].astype(float)
             for rows in rounds
         )
         # What was not reported then, such as another measure, is taken as it comes out today.

@@ -5,25 +5,22 @@ import gc
 import os
 import signal
 import sys
-from itertools import chain
 from typing import Any
 
 import typer
 from typer.core import TyperGroup
 
-from mfcast.cli.forecasting import backtest, evaluate, fit, news, nowcast, rank, track, upcoming
-from mfcast.cli.looking_up import cache, history, models, report, schema
-from mfcast.cli.messages import prepare_streams, say
-from mfcast.cli.options import Command, option, takes
-from mfcast.cli.setting_up import data, fetch, init
+from mfcast.cli import commands
+from mfcast.cli.commands import option, takes
+from mfcast.cli.running import prepare_streams, say
 from mfcast.errors import MfcastError
 from mfcast.version import __version__
 
-COMMANDS_BY_JOB: dict[str, tuple[Command, ...]] = {
-    "Set up and check the data": (init, fetch, data),
-    "Nowcast, and explain the nowcast": (nowcast, news, upcoming, track, report, history),
-    "Choose and test models": (rank, fit, backtest, evaluate),
-    "Look up and tidy up": (models, schema, cache),
+COMMANDS_BY_JOB = {
+    "Set up and check the data": "init fetch data",
+    "Nowcast, and explain the nowcast": "nowcast news upcoming track report history",
+    "Choose and test models": "rank fit backtest evaluate",
+    "Look up and tidy up": "models schema cache",
 }
 
 
@@ -31,12 +28,10 @@ class _GroupedByJob(TyperGroup):
     # Typer's versions differ in which Click they use, so its types cannot be named.
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
-        for job, commands in COMMANDS_BY_JOB.items():
-            names = [command.__name__ for command in commands]
+        for job, names in COMMANDS_BY_JOB.items():
+            helps = {name: self.commands[name].get_short_help_str(200) for name in names.split()}
             with formatter.section(job):
-                formatter.write_dl(
-                    [(n.ljust(width), self.commands[n].get_short_help_str(200)) for n in names]
-                )
+                formatter.write_dl([(name.ljust(width), text) for name, text in helps.items()])
 
 
 app = typer.Typer(
@@ -46,8 +41,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in chain(*COMMANDS_BY_JOB.values()):
-    app.command()(command)
+for name in " ".join(COMMANDS_BY_JOB.values()).split():
+    app.command()(getattr(commands, name))
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,21 +1,21 @@
-"""What the commands share: load the config, run, print the result, and set the exit status."""
+"""What the commands share: load the config, run, print, and set the exit status."""
 
 import errno
+import io
+import logging
 import os
 import shlex
 import sys
-from collections.abc import Callable
-from functools import partial, wraps
-from inspect import Parameter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 import mfcast
-from mfcast.cli.messages import progress_bar, say
-from mfcast.cli.options import CONFIG, RUNNING, Command, Format, takes
-from mfcast.reports.render.printable import printable
+from mfcast.errors import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,10 +31,11 @@ _NEXT_STEPS = """Try next:
   mfcast init --from FILE --target NAME, to begin on your own data"""
 
 
-def runs_models(*own: Parameter) -> Callable[[Command], Command]:
-    """Make a command from a function that only has its help. It calls its namesake in `mfcast`."""
-    declare = takes(CONFIG, *own, *RUNNING)
-    return lambda command: declare(wraps(command)(partial(run_command, command.__name__)))
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    LATEX = "latex"
 
 
 def run_command(command: str, format: Format, quiet: bool, strict: bool, **given: Any) -> None:
@@ -48,9 +49,9 @@ def run_command(command: str, format: Format, quiet: bool, strict: bool, **given
         results = getattr(mfcast, command)(config, **given)
     print_results(results, format)
     if not quiet:
-        folder = shortest(given["output"] / command)
-        has_report = (folder / "report.html").exists()
-        say(f"Results are in {folder}" + "; open report.html for the charts" * has_report)
+        folder = given["output"] / command
+        advice = "; open report.html for the charts" * (folder / "report.html").exists()
+        say(f"Results are in {shortest(folder)}{advice}")
         if command == "nowcast" and "example_as_of" in results.run:
             say(_NEXT_STEPS.format(config=shlex.quote(file)))
     topics = dict.fromkeys(warning.topic for warning in results.warnings)
@@ -72,7 +73,7 @@ def print_results(results: "Results", format: Format, text: str = "") -> None:
 
 def print_formatted(table: "pd.DataFrame", format: Format, shown: "Document | str") -> None:
     """LaTeX is the main table of what people are `shown` or, if that has none, the `table`."""
-    from mfcast.reports.listings import listed
+    from mfcast.reports.compose import listed
     from mfcast.reports.render.latex import latex_text, main_tables
     from mfcast.reports.render.terminal import print_document
     from mfcast.results.formats import csv_bytes, json_bytes
@@ -93,6 +94,55 @@ def print_formatted(table: "pd.DataFrame", format: Format, shown: "Document | st
         raise
 
 
-def shortest(path: Path) -> Path:
-    path = Path(os.path.normpath(path.absolute()))
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+def shortest(file: Path | str) -> str:
+    path = Path(os.path.normpath(Path(file).absolute()))
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+def say(text: object) -> None:
+    if sys.stderr is not None:  # closed, as by 2>&-; print would then write to standard output
+        with suppress(OSError):
+            print(printable(text), file=sys.stderr)
+
+
+class _SayHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def show_notes(quiet: bool) -> None:
+    """Send the library's log to standard error; with `quiet`, only its warnings."""
+    logger = logging.getLogger("mfcast")
+    logger.handlers, logger.propagate = [_SayHandler()], False
+    logger.setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+@contextmanager
+def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None] | None]:
+    """Pass on the library's notes and, on a terminal, show the fits done and the time left."""
+    show_notes(quiet)
+    if quiet:
+        logging.getLogger("mfcast").setLevel(logging.ERROR)
+    if quiet or not (sys.stderr and sys.stderr.isatty()):
+        yield None
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = ("Forecasting", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def prepare_streams() -> None:
+    """Make standard output safe to write to, and keep libraries' chatter off standard error."""
+    if sys.stdout is None:  # closed, as by >&-
+        sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115
+    elif isinstance(raw := getattr(sys.stdout, "buffer", None), io.RawIOBase):
+        # Under PYTHONUNBUFFERED a full disk gives a short write, which Python would ignore.
+        kept = io.FileIO(raw.fileno(), "w", closefd=False)
+        sys.stdout = io.TextIOWrapper(io.BufferedWriter(kept), sys.stdout.encoding)
+    # Matplotlib announces a read-only home, and that it is listing fonts. Cron would mail both.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)

@@ -4,6 +4,6 @@ To add a table, `declare` it in the module for its area and run scripts/update_d
 """
 
 from mfcast.columns import evaluation, forecasts, models, nowcast, outlook  # noqa: F401
-from mfcast.columns.declaration import TABLES, declare, result_table, stacked_table, table_of
+from mfcast.columns.declaration import TABLES, declare, declared_table, result_table, stacked_table
 
-__all__ = ["TABLES", "declare", "result_table", "stacked_table", "table_of"]
+__all__ = ["TABLES", "declare", "declared_table", "result_table", "stacked_table"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mfcast.errors import ConfigError, suggest
+from mfcast.errors import require_known, suggest
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -76,7 +76,7 @@ def result_table(name: str) -> ResultTable:
     return TABLES[name]
 
 
-def table_of(name: str, rows: Iterable[Any]) -> "DataFrame":
+def declared_table(name: str, rows: Iterable[Any]) -> "DataFrame":
     """A declared table from its rows, which are dicts or else tuples in the order of its header."""
     from pandas import DataFrame
 
@@ -87,7 +87,7 @@ def stacked_table(name: str, parts: "Sequence[DataFrame]") -> "DataFrame":
     """A declared table from its parts, of which there may be none."""
     from pandas import concat
 
-    return concat(parts or [table_of(name, [])], ignore_index=True)[result_table(name).header]
+    return concat(parts or [declared_table(name, [])], ignore_index=True)[result_table(name).header]
 
 
 _TYPES = {str: "text", int: "integer", float: "number", bool: "true or false"}
@@ -97,8 +97,7 @@ _WIDTH = 80
 def explain_table(name: str) -> str:
     """What the file NAME.csv holds, and the type and meaning of each of its columns."""
     name = name.removesuffix(".csv")
-    if name not in TABLES:
-        raise ConfigError(f"there is no result table `{name}`.", fix=suggest(name, TABLES))
+    require_known(name, TABLES, "there is no result table")
     table = TABLES[name]
     entries = [(f"{', '.join(table.keys)} (text)", "The keys, which say what a row is about")]
     entries = entries if table.keys else []

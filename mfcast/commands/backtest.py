@@ -12,11 +12,9 @@ from mfcast.analysis.run import Execution, Names, Run, Tables
 from mfcast.commands.session import finished, opened
 from mfcast.config.load import ConfigLike
 from mfcast.engine.inputs import Origin
-from mfcast.evaluation.comparisons import Scoring
-from mfcast.evaluation.losses import check_qlike
+from mfcast.evaluation.comparisons import Scoring, check_qlike
 from mfcast.evaluation.scoring import sample_notices, score_tables
-from mfcast.evaluation.search import search_tables
-from mfcast.evaluation.selection import selection_tables
+from mfcast.evaluation.selection import search_tables, selection_tables
 from mfcast.models.combining.combination import Combination
 from mfcast.panel.releases import END_OF_TIME
 from mfcast.results.results import Results

@@ -14,8 +14,7 @@ from mfcast.config.evaluation import Direction, EvaluationSettings, Loss, Point,
 from mfcast.config.load import Overrides, config_from_options, load_source
 from mfcast.engine.cache import CACHE_FILE, Cache
 from mfcast.errors import ConfigError, DataError, KeyPath, suggest
-from mfcast.evaluation.comparisons import Scoring
-from mfcast.evaluation.losses import check_qlike, quantile_columns, with_normal_scores
+from mfcast.evaluation.comparisons import Scoring, check_qlike, quantile_columns, with_normal_scores
 from mfcast.evaluation.reading import read_forecasts
 from mfcast.evaluation.scoring import leader_on_common_periods, sample_notices, score_tables
 from mfcast.notices import collecting

@@ -11,8 +11,14 @@ from mfcast.engine.cache import CACHE_FILE, Cache
 from mfcast.errors import DataError
 from mfcast.files import locked
 from mfcast.notices import group_notices
-from mfcast.results.folder import MAIN_TABLES, csv_files, load_results, write_files
-from mfcast.results.report_files import FigureFormat, report_files
+from mfcast.results.folder import (
+    MAIN_TABLES,
+    FigureFormat,
+    csv_files,
+    load_results,
+    report_files,
+    write_files,
+)
 from mfcast.results.results import Results
 
 

@@ -1,13 +1,16 @@
-"""The config's `evaluation` keys."""
+"""The config's `backtest` and `evaluation` keys."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from mfcast.arrays import Bools
+from mfcast.panel.periods import Horizon, period_span, range_span
 from mfcast.panel.releases import RELEASE_NUMBERS, ReleaseName
-from mfcast.prepare.sample import PeriodRange
-from mfcast.settings import Settings, Several, invalid
+from mfcast.prepare.sample import PeriodRange, PeriodText
+from mfcast.settings import Settings, Several, invalid, readable_by
 
 Loss = Literal["squared", "absolute", "qlike", "crps", "log_score", "pinball"]
 Point = Literal["mean", "median"]
@@ -15,12 +18,62 @@ Direction = Literal["change", "sign"]
 Tests = Literal["small_sample", "classic"]
 Extra = Literal["density", "direction", "pooled", "through_time", "all"]
 
+_MOST_HORIZONS = 400  # a year and its release lag, day by day
+_HORIZON_FORMS = "write a number and d, w, m, q or p, such as 2m or -25d, or a range: 13w..-4w."
+
+
+def _spelt_out(texts: tuple[str, ...]) -> tuple[str, ...]:
+    horizons = dict.fromkeys(str(horizon) for text in texts for horizon in Horizon.span(text))
+    if len(horizons) > _MOST_HORIZONS:
+        cause = f"{len(horizons):,} horizons are too many; the limit is {_MOST_HORIZONS}."
+        raise invalid(cause, "shorten the range, or count in weeks, as in 26w..0w.")
+    return tuple(horizons)
+
+
+_HorizonText = Annotated[str, readable_by(Horizon.span, _HORIZON_FORMS)]
+Horizons = Annotated[Several[_HorizonText], AfterValidator(_spelt_out)]
+
+
+class BacktestSettings(Settings):
+    first: PeriodText | None = Field(
+        None,
+        description="The first period forecast. Omitted: the last third of the target's history, "
+        "at most 40 periods (250 days), and none before the first vintage.",
+    )
+    last: PeriodText | None = Field(
+        None, description="The last period forecast. Omitted: the newest with an outcome."
+    )
+    horizons: Horizons | None = Field(
+        None,
+        min_length=1,
+        description="How long before each period's last day to forecast; `13w..-4w` is a range. "
+        "Omitted: 2m, 1m, 0d "
+        "(quarterly); 2q, 1q, 0d (annual); 1m, 0d (monthly); 1p (weekly, daily).",
+    )
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.first and self.last and period_span(self.first)[0] > period_span(self.last)[1]:
+            cause = f"the backtest's first period, {self.first}, is after its last, {self.last}."
+            raise invalid(cause, "swap them.", ("first",))
+        return self
+
 
 class SubSample(Settings):
     include: Several[PeriodRange] = Field(
         (), description="The periods or ranges (`2010Q1..2019Q4`) to score. Omitted: all."
     )
     exclude: Several[PeriodRange] = Field((), description="Those among them to leave out.")
+
+    def covers(self, periods: Iterable[str]) -> Bools:
+        """A range covers the periods that it overlaps; a week counts as its last day."""
+        starts, ends = np.array([*map(period_span, periods)]).reshape(-1, 2).T
+
+        def overlaps(ranges: tuple[str, ...]) -> Bools:
+            firsts, lasts = np.array([*map(range_span, ranges)]).reshape(-1, 2).T
+            return ((ends[:, None] >= firsts) & (starts[:, None] <= lasts)).any(axis=1)
+
+        return (overlaps(self.include) | (not self.include)) & ~overlaps(self.exclude)
 
 
 def _as_sub_sample(given: Any) -> Any:

@@ -4,23 +4,16 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    FiniteFloat,
-    WithJsonSchema,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from mfcast.panel.paths import Measure
 from mfcast.prepare.sample import PeriodText, check_range
-from mfcast.settings import Settings, Several, invalid
+from mfcast.settings import Settings, Several, invalid, readable_by
 
 
 class Event(Settings):
-    below: FiniteFloat | None = Field(None, description="The target is below this value.")
-    above: FiniteFloat | None = Field(
+    below: float | None = Field(None, description="The target is below this value.")
+    above: float | None = Field(
         None, description="The target is above this value. With `below`, it is between the two."
     )
     periods: int = Field(
@@ -90,14 +83,6 @@ class AssumedValue(NamedTuple):
         return cls(number, plain.endswith("%"))
 
 
-def _check_value(text: str) -> str:
-    try:
-        AssumedValue.parse(text)
-    except ValueError as error:
-        raise invalid(str(error), VALUE_FORMS) from None
-    return text
-
-
 def _by_range(given: Any) -> Any:
     """With its keys checked here, so that an error has the line of the range."""
     if not isinstance(given, Mapping):
@@ -114,7 +99,7 @@ def _by_range(given: Any) -> Any:
 _ValueText = Annotated[
     str,
     BeforeValidator(lambda given: "" if given is None else str(given)),
-    AfterValidator(_check_value),
+    readable_by(AssumedValue.parse, VALUE_FORMS),
     WithJsonSchema({"type": ["number", "string"]}),
 ]
 _SeriesPath = Annotated[dict[str, _ValueText], Field(min_length=1), BeforeValidator(_by_range)]

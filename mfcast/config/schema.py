@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from mfcast.config.evaluation import EvaluationSettings
+from mfcast.config.evaluation import BacktestSettings, EvaluationSettings
 from mfcast.config.models import Models, as_model, place_in_vary, variants_of
 from mfcast.config.outlook import (
     Event,
@@ -33,41 +33,16 @@ from mfcast.models.combining.judged import JUDGED
 from mfcast.models.recommended import RECOMMENDED
 from mfcast.models.registry import KINDS, model_class
 from mfcast.panel.paths import Measure
-from mfcast.panel.periods import Horizon, period_span
-from mfcast.prepare.sample import PeriodRange, PeriodText, Sample
+from mfcast.prepare.sample import PeriodRange, Sample
 from mfcast.settings import IgnoredKey, Settings, Several, ignored_by_all, invalid, shape_tag
 from mfcast.sources.settings import DataSettings
 
 _OUTLIER_SDS = ("sample", "outlier_sds")
 _NOT_THE_DATA = ("memory", "timeout", "retries")
 
-_MOST_HORIZONS = 400  # a year and its release lag, day by day
 
-
-def _check_horizon(text: str) -> str:
-    try:
-        Horizon.span(text)
-    except ValueError as error:
-        fix = "write a number and d, w, m, q or p, such as 2m or -25d, or a range: 13w..-4w."
-        raise invalid(str(error), fix) from None
-    return text
-
-
-def _spelt_out(texts: tuple[str, ...]) -> tuple[str, ...]:
-    horizons = _distinct(tuple(str(horizon) for text in texts for horizon in Horizon.span(text)))
-    if len(horizons) > _MOST_HORIZONS:
-        cause = f"{len(horizons):,} horizons are too many; the limit is {_MOST_HORIZONS}."
-        raise invalid(cause, "shorten the range, or count in weeks, as in 26w..0w.")
-    return horizons
-
-
-def _distinct(items: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(items))
-
-
-Horizons = Annotated[
-    Several[Annotated[str, AfterValidator(_check_horizon)]], AfterValidator(_spelt_out)
-]
+def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(names))
 
 
 Targets = Annotated[
@@ -79,31 +54,6 @@ Targets = Annotated[
     ],
     Discriminator(shape_tag),
 ]
-
-
-class BacktestSettings(Settings):
-    first: PeriodText | None = Field(
-        None,
-        description="The first period forecast. Omitted: the last third of the target's history, "
-        "at most 40 periods (250 days), and none before the first vintage.",
-    )
-    last: PeriodText | None = Field(
-        None, description="The last period forecast. Omitted: the newest with an outcome."
-    )
-    horizons: Horizons | None = Field(
-        None,
-        min_length=1,
-        description="How long before each period's last day to forecast; `13w..-4w` is a range. "
-        "Omitted: 2m, 1m, 0d "
-        "(quarterly); 2q, 1q, 0d (annual); 1m, 0d (monthly); 1p (weekly, daily).",
-    )
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.first and self.last and period_span(self.first)[0] > period_span(self.last)[1]:
-            cause = f"the backtest's first period, {self.first}, is after its last, {self.last}."
-            raise invalid(cause, "swap them.", ("first",))
-        return self
 
 
 @dataclass(frozen=True)
@@ -265,10 +215,6 @@ class Config(Settings):
         kinds = [name for name in named if name in KINDS and name not in models]
         standalone = [kind for kind in kinds if model_class(kind).role in ("benchmark", "model")]
         return models | {kind: as_model({"kind": kind}) for kind in standalone}
-
-    @property
-    def benchmark(self) -> str:
-        return self.benchmark_among(self.models)
 
     def benchmark_among(self, models: Mapping[str, Model]) -> str:
         """The benchmark of a run of only these models."""

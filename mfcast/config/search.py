@@ -16,7 +16,7 @@ from mfcast.config.models import (
     variants_of,
 )
 from mfcast.config.schema import Config
-from mfcast.errors import ConfigError, KeyPath, listing, suggest
+from mfcast.errors import ConfigError, KeyPath, listing, require_known, suggest
 from mfcast.models.base import PER_SERIES, Model
 from mfcast.models.registry import KINDS, model_class
 from mfcast.panel.releases import Available, categories_of, series_matching, suggest_entry
@@ -126,9 +126,8 @@ def _with_variants(config: Config, data: Available) -> tuple[Config, Searches]:
     for name, model in models.items():
         groups = {own: searches.get(own, [own]) for own in getattr(model, "members", None) or ()}
         members = {variant: member for member, group in groups.items() for variant in group}
-        for member in (own for own in members if own not in models and own not in KINDS):
-            cause = f"there is no model `{member}`."
-            raise ConfigError(cause, fix=suggest(member, models), key=("models", name))
+        for member in (own for own in members if own not in KINDS):
+            require_known(member, models, "there is no model", ("models", name))
         changed: dict[str, Any] = {"members": tuple(members)}
         if members and (weights := getattr(model, "weights", None)):
             # A search's weight is shared out.
@@ -138,10 +137,10 @@ def _with_variants(config: Config, data: Available) -> tuple[Config, Searches]:
 
     def single(name: str, key: KeyPath) -> str:
         """The model that a name stands for: a search does only if it has one full variant."""
-        variants = searches.get(name, {name: {}} if name in models else {})
+        if (variants := searches.get(name)) is None:
+            require_known(name, models, "there is no model", key)
+            return name
         full = [label for label, own in variants.items() if own.get(WITHOUT, NOTHING) == NOTHING]
-        if not variants:
-            raise ConfigError(f"there is no model `{name}`.", fix=suggest(name, models), key=key)
         if len(full) != 1:
             cause = f"`{name}` stands for {len(variants)} models, and the {key[-1]} must be one."
             fix = f"name a combination of them, or one of: {listing(variants, 3)}."
@@ -179,9 +178,7 @@ def _categories(name: str, model: Model, config: Config, data: Available) -> dic
 
 
 def _kind_on_defaults(name: str, models: Sequence[str]) -> Model:
-    if name not in KINDS:
-        fix = suggest(name, dict.fromkeys([*models, *KINDS]))
-        raise ConfigError(f"the config has no model `{name}`.", fix=fix)
+    require_known(name, dict.fromkeys([*models, *KINDS]), "the config has no model")
     fields = model_class(name).model_fields
     if required := [key for key, field in fields.items() if field.is_required()]:
         cause = f"the config has no model `{name}`, and that kind needs `{required[0]}`."

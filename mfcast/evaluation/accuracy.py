@@ -10,8 +10,7 @@ import pandas as pd
 from mfcast.arrays import Floats
 from mfcast.columns import stacked_table
 from mfcast.config.evaluation import EvaluationSettings, Loss
-from mfcast.evaluation.comparisons import Comparison, Row, Scoring, known_mean
-from mfcast.evaluation.losses import quantile_columns
+from mfcast.evaluation.comparisons import Comparison, Row, Scoring, known_mean, quantile_columns
 from mfcast.evaluation.significance import (
     NotTestableError,
     bias_pvalue,

@@ -1,20 +1,23 @@
-"""A forecasts table, split by target and horizon so that the models can be compared."""
+"""A forecasts table, split by target and horizon so that the models' losses can be compared."""
 
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
-from mfcast.arrays import Bools, Floats, Ints
-from mfcast.config.evaluation import EvaluationSettings, Loss, SubSample, Tests
-from mfcast.evaluation.losses import loss_of, pinball, quantile_columns
-from mfcast.evaluation.significance import NotTestableError, better_pvalue, diebold_mariano
-from mfcast.panel.periods import period_span, range_span
+from mfcast.arrays import Floats, Ints
+from mfcast.columns.forecasts import QUANTILES
+from mfcast.config.evaluation import EvaluationSettings, Loss, Tests
+from mfcast.errors import ConfigError
+from mfcast.evaluation.significance import NotTestableError, diebold_mariano
+from mfcast.panel.periods import period_span
 
 Row = dict[str, Any]  # of a table of scores
 # Returns `test(losses, *settings)`, perhaps from a cache. A test depends only on those arguments.
@@ -22,10 +25,7 @@ Remember = Callable[..., Floats]
 
 _HORIZON = re.compile(r"(?:[ht] ?[=+]? ?)?\+?(\d{1,4}) ?([dwmqp]?)")
 _DAYS_IN = {"d": 1.0, "w": 7.0, "m": 365.25 / 12, "q": 365.25 / 4}
-
-
-def afresh(test: Callable[..., Floats], losses: Floats, *settings: int) -> Floats:
-    return test(losses, *settings)
+_LARGEST_LOG_RATIO = 300.0  # beyond it, the variance of the losses would overflow
 
 
 class Scoring(NamedTuple):
@@ -34,7 +34,7 @@ class Scoring(NamedTuple):
     benchmark: str
     settings: EvaluationSettings
     seed: int
-    remember: Remember = afresh
+    remember: Remember = call
 
 
 class Pair(NamedTuple):
@@ -59,7 +59,7 @@ class Pair(NamedTuple):
             statistic, pvalue = diebold_mariano(self.own, self.others, self.steps, tests)
         except NotTestableError as reason:
             return {"note": f"no DM test: {reason}"}
-        better = better_pvalue(statistic, pvalue)
+        better = pvalue / 2 if statistic < 0 else 1 - pvalue / 2  # the one-sided test
         return {"dm_statistic": statistic, "dm_pvalue": pvalue, "better_pvalue": better, "note": ""}
 
 
@@ -118,9 +118,12 @@ class Comparison:
         if loss == "log_score":
             return -self.values("log_score", model)
         if loss == "pinball":
-            quantiles = {p: self.values(name, model) for name, p in self._shared_quantiles.items()}
-            return pinball(self.values("actual", model), quantiles)
-        return loss_of(self.values("error", model), loss)
+            return self._pinball(model)
+        errors = self.values("error", model)
+        if loss == "qlike":  # the outcome and the forecast are both the logarithm of a variance
+            log_ratios = np.minimum(errors, _LARGEST_LOG_RATIO)
+            return np.expm1(log_ratios) - log_ratios
+        return np.abs(errors) if loss == "absolute" else errors**2
 
     def losses(self, loss: Loss) -> pd.DataFrame:
         """A row per period and a column per model; NaN where a model has no forecast."""
@@ -131,6 +134,13 @@ class Comparison:
         own, others = self.loss(model, loss), self.loss(benchmark, loss)
         both = ~(np.isnan(own) | np.isnan(others))
         return Pair(loss, own[both], others[both], self.periods[both], self.steps)
+
+    def _pinball(self, model: str) -> Floats:
+        """The mean pinball loss of the model's quantiles."""
+        outcomes, quantiles = self.values("actual", model), self._shared_quantiles
+        errors = {p: outcomes - self.values(name, model) for name, p in quantiles.items()}
+        losses = [(p - (error < 0)) * error for p, error in errors.items()]
+        return np.mean(losses, axis=0) if losses else np.full(outcomes.size, np.nan)
 
     @cached_property
     def _shared_quantiles(self) -> dict[str, float]:
@@ -197,12 +207,33 @@ def known_mean(values: Floats) -> float:
     return float(known.mean()) if known.size else np.nan
 
 
-def in_sample(periods: Iterable[str], sample: SubSample) -> Bools:
-    """A range covers the periods that it overlaps; a week counts as its last day."""
-    starts, ends = np.array([*map(period_span, periods)]).reshape(-1, 2).T
+def quantile_columns(columns: Iterable[str]) -> dict[str, float]:
+    """The columns named like q05 or q97.5, each with its percentage, from the lowest."""
+    named = [name for name in columns if re.fullmatch(r"q\d\d(\.\d+)?", name)]
+    return {name: float(name[1:]) for name in sorted(named)}
 
-    def overlaps(ranges: tuple[str, ...]) -> Bools:
-        firsts, lasts = np.array([*map(range_span, ranges)]).reshape(-1, 2).T
-        return ((ends[:, None] >= firsts) & (starts[:, None] <= lasts)).any(axis=1)
 
-    return (overlaps(sample.include) | (not sample.include)) & ~overlaps(sample.exclude)
+def with_normal_scores(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Fill in missing scores from a normal distribution, and quantiles in rows that have none."""
+    if "sd" not in forecasts:
+        return forecasts
+    mean, sd = forecasts["forecast"], forecasts["sd"].where(forecasts["sd"] > 0)
+    z = (forecasts["actual"] - mean) / sd
+    log_density = -0.5 * (z**2 + np.log(2 * np.pi))
+    bare = forecasts[list(quantile_columns(forecasts.columns))].isna().all(axis=1)
+    normal = {name: (mean + sd * ndtri(p)).where(bare) for name, p in QUANTILES.items()} | {
+        "crps": sd * (z * (2 * ndtr(z) - 1) + 2 * np.exp(log_density) - np.pi**-0.5),
+        "log_score": log_density - np.log(sd),
+        "pit": ndtr(z),
+    }
+    given = forecasts.reindex(columns=list(normal))
+    return forecasts.assign(**given.fillna(pd.DataFrame(normal)))
+
+
+def check_qlike(target: str, modelled: str, has_negatives: bool) -> None:
+    """A level with negative values may be a logarithm that was taken beforehand."""
+    if not (modelled == "log" or (modelled == "level" and has_negatives)):
+        raise ConfigError(
+            f"{target} is not the logarithm of a variance, as the loss `qlike` needs.",
+            fix="give a variance `transform: log`, or else use the loss `squared`.",
+        )

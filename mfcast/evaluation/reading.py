@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mfcast.arrays import Bools, Floats, Ints
+from mfcast.arrays import Floats, Ints
 from mfcast.columns.forecasts import FORECASTS, QUANTILES
 from mfcast.errors import DataError, listing
-from mfcast.evaluation.losses import quantile_columns
-from mfcast.notices import Notice, Topic, tell
+from mfcast.evaluation.comparisons import quantile_columns
+from mfcast.notices import warn
 from mfcast.panel.periods import (
     BY_MONTHS,
     MonthCalendar,
@@ -46,7 +46,7 @@ def read_forecasts(grids: Sequence[CellGrid], source: Source) -> pd.DataFrame:
     for name in ("model", "target", "horizon", "status"):
         if name in columns:
             rows[name] = _names(body, columns[name], name)
-    tell(*_lookalikes(rows))
+    _warn_of_lookalikes(rows)
     if "target" not in rows:
         rows["target"] = UNNAMED_TARGET
     rows = _date_rows(rows, body, columns, source.date_format)
@@ -144,17 +144,15 @@ def _names(body: CellGrid, column: int, name: str) -> pd.Series:
     return pd.Series(np.array(names, dtype=object)[places])
 
 
-def _lookalikes(rows: pd.DataFrame) -> list[Notice]:
+def _warn_of_lookalikes(rows: pd.DataFrame) -> None:
     """`AR` among rows of `ar` is likelier a slip than another model, but it may be either."""
-    notices = []
     for column in rows.filter(["model", "target", "horizon"]):
         first_spelling: dict[str, str] = {}
         for name in rows[column].unique():
             plain = unicodedata.normalize("NFKC", name).casefold().strip(" .,;")
             if (first := first_spelling.setdefault(plain, name)) != name:
                 text = f"scored as different {column}s, though spelt nearly alike"
-                notices.append(Notice(Topic.READING, text, f"`{first}` and `{name}`"))
-    return notices
+                warn(text, f"`{first}` and `{name}`")
 
 
 def _check(rows: pd.DataFrame, body: CellGrid) -> None:
@@ -212,7 +210,9 @@ def _date_rows(
         labels[own], ends[own] = _periods(Dates(periods.days[own], periods.months[own]))
     rows = rows.assign(period=labels.tolist())
     if dated.any():
-        rows = _with_origins(rows, ends, dated, made.last_days)
+        index, days = rows.index[dated], made.last_days
+        rows["origin"] = pd.Series(list(map(day_label, days.tolist())), index)
+        rows["days_to_end"] = pd.Series(ends[dated] - days, index)
     if "horizon" not in rows:
         rows["horizon"] = _horizons(rows, ends) if dated.all() else UNNAMED_HORIZON
     return rows
@@ -245,14 +245,6 @@ def _periods(dates: Dates) -> tuple[list[str], Ints]:
         ends = month_end(months + length - 1) if length else days
         labels = list(map(day_label, ends.tolist()))
     return np.array(labels, dtype=object)[places].tolist(), ends[places]
-
-
-def _with_origins(rows: pd.DataFrame, ends: Ints, dated: Bools, days: Ints) -> pd.DataFrame:
-    index = rows.index[dated]
-    return rows.assign(
-        origin=pd.Series(list(map(day_label, days.tolist())), index),
-        days_to_end=pd.Series(ends[dated] - days, index),
-    )
 
 
 def _horizons(rows: pd.DataFrame, ends: Ints) -> pd.Series | str:

@@ -1,14 +1,15 @@
-"""What a backtest's models selected, how they grouped their lags, and how often they did so."""
+"""What a backtest says of choices: the series and lags that models selected, and the searches."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from mfcast.arrays import Ints
-from mfcast.columns import stacked_table, table_of
+from mfcast.columns import declared_table, stacked_table
 from mfcast.columns.evaluation import FIT, GROUP_RATES, SELECTION_RATES
+from mfcast.config.models import NOTHING, WITHOUT, Searches
 from mfcast.models.benchmarks.own_past import USUAL_SPANS
 from mfcast.models.regressions.linear import INTERCEPT
 from mfcast.panel.periods import Frequency
@@ -38,7 +39,7 @@ def selection_tables(
 
 def _rates(choices: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
     if choices.empty:
-        return table_of("selection_rates", [])
+        return declared_table("selection_rates", [])
     by_series = choices.groupby([*_KEYS, "category", "series"], sort=False).agg(
         n_selected=("selected", "sum"), total=("inclusion", "sum"), stated=("inclusion", "count")
     )
@@ -86,12 +87,13 @@ def _shares(
     # A model that only ever uses one series, such as an autoregression, has no shares to follow.
     several = choices.groupby(_KEYS)["series"].transform("nunique") > 1
     parts = [choices[several & choices["selected"]].assign(counting="series")]
-    parts += [] if relations is None else [relations.assign(counting="relations")]
+    if relations is not None:
+        category = relations["series"].map(categories).fillna("")
+        parts.append(relations.assign(counting="relations", category=category))
     keys = [*FIT, "counting"]
-    rows = pd.concat([part[[*keys, "series"]] for part in parts], ignore_index=True)
-    category = rows["series"].map(categories).fillna("")
-    is_own = (category == "") | (rows["series"] == rows["target"])
-    rows["category"] = category.mask(is_own, rows["series"])
+    rows = pd.concat([part[[*keys, "series", "category"]] for part in parts], ignore_index=True)
+    is_own = (rows["category"] == "") | (rows["series"] == rows["target"])
+    rows["category"] = rows["category"].mask(is_own, rows["series"])
     counts = rows.groupby([*keys, "category"], sort=False).size()
     shares = counts / counts.groupby(keys, sort=False).transform("sum")
     return pd.DataFrame({"n_selected": counts, "share": shares}).reset_index()
@@ -151,3 +153,60 @@ def har_agreement(
         index = np.array([adjusted_rand_index(pattern, har) for pattern in patterns])
         parts.append(own.assign(rand_index=index[which]))
     return stacked_table("har_agreement", parts)
+
+
+def search_tables(
+    forecasts: pd.DataFrame, searches: Searches, choosers: Mapping[str, Sequence[str]]
+) -> dict[str, pd.DataFrame]:
+    """`choosers` has the members of each combination that picks one of them."""
+    if not searches and not choosers:
+        return {}
+    squares = forecasts.assign(square=(forecasts["forecast"] - forecasts["actual"]) ** 2)
+    worth, hindsight = [], []
+    for key, rows in squares.groupby(["target", "horizon"], sort=False):
+        wide = rows.pivot(index="period", columns="model", values="square")
+        for name, variants in searches.items():
+            worth += [(name, *key, *row) for row in _worth(wide, variants)]
+        for name, members in choosers.items():
+            hindsight += [(name, *key, *row) for row in _hindsight(wide, name, members)]
+    made = {"category_worth": worth, "hindsight": hindsight}
+    return {name: declared_table(name, rows) for name, rows in made.items() if rows}
+
+
+def with_and_without(variants: Mapping[str, Mapping[str, str]]) -> dict[str, list[tuple[str, str]]]:
+    """By what is left out: the pairs of a full variant and the one that differs only in that."""
+    names = {frozenset(labels.items()): name for name, labels in variants.items()}
+    pairs: dict[str, list[tuple[str, str]]] = {}
+    for name, labels in variants.items():
+        full = names.get(frozenset({**labels, WITHOUT: NOTHING}.items()))
+        if full is not None and full != name:
+            pairs.setdefault(labels[WITHOUT], []).append((full, name))
+    return pairs
+
+
+def _worth(
+    squares: pd.DataFrame, variants: Mapping[str, Mapping[str, str]]
+) -> Iterator[tuple[str, int, float, float, float]]:
+    for category, pairs in with_and_without(variants).items():
+        sides = zip(*pairs, strict=True)
+        full, reduced = (squares.reindex(columns=list(names)).to_numpy() for names in sides)
+        if (both := ~np.isnan(full + reduced)).any():
+            with_it, without = np.sqrt([full[both].mean(), reduced[both].mean()])
+            yield category, int(both.any(axis=1).sum()), with_it, without, _ratio(without, with_it)
+
+
+def _hindsight(
+    squares: pd.DataFrame, chooser: str, members: Sequence[str]
+) -> Iterator[tuple[str, int, float, float, float]]:
+    """Only a member that forecast every period that the chooser did can be the winner."""
+    if chooser not in squares or not set(members) <= set(squares):
+        return
+    scored = squares.dropna(subset=chooser)
+    rmsfes = np.sqrt(scored[list(members)].mean(skipna=False)).dropna()
+    if not rmsfes.empty:
+        honest, best = float(np.sqrt(scored[chooser].mean())), rmsfes.min()
+        yield rmsfes.idxmin(), len(scored), honest, best, 1 - _ratio(best, honest)
+
+
+def _ratio(above: float, below: float) -> float:
+    return above / below if below else np.nan

@@ -66,11 +66,6 @@ def diebold_mariano(
     return statistic, float(2 * stdtr(df, -abs(statistic)))
 
 
-def better_pvalue(statistic: float, pvalue: float) -> float:
-    """That test's one-sided p-value, for losses that are lower than the benchmark's."""
-    return pvalue / 2 if statistic < 0 else 1 - pvalue / 2
-
-
 def clark_west(
     errors: Floats, benchmark: Floats, steps: int = 1, tests: Tests = "small_sample"
 ) -> tuple[float, float]:

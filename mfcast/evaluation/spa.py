@@ -10,7 +10,6 @@ import pandas as pd
 from mfcast.arrays import Floats, Ints
 from mfcast.columns.evaluation import SPA
 from mfcast.evaluation.comparisons import Comparison, Pair, Row, Scoring
-from mfcast.evaluation.significance import NotTestableError
 
 FEWEST_BLOCKS = 5
 RESULTS = SPA.columns_of(float)
@@ -41,9 +40,7 @@ def _test(pairs: Mapping[str, Pair], how: Scoring) -> Row:
     common = pd.DataFrame(gains).dropna().sort_index()
     row = {"horizons": " ".join(gains), "n": len(common), "note": ""}
     steps = max((pairs[horizon].steps for horizon in gains), default=1)
-    try:
-        _check_testable(common, steps)
-    except NotTestableError as reason:
+    if reason := _objection(common.to_numpy(float), steps):
         return row | {"note": f"no multi-horizon test: {reason}"}
     draws = how.settings.spa_draws
     results = how.remember(multi_horizon_spa, common.to_numpy(), steps, draws, how.seed)
@@ -55,18 +52,18 @@ def _test(pairs: Mapping[str, Pair], how: Scoring) -> Row:
     return row | figures | {"weakest_pvalue": max(figures["weakest_pvalue"], *own)}
 
 
-def _check_testable(gains: pd.DataFrame, steps: int) -> None:
+def _objection(gains: Floats, steps: int) -> str:
+    """Why these gains cannot be tested, or "" if they can."""
     fewest = FEWEST_BLOCKS * _block_length(steps)
     if gains.shape[1] < 2:
-        raise NotTestableError("needs two horizons in common with the benchmark")
+        return "needs two horizons in common with the benchmark"
     if len(gains) < fewest:
-        raise NotTestableError(f"needs {fewest} periods at every horizon, has {len(gains)}")
-    if not np.isfinite(gains.to_numpy()).all():
-        raise NotTestableError("a loss is infinite")
-    if not gains.to_numpy().any():
-        raise NotTestableError("same losses as the benchmark")
-    if not _varies(gains.to_numpy().mean(axis=1)):
-        raise NotTestableError("the loss differences do not vary")
+        return f"needs {fewest} periods at every horizon, has {len(gains)}"
+    if not np.isfinite(gains).all():
+        return "a loss is infinite"
+    if not gains.any():
+        return "same losses as the benchmark"
+    return "" if _varies(gains.mean(axis=1)) else "the loss differences do not vary"
 
 
 def multi_horizon_spa(gains: Floats, steps: int, draws: int, seed: int) -> Floats:

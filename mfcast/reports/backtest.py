@@ -6,10 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mfcast.evaluation.losses import compared_losses
-from mfcast.evaluation.pooled import DM_LEVEL, MIXED_FREQUENCIES
 from mfcast.evaluation.reading import UNNAMED_TARGET
-from mfcast.evaluation.scoring import with_point
+from mfcast.evaluation.scoring import DM_LEVEL, MIXED_FREQUENCIES, compared_losses, with_point
 from mfcast.reports import scores
 from mfcast.reports.document import Band, Block, Chart, Line, Lines, Section, Table, Text
 from mfcast.reports.outlook import BANDS, event_meanings
@@ -276,3 +274,46 @@ def _pooled(data: ReportData, terms: ScoreTerms) -> Iterator[Block]:
             yield smoothed("median-loss", title, caption, plot)
             caption = "Each period's median over the targets, averaged within each stretch."
             yield _by_stretch(title, caption, rows, "median_loss", "mean")
+
+
+def search_scores(data: ReportData) -> Iterator[Section]:
+    for name, variants in data.run.get("searches", {}).items():
+        if not data.folded.isdisjoint(variants):
+            text = (
+                f"Of the {len(variants)} variants of {name}, only the last and the best at each "
+                "horizon are shown above. accuracy.csv has them all."
+            )
+            yield Section(f"The search {name}", [text])
+    for table, build in (("hindsight", _hindsight), ("category_worth", _worth)):
+        yield from (build(data, *own) for own in data.rows(table).groupby("model", sort=False))
+
+
+def _hindsight(data: ReportData, name: str, rows: pd.DataFrame) -> Section:
+    last, digits = rows.iloc[-1], data.digits
+    gap = "flatters by {:.0%}" if last.flattery >= 0 else "is {:.0%} higher"
+    sentence = (
+        f"Choosing on past errors only, {name} has an RMSFE of {digits(last.rmsfe)} "
+        f"{data.when(last.horizon)}. The {digits(last.winner_rmsfe)} of its best "
+        f"member in hindsight {gap.format(abs(last.flattery))}."
+    )
+    shown = cells(rows, horizon=str, winner=str, winner_rmsfe=digits, rmsfe=digits, flattery=".0%")
+    headers = ["Horizon", "Winner in hindsight", "Its RMSFE", name, "Flattery"]
+    caption = "Nobody could have known the winner at the time, so do not quote its error."
+    table = Table("The winner, and the honest choice", caption, headers, shown, "ll")
+    return Section(f"What choosing costs {name}", [sentence], [table])
+
+
+def _worth(data: ReportData, name: str, rows: pd.DataFrame) -> Section:
+    horizons = list(rows["horizon"].unique())
+    changes = rows.pivot(index="category", columns="horizon", values="relative_rmsfe")[horizons] - 1
+    changes = changes.loc[changes.mean(axis=1).sort_values(ascending=False).index]
+    top, mean = changes.index[0], changes.iloc[0].mean()
+    sentence = (
+        f"{name} would miss {top} most: without it, the RMSFE is {mean:.1%} higher on average."
+        if mean > 0
+        else f"No single category makes {name} more accurate on average."
+    )
+    caption = "Above zero, the category helps. The other settings that vary are pooled."
+    title = "The change in the RMSFE when a category is left out"
+    table = Table(title, caption, ["Without", *horizons], grid_cells(changes, "+z.1%"))
+    return Section(f"What each category is worth to {name}", [sentence], [table])

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import pandas as pd
 
 from mfcast.columns.forecasts import BASELINE
 from mfcast.errors import listing
+from mfcast.evaluation.selection import with_and_without
 from mfcast.panel.paths import ADJUSTED
-from mfcast.reports import indicators, news
+from mfcast.reports import indicators, news, wording
 from mfcast.reports.document import Block, Chart, Interval, Intervals, Section, Table, Text
 from mfcast.reports.outlook import HeadlineOutlook, risks_table
 from mfcast.reports.plots import waterfall
 from mfcast.reports.report_data import MODEL_STEPS, ReportData
-from mfcast.reports.wording import MISSING, Form, cells, largest, legible, long_day, period_words
+from mfcast.reports.wording import MISSING, cells, grid_cells, largest, long_day, period_words
 
 _MOST_BARS, _MOST_PERIODS = 8, 2
 _CAUSES = "the model's re-estimation", "a change of settings or series", "judgement"
@@ -117,7 +119,7 @@ def _side_by_side(data: ReportData, period: str) -> Chart:
     made, rows = data.forecasts[data.forecasts["period"] == period], []
     for row in made.sort_values("forecast", ascending=False).itertuples():
         figures = row.forecast, (row.q16, row.q84), (row.q05, row.q95), data.digits(row.forecast)
-        rows.append(Interval(legible(row.model), *figures, main=row.model == data.headline))
+        rows.append(Interval(wording.legible(row.model), *figures, main=row.model == data.headline))
     title = f"The models side by side, {period_words(period)}"
     caption = "Dots are forecasts, the headline's filled. Bands are the 68% and 90% intervals."
     return Chart("models", title, caption, Intervals(rows, data.scale))
@@ -142,7 +144,7 @@ def _can_be_negative(data: ReportData) -> bool:
 def _all_forecasts(data: ReportData, periods: list[str]) -> Table:
     made, digits = data.rows("forecasts").sort_values("period", kind="stable"), data.digits
     made = data.in_words(made[made["period"].isin(periods)])
-    forms: dict[str, Form] = {"period": period_words, "model": data.starred, "point": str}
+    forms: dict[str, wording.Form] = {"period": period_words, "model": data.starred, "point": str}
     rows = cells(made, **forms, change=digits.signed, inner=str, outer=str, prob_negative=".0%")
     since, has_sign = made["previous_origin"].dropna().unique(), _can_be_negative(data)
     caption = "* The headline." + " P(<0) is the probability of a negative value." * has_sign
@@ -154,3 +156,27 @@ def _all_forecasts(data: ReportData, periods: list[str]) -> Table:
     main = list(made["model"]).index(data.headline)
     table = Table("The models", caption, headers, rows, "ll", main, grouped=True)
     return table.without({"Change": not len(since), "P(<0)": not has_sign})
+
+
+def search_range(data: ReportData) -> Iterator[Section]:
+    """The nowcast with each category left out, averaged over the other settings that vary."""
+    periods, digits = list(data.forecasts["period"].unique())[:4], data.digits
+    every = data.tables["forecasts"]  # with the variants that the rest of the report leaves out
+    for name, variants in data.run.get("searches", {}).items():
+        wide = every[every["target"] == data.target].pivot_table("forecast", "period", "model")
+        wide, pairs = wide.loc[periods].reindex(columns=list(variants)), with_and_without(variants)
+        if not pairs or any(wide[[*chain(*own)]].isna().any(axis=None) for own in pairs.values()):
+            continue
+        full = wide[[variant for variant, _ in next(iter(pairs.values()))]].mean(axis=1)
+        without = {key: wide[[less for _, less in own]].mean(axis=1) for key, own in pairs.items()}
+        means = pd.DataFrame(without).T.sort_values(periods[0], kind="stable")
+        low, high = (f"{digits(means.iloc[at, 0])} (without {means.index[at]})" for at in (0, -1))
+        sentence = (
+            f"With each category left out in turn, {name} puts {data.name} "
+            f"{data.during(periods[0])} between {low} and {high}, against {digits(full.iloc[0])} "
+            "with all of them."
+        )
+        rows = [["nothing", *map(digits, full)], *grid_cells(means, digits)]
+        caption = "Each figure is the mean over the other settings that vary."
+        table = Table("Leaving out a category", caption, ["Without", *periods], rows, main_row=0)
+        yield Section(f"How much {name} depends on each category", [sentence], [table])

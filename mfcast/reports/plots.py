@@ -1,15 +1,15 @@
 """Plots from tables: time axes and their recessions, heat maps, bars and waterfalls."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mfcast.config.evaluation import SubSample
-from mfcast.evaluation.comparisons import in_sample
 from mfcast.panel.periods import period_span
-from mfcast.reports.document import Bar, Bars, Chart, HeatMap, Line, Lines, Plot, Ticks
+from mfcast.reports.document import Bar, Bars, Block, Chart, HeatMap, Line, Lines, Ticks
 from mfcast.reports.report_data import ReportData
 from mfcast.reports.wording import figure, legible
 
@@ -61,18 +61,21 @@ def spaced_ticks(labels: pd.Series, letters: int = _LETTERS) -> Ticks:
     return ticks[::-1]
 
 
-def with_recessions(plot: Plot, ranges: Sequence[str]) -> Plot:
-    """Shade each run of periods in recession, half of the way to its neighbours."""
-    if not (isinstance(plot, Lines | HeatMap) and isinstance(plot.ticks, TimeTicks)):
-        return plot
+def with_recessions(block: Block | None, ranges: Sequence[str]) -> Block | None:
+    """On a time axis, shade each run of periods in recession, half of the way to its neighbours."""
+    if not (isinstance(block, Chart) and isinstance(plot := block.plot, Lines | HeatMap)):
+        return block
+    if not isinstance(plot.ticks, TimeTicks):
+        return block
     try:
-        covered = in_sample(plot.ticks.periods, SubSample(include=tuple(ranges)))
+        covered = SubSample(include=tuple(ranges)).covers(plot.ticks.periods)
     except ValueError:  # another tool's periods may be plain numbers
-        return plot
+        return block
     places = np.pad(plot.ticks.periods.index, 1, "reflect", reflect_type="odd")
     edges = (places[:-1] + places[1:]) / 2
     ends = edges[np.flatnonzero(np.diff(covered, prepend=False, append=False))].tolist()
-    return plot._replace(shaded=tuple(zip(ends[::2], ends[1::2], strict=True)) * (len(covered) > 1))
+    spans = tuple(zip(ends[::2], ends[1::2], strict=True)) * (len(covered) > 1)
+    return replace(block, plot=plot._replace(shaded=spans))
 
 
 def smoothed(name: str, title: str, caption: str, plot: Lines) -> Chart:

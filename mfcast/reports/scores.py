@@ -6,7 +6,7 @@ import pandas as pd
 
 from mfcast.config.evaluation import EvaluationSettings, Extra, Loss
 from mfcast.errors import listing
-from mfcast.evaluation.losses import DENSITY_LOSSES
+from mfcast.evaluation.scoring import DENSITY_LOSSES
 from mfcast.reports import wording
 from mfcast.reports.document import Medium, Table, Text
 from mfcast.reports.plots import dated

@@ -5,24 +5,30 @@ import platform
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
+from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
+from pydantic import TypeAdapter
 
 from mfcast.columns import result_table
 from mfcast.engine.cache import Cache
-from mfcast.engine.fingerprints import package_versions
-from mfcast.errors import DataError, OutputError
+from mfcast.engine.fingerprints import digest, package_versions
+from mfcast.errors import ConfigError, DataError, OutputError
 from mfcast.files import Content, explaining, locked, replace_files, require_closed
-from mfcast.notices import About, Notice, NoticeGroup, group_notices
+from mfcast.notices import Notice, NoticeGroup, group_notices
+from mfcast.reports.compose import front_table
+from mfcast.reports.document import Chart, Document
+from mfcast.reports.render.page import html
+from mfcast.reports.render.workbook import workbook
+from mfcast.reports.wording import legible
 from mfcast.results.formats import csv_parts, read_csv
-from mfcast.results.report_files import FigureFormat, report_files
 from mfcast.results.results import Results
 from mfcast.results.upgrading import upgrade
 from mfcast.store.revisions import check_format
-from mfcast.version import __version__
+from mfcast.version import __version__, source_digest
 
 RESULTS_FORMAT = 1
 MAIN_TABLES = {
@@ -35,6 +41,7 @@ MAIN_TABLES = {
     "evaluate": "accuracy",
     "rank": "rank",
 }
+FigureFormat = Literal["svg", "png", "pdf"]
 
 
 def write_results(
@@ -112,7 +119,7 @@ def load_results(folder: str | PathLike[str]) -> Results:
         names = [name for name in run["files"] if name.endswith(".csv")]
         tables = {Path(name).stem: read_csv(Path(folder, name)) for name in names}
         upgrade(tables, run)
-        warnings = [_warning(**stored) for stored in run["warnings"]]
+        warnings = TypeAdapter(list[NoticeGroup]).validate_python(run["warnings"])
         results = Results.of(MAIN_TABLES[run["command"]], tables, warnings, run)
         results.folder = Path(folder)
         return results
@@ -151,7 +158,40 @@ def recorded_results(
     return Results.of(MAIN_TABLES[command], tables, warnings, record)
 
 
-def _warning(
-    topic: str, text: str, subjects: list[str], count: int, about: list[dict[str, str]], **_: object
-) -> NoticeGroup:
-    return NoticeGroup(topic, text, tuple(subjects), count, tuple(About(**f) for f in about))
+def report_files(
+    results: Results,
+    cache: Cache,
+    figures: FigureFormat | None = None,
+    excel: bool = False,
+    target: str | None = None,
+    model: str | None = None,
+    page: bool = True,
+) -> dict[str, bytes]:
+    """The content of report.html, and of any figures and workbook, by file name."""
+    if figures not in (None, "svg", "png", "pdf"):
+        raise ConfigError(f"`figures` cannot be `{figures}`.", fix="give svg, png or pdf.")
+    files = {}
+    document = results.document_for(target, model) if page or figures else Document("", [])
+    if page:
+        drawings = _drawings(cache, document.charts, "svg", are_titled=False)
+        files["report.html"] = html(document, results.run, drawings).encode()
+    if figures:
+        names = (f"figures/{n:02}-{c.name}.{figures}" for n, c in enumerate(document.charts, 1))
+        files |= zip(names, _drawings(cache, document.charts, figures), strict=True)
+    if excel:
+        files["results.xlsx"] = workbook(results.tables, front_table(results.tables, results.run))
+    return files
+
+
+def _drawings(cache: Cache, charts: list[Chart], kind: str, are_titled: bool = True) -> list[bytes]:
+    """Draw charts or take them from the cache, which spares a second run Matplotlib's import."""
+    orders = [(chart.plot, kind, legible(chart.title) * are_titled) for chart in charts]
+
+    def drawn(missing: list[int]) -> list[str]:
+        from mfcast.reports.render.charts import draw
+
+        return [draw(*orders[at]).decode("latin-1") for at in missing]  # the cache holds text
+
+    code = source_digest(), version("matplotlib")
+    keys = [digest("drawing", code, order) for order in orders]
+    return [text.encode("latin-1") for text in cache.remembered(keys, drawn)]

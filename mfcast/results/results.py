@@ -2,7 +2,6 @@
 
 import base64
 import io
-from collections.abc import Iterable
 from functools import cached_property, partial
 from html import escape
 from pathlib import Path
@@ -12,11 +11,10 @@ import pandas as pd
 
 from mfcast.arrays import Floats
 from mfcast.columns.models import DRAWS
-from mfcast.errors import ConfigError, suggest
+from mfcast.errors import ConfigError, require_known
 from mfcast.notices import NoticeGroup
-from mfcast.reports.compose import SECTIONS, compose
+from mfcast.reports.compose import compose
 from mfcast.reports.document import Document
-from mfcast.reports.listings import listing_document
 from mfcast.reports.wording import legible
 
 if TYPE_CHECKING:
@@ -57,15 +55,12 @@ class Results(pd.DataFrame):  # type: ignore[misc]
     @cached_property
     def document(self) -> Document:
         """What the terminal and report.html show."""
-        if self.run.get("command") not in SECTIONS:
-            return listing_document(self.tables, self.run)
         return compose(self.tables, self.run)
 
     def document_for(self, target: str | None, model: str | None) -> Document:
         """The Document with only that target, or with that model as its headline."""
-        if (target is None and model is None) or self.run.get("command") not in SECTIONS:
-            return self.document
-        return compose(self.tables, self.run, target, model)
+        is_usual = target is None and model is None
+        return self.document if is_usual else compose(self.tables, self.run, target, model)
 
     @property
     def figure_names(self) -> list[str]:
@@ -75,7 +70,18 @@ class Results(pd.DataFrame):  # type: ignore[misc]
         self, name: str | None = None, *, target: str | None = None, model: str | None = None
     ) -> "Figure":
         """One of `figure_names`, such as "fan", as a Matplotlib figure to show, edit or save."""
-        return _chart_figure(self.document_for(target, model), name)
+        from mfcast.reports.render.charts import plot_figure
+
+        charts = self.document_for(target, model).charts
+        if not (names := [chart.name for chart in charts]):
+            raise ConfigError("this result has no charts.", fix="plot one of its tables.")
+        name = names[0] if name is None else name
+        require_known(name, dict.fromkeys(names), "this result has no chart")
+        chart = charts[names.index(name)]
+        figure = plot_figure(chart.plot, legible(chart.title))
+        # Jupyter then shows it even if pyplot has never been imported.
+        vars(figure)["_repr_png_"] = partial(_png, figure)
+        return figure
 
     def posterior(self, model: str, target: str | None = None) -> dict[str, Floats]:
         """A sampler's draws from `fit`, for `arviz.from_dict`: arrays of (chains, draws)."""
@@ -83,7 +89,9 @@ class Results(pd.DataFrame):  # type: ignore[misc]
         if draws is None:
             raise ConfigError("this result has no draws.", fix="run `fit` with a Bayesian kind.")
         for column, name in (("model", model), ("target", target)):
-            draws = draws[draws[column] == _one_of(draws[column], name, "there are no draws for")]
+            name = draws[column].iloc[0] if name is None else name
+            require_known(name, list(draws[column].unique()), "there are no draws for")
+            draws = draws[draws[column] == name]
         return {
             parameter: rows.pivot(index="chain", columns="draw", values="value").to_numpy()
             for parameter, rows in draws.groupby("parameter", sort=False)
@@ -101,27 +109,6 @@ class Results(pd.DataFrame):  # type: ignore[misc]
         return tables[name] if name in tables else super().__getattr__(name)
 
 
-def _one_of(names: Iterable[str], name: str | None, lacking: str) -> str:
-    """The name that was asked for, or else the first. `lacking` begins the error."""
-    known = list(dict.fromkeys(names))
-    if name is not None and name not in known:
-        raise ConfigError(f"{lacking} `{name}`.", fix=suggest(name, known))
-    return name or known[0]
-
-
-def _chart_figure(document: Document, name: str | None) -> "Figure":
-    """The first chart of that name, or without a name the first of all."""
-    from mfcast.reports.render.charts import plot_figure
-
-    if not (names := [chart.name for chart in document.charts]):
-        raise ConfigError("this result has no charts.", fix="plot one of its tables.")
-    chart = document.charts[names.index(_one_of(names, name, "this result has no chart"))]
-    figure = plot_figure(chart.plot, legible(chart.title))
-    # Jupyter then shows it even if pyplot has never been imported.
-    vars(figure)["_repr_png_"] = partial(_png, figure)
-    return figure
-
-
 def _display_html(results: Results, table: str) -> str:
     """The answer, the first chart and the warnings, above `table` and a list of the rest."""
     document, parts = results.document, []
@@ -129,7 +116,7 @@ def _display_html(results: Results, table: str) -> str:
         first, rest = escape(sentences[0]), escape(" ".join(sentences[1:]))
         parts.append(f"<p><strong>{first}</strong> {rest}</p>")
     if document.charts:
-        image = base64.b64encode(_png(_chart_figure(document, None), dpi=200)).decode()
+        image = base64.b64encode(_png(results.figure(), dpi=200)).decode()
         title = escape(document.charts[0].title)
         parts.append(f'<img alt="{title}" width="500" src="data:image/png;base64,{image}">')
     parts += [f"<p>Warning: {escape(str(warning))}</p>" for warning in results.warnings]

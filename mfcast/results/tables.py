@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import runs
-from mfcast.columns import result_table, table_of
+from mfcast.columns import declared_table, result_table
 from mfcast.columns.forecasts import BASELINE, KEYS, QUANTILES
 from mfcast.engine.inputs import ForecastRow, Origin
 from mfcast.panel.periods import day_label
@@ -31,7 +31,7 @@ def result_tables(
             record |= summarise(row.forecast.distribution, record["actual"])
             for name, table in _tables_of(row.forecast).items():
                 parts.setdefault(name, []).append((position, table))
-    forecasts = table_of("forecasts", records)
+    forecasts = declared_table("forecasts", records)
     records.clear()  # a long backtest's peak of memory is here
     stacked = {name: _stack(forecasts[list(KEYS)], name, parts.pop(name)) for name in list(parts)}
     return {"forecasts": forecasts, **stacked}
@@ -45,15 +45,15 @@ def _describe(
         target, own = releases[name], [origin for origin in origins if origin.target == name]
         periods, days = np.array([(origin.period, origin.day) for origin in own]).T
         columns = {
-            "target": name,
-            "period": [*map(target.calendar.label, periods.tolist())],
-            "horizon": [origin.horizon for origin in own],
-            "days_to_end": target.calendar.end(periods) - days,
-            "origin": [*map(day_label, days.tolist())],
-            "actual": target.actuals(periods, release),
-            "steps": target.steps_ahead(periods, days),
+            "period": map(target.calendar.label, periods.tolist()),
+            "days_to_end": (target.calendar.end(periods) - days).tolist(),
+            "origin": map(day_label, days.tolist()),
+            "actual": target.actuals(periods, release).tolist(),
+            "steps": target.steps_ahead(periods, days).tolist(),
         }
-        yield from zip(own, pd.DataFrame(columns).to_dict("records"), strict=True)
+        for origin, *values in zip(own, *columns.values(), strict=True):
+            keys = {"target": name, "horizon": origin.horizon}
+            yield origin, keys | dict(zip(columns, values, strict=True))
 
 
 def summarise(distribution: Distribution, actual: float) -> dict[str, float]:

@@ -21,7 +21,7 @@ from packaging.requirements import Requirement
 import mfcast
 from mfcast import files
 from mfcast.cli import app, running
-from mfcast.cli.options import Format
+from mfcast.cli.running import Format
 from mfcast.config import yaml_text
 from mfcast.engine.cache import Cache
 from mfcast.errors import OutputError

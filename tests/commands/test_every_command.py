@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import mfcast
-from mfcast.cli.options import Format
-from mfcast.cli.running import print_results
+from mfcast.cli.running import Format, print_results
 from tests.economy import config_for, monthly_economy
 from tests.models.quick_settings import ESTIMATED_KINDS, quick_settings
 

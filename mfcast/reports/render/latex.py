@@ -5,8 +5,8 @@ import unicodedata
 from dataclasses import replace
 from itertools import groupby
 
+from mfcast.errors import printable
 from mfcast.reports.document import Document, Table
-from mfcast.reports.render.printable import printable
 
 _ROWS_ON_A_PAGE, _WIDEST_UNWRAPPED = 36, 45
 # Brackets and stars would be read as options of the line break before them.

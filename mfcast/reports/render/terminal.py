@@ -9,8 +9,8 @@ from rich import box
 from rich.cells import cell_len, chop_cells
 from rich.console import Console
 
+from mfcast.errors import printable
 from mfcast.reports.document import Document, Table, Text
-from mfcast.reports.render.printable import printable
 from mfcast.reports.wording import MISSING
 
 _LONGEST_WORD = 16
