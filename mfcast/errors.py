@@ -42,6 +42,10 @@ class ConfigError(MfcastError):
     exit_status = 2
 
 
+class NotationError(ConfigError, ValueError):
+    """A period, a horizon or a number that is not written as one."""
+
+
 class DataError(MfcastError):
     """Data that cannot be read or transformed."""
 

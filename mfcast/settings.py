@@ -9,7 +9,6 @@ from fnmatch import fnmatchcase
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -23,7 +22,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from mfcast.errors import KeyPath, suggest
+from mfcast.errors import KeyPath, NotationError, suggest
 
 T = TypeVar("T")
 Part = TypeVar("Part", bound="Settings")
@@ -260,17 +259,17 @@ def number_or_word(number: Any, word: Any, noun: str, fix: str) -> PlainValidato
     return PlainValidator(validate, json_schema_input_type=number | word)
 
 
-def readable_by(parse: Callable[[str], object], fix: str) -> AfterValidator:
-    """Keeps a text as it is written, but refuses one for which `parse` raises ValueError."""
+def readable_by(parse: Callable[[str], object]) -> BeforeValidator:
+    """Keeps a setting as it is written, but refuses one for which `parse` raises NotationError."""
 
-    def validate(text: str) -> str:
+    def validate(given: object) -> str:
         try:
-            parse(text)
-        except ValueError as error:
-            raise invalid(str(error), fix) from None
+            parse(text := "" if given is None else str(given))
+        except NotationError as error:
+            raise invalid(error.cause, error.fix) from None
         return text
 
-    return AfterValidator(validate)
+    return BeforeValidator(validate)
 
 
 def shape_tag(given: Any) -> str:

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfcast.config.outlook import VALUE_FORMS, AssumedValue
+from mfcast.config.outlook import AssumedValue
 from mfcast.design.lagged.edge import OwnPast
 from mfcast.design.lagged.settings import LagSettings
-from mfcast.errors import ConfigError, KeyPath, suggest
+from mfcast.errors import ConfigError, KeyPath, NotationError, suggest
 from mfcast.notices import Notice, Topic
 from mfcast.panel.derived.formula import Formula
 from mfcast.panel.paths import TargetPath
-from mfcast.panel.periods import MonthCalendar
+from mfcast.panel.periods import MonthCalendar, range_span
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
 from mfcast.panel.transforms import OF_RATIOS, StoredAs
 from mfcast.prepare.robust import centre_and_spread
-from mfcast.prepare.sample import Sample, check_range, periods_in_range
+from mfcast.prepare.sample import Sample, periods_in_range
 from mfcast.thresholds import ASSUMPTION_FAR_OUT
 
 _FORM = "write SERIES:PERIOD=VALUE, such as PAYEMS:2019-11=152000 or oil:2026Q1..2026Q2=+20%."
@@ -43,13 +43,9 @@ class Assumption(NamedTuple):
         series, periods, value = (part.strip() for part in match.groups())
         try:
             AssumedValue.parse(value)
-        except ValueError as error:
-            raise ConfigError(f"in `{text}`, {error}", fix=VALUE_FORMS) from None
-        try:
-            check_range(periods)
-        except ValueError as error:
-            context = getattr(error, "context", {})
-            raise ConfigError(f"in `{text}`, {context['cause']}", fix=context["fix"]) from None
+            range_span(periods)
+        except NotationError as error:
+            raise ConfigError(f"in `{text}`, {error.cause}", fix=error.fix) from None
         return cls(series, periods, value)
 
     def error(self, cause: str, fix: str) -> ConfigError:

@@ -9,7 +9,7 @@ from typing import Any
 from mfcast.analysis.origins import is_published, longest_path, nowcast_origin
 from mfcast.analysis.run import Run
 from mfcast.engine.inputs import Origin
-from mfcast.errors import ConfigError, KeyPath, listing, suggest
+from mfcast.errors import ConfigError, KeyPath, listing, require_known
 from mfcast.notices import Notice, Topic
 from mfcast.panel.panel import bridgeable_holes, loses_values_to_holes
 from mfcast.panel.paths import MEASURES, TargetPath, modelled_measure, periods_spanned, year_end
@@ -23,8 +23,8 @@ _PERIODS_WARNED = 2  # a hole is news for this long
 
 def choose_measure(run: Run, measure: str | None, day: int) -> Run:
     """The run in `measure`, or else the config's. It refuses any that a target lacks by `day`."""
-    if measure is not None and measure not in MEASURES:
-        raise ConfigError(f"there is no measure `{measure}`.", fix=suggest(measure, MEASURES))
+    if measure is not None:
+        require_known(measure, MEASURES, "there is no measure")
     run, config = replace(run, measure=measure), run.config
     for target in config.target:
         own = () if measure else config.key_for(target, "measure")

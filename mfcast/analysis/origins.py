@@ -15,11 +15,10 @@ from mfcast.panel.periods import (
     day_label,
     day_of,
     period_span,
-    range_span,
     today,
 )
 from mfcast.panel.releases import END_OF_TIME, Releases, SeriesReleases
-from mfcast.prepare.sample import PERIOD_FORMS, periods_in_range
+from mfcast.prepare.sample import periods_in_range
 
 _MOST_DAYS_AHEAD = 2 * 366  # of a vintage, beyond both today and the data
 _USUAL_HORIZONS = {
@@ -77,7 +76,7 @@ def nowcast_origins(
         raise DataError(f"nothing of {name} was published by {day_label(day)}.", fix=fix)
     first = int(standing[-1]) + 1
     texts = period if isinstance(period, list | tuple) else [period] * (period is not None)
-    periods = {each for text in texts for each in _periods_in(target, str(text))}
+    periods = {each for text in texts for each in periods_in_range(calendar, str(text))}
     if through is not None:
         periods |= set(_periods_through(target, first, str(through)))
     if sum(each >= first for each in periods) > (most := longest_path(target)):
@@ -109,19 +108,8 @@ def longest_path(target: SeriesReleases) -> int:
     return min(10 * target.calendar.per_year, 260)
 
 
-def _periods_in(target: SeriesReleases, text: str) -> range:
-    start, dots, stop = text.partition("..")
-    try:
-        range_span(text)
-    except ValueError as error:
-        is_backwards = dots and "before it starts" in str(error)
-        fix = f"write {stop}..{start}." if is_backwards else PERIOD_FORMS
-        raise ConfigError(str(error), fix=fix) from None
-    return periods_in_range(target.calendar, text)
-
-
 def _periods_through(target: SeriesReleases, first: int, text: str) -> range:
-    calendar, last = target.calendar, _periods_in(target, text).stop - 1
+    calendar, last = target.calendar, periods_in_range(target.calendar, text).stop - 1
     newest = f"{target.info.name} is published up to {calendar.label(first - 1)}"
     if last < first:
         fix = "name a later period, or an earlier day with --vintage."

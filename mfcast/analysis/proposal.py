@@ -16,7 +16,7 @@ from mfcast.analysis.guesses import Forms, SeriesProposal, find_forms, propose_s
 from mfcast.analysis.origins import backtest_origins
 from mfcast.config.evaluation import BacktestSettings
 from mfcast.config.load import Overrides, load_source
-from mfcast.errors import ConfigError, DataError, listing, suggest
+from mfcast.errors import ConfigError, DataError, listing, require_known
 from mfcast.notices import Notice, Topic, collecting, group_notices, warn
 from mfcast.panel.periods import MONTHS_IN_WORDS, today
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
@@ -87,8 +87,7 @@ def _checked_targets(given: list[str], series: Collection[str]) -> list[str]:
         name.strip() for text in given for name in ([text] if text in series else text.split(","))
     ]
     for name in names:
-        if name not in series:
-            raise ConfigError(f"the files have no series `{name}`.", fix=suggest(name, series))
+        require_known(name, series, "the files have no series")
     return list(dict.fromkeys(names))
 
 

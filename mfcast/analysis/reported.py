@@ -295,8 +295,8 @@ class Reported:
             )
             return [Notice(Topic.SETTINGS, text)]
         rows, recorded = self._modelled.rows, self._modelled.recorded
-        newest = recorded.groupby(QUESTION)["origin"].transform("max")
-        last = recorded[recorded["origin"] == newest]
+        newest = recorded.drop_duplicates(QUESTION, keep="last")  # they are in the order of days
+        last = recorded.merge(newest[[*QUESTION, "origin"]])
         changed = last.merge(_not_among(rows, recorded)[QUESTION], on=QUESTION)
         text = "the settings or the series differ from those of {}, so no change is shown"
         return [

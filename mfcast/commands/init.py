@@ -9,7 +9,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mfcast.errors import ConfigError, OutputError, suggest
+from mfcast.errors import ConfigError, OutputError, require_known
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,8 +87,7 @@ def init(
 
 
 def _example_files(example: str) -> dict[str, bytes]:
-    if example not in EXAMPLES:
-        raise ConfigError(f"there is no example `{example}`.", fix=suggest(example, EXAMPLES))
+    require_known(example, EXAMPLES, "there is no example")
     package = Path(__file__).parents[1]
     # A wheel carries the files inside the package; a checkout has them beside it.
     bundle = package / "bundled" if (package / "bundled").is_dir() else package.parent

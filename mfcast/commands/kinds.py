@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 import pandas as pd
 from pydantic_core import to_jsonable_python
 
-from mfcast.errors import ConfigError, suggest
+from mfcast.errors import require_known
 from mfcast.models.registry import KINDS, model_class
 from mfcast.reports.document import Document, Section, Table
 from mfcast.settings import Settings
@@ -34,8 +34,7 @@ def kinds_document(kind: str | None) -> Document:
 
 
 def explain_kind(kind: str) -> str:
-    if kind not in KINDS:
-        raise ConfigError(f"there is no kind `{kind}`.", fix=suggest(kind, KINDS))
+    require_known(kind, KINDS, "there is no kind")
     text = inspect.cleandoc(model_class(kind).__doc__ or "")
     # Prose is left for the terminal to wrap; indented formulas and lists keep their lines.
     return re.sub(r"(?m)^(\S.*(?:\n(?![-\s]).+)+)", lambda lines: lines[0].replace("\n", " "), text)

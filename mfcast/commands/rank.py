@@ -14,7 +14,7 @@ from mfcast.analysis.run import Folder, load_data
 from mfcast.columns.evaluation import RANK
 from mfcast.config.load import ConfigLike, load_config
 from mfcast.design.lagged.design import build_design
-from mfcast.errors import ConfigError, DataError, FitError
+from mfcast.errors import DataError, FitError
 from mfcast.evaluation.ranking import BRIDGE_COLUMNS, ranked_predictors
 from mfcast.files import locked
 from mfcast.notices import Notice
@@ -73,11 +73,7 @@ def rank(
 def _panel_at(releases: Releases, target: str, text: str | None, day: int) -> tuple[Panel, Horizon]:
     """The data at the horizon's latest origin up to `day`. Its design has that ragged edge."""
     calendar = releases[target].calendar
-    try:
-        horizon = Horizon.parse(text or ("0d" if isinstance(calendar, MonthCalendar) else "1p"))
-    except ValueError as error:
-        fix = "write a number and d, w, m, q or p, such as 2m, 0d or -25d."
-        raise ConfigError(str(error), fix=fix) from None
+    horizon = Horizon.parse(text or ("0d" if isinstance(calendar, MonthCalendar) else "1p"))
     period = calendar.containing(day)
     while horizon.origin(calendar, period + 1) <= day:
         period += 1

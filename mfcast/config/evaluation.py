@@ -19,7 +19,6 @@ Tests = Literal["small_sample", "classic"]
 Extra = Literal["density", "direction", "pooled", "through_time", "all"]
 
 _MOST_HORIZONS = 400  # a year and its release lag, day by day
-_HORIZON_FORMS = "write a number and d, w, m, q or p, such as 2m or -25d, or a range: 13w..-4w."
 
 
 def _spelt_out(texts: tuple[str, ...]) -> tuple[str, ...]:
@@ -30,7 +29,7 @@ def _spelt_out(texts: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(horizons)
 
 
-_HorizonText = Annotated[str, readable_by(Horizon.span, _HORIZON_FORMS)]
+_HorizonText = Annotated[str, readable_by(Horizon.span)]
 Horizons = Annotated[Several[_HorizonText], AfterValidator(_spelt_out)]
 
 

@@ -6,8 +6,10 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
+from mfcast.errors import NotationError
 from mfcast.panel.paths import Measure
-from mfcast.prepare.sample import PeriodText, check_range
+from mfcast.panel.periods import range_span
+from mfcast.prepare.sample import PeriodText
 from mfcast.settings import Settings, Several, invalid, readable_by
 
 
@@ -60,7 +62,7 @@ class TargetSettings(Settings):
     risks: RiskSettings | None = Field(None, description="In place of the config's `risks`.")
 
 
-VALUE_FORMS = "write a value in the data's units, such as 45, or a change, such as +20% or -5%."
+_VALUE_FORMS = "write a value in the data's units, such as 45, or a change, such as +20% or -5%."
 
 
 class AssumedValue(NamedTuple):
@@ -77,9 +79,10 @@ class AssumedValue(NamedTuple):
         except ValueError:
             number = math.nan
         if not math.isfinite(number):
-            raise ValueError(f"`{text}` is not a number.")
+            raise NotationError(f"`{text}` is not a number.", fix=_VALUE_FORMS)
         if plain.endswith("%") and plain[0] not in "+-":
-            raise ValueError(f"`{text}` has no sign, so it could be a value or a change.")
+            cause = f"`{text}` has no sign, so it could be a value or a change."
+            raise NotationError(cause, fix=_VALUE_FORMS)
         return cls(number, plain.endswith("%"))
 
 
@@ -89,18 +92,14 @@ def _by_range(given: Any) -> Any:
         raise invalid("this needs periods.", "write them as keys: {2026-01..2026-06: ...}.")
     for text in map(str, given):
         try:
-            check_range(text)
-        except ValueError as error:
-            context = getattr(error, "context", {})
-            raise invalid(context["cause"], context["fix"], (text,)) from None
+            range_span(text)
+        except NotationError as error:
+            raise invalid(error.cause, error.fix, (text,)) from None
     return {str(text): value for text, value in given.items()}
 
 
 _ValueText = Annotated[
-    str,
-    BeforeValidator(lambda given: "" if given is None else str(given)),
-    readable_by(AssumedValue.parse, VALUE_FORMS),
-    WithJsonSchema({"type": ["number", "string"]}),
+    str, readable_by(AssumedValue.parse), WithJsonSchema({"type": ["number", "string"]})
 ]
 _SeriesPath = Annotated[dict[str, _ValueText], Field(min_length=1), BeforeValidator(_by_range)]
 Scenarios = dict[str, Annotated[dict[str, _SeriesPath], Field(min_length=1)]]

@@ -6,11 +6,12 @@ from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mfcast.arrays import Ints
+from mfcast.arrays import Ints, runs
 from mfcast.engine.inputs import FitRequest, RunInputs
 from mfcast.panel.periods import DayCalendar
 from mfcast.panel.releases import SeriesReleases
@@ -19,6 +20,7 @@ from mfcast.version import source_digest
 Words = NDArray[np.uint64]
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "pandas")
+_DIGESTS: "WeakKeyDictionary[SeriesReleases, _RunningDigest]" = WeakKeyDictionary()
 
 
 def digest(*parts: object) -> bytes:
@@ -34,7 +36,6 @@ def fit_keys(inputs: RunInputs, fits: Iterable[FitRequest]) -> dict[FitRequest, 
     grouped: dict[tuple[str, str], list[FitRequest]] = defaultdict(list)
     for fit in fits:
         grouped[fit.model, fit.target].append(fit)
-    histories: dict[str, _RunningDigest] = {}
     models: dict[str, bytes] = {}
     keys = {}
     for (model, target), own in grouped.items():
@@ -42,9 +43,9 @@ def fit_keys(inputs: RunInputs, fits: Iterable[FitRequest]) -> dict[FitRequest, 
         known = _calendar_words(inputs.releases[target], periods)
         names = inputs.series_read(model, target)
         for name in names:
-            if name not in histories:
-                histories[name] = _RunningDigest(inputs.releases[name])
-            known += histories[name].words_by(days)
+            if (series := inputs.releases[name]) not in _DIGESTS:
+                _DIGESTS[series] = _RunningDigest(series)
+            known += _DIGESTS[series].words_by(days)
         detail = (inputs.detailed, inputs.is_detailed(model), model in inputs.without_coefficients)
         code = (source_digest(), package_versions())
         prefix = digest(code, _model_digest(inputs, model, models), detail, inputs.extras, names)
@@ -71,16 +72,16 @@ class _RunningDigest:
 
     def __init__(self, series: SeriesReleases) -> None:
         order = np.argsort(series.published, kind="stable")
-        self._published = series.published[order]
+        self._days, counts = runs(series.published[order])
         calendar = series.calendar
         shape = calendar.frequency if isinstance(calendar, DayCalendar) else calendar
         salt = np.frombuffer(digest(series.info, shape), dtype=np.uint64)
         columns = (series.calendar.end(series.periods), series.published, series.values)
         rows = _hash_rows(salt, [column[order] for column in columns])
-        self._sums = np.vstack((salt, rows)).cumsum(axis=0)
+        self._sums = np.vstack((salt, rows)).cumsum(axis=0)[np.append(0, counts.cumsum())]
 
     def words_by(self, days: Ints) -> Words:
-        return self._sums[np.searchsorted(self._published, days, "right")]
+        return self._sums[np.searchsorted(self._days, days, "right")]
 
 
 def _calendar_words(target: SeriesReleases, periods: Ints) -> Words:

@@ -15,11 +15,11 @@ from typing import TypeVar
 import numpy as np
 
 from mfcast.arrays import Ints
+from mfcast.errors import NotationError
 
 IntOrInts = TypeVar("IntOrInts", int, Ints)
 
 _EPOCH = date(1970, 1, 1).toordinal()
-_MOST_REMEMBERED = 2000  # dates in one array
 _EPOCH_WEEKDAY = 3  # a Thursday, with Monday as 0
 SATURDAY = 5
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -27,6 +27,11 @@ MONTHS_IN_WORDS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
+_PERIOD_FORMS = "write it as 2019, 2019Q4, 2019-11 or 2019-11-15."
+_HORIZON_FORMS = "write a number and d, w, m, q or p, such as 2m, 0d or -25d."
+_MONTHS_A_CYCLE, _DAYS_A_CYCLE = 4800, 146_097  # the calendar repeats every 400 years
+_MONTH_STARTS = np.arange(_MONTHS_A_CYCLE + 1).astype("M8[M]").astype("M8[D]").astype(np.int64)
+_MONTH_OF_DAY = np.arange(_MONTHS_A_CYCLE, dtype=np.int16).repeat(np.diff(_MONTH_STARTS))
 _PER_YEAR = {
     "annual": 1,
     "semiannual": 2,
@@ -83,35 +88,19 @@ def weekday(day: IntOrInts) -> IntOrInts:
     return (day + _EPOCH_WEEKDAY) % 7
 
 
-def _recount(count: IntOrInts, unit: str, new_unit: str) -> IntOrInts:
-    if not isinstance(count, np.ndarray):
-        return _recount_one(count, unit, new_unit)
-    if count.size <= _MOST_REMEMBERED and count.dtype == np.int64:
-        return _recount_some(count.tobytes(), unit, new_unit).reshape(count.shape).copy()
-    return _recount_all(count, unit, new_unit)
-
-
-@lru_cache(maxsize=256)  # series share their dates, and origins their windows
-def _recount_some(counts: bytes, unit: str, new_unit: str) -> Ints:
-    return _recount_all(np.frombuffer(counts, np.int64), unit, new_unit)
-
-
-def _recount_all(count: Ints, unit: str, new_unit: str) -> Ints:
-    return count.astype(f"M8[{unit}]").astype(f"M8[{new_unit}]").astype(np.int64)
-
-
-@lru_cache(maxsize=1 << 12)
-def _recount_one(count: int, unit: str, new_unit: str) -> int:
-    return int(_recount_all(np.asarray(count), unit, new_unit))
-
-
 def month_of(day: IntOrInts) -> IntOrInts:
     """The month that holds a day, counted from January 1970."""
-    return _recount(day, "D", "M")
+    cycles, rest = divmod(day, _DAYS_A_CYCLE)
+    if isinstance(rest, np.ndarray):
+        return _MONTHS_A_CYCLE * cycles + _MONTH_OF_DAY[rest]
+    return _MONTHS_A_CYCLE * int(cycles) + _MONTH_OF_DAY.item(rest)
 
 
 def month_start(month: IntOrInts) -> IntOrInts:
-    return _recount(month, "M", "D")
+    cycles, rest = divmod(month, _MONTHS_A_CYCLE)
+    if isinstance(rest, np.ndarray):
+        return _DAYS_A_CYCLE * cycles + _MONTH_STARTS[rest]
+    return _DAYS_A_CYCLE * int(cycles) + _MONTH_STARTS.item(rest)
 
 
 def month_end(month: IntOrInts) -> IntOrInts:
@@ -146,7 +135,7 @@ def period_span(text: str) -> tuple[int, int]:
         first_month = 3 * quarter - 2 if quarter else 1 if month is None else month
         first = day_of(date(year or 0, first_month, 1 if day is None else day))
     except ValueError:
-        raise ValueError(f"`{text}` is not a period.") from None
+        raise NotationError(f"`{text}` is not a period.", fix=_PERIOD_FORMS) from None
     if day:
         return first, first
     return first, month_end(month_of(first) + (2 if quarter else 0 if month else 11))
@@ -155,9 +144,13 @@ def period_span(text: str) -> tuple[int, int]:
 def range_span(text: str) -> tuple[int, int]:
     """The first and last day of a period, or of a range such as 2020Q1..2021Q2."""
     start, dots, stop = text.partition("..")
-    first, last = period_span(start)[0], period_span(stop if dots else start)[1]
+    try:
+        first, last = period_span(start)[0], period_span(stop if dots else start)[1]
+    except NotationError as error:
+        error.fix = f"{_PERIOD_FORMS[:-1]}, and a range as 2020Q1..2021Q2."
+        raise
     if first > last:
-        raise ValueError(f"`{text}` ends before it starts.")
+        raise NotationError(f"`{text}` ends before it starts.", fix=f"write {stop}..{start}.")
     return first, last
 
 
@@ -402,7 +395,7 @@ class Horizon:
     def parse(cls, text: str) -> "Horizon":
         match = re.fullmatch(r"([+-]?\d{1,4}) ?([dwmqp])", text.strip().lower())
         if match is None:
-            raise ValueError(f"`{text}` is not a horizon.")
+            raise NotationError(f"`{text}` is not a horizon.", fix=_HORIZON_FORMS)
         return cls(int(match[1]), match[2])
 
     @classmethod
@@ -411,7 +404,8 @@ class Horizon:
         start, dots, stop = text.partition("..")
         first, last = cls.parse(start), cls.parse(stop if dots else start)
         if first.count and last.count and first.unit != last.unit:
-            raise ValueError(f"the two ends of `{text}` have different units.")
+            cause = f"the two ends of `{text}` have different units."
+            raise NotationError(cause, fix="give both in one unit, as in 13w..-4w.")
         unit, step = first.unit if first.count else last.unit, 1 if first.count < last.count else -1
         return [cls(count, unit) for count in range(first.count, last.count + step, step)]
 

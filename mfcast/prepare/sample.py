@@ -5,45 +5,25 @@ from functools import lru_cache
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import Field
 
 from mfcast.arrays import Bools, Ints
 from mfcast.panel.periods import Calendar, period_span, range_span
 from mfcast.panel.series import Series
-from mfcast.settings import Needs, Settings, Several, invalid, number_or_word
+from mfcast.settings import Needs, Settings, Several, number_or_word, readable_by
 from mfcast.thresholds import FAR_OUT
-
-PERIOD_FORMS = "write it as 2019, 2019Q4, 2019-11 or 2019-11-15."
-_RANGE_FORMS = f"{PERIOD_FORMS[:-1]}, and a range as 2020Q1..2021Q2."
-
-
-def _check_period(text: str) -> str:
-    try:
-        period_span(text)
-    except ValueError as error:
-        raise invalid(str(error), PERIOD_FORMS) from None
-    return text
-
-
-def check_range(text: str) -> str:
-    try:
-        range_span(text)
-    except ValueError as error:
-        first, _, last = text.partition("..")
-        fix = f"write {last}..{first}." if "before it starts" in str(error) else _RANGE_FORMS
-        raise invalid(str(error), fix) from None
-    return text
 
 
 @lru_cache(maxsize=256)
 def periods_in_range(calendar: Calendar, text: str) -> range:
     """The periods of `2020Q1..2021Q2`, or of a single written period."""
+    range_span(text)  # refuses what is no range
     first, _, last = text.partition("..")
     return range(calendar.periods_in(first).start, calendar.periods_in(last or first).stop)
 
 
-PeriodText = Annotated[str, BeforeValidator(str), AfterValidator(_check_period)]
-PeriodRange = Annotated[str, BeforeValidator(str), AfterValidator(check_range)]
+PeriodText = Annotated[str, readable_by(period_span)]
+PeriodRange = Annotated[str, readable_by(range_span)]
 
 
 class Sample(Settings):

@@ -14,7 +14,16 @@ from mfcast.errors import suggest
 from mfcast.panel.periods import MONTHS_IN_WORDS, Frequency, range_span
 from mfcast.panel.series import Adjustment
 from mfcast.panel.transforms import StoredAs, Transform
-from mfcast.settings import GIVEN, OMITTED, Condition, Needs, Settings, Several, invalid
+from mfcast.settings import (
+    GIVEN,
+    OMITTED,
+    Condition,
+    Needs,
+    Settings,
+    Several,
+    invalid,
+    readable_by,
+)
 
 LONGEST_LAG = 3650  # days; anything longer is a date or a value in the wrong place
 # The form of each service's identifiers, and an example.
@@ -66,15 +75,6 @@ def _member_of(kind: type[StrEnum]) -> BeforeValidator:
     return BeforeValidator(member)
 
 
-def _as_periods(given: Any) -> str:
-    try:
-        range_span(str(given))
-    except ValueError as error:
-        fix = "write it as 2019, 2019Q4, 2019-11 or 2019-11-15, and a range as 2020Q1..2021Q2."
-        raise invalid(str(error), fix) from None
-    return str(given)
-
-
 def _as_month(given: Any) -> int:
     text = str(given).strip().lower()
     for number, name in enumerate(MONTHS_IN_WORDS, start=1):
@@ -84,7 +84,7 @@ def _as_month(given: Any) -> int:
 
 
 MonthName = Annotated[int, BeforeValidator(_as_month, json_schema_input_type=str | int)]
-PeriodOrRange = Annotated[str, BeforeValidator(_as_periods)]
+PeriodOrRange = Annotated[str, readable_by(range_span)]
 PathText = Annotated[str, BeforeValidator(_as_text_path)]
 TransformName = Annotated[Transform, _member_of(Transform)]
 FrequencyName = Annotated[Frequency, _member_of(Frequency)]
