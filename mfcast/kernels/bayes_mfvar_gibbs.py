@@ -1,4 +1,4 @@
-"""The steps of a Gibbs sweep of the sparse mixed-frequency VAR with dampened sub-periods.
+"""The Gibbs sampler of the sparse mixed-frequency VAR with dampened sub-periods.
 
 There are k series in P columns. Series i has m_i of them, newest first, and M is the largest m_i.
 With v = (1, theta, theta^2, ...) and u its reverse, x holds v'y for each series at each lag, and
@@ -10,14 +10,16 @@ A has the shape (k, K), with K = lags * k. No step depends on the number of peri
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
-from mfcast.kernels.jit import inlined, step
-from mfcast.kernels.triangular import cholesky, divide_rows
-from mfcast.kernels.variates import bits, gamma, normal, uniform
+from mfcast.kernels.dense import add_scaled, assign, factorise, solve_lower, solve_upper
+from mfcast.kernels.draws import Schedule, is_kept, sweeps
+from mfcast.kernels.jit import inlined, kernel, step
+from mfcast.kernels.variates import beta, bits, gamma, normal, uniform
 
 # The log odds below which a uniform with these leading 8 bits cannot include a coefficient.
 _LOWEST_LOG_ODDS = np.append(-np.inf, np.log(np.arange(1, 256) / np.arange(255, 0, -1)))
@@ -107,7 +109,7 @@ class MfvarState(NamedTuple):
         )
 
 
-class Scratch(NamedTuple):
+class _Scratch(NamedTuple):
     """Arrays that one step of a sweep leaves for the next, or that it would have to allocate.
 
     Attributes
@@ -133,7 +135,7 @@ class Scratch(NamedTuple):
     rows: Ints
 
     @classmethod
-    def empty(cls, moments: MfvarMoments) -> "Scratch":
+    def empty(cls, moments: MfvarMoments) -> "_Scratch":
         (P, M, K), k = moments.cross.shape, moments.series_ptr.size - 1
         side, terms = max(K, M, 2), 2 * M - 1
         shapes = (K, K), (P, M), (k, terms), (k, terms), 4 * M - 3, (5, K), *[(side, side)] * 2
@@ -141,6 +143,127 @@ class Scratch(NamedTuple):
         weights = np.zeros(max(K, M * M) + 2)
         rows = weights.astype(np.int64)
         return cls(G, fitted, squares, w, log_density, vectors, factor, solved, weights, rows)
+
+
+class MfvarDraws(NamedTuple):
+    """The records of all chains, one chain after another. Most of A is zero, and is not stored.
+
+    Attributes
+    ----------
+    theta, q, precision : shapes (records,), (records,) and (records, k)
+        `precision` is the first entry of each O_i.
+    record, equation, regressor, slope
+        For each non-zero entry of each A: its record, its row, its column and its value.
+    K
+        The number of A's columns.
+    """
+
+    theta: Floats
+    q: Floats
+    precision: Floats
+    record: Ints
+    equation: Ints
+    regressor: Ints
+    slope: Floats
+    K: int
+
+    def _sums(self, rows: Ints, columns: Ints, values: Floats, shape: tuple[int, int]) -> Floats:
+        sums = np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1])
+        return sums.reshape(shape).astype(float, copy=False)
+
+    def average(self, values: Floats) -> Floats:
+        """In the shape of A, the mean over the records of `values`, one for each non-zero entry."""
+        shape = self.precision.shape[1], self.K
+        return self._sums(self.equation, self.regressor, values, shape) / self.q.size
+
+    def after(self, weights: Floats) -> Floats:
+        """Each row of `weights` (records, k) times its own A."""
+        terms = weights[self.record, self.equation] * self.slope
+        return self._sums(self.record, self.regressor, terms, (self.q.size, self.K))
+
+    def dense(self, records: Ints, equations: int) -> Floats:
+        """The leading rows of A at some rising `records`, in shape (records, equations, K)."""
+        kept = np.isin(self.record, records, kind="table") & (self.equation < equations)
+        A = np.zeros((records.size, equations, self.K))
+        places = records.searchsorted(self.record[kept])
+        A[places, self.equation[kept], self.regressor[kept]] = self.slope[kept]
+        return A
+
+    def reordered(self, series: Ints) -> "MfvarDraws":
+        """The same draws of the VAR whose series are these of the present one's."""
+        places, (lag, source) = series.argsort(), np.divmod(self.regressor, series.size)
+        return self._replace(
+            precision=self.precision[:, series],
+            equation=places[self.equation],
+            regressor=lag * series.size + places[source],
+        )
+
+
+def run_chains(
+    schedules: Sequence[Schedule],
+    moments: MfvarMoments,
+    prior: MfvarPrior,
+    states: Sequence[MfvarState],
+) -> MfvarDraws:
+    """Advance each chain's state."""
+    (k, K), records = states[0].A.shape, schedules[0].records
+    traces = np.empty((len(states), records, 2 + k))
+    # Only the part of these that is written to takes up memory.
+    cells, slopes = np.empty(records * k * K, dtype=np.int64), np.empty(records * k * K)
+    places, values = [], []
+    for chain, (schedule, state) in enumerate(zip(schedules, states, strict=True)):
+        scratch = _Scratch.empty(moments)
+        count = _run(schedule, moments, prior, state, scratch, traces[chain], cells, slopes)
+        places.append(cells[:count] + chain * cells.size)
+        values.append(slopes[:count].copy())
+    pooled = traces.reshape(-1, 2 + k)
+    record, i, j = np.unravel_index(np.concatenate(places), (len(pooled), k, K))
+    theta, q, precision = pooled[:, 0], pooled[:, 1], pooled[:, 2:]
+    return MfvarDraws(theta, q, precision, record, i, j, np.concatenate(values), K)
+
+
+@kernel
+def _run(
+    schedule: Schedule,
+    moments: MfvarMoments,
+    prior: MfvarPrior,
+    state: MfvarState,
+    scratch: _Scratch,
+    traces: Floats,
+    cells: Ints,
+    slopes: Floats,
+) -> int:
+    """Overwrite the last three arguments, and return the number of non-zero slopes."""
+    A, precision, theta, q, sizes, active, _ = state
+    (k, K), count = A.shape, 0
+    for sweep in sweeps(schedule):
+        at = schedule.seed + 4 * sweep
+        _draw_coefficients(bits(at), moments, prior, state, scratch)
+        if is_kept(schedule, sweep):
+            record = sweep // schedule.thin
+            traces[record, 0], traces[record, 1] = theta[0], q[0]
+            for i in range(k):
+                traces[record, 2 + i] = precision[moments.series_ptr[i], 0]
+                for j in active[i, : sizes[i]]:
+                    cells[count], slopes[count] = (record * k + i) * K + j, A[i, j]
+                    count += 1
+        _expand_in_theta(moments, prior, state, scratch)
+        if prior.learn_theta:
+            theta[0] = _draw_theta(bits(at + 1), theta[0], sizes, scratch.log_density, scratch.w)
+        _draw_precisions(bits(at + 2), moments, prior, state, scratch)
+        if prior.learn_q:
+            links = sizes.sum()
+            q[0] = beta(bits(at + 3), 1.0 + links, 1.0 + A.size - links)
+    return count
+
+
+@step
+def _polynomial(coefficients: Floats, x: float) -> float:
+    """Its value at x; the constant comes first."""
+    value = 0.0
+    for d in range(coefficients.size - 1, -1, -1):
+        value = value * x + coefficients[d]
+    return value
 
 
 @inlined
@@ -156,13 +279,13 @@ def _add_rows(out: Floats, table: Floats, rows: Ints, weights: Floats, count: in
 
 
 @step
-def draw_coefficients(
-    at: int, moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: Scratch
+def _draw_coefficients(
+    at: int, moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: _Scratch
 ) -> None:
     """Draw each entry of A in turn, then each row's non-zero entries together."""
     _, ptr, gram, cross, _ = moments
     A, precision, theta, q, sizes, active, powers = state
-    G, vectors, factor, solved = scratch.G, scratch.vectors, scratch.factor, scratch.solved[:1]
+    G, vectors, factor, solved = scratch.G, scratch.vectors, scratch.factor, scratch.solved[0]
     b, residual, spread, base, cut = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     rows, weights = scratch.rows, scratch.weights
     (k, K), (P, M, _), ridge = A.shape, cross.shape, 1 / prior.slab_variance
@@ -170,8 +293,7 @@ def draw_coefficients(
     for d in range(1, powers.size):
         powers[d] = powers[d - 1] * theta[0]
     for j in range(K):
-        for other in range(K):
-            G[j, other] = gram[0, j, other]
+        assign(G[j], gram[0, j])
         for d in range(1, powers.size, 2):
             odd, even = powers[d], powers[d + 1]
             for other in range(K):
@@ -189,12 +311,9 @@ def draw_coefficients(
                 loading += precision[first + s, r] * powers[m - 1 - r]
             w += loading * powers[m - 1 - s]
             for age in range(M):
-                rows[s * M + age], weights[s * M + age] = (
-                    (first + s) * M + age,
-                    loading * powers[age],
-                )
-        for j in range(K):
-            b[j] = 0.0
+                rows[s * M + age] = (first + s) * M + age
+                weights[s * M + age] = loading * powers[age]
+        b[:] = 0.0
         _add_rows(b, by_age, rows, weights, m * M)
         variance, size, row_at = 1 / w, 0, at + 3 * K * i
         # Below its cut a squared residual cannot include its entry, which spares an exponential.
@@ -222,53 +341,34 @@ def draw_coefficients(
                 new = rho * spread[j] + normal(row_at + K + j) * math.sqrt(variance * spread[j])
             if new != old:
                 A[i, j] = new
-                for other in range(K):
-                    residual[other] -= (new - old) * G[j, other]
+                add_scaled(residual, old - new, G[j])
         sizes[i] = size
 
         for c in range(size):
             for e in range(c + 1):
-                factor[c, e] = G[active[i, c], active[i, e]]
+                factor[e, c] = G[active[i, c], active[i, e]]
             factor[c, c] += ridge
-        cholesky(factor, sizes[i])
+            solved[c] = b[active[i, c]]
+        factorise(factor, sizes[i], 0.0)
+        solve_lower(factor, sizes[i], solved)
         for c in range(size):
-            rest = b[active[i, c]]
-            for e in range(c):
-                rest -= factor[c, e] * solved[0, e]
-            solved[0, c] = rest / factor[c, c]
+            solved[c] += math.sqrt(variance) * normal(row_at + 2 * K + active[i, c])
+        solve_upper(factor, sizes[i], solved, solved)
         for c in range(size):
-            solved[0, c] += math.sqrt(variance) * normal(row_at + 2 * K + active[i, c])
-        divide_rows(solved, len(solved), factor, sizes[i])
-        for c in range(size):
-            A[i, active[i, c]] = solved[0, c]
+            A[i, active[i, c]] = solved[c]
 
 
 @step
-def draw_q(at: int, sizes: Ints, entries: int) -> float:
-    links = 0
-    for size in sizes:
-        links += size
-    included = gamma(at, 1.0 + links)
-    return included / (included + gamma(at + 1, 1.0 + entries - links))
-
-
-@step
-def expand_in_theta(
-    moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: Scratch
+def _expand_in_theta(
+    moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: _Scratch
 ) -> None:
     """Fill the polynomials of `scratch`, from the non-zero entries of A alone."""
     _, ptr, gram, cross, _ = moments
     A, precision, sizes, active = state.A, state.precision, state.sizes, state.active
     fitted, squares, w, total = scratch.fitted, scratch.squares, scratch.w, scratch.log_density
-    for d in range(total.size):
-        total[d] = 0.0
+    fitted[:] = squares[:] = w[:] = total[:] = 0.0
     for i in range(sizes.size):
         first, m = ptr[i], ptr[i + 1] - ptr[i]
-        for d in range(gram.shape[0]):
-            squares[i, d] = w[i, d] = 0.0
-        for s in range(m):
-            for age in range(cross.shape[1]):
-                fitted[first + s, age] = 0.0
         for c in range(sizes[i]):
             j = active[i, c]
             value = A[i, j]
@@ -293,19 +393,14 @@ def expand_in_theta(
 
 
 @step
-def draw_theta(at: int, theta: float, sizes: Ints, polynomial: Floats, w: Floats) -> float:
+def _draw_theta(at: int, theta: float, sizes: Ints, polynomial: Floats, w: Floats) -> float:
     """Neal's slice sampler, shrinking from the whole of (0, 1)."""
     low, high, level, trial = 0.0, 1.0, 0.0, theta
     for attempt in range(200):  # by then the interval has closed on theta
-        log_density = 0.0
-        for d in range(polynomial.size - 1, -1, -1):
-            log_density = log_density * trial + polynomial[d]
+        log_density = _polynomial(polynomial, trial)
         for i in range(sizes.size):
             if sizes[i]:
-                row_precision = 0.0
-                for d in range(w.shape[1] - 1, -1, -1):
-                    row_precision = row_precision * trial + w[i, d]
-                log_density += 0.5 * sizes[i] * math.log(row_precision)
+                log_density += 0.5 * sizes[i] * math.log(_polynomial(w[i], trial))
         if attempt == 0:
             level = log_density + math.log(uniform(at))
         elif log_density > level:
@@ -319,8 +414,8 @@ def draw_theta(at: int, theta: float, sizes: Ints, polynomial: Floats, w: Floats
 
 
 @step
-def draw_precisions(
-    at: int, moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: Scratch
+def _draw_precisions(
+    at: int, moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: _Scratch
 ) -> None:
     """Draw each O_i from a Wishart density times w_i^(sizes[i] / 2).
 
@@ -333,26 +428,20 @@ def draw_precisions(
     M, u = own.shape[1], scratch.log_density  # which has served its turn
     for i in range(sizes.size):
         first, m = ptr[i], ptr[i + 1] - ptr[i]
-        last, explained, oldest_fit = m - 1, 0.0, 0.0
+        last = m - 1
         u[last] = 1.0
         for s in range(last - 1, -1, -1):
             u[s] = u[s + 1] * theta
-        for d in range(2 * M - 2, -1, -1):
-            explained = explained * theta + squares[i, d]
-        for age in range(M - 1, -1, -1):
-            oldest_fit = oldest_fit * theta + fitted[first + last, age]
+        oldest_fit = _polynomial(fitted[first + last], theta)
         oldest = own[first + last, last] + prior.scale[i]
-        D[last, last] = oldest - 2 * oldest_fit + explained
+        D[last, last] = oldest - 2 * oldest_fit + _polynomial(squares[i], theta)
         for s in range(last):
-            fit = 0.0
-            for age in range(M - 1, -1, -1):
-                fit = fit * theta + fitted[first + s, age]
             with_oldest = own[first + s, last] - u[s] * oldest
-            D[last, s] = with_oldest - (fit - u[s] * oldest_fit)
+            D[s, last] = with_oldest - (_polynomial(fitted[first + s], theta) - u[s] * oldest_fit)
             for r in range(s + 1):
-                D[s, r] = own[first + s, r] - u[r] * with_oldest - u[s] * own[first + r, last]
+                D[r, s] = own[first + s, r] - u[r] * with_oldest - u[s] * own[first + r, last]
             D[s, s] += prior.scale[i]
-        cholesky(D, m)
+        factorise(D, m, 0.0)
 
         for s in range(m):
             row_at = at + (first + s) * M
@@ -360,8 +449,7 @@ def draw_precisions(
             for r in range(m):
                 root[s, r] = normal(row_at + r) if r < s else 0.0
             root[s, s] = math.sqrt(2 * gamma(row_at + s, degrees / 2))
-        divide_rows(root, m, D, m)
-        for s in range(m):
+            solve_upper(D, m, root[s], root[s])
             for r in range(last):
                 root[s, last] -= u[r] * root[s, r]
         for s in range(m):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
+from mfcast.kernels.dense import assign, dot
 from mfcast.kernels.jit import step
 
 
@@ -69,8 +70,5 @@ class GroupedDraws(NamedTuple):
 
 @step
 def keep(draws: GroupedDraws, record: int, theta: Floats, variance: float, now: Floats) -> None:
-    forecast = 0.0
-    for i in range(theta.size):
-        draws.theta[record, i] = theta[i]
-        forecast += now[i] * draws.theta_sum[i]
-    draws.variance[record], draws.forecast_sum[record] = variance, forecast
+    assign(draws.theta[record], theta)
+    draws.variance[record], draws.forecast_sum[record] = variance, dot(now, draws.theta_sum)

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
+from mfcast.kernels.dense import add_scaled, assign, dot, unsigned
 from mfcast.kernels.draws import GroupedDraws, GroupedMoments, Schedule, is_kept, keep
-from mfcast.kernels.jit import kernel
-from mfcast.kernels.variates import bits, fill_normals, gamma, normal, uniform
+from mfcast.kernels.jit import kernel, step
+from mfcast.kernels.variates import beta, bits, fill_normals, gamma, normal, uniform
 
 _LEAST_LAMBDA, _MOST_LAMBDA = math.exp(-5), math.exp(10)
 _REFRESH_EVERY = 1000  # sweeps; rounding errors would build up in the running residual
@@ -91,8 +92,7 @@ def run_chain(
     tau2_sums = np.zeros(groups)  # since the last step of EM
     for i in range(p):
         diagonal[i] = M[i, i]
-        for k in range(p):
-            rows[i, k] = M[i, k]
+        assign(rows[i], M[i])
     for j in range(groups):
         sizes[j] = group_ptr[j + 1] - group_ptr[j]
 
@@ -103,16 +103,14 @@ def run_chain(
         kept = sweep + 1 - schedule.burn_in
         if sweep % _REFRESH_EVERY == 0:
             for i in range(p):
-                d[i] = m[i]
-                for k in range(p):
-                    d[i] -= M[i, k] * theta[k]
+                d[i] = m[i] - dot(M[i], theta)
         fill_normals(at, noise)
         at += p + groups
         if prior.spike_slab and sweep % _SWAP_EVERY == 0:
             hands_over = prior.lambda_shape > 0 and sweep % (2 * _SWAP_EVERY) == 0
             _swap(bits(~at), rows, d, group_ptr, state, variance, hands_over, squares)
         for j in range(groups):
-            for i in range(np.uint64(group_ptr[j]), np.uint64(group_ptr[j + 1])):
+            for i in unsigned(group_ptr[j], group_ptr[j + 1]):
                 slabs[i] = tau2[j]
         for i in range(p):
             variances[i] = slabs[i] / (1 + slabs[i] * diagonal[i])
@@ -141,14 +139,12 @@ def run_chain(
                 new = mean + shocks[i] if is_in else 0.0
                 square += new * new if is_in else noise[i] * noise[i]
                 if is_in or was_in:
-                    change, theta[i] = new - theta[i], new
-                    for k in range(padded):
-                        d[k] -= change * rows[i, k]
+                    _move(theta, i, new, d, rows)
             included[j], squares[j] = is_in, square
 
         # No group's tau^2 or lambda enters another's conditional, so they can wait until here.
         at += groups
-        step = (sweep + 101.0) ** -0.8 if prior.tune else 0.0
+        pace = (sweep + 101.0) ** -0.8 if prior.tune else 0.0
         least, most = (_LEAST_LAMBDA, _MOST_LAMBDA) if prior.tune else (0.0, math.inf)
         active, columns, penalty = 0.0, 0.0, 0.0
         for j in range(groups):
@@ -161,7 +157,7 @@ def run_chain(
             columns += on * sizes[j]
             penalty += on * squares[j] / drawn
             # The gradient of the marginal likelihood in log lambda, with tau^2 averaged out.
-            move = min(max(on * step * (sizes[j] - lam * length), -1.0), 1.0)
+            move = min(max(on * pace * (sizes[j] - lam * length), -1.0), 1.0)
             lambdas[j] = min(max(lam * _small_exp(move), least), most)
 
         if prior.lambda_shape > 0:
@@ -180,18 +176,22 @@ def run_chain(
                 state.lambda_trace[sweep * points // total, j] = lambdas[j]
 
         at += groups
-        explained = 0.0
-        for i in range(p):
-            explained += theta[i] * (m[i] + d[i])
+        explained = dot(theta, m) + dot(theta, d)
         scale = prior.scale + (max(yy - explained, 0.0) + penalty) / 2
         variance = scale / gamma(at, prior.shape + (n + columns) / 2)
         if prior.spike_slab:
-            ins = gamma(at + 1, prior.series + active)
-            share = ins / (ins + gamma(at + 2, 2 * groups - active))
+            share = beta(at + 1, prior.series + active, 2 * groups - active)
 
         if is_kept(schedule, kept - 1):
             keep(draws, (kept - 1) // schedule.thin, theta, variance, now)
     state.variance[0], state.share[0] = variance, share
+
+
+@step
+def _move(theta: Floats, i: int, new: float, d: Floats, rows: Floats) -> None:
+    """Set theta[i], and keep d = m - M theta up to date."""
+    add_scaled(d, theta[i] - new, rows[i])
+    theta[i] = new
 
 
 @kernel
@@ -208,7 +208,7 @@ def _swap(
     """Offer the place of one included group to all that are out, by their Bayes factors.
 
     One group at a time, a chain seldom gets from a series to its near copy: it would have to pass
-    through having both or neither. This overwrites `odds`, and keeps d = m - M theta up to date.
+    through having both or neither. This overwrites `odds`.
 
     A group that is out has a tau^2 from the prior, which may be far too small for that place. If
     the lambdas are drawn, groups of one size have the same prior, so the one that leaves can
@@ -221,9 +221,7 @@ def _swap(
     leaving = members[int(members.size * uniform(at))]
     included[leaving] = False
     for i in range(group_ptr[leaving], group_ptr[leaving + 1]):
-        for k in range(d.size):
-            d[k] += theta[i] * rows[i, k]
-        theta[i] = 0.0
+        _move(theta, i, 0.0, d, rows)
     size = group_ptr[leaving + 1] - group_ptr[leaving]
     for j in range(odds.size):
         is_barred = included[j] or (hands_over and group_ptr[j + 1] - group_ptr[j] != size)
@@ -241,9 +239,8 @@ def _swap(
             own[entering], own[leaving] = own[leaving], own[entering]
     for i in range(group_ptr[entering], group_ptr[entering + 1]):
         spread = tau2[entering] / (1 + tau2[entering] * rows[i, i])
-        theta[i] = spread * d[i] + math.sqrt(variance * spread) * normal(at + 2 + i)
-        for k in range(d.size):
-            d[k] -= theta[i] * rows[i, k]
+        new = spread * d[i] + math.sqrt(variance * spread) * normal(at + 2 + i)
+        _move(theta, i, new, d, rows)
 
 
 @kernel

@@ -1,25 +1,13 @@
-"""How every kernel is compiled, and how its machine code is kept on disk.
+"""How every kernel is compiled. Numba is imported only when a kernel is first called.
 
-The disk cache is never out of date, and never a reason for a run to fail. It overrides private
-methods of Numba, which is why pyproject.toml gives Numba an upper bound.
+So any module may import kernels at its top, and a run that calls none does not pay for Numba.
 """
 
-import hashlib
-import logging
-import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar
+from functools import cache, cached_property
+from typing import Any, TypeVar, cast
 
-from llvmlite.binding import set_option
-from numba import njit
-from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
-
-_IMPORT = re.compile(rb"^from mfcast\.kernels\.(\w+) import", re.MULTILINE)
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {
     "nogil": True,
@@ -30,88 +18,58 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
 }
-# With this on, LLVM vectorises a short loop only if its arrays lie far enough apart in memory. The
-# two ways round differently, so a result would depend on where its arrays happened to be put.
-set_option("mfcast", "-enable-epilogue-vectorization=false")
+_BARE = {"_nrt": False, "no_cfunc_wrapper": True}
+_LLVM_OPTIONS = (
+    # With this on, LLVM vectorises a short loop only if its arrays lie far enough apart in memory.
+    # The two ways round differently, so a result would depend on where its arrays were put.
+    "-enable-epilogue-vectorization=false",
+    # One vector at a pass, not four, so that what is left to scalar code stays short.
+    "-force-vector-interleave=1",
+)
+
+
+class _Deferred:
+    """Stands in for Numba's dispatcher, to Python and to the kernels that call it."""
+
+    def __init__(self, function: Any, is_kept: bool, **options: Any) -> None:
+        self._function, self._is_kept, self._options = function, is_kept, options
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        from numba import njit
+
+        from mfcast.kernels.disk_cache import KernelCache
+
+        _set_llvm_options()
+        dispatcher = njit(**_OPTIONS, **self._options)(self._function)
+        if self._is_kept:
+            with suppress(RuntimeError):  # the package and the home folder are both read-only
+                dispatcher._cache = KernelCache(self._function, "_nrt" not in self._options)
+        return dispatcher
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._dispatcher(*arguments)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._dispatcher, name)
 
 
 @cache
-def _source_digest(path: Path) -> bytes:
-    """Hash a module, and the kernel modules whose code is compiled into it."""
-    text = path.read_bytes()
-    imported = (path.with_name(f"{name.decode()}.py") for name in _IMPORT.findall(text))
-    return hashlib.blake2b(text + b"".join(map(_source_digest, imported))).digest()
+def _set_llvm_options() -> None:
+    from llvmlite.binding import set_option
 
-
-@cache
-def _warn(text: str) -> None:
-    logging.getLogger("mfcast").warning("warning: %s", text)
-
-
-class KernelCache(FunctionCache):  # type: ignore[misc]
-    """Numba's cache, which by itself notices only edits to a kernel's own file."""
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        source = Path(self._py_func.__code__.co_filename)
-        return *super()._index_key(sig, codegen), _source_digest(source)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # Numba would first import all that it can compile, which machine code does not need.
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception as error:  # a damaged pickle can raise anything
-            if not isinstance(error, ImportError | AttributeError):  # or else an older release's
-                _warn(
-                    f"the compiled solvers in {self.cache_path} were damaged, "
-                    "and are being rebuilt."
-                )
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            super().save_overload(sig, data)
-        except Exception as error:
-            _warn(
-                f"cannot keep the compiled solvers in {self.cache_path} "
-                f"({getattr(error, 'strerror', error)}), so every run compiles them again; "
-                "free some space there, or set NUMBA_CACHE_DIR to another folder."
-            )
-
-
-class _SayOnce(event.Listener):  # type: ignore[misc]
-    """Tells the user, once, that a first run pauses because kernels are being compiled."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and str(started.data["dispatcher"].__module__).startswith("mfcast."):
-            self.said = True
-            logging.getLogger("mfcast").info("Compiling the solvers; later runs skip this step.")
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing to add."""
-
-
-event.register("numba:compile", _SayOnce())
+    for option in _LLVM_OPTIONS:
+        set_option("mfcast", option)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, and keep the machine code on disk where a folder is writable."""
-    return _kept_on_disk(njit(**_OPTIONS)(function))
+    return cast(Function, _Deferred(function, is_kept=True))
 
 
 def bare_kernel(function: Function) -> Function:
     """A kernel that allocates no arrays, and so compiles faster and counts no references."""
-    return _kept_on_disk(njit(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS)(function))
-
-
-def _kept_on_disk(compiled: Any) -> Any:
-    with suppress(RuntimeError):  # the package and the home folder are both read-only
-        compiled._cache = KernelCache(compiled.py_func)
-    return compiled
+    return cast(Function, _Deferred(function, is_kept=True, **_BARE))
 
 
 def step(function: Function) -> Function:
@@ -120,9 +78,9 @@ def step(function: Function) -> Function:
     That spares the code that unpacks Python's arguments, which is slow to compile, and the
     counting of references to arrays, which is slow to run.
     """
-    return njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return cast(Function, _Deferred(function, is_kept=False, no_cpython_wrapper=True, **_BARE))
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper into its callers, to avoid reference counting in an inner loop."""
-    return njit(inline="always", **_OPTIONS)(function)
+    return cast(Function, _Deferred(function, is_kept=False, inline="always"))

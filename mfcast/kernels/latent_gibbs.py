@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats
+from mfcast.kernels.dense import add_scaled, assign, dot, factorise, solve_upper, unsigned
 from mfcast.kernels.draws import Schedule, is_kept, sweeps
 from mfcast.kernels.jit import kernel, step
 from mfcast.kernels.latent_window import START_VARIANCE, Window, log_density_of, solve_window
 from mfcast.kernels.steady_state import SteadyState, centre_products, draw_steady_state
-from mfcast.kernels.triangular import cholesky, divide_rows
 from mfcast.kernels.variates import bits, fill_normals, gamma, normal
 
 _RELAXATION = -0.85
@@ -127,8 +127,7 @@ def _run(
         if steady.mu.size:
             draw_steady_state(at + root.size, steady, n, sums, root)
         for i in range(N if is_kept(schedule, sweep) else 0):
-            for c in range(C):
-                roots[sweep // schedule.thin, i, c] = root[i, c]
+            assign(roots[sweep // schedule.thin, i], root[i])
 
 
 @kernel
@@ -148,7 +147,7 @@ def draw_paths(seed: int, window: Window, roots: Floats) -> Floats:
 def _draw_unknowns(at: int, window: Window, root: Floats, z: Floats, sign: float) -> None:
     """Draw the unknown entries exactly, as their mean after adding noise to every equation."""
     known, ptr, column, position, fixed, offset, _, observed, _, _ = window
-    (N, C), quadratic = root.shape, log_density_of(root)
+    N, quadratic = len(root), log_density_of(root)
     shocks, side, relaxation, fresh = np.empty(len(known) * N), np.empty(z.size), 0.0, sign
     fill_normals(at, shocks)
     for value in z:
@@ -160,12 +159,9 @@ def _draw_unknowns(at: int, window: Window, root: Floats, z: Floats, sign: float
             side[r] = fresh * normal(at - 1 - r) / math.sqrt(START_VARIANCE)
     for e in range(len(known)):
         for a in range(ptr[e], ptr[e + 1]):
-            pull, source = 0.0, column[a]
-            for c in range(C):
-                pull -= quadratic[source, c] * known[e, c]
-            pull *= 1 - relaxation
+            pull = (relaxation - 1) * dot(quadratic[column[a]], known[e])
             for i in range(N):
-                pull += fresh * root[i, source] * shocks[e * N + i]
+                pull += fresh * root[i, column[a]] * shocks[e * N + i]
             side[position[a]] += pull
     solve_window(window, quadratic, side)
     for r in range(z.size):
@@ -174,22 +170,19 @@ def _draw_unknowns(at: int, window: Window, root: Floats, z: Floats, sign: float
 
 @step
 def _cross_products(window: Window, fixed: LatentPrior, z: Floats, scatter: Floats) -> None:
-    """Set the lower triangle of `scatter` to the posterior cross-products."""
+    """Set the upper triangle of `scatter` to the posterior cross-products."""
     known, ptr, column, position = window.known, window.ptr, window.column, window.position
     C = len(scatter)
-    for a in range(C):
-        for b in range(C):
-            scatter[a, b] = 0.0
+    scatter[:] = 0.0
     # Half of what the unknowns add; its transpose is the other half.
     for e in range(len(known)):
         for a in range(ptr[e], ptr[e + 1]):
             value, source = z[position[a]], column[a]
-            for c in range(C):
-                scatter[source, c] += value * known[e, c]
+            add_scaled(scatter[source], value, known[e])
             for b in range(ptr[e], ptr[e + 1]):
                 scatter[source, column[b]] += 0.5 * value * z[position[b]]
     for a in range(C):
-        for b in range(a + 1):
+        for b in range(a, C):
             scatter[a, b] += scatter[b, a] + fixed.scatter[a, b]
 
 
@@ -197,21 +190,21 @@ def _cross_products(window: Window, fixed: LatentPrior, z: Floats, scatter: Floa
 def _draw_var(at: int, degrees: float, scatter: Floats, root: Floats) -> None:
     """Draw B and Sigma, in whitened form, from their normal-inverse-Wishart posterior.
 
-    With L L' the posterior cross-products, `root` L is a normal block beside a Bartlett factor.
+    With U'U the posterior cross-products, `root` U' is a normal block beside a Bartlett factor.
     """
     N, C = root.shape
-    cholesky(scatter, C)
+    factorise(scatter, C, 0.0)
     for i in range(N):
         own = C - N + i
-        for a in range(own + 1):  # root L, in place
-            weight, root[i, a] = root[i, a], 0.0
-            for c in range(a + 1):
-                root[i, c] += weight * scatter[a, c]
-        for c in range(own):
-            fresh = normal(at + i * C + c)
-            root[i, c] = _RELAXATION * root[i, c] + _FRESH * fresh if c < C - N else fresh
+        for c in range(C - N):
+            earlier = root[i, c] / scatter[c, c]  # of root U'
+            for a in unsigned(c + 1, C):
+                earlier += root[i, a] * scatter[c, a]
+            root[i, c] = _RELAXATION * earlier + _FRESH * normal(at + i * C + c)
+        for c in range(C - N, own):
+            root[i, c] = normal(at + i * C + c)
         root[i, own] = math.sqrt(2 * gamma(at + i * C + own, (degrees - N + 1 + i) / 2))
-    divide_rows(root, N, scatter, C)
+        solve_upper(scatter, own + 1, root[i], root[i])
 
 
 @kernel

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
+from mfcast.kernels.dense import add_scaled
 from mfcast.kernels.jit import kernel
 from mfcast.kernels.skyline import factorise, solve
 
@@ -107,9 +108,7 @@ def log_density_of(root: Floats) -> Floats:
     quadratic = np.zeros((C, C))
     for a in range(C):
         for i in range(N):
-            weight = root[i, a]
-            for b in range(C):
-                quadratic[a, b] += weight * root[i, b]
+            add_scaled(quadratic[a], root[i, a], root[i])
     return quadratic
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.kernels.draws import GroupedDraws, GroupedMoments, Schedule, is_kept, keep
-from mfcast.kernels.jit import kernel
+from mfcast.kernels.jit import kernel, step
 from mfcast.kernels.variates import bits, gamma, normal, uniform
 
 _MOST_EXTRA, _ACCEPTANCE = 3, 0.25
@@ -40,7 +40,7 @@ def run_chain(
     draws: GroupedDraws,
 ) -> float:
     """Advance `included`, drawing theta and sigma^2 in its set; return the acceptance rate."""
-    M, m, yy, n, group_ptr, now = moments
+    _, m, yy, n, _, now = moments
     p, groups, most = m.size, included.size, search.most_columns
     shrinkage, column_cost = search.g / (1 + search.g), math.log1p(search.g) / 2
     members, trial = np.empty(groups, np.int64), np.empty(groups, np.int64)
@@ -84,7 +84,7 @@ def run_chain(
                     if not included[j] and moved[j] != stamp:
                         moved[j], trial[new_k] = stamp, j
                         new_k += 1
-                new_width, new_fit = _factor(M, m, group_ptr, trial, new_k, L, v, columns)
+                new_width, new_fit = _factor(moments, trial, new_k, L, v, columns)
                 if new_width >= 0:
                     residuals = (yy - shrinkage * fit) / (yy - shrinkage * new_fit)
                     gain = n / 2 * math.log(residuals) - (new_width - width) * column_cost
@@ -107,14 +107,13 @@ def run_chain(
             else:
                 reach = min(max(reach + (accept - _ACCEPTANCE) / math.sqrt(stamp + 100), 0.0), 0.9)
 
-        width, fit = _factor(M, m, group_ptr, members, k, L, v, columns)
+        width, fit = _factor(moments, members, k, L, v, columns)
         if kept <= 0:
             continue
         at += search.proposals
         variance = (yy - shrinkage * fit) / 2 / gamma(at + p, n / 2)
         spread = math.sqrt(shrinkage * variance)
-        for i in range(p):
-            theta[i] = 0.0
+        theta[:] = 0.0
         for a in range(width - 1, -1, -1):
             centre, shock = shrinkage * v[a], spread * normal(at + columns[a])
             for b in range(a + 1, width):
@@ -130,21 +129,15 @@ def run_chain(
     return accepted / max(counted * search.proposals, 1)
 
 
-@kernel
+@step
 def _factor(
-    M: Floats,
-    m: Floats,
-    group_ptr: Ints,
-    members: Ints,
-    k: int,
-    L: Floats,
-    v: Floats,
-    columns: Ints,
+    moments: GroupedMoments, members: Ints, k: int, L: Floats, v: Floats, columns: Ints
 ) -> tuple[int, float]:
     """The columns of `members[:k]`, and their explained sum of squares; -1 if there is no such set.
 
     Overwrites L, v and `columns`, except for the leading columns that they already hold.
     """
+    M, m, _, _, group_ptr, _ = moments
     a, fit = 0, 0.0
     for position in range(k):
         for i in range(group_ptr[members[position]], group_ptr[members[position] + 1]):

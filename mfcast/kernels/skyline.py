@@ -7,6 +7,7 @@ from one another (Takahashi's recursion), so for a state-space model these kerne
 the Kalman filter and smoother. Unsigned indices cannot wrap around, so their loops vectorise.
 """
 
+import numpy as np
 from numpy import uint64
 
 from mfcast.arrays import Floats, Ints
@@ -78,11 +79,10 @@ def solve(factor: Floats, offset: Ints, first: Ints, vectors: Floats) -> None:
 
 
 @kernel
-def invert(
-    factor: Floats, offset: Ints, first: Ints, inverse: Floats, rows: Ints, ratios: Floats
-) -> None:
-    """Fill `inverse` with the skyline of (L D L')^-1. `rows` and `ratios` are scratch space."""
-    count = 0
+def invert(factor: Floats, offset: Ints, first: Ints) -> Floats:
+    """The skyline of (L D L')^-1."""
+    inverse, ratios = np.empty(factor.size), np.empty(first.size)
+    rows, count = np.empty(first.size, np.int64), 0
     for j in range(first.size - 1, -1, -1):
         diagonal, kept = factor[offset[j] + j], 0
         for a in range(count):  # the later rows that reach column j, in descending order
@@ -101,3 +101,4 @@ def invert(
         inverse[offset[j] + j] = diagonal
         rows[kept] = j
         count = kept + 1
+    return inverse

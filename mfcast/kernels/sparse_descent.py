@@ -9,7 +9,7 @@ has three spare rows, and its rows are padded with zeros to a multiple of ROW_MU
 """
 
 from math import sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,22 @@ GROUP = np.dtype(
     ],
     align=True,
 )
-Groups = NDArray[Any]
+
+
+class Problem(NamedTuple):
+    """`groups` are records of the type GROUP. `l1` and `l2` are the penalty's at lam = 1."""
+
+    Xt: Floats
+    y: Floats
+    is_gram: bool
+    groups: NDArray[Any]
+    l1: float
+    l2: float
+
+
+class Point(NamedTuple):
+    beta: Floats
+    residual: Floats
 
 
 @step
@@ -101,23 +116,14 @@ def _subtract(residual: Floats, Xt: Floats, j: int, count: int, amounts: Lanes) 
 
 @step
 def _sweep(
-    Xt: Floats,
-    is_gram: bool,
-    groups: Groups,
-    working: Ints,
-    l1: float,
-    l2: float,
-    lam: float,
-    beta: Floats,
-    residual: Floats,
-    trial: Floats,
-    saved: Floats,
+    problem: Problem, working: Ints, lam: float, point: Point, trial: Floats, saved: Floats
 ) -> float:
     """One proximal step for each working group; returns the largest proximal gradient.
 
-    Overwrites `beta`, `residual` and `trial`, and copies the groups' coefficients to `saved`.
+    Overwrites `point` and `trial`, and copies the groups' coefficients to `saved`.
     """
     plain_loops()
+    (Xt, _, is_gram, groups, l1, l2), (beta, residual) = problem, point
     worst = 0.0
     for g in working:
         group = groups[g]
@@ -161,16 +167,7 @@ def _sweep(
 
 @step
 def _screen(
-    Xt: Floats,
-    is_gram: bool,
-    groups: Groups,
-    l1: float,
-    lam: float,
-    allowed: float,
-    beta: Floats,
-    residual: Floats,
-    travelled: float,
-    working: Ints,
+    problem: Problem, lam: float, allowed: float, point: Point, travelled: float, working: Ints
 ) -> tuple[int, bool]:
     """List in `working` the groups that are not zero or should not be.
 
@@ -181,6 +178,7 @@ def _screen(
     this vector has `travelled` reaches the group's `due`.
     """
     plain_loops()
+    (Xt, _, is_gram, groups, l1, _), (beta, residual) = problem, point
     count, is_optimal = 0, True
     for g in range(groups.size):
         group = groups[g]
@@ -263,23 +261,12 @@ def _copy(source: Floats, destination: Floats) -> None:
 
 @step
 def _jump_if_better(
-    Xt: Floats,
-    y: Floats,
-    is_gram: bool,
-    groups: Groups,
-    working: Ints,
-    l1: float,
-    l2: float,
-    lam: float,
-    earlier: Floats,
-    mix: Floats,
-    beta: Floats,
-    residual: Floats,
-    trial: Floats,
-    trial_residual: Floats,
+    problem: Problem, working: Ints, lam: float, earlier: Floats, mix: Floats, at: Point, to: Point
 ) -> None:
     """Move to beta + mix @ (earlier - beta), stopped at zero, if that lowers the objective."""
     plain_loops()
+    Xt, y, is_gram, groups, l1, l2 = problem
+    (beta, residual), (trial, trial_residual) = at, to
     _copy(y, trial_residual)  # afresh, so that rounding errors do not build up
     rise = 0.0
     for g in working:
@@ -319,33 +306,25 @@ def _jump_if_better(
 
 @bare_kernel
 def solve_path(
-    Xt: Floats,
-    y: Floats,
-    is_gram: bool,
-    groups: Groups,
-    l1: float,
-    l2: float,
+    problem: Problem,
     lambdas: Floats,
     tolerances: Floats,
     max_sweeps: int,
     solved: int,
     coefs: Floats,
     converged: Bools,
-    beta: Floats,
-    residual: Floats,
-    betas: Floats,
-    residuals: Floats,
-    gram: Floats,
-    listed: Ints,
+    point: Point,
+    scratch: tuple[Floats, Floats, Floats, Ints],
 ) -> None:
     """Overwrite `coefs` (n_lambdas, n_columns) and `converged` (n_lambdas,) from row `solved` on.
 
     Each solution starts from the line through the two before it. Sweeps over the working groups,
     with Anderson extrapolation, alternate with a screening of the rest, which has the last word.
-    `beta` and `residual` hold the starting point, and the arguments after them are zeroed scratch.
+    `point` is where to start, and `scratch` is zeroed.
     """
     plain_loops()
-    trial, trial_residual, mix = betas[MEMORY + 1], residuals[MEMORY + 1], gram[MEMORY]
+    (beta, residual), (betas, residuals, gram, listed) = point, scratch
+    trial, mix = Point(betas[MEMORY + 1], residuals[MEMORY + 1]), gram[MEMORY]
     screened = residuals[MEMORY + 2]  # residual / lam, at the last screening
     working, travelled = listed[:0], 0.0
     for k in range(solved, lambdas.size):
@@ -355,14 +334,11 @@ def solve_path(
             mix[0] = (lam - lambdas[k - 1]) / (lambdas[k - 2] - lambdas[k - 1])
             earlier = coefs[k - 2 : k - 1]
         sweeps = stored = 0
-        next_shuffle = 0 if is_gram else MEMORY
+        next_shuffle = 0 if problem.is_gram else MEMORY
         worst, must_screen = np.inf, True
         while sweeps < max_sweeps:
             if earlier.shape[0] and working.size:
-                _jump_if_better(
-                    Xt, y, is_gram, groups, working, l1, l2, lam,
-                    earlier, mix, beta, residual, trial, trial_residual,
-                )  # fmt: skip
+                _jump_if_better(problem, working, lam, earlier, mix, point, trial)
             earlier = coefs[:0]
             if must_screen:
                 squares = eight_zeros()
@@ -372,9 +348,7 @@ def solve_path(
                     squares += move * move
                     put(screened, i, scaled)
                 travelled += sqrt(total(squares))
-                count, is_optimal = _screen(
-                    Xt, is_gram, groups, l1, lam, allowed, beta, residual, travelled, listed
-                )
+                count, is_optimal = _screen(problem, lam, allowed, point, travelled, listed)
                 working, stored = listed[:count], 0
                 if is_optimal and worst <= allowed:
                     converged[k] = True
@@ -382,9 +356,7 @@ def solve_path(
             if stored == 0 and sweeps >= next_shuffle:
                 _shuffle(working, k + sweeps)
                 next_shuffle = 2 * sweeps  # ever more rarely: extrapolation needs a steady order
-            worst = _sweep(
-                Xt, is_gram, groups, working, l1, l2, lam, beta, residual, trial, betas[stored]
-            )
+            worst = _sweep(problem, working, lam, point, trial.beta, betas[stored])
             _copy(residual, residuals[stored])
             sweeps, stored, must_screen = sweeps + 1, stored + 1, worst <= allowed
             if stored > MEMORY:
@@ -392,5 +364,5 @@ def solve_path(
                 if not must_screen and _anderson_weights(residuals, gram, mix):
                     earlier = betas[1:MEMORY]
         for g in working:
-            for j in range(groups[g].start, groups[g].stop):
+            for j in range(problem.groups[g].start, problem.groups[g].stop):
                 coefs[k, j] = beta[j]

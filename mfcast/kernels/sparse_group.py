@@ -11,7 +11,7 @@ import numpy as np
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.kernels.lanes import aligned_zeros
-from mfcast.kernels.sparse_descent import GROUP, MEMORY, ROW_MULTIPLE, solve_path
+from mfcast.kernels.sparse_descent import GROUP, MEMORY, ROW_MULTIPLE, Point, Problem, solve_path
 
 _OVER_RELAXATION = 1.25  # any step below 2 / L descends, and this one takes the fewest sweeps
 _MARGIN = 0.8  # a gradient is measured during a sweep, and the steps after it still move it
@@ -92,25 +92,18 @@ class SparseGroupSolver:
         groups["weight"] = penalty.group_weights
         # The kernel works on n times the objective, so that it need not know the padding.
         lambdas = lambdas * float(self._n)
-        solve_path(
-            self._Xt,
-            self._y,
-            self._is_gram,
-            groups,
-            float(penalty.l1),
-            float(penalty.l2),
-            lambdas,
-            _MARGIN * tolerance * lambdas * (lambdas[:1] / lambdas) ** 0.25,
-            max_sweeps,
-            solved,
-            coefs,
-            converged,
-            beta,
-            residual,
+        tolerances = _MARGIN * tolerance * lambdas * (lambdas[:1] / lambdas) ** 0.25
+        l1, l2 = float(penalty.l1), float(penalty.l2)
+        problem = Problem(self._Xt, self._y, self._is_gram, groups, l1, l2)
+        scratch = (
             aligned_zeros(MEMORY + 2, beta.size),
             aligned_zeros(MEMORY + 3, residual.size),
             aligned_zeros(MEMORY + 1, 8),
             np.zeros(groups.size, dtype=np.uint32),
+        )
+        start = Point(beta, residual)
+        solve_path(
+            problem, lambdas, tolerances, max_sweeps, solved, coefs, converged, start, scratch
         )
         return coefs, converged
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats
+from mfcast.kernels.dense import dot, factorise, solve_lower, solve_upper
 from mfcast.kernels.jit import kernel
-from mfcast.kernels.triangular import cholesky
 from mfcast.kernels.variates import gamma, normal, uniform
 
 _VAGUE = 0.01
@@ -44,17 +44,17 @@ class SteadyState(NamedTuple):
 
 @kernel
 def centre_products(mu: Floats, n: int, scatter: Floats, sums: Floats) -> None:
-    """Subtract mu from the `n` rows whose cross-products are the lower triangle of `scatter`.
+    """Subtract mu from the `n` rows whose cross-products are the upper triangle of `scatter`.
 
     The constant's row and column are cleared. `sums` is overwritten with the uncentred sums.
     """
     N, C = mu.size, sums.size
     constant = C - N - 1
     for c in range(C):
-        sums[c] = scatter[max(c, constant), min(c, constant)]
+        sums[c] = scatter[min(c, constant), max(c, constant)]
     for a in range(C):
         at_a = mu[(a - (a > constant)) % N]
-        for b in range(a + 1):
+        for b in range(a, C):
             at_b = mu[(b - (b > constant)) % N]
             if a == constant or b == constant:
                 scatter[a, b] = 1.0 if a == b else 0.0
@@ -79,22 +79,15 @@ def draw_steady_state(at: int, steady: SteadyState, n: int, sums: Floats, root: 
         precision[a, a], mu[a] = 1 / variances[a], mean[a] / variances[a]
         for i in range(N):
             mu[a] += U[i, a] * total[i]
-            for b in range(a + 1):
+            for b in range(a, N):
                 precision[a, b] += n * U[i, a] * U[i, b]
-    cholesky(precision, N)
+    factorise(precision, N, 0.0)
+    solve_lower(precision, N, mu)
     for a in range(N):
-        for b in range(a):
-            mu[a] -= precision[a, b] * mu[b]
-        mu[a] /= precision[a, a]
-    for a in range(N - 1, -1, -1):
         mu[a] += normal(at + a)
-        for b in range(a + 1, N):
-            mu[a] -= precision[b, a] * mu[b]
-        mu[a] /= precision[a, a]
+    solve_upper(precision, N, mu, mu)
     for i in range(N):
-        root[i, constant] = 0.0
-        for a in range(N):
-            root[i, constant] -= U[i, a] * mu[a]
+        root[i, constant] = -dot(U[i], mu)
     if hyper.size:
         _draw_hierarchy(at + N, steady)
 

@@ -106,3 +106,10 @@ def gamma(at: int, shape: float) -> float:
             u < 1 - 0.0331 * square * square or math.log(u) < square / 2 + d * (1 - v + math.log(v))
         ):
             return factor * d * v
+
+
+@kernel
+def beta(at: int, a: float, b: float) -> float:
+    """Beta(a, b), which takes two addresses."""
+    first = gamma(at, a)
+    return first / (first + gamma(at + 1, b))

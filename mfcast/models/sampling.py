@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +19,10 @@ from pydantic import Field
 
 from mfcast.arrays import Bools, Floats, Ints
 from mfcast.errors import FitError, listing
+from mfcast.kernels.draws import Schedule
 from mfcast.models.task import Task
 from mfcast.predictive.forecast import ColumnTable
 from mfcast.settings import Settings
-
-if TYPE_CHECKING:
-    from mfcast.kernels.draws import Schedule
 
 MOST_RHAT, FEWEST_EFFECTIVE, MOST_ERROR_SHARE = 1.05, 100, 0.02
 CREDIBLE = (0.025, 0.975)
@@ -192,14 +190,12 @@ class Sampling(Settings):
     def records(self) -> int:
         return self.draws // self.thin
 
-    def schedules(self, task: Task) -> list["Schedule"]:
+    def schedules(self, task: Task) -> list[Schedule]:
         """One for each chain, whose seed is its first address in `kernels.variates`.
 
         That depends on the target's first unpublished period. So the forecasts of one day share
         their random numbers, and so do the nowcasts of one period.
         """
-        from mfcast.kernels.draws import Schedule
-
         period = int(task.panel[task.panel.target].last) + 1
         keys = ([task.seed, task.model_name, period, chain] for chain in range(self.chains))
         digests = (hashlib.sha256(json.dumps(key).encode()).digest() for key in keys)
@@ -207,7 +203,7 @@ class Sampling(Settings):
         return [Schedule(seed, self.burn_in, self.records, self.thin) for seed in seeds]
 
     def shared_draws(
-        self, task: Task, data: Iterable[NDArray[Any]], run: Callable[[list["Schedule"]], Draws]
+        self, task: Task, data: Iterable[NDArray[Any]], run: Callable[[list[Schedule]], Draws]
     ) -> Draws:
         """`run` the chains, unless that was done with these settings and `data` on this day."""
         schedules = self.schedules(task)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
+from mfcast.kernels.seasons import filter_seasons, innovations_of, smooth_seasons
 from mfcast.panel.calendar_effects import CalendarEffects, season_of
 from mfcast.panel.periods import Calendar, WeekCalendar
 from mfcast.thresholds import SEASONAL_SHOCK, TURBULENT
@@ -76,8 +77,6 @@ class SeasonModel:
 
     def smoothed(self, y: Floats) -> Smoothed:
         """Of values from `first` that are without their calendar effects."""
-        from mfcast.kernels.seasons import filter_seasons, smooth_seasons
-
         z, scaled = loadings(self.calendar, self.first, y.size), (y - y[0]) / self.scale
         errors, variances, gains, state, covariance = filter_seasons(
             scaled, z, self.irregular, self.drift, self.shocks, SEASONAL_SHOCK
@@ -175,8 +174,6 @@ class _Sample(NamedTuple):
     shocks: Floats
 
     def filtered(self, places: tuple[int, ...]) -> tuple[Floats, ...]:
-        from mfcast.kernels.seasons import filter_seasons
-
         irregular, drift = _variances(places, self.z.shape[1] - 1)
         return filter_seasons(self.y, self.z, irregular, drift, self.shocks, math.inf)
 
@@ -213,8 +210,6 @@ class _Sample(NamedTuple):
         They enter one at a time, the clearest first. Each gets the normal prior that makes the data
         most likely, which shrinks a doubtful effect and leaves a clear one as it is.
         """
-        from mfcast.kernels.seasons import innovations_of
-
         errors, variances, gains, *_ = self.filtered(places)
         both = np.column_stack((innovations_of(x, self.z, gains), errors))
         both *= (~np.isnan(self.y) / np.sqrt(variances))[:, None]

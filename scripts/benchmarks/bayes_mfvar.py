@@ -9,8 +9,7 @@ import numpy as np
 
 import mfcast
 from mfcast.arrays import Floats
-from mfcast.kernels.bayes_mfvar_chain import run_chains
-from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState
+from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState, run_chains
 from mfcast.kernels.draws import Schedule
 from scripts.benchmarks.timing import Timing, cpu_seconds
 

@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mfcast.arrays import Floats
-from mfcast.kernels.hierarchical import HierarchicalSolver
-from mfcast.kernels.hierarchical_penalty import nested_groups, priorities
+from mfcast.kernels.hierarchical import HierarchicalSolver, nested_groups, priorities
 from scripts.benchmarks.timing import Timing, cpu_seconds
 from scripts.reference_data import reference_folder
 

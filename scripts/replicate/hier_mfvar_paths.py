@@ -6,8 +6,7 @@ A matrix of rows has the target first, then each monthly series' months, newest 
 import numpy as np
 
 from mfcast.arrays import Floats, Ints
-from mfcast.kernels.hierarchical import HierarchicalSolver
-from mfcast.kernels.hierarchical_penalty import nested_groups
+from mfcast.kernels.hierarchical import HierarchicalSolver, nested_groups
 
 ESTIMATORS = ("OLS", "ridge", "lasso", "hierarchical", "equal weights")
 AUTHORS_DEPTH = 1e-5  # their grid's smallest lambda over its largest

@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mfcast.kernels.hierarchical import HierarchicalSolver, prox_nested
-from mfcast.kernels.hierarchical_penalty import nested_groups, priorities
+from mfcast.kernels.hierarchical import HierarchicalSolver, nested_groups, priorities, prox_nested
 
 WIDTHS = (1, 3, 6, 3)
 

@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mfcast.kernels.tree_prox import Forest
 from mfcast.panel.periods import Frequency
-
-if TYPE_CHECKING:
-    from mfcast.kernels.tree_prox import Forest
 
 # The group sizes at each level, from the lags up: ((5,), (4,)) puts 5 days in a week and 4 weeks
 # in a month. Within a level, the last size repeats.
@@ -76,10 +73,8 @@ def _joined(nodes: list[Tree]) -> Tree:
 
 
 @lru_cache(maxsize=32)
-def forest_of(trees: tuple[Tree, ...]) -> "Forest":
+def forest_of(trees: tuple[Tree, ...]) -> Forest:
     """The arrays that the solver reads. The leaves, in order, are the design's columns."""
-    from mfcast.kernels.tree_prox import Forest
-
     children: list[list[int]] = []
     first_leaf: list[int] = []
     leaf: list[int] = []

@@ -1,13 +1,17 @@
 """Bayesian MIDAS with an adaptive group lasso prior, of Mogliani."""
 
 import math
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
 from mfcast.arrays import Floats
 from mfcast.design.lagged.settings import AlmonLags
+from mfcast.kernels.draws import GroupedDraws, Schedule
+from mfcast.kernels.group_lasso_gibbs import GroupLassoPrior, GroupLassoState, run_chain
+from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
+from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
 from mfcast.models.fitted import Fitted
 from mfcast.models.held import HeldFit, HeldModel
 from mfcast.models.presets import Published
@@ -16,9 +20,6 @@ from mfcast.models.sampling import Sampling
 from mfcast.models.task import Task
 from mfcast.predictive.forecast import ColumnTable
 from mfcast.settings import NOT_EMPTY, OMITTED, Condition, Needs
-
-if TYPE_CHECKING:
-    from mfcast.kernels.group_lasso_gibbs import GroupLassoPrior
 
 _FEWEST_ROWS = 8
 _TRACE_POINTS = 50
@@ -106,11 +107,6 @@ class BayesMidas(Published, HeldModel, parts=[_AggregatedAlmon, Sampling]):
     ]
 
     def fit(self, task: Task) -> Fitted:
-        from mfcast.kernels.draws import GroupedDraws, Schedule
-        from mfcast.kernels.group_lasso_gibbs import GroupLassoState, run_chain
-        from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
-        from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
-
         design = task.design(self, _FEWEST_ROWS)
         if [block.info.name for block in design.blocks] == [design.target]:
             # Own lags have a flat prior, so there is nothing to sample.
@@ -156,9 +152,7 @@ class BayesMidas(Published, HeldModel, parts=[_AggregatedAlmon, Sampling]):
 
         return HeldFit.of(self, task, forecast, point)
 
-    def _prior(self, n_series: int) -> "GroupLassoPrior":
-        from mfcast.kernels.group_lasso_gibbs import GroupLassoPrior
-
+    def _prior(self, n_series: int) -> GroupLassoPrior:
         # A penalty that is tuned to one slope lets a fluke through unshrunk. But without the spike,
         # only tuning can rid the model of an idle series.
         usual = "gamma_prior" if self.spike_slab else "approximation"

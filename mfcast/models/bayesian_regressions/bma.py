@@ -1,7 +1,7 @@
 """Bayesian model averaging and selection over whole series."""
 
 import math
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -9,16 +9,14 @@ from pydantic import Field
 from mfcast.arrays import Bools
 from mfcast.design.lagged.settings import AlmonLags
 from mfcast.errors import FitError
+from mfcast.kernels.draws import GroupedDraws, Schedule
+from mfcast.kernels.model_search import Search, run_chain
+from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
+from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
 from mfcast.models.fitted import Fitted
 from mfcast.models.held import HeldFit, HeldModel
 from mfcast.models.sampling import Sampling
 from mfcast.models.task import Task
-
-if TYPE_CHECKING:
-    from mfcast.kernels.draws import Schedule
-    from mfcast.kernels.model_search import Search
-    from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
-    from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
 
 _FEWEST_ROWS = 8
 
@@ -64,8 +62,6 @@ class Bma(HeldModel, parts=[AlmonLags, _ShortChains]):
     )
 
     def fit(self, task: Task) -> Fitted:
-        from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
-
         regression = GroupedRegression.of(task.design(self, _FEWEST_ROWS))
         search, none = self._search(regression), np.zeros(len(regression.names), dtype=bool)
         searched, acceptance = self._sample(task, regression, search, none)
@@ -81,9 +77,7 @@ class Bma(HeldModel, parts=[AlmonLags, _ShortChains]):
 
         return HeldFit.of(self, task, forecast.adding({"acceptance": acceptance}), point)
 
-    def _search(self, regression: "GroupedRegression") -> "Search":
-        from mfcast.kernels.model_search import Search
-
+    def _search(self, regression: GroupedRegression) -> Search:
         n, widths = regression.moments.n, np.diff(regression.moments.group_ptr)
         most = min(self.max_columns or n // 2, n - 1, int(widths.sum()))
         if most < widths.min():
@@ -96,16 +90,12 @@ class Bma(HeldModel, parts=[AlmonLags, _ShortChains]):
         return Search(g, log_odds, most, proposals=widths.size)
 
     def _sample(
-        self, task: Task, regression: "GroupedRegression", search: "Search", start: Bools
-    ) -> tuple["GroupedPosterior", float]:
+        self, task: Task, regression: GroupedRegression, search: Search, start: Bools
+    ) -> tuple[GroupedPosterior, float]:
         """The posterior, and the share of proposals that were accepted."""
-        from mfcast.kernels.draws import GroupedDraws
-        from mfcast.kernels.model_search import run_chain
-        from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
-
         moments, sampling, rates = regression.moments, self.part(Sampling), []
 
-        def chain(schedule: "Schedule") -> GroupedDraws:
+        def chain(schedule: Schedule) -> GroupedDraws:
             draws = GroupedDraws.empty(moments, schedule.records)
             rates.append(run_chain(moments, schedule, search, start.copy(), draws))
             return draws
@@ -114,7 +104,7 @@ class Bma(HeldModel, parts=[AlmonLags, _ShortChains]):
         return posterior, float(np.mean(rates[-sampling.chains :]))
 
 
-def _refit(regression: "GroupedRegression", search: "Search", selected: Bools) -> "Search":
+def _refit(regression: GroupedRegression, search: Search, selected: Bools) -> Search:
     """A search with no proposals, which samples the coefficients of the selected series only."""
     moments = regression.moments
     columns = selected.repeat(np.diff(moments.group_ptr))

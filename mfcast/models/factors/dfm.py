@@ -3,23 +3,21 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from mfcast.design.monthly.factor_grid import build_monthly_grid
 from mfcast.errors import FitError
 from mfcast.models.base import Model
+from mfcast.models.factors.estimate import FactorEstimate
+from mfcast.models.factors.outlook import FactorOutlook, factor_tables
 from mfcast.models.factors.settings import FactorSettings
 from mfcast.models.regressions.linear import describe_sample
 from mfcast.models.task import Task, WorkKey
 from mfcast.panel.periods import month_of, same_distance
 from mfcast.predictive.distributions import Normal
 from mfcast.predictive.forecast import Expectation, Forecast, PastErrors, SeriesPeriod
-
-if TYPE_CHECKING:
-    from mfcast.models.factors.estimate import FactorEstimate
-    from mfcast.models.factors.outlook import FactorOutlook
 
 _PAST_PERIODS, _ERROR_MEMORY = 8, 0.95
 _OWN_PARAMETERS = 3  # the target's mean, and the persistence and variance of its own term
@@ -41,8 +39,6 @@ class Dfm(FactorSettings, Model):
     kind: Literal["dfm"] = "dfm"
 
     def forecast(self, task: Task) -> Forecast:
-        from mfcast.models.factors.outlook import factor_tables
-
         outlook, target = self.outlook(task), task.panel[task.panel.target]
         estimate, wanted = outlook.estimate, (target.name, task.panel.period)
         ahead = [(target.name, period) for period in range(target.last + 1, task.panel.period)]
@@ -82,22 +78,18 @@ class Dfm(FactorSettings, Model):
         figures = np.column_stack([mean, np.sqrt(variances), covariance[0] / variances])[1:]
         return {key: Expectation(*row) for key, row in zip(covered, figures.tolist(), strict=True)}
 
-    def outlook(self, task: Task, until: int | None = None) -> "FactorOutlook":
+    def outlook(self, task: Task, until: int | None = None) -> FactorOutlook:
         """The distribution of what is unpublished, to the target period or the month `until`."""
-        from mfcast.models.factors.outlook import FactorOutlook
-
         estimate = self._estimate_in_force(task)
         grid = build_monthly_grid(task.panel, task.sample, estimate.names)
         return FactorOutlook.of(estimate, task.panel, grid, until)
 
-    def _estimate_in_force(self, task: Task) -> "FactorEstimate":
+    def _estimate_in_force(self, task: Task) -> FactorEstimate:
         """The parameters estimated in the latest period of re-estimation.
 
         Once that period is over they are those of its last day, so that they stay the same from
         one day to the next.
         """
-        from mfcast.models.factors.estimate import FactorEstimate
-
         what, every, source = ("em", task.model_name), self.refit_every, task.for_tuning
         estimate, panel = partial(FactorEstimate.of, self), source.panel
         period = panel.period - panel.period % every
@@ -111,7 +103,7 @@ class Dfm(FactorSettings, Model):
         return estimate(task)
 
 
-def _past_errors(task: Task, outlook: "FactorOutlook") -> PastErrors:
+def _past_errors(task: Task, outlook: FactorOutlook) -> PastErrors:
     """The errors of the newest outcomes, had they been forecast from the same distance.
 
     The parameters have seen those outcomes, so the errors may widen the range but not narrow it.

@@ -17,7 +17,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
 from mfcast.arrays import Floats, Ints
 from mfcast.kernels import skyline
@@ -47,6 +46,8 @@ class FactorParameters:
     @cached_property
     def stationary_covariance(self) -> Floats:
         """Of p consecutive months of the factors, newest first."""
+        from scipy.linalg import solve_discrete_lyapunov
+
         shocks = np.zeros((self.transition.shape[1],) * 2)
         shocks[: self.n_factors, : self.n_factors] = self.shock_covariance
         return solve_discrete_lyapunov(companion(self.transition), shocks)
@@ -188,10 +189,7 @@ class SmoothedState:
 
     @cached_property
     def _covariance(self) -> Floats:
-        inverse, n = np.empty_like(self._factor), self.mean.size
-        scratch = np.empty(n, dtype=np.int64), np.empty(n)
-        skyline.invert(self._factor, self._offset, self._first, inverse, *scratch)
-        return inverse
+        return skyline.invert(self._factor, self._offset, self._first)
 
     def _of_factors(self) -> list[_Equations]:
         """The VAR, and its first p months, which are drawn from the stationary distribution."""

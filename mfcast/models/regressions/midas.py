@@ -11,6 +11,7 @@ from mfcast.arrays import Floats
 from mfcast.design.lagged.design import Design
 from mfcast.design.lagged.settings import PlainLags
 from mfcast.errors import FitError
+from mfcast.kernels.midas_shapes import ShapeProblem, best_shapes
 from mfcast.models.fitted import Fitted
 from mfcast.models.held import HeldFit, HeldModel
 from mfcast.models.regressions.linear import left_out_errors, linear_forecast, root_mean_square
@@ -25,7 +26,6 @@ _SEARCH = {
     "exp_almon": (list(product((-10, -3, 0, 3, 10, 25), (-60, -25, -8, 0, 4))), (-100.0, 100.0)),
     "beta": (list(product((-0.5, 0, 1, 2, 5), (0, 1, 3, 8, 20))), (-0.99, 100.0)),
 }
-_MOST_STEPS = 20_000
 _FEWEST_SHAPED_LAGS = 4  # with fewer, three parameters restrict nothing
 
 
@@ -134,19 +134,15 @@ class _Problem:
 
     def descend(self, theta: Floats, bounds: tuple[float, float]) -> bool:
         """Overwrite `theta` with the nearest minimum, and say whether it was reached."""
-        from mfcast.kernels.midas_shapes import best_shapes
-
         lags = [(self.X[:, columns] * scales).T for columns, scales, _ in self.shaped]
-        return best_shapes(
+        problem = ShapeProblem(
             np.ascontiguousarray(np.vstack(lags)),
             np.vstack([features for *_, features in self.shaped]),
             np.cumsum([0, *map(len, lags)]),
             np.ascontiguousarray((self.X @ self.free).T),
             self.y,
-            theta,
-            bounds,
-            _MOST_STEPS,
         )
+        return best_shapes(problem, theta, bounds)
 
 
 def _softmax(scores: Floats) -> Floats:

@@ -8,6 +8,7 @@ from pydantic import Field
 from mfcast.arrays import Bools, Floats
 from mfcast.design.stacked.stack import PeriodWeights, Stack, build_stack
 from mfcast.errors import FitError
+from mfcast.kernels.hierarchical import HierarchicalSolver, nested_groups
 from mfcast.models.regressions.penalised import LambdaGrid
 from mfcast.models.task import Task
 from mfcast.models.vars.penalised import PathSolver, PenalisedVar
@@ -73,9 +74,6 @@ class Var(PenalisedVar, defaults={"max_predictors": 4}):
 
 
 def _lasso(Z: Floats, Y: Floats) -> PathSolver:
-    from mfcast.kernels.hierarchical import HierarchicalSolver
-    from mfcast.kernels.hierarchical_penalty import nested_groups
-
     # The hierarchy of a block with one entry is the lasso.
     return HierarchicalSolver(Z, Y, nested_groups((1,) * Z.shape[1], 1, n_series=Y.shape[1]))
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mfcast
-from mfcast.kernels import bayes_mfvar_chain
+from mfcast.models.vars.bayes_mfvar import model as bayes_mfvar
 from tests.economy import config_for, monthly_economy
 
 FRAME = monthly_economy(predictors=2)
@@ -34,9 +34,9 @@ def test_each_target_gets_what_a_fit_of_its_own_gives(edge):
 
 
 def test_one_run_serves_all_and_does_not_depend_on_who_asks(monkeypatch):
-    runs, run_chains = [], bayes_mfvar_chain.run_chains
+    runs, run_chains = [], bayes_mfvar.run_chains
     monkeypatch.setattr(
-        bayes_mfvar_chain, "run_chains", lambda *a, **k: runs.append(1) or run_chains(*a, **k)
+        bayes_mfvar, "run_chains", lambda *a, **k: runs.append(1) or run_chains(*a, **k)
     )
     frame = FRAME.copy()
     frame.loc["2010-03-01", "spending"] = 5000.0  # an outlier of one target only

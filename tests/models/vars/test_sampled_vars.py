@@ -8,7 +8,7 @@ from statsmodels.tsa.api import VAR
 
 import mfcast
 from mfcast.errors import MfcastError
-from mfcast.kernels import bayes_mfvar_chain, latent_gibbs
+from mfcast.kernels import bayes_mfvar_gibbs, latent_gibbs
 from tests.economy import config_for, daily_series, monthly_economy
 
 LIGHT = {"draws": 600, "burn_in": 200, "chains": 2}
@@ -101,20 +101,16 @@ def test_periods_ahead_the_sparse_var_is_its_companion_form():
 
 
 @pytest.mark.parametrize(
-    ("model", "kernels", "name"),
-    [
-        (SPARSE, bayes_mfvar_chain, "run_chains"),
-        (LATENT | {"chains": 1}, latent_gibbs, "run_chain"),
-    ],
+    ("model", "kernels"), [(SPARSE, bayes_mfvar_gibbs), (LATENT, latent_gibbs)]
 )
-def test_all_periods_are_read_from_one_set_of_draws(model, kernels, name, monkeypatch):
-    runs, run = [], getattr(kernels, name)
-    monkeypatch.setattr(kernels, name, lambda *a, **k: runs.append(1) or run(*a, **k))
+def test_all_periods_are_read_from_one_set_of_draws(model, kernels, monkeypatch):
+    runs, run = [], kernels._run
+    monkeypatch.setattr(kernels, "_run", lambda *a: runs.append(1) or run(*a))
     config = config_for(ECONOMY, {"m": model | {"draws": 3000}})
 
     together = mfcast.nowcast(config, vintage="2018-11-10", through="2019Q4", jobs=1)
 
-    assert len(runs) == 1
+    assert len(runs) == model["chains"]
     alone = mfcast.nowcast(config, vintage="2018-11-10", period="2019Q3")
     assert together.query("period == '2019Q3'")["forecast"].item() == alone["forecast"].item()
 

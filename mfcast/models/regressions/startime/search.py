@@ -3,19 +3,17 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from mfcast.arrays import Bools, Floats
 from mfcast.design.lagged.design import Design
+from mfcast.kernels.tree_lasso import TreeFits, TreeLasso
+from mfcast.kernels.tree_prox import Forest
 from mfcast.models.regressions.tuning import Solutions
 from mfcast.settings import NOT_SINGLE, OMITTED, Needs, Settings, Several
-
-if TYPE_CHECKING:
-    from mfcast.kernels.tree_lasso import TreeFits, TreeLasso
-    from mfcast.kernels.tree_prox import Forest
 
 TreePenalty = Annotated[float, Field(ge=0)]
 Variant = Literal["post", "simple", "relaxed"]
@@ -52,7 +50,7 @@ class TreeGrid(Settings):
         Needs("rule", "max_df_share", lambda1=NOT_SINGLE, lambda2=NOT_SINGLE),
     ]
 
-    def search(self, problem: "TreeLasso", wide: bool, most_df: float) -> tuple[Floats, "TreeFits"]:
+    def search(self, problem: TreeLasso, wide: bool, most_df: float) -> tuple[Floats, TreeFits]:
         """The pairs (lambda1, lambda2) with fewer than `most_df` groups, and their solutions."""
         largest = problem.largest_penalties()
         ratios = np.full(2, self.lambda_min_ratio or (1e-7 if wide else 1e-4))
@@ -104,7 +102,7 @@ class TreeEstimator:
     """
 
     design: Design
-    forest: "Forest"
+    forest: Forest
     settings: TreeGrid
     most_df: float
     variant: Variant
@@ -112,7 +110,7 @@ class TreeEstimator:
     parameters = ("lambda1", "lambda2")
 
     def grid(self, X: Floats, y: Floats) -> Floats:
-        def search() -> tuple[Floats, "TreeFits"]:
+        def search() -> tuple[Floats, TreeFits]:
             wide = X.shape[0] <= X.shape[1]
             return self.settings.search(self._problem(X, y), wide, self.most_df)
 
@@ -135,9 +133,7 @@ class TreeEstimator:
     def _target_sd(self) -> float:
         return float(self.design.y.std(ddof=1))
 
-    def _problem(self, X: Floats, y: Floats) -> "TreeLasso":
-        from mfcast.kernels.tree_lasso import TreeLasso
-
+    def _problem(self, X: Floats, y: Floats) -> TreeLasso:
         def build() -> tuple[TreeLasso, Floats]:
             # Holding on to X keeps its id from being reused.
             return TreeLasso(X, y / self._target_sd, self.forest), X

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -11,16 +11,15 @@ from pydantic import Field
 from mfcast.design.stacked.settings import StackSettings
 from mfcast.design.stacked.stack import Stack, build_stack, cut_to_common_edge
 from mfcast.errors import FitError, KeyPath, listing
+from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState, run_chains
 from mfcast.models.fitted import Fitted
 from mfcast.models.held import HeldFit, HeldModel
 from mfcast.models.presets import Published
 from mfcast.models.sampling import Sampling
 from mfcast.models.task import Task
+from mfcast.models.vars.bayes_mfvar.posterior import DampenedPosterior
 from mfcast.panel.releases import Available
 from mfcast.settings import GIVEN, NOT_EMPTY, Needs, Several
-
-if TYPE_CHECKING:
-    from mfcast.kernels.bayes_mfvar_gibbs import MfvarPrior
 
 
 def fellow_targets(task: Task, targets: Sequence[str]) -> list[str]:
@@ -131,10 +130,6 @@ class BayesMfvar(
     ]
 
     def fit(self, task: Task) -> Fitted:
-        from mfcast.kernels.bayes_mfvar_chain import run_chains
-        from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarState
-        from mfcast.models.vars.bayes_mfvar.posterior import DampenedPosterior
-
         shared, stack = self._shared(task)
         moments, prior = (
             MfvarMoments.of(stack.Y, stack.Z, stack.layout.series_ptr),
@@ -214,9 +209,7 @@ class BayesMfvar(
         history, recent = stack.history * stack.scale, stack.recent * stack.scale
         return replace(stack, history=history, recent=recent, scale=np.ones_like(stack.scale))
 
-    def prior(self, stack: Stack) -> "MfvarPrior":
-        from mfcast.kernels.bayes_mfvar_gibbs import MfvarPrior
-
+    def prior(self, stack: Stack) -> MfvarPrior:
         widths = np.array(stack.layout.widths)
         # In one dimension a Wishart precision is an inverse gamma variance.
         degrees = np.where(

@@ -9,7 +9,7 @@ import numpy as np
 
 from mfcast.arrays import Floats, Ints
 from mfcast.design.stacked.stack import Stack
-from mfcast.kernels.bayes_mfvar_chain import MfvarDraws
+from mfcast.kernels.bayes_mfvar_gibbs import MfvarDraws
 from mfcast.models.sampling import (
     CREDIBLE,
     Convergence,

@@ -9,6 +9,7 @@ from pydantic import Field
 from mfcast.arrays import Floats
 from mfcast.design.stacked.stack import Stack
 from mfcast.errors import listing
+from mfcast.kernels.hierarchical import HierarchicalSolver, nested_groups
 from mfcast.models.fitted import Fitted
 from mfcast.models.presets import Published
 from mfcast.models.task import Task
@@ -132,9 +133,6 @@ class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
     def solver(
         self, stack: Stack, target_only: bool = False, precision: Floats | None = None
     ) -> PathSolver:
-        from mfcast.kernels.hierarchical import HierarchicalSolver
-        from mfcast.kernels.hierarchical_penalty import nested_groups
-
         groups = nested_groups(
             stack.layout.widths,
             stack.lags,

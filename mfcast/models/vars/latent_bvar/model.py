@@ -2,31 +2,30 @@
 
 from copy import deepcopy
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar, Literal, Self, cast
+from typing import ClassVar, Literal, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mfcast.design.memory import require_memory
+from mfcast.design.monthly.latent_grid import LatentGrid
 from mfcast.design.stacked.layout import StackLayout
 from mfcast.design.stacked.settings import ScreenedPredictors, StackSettings
 from mfcast.design.stacked.stack import Stack, build_stack
 from mfcast.errors import FitError
+from mfcast.kernels.draws import Schedule
+from mfcast.kernels.latent_gibbs import LatentDraws, LatentPrior, LatentState, run_chain
+from mfcast.kernels.steady_state import SteadyState
 from mfcast.models.fitted import Fitted
 from mfcast.models.held import HeldFit, HeldModel
 from mfcast.models.regressions.penalised import Share
 from mfcast.models.sampling import Sampling
 from mfcast.models.task import Task
+from mfcast.models.vars.latent_bvar.posterior import LatentPosterior
 from mfcast.panel.periods import MonthCalendar
 from mfcast.panel.series import Series
 from mfcast.prepare.profile import profiles, usual_aggregation
 from mfcast.settings import ABOVE_ONE, NOT_EMPTY, Needs, PerSeries, for_series, invalid
-
-if TYPE_CHECKING:
-    from mfcast.design.monthly.latent_grid import LatentGrid
-    from mfcast.kernels.draws import Schedule
-    from mfcast.kernels.latent_gibbs import LatentPrior
-    from mfcast.kernels.steady_state import SteadyState
 
 Aggregation = Literal["triangular", "average", "last", "second_difference"]
 
@@ -107,10 +106,6 @@ class LatentBvar(
         return self
 
     def fit(self, task: Task) -> Fitted:
-        from mfcast.design.monthly.latent_grid import LatentGrid
-        from mfcast.kernels.latent_gibbs import LatentDraws, LatentState, run_chain
-        from mfcast.models.vars.latent_bvar.posterior import LatentPosterior
-
         def aggregation(series: Series) -> Aggregation:
             periods = series.periods[~task.sample.excluded(series.calendar, series.periods)]
             (profile,) = profiles([series], periods)
@@ -129,7 +124,7 @@ class LatentBvar(
             scale=np.array([column.scale for column in grid.columns]),
         )
 
-        def run(schedules: list["Schedule"]) -> LatentDraws:
+        def run(schedules: list[Schedule]) -> LatentDraws:
             needed = 24 * len(schedules) * schedules[0].records * N * len(prior.scatter)
             require_memory(needed, f"the draws of {N} series are too many", _FEWER)
             start = LatentState.start(window)._replace(steady=steady)
@@ -169,9 +164,7 @@ class LatentBvar(
             )
         return stack
 
-    def _steady_state(self, stack: Stack, grid: "LatentGrid") -> "SteadyState":
-        from mfcast.kernels.steady_state import SteadyState
-
+    def _steady_state(self, stack: Stack, grid: LatentGrid) -> SteadyState:
         if self.prior == "minnesota":
             return SteadyState.none()
         intervals = []
@@ -182,9 +175,7 @@ class LatentBvar(
         variances = np.maximum(((high - low) / _SDS_IN_95_PERCENT) ** 2, 1e-12)
         return SteadyState.start((low + high) / 2, variances, self.prior != "steady_state")
 
-    def _prior(self, stack: Stack, grid: "LatentGrid") -> "LatentPrior":
-        from mfcast.kernels.latent_gibbs import LatentPrior
-
+    def _prior(self, stack: Stack, grid: LatentGrid) -> LatentPrior:
         psi = np.array([column.error_variance for column in grid.columns])
         by_lag = self.tightness**2 / np.arange(1, self.lags + 1) ** (2 * self.lag_decay)
         variances = np.append(by_lag[:, None] / psi, _CONSTANT_VARIANCE)
