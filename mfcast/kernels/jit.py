@@ -23,8 +23,9 @@ _LLVM_OPTIONS = (
     # With this on, LLVM vectorises a short loop only if its arrays lie far enough apart in memory.
     # The two ways round differently, so a result would depend on where its arrays were put.
     "-enable-epilogue-vectorization=false",
-    # One vector at a pass, not four, so that what is left to scalar code stays short.
-    "-force-vector-interleave=1",
+    # One vector at a pass, not four, so that what is left to scalar code stays short. The similar
+    # -force-vector-interleave would not do: it still asks for arrays to lie four vectors apart.
+    "-force-target-max-vector-interleave=1",
 )
 
 
@@ -47,8 +48,8 @@ class _Deferred:
                 dispatcher._cache = KernelCache(self._function, "_nrt" not in self._options)
         return dispatcher
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self._dispatcher(*arguments)
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self._dispatcher(*arguments, **named)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._dispatcher, name)
