@@ -10,7 +10,6 @@ A has the shape (k, K), with K = lags * k. No step depends on the number of peri
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -109,7 +108,7 @@ class MfvarState(NamedTuple):
         )
 
 
-class _Scratch(NamedTuple):
+class Scratch(NamedTuple):
     """Arrays that one step of a sweep leaves for the next, or that it would have to allocate.
 
     Attributes
@@ -135,7 +134,7 @@ class _Scratch(NamedTuple):
     rows: Ints
 
     @classmethod
-    def empty(cls, moments: MfvarMoments) -> "_Scratch":
+    def empty(cls, moments: MfvarMoments) -> "Scratch":
         (P, M, K), k = moments.cross.shape, moments.series_ptr.size - 1
         side, terms = max(K, M, 2), 2 * M - 1
         shapes = (K, K), (P, M), (k, terms), (k, terms), 4 * M - 3, (5, K), *[(side, side)] * 2
@@ -145,95 +144,18 @@ class _Scratch(NamedTuple):
         return cls(G, fitted, squares, w, log_density, vectors, factor, solved, weights, rows)
 
 
-class MfvarDraws(NamedTuple):
-    """The records of all chains, one chain after another. Most of A is zero, and is not stored.
-
-    Attributes
-    ----------
-    theta, q, precision : shapes (records,), (records,) and (records, k)
-        `precision` is the first entry of each O_i.
-    record, equation, regressor, slope
-        For each non-zero entry of each A: its record, its row, its column and its value.
-    K
-        The number of A's columns.
-    """
-
-    theta: Floats
-    q: Floats
-    precision: Floats
-    record: Ints
-    equation: Ints
-    regressor: Ints
-    slope: Floats
-    K: int
-
-    def _sums(self, rows: Ints, columns: Ints, values: Floats, shape: tuple[int, int]) -> Floats:
-        sums = np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1])
-        return sums.reshape(shape).astype(float, copy=False)
-
-    def average(self, values: Floats) -> Floats:
-        """In the shape of A, the mean over the records of `values`, one for each non-zero entry."""
-        shape = self.precision.shape[1], self.K
-        return self._sums(self.equation, self.regressor, values, shape) / self.q.size
-
-    def after(self, weights: Floats) -> Floats:
-        """Each row of `weights` (records, k) times its own A."""
-        terms = weights[self.record, self.equation] * self.slope
-        return self._sums(self.record, self.regressor, terms, (self.q.size, self.K))
-
-    def dense(self, records: Ints, equations: int) -> Floats:
-        """The leading rows of A at some rising `records`, in shape (records, equations, K)."""
-        kept = np.isin(self.record, records, kind="table") & (self.equation < equations)
-        A = np.zeros((records.size, equations, self.K))
-        places = records.searchsorted(self.record[kept])
-        A[places, self.equation[kept], self.regressor[kept]] = self.slope[kept]
-        return A
-
-    def reordered(self, series: Ints) -> "MfvarDraws":
-        """The same draws of the VAR whose series are these of the present one's."""
-        places, (lag, source) = series.argsort(), np.divmod(self.regressor, series.size)
-        return self._replace(
-            precision=self.precision[:, series],
-            equation=places[self.equation],
-            regressor=lag * series.size + places[source],
-        )
-
-
-def run_chains(
-    schedules: Sequence[Schedule],
-    moments: MfvarMoments,
-    prior: MfvarPrior,
-    states: Sequence[MfvarState],
-) -> MfvarDraws:
-    """Advance each chain's state."""
-    (k, K), records = states[0].A.shape, schedules[0].records
-    traces = np.empty((len(states), records, 2 + k))
-    # Only the part of these that is written to takes up memory.
-    cells, slopes = np.empty(records * k * K, dtype=np.int64), np.empty(records * k * K)
-    places, values = [], []
-    for chain, (schedule, state) in enumerate(zip(schedules, states, strict=True)):
-        scratch = _Scratch.empty(moments)
-        count = _run(schedule, moments, prior, state, scratch, traces[chain], cells, slopes)
-        places.append(cells[:count] + chain * cells.size)
-        values.append(slopes[:count].copy())
-    pooled = traces.reshape(-1, 2 + k)
-    record, i, j = np.unravel_index(np.concatenate(places), (len(pooled), k, K))
-    theta, q, precision = pooled[:, 0], pooled[:, 1], pooled[:, 2:]
-    return MfvarDraws(theta, q, precision, record, i, j, np.concatenate(values), K)
-
-
 @kernel
-def _run(
+def run_chain(
     schedule: Schedule,
     moments: MfvarMoments,
     prior: MfvarPrior,
     state: MfvarState,
-    scratch: _Scratch,
+    scratch: Scratch,
     traces: Floats,
     cells: Ints,
     slopes: Floats,
 ) -> int:
-    """Overwrite the last three arguments, and return the number of non-zero slopes."""
+    """Advance `state`, overwrite the last three arguments, and count the non-zero slopes kept."""
     A, precision, theta, q, sizes, active, _ = state
     (k, K), count = A.shape, 0
     for sweep in sweeps(schedule):
@@ -280,7 +202,7 @@ def _add_rows(out: Floats, table: Floats, rows: Ints, weights: Floats, count: in
 
 @step
 def _draw_coefficients(
-    at: int, moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: _Scratch
+    at: int, moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: Scratch
 ) -> None:
     """Draw each entry of A in turn, then each row's non-zero entries together."""
     _, ptr, gram, cross, _ = moments
@@ -360,7 +282,7 @@ def _draw_coefficients(
 
 @step
 def _expand_in_theta(
-    moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: _Scratch
+    moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: Scratch
 ) -> None:
     """Fill the polynomials of `scratch`, from the non-zero entries of A alone."""
     _, ptr, gram, cross, _ = moments
@@ -415,7 +337,7 @@ def _draw_theta(at: int, theta: float, sizes: Ints, polynomial: Floats, w: Float
 
 @step
 def _draw_precisions(
-    at: int, moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: _Scratch
+    at: int, moments: MfvarMoments, prior: MfvarPrior, state: MfvarState, scratch: Scratch
 ) -> None:
     """Draw each O_i from a Wishart density times w_i^(sizes[i] / 2).
 

@@ -5,6 +5,13 @@ The VAR y = B x + e, with e ~ N(0, Sigma), is held whitened: `root` (N, C) times
 
 The unknowns and the VAR pin each other down, so plain Gibbs steps crawl. Both normal steps are
 therefore over-relaxed (Adler): each deviation from the mean tends to oppose the one before.
+
+In place of the constant there may be steady-state priors, after Villani:
+
+    y - mu = B (x - mu) + e          mu_j ~ N(mean_j, variance_j)
+
+In their hierarchical form, after Louzis, variance_j ~ Gamma(shape, shape * rate / 2), with
+shape ~ Exponential(1) and rate ~ Gamma(0.01, 0.01).
 """
 
 import math
@@ -15,15 +22,26 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats
-from mfcast.kernels.dense import add_scaled, assign, dot, factorise, solve_upper, unsigned
+from mfcast.kernels.dense import (
+    add_scaled,
+    assign,
+    dot,
+    factorise,
+    solve_lower,
+    solve_upper,
+    unsigned,
+)
 from mfcast.kernels.draws import Schedule, is_kept, sweeps
 from mfcast.kernels.jit import kernel, step
 from mfcast.kernels.latent_window import START_VARIANCE, Window, log_density_of, solve_window
-from mfcast.kernels.steady_state import SteadyState, centre_products, draw_steady_state
-from mfcast.kernels.variates import bits, fill_normals, gamma, normal
+from mfcast.kernels.variates import bits, fill_normals, gamma, normal, uniform
 
 _RELAXATION = -0.85
 _FRESH = math.sqrt(1 - _RELAXATION**2)
+_VAGUE = 0.01
+# Each variance is kept inside exp(-30) to exp(30), so that no precision overflows.
+_LOG_BOUND = 30.0
+_VARIANCE_STEP, _SHAPE_STEP = 3.0, 1.0  # of the random walks on their logarithms
 
 
 class LatentPrior(NamedTuple):
@@ -37,6 +55,26 @@ class LatentPrior(NamedTuple):
         """Sigma ~ IW(diag(scale), degrees), and column j of B ~ N(mean, variances[j] Sigma)."""
         rows = np.hstack([np.eye(variances.size), mean.T]) / np.sqrt(variances)[:, None]
         return cls(rows.T @ rows + np.diag(np.append(np.zeros(variances.size), scale)), degrees)
+
+
+class SteadyState(NamedTuple):
+    """The prior of mu, and where a chain stands. Without entries, the VAR has a free constant.
+
+    `hyper` holds the shape and the rate, or nothing if the variances are fixed.
+    """
+
+    mean: Floats
+    variances: Floats
+    hyper: Floats
+    mu: Floats
+
+    @classmethod
+    def start(cls, mean: Floats, variances: Floats, hierarchical: bool) -> "SteadyState":
+        return cls(mean.copy(), variances.copy(), np.ones(2 * hierarchical), mean.copy())
+
+    @classmethod
+    def none(cls) -> "SteadyState":
+        return cls.start(np.zeros(0), np.zeros(0), hierarchical=False)
 
 
 class LatentState(NamedTuple):
@@ -60,17 +98,23 @@ class LatentDraws:
     roots: Floats
 
     @cached_property
-    def B(self) -> Floats:
-        N = self.roots.shape[2]
-        return -np.linalg.inv(self.roots[..., -N:]) @ self.roots[..., :-N]
+    def mean(self) -> Floats:
+        """Of B. One chain at a time, since all its draws would take as much memory as the roots."""
+        return np.mean([slopes_of(chain).mean(axis=0) for chain in self.roots], axis=0)
 
     @cached_property
     def typical(self) -> Floats:
         """The root at the posterior means of B and of the errors' precision, as a chain of one."""
-        N = self.roots.shape[2]
+        N = len(self.mean)
         errors = self.roots[..., -N:]
-        precision, B = (errors.mT @ errors).mean(axis=(0, 1)), self.B.mean(axis=(0, 1))
-        return np.linalg.cholesky(precision).T @ np.hstack([-B, np.eye(N)])[None, None]
+        precision = (errors.mT @ errors).mean(axis=(0, 1))
+        return np.linalg.cholesky(precision).T @ np.hstack([-self.mean, np.eye(N)])[None, None]
+
+
+def slopes_of(roots: Floats) -> Floats:
+    """B, with the constant last, for each root (..., N, C)."""
+    N = roots.shape[-2]
+    return -np.linalg.inv(roots[..., -N:]) @ roots[..., :-N]
 
 
 class Reading(NamedTuple):
@@ -116,16 +160,16 @@ def _run(
 ) -> None:
     root, z, steady = state
     (N, C), n = root.shape, len(sample.known)
-    scatter, sums = np.zeros((C, C)), np.zeros(C)
+    scatter, sums, row = np.zeros((C, C)), np.zeros(C), np.zeros(C)
     for sweep in sweeps(schedule):
         _draw_unknowns(bits(schedule.seed + 2 * sweep), sample, root, z, 1.0)
         at = bits(schedule.seed + 2 * sweep + 1)
-        _cross_products(sample, fixed, z, scatter)
+        _cross_products(sample, fixed, z, scatter, row)
         if steady.mu.size:
-            centre_products(steady.mu, n, scatter, sums)
+            _centre_products(steady.mu, n, scatter, sums)
         _draw_var(at, fixed.degrees, scatter, root)
         if steady.mu.size:
-            draw_steady_state(at + root.size, steady, n, sums, root)
+            _draw_steady_state(at + root.size, steady, n, sums, root)
         for i in range(N if is_kept(schedule, sweep) else 0):
             assign(roots[sweep // schedule.thin, i], root[i])
 
@@ -169,18 +213,20 @@ def _draw_unknowns(at: int, window: Window, root: Floats, z: Floats, sign: float
 
 
 @step
-def _cross_products(window: Window, fixed: LatentPrior, z: Floats, scatter: Floats) -> None:
-    """Set the upper triangle of `scatter` to the posterior cross-products."""
+def _cross_products(
+    window: Window, fixed: LatentPrior, z: Floats, scatter: Floats, row: Floats
+) -> None:
+    """Set the upper triangle of `scatter` to the posterior cross-products. `row` is scratch."""
     known, ptr, column, position = window.known, window.ptr, window.column, window.position
     C = len(scatter)
     scatter[:] = 0.0
     # Half of what the unknowns add; its transpose is the other half.
     for e in range(len(known)):
+        assign(row, known[e])
         for a in range(ptr[e], ptr[e + 1]):
-            value, source = z[position[a]], column[a]
-            add_scaled(scatter[source], value, known[e])
-            for b in range(ptr[e], ptr[e + 1]):
-                scatter[source, column[b]] += 0.5 * value * z[position[b]]
+            row[column[a]] = 0.5 * z[position[a]]
+        for a in range(ptr[e], ptr[e + 1]):
+            add_scaled(scatter[column[a]], z[position[a]], row)
     for a in range(C):
         for b in range(a, C):
             scatter[a, b] += scatter[b, a] + fixed.scatter[a, b]
@@ -219,3 +265,79 @@ def _weigh(window: Window, roots: Floats, weights: Floats, parts: Floats) -> Non
                 weight, source = weights[draw, position[a]], column[a]
                 for c in range(known.shape[1]):
                     parts[draw, c] -= weight * quadratic[source, c] * known[e, c]
+
+
+@kernel
+def _centre_products(mu: Floats, n: int, scatter: Floats, sums: Floats) -> None:
+    """Subtract mu from the `n` rows whose cross-products are the upper triangle of `scatter`.
+
+    The constant's row and column are cleared. `sums` is overwritten with the uncentred sums.
+    """
+    N, C = mu.size, sums.size
+    constant = C - N - 1
+    for c in range(C):
+        sums[c] = scatter[min(c, constant), max(c, constant)]
+    for a in range(C):
+        at_a = mu[(a - (a > constant)) % N]
+        for b in range(a, C):
+            at_b = mu[(b - (b > constant)) % N]
+            if a == constant or b == constant:
+                scatter[a, b] = 1.0 if a == b else 0.0
+            else:
+                scatter[a, b] += n * at_a * at_b - at_a * sums[b] - at_b * sums[a]
+
+
+@kernel
+def _draw_steady_state(at: int, steady: SteadyState, n: int, sums: Floats, root: Floats) -> None:
+    """Draw mu given the VAR, and write the constant that it implies into `root`."""
+    mean, variances, hyper, mu = steady
+    N, C = root.shape
+    constant = C - N - 1
+    # The whitened errors sum to total - n U mu.
+    U, total, precision = np.zeros((N, N)), np.zeros(N), np.zeros((N, N))
+    for i in range(N):
+        for c in range(C):
+            if c != constant:
+                U[i, (c - (c > constant)) % N] += root[i, c]
+                total[i] += root[i, c] * sums[c]
+    for a in range(N):
+        precision[a, a], mu[a] = 1 / variances[a], mean[a] / variances[a]
+        for i in range(N):
+            mu[a] += U[i, a] * total[i]
+            for b in range(a, N):
+                precision[a, b] += n * U[i, a] * U[i, b]
+    factorise(precision, N, 0.0)
+    solve_lower(precision, N, mu)
+    for a in range(N):
+        mu[a] += normal(at + a)
+    solve_upper(precision, N, mu, mu)
+    for i in range(N):
+        root[i, constant] = -dot(U[i], mu)
+    if hyper.size:
+        _draw_hierarchy(at + N, steady)
+
+
+@kernel
+def _draw_hierarchy(at: int, steady: SteadyState) -> None:
+    """Metropolis steps for the variances and the shape, and a Gibbs step for the rate."""
+    mean, variances, hyper, mu = steady
+    N, shape, rate = mu.size, hyper[0], hyper[1]
+    total = total_of_logs = 0.0
+    for j in range(N):
+        old, move = variances[j], _VARIANCE_STEP * normal(at + 2 * j)
+        new = old * math.exp(move)
+        misfit = (mu[j] - mean[j]) ** 2 * (1 / new - 1 / old) + shape * rate * (new - old)
+        inside = abs(math.log(new)) < _LOG_BOUND
+        if inside and math.log(uniform(at + 2 * j + 1)) < (shape - 0.5) * move - misfit / 2:
+            variances[j] = new
+        total += variances[j]
+        total_of_logs += math.log(variances[j])
+    at += 2 * N
+    hyper[1] = rate = max(gamma(at, _VAGUE + N * shape) / (_VAGUE + shape * total / 2), 1e-100)
+    move = _SHAPE_STEP * normal(at + 1)
+    new = shape * math.exp(move)
+    gain = move + (new - shape) * (total_of_logs - rate * total / 2 - 1)
+    gain += N * (new * math.log(new * rate / 2) - math.lgamma(new))
+    gain -= N * (shape * math.log(shape * rate / 2) - math.lgamma(shape))
+    if math.log(uniform(at + 2)) < gain:
+        hyper[0] = new

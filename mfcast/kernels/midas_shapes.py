@@ -42,7 +42,8 @@ def best_shapes(problem: ShapeProblem, theta: Floats, bounds: tuple[float, float
     """Overwrite `theta`, two for each series, with the nearest minimum; False if not reached."""
     size, n = theta.size, problem.y.size
     count = size // 2 + len(problem.controls) + size
-    shapes = (count + 1, n), count, (count, count + 1), (size + 1, n + size), (size + 1, n), size
+    rows, factor, moves = (count + 1, n), (count, count + 1), (size + 1, n)
+    shapes = [rows, (count,), factor, (size + 1, n + size), moves, (size,)]
     return _descend(problem, theta, bounds, tuple(map(np.zeros, shapes)))
 
 

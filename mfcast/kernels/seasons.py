@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from mfcast.arrays import Floats
+from mfcast.kernels.dense import add_scaled, dot
 from mfcast.kernels.jit import kernel
 
 _DIFFUSE = 1e8  # the variance of the first state
@@ -50,14 +51,9 @@ def filter_seasons(
             p[0, 0] += shocks[t]
         if math.isnan(y[t]):
             continue
-        v, f = y[t], irregular
         for i in range(m):
-            total = 0.0
-            for j in range(m):
-                total += p[i, j] * z[t, j]
-            pz[i] = total
-            v -= z[t, i] * a[i]
-            f += z[t, i] * total
+            pz[i] = dot(p[i], z[t])
+        v, f = y[t] - dot(z[t], a), irregular + dot(z[t], pz)
         if t >= shocks.size and v * v > limit * limit * f:
             p[0, 0] += v * v
             pz[0] += v * v
@@ -66,8 +62,7 @@ def filter_seasons(
         for i in range(m):
             gain = gains[t, i] = pz[i] / f
             a[i] += gain * v
-            for j in range(m):
-                p[i, j] -= gain * pz[j]
+            add_scaled(p[i], -gain, pz)
     return innovations, variances, gains, a, p
 
 
@@ -100,12 +95,9 @@ def innovations_of(x: Floats, z: Floats, gains: Floats) -> Floats:
     (n, k), m = x.shape, gains.shape[1]
     innovations, a = x.copy(), np.zeros((m, k))
     for t in range(n):
-        for column in range(k):
-            a[0, column] += a[1, column]
+        add_scaled(a[0], 1.0, a[1])
         for i in range(m):
-            for column in range(k):
-                innovations[t, column] -= z[t, i] * a[i, column]
+            add_scaled(innovations[t], -z[t, i], a[i])
         for i in range(m):
-            for column in range(k):
-                a[i, column] += gains[t, i] * innovations[t, column]
+            add_scaled(a[i], gains[t, i], innovations[t])
     return innovations

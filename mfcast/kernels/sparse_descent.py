@@ -314,7 +314,7 @@ def solve_path(
     coefs: Floats,
     converged: Bools,
     point: Point,
-    scratch: tuple[Floats, Floats, Floats, Ints],
+    scratch: tuple[Floats, Floats, Floats, NDArray[Any]],
 ) -> None:
     """Overwrite `coefs` (n_lambdas, n_columns) and `converged` (n_lambdas,) from row `solved` on.
 

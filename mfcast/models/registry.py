@@ -18,7 +18,7 @@ _BUILT_IN = {
     "startime": "regressions.startime.model.StarTime",
     "har": "benchmarks.own_past.Har",
     "bayes_mfvar": "vars.bayes_mfvar.model.BayesMfvar",
-    "latent_bvar": "vars.latent_bvar.model.LatentBvar",
+    "latent_bvar": "vars.latent_bvar.LatentBvar",
     "hier_mfvar": "vars.hier_mfvar.model.HierMfvar",
     "var": "vars.var.Var",
     "bvar": "vars.bvar.Bvar",
@@ -38,7 +38,7 @@ _BUILT_IN = {
     "mean": "benchmarks.own_past.Mean",
     "combination": "combining.combination.Combination",
     "bottom_up": "combining.bottom_up.BottomUp",
-    "python": "regressions.python.model.Python",
+    "python": "regressions.python.Python",
     "external": "benchmarks.external.External",
 }
 

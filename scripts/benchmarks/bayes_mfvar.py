@@ -9,8 +9,9 @@ import numpy as np
 
 import mfcast
 from mfcast.arrays import Floats
-from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState, run_chains
+from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState
 from mfcast.kernels.draws import Schedule
+from mfcast.models.vars.bayes_mfvar.posterior import run_chains
 from scripts.benchmarks.timing import Timing, cpu_seconds
 
 QUARTERS, BURN_IN, DRAWS, PEER_SWEEPS = 228, 1000, 2000, 200

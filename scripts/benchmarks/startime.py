@@ -15,7 +15,7 @@ import mfcast
 from mfcast.arrays import Floats
 from mfcast.kernels.tree_lasso import TreeLasso
 from mfcast.kernels.tree_prox import Forest
-from mfcast.models.regressions.startime.search import TreeGrid
+from mfcast.models.regressions.startime.model import TreeGrid
 from scripts.benchmarks.timing import Timing, cpu_seconds
 from scripts.reference_data import reference_folder
 from scripts.replicate.startime_designs import block_of, forest_for, macro_design, rescaled

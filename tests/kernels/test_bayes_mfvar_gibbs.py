@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import wishart
 
-from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState, run_chains
+from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState
 from mfcast.kernels.draws import Schedule
+from mfcast.models.vars.bayes_mfvar.posterior import run_chains
 from tests.kernels.geweke import largest_z
 
 

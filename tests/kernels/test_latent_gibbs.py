@@ -84,9 +84,7 @@ def test_complete_data_give_the_conjugate_posterior():
     exact = np.linalg.solve(
         X.T @ X + np.diag(1 / variances), X.T @ values[1:] + (mean / variances).T
     )
-    assert_allclose(
-        LatentDraws(roots[None]).B[0].mean(axis=0), exact.T, atol=0.008
-    )  # four Monte Carlo errors
+    assert_allclose(LatentDraws(roots[None]).mean, exact.T, atol=0.008)  # four Monte Carlo errors
 
 
 def test_every_draw_aggregates_to_every_published_value():

@@ -7,7 +7,7 @@ import numpy as np
 
 from mfcast.arrays import Floats, Ints
 from mfcast.design.lagged.design import training_periods
-from mfcast.design.stacked.screen import screen
+from mfcast.design.stacked.settings import screen
 from mfcast.errors import FitError
 from mfcast.notices import Cause, Notice, Topic
 from mfcast.panel.panel import Panel

@@ -10,10 +10,13 @@ from mfcast.arrays import Floats
 from mfcast.design.lagged.settings import AlmonLags
 from mfcast.kernels.draws import GroupedDraws, Schedule
 from mfcast.kernels.group_lasso_gibbs import GroupLassoPrior, GroupLassoState, run_chain
-from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
-from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
+from mfcast.models.bayesian_regressions.grouped_regression import (
+    FEWEST_ROWS,
+    GroupedPosterior,
+    GroupedRegression,
+)
 from mfcast.models.fitted import Fitted
-from mfcast.models.held import HeldFit, HeldModel
+from mfcast.models.held import HeldModel
 from mfcast.models.presets import Published
 from mfcast.models.regressions.linear import least_squares_forecast
 from mfcast.models.sampling import Sampling
@@ -21,7 +24,6 @@ from mfcast.models.task import Task
 from mfcast.predictive.forecast import ColumnTable
 from mfcast.settings import NOT_EMPTY, OMITTED, Condition, Needs
 
-_FEWEST_ROWS = 8
 _TRACE_POINTS = 50
 _DRAWN = Condition("`{}: gamma_prior`", lambda way: way in (None, "gamma_prior"))
 
@@ -107,28 +109,27 @@ class BayesMidas(Published, HeldModel, parts=[_AggregatedAlmon, Sampling]):
     ]
 
     def fit(self, task: Task) -> Fitted:
-        design = task.design(self, _FEWEST_ROWS)
+        design = task.design(self, FEWEST_ROWS)
         if [block.info.name for block in design.blocks] == [design.target]:
             # Own lags have a flat prior, so there is nothing to sample.
             return Fitted(self, task, least_squares_forecast(design))
         regression = GroupedRegression.of(design, self.scaling)
         moments, sampling = regression.moments, self.part(Sampling)
-        prior, first_block = self._prior(len(regression.names)), list[GroupLassoState]()
+        prior = self._prior(len(regression.names))
         sweeps = sampling.burn_in + sampling.records * sampling.thin
-        points = min(_TRACE_POINTS, sweeps)
+        # The penalties in each chain of the first block.
+        traces = np.zeros((sampling.chains, min(_TRACE_POINTS, sweeps), len(regression.names)))
+        unfilled = iter(traces)
 
         def penalties() -> Floats:
             """Their geometric mean: over the chains' last values, or over all that were drawn."""
-            traces = np.array([state.lambda_trace for state in first_block])
-            return np.exp(
-                np.log(traces if prior.lambda_shape else traces[:, -1:]).mean(axis=(0, 1))
-            )
+            counted = traces if prior.lambda_shape else traces[:, -1:]
+            return np.exp(np.log(counted).mean(axis=(0, 1)))
 
         def chain(schedule: Schedule) -> GroupedDraws:
-            if len(first_block) < sampling.chains:
+            if (trace := next(unfilled, None)) is not None:
                 own, state = prior, GroupLassoState.start(moments, self.penalty or 1.0)
-                state = state._replace(lambda_trace=np.zeros((points, state.lambdas.size)))
-                first_block.append(state)
+                state = state._replace(lambda_trace=trace)
             else:
                 # Chains that go on tuning themselves can climb different peaks, and never agree.
                 own = prior._replace(tune=False, em_sweeps=0)
@@ -142,15 +143,9 @@ class BayesMidas(Published, HeldModel, parts=[_AggregatedAlmon, Sampling]):
         selected = slopes["median"] != 0 if by_median else slopes["lower"] * slopes["upper"] > 0
         forecast = posterior.forecast(task, selected, per_series={"lambda": penalties()})
         if task.detailed and self.penalty is None:
-            traces = np.array([state.lambda_trace for state in first_block])
             table = _trace_table(regression.names, traces, sweeps)
             forecast = forecast.adding(tables={"penalty_traces": table})
-
-        def point(other: Task) -> float:
-            design = other.design(self, _FEWEST_ROWS, with_seen=False)
-            return posterior.mean_on(GroupedRegression.of(design, self.scaling))
-
-        return HeldFit.of(self, task, forecast, point)
+        return posterior.held(self, task, forecast)
 
     def _prior(self, n_series: int) -> GroupLassoPrior:
         # A penalty that is tuned to one slope lets a fluke through unshrunk. But without the spike,

@@ -11,14 +11,15 @@ from mfcast.design.lagged.settings import AlmonLags
 from mfcast.errors import FitError
 from mfcast.kernels.draws import GroupedDraws, Schedule
 from mfcast.kernels.model_search import Search, run_chain
-from mfcast.models.bayesian_regressions.grouped_posterior import GroupedPosterior
-from mfcast.models.bayesian_regressions.grouped_regression import GroupedRegression
+from mfcast.models.bayesian_regressions.grouped_regression import (
+    FEWEST_ROWS,
+    GroupedPosterior,
+    GroupedRegression,
+)
 from mfcast.models.fitted import Fitted
-from mfcast.models.held import HeldFit, HeldModel
+from mfcast.models.held import HeldModel
 from mfcast.models.sampling import Sampling
 from mfcast.models.task import Task
-
-_FEWEST_ROWS = 8
 
 
 class _ShortChains(Sampling, defaults={"draws": 1000, "burn_in": 250}):
@@ -62,7 +63,7 @@ class Bma(HeldModel, parts=[AlmonLags, _ShortChains]):
     )
 
     def fit(self, task: Task) -> Fitted:
-        regression = GroupedRegression.of(task.design(self, _FEWEST_ROWS))
+        regression = GroupedRegression.of(task.design(self, FEWEST_ROWS))
         search, none = self._search(regression), np.zeros(len(regression.names), dtype=bool)
         searched, acceptance = self._sample(task, regression, search, none)
         posterior, selected = searched, searched.inclusion > 0.5
@@ -70,12 +71,7 @@ class Bma(HeldModel, parts=[AlmonLags, _ShortChains]):
             refit = _refit(regression, search, selected)
             posterior, _ = self._sample(task, regression, refit, selected)
         forecast = posterior.forecast(task, selected, {}, searched)
-
-        def point(other: Task) -> float:
-            design = other.design(self, _FEWEST_ROWS, with_seen=False)
-            return posterior.mean_on(GroupedRegression.of(design))
-
-        return HeldFit.of(self, task, forecast.adding({"acceptance": acceptance}), point)
+        return posterior.held(self, task, forecast.adding({"acceptance": acceptance}))
 
     def _search(self, regression: GroupedRegression) -> Search:
         n, widths = regression.moments.n, np.diff(regression.moments.group_ptr)

@@ -1,13 +1,16 @@
-"""From a Task to an estimated factor model: its series, blocks, aggregation and parameters."""
+"""From settings to an estimated factor model: its series, blocks, aggregation and parameters."""
 
 from dataclasses import dataclass
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field, model_validator
 
 from mfcast.arrays import Bools, Floats
 from mfcast.design.monthly.factor_grid import MonthlyGrid, build_monthly_grid
-from mfcast.errors import FitError
+from mfcast.design.stacked.settings import ScreenedPredictors
+from mfcast.errors import FitError, suggest
 from mfcast.models.factors.em import (
     EmResult,
     FactorStructure,
@@ -15,7 +18,6 @@ from mfcast.models.factors.em import (
     maximise_likelihood,
     starting_values,
 )
-from mfcast.models.factors.settings import EVERY_SERIES, FactorSettings
 from mfcast.models.factors.smoother import FactorData
 from mfcast.models.task import Task
 from mfcast.notices import Notice, Topic, unconverged
@@ -29,9 +31,82 @@ from mfcast.prepare.profile import (
     span_of,
     usual_aggregation,
 )
-from mfcast.settings import for_series
+from mfcast.settings import PerSeries, Several, for_series, invalid, number_or_word
 
 _LONGEST = 14  # the months in a quarter's growth on the year
+_EVERY_SERIES, _ONLY_BLOCK = "all", "global"
+FactorCount = Annotated[
+    int | str,
+    number_or_word(
+        Annotated[int, Field(ge=1, le=20)],
+        Literal["auto"],
+        "a number of factors",
+        "write a whole number from 1 to 20, or `auto`.",
+    ),
+]
+
+
+class FactorSettings(ScreenedPredictors):
+    max_predictors: int = Field(
+        20,
+        ge=1,
+        description="Without `predictors`, keep at most this many series, besides those that a "
+        "block names.",
+    )
+    factors: PerSeries[FactorCount] | None = Field(
+        None,
+        description="The number of factors in each block, or a map from block to number. `auto` "
+        "chooses by Bai and Ng's criterion. Omitted: `auto`, or with `blocks`, 1.",
+    )
+    factor_order: int = Field(2, ge=1, le=12, description="The order of their VAR, in months.")
+    idiosyncratic_ar1: bool | None = Field(
+        None,
+        description="Give each series an AR(1) error. Omitted: only the target has one, and only "
+        "if it is persistent, as a level or a rate on the year is.",
+    )
+    max_iterations: int = Field(200, ge=2, description="The most EM steps.")
+    tolerance: float = Field(
+        1e-4, gt=0, description="EM stops when the log likelihood gains less than this share."
+    )
+    refit_every: int = Field(
+        4,
+        ge=1,
+        description="Re-estimate every this many periods. With 4, a quarterly model is "
+        "re-estimated in each first quarter, and in between only the smoother runs.",
+    )
+    blocks: dict[str, Several[str]] | None = Field(
+        None,
+        description="Each block's series, categories or patterns, or `all`. Omitted: one block "
+        "of all series.",
+    )
+    aggregation: PerSeries[Aggregation] | None = Field(
+        None,
+        description="How the target or a quarterly series follows from its months: `triangular`, "
+        "`average`, `last`, `second_difference` or `yearly`. Omitted: by its transform.",
+    )
+
+    @model_validator(mode="after")
+    def _check_blocks(self) -> Self:
+        for block, entries in self.block_entries.items():
+            if not entries:
+                fix = "list its series or categories, or write `all`."
+                raise invalid(f"the block `{block}` is empty.", fix, ("blocks", block))
+        for block in self.factors if isinstance(self.factors, dict) else ():
+            if block not in (*self.block_entries, "default"):
+                fix = suggest(block, self.block_entries)
+                raise invalid(f"there is no block `{block}`.", fix, ("factors", block))
+        return self
+
+    @property
+    def block_entries(self) -> dict[str, tuple[str, ...]]:
+        return self.blocks or {_ONLY_BLOCK: (_EVERY_SERIES,)}
+
+    def factor_count(self, block: str) -> int | None:
+        """None if the criterion is to choose."""
+        given, usual = self.factors, 1 if self.blocks else None
+        count = given.get(block, given.get("default")) if isinstance(given, dict) else given
+        count = count or usual
+        return count if isinstance(count, int) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +149,19 @@ class FactorEstimate:
             list(map(settings.factor_count, members)),
         )
         counts, factors = [block.shape[1] for block in components], np.hstack(components)
+        at = grid.names.index(grid.target)
+        has_ar1: bool | Bools | None = settings.idiosyncratic_ar1
+        if has_ar1 is None:
+            has_ar1 = (np.arange(centre.size) == at) & _moves_slowly(values[:, at])
         structure = FactorStructure(
             np.column_stack(list(members.values())).repeat(counts, axis=1),
             np.arange(len(counts)).repeat(counts),
             settings.factor_order,
-            _with_ar1(settings, values, grid.names.index(grid.target)),
+            has_ar1,
         )
 
         aggregations, weights = {}, {}
-        for column in sorted({grid.names.index(grid.target), *range(grid.n_monthly, centre.size)}):
+        for column in sorted({at, *range(grid.n_monthly, centre.size)}):
             series = panel[grid.names[column]]
             months = 12 // series.frequency.per_year
             usual = _likeliest_aggregation(series.info, months, values[:, column], factors)
@@ -116,12 +195,6 @@ class FactorEstimate:
         )
 
 
-def _with_ar1(settings: FactorSettings, values: Floats, target: int) -> bool | Bools:
-    if settings.idiosyncratic_ar1 is not None:
-        return settings.idiosyncratic_ar1
-    return (np.arange(values.shape[1]) == target) & _moves_slowly(values[:, target])
-
-
 def _block_members(
     settings: FactorSettings, panel: Panel, names: list[str]
 ) -> tuple[dict[str, set[str]], set[str]]:
@@ -135,8 +208,8 @@ def _block_members(
 
     blocks, named = {}, set()
     for block, entries in settings.block_entries.items():
-        listed = {name for e in entries if e != EVERY_SERIES for name in matching(e, block)}
-        blocks[block] = set(names) if EVERY_SERIES in entries else listed
+        listed = {name for e in entries if e != _EVERY_SERIES for name in matching(e, block)}
+        blocks[block] = set(names) if _EVERY_SERIES in entries else listed
         named |= listed
     if not any(panel.target in members for members in blocks.values()):
         blocks = {block: members | {panel.target} for block, members in blocks.items()}

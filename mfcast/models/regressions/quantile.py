@@ -101,48 +101,34 @@ class Quantile(Model, parts=[_AggregatedLags]):
         parts = Components.of(design)
         n, p = parts.U.shape
         is_wide = p > 0 and n < _ROWS_PER_COEFFICIENT * (p + 1)
+        slopes, errors, strength = np.zeros(design.X.shape[1]), design.y - design.y.mean(), 0.0
         if self.penalty == "ridge" or (self.penalty == "auto" and is_wide):
-            return _shrunk(design, parts, levels)
-        if n < p + 3:
+            # The quantiles of a ridge regression's left-out errors, whose width is not flattered.
+            slopes, errors = quick_ridge(design, parts)
+            (centre, U, sizes, axes), leading = parts, slice(_MOST_COMPONENTS)
+            parts = Components(centre, U[:, leading], sizes[leading], axes[leading])
+            strength = _validated_strength(parts, errors / root_mean_square(errors), design.steps)
+        elif n < p + 3:
             counts = f"{n} periods, {design.X.shape[1]} columns"
             raise FitError(f"`penalty: none` needs more periods than columns: {counts}")
-        return _around(
-            design, parts, np.zeros(design.X.shape[1]), design.y - design.y.mean(), levels
-        )
+        # Lines through the quantiles of the errors of a regression with these slopes.
+        scale = root_mean_square(errors)
+        penalties = np.tile(n * strength * _unit_penalty(parts), (levels.size, 1))
+        fitted, converged = fit_quantiles(_regressors(parts), errors / scale, levels, penalties)
+        slopes = slopes + (scale * np.sqrt(n) * fitted[:, 1:] / parts.sizes) @ parts.axes
+        intercepts = design.y.mean() + scale * fitted[:, 0] - slopes @ parts.centre
+        return _QuantileFits(np.column_stack((intercepts, slopes)), strength, converged)
 
 
-def _shrunk(design: Design, parts: Components, levels: Floats) -> _QuantileFits:
-    """The quantiles of a ridge regression's left-out errors, whose width is not flattered."""
-    slopes, errors = quick_ridge(design, parts)
-    leading = slice(_MOST_COMPONENTS)
-    parts = Components(parts.centre, parts.U[:, leading], parts.sizes[leading], parts.axes[leading])
-    X, y = _regressors(parts), errors / root_mean_square(errors)
-    tried = np.tile(_VALIDATED_LEVELS, _STRENGTHS.size)
+def _validated_strength(parts: Components, y: Floats, steps: int) -> float:
+    X, tried = _regressors(parts), np.tile(_VALIDATED_LEVELS, _STRENGTHS.size)
     penalties = _STRENGTHS.repeat(_VALIDATED_LEVELS.size)[:, None] * _unit_penalty(parts)
     losses = np.zeros(tried.size)
-    for train, test in Tuning(folds=3).splits(y.size, design.steps):
+    for train, test in Tuning(folds=3).splits(y.size, steps):
         fitted = fit_quantiles(X[train], y[train], tried, train.size * penalties, 1e-6)[0]
         misses = y[test, None] - X[test] @ fitted.T
         losses += (misses * (tried - (misses < 0))).sum(axis=0)
-    strength = float(_STRENGTHS[losses.reshape(_STRENGTHS.size, -1).sum(axis=1).argmin()])
-    return _around(design, parts, slopes, errors, levels, strength)
-
-
-def _around(
-    design: Design,
-    parts: Components,
-    slopes: Floats,
-    errors: Floats,
-    levels: Floats,
-    strength: float = 0.0,
-) -> _QuantileFits:
-    """Lines through the quantiles of the `errors` of a regression with these `slopes`."""
-    n, scale = errors.size, root_mean_square(errors)
-    penalties = np.tile(n * strength * _unit_penalty(parts), (levels.size, 1))
-    fitted, converged = fit_quantiles(_regressors(parts), errors / scale, levels, penalties)
-    slopes = slopes + (scale * np.sqrt(n) * fitted[:, 1:] / parts.sizes) @ parts.axes
-    intercepts = design.y.mean() + scale * fitted[:, 0] - slopes @ parts.centre
-    return _QuantileFits(np.column_stack((intercepts, slopes)), strength, converged)
+    return float(_STRENGTHS[losses.reshape(_STRENGTHS.size, -1).sum(axis=1).argmin()])
 
 
 def _regressors(parts: Components) -> Floats:

@@ -14,7 +14,7 @@ from mfcast.models.fitted import Fitted
 from mfcast.models.held import HeldFit, HeldModel
 from mfcast.models.regressions.penalised import Share, Strength
 from mfcast.models.task import Task
-from mfcast.models.vars.conditioning import conditioned, held_mean
+from mfcast.models.vars.covariance import conditioned, held_mean
 from mfcast.models.vars.results import stack_forecast
 from mfcast.settings import PerSeries, Several
 

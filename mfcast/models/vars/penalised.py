@@ -19,8 +19,9 @@ from mfcast.models.regressions.linear import root_mean_square
 from mfcast.models.regressions.penalised import LambdaGrid, Share, noting_convergence
 from mfcast.models.regressions.tuning import Validation, path_table
 from mfcast.models.task import Task
-from mfcast.models.vars.conditioning import conditioned, held_mean
 from mfcast.models.vars.covariance import (
+    conditioned,
+    held_mean,
     residuals,
     sample_covariance,
     sparse_covariance,

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcast.arrays import Floats
-from mfcast.design.stacked.layout import StackLayout
-from mfcast.design.stacked.stack import Stack
+from mfcast.design.stacked.stack import Stack, StackLayout
 from mfcast.errors import listing
 from mfcast.models.regressions.linear import INTERCEPT, describe_sample
 from mfcast.models.task import Task

@@ -58,7 +58,11 @@ class Var(PenalisedVar, defaults={"max_predictors": 4}):
 
     def solver(self, stack: Stack, target_only: bool = False) -> PathSolver:
         Y = stack.Y[:, :1] if target_only else stack.Y
-        return _lasso(stack.Z, Y) if self.penalty == "lasso" else _VarRidgePath(stack.Z, Y)
+        if self.penalty != "lasso":
+            return _VarRidgePath(stack.Z, Y)
+        # The hierarchy of a block with one entry is the lasso.
+        groups = nested_groups((1,) * stack.Z.shape[1], 1, n_series=Y.shape[1])
+        return HierarchicalSolver(stack.Z, Y, groups)
 
     def grid(self, solver: PathSolver) -> Floats:
         if self.penalty == "none":
@@ -71,11 +75,6 @@ class Var(PenalisedVar, defaults={"max_predictors": 4}):
         return (
             min(usual, (len(stack.Z) - stack.Z.shape[1]) // 2) if self.penalty == "none" else usual
         )
-
-
-def _lasso(Z: Floats, Y: Floats) -> PathSolver:
-    # The hierarchy of a block with one entry is the lasso.
-    return HierarchicalSolver(Z, Y, nested_groups((1,) * Z.shape[1], 1, n_series=Y.shape[1]))
 
 
 class _VarRidgePath:

@@ -8,7 +8,8 @@ from statsmodels.tsa.api import VAR
 
 import mfcast
 from mfcast.errors import MfcastError
-from mfcast.kernels import bayes_mfvar_gibbs, latent_gibbs
+from mfcast.models.vars import latent_bvar
+from mfcast.models.vars.bayes_mfvar import posterior
 from tests.economy import config_for, daily_series, monthly_economy
 
 LIGHT = {"draws": 600, "burn_in": 200, "chains": 2}
@@ -101,11 +102,11 @@ def test_periods_ahead_the_sparse_var_is_its_companion_form():
 
 
 @pytest.mark.parametrize(
-    ("model", "kernels"), [(SPARSE, bayes_mfvar_gibbs), (LATENT, latent_gibbs)]
+    ("model", "module"), [(SPARSE, posterior), (LATENT | {"chains": 1}, latent_bvar)]
 )
-def test_all_periods_are_read_from_one_set_of_draws(model, kernels, monkeypatch):
-    runs, run = [], kernels._run
-    monkeypatch.setattr(kernels, "_run", lambda *a: runs.append(1) or run(*a))
+def test_all_periods_are_read_from_one_set_of_draws(model, module, monkeypatch):
+    runs, run = [], module.run_chain
+    monkeypatch.setattr(module, "run_chain", lambda *a: runs.append(1) or run(*a))
     config = config_for(ECONOMY, {"m": model | {"draws": 3000}})
 
     together = mfcast.nowcast(config, vintage="2018-11-10", through="2019Q4", jobs=1)

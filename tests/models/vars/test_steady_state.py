@@ -5,9 +5,8 @@ from scipy import stats
 
 import mfcast
 from mfcast.kernels.draws import Schedule
-from mfcast.kernels.latent_gibbs import LatentPrior, LatentState, run_chain
+from mfcast.kernels.latent_gibbs import LatentPrior, LatentState, SteadyState, run_chain
 from mfcast.kernels.latent_window import Window
-from mfcast.kernels.steady_state import SteadyState
 from tests.economy import config_for, monthly_economy
 
 PRIOR_MEAN, PRIOR_VARIANCES, SLOPE_VARIANCE = np.array([0.5, -0.6]), np.array([0.09, 0.25]), 0.3

@@ -12,8 +12,12 @@ from sklearn.linear_model import Lasso, LinearRegression, Ridge
 import mfcast
 from mfcast.design.stacked.stack import build_stack
 from mfcast.models.vars.bvar import Bvar
-from mfcast.models.vars.conditioning import conditioned
-from mfcast.models.vars.covariance import graphical_lasso, sparse_covariance, validated_threshold
+from mfcast.models.vars.covariance import (
+    conditioned,
+    graphical_lasso,
+    sparse_covariance,
+    validated_threshold,
+)
 from mfcast.models.vars.hier_mfvar.model import HierMfvar
 from tests.economy import config_for, daily_series, monthly_economy, releases_of, task_for
 

@@ -1,20 +1,18 @@
 """StarTime: sparse tree-based aggregation of lags."""
 
-from dataclasses import replace
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from mfcast.arrays import Floats
+from mfcast.arrays import Bools, Floats
 from mfcast.design.lagged.alignment import Block
 from mfcast.design.lagged.design import Design
-from mfcast.design.lagged.settings import (
-    LagCount,
-    Lags,
-    LagSettings,
-    PlainLags,
-)
+from mfcast.design.lagged.settings import LagCount, Lags, LagSettings, PlainLags
 from mfcast.design.lagged.trees import (
     Branching,
     Tree,
@@ -24,52 +22,30 @@ from mfcast.design.lagged.trees import (
     pruned,
 )
 from mfcast.design.memory import require_memory
+from mfcast.kernels.tree_lasso import TreeFits, TreeLasso
+from mfcast.kernels.tree_prox import Forest
 from mfcast.models.presets import Published
 from mfcast.models.regressions.penalised import PenalisedRegression
-from mfcast.models.regressions.startime.search import (
-    TreeEstimator,
-    TreeGrid,
-    Variant,
-    restandardised,
-)
 from mfcast.models.regressions.startime.tables import describe_groups, gamma_table, group_table
-from mfcast.models.regressions.tuning import Estimator, Tuning
+from mfcast.models.regressions.tuning import Estimator, Solutions, Tuning
 from mfcast.models.task import Task
 from mfcast.notices import Notice, Topic
 from mfcast.panel.periods import Frequency
 from mfcast.panel.series import Series
 from mfcast.predictive.forecast import Forecast
-from mfcast.settings import OMITTED, Needs, PerSeries, Several, for_series, invalid
+from mfcast.settings import (
+    NOT_SINGLE,
+    OMITTED,
+    Needs,
+    PerSeries,
+    Settings,
+    Several,
+    for_series,
+    invalid,
+)
 
-
-def screened(design: Design, most_columns: int) -> Design:
-    """The design of the series closest to the target, and of its own lags.
-
-    A series is as close as its best lag, or as the sum of its lags if that correlates more.
-    """
-    starts, widths = design.block_ptr[:-1], np.diff(design.block_ptr)
-    y = design.y - design.y.mean()
-    by_lag, by_sum = (
-        np.abs(y @ columns) / np.maximum(np.linalg.norm(columns, axis=0), 1e-100)
-        for columns in (design.X, np.add.reduceat(design.X, starts, axis=1))
-    )
-    closeness = np.maximum(np.maximum.reduceat(by_lag, starts), by_sum)
-    closeness[[block.info.name == design.target for block in design.blocks]] = np.inf
-    order = np.argsort(-closeness, kind="stable")
-    kept = np.zeros(widths.size, dtype=bool)
-    kept[order[: max(np.count_nonzero(widths[order].cumsum() <= most_columns), 1)]] = True
-    columns = kept.repeat(widths)
-    X = design.X.compress(columns, axis=1)
-    return replace(
-        design,
-        X=X,
-        X_seen=X if design.X_seen is design.X else design.X_seen.compress(columns, axis=1),
-        x_now=design.x_now[columns],
-        centre=design.centre[columns],
-        scale=design.scale[columns],
-        blocks=tuple(block for block, keep in zip(design.blocks, kept, strict=True) if keep),
-    )
-
+TreePenalty = Annotated[float, Field(ge=0)]
+Variant = Literal["post", "simple", "relaxed"]
 
 _LAGS_IN_A_MONTH = {Frequency.DAILY: 20, Frequency.WEEKLY: 4}
 _PERIODS_PER_LAG_FOR_POST = 2
@@ -132,6 +108,68 @@ class TreeTuning(Tuning, defaults={"tuning": "bic"}):
     )
 
 
+class TreeGrid(Settings):
+    lambda1: Several[TreePenalty] | None = Field(
+        None,
+        min_length=1,
+        description="The penalty that fuses lags, or a list to choose from; 0 gives the lasso. "
+        "Omitted: a geometric path down from max |A'X'y| / T.",
+    )
+    lambda2: Several[TreePenalty] | None = Field(
+        None,
+        min_length=1,
+        description="The penalty that drops lags, or a list. Omitted: a path from max |X'y| / T.",
+    )
+    n_lambdas: int = Field(10, ge=2, le=50, description="The length of each path.")
+    lambda_min_ratio: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description="A path's last value over its first. Omitted: 1e-4 with more periods than "
+        "columns, else 1e-7.",
+    )
+    refine: bool = Field(
+        True,
+        description="If `max_df_share` rules out the weakest pair, search a fresh grid that ends "
+        "at the weakest pair allowed.",
+    )
+
+    needs: ClassVar = [
+        Needs("n_lambdas", "lambda_min_ratio", "refine", lambda1=OMITTED, lambda2=OMITTED),
+        Needs("rule", "max_df_share", lambda1=NOT_SINGLE, lambda2=NOT_SINGLE),
+    ]
+
+    def search(self, problem: TreeLasso, wide: bool, most_df: float) -> tuple[Floats, TreeFits]:
+        """The pairs (lambda1, lambda2) with fewer than `most_df` groups, and their solutions."""
+        largest = problem.largest_penalties()
+        ratios = np.full(2, self.lambda_min_ratio or (1e-7 if wide else 1e-4))
+        for last_pass in (not self.refine, True):
+            first, second = map(self._path, (self.lambda1, self.lambda2), largest, ratios)
+            pairs = np.column_stack((first.repeat(second.size), np.tile(second, first.size)))
+            # df does not always rise as the penalties fall, hence the margin.
+            fits = problem.solve(pairs, skip_from_df=1.5 * most_df + 2)
+            allowed = (fits.df < most_df) | (fits.df == fits.df.min())
+            if last_pass or allowed[-1]:
+                break
+            steps = _weakest(allowed.reshape(first.size, second.size))
+            ratios **= np.maximum(steps, 1) / (self.n_lambdas - 1)
+        return pairs[allowed], type(fits)(*(part[allowed] for part in fits))
+
+    def _path(self, given: tuple[float, ...] | None, largest: float, ratio: float) -> Floats:
+        if given is not None:
+            return np.unique(given)[::-1]
+        return largest * ratio ** (np.arange(self.n_lambdas) / (self.n_lambdas - 1))
+
+
+def _weakest(allowed: Bools) -> list[int]:
+    """The steps down each path to the allowed pair with the smallest lambda1 * lambda2.
+
+    Products tie along a diagonal of the grid; the pair with the most even steps wins.
+    """
+    steps = np.argwhere(allowed).tolist()
+    return max(steps, key=lambda pair: (sum(pair), min(pair)))
+
+
 class StarTime(PenalisedRegression, Published, parts=[TreeLags, TreeTuning, TreeGrid]):
     """StarTime: the data chooses which lags to keep, and which to add up.
 
@@ -176,22 +214,14 @@ class StarTime(PenalisedRegression, Published, parts=[TreeLags, TreeTuning, Tree
     def design(self, task: Task) -> Design:
         design = super().design(task)
         if self.part(LagSettings).predictors is None and design.scale.size > self.max_columns:
-            design = self._screened(task, design)
+            design = _screened(design, self.max_columns, task.model_name)
         problem = (
             f"{design.scale.size:,} lags are too many: they make {design.scale.size**2:,} pairs"
         )
         needed = _BYTES_PER_PAIR_OF_LAGS * design.scale.size**2
         require_memory(needed, problem, "list fewer `predictors` or lower `lags`")
         pooled = self.scaling == "series"
-        return design.remember((restandardised, pooled), lambda: restandardised(design, pooled))
-
-    def _screened(self, task: Task, design: Design) -> Design:
-        kept = screened(design, self.max_columns)
-        text = (
-            f"kept the {len(kept.blocks)} series closest to {design.target} in the training window "
-            "(set `predictors` or `max_columns` to choose)"
-        )
-        return replace(kept, notices=(*kept.notices, Notice(Topic.MODEL, text, task.model_name)))
+        return design.remember((_restandardised, pooled), lambda: _restandardised(design, pooled))
 
     def estimator(self, design: Design) -> Estimator:
         trees = tuple(self._tree_of(block) for block in design.blocks)
@@ -203,7 +233,7 @@ class StarTime(PenalisedRegression, Published, parts=[TreeLags, TreeTuning, Tree
         # penalty that keeps the rest out shrinks those few too, and so hides a crisis.
         long = design.y.size >= _PERIODS_PER_LAG_FOR_POST * design.scale.size
         variant = self.variant or ("post" if long else "relaxed")
-        return TreeEstimator(design, forest_of(trees), grid, most_df, variant, key)
+        return _TreeEstimator(design, forest_of(trees), grid, most_df, variant, key)
 
     def report(self, task: Task, design: Design, slopes: Floats, sd: float) -> Forecast:
         tables = {"groups": group_table(design, slopes)}
@@ -218,3 +248,99 @@ class StarTime(PenalisedRegression, Published, parts=[TreeLags, TreeTuning, Tree
         lags, columns = block.weights.shape
         tree = lag_tree(lags, for_series(self.tree, block.info.name, block.frequency, usual))
         return tree if columns == lags else pruned(tree, block.weights.argmax(axis=0).tolist())
+
+
+def _screened(design: Design, most_columns: int, model: str) -> Design:
+    """The design of the series closest to the target, and of its own lags.
+
+    A series is as close as its best lag, or as the sum of its lags if that correlates more.
+    """
+    starts, widths = design.block_ptr[:-1], np.diff(design.block_ptr)
+    y = design.y - design.y.mean()
+    by_lag, by_sum = (
+        np.abs(y @ columns) / np.maximum(np.linalg.norm(columns, axis=0), 1e-100)
+        for columns in (design.X, np.add.reduceat(design.X, starts, axis=1))
+    )
+    closeness = np.maximum(np.maximum.reduceat(by_lag, starts), by_sum)
+    closeness[[block.info.name == design.target for block in design.blocks]] = np.inf
+    order = np.argsort(-closeness, kind="stable")
+    kept = np.zeros(widths.size, dtype=bool)
+    kept[order[: max(np.count_nonzero(widths[order].cumsum() <= most_columns), 1)]] = True
+    columns = kept.repeat(widths)
+    X = design.X.compress(columns, axis=1)
+    text = (
+        f"kept the {kept.sum()} series closest to {design.target} in the training window "
+        "(set `predictors` or `max_columns` to choose)"
+    )
+    return replace(
+        design,
+        X=X,
+        X_seen=X if design.X_seen is design.X else design.X_seen.compress(columns, axis=1),
+        x_now=design.x_now[columns],
+        centre=design.centre[columns],
+        scale=design.scale[columns],
+        blocks=tuple(compress(design.blocks, kept)),
+        notices=(*design.notices, Notice(Topic.MODEL, text, model)),
+    )
+
+
+def _restandardised(design: Design, per_series: bool) -> Design:
+    """The design with n - 1 in its variances, which may be pooled over each series' lags."""
+    variance = design.scale**2 * design.y.size / (design.y.size - 1)
+    if per_series:
+        widths = np.diff(design.block_ptr)
+        variance = (np.add.reduceat(variance, design.block_ptr[:-1]) / widths).repeat(widths)
+    scale = np.sqrt(variance)
+    factor = design.scale / scale
+    X = design.X * factor
+    X_seen = X if design.X_seen is design.X else design.X_seen * factor
+    return replace(design, X=X, X_seen=X_seen, x_now=design.x_now * factor, scale=scale)
+
+
+@dataclass(frozen=True, eq=False)
+class _TreeEstimator:
+    """Penalties are for a standardised y, and slopes for y as it is.
+
+    Estimators with the same `key` on one design share their solutions.
+    """
+
+    design: Design
+    forest: Forest
+    settings: TreeGrid
+    most_df: float
+    variant: Variant
+    key: Hashable
+    parameters = ("lambda1", "lambda2")
+
+    def grid(self, X: Floats, y: Floats) -> Floats:
+        def search() -> tuple[Floats, TreeFits]:
+            wide = X.shape[0] <= X.shape[1]
+            return self.settings.search(self._problem(X, y), wide, self.most_df)
+
+        return self.design.remember((self.key, "search"), search)[0]
+
+    def solve(self, X: Floats, y: Floats, grid: Floats, *, precise: bool) -> Solutions:
+        problem = self._problem(X, y)
+        searched, fits = self.design.memo.get((self.key, "search"), (None, None))
+        if X is not self.design.X or grid is not searched:
+            fits = problem.solve(grid)
+        simple = fits.slopes * self._target_sd
+        slopes = (
+            simple if self.variant == "simple" else problem.refit(fits.slopes) * self._target_sd
+        )
+        if self.variant == "relaxed":
+            return Solutions((simple + slopes) / 2, fits.df, fits.converged, before_refit=simple)
+        return Solutions(slopes, fits.df, fits.converged)
+
+    @cached_property
+    def _target_sd(self) -> float:
+        return float(self.design.y.std(ddof=1))
+
+    def _problem(self, X: Floats, y: Floats) -> TreeLasso:
+        def build() -> tuple[TreeLasso, Floats]:
+            # Holding on to X keeps its id from being reused.
+            return TreeLasso(X, y / self._target_sd, self.forest), X
+
+        if X is not self.design.X and X.shape[0] < X.shape[1]:
+            return build()[0]  # the Gram matrices of wide folds are too large to keep
+        return self.design.remember((self.key, id(X)), build)[0]

@@ -11,13 +11,13 @@ from pydantic import Field
 from mfcast.design.stacked.settings import StackSettings
 from mfcast.design.stacked.stack import Stack, build_stack, cut_to_common_edge
 from mfcast.errors import FitError, KeyPath, listing
-from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState, run_chains
+from mfcast.kernels.bayes_mfvar_gibbs import MfvarMoments, MfvarPrior, MfvarState
 from mfcast.models.fitted import Fitted
 from mfcast.models.held import HeldFit, HeldModel
 from mfcast.models.presets import Published
 from mfcast.models.sampling import Sampling
 from mfcast.models.task import Task
-from mfcast.models.vars.bayes_mfvar.posterior import DampenedPosterior
+from mfcast.models.vars.bayes_mfvar.posterior import DampenedPosterior, run_chains
 from mfcast.panel.releases import Available
 from mfcast.settings import GIVEN, NOT_EMPTY, Needs, Several
 

@@ -1,6 +1,7 @@
-"""What the draws of the sparse VAR say about one period: its Forecast and its tables."""
+"""The draws of the sparse VAR, and what they say about one period: its Forecast and its tables."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -9,7 +10,14 @@ import numpy as np
 
 from mfcast.arrays import Floats, Ints
 from mfcast.design.stacked.stack import Stack
-from mfcast.kernels.bayes_mfvar_gibbs import MfvarDraws
+from mfcast.kernels.bayes_mfvar_gibbs import (
+    MfvarMoments,
+    MfvarPrior,
+    MfvarState,
+    Scratch,
+    run_chain,
+)
+from mfcast.kernels.draws import Schedule
 from mfcast.models.sampling import (
     CREDIBLE,
     Convergence,
@@ -21,8 +29,14 @@ from mfcast.models.sampling import (
     selection_findings,
 )
 from mfcast.models.task import Task
-from mfcast.models.vars.conditioning import Conditional, conditioned, in_units_of
-from mfcast.models.vars.covariance import graphical_lasso, residuals, sample_covariance
+from mfcast.models.vars.covariance import (
+    Conditional,
+    conditioned,
+    graphical_lasso,
+    in_units_of,
+    residuals,
+    sample_covariance,
+)
 from mfcast.models.vars.results import Intervals, equation_table, lag_labels, stack_forecast
 from mfcast.predictive.distributions import NormalMixture
 from mfcast.predictive.forecast import ColumnTable, Forecast
@@ -30,6 +44,83 @@ from mfcast.predictive.forecast import ColumnTable, Forecast
 _STABILITY_CHECKS = 80  # each takes the eigenvalues of a draw
 _SELECTED = 0.5
 _SMALLEST_VARIANCE = 1e-8  # as a share of the largest
+
+
+class MfvarDraws(NamedTuple):
+    """The records of all chains, one chain after another. Most of A is zero, and is not stored.
+
+    Attributes
+    ----------
+    theta, q, precision : shapes (records,), (records,) and (records, k)
+        `precision` is the first entry of each O_i.
+    record, equation, regressor, slope
+        For each non-zero entry of each A: its record, its row, its column and its value.
+    K
+        The number of A's columns.
+    """
+
+    theta: Floats
+    q: Floats
+    precision: Floats
+    record: Ints
+    equation: Ints
+    regressor: Ints
+    slope: Floats
+    K: int
+
+    def _sums(self, rows: Ints, columns: Ints, values: Floats, shape: tuple[int, int]) -> Floats:
+        sums = np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1])
+        return sums.reshape(shape).astype(float, copy=False)
+
+    def average(self, values: Floats) -> Floats:
+        """In the shape of A, the mean over the records of `values`, one for each non-zero entry."""
+        shape = self.precision.shape[1], self.K
+        return self._sums(self.equation, self.regressor, values, shape) / self.q.size
+
+    def after(self, weights: Floats) -> Floats:
+        """Each row of `weights` (records, k) times its own A."""
+        terms = weights[self.record, self.equation] * self.slope
+        return self._sums(self.record, self.regressor, terms, (self.q.size, self.K))
+
+    def dense(self, records: Ints, equations: int) -> Floats:
+        """The leading rows of A at some rising `records`, in shape (records, equations, K)."""
+        kept = np.isin(self.record, records, kind="table") & (self.equation < equations)
+        A = np.zeros((records.size, equations, self.K))
+        places = records.searchsorted(self.record[kept])
+        A[places, self.equation[kept], self.regressor[kept]] = self.slope[kept]
+        return A
+
+    def reordered(self, series: Ints) -> "MfvarDraws":
+        """The same draws of the VAR whose series are these of the present one's."""
+        places, (lag, source) = series.argsort(), np.divmod(self.regressor, series.size)
+        return self._replace(
+            precision=self.precision[:, series],
+            equation=places[self.equation],
+            regressor=lag * series.size + places[source],
+        )
+
+
+def run_chains(
+    schedules: Sequence[Schedule],
+    moments: MfvarMoments,
+    prior: MfvarPrior,
+    states: Sequence[MfvarState],
+) -> MfvarDraws:
+    """Advance each chain's state."""
+    (k, K), records = states[0].A.shape, schedules[0].records
+    traces = np.empty((len(states), records, 2 + k))
+    # Only the part of these that is written to takes up memory.
+    cells, slopes = np.empty(records * k * K, dtype=np.int64), np.empty(records * k * K)
+    places, values = [], []
+    for chain, (schedule, state) in enumerate(zip(schedules, states, strict=True)):
+        scratch = Scratch.empty(moments)
+        count = run_chain(schedule, moments, prior, state, scratch, traces[chain], cells, slopes)
+        places.append(cells[:count] + chain * cells.size)
+        values.append(slopes[:count].copy())
+    pooled = traces.reshape(-1, 2 + k)
+    record, i, j = np.unravel_index(np.concatenate(places), (len(pooled), k, K))
+    theta, q, precision = pooled[:, 0], pooled[:, 1], pooled[:, 2:]
+    return MfvarDraws(theta, q, precision, record, i, j, np.concatenate(values), K)
 
 
 class _Predictive(NamedTuple):

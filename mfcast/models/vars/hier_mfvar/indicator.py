@@ -12,8 +12,8 @@ from typing import Literal
 import numpy as np
 
 from mfcast.arrays import Bools, Floats
-from mfcast.design.stacked.layout import slots
-from mfcast.design.stacked.stack import Stack, with_lags
+from mfcast.design.stacked.stack import Stack, slots, with_lags
+from mfcast.errors import listing
 from mfcast.models.regressions.linear import root_mean_square
 from mfcast.models.vars.covariance import (
     residuals,
@@ -115,9 +115,8 @@ class Indicators:
             (candidates[i] for i in tied), key=lambda relations: int(relations.selected.sum())
         )
 
-    def tables(self, relations: Relations) -> dict[str, ColumnTable]:
-        stack, selected = self._stack, relations.selected
-        versions = {"indicator": selected, **self._by_release(selected)}
+    def tables(self, panel: Panel, selected: Bools) -> dict[str, ColumnTable]:
+        stack, versions = self._stack, {"indicator": selected, **self._by_release(selected)}
         versions["all_columns"] = np.arange(selected.size) > 0
         paths = {name: self._values @ self.weights(chosen) for name, chosen in versions.items()}
         paths = {"indicator": paths.pop("indicator"), "actual": self._values[:, 0], **paths}
@@ -131,6 +130,7 @@ class Indicators:
                 "n_columns": [int(chosen.sum()) for chosen in versions.values()],
                 "correlation": [self.correlation(chosen) for chosen in versions.values()],
             },
+            "indicator_releases": self._release_table(panel, selected),
         }
 
     def relation_table(self, relations: Relations) -> ColumnTable:
@@ -146,6 +146,36 @@ class Indicators:
             "category": [info.category or info.name for info in infos],
         }
 
+    def findings(self, relations: Relations) -> list[str]:
+        selected, labels = relations.selected, self._stack.layout.labels
+        if not selected.any():
+            return ["No nowcasting relation passes the threshold."]
+        strongest = np.argsort(-np.abs(relations.covariances))[: selected.sum()]
+        everything = np.arange(selected.size) > 0
+        return [
+            f"Coincident indicator: correlation {self.correlation(selected):.4f} from "
+            f"{selected.sum()} columns, at lambda {relations.lam:.4g} and threshold "
+            f"{relations.threshold:.3g}; {self.correlation(everything):.4f} from all "
+            f"{everything.sum()}.",
+            f"Strongest nowcasting relations: {listing((labels[i] for i in strongest), most=5)}.",
+        ]
+
+    def _release_table(self, panel: Panel, selected: Bools) -> ColumnTable:
+        """One row per day with a release, on the calendar of the last period estimated on."""
+        stack, columns = self._stack, np.flatnonzero(selected)
+        period = int(stack.periods[-1])
+        days = np.array(
+            [_day_published(panel, stack, column, period) for column in columns.tolist()]
+        )
+        labels, release_days = np.array(stack.layout.labels), np.unique(days)
+        known = [np.isin(np.arange(selected.size), columns[days <= day]) for day in release_days]
+        return {
+            "days_after_end": (release_days - stack.calendar.end(period)).astype(np.int64),
+            "released": [", ".join(labels[columns[days == day]]) for day in release_days],
+            "n_columns": [int(chosen.sum()) for chosen in known],
+            "correlation": [self.correlation(chosen) for chosen in known],
+        }
+
     def _by_release(self, selected: Bools) -> dict[str, Bools]:
         """The selected columns that lie within the period's first month, first two months..."""
         layout, calendar = self._stack.layout, self._stack.calendar
@@ -155,22 +185,6 @@ class Indicators:
             f"to_month_{month}": selected & (layout.places * months <= month * widths)
             for month in range(1, months)
         }
-
-
-def release_table(
-    panel: Panel, stack: Stack, indicators: Indicators, selected: Bools
-) -> ColumnTable:
-    """One row per day with a release, on the calendar of the last period estimated on."""
-    columns, period = np.flatnonzero(selected), int(stack.periods[-1])
-    days = np.array([_day_published(panel, stack, column, period) for column in columns.tolist()])
-    labels, release_days = np.array(stack.layout.labels), np.unique(days)
-    known = [np.isin(np.arange(selected.size), columns[days <= day]) for day in release_days]
-    return {
-        "days_after_end": (release_days - stack.calendar.end(period)).astype(np.int64),
-        "released": [", ".join(labels[columns[days == day]]) for day in release_days],
-        "n_columns": [int(chosen.sum()) for chosen in known],
-        "correlation": [indicators.correlation(chosen) for chosen in known],
-    }
 
 
 def _day_published(panel: Panel, stack: Stack, column: int, period: int) -> int:

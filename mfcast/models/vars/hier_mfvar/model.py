@@ -1,44 +1,56 @@
 """The hierarchical mixed-frequency VAR, of Hecq, Ternes and Wilms."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from mfcast.arrays import Floats
 from mfcast.design.stacked.stack import Stack
-from mfcast.errors import listing
-from mfcast.kernels.hierarchical import HierarchicalSolver, nested_groups
+from mfcast.errors import FitError
+from mfcast.kernels.hierarchical import HierarchicalSolver, Priorities, nested_groups
 from mfcast.models.fitted import Fitted
 from mfcast.models.presets import Published
 from mfcast.models.task import Task
-from mfcast.models.vars.conditioning import in_units_of
-from mfcast.models.vars.hier_mfvar.indicator import (
-    Component,
-    Indicators,
-    Relations,
-    Search,
-    release_table,
-)
-from mfcast.models.vars.hier_mfvar.lags import (
-    LagCriterion,
-    PriorityRows,
-    compare_orders,
-    priorities_by_series,
-)
+from mfcast.models.vars.covariance import in_units_of, residuals, sample_covariance
+from mfcast.models.vars.hier_mfvar.indicator import Component, Indicators, Relations, Search
 from mfcast.models.vars.penalised import PRECISE, PathSolver, PenalisedVar, TunedVar, VarEstimator
 from mfcast.models.vars.results import stack_forecast
 from mfcast.notices import Notice, Topic
-from mfcast.predictive.forecast import Forecast
-from mfcast.settings import ABOVE_ONE, NOT_EMPTY, Needs, Several
+from mfcast.predictive.forecast import ColumnTable, Forecast
+from mfcast.settings import ABOVE_ONE, NOT_EMPTY, Needs, Several, for_series, invalid
 
 _FIRST_STAGE = 1e-5  # the tolerance of the fit whose errors only weight the GLS loss
+_PERIODS_PER_COLUMN = 2
 _CRISIS_SDS = 6.0
 _CRISIS = (
     "the indicator is unreliable in a crisis, where a fall and its rebound cancel, and one of its "
     f"series is over {_CRISIS_SDS:g} standard deviations out (compare `nowcast: condition`)"
 )
+
+LagCriterion = Literal["aic", "bic"]
+
+
+def _as_rows(given: Any) -> Any:
+    flat = isinstance(given, list | tuple) and not any(isinstance(x, list | tuple) for x in given)
+    return [given] if flat else given
+
+
+def _check_rows(rows: Priorities) -> Priorities:
+    if len({len(row) for row in rows}) != 1 or not rows[0]:
+        fix = "give one number for each lag, newest first, such as [1, 1, 2]."
+        raise invalid("these priorities are empty, or their rows differ in length.", fix)
+    return rows
+
+
+_PriorityRows = Annotated[
+    tuple[tuple[Annotated[int, Field(ge=1, le=10**6)], ...], ...],
+    BeforeValidator(_as_rows),
+    AfterValidator(_check_rows),
+]
 
 
 class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
@@ -84,7 +96,7 @@ class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
         description="The search for nowcasting relations. `fine` tries up to 64 thresholds. "
         "`paper` tries 10, and bounds the covariance's eigenvalues at each, which is slower.",
     )
-    priorities: dict[str, PriorityRows] | None = Field(
+    priorities: dict[str, _PriorityRows] | None = Field(
         None,
         description="Your own priority numbers for a series' lags, newest first, by series or "
         "frequency: `{INDPRO: [2, 1, 3]}`. Omitted: the paper's.",
@@ -110,7 +122,7 @@ class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
             return self.fit_at(self.tuned(stack, self.solver), stack, PRECISE).B
 
         orders = task.tuned(
-            self, self.retune_every, lambda at: compare_orders(self.stack(at), slopes, criterion)
+            self, self.retune_every, lambda at: _compare_orders(self.stack(at), slopes, criterion)
         )
         lags = int(np.argmax(orders["chosen"])) + 1
         fitted = self.model_copy(update={"lags": lags, "lag_criterion": None}).fit(task)
@@ -139,7 +151,7 @@ class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
             equal_weights=self.group_weights == "equal",
             lasso=frozenset(self.lasso_blocks),
             n_series=1 if target_only else None,
-            given=priorities_by_series(self.priorities, stack),
+            given=_priorities_by_series(self.priorities, stack),
         )
         Y = stack.Y[:, :1] if target_only else stack.Y
         return HierarchicalSolver(stack.Z, Y, groups, precision)
@@ -183,9 +195,55 @@ class HierMfvar(PenalisedVar, Published, defaults={"screen_on": "published"}):
             forecast = forecast.adding({"nowcast": "indicator" if from_indicator else "condition"})
         if not task.detailed:
             return forecast
-        by_release = release_table(task.panel, stack, indicators, relations.selected)
-        tables = {**indicators.tables(relations), "indicator_releases": by_release}
-        return forecast.adding(tables=tables, findings=_findings(stack, indicators, relations))
+        tables = indicators.tables(task.panel, relations.selected)
+        return forecast.adding(tables=tables, findings=indicators.findings(relations))
+
+
+def _priorities_by_series(
+    given: dict[str, Priorities] | None, stack: Stack
+) -> tuple[Priorities, ...]:
+    """Each series' rows, which are empty where the paper's priorities hold."""
+    layout, found = stack.layout, []
+    paper: Priorities = ()
+    for name, frequency, width in zip(layout.names, layout.frequencies, layout.widths, strict=True):
+        rows = for_series(given, name, frequency, paper)
+        count = len(rows[0]) if rows else width
+        if count != width and (count % width or count < width * stack.lags):
+            raise FitError(
+                f"`priorities` has {count} numbers for {name}; give {width} for one period, "
+                "or that many for every lag"
+            )
+        if rows and len(rows) not in (1, *layout.widths):
+            raise FitError(
+                f"`priorities` has {len(rows)} rows for {name}, but no series has that many "
+                "equations; give one row, or one for each sub-period"
+            )
+        found.append(rows)
+    return tuple(found)
+
+
+def _compare_orders(
+    stack: Stack, slopes_of: Callable[[Stack], Floats], criterion: LagCriterion
+) -> ColumnTable:
+    """Each order up to the stack's, on the same rows, with the non-zero slopes as parameters.
+
+    With few periods for each column the errors' determinant is near zero whatever the fit, so the
+    product of their variances stands in for it.
+    """
+    (n, K), orders = stack.Y.shape, np.arange(1, stack.lags + 1)
+    misfits, counts = [], []
+    for order in orders.tolist():
+        shorter = replace(stack, lags=order, recent=stack.recent[stack.lags - order :])
+        B = slopes_of(shorter)
+        covariance = sample_covariance(residuals(shorter, B))
+        long = n >= _PERIODS_PER_COLUMN * K
+        sizes = np.linalg.eigvalsh(covariance) if long else covariance.diagonal()
+        misfits.append(np.log(sizes.clip(1e-10)).sum())
+        counts.append(np.count_nonzero(B))
+    costs = {"aic": 2.0, "bic": math.log(n)}
+    scores = {name: misfits + cost * np.array(counts) / n for name, cost in costs.items()}
+    chosen = orders == orders[scores[criterion].argmin()]
+    return {"lags": orders, "n_slopes": counts, **scores, "chosen": chosen}
 
 
 def _in_crisis(stack: Stack, relations: Relations) -> bool:
@@ -193,18 +251,3 @@ def _in_crisis(stack: Stack, relations: Relations) -> bool:
     series = stack.layout.series_of_column
     related = np.isin(series, series[relations.selected])
     return bool((np.abs(stack.recent[-2:, related]) > _CRISIS_SDS).any())
-
-
-def _findings(stack: Stack, indicators: Indicators, relations: Relations) -> list[str]:
-    selected, labels = relations.selected, stack.layout.labels
-    if not selected.any():
-        return ["No nowcasting relation passes the threshold."]
-    strongest = np.argsort(-np.abs(relations.covariances))[: selected.sum()]
-    everything = np.arange(selected.size) > 0
-    return [
-        f"Coincident indicator: correlation {indicators.correlation(selected):.4f} from "
-        f"{selected.sum()} columns, at lambda {relations.lam:.4g} and threshold "
-        f"{relations.threshold:.3g}; {indicators.correlation(everything):.4f} from all "
-        f"{everything.sum()}.",
-        f"Strongest nowcasting relations: {listing((labels[i] for i in strongest), most=5)}.",
-    ]

@@ -1,1 +1,0 @@
-"""Any estimator with `fit` and `predict`, on the lag design."""

@@ -1,1 +1,0 @@
-"""The VAR that treats quarterly series as unobserved monthly ones."""
