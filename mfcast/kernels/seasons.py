@@ -77,11 +77,7 @@ def smooth_seasons(
     n, m = gains.shape
     seasons, a, r = np.zeros(n), last_state.copy(), np.zeros(m)
     for t in range(n - 1, -1, -1):
-        u = weighted[t]
-        for i in range(m):
-            u -= gains[t, i] * r[i]
-        for i in range(m):
-            r[i] += z[t, i] * u
+        add_scaled(r, weighted[t] - dot(gains[t], r), z[t])
         for i in range(2, m):
             seasons[t] += z[t, i] * a[i]
             a[i] -= drift[i] * r[i]
