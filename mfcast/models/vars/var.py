@@ -8,6 +8,7 @@ from pydantic import Field
 from mfcast.arrays import Bools, Floats
 from mfcast.design.stacked.stack import PeriodWeights, Stack, build_stack
 from mfcast.errors import FitError
+from mfcast.kernels.hierarchical import HierarchicalSolver, nested_groups
 from mfcast.models.regressions.penalised import LambdaGrid
 from mfcast.models.task import Task
 from mfcast.models.vars.penalised import PathSolver, PenalisedVar
@@ -57,7 +58,11 @@ class Var(PenalisedVar, defaults={"max_predictors": 4}):
 
     def solver(self, stack: Stack, target_only: bool = False) -> PathSolver:
         Y = stack.Y[:, :1] if target_only else stack.Y
-        return _lasso(stack.Z, Y) if self.penalty == "lasso" else _VarRidgePath(stack.Z, Y)
+        if self.penalty != "lasso":
+            return _VarRidgePath(stack.Z, Y)
+        # The hierarchy of a block with one entry is the lasso.
+        groups = nested_groups((1,) * stack.Z.shape[1], 1, n_series=Y.shape[1])
+        return HierarchicalSolver(stack.Z, Y, groups)
 
     def grid(self, solver: PathSolver) -> Floats:
         if self.penalty == "none":
@@ -70,14 +75,6 @@ class Var(PenalisedVar, defaults={"max_predictors": 4}):
         return (
             min(usual, (len(stack.Z) - stack.Z.shape[1]) // 2) if self.penalty == "none" else usual
         )
-
-
-def _lasso(Z: Floats, Y: Floats) -> PathSolver:
-    from mfcast.kernels.hierarchical import HierarchicalSolver
-    from mfcast.kernels.hierarchical_penalty import nested_groups
-
-    # The hierarchy of a block with one entry is the lasso.
-    return HierarchicalSolver(Z, Y, nested_groups((1,) * Z.shape[1], 1, n_series=Y.shape[1]))
 
 
 class _VarRidgePath:
