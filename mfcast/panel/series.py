@@ -53,7 +53,7 @@ class SeriesInfo:
     predictors: tuple[str, ...] | None = None  # of a target: the only ones that its models may read
     without: tuple[str, ...] = ()  # and those that they may not
 
-    @cached_property
+    @property
     def modelled_as(self) -> Transform:
         """What models see: the `transform`, or the stored rate if that is left as it is."""
         rate = self.stored_as.rate
