@@ -21,10 +21,10 @@ from mfcast.notices import Notice, Topic, collecting, group_notices, warn
 from mfcast.panel.periods import MONTHS_IN_WORDS, today
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
 from mfcast.panel.transforms import StoredAs, Transform
-from mfcast.sources.catalog import SpecifiedSeries, read_specification
 from mfcast.sources.cells.unpack import file_stem
 from mfcast.sources.load import load_series
 from mfcast.sources.settings import DataSettings, Source
+from mfcast.sources.specifications import SpecifiedSeries, read_specification
 
 _log = logging.getLogger("mfcast")
 _SPECIFIED = ("category", "description", "unit")

@@ -7,8 +7,8 @@ import pandas as pd
 from mfcast.errors import listing
 from mfcast.reports import wording
 from mfcast.reports.document import Block, Chart, Line, Lines, Section, Table, Text
-from mfcast.reports.indicators import PublishedUnits, adjusted_note
 from mfcast.reports.plots import dated, led_by_first, periods_of, places_of, spaced_ticks, waterfall
+from mfcast.reports.published import PublishedUnits, adjusted_note
 from mfcast.reports.report_data import MODEL_STEPS, ReportData
 from mfcast.reports.wording import cells, largest, long_day, period_words, short_day
 

@@ -13,14 +13,9 @@ from mfcast.panel.periods import Frequency, today
 from mfcast.panel.releases import Releases, SeriesReleases
 from mfcast.sources.catalog import CatalogEntry, describe, read_catalog
 from mfcast.sources.cells.unpack import source_grids
+from mfcast.sources.conventions import held_until_changed, is_dated_monthly, placed
 from mfcast.sources.deriving import with_derived
-from mfcast.sources.frequency import (
-    as_slower,
-    each_frequency,
-    held_until_changed,
-    is_dated_monthly,
-    placed,
-)
+from mfcast.sources.frequency import as_slower, each_frequency
 from mfcast.sources.local_files import read_path
 from mfcast.sources.observations import Observations, Reading
 from mfcast.sources.publication import (

@@ -1,40 +1,23 @@
-"""Reading a source's `path`: one file or several. Files with dates in their names are snapshots.
-
-What large files and folders of snapshots held is cached, so that each is parsed once. An entry is
-keyed by the code, the source's settings, and every file's name and content. So it is never stale,
-and losing it costs only time.
-"""
+"""Reading a source's `path`: one file or several. Files with dates in their names are snapshots."""
 
 import glob
-import hashlib
-import io
 import os
 import re
-import time
-import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from importlib.metadata import version
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-from pydantic import TypeAdapter
-
 from mfcast.errors import ConfigError, DataError, KeyPath
-from mfcast.files import replace_file
-from mfcast.notices import Doubt, Notice, Topic, collecting, tell, warn
-from mfcast.panel.periods import day_label, today
-from mfcast.sources.catalog import CatalogEntry
+from mfcast.notices import Topic, collecting, tell, warn
 from mfcast.sources.cells.dates import WrittenDate
 from mfcast.sources.cells.grid import check_limit
 from mfcast.sources.cells.unpack import RELATIVE_PATHS, TABLE_NAME, file_stem, read_bytes
-from mfcast.sources.observations import Observations, Reading
+from mfcast.sources.observations import Reading
+from mfcast.sources.parse_cache import remembered
 from mfcast.sources.publication import by_period_end
 from mfcast.sources.reading import read_content
 from mfcast.sources.settings import Source
-from mfcast.store.revisions import BY_LAG, ChangeLog
-from mfcast.version import source_digest
+from mfcast.store.revisions import ChangeLog
 
 # Less than this is parsed as quickly as it is looked up in the cache.
 _FEWEST_BYTES, _FEWEST_FILES = 1_000_000, 10
@@ -47,8 +30,6 @@ _DATES_IN_NAMES = [
         r"(?P<year>(?:19|20)\d\d)[-_]?q(?P<quarter>[1-4])",
     )
 ]
-_FORGOTTEN_AFTER = 60 * 86_400  # seconds without use
-_DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile)
 
 
 def read_path(source: Source, folder: Path, key: KeyPath, use_cache: bool) -> Reading:
@@ -87,7 +68,7 @@ def _read_file(content: bytes, file: str, source: Source, use_cache: bool) -> Re
         return read_content(content, file, file_stem(file), source)
 
     is_large = len(content) >= _FEWEST_BYTES and source.path != "-"
-    return _remembered(file, source, [content], read) if use_cache and is_large else read()
+    return remembered(file, source, [content], read) if use_cache and is_large else read()
 
 
 def _read_snapshots(
@@ -112,7 +93,7 @@ def _read_snapshots(
     )
     with collecting() as notices:
         is_kept = use_cache and len(days) >= _FEWEST_FILES
-        reading = _remembered(whole, source, parts, read) if is_kept else read(Reading(whole), 0)
+        reading = remembered(whole, source, parts, read) if is_kept else read(Reading(whole), 0)
     # An empty column in one snapshot is usual: the series had not begun.
     tell(*dict.fromkeys(notice for notice in notices if notice.topic != Topic.DROPPED))
     return reading
@@ -162,82 +143,3 @@ def _matching_files(pattern: str, folder: Path, key: KeyPath) -> list[Path] | No
         cause = f"no data file matches {os.path.normpath(folder / pattern)}."
         raise ConfigError(cause, fix=RELATIVE_PATHS, key=key)
     return paths
-
-
-@dataclass
-class _Facts:
-    """All of a `Reading` but its numbers. `series` has the file and the count of rows of each."""
-
-    key: str
-    series: dict[str, tuple[str, CatalogEntry, int]]
-    names: dict[str, None]
-    left_out: dict[str, str]
-    notices: list[Doubt | Notice]
-
-
-def _remembered(
-    path: str, source: Source, parts: Iterable[bytes], read: Callable[[Reading, int], Reading]
-) -> Reading:
-    """Read a source that grows by `parts`, and parse only those that are new since the last time.
-
-    `read` is given what the first so many parts held, and adds the others.
-    """
-    settings = source.model_dump_json()
-    usual = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    # Unlike Path's, this function does not raise where there is no home folder.
-    folder = os.path.expanduser(os.environ.get("MFCAST_CACHE_DIR") or f"{usual}/mfcast")  # noqa: PTH111
-    if folder.startswith("~"):
-        return read(Reading(path), 0)
-    name = hashlib.sha256(repr((Path(path).absolute(), settings)).encode()).hexdigest()[:24]
-    entry = Path(folder, f"snapshots-{name}.npz")
-    # The year is there because it decides the century of two-digit years.
-    basis = source_digest(), np.__version__, version("python-calamine"), day_label(today())[:4]
-    digest, keys = hashlib.sha256(repr((basis, path)).encode()), []
-    for part in parts:
-        digest.update(part)
-        keys.append(digest.hexdigest())
-    with collecting() as notices:
-        reading, done = _recalled(entry, path, keys)
-        reading = reading if done == len(keys) else read(reading, done)
-    if done < len(keys):
-        _keep(entry, keys[-1], reading, notices)
-    tell(*notices)
-    return reading
-
-
-def _recalled(entry: Path, path: str, keys: list[str]) -> tuple[Reading, int]:
-    """What was stored last and for how many parts, or nothing if that no longer holds."""
-    try:
-        with entry.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            facts = TypeAdapter(_Facts).validate_json(stored["facts"].tobytes())
-            done, rows = keys.index(facts.key) + 1, stored["rows"]
-    except _DAMAGE:
-        return Reading(path), 0
-    reading = Reading(path, {}, facts.names, facts.left_out)
-    for name, (place, said, count) in facts.series.items():
-        (lines, days, months, published, values), rows = rows[:, :count], rows[:, count:]
-        dated = lines, days, months, None if published[0] == BY_LAG else published
-        reading.series[name] = Observations(name, place, *dated, values.view(np.float64), said)
-    with suppress(OSError):
-        os.utime(entry)
-    tell(*facts.notices)
-    return reading, done
-
-
-def _keep(entry: Path, key: str, reading: Reading, notices: list[Notice]) -> None:
-    series, content = reading.series.values(), io.BytesIO()
-    sizes = {own.name: (own.file, own.said, own.days.size) for own in series}
-    facts = _Facts(key, sizes, reading.names, reading.left_out, list(dict.fromkeys(notices)))
-    columns = [
-        (own.lines, own.days, own.months, own.history.published, own.values.view(np.int64))
-        for own in series
-    ]
-    # A ValueError is a file name that JSON cannot hold, or a reading without series.
-    with suppress(OSError, ValueError):
-        text = np.frombuffer(TypeAdapter(_Facts).dump_json(facts), np.uint8)
-        np.savez(content, facts=text, rows=np.concatenate(columns, axis=1))
-        entry.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        replace_file(entry, content.getvalue(), concurrent=True)
-        for other in entry.parent.glob("snapshots-*.npz"):
-            if other.stat().st_mtime < time.time() - _FORGOTTEN_AFTER:
-                other.unlink()

@@ -10,7 +10,7 @@ import mfcast
 from mfcast.panel.periods import Frequency, MonthCalendar
 from mfcast.panel.transforms import Transform, apply_transform
 from mfcast.reports.document import Table
-from mfcast.reports.indicators import PublishedUnits, as_printed
+from mfcast.reports.published import PublishedUnits, as_printed
 from mfcast.reports.render.terminal import print_document
 from mfcast.reports.wording import period_words
 from tests.economy import config_for, monthly_economy

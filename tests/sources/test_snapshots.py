@@ -5,7 +5,7 @@ import os
 import pytest
 
 import mfcast
-from mfcast.sources import local_files
+from mfcast.sources import local_files, parse_cache
 from tests.sources.reading import load, published_of
 
 
@@ -81,7 +81,7 @@ def test_only_what_changed_is_parsed(folder, parsed, monkeypatch, change, files)
 def test_other_settings_or_code_parse_again(folder, parsed, monkeypatch):
     everything(folder)
     assert list(everything(folder, series=["b"])[0]) == ["b"]
-    monkeypatch.setattr(local_files, "source_digest", lambda: "edited")
+    monkeypatch.setattr(parse_cache, "source_digest", lambda: "edited")
     everything(folder)
     assert len(parsed) == 36
 

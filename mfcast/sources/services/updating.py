@@ -11,7 +11,7 @@ from mfcast.errors import ConfigError, DataError, MfcastError
 from mfcast.notices import Doubt, Topic, collecting, tell, warn
 from mfcast.panel.periods import BY_MONTHS, Frequency, day_label, today
 from mfcast.sources.cells.unpack import file_stem
-from mfcast.sources.frequency import frequency_of_releases
+from mfcast.sources.conventions import frequency_of_releases
 from mfcast.sources.observations import Observations
 from mfcast.sources.publication import by_period_end
 from mfcast.sources.reading import read_content
