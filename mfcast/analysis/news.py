@@ -47,6 +47,7 @@ def news_tables(
         for model in (model for model in run.models if _has_news(run, model, period, steps)):
             keys = (model, last.target, period)
             points = {first: steps[0].starts[model]}
+            has_views = any(i.is_models_view for s in steps for i in s.impacts if i.model == model)
             for step, rows in zip(steps, described, strict=True):
                 day = day_label(step.after.origin.day)
                 is_marked = step is steps[-1] or step.after.origin.day in timeline.days
@@ -54,7 +55,7 @@ def news_tables(
                     points[step.after.origin.day] = step.ends[model]
                 for impact in (impact for impact in step.impacts if impact.model == model):
                     labels = dict(zip(NEWS.keys, keys, strict=True), day=day)
-                    news.append(labels | _with_impact(rows, impact, _has_views(steps, model)))
+                    news.append(labels | _with_impact(rows, impact, has_views))
                     for name, subtotal, size in impact.components:
                         components[(*keys, day, name, subtotal)] += size
             path += [(*keys, day_label(day), point) for day, point in points.items()]
@@ -97,10 +98,6 @@ def _has_news(run: Run, model: str, period: str, steps: Sequence[Step]) -> bool:
             run.warn([Notice(Topic.FAILED if failure.has_failed else Topic.SAMPLE, text)])
             return False
     return True
-
-
-def _has_views(steps: Sequence[Step], model: str) -> bool:
-    return any(i.is_models_view for step in steps for i in step.impacts if i.model == model)
 
 
 def _described(step: Step, release: Release, calendar: ReleaseDays, recorded: list[int]) -> Row:

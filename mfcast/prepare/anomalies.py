@@ -216,7 +216,7 @@ class Anomalies:
             return Anomalies.of(panel, self.sample, list(self.predictors))
         predictors = dict(self.predictors)
         for name, old in self.predictors.items():
-            if panel[name] is not old.series and panel[name] is not self.panel[name]:
+            if (new := panel[name]) is not old.series and new is not self.panel[name]:
                 series = _as_modelled(panel, name, self.flows)
                 (predictors[name],) = _against([series], [old.profile], old.window)
         return replace(self, panel=panel, predictors=predictors)

@@ -69,18 +69,17 @@ class Treatment:
         cls, anomalies: Anomalies, keeps_crises: bool = False, earlier: "Treatment | None" = None
     ) -> "Treatment":
         """A series whose treatment is as in `earlier`, which had other data, stays that object."""
-        series, keeps_crises = {}, keeps_crises or anomalies.is_rebounding
-        changed = _changed(earlier.anomalies, anomalies) if earlier else None
-        for name, measured in anomalies.predictors.items():
+        keeps_crises = keeps_crises or anomalies.is_rebounding
+        series = dict(earlier.series) if earlier else {}
+        stale = _stale(earlier.anomalies, anomalies) if earlier else anomalies.predictors.values()
+        for measured in stale:
             is_kept = not measured.spikes or (
                 keeps_crises and anomalies.crises.issuperset(measured.spikes)
             )
             if is_kept and not (measured.looks_unfinished or measured.has_leapt):
-                series[name] = measured.series
-            elif earlier and not _depends_on(measured, changed, earlier.anomalies, anomalies):
-                series[name] = earlier.series[name]
+                series[measured.series.name] = measured.series
             else:
-                series[name] = _treated(measured, anomalies, keeps_crises)
+                series[measured.series.name] = _treated(measured, anomalies, keeps_crises)
         return cls(anomalies, keeps_crises, series)
 
     @cached_property
@@ -158,24 +157,26 @@ class Treatment:
         return len(names) >= self.anomalies.many
 
 
-def _changed(before: Anomalies, now: Anomalies) -> list[Measured] | None:
-    """Both versions of each predictor that has changed. None if that may matter to all of them."""
-    far = now.target.window.far
+def _stale(before: Anomalies, now: Anomalies) -> Iterable[Measured]:
+    """The predictors that have changed, and those whose treatment may change with them."""
+    far, every = now.target.window.far, now.predictors.values()
     if before.crises != now.crises or max(before.common_shock, far) != max(now.common_shock, far):
-        return None
-    pairs = zip(before.predictors.values(), now.predictors.values(), strict=True)
-    return [measured for old, new in pairs if old is not new for measured in (old, new)]
+        return every
+    pairs = zip(before.predictors.values(), every, strict=True)
+    changed = {old: new for old, new in pairs if old is not new}
+    versions = [*changed, *changed.values()]
+    judged = (
+        each
+        for each in every
+        if each.has_leapt or (each.recent_peak > far and _is_judged_by(each, versions, before, now))
+    )
+    return every if len(changed) == len(every) else dict.fromkeys([*changed.values(), *judged])
 
 
-def _depends_on(
-    measured: Measured, changed: Sequence[Measured] | None, before: Anomalies, now: Anomalies
+def _is_judged_by(
+    measured: Measured, changed: Sequence[Measured], before: Anomalies, now: Anomalies
 ) -> bool:
-    """Whether it is among them, or has a recent far-out value that they may judge."""
-    is_new = measured is not before.predictors[measured.series.name]
-    if changed is None or is_new or measured.has_leapt:
-        return True
-    if measured.recent_peak <= measured.window.far:
-        return False
+    """Whether it has a recent far-out value on which the `changed` series bear."""
     recent = measured.far_out[measured.far_out >= measured.position(measured.window.recent)]
     return any(
         _is_alone(measured, at, before) != _is_alone(measured, at, now)

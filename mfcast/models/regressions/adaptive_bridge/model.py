@@ -88,9 +88,7 @@ class _FittedBridge(Fitted):
     def given(self, task: Task) -> Self:
         held = self.estimate
         if held.task.has_outcomes_of(task):
-            changed = [
-                task.panel[old.name] for old in held.ordinary if task.panel[old.name] is not old
-            ]
+            changed = [new for old in held.ordinary if (new := task.panel[old.name]) is not old]
             edges = [edge.given(changed) for edge in held.edges]
             # A change in the first of these periods needs the one before it.
             read = held.features(task, edges, held.periods[-len(held.slopes) - 1 :])
