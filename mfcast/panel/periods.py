@@ -402,7 +402,11 @@ class Horizon:
     def span(cls, text: str) -> list["Horizon"]:
         """Each step of a range such as `13w..-4w`, or the one horizon that the text names."""
         start, dots, stop = text.partition("..")
-        first, last = cls.parse(start), cls.parse(stop if dots else start)
+        try:
+            first, last = cls.parse(start), cls.parse(stop if dots else start)
+        except NotationError as error:
+            error.fix = f"{_HORIZON_FORMS[:-1]}, or a range: 13w..-4w."
+            raise
         if first.count and last.count and first.unit != last.unit:
             cause = f"the two ends of `{text}` have different units."
             raise NotationError(cause, fix="give both in one unit, as in 13w..-4w.")
