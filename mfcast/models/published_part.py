@@ -13,7 +13,6 @@ from mfcast.panel.panel import Panel, bridged, bridged_periods
 from mfcast.panel.paths import TargetPath
 from mfcast.panel.periods import MonthCalendar
 from mfcast.panel.releases import END_OF_TIME, SeriesReleases
-from mfcast.panel.seasonal import SEASONAL_FREQUENCIES
 from mfcast.panel.series import Series
 from mfcast.panel.transforms import Transform
 from mfcast.predictive.any_shape import storable
@@ -51,8 +50,7 @@ class Season(NamedTuple):
     @classmethod
     def of(cls, panel: Panel) -> "Season | None":
         """None unless the target has seasons, and is wanted with them."""
-        cut = panel[panel.target]
-        if not cut.info.keeps_seasons or cut.frequency not in SEASONAL_FREQUENCIES:
+        if not panel[panel.target].info.keeps_seasons:
             return None
         target, period = panel.source(panel.target), panel.period
         path = TargetPath.as_of(target, panel.day, period)

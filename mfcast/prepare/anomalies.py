@@ -15,7 +15,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import chain, groupby, pairwise
 from typing import NamedTuple
 
@@ -90,6 +90,9 @@ class Measured:
 
     def position(self, period: int) -> int:
         return max(period - self.series.first, 0)
+
+    def target_period(self, position: int) -> int:
+        return self.window.target.containing(self.series.calendar.end(self.series.first + position))
 
     @cached_property
     def reach(self) -> int | None:
@@ -275,13 +278,8 @@ def is_surge(ratio: float, sds: float, far: float = FAR_OUT) -> bool:
 
 
 def in_pandemic(series: Series) -> Bools:
-    first, last = _pandemic_periods(series.calendar)
-    return (first <= series.periods) & (series.periods <= last)
-
-
-@lru_cache(maxsize=256)
-def _pandemic_periods(calendar: Calendar) -> tuple[int, int]:
-    return calendar.containing(_PANDEMIC[0]), calendar.last_ended(_PANDEMIC[1])
+    ends = series.calendar.end(series.periods)
+    return (_PANDEMIC[0] <= ends) & (ends <= _PANDEMIC[1])
 
 
 def leaving_out(sample: Sample, calendar: Calendar, periods: Sequence[int]) -> Sample:

@@ -117,21 +117,18 @@ class Treatment:
         """
         anomalies, target = self.anomalies, self.anomalies.target.series
         yield from anomalies.notices if of_newest else ()
-        is_newest = self.left_out and self.left_out[-1] == anomalies.sample.periods(target)[-1]
-        for text in ranges_of(target.calendar, self.left_out) if is_newest == of_newest else ():
-            yield Notice(Topic.OUTLIER, _LEFT_OUT, f"{target.name} in {text}", cause=Cause.LEFT_OUT)
+        if self.left_out and of_newest == (
+            self.left_out[-1] == anomalies.sample.periods(target)[-1]
+        ):
+            for text in ranges_of(target.calendar, self.left_out):
+                subject = f"{target.name} in {text}"
+                yield Notice(Topic.OUTLIER, _LEFT_OUT, subject, cause=Cause.LEFT_OUT)
         for measured, changed in self.clipped.items():
             series = measured.series
             unreported = series.calendar.containing(target.calendar.end(target.last) + 1)
             since = measured.position(max(min(unreported, series.last), measured.window.recent))
-            ends = {
-                at: series.calendar.end(series.first + at)
-                for at in changed
-                if (at >= since) == of_newest
-            }
-            if own := [
-                at for at in ends if target.calendar.containing(ends[at]) not in anomalies.crises
-            ]:
+            wanted = (at for at in changed if (at >= since) == of_newest)
+            if own := [at for at in wanted if measured.target_period(at) not in anomalies.crises]:
                 yield self._notice_of_largest(measured, own)
 
     def _notice_of_largest(self, measured: Measured, positions: list[int]) -> Notice:
@@ -164,13 +161,15 @@ def _stale(before: Anomalies, now: Anomalies) -> Iterable[Measured]:
         return every
     pairs = zip(before.predictors.values(), every, strict=True)
     changed = {old: new for old, new in pairs if old is not new}
+    if len(changed) == len(every):
+        return every
     versions = [*changed, *changed.values()]
     judged = (
         each
         for each in every
         if each.has_leapt or (each.recent_peak > far and _is_judged_by(each, versions, before, now))
     )
-    return every if len(changed) == len(every) else dict.fromkeys([*changed.values(), *judged])
+    return dict.fromkeys([*changed.values(), *judged])
 
 
 def _is_judged_by(

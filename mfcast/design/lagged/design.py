@@ -74,7 +74,7 @@ class Design:
         has_own_lags = bool(self.blocks) and self.blocks[0].info.name == self.target
         own, y = self.X[:, : int(has_own_lags)], self.y - self.y.mean()
         errors = y - own @ np.linalg.lstsq(own, y)[0]
-        shared = np.correlate(np.append(errors[1:], np.zeros(self.steps - 1)), errors).sum()
+        shared = sum(errors[lag:] @ errors[:-lag] for lag in range(1, min(self.steps, y.size)))
         return float(np.clip(1 + 2 * shared / max(errors @ errors, 1e-300), 1, self.steps))
 
     def overlap_allowance(self, n_slopes: int) -> float:

@@ -261,13 +261,9 @@ class GroupedPosterior:
 
     def held(self, model: Model, task: Task, forecast: Forecast) -> HeldFit:
         """It forecasts from other data with each series shrunk as much as it is here."""
-        names, own, scaling = (
-            self.regression.names,
-            self.regression.moments,
-            self.regression.scaling,
-        )
+        own, scaling = self.regression.moments, self.regression.scaling
         shrunk = implied_variances(own.M, own.m, self.theta, own.group_ptr)
-        by_series = dict(zip(names, shrunk, strict=True))
+        by_series = dict(zip(self.regression.names, shrunk, strict=True))
 
         def point(other: Task) -> float:
             again = GroupedRegression.of(other.design(model, FEWEST_ROWS, with_seen=False), scaling)
